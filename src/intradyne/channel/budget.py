@@ -1,0 +1,51 @@
+"""The power and noise budget of a chain, worked out from its parameters alone."""
+
+from collections.abc import Iterable
+from typing import NamedTuple, Protocol, runtime_checkable
+
+from intradyne.core.block import Block
+from intradyne.core.constants import DEFAULT_WAVELENGTH, SPEED_OF_LIGHT
+from intradyne.core.signal import Signal
+from intradyne.theory.dispersion import DispersionCurve
+
+
+class Budget(NamedTuple):
+    """What a link's designer would write down: nominal values, and no random state."""
+
+    modes: int
+    power: float
+    """Of the signal, over all modes."""
+    noise_density: float = 0.0
+    """Per mode and hertz."""
+    dispersion: float = 0.0
+    dispersion_slope: float = 0.0
+    wavelength: float = DEFAULT_WAVELENGTH
+
+    @property
+    def dispersion_curve(self) -> DispersionCurve:
+        return DispersionCurve(self.dispersion, self.dispersion_slope, self.wavelength)
+
+    def amplified(self, gain: float, added_density: float = 0.0) -> "Budget":
+        density = self.noise_density * gain + added_density
+        return self._replace(power=self.power * gain, noise_density=density)
+
+
+@runtime_checkable
+class Budgeted(Protocol):
+    """A block that changes the budget. Any other is taken to leave it alone."""
+
+    def budget(self, before: Budget) -> Budget: ...
+
+
+def budget_after(blocks: Iterable[Block], budget: Budget) -> Budget:
+    for block in blocks:
+        if isinstance(block, Budgeted):
+            budget = block.budget(budget)
+    return budget
+
+
+def wavelength_of(signal: Signal) -> float:
+    """Return the carrier's wavelength; 1550 nm for a signal that no laser has marked."""
+    return (
+        SPEED_OF_LIGHT / signal.center_frequency if signal.center_frequency else DEFAULT_WAVELENGTH
+    )

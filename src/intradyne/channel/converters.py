@@ -1,0 +1,140 @@
+"""Digital-to-analog and analog-to-digital converters."""
+
+import math
+from functools import lru_cache
+from typing import Annotated, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from intradyne.core.block import Block
+from intradyne.core.errors import InputError
+from intradyne.core.quantities import (
+    Bandwidth,
+    Count,
+    Decibels,
+    Duration,
+    Number,
+    PartsPerMillion,
+    SampleRate,
+)
+from intradyne.core.random import RandomStream
+from intradyne.core.signal import Array, Layout, Signal, floats
+from intradyne.core.stream import Context
+from intradyne.core.units import from_db
+from intradyne.operators.filtering import FftFilter
+from intradyne.operators.resampling import Interpolator
+from intradyne.operators.responses import bessel
+
+_TAPS = 48
+_MOST_UPSAMPLING = 64
+
+
+class _Converter(Block):
+    sample_rate: SampleRate | None = None
+    """Of the output; by default, that of the input."""
+    bits: Annotated[Count, Field(le=24)] | None = None
+    """The resolution of each rail. Without it there is no quantisation."""
+    enob: Annotated[Number, Field(gt=0, le=24)] | None = None
+    """Effective bits: white noise tops the quantisation noise up to that of so many bits."""
+    full_scale: Annotated[Number, Field(gt=0)] | None = None
+    """The level at which each rail clips. Without it, `headroom_db` sets the level."""
+    headroom_db: Annotated[Decibels, Field(ge=-20, le=60)] | None = None
+    """Full scale over a rail's RMS. It is 12 dB if only `bits` or `enob` is given."""
+    bandwidth: Bandwidth | None = None
+    """The 3 dB frequency of a Bessel low-pass, whose delay is taken out."""
+    filter_order: Annotated[Count, Field(le=12)] = 5
+    """Of that filter."""
+    jitter: Annotated[Duration, Field(ge=0, le=1e-6)] = 0.0
+    """The RMS of the white timing error, which all rails share."""
+    clock_offset_ppm: PartsPerMillion = 0.0
+    """How much faster the clock runs than the stated rate."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.bits and self.enob and self.enob > self.bits:
+            raise InputError(f"can't exceed the {self.bits} bits, but is {self.enob:g}", "enob")
+        if self.full_scale is not None and self.headroom_db is not None:
+            raise InputError("give either full_scale or headroom_db, and not both")
+        return self
+
+    def output_layout(self, layout: Layout) -> Layout:
+        rate = self.sample_rate or layout.sample_rate
+        if not 1e-3 <= rate / layout.sample_rate <= _MOST_UPSAMPLING:
+            limits = (
+                f"from 0.001 to {_MOST_UPSAMPLING} times the input's {layout.sample_rate:g} S/s"
+            )
+            raise InputError(f"must be {limits}", "sample_rate")
+        return Layout(layout.modes, rate)
+
+    def _quantise(self, samples: Array, random: RandomStream, context: Context) -> Array:
+        if not (self.bits or self.enob or self.full_scale or self.headroom_db is not None):
+            return samples
+        rails = floats(samples)
+        headroom = from_db((12.0 if self.headroom_db is None else self.headroom_db) / 2)
+        rms = math.sqrt(np.mean(rails**2, dtype=np.float64))
+        limit = self.full_scale or headroom * rms or 1.0
+        context.trace("clipped_fraction", np.count_nonzero(np.abs(rails) > limit) / rails.size)
+        if self.enob:
+            variance = limit**2 / 3 * (4**-self.enob - (4**-self.bits if self.bits else 0))
+            rails = rails + random.normal(rails.size, math.sqrt(variance)).reshape(rails.shape)
+        if self.bits:
+            step = limit / 2 ** (self.bits - 1)
+            rails, limit = (np.floor(rails / step) + 0.5) * step, limit - step / 2
+        return np.clip(rails, -limit, limit).view(samples.dtype)
+
+    def _low_pass(self, samples: Array, sample_rate: float) -> Array:
+        if self.bandwidth is None:
+            return samples
+        low_pass = _low_pass(self.bandwidth, self.filter_order, samples.shape[1], sample_rate)
+        return low_pass.periodic(samples)
+
+    def _resample(self, signal: Signal, speed: float, random: RandomStream) -> Array:
+        """Read the periodic input at the output's rate, `speed` times as fast as stated."""
+        spacing = signal.sample_rate / (self.sample_rate or signal.sample_rate) * speed
+        if spacing == 1 and not self.jitter:
+            return signal.samples
+        positions = np.arange(math.ceil(signal.length / spacing - 1e-6)) * spacing
+        if self.jitter:
+            positions += random.normal(len(positions), self.jitter * signal.sample_rate)
+        wrapped = np.pad(signal.samples, ((0, 0), (_TAPS, _TAPS)), mode="wrap")
+        return Interpolator(_TAPS).at(wrapped, positions + _TAPS)
+
+
+class Dac(_Converter):
+    """Clips and quantises each rail, reconstructs it on its own clock, and filters it.
+
+    The record is one period of a periodic signal. A fast clock raises the symbol rate.
+    """
+
+    kind = "dac"
+
+    def apply(self, signal: Signal, context: Context) -> Array:
+        codes = self._quantise(signal.samples, context.random.child("noise"), context)
+        speed = 1 + 1e-6 * self.clock_offset_ppm
+        analog = self._resample(signal.with_samples(codes), speed, context.random.child("jitter"))
+        return self._low_pass(analog, self.sample_rate or signal.sample_rate)
+
+
+class Adc(_Converter):
+    """Filters each rail, samples it on its own clock, and clips and quantises it.
+
+    The record is one period of a periodic signal. What `bandwidth` leaves above half the sample
+    rate aliases. A fast clock lowers the symbol rate that the receiver sees.
+
+    >>> Adc(full_scale=1)(Signal([2 + 0.25j], 64e9)).samples
+    array([[1.+0.25j]], dtype=complex64)
+    """
+
+    kind = "adc"
+
+    def apply(self, signal: Signal, context: Context) -> Array:
+        analog = signal.with_samples(self._low_pass(signal.samples, signal.sample_rate))
+        speed = 1 / (1 + 1e-6 * self.clock_offset_ppm)
+        sampled = self._resample(analog, speed, context.random.child("jitter"))
+        return self._quantise(sampled, context.random.child("noise"), context)
+
+
+@lru_cache(maxsize=2)
+def _low_pass(bandwidth: float, order: int, length: int, sample_rate: float) -> FftFilter:
+    return FftFilter(lambda grid: bessel(grid / bandwidth, order), length, sample_rate)

@@ -1,0 +1,82 @@
+"""The coherent front end."""
+
+import math
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+
+from intradyne.channel.budget import Budget
+from intradyne.channel.laser import check_offset
+from intradyne.channel.modulator import Imbalance, QuadratureError, Skew
+from intradyne.core.block import Block
+from intradyne.core.constants import ELEMENTARY_CHARGE
+from intradyne.core.quantities import Frequency, Linewidth, PowerDbm, Quantity
+from intradyne.core.signal import Array, Layout, Signal
+from intradyne.core.stream import Context, Step, in_series, indexed
+from intradyne.core.units import from_dbm
+from intradyne.operators.rails import delay_quadrature, imbalance_gains, mix_rails
+from intradyne.operators.rotation import oscillator
+
+
+class CoherentFrontEnd(Block):
+    """A local oscillator, 90° hybrids and balanced photodiodes. The output is in amperes.
+
+    Each mode gives R·E·√P_LO, where P_LO is its share of the oscillator. Shot noise alone leaves
+    an Es/N0 of R·P/(q·symbol rate) for a mode of power P.
+    """
+
+    kind = "coherent_front_end"
+
+    linewidth: Linewidth = 0.0
+    """Of the local oscillator."""
+    lo_offset: Frequency = 0.0
+    """How far the oscillator sits above the carrier; the signal then lands at minus this."""
+    lo_power_dbm: PowerDbm = 13.0
+    """Shared between the modes."""
+    responsivity: Annotated[float, Quantity("A/W"), Field(gt=0, le=1e3)] = 0.8
+    """R, with the hybrid's excess loss."""
+    shot_noise: bool = False
+    """Whether to add the oscillator's shot noise."""
+    thermal_noise: Annotated[float, Quantity("A/Hz^0.5", "pA/sqrt(Hz)", (0, 1e-6)), Field(ge=0)] = 0
+    """The one-sided input noise density of each rail's amplifier."""
+    iq_imbalance_db: Imbalance = 0.0
+    """How much stronger I is than Q."""
+    quadrature_error: QuadratureError = 0.0
+    """How far the hybrid's angle is above 90°."""
+    iq_skew: Skew = 0.0
+    """How much later Q is than I."""
+
+    def acquire(self, signal: Signal, context: Context) -> Step:
+        rate, error = signal.sample_rate, self.quadrature_error
+        i_gain, q_gain = imbalance_gains(self.iq_imbalance_db)
+        rails = [[i_gain, 0, 0], [-q_gain * math.sin(error), q_gain * math.cos(error), 0]]
+        hybrid = np.array(rails) * math.sqrt(self._gain(signal.modes))
+        variance, random = self._noise_density(signal.modes) * rate, context.random
+
+        def detect(samples: Array, first: int) -> Array:
+            current = mix_rails(samples, hybrid)
+            return random.add_noise(current, variance, first) if variance else current
+
+        return in_series(
+            oscillator(-self.lo_offset, rate, self.linewidth, random.child("oscillator")),
+            indexed(detect),
+            delay_quadrature(np.full(signal.modes, self.iq_skew * rate)),
+        )
+
+    def output_layout(self, layout: Layout) -> Layout:
+        check_offset(self.lo_offset, layout, "lo_offset")
+        return layout
+
+    def output_center_frequency(self, center_frequency: float) -> float:
+        return 0.0
+
+    def budget(self, before: Budget) -> Budget:
+        return before.amplified(self._gain(before.modes), self._noise_density(before.modes))
+
+    def _gain(self, modes: int) -> float:
+        return self.responsivity**2 * from_dbm(self.lo_power_dbm) / modes
+
+    def _noise_density(self, modes: int) -> float:
+        shot = ELEMENTARY_CHARGE * self._gain(modes) / self.responsivity if self.shot_noise else 0
+        return shot + self.thermal_noise**2

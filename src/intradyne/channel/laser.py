@@ -1,0 +1,62 @@
+"""The transmit laser."""
+
+import math
+
+import numpy as np
+
+from intradyne.channel.budget import Budget
+from intradyne.core.block import Block
+from intradyne.core.constants import DEFAULT_WAVELENGTH, SPEED_OF_LIGHT
+from intradyne.core.errors import InputError
+from intradyne.core.quantities import Frequency, Linewidth, PowerDbm, Wavelength
+from intradyne.core.signal import Layout, Signal
+from intradyne.core.stream import Context, Step, in_series
+from intradyne.core.units import engineering, from_dbm
+from intradyne.operators.rotation import oscillator
+
+
+class Laser(Block):
+    """Puts a complex envelope on an optical carrier with Wiener phase noise.
+
+    The phase's variance grows by 2π·linewidth per second, alike in all modes.
+
+    >>> field = Laser(power_dbm=10)(Signal([1, 1j, -1], 64e9))
+    >>> round(field.power, 6), round(field.center_frequency / 1e12, 1)
+    (0.01, 193.4)
+    """
+
+    kind = "laser"
+
+    power_dbm: PowerDbm = 0.0
+    """The mean power of the modulated output, over all modes."""
+    linewidth: Linewidth = 0.0
+    """The Lorentzian's full width at half maximum."""
+    wavelength: Wavelength = DEFAULT_WAVELENGTH
+    """Of the nominal carrier."""
+    frequency_offset: Frequency = 0.0
+    """How far the laser sits above the nominal carrier."""
+
+    def acquire(self, signal: Signal, context: Context) -> Step:
+        gain = np.float32(math.sqrt(from_dbm(self.power_dbm) / (signal.power or 1.0)))
+        carrier = oscillator(
+            self.frequency_offset, signal.sample_rate, self.linewidth, context.random
+        )
+        return in_series(lambda samples, last: samples * gain, carrier)
+
+    def output_layout(self, layout: Layout) -> Layout:
+        check_offset(self.frequency_offset, layout, "frequency_offset")
+        return layout
+
+    def output_center_frequency(self, center_frequency: float) -> float:
+        return SPEED_OF_LIGHT / self.wavelength
+
+    def budget(self, before: Budget) -> Budget:
+        scaled = before.amplified(from_dbm(self.power_dbm) / before.power)
+        return scaled._replace(wavelength=self.wavelength)
+
+
+def check_offset(offset: float, layout: Layout, name: str) -> None:
+    """Refuse a frequency that the sample rate would fold back."""
+    if abs(offset) >= layout.sample_rate / 2:
+        limit = engineering(layout.sample_rate / 2, "Hz")
+        raise InputError(f"must be within ±{limit} at this sample rate; raise the rate", name)

@@ -1,0 +1,1 @@
+"""Signals, blocks, links, tallies, costs, random streams, units and errors."""

@@ -1,0 +1,83 @@
+"""What a receiver costs in hardware."""
+
+import math
+from dataclasses import astuple, dataclass, replace
+
+
+@dataclass(frozen=True)
+class Cost:
+    """Real operations per second, bits of storage, and latency in seconds.
+
+    Costs add up along a chain. Multiplying by a number scales the operations only, so the cost of
+    one operation times its rate is the cost of a circuit.
+
+    >>> (COMPLEX_MULTIPLY * 32e9).multiplications
+    128000000000.0
+    """
+
+    multiplications: float = 0.0
+    additions: float = 0.0
+    comparisons: float = 0.0
+    stored_bits: float = 0.0
+    latency: float = 0.0
+
+    def __add__(self, other: "Cost") -> "Cost":
+        return Cost(*(a + b for a, b in zip(astuple(self), astuple(other), strict=True)))
+
+    def __mul__(self, factor: float) -> "Cost":
+        return replace(
+            self,
+            multiplications=self.multiplications * factor,
+            additions=self.additions * factor,
+            comparisons=self.comparisons * factor,
+        )
+
+    __rmul__ = __mul__
+
+
+WORD_BITS = 16
+"""The length assumed for a stored real value."""
+
+MULTIPLY = Cost(multiplications=1)
+ADD = Cost(additions=1)
+COMPARE = Cost(comparisons=1)
+COMPLEX_ADD = 2 * ADD
+COMPLEX_MULTIPLY = 4 * MULTIPLY + 2 * ADD
+
+
+def fft_cost(size: int) -> Cost:
+    """Return the operations of one transform: (N/2)·log2 N butterflies."""
+    return size / 2 * math.log2(size) * (COMPLEX_MULTIPLY + 2 * COMPLEX_ADD)
+
+
+def storage(words: float, latency: float = 0.0) -> Cost:
+    """Return the cost of holding `words` real values, and of waiting for them."""
+    return Cost(stored_bits=words * WORD_BITS, latency=latency)
+
+
+@dataclass(frozen=True)
+class CostTable:
+    """A receiver's cost, block by block."""
+
+    blocks: dict[str, Cost]
+    bit_rate: float
+    """Information bits per second."""
+    unpriced: tuple[str, ...] = ()
+    """Blocks that state no cost, which the total therefore lacks."""
+
+    @property
+    def total(self) -> Cost:
+        return sum(self.blocks.values(), Cost())
+
+    def figures(self, cost: Cost, clock_rate: float | None = None) -> dict[str, float]:
+        """Return one row: operations per information bit, and multipliers at a clock rate."""
+        row = {
+            "real_multiplications_per_bit": cost.multiplications / self.bit_rate,
+            "real_additions_per_bit": cost.additions / self.bit_rate,
+            "comparisons_per_bit": cost.comparisons / self.bit_rate,
+            "stored_bits": cost.stored_bits,
+            "latency": cost.latency,
+        }
+        if clock_rate:
+            row["multipliers"] = math.ceil(cost.multiplications / clock_rate)
+        return row

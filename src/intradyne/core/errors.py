@@ -1,0 +1,48 @@
+"""The one family of exceptions."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class IntradyneError(Exception):
+    """Anything that intradyne reports on purpose."""
+
+
+class InputError(IntradyneError, ValueError):
+    """A parameter, study file or capture that can't be used."""
+
+    def __init__(self, problem: str, where: str = "") -> None:
+        super().__init__(problem, where)
+        self.problem, self.where = problem, where
+
+    def __str__(self) -> str:
+        return f"{self.where}: {self.problem}" if self.where else self.problem
+
+
+class LockError(IntradyneError):
+    """The receiver found no signal that it could recover."""
+
+    def __init__(self, stage: str, cause: str) -> None:
+        super().__init__(stage, cause)
+        self.stage, self.cause = stage, cause
+
+    def __str__(self) -> str:
+        return f"Did not lock at {self.stage}: {self.cause}"
+
+
+def suggest(word: str, choices: Iterable[str]) -> str:
+    """Return a sentence that offers the nearest choice, or else lists them.
+
+    >>> suggest("lenght", ["length", "dispersion"])
+    "Did you mean 'length'?"
+    """
+    known = sorted(set(choices))
+    longer = [choice for choice in known if choice.startswith(f"{word}_")]
+    nearest = longer or difflib.get_close_matches(word.lower(), known, n=1)
+    return f"Did you mean {nearest[0]!r}?" if nearest else f"Choose from: {', '.join(known)}."
+
+
+def brief(value: object) -> str:
+    """Return a value's repr, cut to a length that suits a message."""
+    text = repr(value)
+    return text if len(text) <= 60 else f"{text[:57]}..."

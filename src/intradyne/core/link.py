@@ -1,0 +1,78 @@
+"""A whole system, from payload to tally."""
+
+from abc import abstractmethod
+from typing import Any, ClassVar, NamedTuple
+
+from intradyne.core.block import Stage
+from intradyne.core.component import Component
+from intradyne.core.cost import CostTable
+from intradyne.core.errors import LockError
+from intradyne.core.random import RandomStream
+from intradyne.core.signal import Signal
+from intradyne.core.tally import Tally
+
+MOST_SAMPLES = 2**27
+"""The limit on one trial's samples over all modes: 1 GiB for each copy of the signal."""
+
+
+class Transmission(NamedTuple):
+    signal: Signal
+    payload: Any
+    """What was sent, in the link's own form. Only `score` may read it."""
+
+
+class Link(Component):
+    """Transmits, propagates, receives and scores.
+
+    `receive` gets samples and the link's configuration, and never the payload or the channel's
+    random state. That is why it can also decode a capture. Where a method takes `stages`, it
+    appends what each of its blocks put out.
+    """
+
+    receiver_fields: ClassVar[frozenset[str]] = frozenset({"receiver"})
+    """Links that differ only in these fields can share one propagation."""
+
+    @abstractmethod
+    def transmit(self, random: RandomStream, stages: list[Stage] | None = None) -> Transmission:
+        """Return one period of the digital waveform, and its payload."""
+
+    @abstractmethod
+    def propagate(
+        self, signal: Signal, random: RandomStream, stages: list[Stage] | None = None
+    ) -> Signal:
+        """Return what the receiver's converters would capture."""
+
+    @abstractmethod
+    def receive(self, signal: Signal, stages: list[Stage] | None = None) -> Signal:
+        """Return the recovered symbols, one row for each lane."""
+
+    @abstractmethod
+    def score(self, received: Signal, payload: Any) -> Tally:
+        """Compare the recovered symbols with the payload."""
+
+    @abstractmethod
+    def cost(self) -> CostTable:
+        """Return the receiver's price."""
+
+    def theory(self) -> dict[str, float]:
+        """Return the metrics of an ideal receiver, as far as a closed form gives them."""
+        return {}
+
+    def capture(
+        self, seed: int = 0, number: int = 0, stages: list[Stage] | None = None
+    ) -> Transmission:
+        """Return the receiver's input in trial `number`, and the payload."""
+        random = RandomStream(seed).child(number)
+        signal, payload = self.transmit(random.child("transmit"), stages)
+        return Transmission(self.propagate(signal, random.child("propagate"), stages), payload)
+
+    def tally(self, capture: Transmission, stages: list[Stage] | None = None) -> Tally:
+        """Receive and score. A failure to lock is a result, not an error."""
+        try:
+            return self.score(self.receive(capture.signal, stages), capture.payload)
+        except LockError as error:
+            return Tally.unlocked(str(error))
+
+    def trial(self, seed: int = 0, number: int = 0, stages: list[Stage] | None = None) -> Tally:
+        """Run one trial: a pure function of the link, the seed and the number."""
+        return self.tally(self.capture(seed, number, stages), stages)

@@ -1,0 +1,97 @@
+"""The base of everything that a study file can describe."""
+
+import types
+import typing
+from collections.abc import Iterator, Mapping
+from functools import cache
+from typing import Annotated, Any, Self
+
+from pydantic import BaseModel, ConfigDict, ValidationError
+
+from intradyne.core.errors import InputError, brief, suggest
+from intradyne.core.quantities import Quantity
+
+
+class Model(BaseModel):
+    """Frozen, validated fields that are at once Python arguments, TOML keys and reference docs."""
+
+    model_config = ConfigDict(
+        frozen=True,
+        extra="forbid",
+        allow_inf_nan=False,
+        use_attribute_docstrings=True,
+        defer_build=True,
+    )
+
+    if not typing.TYPE_CHECKING:  # Type checkers derive the signature from the fields.
+
+        def __init__(self, /, **fields):
+            try:
+                super().__init__(**fields)
+            except ValidationError as error:
+                raise _explain(type(self), error) from None
+
+    def replace(self, **changes: Any) -> Self:
+        """Return a validated copy with some fields changed."""
+        kept = {name: self._written(name) for name in self.model_fields_set}
+        return type(self)(**kept | changes)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return plain data that builds this object again, with the defaults spelt out."""
+        return {name: plain(self._written(name)) for name in self._stated_fields()}
+
+    @classmethod
+    @cache
+    def quantity(cls, name: str) -> Quantity | None:
+        """Return the unit of a field, if it has one."""
+        field = cls.model_fields[name]
+        found = [*field.metadata, *_annotations(field.annotation)]
+        return next((item for item in found if isinstance(item, Quantity)), None)
+
+    def _stated_fields(self) -> list[str]:
+        return list(type(self).model_fields)
+
+    def _written(self, name: str) -> Any:
+        value, quantity = getattr(self, name), self.quantity(name)
+        return quantity.write(value) if quantity and isinstance(value, float) else value
+
+
+def plain(value: Any) -> Any:
+    """Return a field's value as JSON and TOML would hold it."""
+    if isinstance(value, Model):
+        return value.to_dict()
+    if isinstance(value, Mapping):
+        return {key: plain(item) for key, item in value.items()}
+    if isinstance(value, tuple | list):
+        return [plain(item) for item in value]
+    return [value.real, value.imag] if isinstance(value, complex) else value
+
+
+def _annotations(kind: Any) -> Iterator[Any]:
+    origin, arguments = typing.get_origin(kind), typing.get_args(kind)
+    if origin is Annotated:
+        yield from arguments[1:]
+    elif origin in (typing.Union, types.UnionType):
+        for argument in arguments:
+            yield from _annotations(argument)
+
+
+def _explain(model: type[Model], failure: ValidationError) -> InputError:
+    # A misspelt key also leaves the right one missing; the misspelling is the cause.
+    error = min(failure.errors(), key=lambda each: each["type"] != "extra_forbidden")
+    # Pydantic puts the name of a union's branch into the path; no key has such characters.
+    steps = [str(step) for step in error["loc"] if "[" not in str(step)]
+    cause = error.get("ctx", {}).get("error")
+    if isinstance(cause, InputError):
+        return InputError(cause.problem, ".".join(filter(None, [*steps, cause.where])))
+    if error["type"] == "extra_forbidden":
+        steps = [str(error["loc"][-1])]
+        problem = f"unknown key. {suggest(steps[0], model.model_fields)}"
+    elif error["type"] == "missing":
+        problem = "this key is required"
+    elif cause is not None:
+        problem = str(cause)
+    else:
+        expected = error["msg"].replace("Input should", "should").replace("valid tuple", "list")
+        problem = f"{expected}, but is {brief(error['input'])}"
+    return InputError(problem, ".".join(steps))

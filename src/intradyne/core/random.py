@@ -1,0 +1,67 @@
+"""Named random streams: a draw depends on the seed and the name, and on nothing else."""
+
+import hashlib
+from dataclasses import dataclass
+
+import numpy as np
+
+from intradyne import kernels
+from intradyne.core.errors import InputError
+from intradyne.core.signal import Array, as_complex, floats
+
+
+@dataclass(frozen=True)
+class RandomStream:
+    """A node in a tree of independent streams.
+
+    >>> trial = RandomStream(seed=1).child(7)
+    >>> trial.child("laser").generator().random() == trial.child("laser").generator().random()
+    True
+    """
+
+    seed: int = 0
+    path: tuple[int, ...] = ()
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.seed, int | np.integer) or self.seed < 0:
+            raise InputError(f"must be a whole number from 0 up, but is {self.seed!r}", "seed")
+
+    def child(self, name: str | int) -> "RandomStream":
+        digest = hashlib.blake2b(str(name).encode(), digest_size=8).digest()
+        return RandomStream(self.seed, (*self.path, int.from_bytes(digest)))
+
+    def generator(self) -> np.random.Generator:
+        """Return NumPy's generator, for draws that are few."""
+        return np.random.default_rng(self._sequence())
+
+    def words(self, count: int) -> Array:
+        """Return uniform uint16 values."""
+        words = np.empty(-(-count // 4), np.uint64)
+        kernels.noise.fill_words(self._key(1)[0], words)
+        return words.view(np.uint16)[:count]
+
+    def add_noise(self, samples: Array, variance: float, first: int = 0) -> Array:
+        """Return (modes, n) samples plus white Gaussian noise, circular if they are complex.
+
+        The noise on a sample depends only on its mode and its index, which counts from `first`.
+        """
+        real = samples.dtype.kind != "c"
+        deviation = float(np.sqrt(variance if real else variance / 2))
+        source = as_complex(samples)
+        noisy = np.empty_like(source)
+        for key, row, out in zip(self._key(len(source)), source, noisy, strict=True):
+            kernels.noise.add_gaussian(floats(row), key, first, deviation, floats(out))
+        return np.ascontiguousarray(noisy.real) if real else noisy
+
+    def normal(self, count: int, deviation: float, first: int = 0) -> Array:
+        """Return float32 Gaussian values `first` up to `first + count` of an endless sequence."""
+        skipped = first % 2
+        values = np.zeros((count + skipped + 1) // 2 * 2, np.float32)
+        kernels.noise.add_gaussian(values, self._key(1)[0], first // 2, float(deviation), values)
+        return values[skipped : skipped + count]
+
+    def _sequence(self) -> np.random.SeedSequence:
+        return np.random.SeedSequence(self.seed, spawn_key=self.path)
+
+    def _key(self, rows: int) -> Array:
+        return self._sequence().generate_state(2 * rows, np.uint64).reshape(rows, 2)

@@ -1,0 +1,132 @@
+"""The one data object."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from intradyne import kernels
+from intradyne.core.errors import InputError
+from intradyne.core.quantities import Quantity
+from intradyne.core.units import engineering
+
+Array = NDArray[Any]
+
+_MOST_MODES = 1024
+_RATE = Quantity("S/s")
+
+
+class Layout(NamedTuple):
+    """What a block must know of its input to check itself and to state its cost."""
+
+    modes: int
+    sample_rate: float
+
+
+@dataclass(frozen=True, init=False, eq=False, repr=False)
+class Signal:
+    """Read-only samples of shape (modes, n), complex64 or float32, with their time axis.
+
+    An optical field is in √W. A signal carries no payload. An array that already has the working
+    type and order is shared, not copied, so don't change it while the signal is in use.
+
+    >>> Signal([1, 1j, -1], sample_rate="64 GS/s")
+    Signal(1 x 3 complex, 64 GS/s)
+    """
+
+    samples: Array
+    sample_rate: float
+    center_frequency: float
+    """The optical frequency of baseband 0 Hz, or 0 for an electrical signal."""
+    start_time: float
+
+    def __init__(
+        self,
+        samples: ArrayLike,
+        sample_rate: float | str,
+        center_frequency: float = 0.0,
+        start_time: float = 0.0,
+    ) -> None:
+        rate = _RATE.read(sample_rate)
+        if rate <= 0:
+            raise InputError(f"must be positive, but is {rate:g}", "sample_rate")
+        vars(self).update(
+            samples=_working_array(samples),
+            sample_rate=rate,
+            center_frequency=float(center_frequency),
+            start_time=float(start_time),
+        )
+
+    @property
+    def modes(self) -> int:
+        return int(self.samples.shape[0])
+
+    @property
+    def length(self) -> int:
+        return int(self.samples.shape[1])
+
+    @property
+    def layout(self) -> Layout:
+        return Layout(self.modes, self.sample_rate)
+
+    @property
+    def is_complex(self) -> bool:
+        return self.samples.dtype.kind == "c"
+
+    @cached_property
+    def power(self) -> float:
+        """Mean power, summed over the modes."""
+        return kernels.sums.energy(floats(self.samples).ravel()) / max(self.length, 1)
+
+    @property
+    def is_finite(self) -> bool:
+        return math.isfinite(self.power)
+
+    def with_samples(self, samples: ArrayLike) -> "Signal":
+        """Return other samples on the same time axis."""
+        return Signal(samples, self.sample_rate, self.center_frequency, self.start_time)
+
+    def section(self, start: int, stop: int | None = None) -> "Signal":
+        """Return samples `start` up to `stop`, with their own start time."""
+        start, stop, _ = slice(start, stop).indices(self.length)
+        if (start, stop) == (0, self.length):
+            return self
+        start_time = self.start_time + start / self.sample_rate
+        samples = self.samples[:, start:stop]
+        return Signal(samples, self.sample_rate, self.center_frequency, start_time)
+
+    def __repr__(self) -> str:
+        kind = "complex" if self.is_complex else "real"
+        return (
+            f"Signal({self.modes} x {self.length} {kind}, {engineering(self.sample_rate, 'S/s')})"
+        )
+
+
+def floats(samples: Array) -> Array:
+    """View contiguous complex64 samples as pairs of floats, as kernels take them."""
+    return samples.view(np.float32)
+
+
+def as_complex(samples: ArrayLike) -> Array:
+    """Return contiguous complex64 samples, with no copy if they are that already."""
+    return np.ascontiguousarray(samples, np.complex64)
+
+
+def _working_array(samples: ArrayLike) -> Array:
+    try:
+        array = np.atleast_2d(np.asarray(samples))
+    except ValueError:
+        raise InputError("the rows must be of one length", "samples") from None
+    if array.dtype.kind not in "iufc" or array.ndim != 2 or not array.shape[0]:
+        found = f"{array.dtype} of shape {array.shape}"
+        raise InputError(f"expected numbers of shape (modes, n), found {found}", "samples")
+    if array.shape[0] > max(_MOST_MODES, array.shape[1]):
+        raise InputError(f"the shape {array.shape} must be (modes, n); transpose it", "samples")
+    with np.errstate(over="ignore"):  # The infinities are refused where they matter.
+        array = np.ascontiguousarray(array, np.complex64 if array.dtype.kind == "c" else np.float32)
+    view = array.view()
+    view.flags.writeable = False
+    return view

@@ -1,0 +1,134 @@
+"""A block at work: its state between chunks."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from intradyne.core.errors import InputError
+from intradyne.core.random import RandomStream
+from intradyne.core.signal import Array, Layout, Signal
+
+Step = Callable[[Array, bool], Array]
+"""Takes the next samples and whether they are the last, and returns the output now complete."""
+
+
+@dataclass
+class Context:
+    """A block's own random stream, and the place for what it estimates."""
+
+    random: RandomStream = field(default_factory=RandomStream)
+    recording: bool = False
+    _values: dict[str, Any] = field(default_factory=dict)
+    _series: dict[str, list[Array]] = field(default_factory=dict)
+
+    def trace(self, name: str, value: Any) -> None:
+        """Report an estimate. A later value replaces an earlier one."""
+        self._values[name] = value
+
+    def extend_trace(self, name: str, values: Array) -> None:
+        """Report an estimate that runs along time. It is kept only while recording."""
+        if self.recording:
+            self._series.setdefault(name, []).append(values)
+
+    @property
+    def traces(self) -> dict[str, Any]:
+        joined = {name: np.concatenate(parts, axis=-1) for name, parts in self._series.items()}
+        return self._values | joined
+
+
+class Stream:
+    """Processes a signal chunk by chunk. Any chunking gives the same output."""
+
+    def __init__(
+        self, step: Step, source: Signal, layout: Layout, center_frequency: float, context: Context
+    ) -> None:
+        self._step, self._context = step, context
+        self._empty = source.section(0, 0)
+        self._rate, self._center_frequency = layout.sample_rate, center_frequency
+        self._start_time: float | None = None
+        self._produced = 0
+        self._finished = False
+
+    def process(self, chunk: Signal, *, last: bool = False) -> Signal:
+        """Return the output that this chunk completes, which may be none."""
+        if self._finished:
+            raise InputError("this stream is flushed; start a new one")
+        if chunk.layout != self._empty.layout or chunk.is_complex != self._empty.is_complex:
+            raise InputError(f"the stream was started on {self._empty!r}, but got {chunk!r}")
+        if not chunk.is_finite:
+            raise InputError("the signal holds NaN or infinite samples")
+        if self._start_time is None:
+            self._start_time = chunk.start_time
+        self._finished = last
+        start_time = self._start_time + self._produced / self._rate
+        samples = self._step(chunk.samples, last)
+        output = Signal(samples, self._rate, self._center_frequency, start_time)
+        self._produced += output.length
+        return output
+
+    def flush(self) -> Signal:
+        """Return the rest of the output, as if zeros followed."""
+        return self.process(self._empty, last=True)
+
+    @property
+    def traces(self) -> dict[str, Any]:
+        return self._context.traces
+
+
+class Backlog:
+    """The samples that a step still needs, addressed by their index in the whole signal."""
+
+    def __init__(self) -> None:
+        self.samples: Array = np.empty((0, 0), np.complex64)
+        self.start = 0
+
+    @property
+    def stop(self) -> int:
+        return self.start + int(self.samples.shape[1])
+
+    def extend(self, chunk: Array) -> None:
+        kept = self.samples.shape[1]
+        self.samples = np.concatenate([self.samples, chunk], axis=1) if kept else chunk
+
+    def drop_before(self, index: int) -> None:
+        count = min(max(index, self.start), self.stop) - self.start
+        # A copy, since the caller may reuse the buffer that the chunk came in.
+        self.samples, self.start = self.samples[:, count:].copy(), self.start + count
+
+
+def in_series(*steps: Step) -> Step:
+    """Return the step that takes samples through each of `steps` in turn."""
+
+    def step(samples: Array, last: bool) -> Array:
+        for each in steps:
+            samples = each(samples, last)
+        return samples
+
+    return step
+
+
+def indexed(transform: Callable[[Array, int], Array]) -> Step:
+    """Return a memoryless step whose `transform` also gets the index of its first sample."""
+    position = 0
+
+    def step(samples: Array, last: bool) -> Array:
+        nonlocal position
+        position += samples.shape[1]
+        return transform(samples, position - samples.shape[1])
+
+    return step
+
+
+def whole_record(transform: Callable[[Array], Array], modes: int) -> Step:
+    """Return the step that waits for the last sample, and gives `modes` rows only then."""
+    chunks: list[Array] = []
+
+    def step(samples: Array, last: bool) -> Array:
+        chunks.append(samples if last else samples.copy())
+        if not last:
+            return np.empty((modes, 0), samples.dtype)
+        return transform(chunks[0] if len(chunks) == 1 else np.concatenate(chunks, axis=1))
+
+    return step

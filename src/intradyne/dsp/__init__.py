@@ -1,0 +1,28 @@
+"""Receiver blocks."""
+
+from intradyne.dsp.decision_phase import DecisionPhase
+from intradyne.dsp.dispersion import DispersionCompensation
+from intradyne.dsp.equalizer import BlindEqualizer
+from intradyne.dsp.frequency import CoarseFrequencyOffset, FineFrequencyOffset
+from intradyne.dsp.front_end import DcRemoval, Deskew, GramSchmidt
+from intradyne.dsp.phase import PhaseEstimator
+from intradyne.dsp.phase_search import BlindPhaseSearch
+from intradyne.dsp.resample import Resample
+from intradyne.dsp.timing import TimingRecovery
+from intradyne.dsp.widely_linear import WidelyLinearEqualizer
+
+__all__ = [
+    "BlindEqualizer",
+    "BlindPhaseSearch",
+    "CoarseFrequencyOffset",
+    "DcRemoval",
+    "DecisionPhase",
+    "Deskew",
+    "DispersionCompensation",
+    "FineFrequencyOffset",
+    "GramSchmidt",
+    "PhaseEstimator",
+    "Resample",
+    "TimingRecovery",
+    "WidelyLinearEqualizer",
+]

@@ -1,0 +1,81 @@
+"""Corrections for the receiver's own electronics."""
+
+import numpy as np
+
+from intradyne.core.block import Block
+from intradyne.core.cost import ADD, COMPLEX_ADD, MULTIPLY, Cost, storage
+from intradyne.core.errors import InputError, LockError
+from intradyne.core.quantities import Duration
+from intradyne.core.signal import Layout, Signal
+from intradyne.core.stream import Context, Step
+from intradyne.operators.rails import SKEW_TAPS, delay_quadrature, mix_rails, rail_moments
+from intradyne.operators.resampling import interpolation_cost
+
+
+class DcRemoval(Block):
+    """Subtracts each mode's mean."""
+
+    kind = "dc_removal"
+
+    def acquire(self, signal: Signal, context: Context) -> Step:
+        i, q = rail_moments(signal.samples)[:, :2].T
+        means = (i + 1j * q if signal.is_complex else i).astype(signal.samples.dtype)
+        context.trace("dc_offset", means)
+        return lambda samples, last: samples - means[:, None]
+
+    def cost(self, layout: Layout) -> Cost:
+        return 2 * COMPLEX_ADD * (layout.modes * layout.sample_rate) + storage(2 * layout.modes)
+
+
+class GramSchmidt(Block):
+    """Makes each mode's Q orthogonal to its I, and as strong, and the mean power 1.
+
+    It assumes a signal whose I and Q would be uncorrelated and equal, which a real-valued format
+    with no frequency offset is not. The modes keep their relative powers, so noise stays alike in
+    all (Fatadin, Savory and Ives, IEEE Photon. Technol. Lett. 20, 1733, 2008).
+    """
+
+    kind = "gram_schmidt"
+
+    def acquire(self, signal: Signal, context: Context) -> Step:
+        ii, qq, iq = rail_moments(signal.samples)[:, 2:].T
+        dead = ii * qq - iq**2 <= 1e-6 * np.max(ii + qq) ** 2
+        if dead.any():
+            mode = int(np.argmax(dead))
+            fault = "no signal" if ii[mode] + qq[mode] <= 1e-3 * signal.power else "only one rail"
+            raise LockError(self.label, f"mode {mode} has {fault}; is a channel dead or repeated?")
+        rail_power = (ii + qq) / np.mean(ii + qq) / 2
+        affine = np.zeros((signal.modes, 2, 3))
+        affine[:, 0, 0] = np.sqrt(rail_power / ii)
+        affine[:, 1, 1] = np.sqrt(rail_power / (qq - iq**2 / ii))
+        affine[:, 1, 0] = -affine[:, 1, 1] * iq / ii
+        context.trace("iq_imbalance_db", 10 * np.log10(ii / qq))
+        context.trace("quadrature_error", -np.arcsin(iq / np.sqrt(ii * qq)))
+        return lambda samples, last: mix_rails(samples, affine)
+
+    def cost(self, layout: Layout) -> Cost:
+        return (3 * MULTIPLY + ADD) * (layout.modes * layout.sample_rate) + storage(
+            3 * layout.modes
+        )
+
+
+class Deskew(Block):
+    """Takes out a known delay between I and Q."""
+
+    kind = "deskew"
+
+    iq_skew: Duration | tuple[Duration, ...]
+    """How much later Q is than I: one value, or one for each mode."""
+
+    def acquire(self, signal: Signal, context: Context) -> Step:
+        skews = np.broadcast_to(self.iq_skew, signal.modes)
+        return delay_quadrature(-skews * signal.sample_rate)
+
+    def output_layout(self, layout: Layout) -> Layout:
+        if isinstance(self.iq_skew, tuple) and len(self.iq_skew) != layout.modes:
+            raise InputError(f"has {len(self.iq_skew)} values for {layout.modes} modes", "iq_skew")
+        return layout
+
+    def cost(self, layout: Layout) -> Cost:
+        # Only Q is filtered; I just waits.
+        return interpolation_cost(layout, SKEW_TAPS, layout.sample_rate) * 0.5

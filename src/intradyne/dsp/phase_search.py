@@ -1,0 +1,62 @@
+"""Blind phase search."""
+
+import math
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+
+from intradyne import kernels
+from intradyne.core.cost import ADD, COMPARE, COMPLEX_MULTIPLY, MULTIPLY, Cost, storage
+from intradyne.core.quantities import Count
+from intradyne.core.signal import Array
+from intradyne.dsp.phase import PhaseEstimator
+
+_NO_TABLE = np.empty((0, 0), np.float32)
+_CEILING = 2.0  # squared spacings; an outlier counts for no more
+
+
+class BlindPhaseSearch(PhaseEstimator):
+    """Tries test phases, and takes the one that brings a window of symbols nearest to the points.
+
+    Pfau, Hoffmann and Noé, J. Lightw. Technol. 27, 989, 2009.
+
+    >>> from intradyne import Signal
+    >>> turned = Signal(np.exp(0.3j) * np.array([1 + 1j, -1 + 1j, 1 - 1j] * 50), 32e9)
+    >>> phase = BlindPhaseSearch(constellation="qpsk").run(turned).traces["phase"]
+    >>> round(float(phase.mean()), 1)
+    0.3
+    """
+
+    kind = "phase_search"
+
+    test_phases: Annotated[Count, Field(ge=2, le=1024)] | None = None
+    """Spread over the constellation's symmetry. By default 32 up to 16 points, and then 64."""
+
+    def estimate(self, symbols: Array) -> Array:
+        geometry, count = self.constellation.geometry, self._count
+        angles = (np.arange(count) / count - 0.5) * 2 * np.pi / geometry.symmetry
+        # Lanes come in eights; repeats of the last phase never win, as ties go to the first.
+        angles = np.pad(angles, (0, -count % 8), mode="edge").astype(np.float32)
+        if geometry.lattice:
+            long, short, spacing = geometry.lattice
+            scale, limits, table = 1 / spacing, (long - 1.0, short - 1.0), _NO_TABLE
+        else:
+            scale, limits, table = geometry.table_scale, (0.0, 0.0), geometry.distance_table
+        phasors = np.array([np.cos(angles), np.sin(angles)]) * np.float32(scale)
+        phase = np.empty(symbols.shape, np.float32)
+        for row, out in zip(symbols, phase, strict=True):
+            kernels.phase_search.search(
+                row, phasors, angles, self.window, limits, table, _CEILING, out
+            )
+        return phase
+
+    def estimate_cost(self) -> Cost:
+        decision = math.log2(self.constellation.order) * COMPARE
+        distance = 2 * MULTIPLY + 3 * ADD
+        per_phase = COMPLEX_MULTIPLY + decision + distance + 2 * ADD + COMPARE
+        return self._count * per_phase + storage(self._count * (self.window + 1))
+
+    @property
+    def _count(self) -> int:
+        return self.test_phases or (32 if self.constellation.order <= 16 else 64)

@@ -1,0 +1,104 @@
+"""Blind convergence of a butterfly, with every output on a source of its own."""
+
+import numpy as np
+
+from intradyne.core.errors import LockError
+from intradyne.core.signal import Array
+from intradyne.dsp.adaptive_filter import AdaptiveFilter, constant_modulus
+from intradyne.modulation.constellation import Constellation
+
+_PROBE = 4096  # symbols on which outputs are judged
+_SAME_SOURCE = 0.1  # of an output's power, explained by another output
+
+
+def kurtosis(symbols: Array) -> Array:
+    """Return E|y|⁴/(E|y|²)² of each row: 2 for noise, and lower the better a source stands out."""
+    with np.errstate(invalid="ignore", over="ignore", divide="ignore"):
+        powers = symbols.real**2 + symbols.imag**2
+        ratios = np.mean(powers**2, axis=1) / np.mean(powers, axis=1) ** 2
+    result: Array = np.where(np.isfinite(ratios), ratios, np.inf)
+    return result
+
+
+def shared_power(symbols: Array, lags: int) -> Array:
+    """Return, for each pair of rows, the fraction of power that they have in common."""
+    from scipy import fft
+
+    probe = symbols[:, :_PROBE]
+    spectra = fft.fft(probe / (np.linalg.norm(probe, axis=1, keepdims=True) + np.float32(1e-20)))
+    correlations = np.abs(fft.ifft(spectra[:, None] * spectra.conj())) ** 2
+    near = np.roll(correlations, lags, axis=2)[:, :, : 2 * lags + 1]
+    # Lags that noise could explain are left out, or long filters would always look related.
+    result: Array = np.sum(near * (near > 12 / probe.shape[1]), axis=2) * (1 - np.eye(len(probe)))
+    return result
+
+
+def repeated_outputs(symbols: Array, lags: int) -> list[int]:
+    """Return the outputs that repeat a cleaner one."""
+    shared = shared_power(symbols, lags)
+    if shared.max() < _SAME_SOURCE:
+        return []
+    kept: list[int] = []
+    for output in np.argsort(kurtosis(symbols)):
+        if all(shared[output, other] < _SAME_SOURCE for other in kept):
+            kept.append(int(output))
+    return [output for output in range(len(symbols)) if output not in kept]
+
+
+def separate(
+    butterfly: AdaptiveFilter,
+    samples: Array,
+    constellation: Constellation,
+    step: float,
+    block: int,
+    stage: str,
+) -> Array:
+    """Sweep with the constant-modulus rule until the outputs stop improving, and return them."""
+    rule, (modes, _, length) = constant_modulus(constellation), butterfly.taps.shape
+    best, restarts = np.full(modes, np.inf), 0
+    contrast = max(2 - constellation.geometry.kurtosis, 0.02)
+    for sweep in range(24):
+        symbols = butterfly.sweep(samples, rule, step, block, backwards=sweep % 2 == 1)
+        current = kurtosis(symbols)
+        if not np.isfinite(current).all():
+            raise LockError(stage, "the taps diverged; lower acquisition_step or block_size")
+        repeated = repeated_outputs(symbols, length)
+        lagging = np.flatnonzero(2 - current < 0.7 * (2 - current.min())).tolist()
+        settled = np.all(current > best - 0.02 * contrast)
+        best = np.minimum(best, current)
+        if (repeated or (lagging and (settled or sweep == 1))) and restarts < 2 * modes:
+            _restart(butterfly, repeated or lagging)
+            best, restarts = np.full(modes, np.inf), restarts + 1
+        elif _recentre(butterfly) if sweep < 12 else False:
+            continue
+        elif settled and (current.max() < 2 - 0.6 * contrast or sweep > 6):
+            break
+    return symbols
+
+
+def _restart(butterfly: AdaptiveFilter, outputs: list[int]) -> None:
+    """Point each of `outputs` at what the others leave over, frequency by frequency."""
+    modes, _, length = butterfly.taps.shape
+    spectra = np.moveaxis(np.fft.fft(butterfly.taps, 4 * length), 2, 0)
+    centre = np.exp(-2j * np.pi * np.fft.fftfreq(4 * length) * (length // 2))
+    taken = [output for output in range(modes) if output not in outputs]
+    for output in outputs:
+        basis, _ = np.linalg.qr(np.swapaxes(spectra[:, taken], 1, 2))
+        leftover = np.eye(modes) - basis @ np.swapaxes(basis, 1, 2).conj()
+        column = leftover[:, :, np.argmax(np.diagonal(leftover, 0, 1, 2).real.sum(axis=0))]
+        norms = np.linalg.norm(column, axis=1, keepdims=True)
+        spectra[:, output] = column / np.maximum(norms, 0.3) * centre[:, None]
+        butterfly.taps[output] = np.fft.ifft(spectra[:, output], axis=0)[:length].T
+        taken.append(output)
+
+
+def _recentre(butterfly: AdaptiveFilter) -> bool:
+    """Move taps that have settled off-centre back by whole symbols; say whether any moved."""
+    length, moved = butterfly.taps.shape[2], False
+    for taps in butterfly.taps:
+        energy = np.sum(np.abs(taps) ** 2, axis=0)
+        offset = energy @ np.arange(length) / (energy.sum() + 1e-20) - length // 2
+        if shift := int(offset / butterfly.stride) * butterfly.stride:
+            padded = np.pad(taps, ((0, 0), (length, length)))
+            taps[:], moved = padded[:, length + shift : 2 * length + shift], True
+    return moved

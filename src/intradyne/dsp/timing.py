@@ -1,0 +1,128 @@
+"""Timing recovery."""
+
+import cmath
+import math
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+
+from intradyne.core.block import Block, from_link
+from intradyne.core.cost import COMPLEX_ADD, COMPLEX_MULTIPLY, Cost, fft_cost, storage
+from intradyne.core.errors import LockError
+from intradyne.core.quantities import Count, SymbolRate
+from intradyne.core.signal import Array, Layout, Signal, as_complex
+from intradyne.core.stream import Backlog, Context, Step
+from intradyne.core.units import engineering
+from intradyne.dsp.checks import require_length, samples_per_symbol, unit_gain
+from intradyne.dsp.clock_line import BLOCK, ClockLine, Detector, find_clock_line
+from intradyne.operators.resampling import Interpolator, interpolation_cost
+
+_ACQUISITION_BLOCKS = 64
+
+
+class TimingRecovery(Block):
+    """Follows the transmitter's clock to ±400 ppm, at any roll-off and under PMD.
+
+    A second-order loop tracks the spectral line at the symbol rate, and steers an interpolator.
+    Input and output have two samples per symbol, and even output samples are symbol centres.
+    """
+
+    kind = "timing"
+
+    symbol_rate: SymbolRate = from_link()
+    """The nominal rate."""
+    loop_symbols: Annotated[Count, Field(ge=2 * BLOCK)] = 32768
+    """The loop's time constant. Lower it for a clock that wanders."""
+    taps: Annotated[Count, Field(ge=4, le=128)] = 16
+    """Of the interpolator."""
+
+    def acquire(self, signal: Signal, context: Context) -> Step:
+        require_length(signal, 2 * BLOCK, "finding the clock")
+        gain = np.float32(unit_gain(signal, self.label))
+        line = find_clock_line(signal.samples[:, : _ACQUISITION_BLOCKS * BLOCK] * gain)
+        if line.strength < 1:
+            raise LockError(
+                self.label,
+                f"there is no symbol clock within 400 ppm of {engineering(self.symbol_rate, 'Bd')}. "
+                "The symbol rate, the sample rate or the dispersion is wrong, or this is noise.",
+            )
+        return _Tracker(line, gain, BLOCK / 2 / self.loop_symbols, Interpolator(self.taps), context)
+
+    def output_layout(self, layout: Layout) -> Layout:
+        samples_per_symbol(layout, self.symbol_rate, range(2, 3))
+        return layout
+
+    def cost(self, layout: Layout) -> Cost:
+        products = layout.modes**2 * 2 * Detector(on_power=False).half_width
+        detector = layout.modes * fft_cost(BLOCK) + products * (2 * COMPLEX_MULTIPLY + COMPLEX_ADD)
+        memory = storage(3 * layout.modes * BLOCK, 1.5 * BLOCK / layout.sample_rate)
+        interpolator = interpolation_cost(layout, self.taps, layout.sample_rate)
+        return detector * (layout.sample_rate / BLOCK) + memory + interpolator
+
+
+class _Tracker:
+    """Turns each block's line into a knot: an input position, and the output index due there."""
+
+    def __init__(
+        self,
+        line: ClockLine,
+        gain: float,
+        speed: float,
+        interpolator: Interpolator,
+        context: Context,
+    ) -> None:
+        self._line, self._gain, self._speed = line, gain, speed
+        self._interpolator, self._context = interpolator, context
+        modes = math.isqrt(len(line.reference))
+        start = cmath.phase(line.reference.reshape(modes, modes).trace())
+        self._reference = line.reference * cmath.exp(-1j * start)
+        self._turn, self._phase = line.turn, start - line.turn
+        self._backlog, self._blocks, self._done = Backlog(), 0, 0
+        self._inputs, self._outputs = [-BLOCK / 2], [self._output_at(-BLOCK / 2, self._phase)]
+        self._first_phase = self._phase
+
+    def __call__(self, samples: Array, last: bool) -> Array:
+        backlog = self._backlog
+        backlog.extend(samples)
+        fresh = backlog.samples[:, self._blocks * BLOCK - backlog.start :]
+        if fresh.shape[1] >= BLOCK:
+            for measured in self._line.measure(as_complex(fresh) * self._gain):
+                self._track(measured)
+        inputs, outputs = self._inputs, self._outputs
+        if last:
+            ahead = (backlog.stop - inputs[-1]) / BLOCK
+            outputs.append(self._output_at(backlog.stop, self._phase + ahead * self._turn))
+            inputs.append(backlog.stop)
+        stop = max(self._done, math.floor(outputs[-1]))
+        indices = np.arange(self._done, stop)
+        positions = np.interp(indices, outputs, inputs)
+        self._context.extend_trace(
+            "timing_offset", (positions - indices)[-self._done % 512 :: 512] / 2
+        )
+        self._done = stop
+        out = self._interpolator.at(backlog.samples, positions - backlog.start)
+        del inputs[:-2], outputs[:-2]
+        backlog.drop_before(math.floor(inputs[0]) - self._interpolator.reach)
+        return out
+
+    def _track(self, measured: Array) -> None:
+        predicted = self._phase + self._turn
+        aligned = measured * cmath.exp(-1j * predicted)
+        energy = float(np.vdot(self._reference, self._reference).real)
+        # Linear in the measurement, so a weak or empty block hardly moves the loop.
+        error = min(max(float(np.vdot(self._reference, aligned).imag) / energy, -1.5), 1.5)
+        self._phase = predicted + 2 * self._speed * error
+        self._turn += self._speed**2 * error
+        # The reference follows the polarization, and leaves the common phase to the loop.
+        self._reference += self._speed * (aligned - self._reference * (1 + 1j * error))
+        centre = (self._blocks + 0.5) * BLOCK
+        self._blocks += 1
+        self._inputs.append(centre)
+        self._outputs.append(self._output_at(centre, self._phase))
+        mean_turn = (self._phase - self._first_phase) / self._blocks
+        self._context.trace("clock_offset_ppm", 1e6 * mean_turn / (math.pi * BLOCK))
+
+    @staticmethod
+    def _output_at(position: float, phase: float) -> float:
+        return position + phase / math.pi

@@ -1,0 +1,26 @@
+"""Compiled inner loops: arrays in, arrays out, no checks.
+
+Write ``kernels.noise.add_gaussian(...)``: a module, and Numba with it, is imported on first use.
+"""
+
+from importlib import import_module
+from types import ModuleType
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from intradyne.kernels import compiler as compiler
+    from intradyne.kernels import convolution as convolution
+    from intradyne.kernels import decisions as decisions
+    from intradyne.kernels import equalizer as equalizer
+    from intradyne.kernels import interpolation as interpolation
+    from intradyne.kernels import likelihood as likelihood
+    from intradyne.kernels import mixing as mixing
+    from intradyne.kernels import noise as noise
+    from intradyne.kernels import phase_search as phase_search
+    from intradyne.kernels import sums as sums
+
+
+def __getattr__(name: str) -> ModuleType:
+    if name.startswith("_"):
+        raise AttributeError(name)
+    return import_module(f"{__name__}.{name}")

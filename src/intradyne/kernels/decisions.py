@@ -1,0 +1,74 @@
+"""Mapping, slicing and counting. Labels are uint16."""
+
+import numpy as np
+
+from intradyne.kernels.compiler import Array, f32, i32, inline, kernel, u64
+
+_CHUNK = 512
+
+
+@kernel("out")
+def look_up(labels: Array, points: Array, out: Array) -> None:
+    """Copy each label's point. Complex values come as 64-bit words, which move in one step."""
+    for k in range(labels.size):
+        out[k] = points[labels[k]]
+
+
+@inline
+def _gray_level(value: float, levels: int) -> int:
+    level = i32(min(max(value + f32(0.5) * f32(levels), f32(0)), f32(levels) - f32(0.5)))
+    result: int = i32(level ^ (level >> 1))
+    return result
+
+
+@kernel("out")
+def slice_grid(pairs: Array, scale: complex, i_bits: int, q_bits: int, out: Array) -> None:
+    """Decide on a Gray-labelled grid, which has unit spacing after `scale`."""
+    a, b = f32(scale.real), f32(scale.imag)
+    i_levels, q_levels = i32(1 << i_bits), i32(1 << q_bits)
+    for k in range(out.size):
+        real, imaginary = pairs[2 * k], pairs[2 * k + 1]
+        i = _gray_level(a * real - b * imaginary, i_levels)
+        q = _gray_level(a * imaginary + b * real, q_levels)
+        out[k] = i32(i * q_levels) + q
+
+
+@kernel("out")
+def slice_points(pairs: Array, scale: complex, points: Array, out: Array) -> None:
+    """Decide for the nearest of any points."""
+    a, b = f32(scale.real), f32(scale.imag)
+    real, imaginary = np.empty(_CHUNK, f32), np.empty(_CHUNK, f32)
+    nearest, labels = np.empty(_CHUNK, f32), np.zeros(_CHUNK, i32)
+    for start in range(0, out.size, _CHUNK):
+        x, decided = pairs[2 * start :], out[start : start + _CHUNK]
+        for k in range(decided.size):
+            real[k] = a * x[2 * k] - b * x[2 * k + 1]
+            imaginary[k] = a * x[2 * k + 1] + b * x[2 * k]
+            nearest[k] = f32(3e38)
+        for label in range(points.size):
+            i, q = points[label].real, points[label].imag
+            for k in range(decided.size):
+                distance = (real[k] - i) * (real[k] - i) + (imaginary[k] - q) * (imaginary[k] - q)
+                labels[k] = i32(label) if distance < nearest[k] else labels[k]
+                nearest[k] = min(distance, nearest[k])
+        for k in range(decided.size):
+            decided[k] = labels[k]
+
+
+@kernel()
+def count_errors(decided: Array, sent: Array) -> tuple[int, int]:
+    """Return how many bits and how many labels differ."""
+    bits = symbols = 0
+    for start in range(0, decided.size, 2048):  # few enough for 16-bit counters
+        a, b = decided[start : start + 2048], sent[start:]
+        wrong_bits = wrong_symbols = np.uint16(0)
+        for k in range(a.size):
+            ones = np.uint16(a[k] ^ b[k])
+            wrong_symbols = np.uint16(wrong_symbols + np.uint16(ones != 0))
+            ones = np.uint16(ones - np.uint16((ones >> u64(1)) & u64(0x5555)))
+            ones = np.uint16((ones & u64(0x3333)) + ((ones >> u64(2)) & u64(0x3333)))
+            ones = np.uint16((ones + (ones >> u64(4))) & u64(0x0F0F))
+            wrong_bits = np.uint16(wrong_bits + np.uint16((ones + (ones >> u64(8))) & u64(31)))
+        bits += int(wrong_bits)
+        symbols += int(wrong_symbols)
+    return bits, symbols

@@ -1,0 +1,47 @@
+"""Polynomial exp, log, sine and cosine, good to float32, which loops can vectorise."""
+
+import math
+
+import numpy as np
+
+from intradyne.kernels.compiler import f32, i32, inline
+from intradyne.kernels.vector import bits_as_float, float_as_bits
+
+_EXP2 = tuple(f32(math.log(2) ** k / math.factorial(k)) for k in range(7))
+_SINE = tuple(f32((-1) ** k * math.pi ** (2 * k + 1) / math.factorial(2 * k + 1)) for k in range(6))
+_COSINE = tuple(f32((-1) ** k * math.pi ** (2 * k) / math.factorial(2 * k)) for k in range(7))
+_ROOT_HALF_BITS = 0x3F3504F3
+
+
+@inline
+def exp2(x: float) -> float:
+    """Return 2**x for x <= 0. The floor at 2**-60 keeps sums clear of slow denormals."""
+    x = max(x, f32(-60))
+    whole = np.rint(x)
+    r, c = x - whole, _EXP2
+    series = c[0] + r * (c[1] + r * (c[2] + r * (c[3] + r * (c[4] + r * (c[5] + r * c[6])))))
+    result: float = series * bits_as_float(i32((i32(whole) + 127) << 23))
+    return result
+
+
+@inline
+def log(x: float) -> float:
+    """Return the natural logarithm of a positive x."""
+    bits = float_as_bits(x)
+    exponent = i32(i32(bits - _ROOT_HALF_BITS) >> 23)
+    mantissa = bits_as_float(i32(bits - (exponent << 23)))
+    s = (mantissa - f32(1)) / (mantissa + f32(1))
+    q = s * s
+    series = f32(2) + q * (f32(2 / 3) + q * (f32(2 / 5) + q * (f32(2 / 7) + q * f32(2 / 9))))
+    result: float = f32(exponent) * f32(math.log(2)) + s * series
+    return result
+
+
+@inline
+def cos_sin(turns: float) -> tuple[float, float]:
+    """Return the cosine and sine of an angle within half a turn of zero."""
+    q, s, c = turns * turns, _SINE, _COSINE
+    half_sine = turns * (s[0] + q * (s[1] + q * (s[2] + q * (s[3] + q * (s[4] + q * s[5])))))
+    half_cosine = c[0] + q * (c[1] + q * (c[2] + q * (c[3] + q * (c[4] + q * (c[5] + q * c[6])))))
+    twice = half_sine + half_sine
+    return f32(1) - twice * half_sine, twice * half_cosine

@@ -1,0 +1,83 @@
+"""Sample-by-sample products: rotations, rail mixing and matrices."""
+
+import math
+
+import numpy as np
+
+from intradyne.kernels.compiler import Array, f32, kernel, u64
+from intradyne.kernels.elementary import cos_sin
+
+_CHUNK = 1024
+
+
+@kernel("out")
+def rotate(pairs: Array, phase: Array, sign: float, out: Array) -> None:
+    """Multiply each row of complex pairs by exp(j·sign·phase). The phase is float64."""
+    cosines, sines = np.empty(_CHUNK, f32), np.empty(_CHUNK, f32)
+    scale = sign / (2 * math.pi)
+    for start in range(0, phase.size, _CHUNK):
+        angles = phase[start : start + _CHUNK]
+        for k in range(angles.size):
+            turns = angles[k] * scale
+            cosines[k], sines[k] = cos_sin(f32(turns - np.rint(turns)))
+        for row in range(pairs.shape[0]):
+            x, y = pairs[row][2 * start :], out[row][2 * start :]
+            for k in range(angles.size):
+                real, imaginary = x[2 * k], x[2 * k + 1]
+                y[2 * k] = real * cosines[k] - imaginary * sines[k]
+                y[2 * k + 1] = real * sines[k] + imaginary * cosines[k]
+
+
+@kernel("out")
+def accumulate(steps: Array, drift: float, start: float, out: Array) -> None:
+    """Write the running float64 sum of `steps`, each with `drift` added."""
+    for k in range(steps.size):
+        start += steps[k] + drift
+        out[k] = start
+
+
+@kernel("out")
+def unwrap(wrapped: Array, period: float, previous: float, out: Array) -> None:
+    """Add whole periods to each phase to bring it nearest to the one before."""
+    periods, last, scale = 0, previous, 1 / period
+    for k in range(wrapped.size):
+        periods += int(np.rint((last - wrapped[k]) * scale))
+        last = wrapped[k]
+        out[k] = last + periods * period
+
+
+@kernel("out")
+def mix_rails(pairs: Array, affine: Array, out: Array) -> None:
+    """Map each (I, Q) pair to affine · (I, Q, 1), for a 2×3 float32 matrix."""
+    ii, iq, i0 = affine[0, 0], affine[0, 1], affine[0, 2]
+    qi, qq, q0 = affine[1, 0], affine[1, 1], affine[1, 2]
+    for k in range(pairs.size // 2):
+        i, q = pairs[2 * k], pairs[2 * k + 1]
+        out[2 * k] = ii * i + iq * q + i0
+        out[2 * k + 1] = qi * i + qq * q + q0
+
+
+@kernel("out")
+def mix_modes(samples: Array, matrices: Array, first: float, step: float, out: Array) -> None:
+    """Multiply sample k by the matrix at position first + k·step, interpolated linearly.
+
+    `matrices` is (outputs, inputs, positions), and `out` starts as zeros.
+    """
+    start = 0
+    while start < samples.shape[1]:
+        position = first + start * step
+        index = min(int(position), matrices.shape[2] - 2)
+        count = min(_CHUNK, samples.shape[1] - start)
+        if step > 0:
+            count = max(1, min(count, math.ceil((index + 1 - position) / step)))
+        for row in range(out.shape[0]):
+            for column in range(samples.shape[0]):
+                slope = matrices[row, column, index + 1] - matrices[row, column, index]
+                base = matrices[row, column, index] + slope * f32(position - index)
+                slope *= f32(step)
+                x, y = samples[column][start:], out[row][start:]
+                for k in range(count):
+                    ramp = f32(np.int32(k))
+                    weight = complex(base.real + slope.real * ramp, base.imag + slope.imag * ramp)
+                    y[u64(k)] += weight * x[u64(k)]
+        start += count

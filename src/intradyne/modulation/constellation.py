@@ -1,0 +1,176 @@
+"""Labelled points, and the mapping between bits, labels and symbols."""
+
+import math
+from functools import lru_cache
+from typing import Annotated, Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pydantic import Field, GetCoreSchemaHandler, field_validator, model_validator
+from pydantic_core import CoreSchema, core_schema
+
+from intradyne import kernels
+from intradyne.core.errors import InputError, brief
+from intradyne.core.model import Model
+from intradyne.core.quantities import Number
+from intradyne.core.random import RandomStream
+from intradyne.core.signal import Array
+from intradyne.modulation.formats import canonical_name, named_points
+from intradyne.modulation.geometry import Geometry
+
+_MOST_POINTS = 1024
+
+
+class Constellation(Model):
+    """Points of unit mean energy, whose index is their label, first bit highest.
+
+    Wherever a constellation is asked for, its name will do.
+
+    >>> qam = Constellation(name="QAM-16")
+    >>> qam.to_bits(qam.decide(qam.map(qam.from_bits([1, 0, 0, 1])))).tolist()
+    [1, 0, 0, 1]
+    """
+
+    name: str | None = None
+    """A format such as `qpsk`, `16qam`, `8psk` or `pam4`."""
+    custom_points: tuple[complex, ...] | None = None
+    """Your own points at any scale, in label order; in a study file, [I, Q] pairs."""
+    entropy: Annotated[Number, Field(gt=0)] | None = None
+    """Bits per symbol after Maxwell–Boltzmann shaping. Without it, all points are equally likely."""
+
+    @field_validator("name")
+    @classmethod
+    def _spell(cls, name: str | None) -> str | None:
+        return None if name is None else canonical_name(name)
+
+    @field_validator("custom_points", mode="before")
+    @classmethod
+    def _read_points(cls, given: Any) -> tuple[complex, ...] | None:
+        if given is None:
+            return None
+        try:
+            points = [complex(*p) if np.ndim(p) else complex(p) for p in given]
+        except (TypeError, ValueError):
+            raise InputError(f"expected numbers or [I, Q] pairs, found {brief(given)}") from None
+        if not 2 <= len(points) <= _MOST_POINTS or len(points) & (len(points) - 1):
+            raise InputError(f"needs 2, 4, 8 ... or {_MOST_POINTS} points, but has {len(points)}")
+        if not np.isfinite(points).all() or len(set(points)) < len(points):
+            raise InputError("the points must be finite and distinct")
+        return tuple(points)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if (self.name is None) == (self.custom_points is None):
+            raise InputError("give either a name or custom_points")
+        _geometry(self)
+        return self
+
+    @classmethod
+    def of(cls, description: object) -> Self:
+        """Return a constellation from itself, its name or a table of its fields."""
+        if isinstance(description, cls):
+            return description
+        if isinstance(description, dict):
+            return cls(**description)
+        if isinstance(description, str):
+            return cls(name=canonical_name(description))
+        raise InputError(f'expected a name such as "16qam", found {brief(description)}')
+
+    @classmethod
+    def __get_pydantic_core_schema__(cls, source: Any, handler: GetCoreSchemaHandler) -> CoreSchema:
+        if handler.field_name is None:
+            return handler(source)
+        return core_schema.no_info_plain_validator_function(cls.of)
+
+    @property
+    def geometry(self) -> Geometry:
+        return _geometry(self)
+
+    @property
+    def points(self) -> Array:
+        return self.geometry.points
+
+    @property
+    def priors(self) -> Array:
+        return self.geometry.priors
+
+    @property
+    def order(self) -> int:
+        return len(self.points)
+
+    @property
+    def bits(self) -> int:
+        """Bits in a label."""
+        return self.order.bit_length() - 1
+
+    @property
+    def information(self) -> float:
+        """The entropy in bits per symbol, shaped or not."""
+        return self.entropy or float(self.bits)
+
+    def draw(self, random: RandomStream, shape: tuple[int, ...]) -> Array:
+        """Return random labels."""
+        if self.entropy is None:
+            return (random.words(math.prod(shape)) & np.uint16(self.order - 1)).reshape(shape)
+        return random.generator().choice(self.order, shape, p=self.priors).astype(np.uint16)
+
+    def map(self, labels: ArrayLike) -> Array:
+        """Return the complex64 symbol of each label."""
+        given = np.asarray(labels)
+        if given.size and (given.dtype.kind not in "iu" or not self._in_range(given)):
+            raise InputError(f"labels must be integers from 0 to {self.order - 1}")
+        symbols = np.empty(given.size, np.complex64)
+        flat, points = np.ascontiguousarray(given, np.uint16).ravel(), self.geometry.single_points
+        kernels.decisions.look_up(flat, points.view(np.uint64), symbols.view(np.uint64))
+        return symbols.reshape(given.shape)
+
+    def decide(self, symbols: ArrayLike) -> Array:
+        """Return the label of the nearest point to each symbol."""
+        return self.geometry.decide(np.asarray(symbols))
+
+    def to_bits(self, labels: ArrayLike) -> Array:
+        """Return the labels' bits in a row, along the last axis."""
+        given = np.atleast_1d(labels)
+        bits = (given[..., None] >> np.arange(self.bits - 1, -1, -1, dtype=np.uint16)) & 1
+        return np.asarray(bits, np.uint8).reshape(*given.shape[:-1], -1)
+
+    def from_bits(self, bits: ArrayLike) -> Array:
+        """Return the labels that the bits along the last axis spell."""
+        given = np.atleast_1d(bits)
+        if given.shape[-1] % self.bits or not np.isin(given, (0, 1)).all():
+            raise InputError(f"expected zeros and ones, a multiple of {self.bits} of them")
+        groups = given.reshape(*given.shape[:-1], -1, self.bits).astype(np.uint16)
+        labels: Array = groups @ (1 << np.arange(self.bits - 1, -1, -1)).astype(np.uint16)
+        return labels
+
+    def __str__(self) -> str:
+        name = self.name or f"{self.order} custom points"
+        return f"{name} shaped to {self.entropy:g} bit" if self.entropy else name
+
+    def _in_range(self, labels: Array) -> bool:
+        return bool(labels.max() < self.order and (labels.dtype.kind == "u" or labels.min() >= 0))
+
+
+@lru_cache(maxsize=64)
+def _geometry(constellation: Constellation) -> Geometry:
+    name, entropy = constellation.name, constellation.entropy
+    points = named_points(name) if name else np.array(constellation.custom_points)
+    uniform = np.full(len(points), 1 / len(points))
+    return Geometry(points, uniform if entropy is None else _maxwell_boltzmann(points, entropy))
+
+
+def _maxwell_boltzmann(points: Array, entropy: float) -> Array:
+    """Return priors ∝ exp(−ν·|s|²), with ν found by bisection."""
+    energies = np.abs(points) ** 2 / np.mean(np.abs(points) ** 2)
+    energies -= energies.min()
+    lowest, highest = math.log2(np.sum(energies < 1e-9)), math.log2(len(points))
+    if not (lowest < entropy <= highest or entropy == highest):
+        span = f"above {lowest:g} and at most {highest:g}" if lowest < highest else f"{highest:g}"
+        raise InputError(f"must be {span} for these points, but is {entropy:g}", "entropy")
+    low, high = 0.0, 1e4
+    for _ in range(70):
+        middle = (low + high) / 2
+        weights = np.exp(-np.minimum(middle * energies, 60))
+        priors: Array = weights / weights.sum()
+        low, high = (middle, high) if -priors @ np.log2(priors) > entropy else (low, middle)
+    return priors

@@ -1,0 +1,130 @@
+"""Pulse shapes. Time is in symbols, and frequency in multiples of the symbol rate."""
+
+import math
+from abc import abstractmethod
+from functools import lru_cache
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+
+from intradyne.core.component import Component
+from intradyne.core.quantities import Number
+from intradyne.core.signal import Array
+from intradyne.operators.filtering import FftFilter
+
+RollOff = Annotated[Number, Field(ge=0, le=1)]
+
+
+class Pulse(Component):
+    """A real, even pulse of unit area."""
+
+    @abstractmethod
+    def spectrum(self, frequencies: Array) -> Array:
+        """Return the Fourier transform."""
+
+    @abstractmethod
+    def waveform(self, times: Array) -> Array:
+        """Return the pulse itself."""
+
+    @property
+    @abstractmethod
+    def bandwidth(self) -> float:
+        """The two-sided width of the spectrum, or of its main lobe."""
+
+    def taps(self, samples_per_symbol: int, span: int) -> Array:
+        """Return an odd number of unscaled taps over `span` symbols."""
+        half = samples_per_symbol * span // 2
+        return self.waveform(np.arange(-half, half + 1) / samples_per_symbol)
+
+    def shape(self, symbols: Array, samples_per_symbol: int) -> Array:
+        """Return one period of the band-limited waveform, at the symbols' mean power.
+
+        Symbol k is centred on sample k × samples_per_symbol.
+        """
+        impulses = np.zeros((len(symbols), symbols.shape[1] * samples_per_symbol), symbols.dtype)
+        impulses[:, ::samples_per_symbol] = symbols
+        return _shaping_filter(self, impulses.shape[1], samples_per_symbol).periodic(impulses)
+
+
+class _CosineEdged(Pulse):
+    roll_off: RollOff = 0.1
+    """The excess bandwidth, as a fraction of the symbol rate."""
+
+    @property
+    def bandwidth(self) -> float:
+        return 1 + self.roll_off
+
+    def _raised_cosine(self, frequencies: Array) -> Array:
+        edge = (np.abs(frequencies) - 0.5) / max(self.roll_off, 1e-9)
+        result: Array = 0.5 - 0.5 * np.sin(np.pi * np.clip(edge, -0.5, 0.5))
+        return result
+
+
+class RootRaisedCosine(_CosineEdged):
+    """The root-raised-cosine pulse, free of interference after its matched filter.
+
+    >>> round(float(RootRaisedCosine(roll_off=0.15).taps(3, span=4)[6]), 4)
+    1.041
+    """
+
+    kind = "rrc"
+
+    def spectrum(self, frequencies: Array) -> Array:
+        return np.sqrt(self._raised_cosine(frequencies))
+
+    def waveform(self, times: Array) -> Array:
+        # Written with sincs, the pulse has no singular points.
+        beta, angle = self.roll_off, np.pi * times
+        early = np.sinc(beta * times + 0.25) * np.cos(angle + np.pi / 4)
+        late = np.sinc(beta * times - 0.25) * np.cos(angle - np.pi / 4)
+        result: Array = (1 - beta) * np.sinc((1 - beta) * times) + beta * (early + late)
+        return result
+
+
+class RaisedCosine(_CosineEdged):
+    """The raised-cosine pulse, free of interference as it is sent."""
+
+    kind = "rc"
+
+    def spectrum(self, frequencies: Array) -> Array:
+        return self._raised_cosine(frequencies)
+
+    def waveform(self, times: Array) -> Array:
+        edges = np.sinc(self.roll_off * times + 0.5) + np.sinc(self.roll_off * times - 0.5)
+        result: Array = np.pi / 4 * np.sinc(times) * edges
+        return result
+
+
+class Nrz(Pulse):
+    """A rectangle one symbol long, with Gaussian edges."""
+
+    kind = "nrz"
+
+    rise_time: Annotated[Number, Field(ge=0, le=1)] = 0.25
+    """From 10 % to 90 %, in symbols."""
+
+    @property
+    def bandwidth(self) -> float:
+        return 2.0
+
+    def spectrum(self, frequencies: Array) -> Array:
+        return np.sinc(frequencies) * np.exp(-2 * (np.pi * self._deviation * frequencies) ** 2)
+
+    def waveform(self, times: Array) -> Array:
+        erf, width = np.vectorize(math.erf), math.sqrt(2) * max(self._deviation, 1e-9)
+        result: Array = (erf((times + 0.5) / width) - erf((times - 0.5) / width)) / 2
+        return result
+
+    @property
+    def _deviation(self) -> float:
+        return self.rise_time / 2.5631
+
+
+@lru_cache(maxsize=2)
+def _shaping_filter(pulse: Pulse, length: int, samples_per_symbol: int) -> FftFilter:
+    def response(frequencies: Array) -> Array:
+        gains = pulse.spectrum(frequencies)
+        return gains * math.sqrt(samples_per_symbol / np.mean(gains**2))
+
+    return FftFilter(response, length, samples_per_symbol)

@@ -1,0 +1,1 @@
+"""Numerics that several layers need, on plain (modes, n) arrays."""

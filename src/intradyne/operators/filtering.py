@@ -1,0 +1,121 @@
+"""Linear filters, given by their frequency response. None adds a delay of its own."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from intradyne import kernels
+from intradyne.core.cost import COMPLEX_MULTIPLY, Cost, fft_cost, storage
+from intradyne.core.signal import Array, Layout, as_complex, floats
+from intradyne.core.stream import Backlog, Step
+
+Response = Callable[[Array], Array]
+"""Gives the complex gain at frequencies in Hz."""
+
+
+class FftFilter:
+    """A response on an FFT grid, ready to be applied to blocks of that size."""
+
+    def __init__(self, response: Response, size: int, sample_rate: float) -> None:
+        self.size = size
+        gains = np.asarray(response(np.fft.fftfreq(size, 1 / sample_rate)), np.complex64)
+        self._tuned = size & (size - 1) == 0 and size >= kernels.convolution.SMALLEST_SIZE
+        self._gains = kernels.convolution.scramble(gains) if self._tuned else gains
+
+    def periodic(self, samples: Array) -> Array:
+        """Filter one period of a periodic signal. A real signal stays real."""
+        return self.overlap_save(samples, 0, self.size, 0)
+
+    def overlap_save(self, samples: Array, first: int, count: int, margin: int) -> Array:
+        """Return `count` filtered samples from `first` on, with zeros beyond the input's ends.
+
+        The impulse response must end within `margin`, a multiple of 8, on either side.
+        """
+        source, out = as_complex(samples), np.empty((len(samples), count), np.complex64)
+        if self._tuned:
+            plan = kernels.convolution.plan(self.size)
+            work = kernels.compiler.aligned_zeros(2 * self.size)
+            for row, target in zip(floats(source), floats(out), strict=True):
+                kernels.convolution.overlap_save(
+                    row, first, margin, plan, self._gains, work, target
+                )
+        else:
+            self._overlap_save_any_size(source, first, margin, out)
+        return out if samples.dtype.kind == "c" else np.ascontiguousarray(out.real)
+
+    def step(self, margin: int) -> Step:
+        """Return the step that filters a stream, in blocks fixed to its first sample."""
+        backlog, done, hop = Backlog(), 0, self.size - 2 * margin
+
+        def step(samples: Array, last: bool) -> Array:
+            nonlocal done
+            backlog.extend(samples)
+            count = (
+                backlog.stop - done if last else max(backlog.stop - done - margin, 0) // hop * hop
+            )
+            out = self.overlap_save(backlog.samples, done - backlog.start, count, margin)
+            done += count
+            backlog.drop_before(done - margin)
+            return out
+
+        return step
+
+    def _overlap_save_any_size(self, samples: Array, first: int, margin: int, out: Array) -> None:
+        from scipy import fft
+
+        hop = self.size - 2 * margin
+        for done in range(0, out.shape[1], hop):
+            block = zero_extended(samples, first + done - margin, self.size)
+            filtered = fft.ifft(fft.fft(block) * self._gains, overwrite_x=True)
+            target = out[:, done : done + hop]
+            target[:] = filtered[:, margin : margin + target.shape[1]]
+
+
+def zero_extended(samples: Array, first: int, count: int) -> Array:
+    """Return `count` samples from `first` on, with zeros beyond the ends."""
+    start, stop = max(first, 0), min(first + count, samples.shape[-1])
+    if stop - start == count:
+        return samples[..., start:stop]
+    extended = np.zeros((*samples.shape[:-1], count), samples.dtype)
+    if stop > start:
+        extended[..., start - first : stop - first] = samples[..., start:stop]
+    return extended
+
+
+def filter_modes(samples: Array, matrices: Array) -> Array:
+    """Filter a periodic signal with a smooth matrix response.
+
+    `matrices` is (frequencies, outputs, inputs), evenly spaced from −rate/2 to +rate/2 inclusive.
+    """
+    from scipy import fft
+
+    length = samples.shape[1]
+    step = (len(matrices) - 1) / length
+    spectrum = fft.fftshift(fft.fft(as_complex(samples)), axes=1)
+    mixed = mix_modes(spectrum, matrices, length % 2 * step / 2, step)
+    result: Array = fft.ifft(fft.ifftshift(mixed, axes=1), overwrite_x=True)
+    return result
+
+
+def mix_modes(samples: Array, matrices: Array, first: float = 0.0, step: float = 0.0) -> Array:
+    """Multiply each sample by a matrix: one, or a stack read at position first + k·step."""
+    stack = np.stack([matrices, matrices]) if matrices.ndim == 2 else matrices
+    out = np.zeros((stack.shape[1], samples.shape[1]), np.complex64)
+    table = as_complex(np.moveaxis(stack, 0, 2))
+    kernels.mixing.mix_modes(as_complex(samples), table, float(first), float(step), out)
+    return out
+
+
+def moving_sum(values: Array, window: int) -> Array:
+    """Sum real rows over a centred, odd window, with zeros beyond the ends."""
+    source = np.ascontiguousarray(values, np.float32)
+    out = np.empty_like(source)
+    for row, target in zip(source, out, strict=True):
+        kernels.sums.moving_sum(row, window, target)
+    return out
+
+
+def overlap_save_cost(layout: Layout, size: int, margin: int) -> Cost:
+    blocks_per_second = layout.modes * layout.sample_rate / (size - 2 * margin)
+    memory = storage(2 * size * (layout.modes + 1), (size - margin) / layout.sample_rate)
+    return (2 * fft_cost(size) + size * COMPLEX_MULTIPLY) * blocks_per_second + memory

@@ -1,0 +1,57 @@
+"""The I and Q rails of a complex signal, treated as two real ones."""
+
+import math
+
+import numpy as np
+
+from intradyne import kernels
+from intradyne.core.signal import Array, as_complex, floats
+from intradyne.core.stream import Step
+from intradyne.core.units import from_db
+from intradyne.operators.resampling import Interpolator
+
+SKEW_TAPS = 32
+
+
+def rail_moments(samples: Array) -> Array:
+    """Return, for each mode, the means of I, Q, I², Q² and I·Q."""
+    sums = [kernels.sums.rail_moments(row) for row in floats(as_complex(samples))]
+    result: Array = np.array(sums) / max(samples.shape[1], 1)
+    return result
+
+
+def mix_rails(samples: Array, affine: Array) -> Array:
+    """Map each (I, Q) to affine · (I, Q, 1), with one 2×3 matrix or one for each mode."""
+    source = as_complex(samples)
+    out = np.empty_like(source)
+    matrices = np.broadcast_to(affine, (len(source), 2, 3)).astype(np.float32, order="C")
+    for row, matrix, target in zip(floats(source), matrices, floats(out), strict=True):
+        kernels.mixing.mix_rails(row, matrix, target)
+    return out
+
+
+def imbalance_gains(imbalance_db: float) -> tuple[float, float]:
+    """Return the gains of I and Q that keep the power, with I stronger by `imbalance_db`."""
+    quadrature = math.sqrt(2 / (1 + from_db(imbalance_db)))
+    return quadrature * math.sqrt(from_db(imbalance_db)), quadrature
+
+
+def delay_quadrature(delays: Array) -> Step:
+    """Return the step that delays each mode's Q rail by its number of samples, and leaves I."""
+    interpolator = Interpolator(SKEW_TAPS)
+    rails = [[interpolator.step(1.0, -shift) for shift in (0.0, delay)] for delay in delays]
+    waiting: list[list[Array]] = [[np.empty(0, np.float32)] * 2 for _ in delays]
+
+    def step(samples: Array, last: bool) -> Array:
+        if not delays.any():
+            return samples
+        for row, steps, queue in zip(samples, rails, waiting, strict=True):
+            for rail, part in enumerate((row.real, row.imag)):
+                queue[rail] = np.concatenate([queue[rail], steps[rail](part[None], last)[0]])
+        count = min(len(rail) for queue in waiting for rail in queue)
+        out = np.array([i[:count] + 1j * q[:count] for i, q in waiting], np.complex64)
+        for queue in waiting:
+            queue[:] = [rail[count:] for rail in queue]
+        return out
+
+    return step

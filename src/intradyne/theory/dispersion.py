@@ -1,0 +1,48 @@
+"""Chromatic dispersion as a phase. With D > 0, a higher frequency arrives earlier."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from intradyne.core.constants import DEFAULT_WAVELENGTH, SPEED_OF_LIGHT
+from intradyne.core.signal import Array
+
+
+class DispersionCurve(NamedTuple):
+    """Accumulated dispersion (s/m) and its slope (s/m²) at a wavelength.
+
+    >>> round(DispersionCurve(17e-6 * 100e3).delay(10e9) * 1e12)
+    -136
+    """
+
+    dispersion: float
+    slope: float = 0.0
+    wavelength: float = DEFAULT_WAVELENGTH
+
+    @property
+    def beta2(self) -> float:
+        """β2 times the length, in s²."""
+        return -self.dispersion * self.wavelength**2 / (2 * math.pi * SPEED_OF_LIGHT)
+
+    @property
+    def beta3(self) -> float:
+        """β3 times the length, in s³."""
+        scale = (self.wavelength**2 / (2 * math.pi * SPEED_OF_LIGHT)) ** 2
+        return scale * (self.slope + 2 * self.dispersion / self.wavelength)
+
+    def delay(self, frequency: float) -> float:
+        """Return the group delay relative to the carrier."""
+        omega = 2 * math.pi * frequency
+        return self.beta2 * omega + self.beta3 * omega**2 / 2
+
+    def reach(self, bandwidth: float) -> float:
+        """Return the largest delay, early or late, within a two-sided bandwidth."""
+        return max(abs(self.delay(bandwidth / 2)), abs(self.delay(-bandwidth / 2)))
+
+    def response(self, frequencies: Array) -> Array:
+        omega = 2 * np.pi * frequencies
+        return np.exp(-1j * omega**2 * (self.beta2 / 2 + self.beta3 / 6 * omega))
+
+    def inverse(self) -> "DispersionCurve":
+        return DispersionCurve(-self.dispersion, -self.slope, self.wavelength)
