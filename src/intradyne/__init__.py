@@ -1,0 +1,2 @@
+from intradyne.core.signal import Signal
+from intradyne.modulation import Constellation

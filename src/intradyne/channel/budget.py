@@ -1,7 +1,7 @@
 """The power and noise budget of a chain, worked out from its parameters alone."""
 
 from collections.abc import Iterable
-from typing import NamedTuple, Protocol, runtime_checkable
+from typing import NamedTuple
 
 from intradyne.core.block import Block
 from intradyne.core.constants import DEFAULT_WAVELENGTH, SPEED_OF_LIGHT
@@ -25,22 +25,22 @@ class Budget(NamedTuple):
     def dispersion_curve(self) -> DispersionCurve:
         return DispersionCurve(self.dispersion, self.dispersion_slope, self.wavelength)
 
+    @property
+    def dispersion_settings(self) -> dict[str, float]:
+        """What a receiver's dispersion filter is configured with."""
+        names = ("dispersion", "dispersion_slope", "wavelength")
+        return {name: getattr(self, name) for name in names}
+
     def amplified(self, gain: float, added_density: float = 0.0) -> "Budget":
         density = self.noise_density * gain + added_density
         return self._replace(power=self.power * gain, noise_density=density)
 
 
-@runtime_checkable
-class Budgeted(Protocol):
-    """A block that changes the budget. Any other is taken to leave it alone."""
-
-    def budget(self, before: Budget) -> Budget: ...
-
-
 def budget_after(blocks: Iterable[Block], budget: Budget) -> Budget:
+    """Pass the budget through each block that has a `budget` method; others leave it alone."""
     for block in blocks:
-        if isinstance(block, Budgeted):
-            budget = block.budget(budget)
+        if hasattr(type(block), "budget"):
+            budget = block.budget(budget)  # type: ignore[attr-defined]
     return budget
 
 

@@ -43,12 +43,8 @@ class Chain:
         layouts = [layout]
         for label, block in self.blocks.items():
             block.check_filled()
-            try:
+            with InputError.within(label):
                 layouts.append(block.output_layout(layouts[-1]))
-            except InputError as error:
-                raise InputError(
-                    error.problem, ".".join(filter(None, [label, error.where]))
-                ) from None
         return layouts
 
     def cost(self, layout: Layout, bit_rate: float) -> CostTable:

@@ -1,7 +1,8 @@
 """The one family of exceptions."""
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 
 
 class IntradyneError(Exception):
@@ -17,6 +18,16 @@ class InputError(IntradyneError, ValueError):
 
     def __str__(self) -> str:
         return f"{self.where}: {self.problem}" if self.where else self.problem
+
+    @staticmethod
+    @contextmanager
+    def within(place: str, separator: str = ".") -> Iterator[None]:
+        """Put `place` ahead of the key that any InputError raised inside names."""
+        try:
+            yield
+        except InputError as error:
+            where = separator.join(filter(None, [place, error.where]))
+            raise InputError(error.problem, where) from None
 
 
 class LockError(IntradyneError):

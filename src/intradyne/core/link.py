@@ -1,7 +1,7 @@
 """A whole system, from payload to tally."""
 
 from abc import abstractmethod
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, Protocol
 
 from intradyne.core.block import Stage
 from intradyne.core.component import Component
@@ -19,6 +19,16 @@ class Transmission(NamedTuple):
     signal: Signal
     payload: Any
     """What was sent, in the link's own form. Only `score` may read it."""
+
+
+class Theory(Protocol):
+    """What an ideal receiver would make of a link."""
+
+    def metric(self, name: str) -> float:
+        """Return its value of a result's metric."""
+
+    def penalty_db(self, name: str, value: float) -> float | None:
+        """Return how much SNR it could give up and still reach that value."""
 
 
 class Link(Component):
@@ -47,16 +57,16 @@ class Link(Component):
         """Return the recovered symbols, one row for each lane."""
 
     @abstractmethod
-    def score(self, received: Signal, payload: Any) -> Tally:
+    def score(self, received: Signal, payload: Any, stages: list[Stage] | None = None) -> Tally:
         """Compare the recovered symbols with the payload."""
 
     @abstractmethod
     def cost(self) -> CostTable:
         """Return the receiver's price."""
 
-    def theory(self) -> dict[str, float]:
-        """Return the metrics of an ideal receiver, as far as a closed form gives them."""
-        return {}
+    def theory(self) -> Theory | None:
+        """Return the ideal receiver, if a closed form gives one."""
+        return None
 
     def capture(
         self, seed: int = 0, number: int = 0, stages: list[Stage] | None = None
@@ -69,7 +79,7 @@ class Link(Component):
     def tally(self, capture: Transmission, stages: list[Stage] | None = None) -> Tally:
         """Receive and score. A failure to lock is a result, not an error."""
         try:
-            return self.score(self.receive(capture.signal, stages), capture.payload)
+            return self.score(self.receive(capture.signal, stages), capture.payload, stages)
         except LockError as error:
             return Tally.unlocked(str(error))
 

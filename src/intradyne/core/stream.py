@@ -98,6 +98,10 @@ class Backlog:
         self.samples, self.start = self.samples[:, count:].copy(), self.start + count
 
 
+def unchanged(samples: Array, last: bool) -> Array:
+    return samples
+
+
 def in_series(*steps: Step) -> Step:
     """Return the step that takes samples through each of `steps` in turn."""
 

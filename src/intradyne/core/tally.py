@@ -1,9 +1,11 @@
 """The additive result of a trial."""
 
+import operator
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from functools import reduce
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -12,9 +14,22 @@ from intradyne.core.signal import Array
 SEGMENTS = 16
 """Parts that a record is cut into, so that even one record shows how its errors spread."""
 
+RATIOS = {
+    "ber": ("bit_errors", "bits"),
+    "ber_without_slips": ("bit_errors_without_slips", "bits"),
+    "ser": ("symbol_errors", "symbols"),
+    "noise": ("error_energy", "signal_energy"),
+    "gmi": ("gmi_sum", "symbols"),
+    "mi": ("mi_sum", "symbols"),
+}
+"""The ratios of counts that metrics are made of."""
+
 
 class Counts(NamedTuple):
-    """Sums over the scored symbols of a lane. Energies are in units of the constellation's."""
+    """Sums over the scored symbols of a lane. Energies are in units of the constellation's.
+
+    Stores hold these by position, so a new one goes last.
+    """
 
     symbols: int = 0
     bits: int = 0
@@ -30,17 +45,12 @@ class Counts(NamedTuple):
 
 
 class Spread(NamedTuple):
-    """Moments of (errors, bits) over independent parts, from which the BER's variance follows."""
+    """Moments of (top, bottom) over independent parts, which give the variance of their ratio."""
 
     parts: int = 0
-    errors_squared: float = 0.0
-    errors_times_bits: float = 0.0
-    bits_squared: float = 0.0
-
-    @classmethod
-    def of(cls, errors: Array, bits: Array) -> "Spread":
-        errors, bits = errors.astype(float), bits.astype(float)
-        return cls(len(bits), float(errors @ errors), float(errors @ bits), float(bits @ bits))
+    top_squared: float = 0.0
+    product: float = 0.0
+    bottom_squared: float = 0.0
 
 
 class Lane(NamedTuple):
@@ -48,18 +58,36 @@ class Lane(NamedTuple):
 
     counts: Counts = Counts()
     segments: Spread = Spread()
-    records: Spread = Spread()
+    """Of the BER."""
+    records: tuple[Spread, ...] = (Spread(),) * len(RATIOS)
+    """Of each of `RATIOS`."""
+
+    @classmethod
+    def of_record(cls, counts: Counts, segments: Spread) -> "Lane":
+        pairs = [(getattr(counts, top), getattr(counts, bottom)) for top, bottom in RATIOS.values()]
+        return cls(counts, segments, tuple(Spread(int(b > 0), a * a, a * b, b * b) for a, b in pairs))
 
     def plus(self, other: "Lane") -> "Lane":
-        return Lane(*(_sum(mine, theirs) for mine, theirs in zip(self, other, strict=True)))
+        records = tuple(map(_sum, self.records, other.records))
+        return Lane(_sum(self.counts, other.counts), _sum(self.segments, other.segments), records)
 
 
 class LaneScore(NamedTuple):
     """One lane of one record."""
 
     counts: Counts
-    segment_errors: Array
-    segment_bits: Array
+    segment_errors: Array = np.zeros(SEGMENTS)
+    segment_bits: Array = np.zeros(SEGMENTS)
+
+    def plus(self, other: "LaneScore") -> "LaneScore":
+        errors = self.segment_errors + other.segment_errors
+        bits = self.segment_bits + other.segment_bits
+        return LaneScore(_sum(self.counts, other.counts), errors, bits)
+
+    def as_lane(self) -> Lane:
+        errors, bits = self.segment_errors.astype(float), self.segment_bits.astype(float)
+        moments = float(errors @ errors), float(errors @ bits), float(bits @ bits)
+        return Lane.of_record(self.counts, Spread(int(np.count_nonzero(bits)), *moments))
 
 
 @dataclass(frozen=True)
@@ -75,8 +103,8 @@ class Tally:
     @classmethod
     def of_record(cls, scores: Mapping[str, LaneScore]) -> "Tally":
         # The lanes of a record may fail together, so the total's spread is not the sum of theirs.
-        lanes = {name: _lane([score]) for name, score in scores.items()}
-        return cls(lanes, _lane(scores.values()), trials=1)
+        total = reduce(LaneScore.plus, scores.values())
+        return cls({name: score.as_lane() for name, score in scores.items()}, total.as_lane(), 1)
 
     @classmethod
     def unlocked(cls, message: str) -> "Tally":
@@ -87,6 +115,8 @@ class Tally:
         return sum(self.lock_failures.values())
 
     def __add__(self, other: "Tally") -> "Tally":
+        if not self.trials:
+            return other
         lanes = dict(self.lanes)
         for name, lane in other.lanes.items():
             lanes[name] = lanes[name].plus(lane) if name in lanes else lane
@@ -95,31 +125,26 @@ class Tally:
             failures = dict(Counter(failures) + Counter(other.lock_failures))
         return Tally(lanes, self.total.plus(other.total), self.trials + other.trials, failures)
 
-    def to_dict(self) -> dict[str, Any]:
-        return {
-            "lanes": dict(self.lanes),
-            "total": self.total,
-            "trials": self.trials,
-            "lock_failures": dict(self.lock_failures),
-        }
+    def to_record(self) -> dict[str, Any]:
+        """Return the tally of a single trial as plain data."""
+        if self.lock_failures:
+            return {"unlocked": next(iter(self.lock_failures))}
+        lanes = {name: lane[:2] for name, lane in self.lanes.items()}
+        return {"lanes": lanes, "total": self.total[:2]}
 
     @classmethod
-    def from_dict(cls, stored: Mapping[str, Any]) -> "Tally":
+    def from_record(cls, stored: Mapping[str, Any]) -> "Tally":
         def lane(parts: list[list[Any]]) -> Lane:
-            return Lane(Counts(*parts[0]), Spread(*parts[1]), Spread(*parts[2]))
+            return Lane.of_record(Counts(*parts[0]), Spread(*parts[1]))
 
+        if "unlocked" in stored:
+            return cls.unlocked(stored["unlocked"])
         lanes = {name: lane(parts) for name, parts in stored["lanes"].items()}
-        return cls(lanes, lane(stored["total"]), stored["trials"], stored["lock_failures"])
+        return cls(lanes, lane(stored["total"]), 1)
 
 
-def _sum(first: Any, second: Any) -> Any:
-    return type(first)(*(a + b for a, b in zip(first, second, strict=True)))
+_Sums = TypeVar("_Sums", Counts, Spread)
 
 
-def _lane(scores: Iterable[LaneScore]) -> Lane:
-    counts, errors, bits = Counts(), np.zeros(SEGMENTS), np.zeros(SEGMENTS)
-    for score in scores:
-        counts = _sum(counts, score.counts)
-        errors, bits = errors + score.segment_errors, bits + score.segment_bits
-    record = Spread.of(errors.sum(keepdims=True), bits.sum(keepdims=True))
-    return Lane(counts, Spread.of(errors[bits > 0], bits[bits > 0]), record)
+def _sum(first: _Sums, second: _Sums) -> _Sums:
+    return first._make(map(operator.add, first, second))

@@ -18,7 +18,7 @@ from intradyne.core.quantities import (
     Wavelength,
 )
 from intradyne.core.signal import Array, Layout, Signal, as_complex
-from intradyne.core.stream import Context, Step
+from intradyne.core.stream import Context, Step, unchanged
 from intradyne.dsp.checks import require_length
 from intradyne.modulation.pulses import Pulse
 from intradyne.operators.filtering import FftFilter, overlap_save_cost
@@ -48,7 +48,7 @@ class DispersionCompensation(Block):
     def acquire(self, signal: Signal, context: Context) -> Step:
         context.trace("dispersion_ps_nm", self.dispersion * 1e3)
         if self._is_idle:
-            return lambda samples, last: samples
+            return unchanged
         size, margin = self._sizes(signal.sample_rate)
         require_length(signal, 2 * margin, "the filter")
         pulse = (self.pulse, self.symbol_rate) if self.pulse and self.symbol_rate else None

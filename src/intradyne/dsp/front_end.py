@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from intradyne.core.block import Block
+from intradyne.core.block import Block, from_link
 from intradyne.core.cost import ADD, COMPLEX_ADD, MULTIPLY, Cost, storage
 from intradyne.core.errors import InputError, LockError
 from intradyne.core.quantities import Duration
 from intradyne.core.signal import Layout, Signal
-from intradyne.core.stream import Context, Step
+from intradyne.core.stream import Context, Step, unchanged
+from intradyne.modulation.constellation import Constellation
 from intradyne.operators.rails import SKEW_TAPS, delay_quadrature, mix_rails, rail_moments
 from intradyne.operators.resampling import interpolation_cost
 
@@ -37,7 +38,12 @@ class GramSchmidt(Block):
 
     kind = "gram_schmidt"
 
+    constellation: Constellation | None = from_link(None)
+    """For a real-valued format, the block does nothing."""
+
     def acquire(self, signal: Signal, context: Context) -> Step:
+        if self._is_idle:
+            return unchanged
         ii, qq, iq = rail_moments(signal.samples)[:, 2:].T
         dead = ii * qq - iq**2 <= 1e-6 * np.max(ii + qq) ** 2
         if dead.any():
@@ -54,9 +60,12 @@ class GramSchmidt(Block):
         return lambda samples, last: mix_rails(samples, affine)
 
     def cost(self, layout: Layout) -> Cost:
-        return (3 * MULTIPLY + ADD) * (layout.modes * layout.sample_rate) + storage(
-            3 * layout.modes
-        )
+        operations = (3 * MULTIPLY + ADD) * (layout.modes * layout.sample_rate)
+        return Cost() if self._is_idle else operations + storage(3 * layout.modes)
+
+    @property
+    def _is_idle(self) -> bool:
+        return self.constellation is not None and self.constellation.geometry.is_real
 
 
 class Deskew(Block):

@@ -10,7 +10,7 @@ from intradyne.core.cost import Cost
 from intradyne.core.errors import InputError
 from intradyne.core.quantities import Count, Number, SampleRate, SymbolRate
 from intradyne.core.signal import Layout, Signal
-from intradyne.core.stream import Context, Step
+from intradyne.core.stream import Context, Step, unchanged
 from intradyne.dsp.checks import require_length
 from intradyne.operators.resampling import Interpolator, interpolation_cost
 
@@ -38,7 +38,7 @@ class Resample(Block):
     def acquire(self, signal: Signal, context: Context) -> Step:
         spacing = self._spacing(signal.layout)
         if spacing == 1:
-            return lambda samples, last: samples
+            return unchanged
         require_length(signal, self._input_taps(spacing), "the filter")
         return Interpolator(self._input_taps(spacing), min(1.0, 1 / spacing)).step(spacing)
 

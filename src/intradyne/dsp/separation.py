@@ -69,7 +69,7 @@ def separate(
         if (repeated or (lagging and (settled or sweep == 1))) and restarts < 2 * modes:
             _restart(butterfly, repeated or lagging)
             best, restarts = np.full(modes, np.inf), restarts + 1
-        elif _recentre(butterfly) if sweep < 12 else False:
+        elif sweep < 12 and _recentre(butterfly):
             continue
         elif settled and (current.max() < 2 - 0.6 * contrast or sweep > 6):
             break

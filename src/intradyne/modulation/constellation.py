@@ -17,6 +17,7 @@ from intradyne.core.random import RandomStream
 from intradyne.core.signal import Array
 from intradyne.modulation.formats import canonical_name, named_points
 from intradyne.modulation.geometry import Geometry
+from intradyne.theory.awgn import Awgn
 
 _MOST_POINTS = 1024
 
@@ -93,6 +94,15 @@ class Constellation(Model):
     @property
     def priors(self) -> Array:
         return self.geometry.priors
+
+    @property
+    def awgn(self) -> Awgn:
+        """The exact curves in white noise: `ber`, `ser`, `gmi`, `mi` and `required_snr_db`.
+
+        >>> round(Constellation(name="16qam").awgn.ber(snr_db=10), 4)
+        0.059
+        """
+        return self.geometry.awgn
 
     @property
     def order(self) -> int:

@@ -9,6 +9,7 @@ import numpy as np
 from intradyne import kernels
 from intradyne.core.signal import Array, as_complex, floats
 from intradyne.modulation.formats import gray_grid
+from intradyne.theory.awgn import Awgn
 
 _TABLE_SIDE = 256
 
@@ -38,6 +39,10 @@ class Geometry:
         self.single_points = as_complex(self.points)
         for array in (self.points, self.priors, self.single_points):
             array.flags.writeable = False
+
+    @cached_property
+    def awgn(self) -> Awgn:
+        return Awgn(self.points, self.priors)
 
     @cached_property
     def spacing(self) -> float:

@@ -1,96 +1,172 @@
-"""Exact error rates and information rates of labelled points in white Gaussian noise.
-
-`points[label]` is the point of that label, and the points have unit mean energy under `priors`.
-Decisions are for the nearest point.
-"""
+"""Exact error rates and information rates of labelled points in white Gaussian noise."""
 
 import math
+from collections.abc import Callable
+from functools import cached_property
 from statistics import NormalDist
+from typing import NamedTuple
 
 import numpy as np
 
 from intradyne.core.signal import Array
 from intradyne.core.units import from_db, to_db
 
-_RAYS = 2048
+_RAYS = 360
 _HERMITE_NODES = 32
+_SNR_RANGE_DB = (-20.0, 70.0)
 
 
 def ber_to_q_db(ber: float) -> float:
-    """Return the Q factor, 20·log10(√2·erfcinv(2·BER)), for a BER between 0 and 0.5.
+    """Return the Q factor, 20·log10(√2·erfcinv(2·BER)).
 
     >>> round(ber_to_q_db(1e-3), 2)
     9.8
     """
-    return 2 * to_db(-NormalDist().inv_cdf(ber))
+    return 2 * to_db(-NormalDist().inv_cdf(ber)) if 0 < ber < 1 else math.copysign(math.inf, 0.5 - ber)
 
 
-def error_rates(points: Array, priors: Array, snr_db: float) -> tuple[float, float]:
-    """Return the bit and the symbol error rate."""
-    variance = 1 / from_db(snr_db)
-    in_phase, quadrature = _levels(points.real), _levels(points.imag)
-    if len(in_phase[0]) * len(quadrature[0]) == len(points):
-        decided = _axis_transitions(*in_phase, variance) * _axis_transitions(*quadrature, variance)
-    else:
-        decided = np.array(
-            [_ray_transitions(points, sent, variance) for sent in range(len(points))]
-        )
-    labels = np.arange(len(points))
-    wrong_bits = np.bitwise_count(labels[:, None] ^ labels)
-    joint = priors[:, None] * decided
-    ber = (joint * wrong_bits).sum() / math.log2(len(points))
-    return float(ber), float(joint[wrong_bits > 0].sum())
+class _Boundaries(NamedTuple):
+    """Distances from the sent points to decision boundaries, and the errors that crossing adds."""
+
+    distances: Array
+    bit_weights: Array
+    symbol_weights: Array
 
 
-def information_rates(points: Array, priors: Array, snr_db: float) -> tuple[float, float]:
-    """Return the GMI and the MI in bits per symbol, by Gauss–Hermite quadrature."""
-    variance, bits = 1 / from_db(snr_db), int(math.log2(len(points)))
-    nodes, weights = np.polynomial.hermite.hermgauss(_HERMITE_NODES)
-    noise = math.sqrt(variance) * (nodes[:, None] + 1j * nodes).ravel()
-    weights = np.outer(weights, weights).ravel() / math.pi
-    noise, weights = noise[weights > 1e-9], weights[weights > 1e-9]
-    labels = np.arange(len(points))
-    gmi = mi = -float(priors @ np.log2(priors))
+class Awgn:
+    """The curves of a constellation against Es/N0 in dB, with decisions for the nearest point.
+
+    `points[label]` is the point of that label, and the points have unit mean energy under `priors`.
+    """
+
+    def __init__(self, points: Array, priors: Array) -> None:
+        self._points, self._priors = points, priors
+        self._bits = int(math.log2(len(points)))
+        self._entropy = -float(priors @ np.log2(priors))
+
+    def ber(self, snr_db: float) -> float:
+        return sum(bits for bits, _ in self._errors(snr_db)) / self._bits
+
+    def ser(self, snr_db: float) -> float:
+        first, *second = (symbols for _, symbols in self._errors(snr_db))
+        return first + sum(second) * (1 - first)
+
+    def gmi(self, snr_db: float) -> float:
+        return self._entropy - sum(_doubt(*part, from_db(-snr_db))[0] for part in self._parts)
+
+    def mi(self, snr_db: float) -> float:
+        return self._entropy - sum(_doubt(*part, from_db(-snr_db))[1] for part in self._parts)
+
+    def curve(self, metric: str) -> Callable[[float], float]:
+        """Return any metric of a result as a function of the SNR."""
+        curves: dict[str, Callable[[float], float]] = {
+            "ber": self.ber,
+            "ber_without_slips": self.ber,
+            "ser": self.ser,
+            "gmi": self.gmi,
+            "mi": self.mi,
+            "ngmi": lambda snr_db: 1 - (self._entropy - self.gmi(snr_db)) / self._bits,
+            "q_db": lambda snr_db: ber_to_q_db(self.ber(snr_db)),
+            "snr_db": lambda snr_db: snr_db,
+            "evm": lambda snr_db: from_db(-snr_db / 2),
+        }
+        return curves[metric]
+
+    def required_snr_db(self, target: float, metric: str = "ber") -> float | None:
+        """Return the SNR at which a metric meets `target`, or None if it never does."""
+        return crossing(self.curve(metric), target, *_SNR_RANGE_DB)
+
+    @cached_property
+    def _parts(self) -> list[tuple[Array, Array]]:
+        """Two real axes with bits of their own if the points split so, and else the plane."""
+        for q_bits in range(self._bits // 2 + 1):
+            points, priors = (x.reshape(-1, 2**q_bits) for x in (self._points, self._priors))
+            i, q = (points[:, 0].real, priors.sum(axis=1)), (points[0].imag, priors.sum(axis=0))
+            splits = np.allclose(points, i[0][:, None] + 1j * q[0])
+            if splits and np.allclose(priors, np.outer(i[1], q[1])):
+                return [i, q] if q_bits else [i]
+        return [(self._points, self._priors)]
+
+    @cached_property
+    def _boundaries(self) -> list[_Boundaries]:
+        return [_boundaries(*part) for part in self._parts]
+
+    def _errors(self, snr_db: float) -> list[tuple[float, float]]:
+        """Return the mean wrong bits and wrong symbols of each part."""
+        on_axis, errors = self._parts[0][0].dtype.kind == "f", []
+        for distances, bit_weights, symbol_weights in self._boundaries:
+            scaled = distances * from_db(snr_db / 2)
+            # Along a ray of the plane the noise's tail is exp(−r²/σ²): Craig's method.
+            tails = list(map(math.erfc, scaled.tolist())) if on_axis else np.exp(-(scaled**2))
+            errors.append((float(bit_weights @ tails), float(symbol_weights @ tails)))
+        return errors
+
+
+class IdealReceiver(NamedTuple):
+    """A link's theory: its constellation in white noise at the SNR that its budget gives."""
+
+    awgn: Awgn
+    snr_db: float
+
+    def metric(self, name: str) -> float:
+        return self.awgn.curve(name)(self.snr_db)
+
+    def penalty_db(self, name: str, value: float) -> float | None:
+        required = self.awgn.required_snr_db(value, name)
+        return None if required is None else self.snr_db - required
+
+
+def crossing(
+    function: Callable[[float], float], target: float, low: float, high: float
+) -> float | None:
+    """Return where a monotonic function meets `target`, to a millionth of the range."""
+    starts_below = function(low) < target
+    if starts_below == (function(high) < target):
+        return None
+    for _ in range(20):
+        middle = (low + high) / 2
+        low, high = (middle, high) if (function(middle) < target) == starts_below else (low, middle)
+    return (low + high) / 2
+
+
+def _boundaries(points: Array, priors: Array) -> _Boundaries:
+    """Walk out from each point along rays, through one decision region after another."""
+    turns = (np.arange(_RAYS) + 0.5) / _RAYS if points.dtype.kind == "c" else np.array([0, 0.5])
+    directions, found = np.exp(2j * np.pi * turns), []
+    for sent, point in enumerate(points):
+        # At radius r along a ray, a point's squared distance is r² + height − r·slope.
+        heights = np.abs(points - point) ** 2
+        slopes = 2 * ((points - point) * directions[:, None].conj()).real
+        wrong_bits = np.bitwise_count(np.arange(len(points)) ^ sent).astype(float)
+        current, share = np.full(len(turns), sent), priors[sent] / len(turns)
+        while len(current):
+            gain = slopes - slopes[np.arange(len(current)), current][:, None]
+            radii = (heights - heights[current][:, None]) / np.maximum(gain, 1e-12)
+            radii[gain <= 1e-12] = np.inf
+            alive = np.isfinite(radii.min(axis=1))
+            radii, slopes, before = radii[alive], slopes[alive], current[alive]
+            current = radii.argmin(axis=1)
+            added = wrong_bits[current] - wrong_bits[before]
+            found.append([radii.min(axis=1), share * added, share * (before == sent)])
+    distances, bit_weights, symbol_weights = np.concatenate(found, axis=1)
+    distinct, index = np.unique(np.round(distances, 9), return_inverse=True)
+    return _Boundaries(distinct, np.bincount(index, bit_weights), np.bincount(index, symbol_weights))
+
+
+def _doubt(points: Array, priors: Array, variance: float) -> tuple[float, float]:
+    """Return the mean −log2 P of the sent bits and of the sent point, by Gauss–Hermite quadrature."""
+    in_plane = points.dtype.kind == "c"
+    nodes, weights = np.polynomial.hermite.hermgauss(_HERMITE_NODES * (1 if in_plane else 3))
+    if in_plane:
+        nodes, weights = (nodes[:, None] + 1j * nodes).ravel(), np.outer(weights, weights).ravel()
+    weights = weights / weights.sum()
+    noise, weights = math.sqrt(variance) * nodes[weights > 1e-9], weights[weights > 1e-9]
+    labels, places = np.arange(len(points)), np.arange(int(math.log2(len(points))))
+    bit_doubt = point_doubt = 0.0
     for sent, point in enumerate(points):
         likelihood = priors * np.exp(-(np.abs((point + noise)[:, None] - points) ** 2) / variance)
         posterior = likelihood / likelihood.sum(axis=1, keepdims=True)
-        agrees = ((labels ^ sent)[:, None] >> np.arange(bits)) & 1 == 0
-        gmi += priors[sent] * weights @ np.log2(posterior @ agrees).sum(axis=1)
-        mi += priors[sent] * weights @ np.log2(posterior[:, sent])
-    return float(gmi), float(mi)
-
-
-def _levels(coordinates: Array) -> tuple[Array, Array]:
-    return np.unique(np.round(coordinates, 12), return_inverse=True)
-
-
-def _axis_transitions(levels: Array, index: Array, variance: float) -> Array:
-    """Return P(decided | sent) along one axis, from tails alone so that small ones stay exact."""
-    edges = np.concatenate([[-np.inf], (levels[1:] + levels[:-1]) / 2, [np.inf]])
-    tails = np.vectorize(math.erfc)(np.abs(edges - levels[:, None]) / math.sqrt(variance)) / 2
-    transitions = np.abs(np.diff(tails, axis=1))
-    np.fill_diagonal(transitions, 1 - np.diagonal(tails) - np.diagonal(tails, 1))
-    return transitions[np.ix_(index, index)]
-
-
-def _ray_transitions(points: Array, sent: int, variance: float) -> Array:
-    """Return P(decided | sent) by Craig's method: along each ray, the noise's tail is exp(−r²/σ²)."""
-    offsets = points - points[sent]
-    directions = np.exp(2j * np.pi * (np.arange(_RAYS) + 0.5) / _RAYS)
-    # At radius r along a ray, a point's squared distance is r² + height − r·slope.
-    heights, slopes = np.abs(offsets) ** 2, 2 * (offsets * directions[:, None].conj()).real
-    probability = np.zeros(len(points))
-    current, beyond = np.full(_RAYS, sent), np.ones(_RAYS)
-    while len(current):
-        rays = np.arange(len(current))
-        gain = slopes - slopes[rays, current][:, None]
-        with np.errstate(divide="ignore", invalid="ignore"):
-            crossings = np.where(gain > 1e-12, (heights - heights[current][:, None]) / gain, np.inf)
-        following = crossings.argmin(axis=1)
-        remaining = np.exp(-(crossings[rays, following] ** 2) / variance)
-        probability += np.bincount(current, beyond - remaining, len(points))
-        alive = remaining > 1e-9 * remaining.max()
-        current, beyond, slopes = following[alive], remaining[alive], slopes[alive]
-        if remaining.max() <= 1e-9 * np.delete(probability, sent).sum() / _RAYS:
-            break
-    return probability / _RAYS
+        agrees = ((labels ^ sent)[:, None] >> places) & 1 == 0
+        bit_doubt -= priors[sent] * weights @ np.log2(posterior @ agrees).sum(axis=1)
+        point_doubt -= priors[sent] * weights @ np.log2(posterior[:, sent])
+    return float(bit_doubt), float(point_doubt)

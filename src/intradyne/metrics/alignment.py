@@ -1,0 +1,103 @@
+"""Which row of a repeating reference each lane carries, and from where."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from intradyne.core.errors import LockError
+from intradyne.core.signal import Array
+from intradyne.modulation.constellation import Constellation
+
+_PROBE = 1024
+_NEAR = 512  # delays either way that are tried before the whole reference is searched
+_SURE = 0.7  # a correlation that no other delay could beat
+_FALSE_ALARM = 1e-7
+_SAME_DELAY = 8
+
+
+class Match(NamedTuple):
+    """Symbol k of a lane, conjugated or not, is symbol k − delay of row `source`."""
+
+    source: int
+    delay: int
+    conjugated: bool
+    correlation: float
+
+    def labels(self, reference: Array, count: int) -> Array:
+        """Return the label that each of the lane's symbols should have."""
+        return _wrapped(reference[self.source], -self.delay, count)
+
+
+def find_matches(
+    lanes: Array, reference: Array, constellation: Constellation
+) -> list[Match | None]:
+    """Match each lane to a row of labels. Lanes go unmatched only once the rows run out."""
+    matches: list[Match | None] = []
+    for lane in lanes:
+        taken = [match for match in matches if match]
+        match = _find(lane, reference, constellation, {match.source for match in taken})
+        if match and any(_is_same(match, other, reference.shape[1]) for other in taken):
+            raise LockError("alignment", "two outputs carry the same source")
+        matches.append(match)
+    found = sum(match is not None for match in matches)
+    if found < min(len(lanes), len(reference)):
+        which = f"output {matches.index(None)} doesn't match" if found else "no output matches"
+        cause = "It is another pattern or format, or the carrier was not recovered."
+        raise LockError("alignment", f"{which} the reference. {cause}")
+    return matches
+
+
+def _is_same(first: Match, second: Match, period: int) -> bool:
+    apart = abs(centred(first.delay - second.delay, period))
+    return first.source == second.source and apart <= _SAME_DELAY
+
+
+def _find(
+    lane: Array, reference: Array, constellation: Constellation, taken: set[int]
+) -> Match | None:
+    size, period = min(_PROBE, len(lane)), reference.shape[1]
+    # A slip or a fade can spoil one probe, but hardly all three.
+    starts = [(len(lane) - size) * quarter // 4 for quarter in (2, 1, 3)]
+    searches = [(starts[0], _NEAR)] if period > 2 * _NEAR else []
+    best = Match(0, 0, False, 0.0)
+    for start, reach in [*searches, *((start, period // 2) for start in starts)]:
+        window = constellation.map(_wrapped(reference, start - reach, size + 2 * reach))
+        strengths = _correlations(lane[start : start + size], window)
+        # Rows that are shifts of one pattern match alike; a lane then takes one that is free.
+        handicap = np.array([0.9 if row in taken else 1 for row in range(len(reference))])
+        ranks = strengths.max(axis=2) * handicap * np.array([[1], [0.99]])
+        conjugated, source = np.unravel_index(np.argmax(ranks), ranks.shape)
+        lag = int(np.argmax(strengths[conjugated, source]))
+        strength = float(strengths[conjugated, source, lag])
+        if strength > best.correlation:
+            best = Match(int(source), centred(reach - lag, period), bool(conjugated), strength)
+        if best.correlation > _SURE:
+            return best
+    dimensions = size / 2 if constellation.geometry.is_real else size
+    chance = math.log(6 * reference.size / _FALSE_ALARM) / dimensions
+    return best if best.correlation**2 > 1 - math.exp(-chance) else None
+
+
+def _correlations(probe: Array, window: Array) -> Array:
+    """Return the coefficients of the probe and its conjugate, as (2, rows, lags)."""
+    from scipy import fft
+
+    size, lags = fft.next_fast_len(window.shape[1]), window.shape[1] - len(probe) + 1
+    probes = fft.fft(np.stack([probe, probe.conj()]), size).conj()
+    products = fft.ifft(fft.fft(window, size) * probes[:, None], overwrite_x=True)
+    norm = float(np.linalg.norm(probe)) * math.sqrt(len(probe))
+    result: Array = np.abs(products[:, :, :lags]) / (norm or 1.0)
+    return result
+
+
+def _wrapped(rows: Array, first: int, count: int) -> Array:
+    period = rows.shape[-1]
+    first %= period
+    if first + count > period:
+        rows = np.tile(rows, -(-(first + count) // period))
+    return rows[..., first : first + count]
+
+
+def centred(delay: int, period: int) -> int:
+    return (delay + period // 2) % period - period // 2

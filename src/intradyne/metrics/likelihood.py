@@ -1,0 +1,116 @@
+"""Soft metrics, for a decoder that assumes circular Gaussian noise."""
+
+import math
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from intradyne import kernels
+from intradyne.core.errors import InputError
+from intradyne.core.signal import Array, as_complex, floats
+from intradyne.core.units import from_db
+from intradyne.modulation.constellation import Constellation
+
+_LEAST_VARIANCE = 1e-9
+_NO_RATIOS, _NO_LABELS = np.empty((0, 0), np.float32), np.empty(0, np.uint16)
+
+
+class _Part(NamedTuple):
+    """The whole plane, or one axis of a grid."""
+
+    points: Array
+    """Rows of I, Q and log2 of the prior."""
+    turn: complex
+    """Brings the axis onto I."""
+    shift: int
+    """The place of its lowest bit in a label."""
+
+
+def llrs(symbols: ArrayLike, constellation: Constellation | str, snr_db: float) -> Array:
+    """Return the exact ln P(0)/P(1) of each bit, in the order of `Constellation.to_bits`.
+
+    The symbols are at the constellation's own scale. The values saturate near ±42.
+
+    >>> llrs([0.5**0.5 * (1 - 1j)], "qpsk", snr_db=0).round(2).tolist()
+    [-2.0, 2.0]
+    """
+    constellation, given = Constellation.of(constellation), np.atleast_1d(as_complex(symbols))
+    if not (np.isfinite(given).all() and snr_db > -300):
+        raise InputError("the symbols and the SNR must be finite")
+    variance = max(from_db(-snr_db), _LEAST_VARIANCE)
+    ratios, row = np.empty((constellation.bits, given.size), np.float32), 0
+    for points, turn, shift in _parts(constellation):
+        rows = ratios[row : constellation.bits - shift]
+        kernels.likelihood.weigh(floats(given.ravel()), turn, points, variance, _NO_LABELS, 0, rows)
+        row += len(rows)
+    return ratios.T.reshape(*given.shape[:-1], -1)
+
+
+def information_sums(
+    received: Array, scale: complex, labels: Array, constellation: Constellation, variance: float
+) -> tuple[float, float]:
+    """Return the GMI and the MI of scale × received, each summed over a row of symbols."""
+    gmi = mi = constellation.information * len(received)
+    variance = max(variance, _LEAST_VARIANCE)
+    for points, turn, shift in _parts(constellation):
+        bit_doubt, point_doubt = kernels.likelihood.weigh(
+            floats(received), scale * turn, points, variance, labels, shift, _NO_RATIOS
+        )
+        gmi, mi = gmi - bit_doubt, mi - point_doubt
+    return gmi, mi
+
+
+class MixtureFit(NamedTuple):
+    gain: complex
+    variance: float
+    """Of the noise, once the gain is removed."""
+    evidence: float
+    """How much likelier the symbols are than under one Gaussian, in bits per symbol."""
+
+
+def fit_mixture(symbols: Array, constellation: Constellation) -> MixtureFit:
+    """Fit a row's gain and noise with no reference, by expectation–maximisation.
+
+    Unlike the distance to the decisions, this doesn't flatter a signal that has errors.
+    """
+    probe = symbols[:: math.ceil(len(symbols) * max(constellation.order, 16) / 2**20)]
+    power = float(np.mean(np.abs(probe) ** 2, dtype=np.float64)) or 1.0
+    probe = probe / np.float32(math.sqrt(power))
+    points, log_priors = constellation.geometry.single_points, np.log(constellation.priors)
+    planar = np.stack([probe.real, probe.imag])
+    gain, variance, evidence = 1 + 0j, constellation.geometry.spacing**2 / 16, -math.inf
+    for _ in range(40):
+        centres = gain * points.astype(complex)
+        slopes = np.column_stack([centres.real, centres.imag]) * (2 / variance)
+        logs = slopes.astype(np.float32) @ planar
+        logs += (log_priors - np.abs(centres) ** 2 / variance).astype(np.float32)[:, None]
+        best = logs.max(axis=0)
+        weights = np.exp(np.maximum(logs - best, np.float32(-40)))
+        totals = weights.sum(axis=0)
+        likelihood = np.mean(best + np.log(totals), dtype=np.float64) - 1 / variance
+        previous, evidence = evidence, float(likelihood - math.log(variance) + 1) / math.log(2)
+        moments = np.stack([points.real, points.imag, np.abs(points) ** 2]) @ weights / totals
+        means, energies = moments[0] + 1j * moments[1], moments[2]
+        gain = complex(np.mean(probe * means.conj()) / energies.mean())
+        doubt = abs(gain) ** 2 * (energies - np.abs(means) ** 2)
+        variance = max(float(np.mean(np.abs(probe - gain * means) ** 2 + doubt)), 1e-6)
+        if evidence - previous < 1e-5:
+            break
+    return MixtureFit(gain * math.sqrt(power), variance / max(abs(gain) ** 2, 1e-12), evidence)
+
+
+@lru_cache(maxsize=32)
+def _parts(constellation: Constellation) -> list[_Part]:
+    def table(points: Array, priors: Array) -> Array:
+        return np.column_stack([points.real, points.imag, np.log2(priors)]).astype(np.float32)
+
+    grid = constellation.geometry.grid
+    if grid is None:
+        return [_Part(table(constellation.points, constellation.priors), 1 + 0j, 0)]
+    points = constellation.points.reshape(-1, 2**grid.q_bits)
+    priors = constellation.priors.reshape(points.shape)
+    in_phase = _Part(table(points[:, 0].real, priors.sum(axis=1)), 1 + 0j, grid.q_bits)
+    quadrature = _Part(table(points[0].imag, priors.sum(axis=0)), -1j, 0)
+    return [in_phase, quadrature] if grid.q_bits else [in_phase]

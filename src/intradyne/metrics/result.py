@@ -1,0 +1,199 @@
+"""The metrics that are read off a tally."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from intradyne.core.errors import InputError, suggest
+from intradyne.core.tally import RATIOS, Lane, Tally
+from intradyne.core.units import to_db
+from intradyne.metrics.intervals import mean_interval, rate_interval
+from intradyne.theory.awgn import ber_to_q_db
+
+
+class Metric(NamedTuple):
+    title: str
+    ratio: str
+    """The one of `RATIOS` that it is a function of."""
+    higher_is_better: bool
+
+    @property
+    def is_error_rate(self) -> bool:
+        return self.counts_errors and not self.higher_is_better
+
+    @property
+    def counts_errors(self) -> bool:
+        return "errors" in RATIOS[self.ratio][0]
+
+
+METRICS = {
+    "ber": Metric("BER", "ber", False),
+    "ber_without_slips": Metric("BER without slips", "ber_without_slips", False),
+    "ser": Metric("SER", "ser", False),
+    "q_db": Metric("Q (dB)", "ber", True),
+    "snr_db": Metric("SNR (dB)", "noise", True),
+    "evm": Metric("EVM", "noise", False),
+    "gmi": Metric("GMI (bit/symbol)", "gmi", True),
+    "ngmi": Metric("NGMI", "gmi", True),
+    "mi": Metric("MI (bit/symbol)", "mi", True),
+}
+_LEAST_NOISE = 1e-15  # Single precision resolves no more, and JSON has no infinity.
+
+
+def check_metric(name: str) -> str:
+    if name not in METRICS:
+        raise InputError(f"{name!r} is not a metric. {suggest(name, METRICS)}")
+    return name
+
+
+class Alignment(NamedTuple):
+    """What was undone, once for the whole record, before a lane was scored."""
+
+    output: int
+    """The receiver's row that carried the lane."""
+    delay: int
+    """In symbols behind the reference."""
+    turn_degrees: int
+    conjugated: bool
+
+    def __str__(self) -> str:
+        delay = f"{abs(self.delay)} symbols {'late' if self.delay > 0 else 'early'}"
+        notes = [f"output {self.output}", delay if self.delay else "in step"]
+        notes += ["conjugated"] * self.conjugated
+        return ", ".join(notes + [f"turned by {self.turn_degrees}°"] * bool(self.turn_degrees))
+
+
+class _Count:
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = name
+
+    def __get__(self, result: "Result", owner: type) -> int:
+        return getattr(result._lane.counts, self._name) if result else self  # type: ignore[return-value]
+
+
+class _Metric:
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = name
+
+    def __get__(self, result: "Result", owner: type) -> float | None:
+        return result.metric(self._name) if result else self  # type: ignore[return-value]
+
+
+@dataclass(frozen=True, repr=False)
+class Result:
+    """The metrics of all lanes together, and in `lanes` those of each.
+
+    A metric is None where nothing measured it: there was no reference, or no trial locked. EVM is
+    a fraction of the RMS symbol, and GMI and MI are in bits per two-dimensional symbol.
+    """
+
+    _lane: Lane
+    name: str = ""
+    lanes: tuple["Result", ...] = ()
+    trials: int = 0
+    lock_failures: Mapping[str, int] = field(default_factory=dict)
+    """How many trials did not lock, by the message. No metric includes them."""
+    alignment: Alignment | None = None
+
+    symbols = _Count()
+    bits = _Count()
+    symbol_errors = _Count()
+    bit_errors = _Count()
+    slips = _Count()
+    ber = _Metric()
+    ber_without_slips = _Metric()
+    ser = _Metric()
+    q_db = _Metric()
+    snr_db = _Metric()
+    evm = _Metric()
+    gmi = _Metric()
+    ngmi = _Metric()
+    mi = _Metric()
+
+    @classmethod
+    def of(cls, tally: Tally, alignments: Mapping[str, Alignment] | None = None) -> "Result":
+        found = alignments or {}
+        lanes = [cls(lane, name, alignment=found.get(name)) for name, lane in tally.lanes.items()]
+        return cls(tally.total, "", tuple(lanes), tally.trials, tally.lock_failures)
+
+    @property
+    def ber_interval(self) -> tuple[float, float] | None:
+        return self.interval("ber")
+
+    @property
+    def unlocked_trials(self) -> int:
+        return sum(self.lock_failures.values())
+
+    def metric(self, name: str) -> float | None:
+        sums = self._sums(name)
+        value = self._from_ratio(name, sums[0] / sums[1]) if sums else math.nan
+        return value if math.isfinite(value) else None
+
+    def interval(self, name: str) -> tuple[float, float] | None:
+        """Return a metric's 95 % interval. Those that count no errors need two trials for one."""
+        sums, metric = self._sums(name), METRICS[name]
+        if not sums:
+            return None
+        records = self._lane.records[list(RATIOS).index(metric.ratio)]
+        ends: tuple[float, float] | None
+        if metric.counts_errors:
+            as_ber = sums[0] == self.bit_errors and sums[1] == self.bits
+            ends = rate_interval(*sums, records, self._lane.segments if as_ber else None)
+        else:
+            ends = mean_interval(*sums, records)
+        if ends is None:
+            return None
+        low, high = sorted(self._from_ratio(name, end) for end in ends)
+        return low, high
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the keys of a result in the command line's JSON."""
+        counts = ("bits", "bit_errors", "symbols", "symbol_errors", "slips")
+        document = {name: getattr(self, name) for name in (*counts, *METRICS, "ber_interval")}
+        if self.name:
+            alignment = {"alignment": self.alignment._asdict()} if self.alignment else {}
+            return {"name": self.name, **document, **alignment}
+        trials = {"trials": self.trials, "unlocked_trials": self.unlocked_trials}
+        return document | trials | {"lanes": [lane.to_dict() for lane in self.lanes]}
+
+    @property
+    def ber_text(self) -> str:
+        """The BER as it is shown: with no errors, its upper bound."""
+        if not self.bits:
+            return "unknown"
+        return scientific(self.ber or 0) if self.bit_errors else f"< {scientific(3 / self.bits, 2)}"
+
+    def __repr__(self) -> str:
+        if self.snr_db is None:
+            return next(iter(self.lock_failures), "Nothing was measured")
+        parts = [f"BER {self.ber_text}", f"SNR {self.snr_db:.2f} dB"]
+        parts += [f"GMI {self.gmi:.3f}"] if self.bits else []
+        parts += [f"slips: {self.slips}"] if self.slips else []
+        parts += [f"unlocked trials: {self.unlocked_trials}"] if self.lock_failures else []
+        return (f"{self.name}: " if self.name else "") + ", ".join(parts)
+
+    def _sums(self, name: str) -> tuple[Any, Any] | None:
+        ratio, counts = METRICS[check_metric(name)].ratio, self._lane.counts
+        top, bottom = (getattr(counts, part) for part in RATIOS[ratio])
+        return (top, bottom) if bottom and (counts.bits or ratio == "noise") else None
+
+    def _from_ratio(self, name: str, ratio: float) -> float:
+        if name == "q_db":
+            return ber_to_q_db(ratio)
+        if name == "snr_db":
+            return -to_db(max(ratio, _LEAST_NOISE))
+        if name == "ngmi":
+            counts = self._lane.counts
+            return 1 - (counts.entropy_sum - ratio * counts.symbols) / counts.bits
+        return math.sqrt(max(ratio, 0)) if name == "evm" else ratio
+
+
+def scientific(value: float, digits: int = 3) -> str:
+    """Return a number as papers write error rates.
+
+    >>> scientific(0.00195), scientific(3e-5, 2)
+    ('1.95e-3', '3e-5')
+    """
+    mantissa, exponent = f"{value:.{digits - 1}e}".split("e")
+    return f"{mantissa.removesuffix('.0')}e{int(exponent)}" if value else "0"

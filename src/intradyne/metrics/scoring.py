@@ -1,0 +1,157 @@
+"""From recovered symbols and their reference to a tally."""
+
+import cmath
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from intradyne import kernels
+from intradyne.core.block import Stage
+from intradyne.core.errors import LockError
+from intradyne.core.signal import Array, Signal, floats
+from intradyne.core.tally import SEGMENTS, Counts, LaneScore, Tally
+from intradyne.metrics.aligned import symbol_rows
+from intradyne.metrics.alignment import Match, centred, find_matches
+from intradyne.metrics.likelihood import fit_mixture, information_sums
+from intradyne.metrics.reference import reference_labels
+from intradyne.metrics.result import Alignment, Result
+from intradyne.metrics.slips import find_turns
+from intradyne.modulation.constellation import Constellation
+
+_MOST_UNRELATED = 0.1
+
+
+class ScoredLane(NamedTuple):
+    score: LaneScore
+    symbols: Array
+    """As received, but conjugated if that was needed."""
+    scale: complex
+    """Brings them onto the constellation."""
+    alignment: Alignment | None = None
+
+
+class Scoring(NamedTuple):
+    """The lanes of one record, named after their sources."""
+
+    lanes: dict[str, ScoredLane]
+
+    @property
+    def tally(self) -> Tally:
+        return Tally.of_record({name: lane.score for name, lane in self.lanes.items()})
+
+    @property
+    def symbols(self) -> Array:
+        """At the constellation's own scale and turn."""
+        return np.array([lane.symbols * np.complex64(lane.scale) for lane in self.lanes.values()])
+
+    @property
+    def alignments(self) -> dict[str, Alignment]:
+        return {name: lane.alignment for name, lane in self.lanes.items() if lane.alignment}
+
+    def stage(self, symbol_rate: float) -> Stage:
+        notes = {f"lane {name}": str(alignment) for name, alignment in self.alignments.items()}
+        return Stage("alignment", Signal(self.symbols, symbol_rate), notes)
+
+
+def lane_names(count: int) -> list[str]:
+    return ["x", "y"][:count] if count <= 2 else [f"mode {index}" for index in range(count)]
+
+
+def score(
+    received: Signal | ArrayLike,
+    sent: Signal | ArrayLike | None,
+    constellation: Constellation | str,
+) -> Result:
+    """Align symbols with those sent, and measure everything.
+
+    `sent` has any scale, and repeats if it is short. Without it, the SNR is estimated blindly.
+
+    >>> qam = Constellation(name="16qam")
+    >>> sent = qam.map(np.random.default_rng(1).integers(16, size=(2, 4000)))
+    >>> result = score(1j * np.roll(sent[::-1], 5, axis=1), sent, qam)
+    >>> result.bit_errors, str(result.lanes[0].alignment)
+    (0, 'output 1, 5 symbols late, turned by 90°')
+    """
+    constellation = Constellation.of(constellation)
+    labels = None if sent is None else reference_labels(symbol_rows(sent), constellation)
+    scoring = score_record(symbol_rows(received), labels, constellation)
+    return Result.of(scoring.tally, scoring.alignments)
+
+
+def score_record(
+    received: Array,
+    reference: Array | None,
+    constellation: Constellation,
+    *,
+    guard: int = 0,
+    names: Sequence[str] = (),
+) -> Scoring:
+    """Score (lanes, n) symbols against rows of labels, less `guard` symbols at either end."""
+    received = symbol_rows(received[:, guard : received.shape[1] - guard])
+    if not math.isfinite(kernels.sums.energy(floats(received).ravel())):
+        raise LockError("alignment", "the symbols hold NaN or infinite values")
+    names = names or lane_names(max(len(received), 0 if reference is None else len(reference)))
+    if reference is None:
+        blind = [_score_blindly(row, constellation) for row in received]
+        return Scoring(dict(zip(names, blind, strict=True)))
+    found = enumerate(find_matches(received, reference, constellation))
+    matches = sorted(((match, output) for output, match in found if match))
+    distinct = len({match.source for match, _ in matches}) == len(matches)
+    lanes = {}
+    for match, output in matches:
+        lane = _score_lane(received[output], match, reference, constellation)
+        turn = round(-math.degrees(cmath.phase(lane.scale))) % 360
+        delay = centred(match.delay + guard, reference.shape[1])
+        alignment = Alignment(output, delay, turn, match.conjugated)
+        lanes[names[match.source if distinct else output]] = lane._replace(alignment=alignment)
+    return Scoring(lanes)
+
+
+def _score_lane(
+    received: Array, match: Match, reference: Array, constellation: Constellation
+) -> ScoredLane:
+    received = received.conj() if match.conjugated else received
+    count, geometry = len(received), constellation.geometry
+    labels = match.labels(reference, count)
+    sent = constellation.map(labels)
+    turns = find_turns(received, sent, geometry.symmetry, match.correlation)
+    if turns.unrelated > _MOST_UNRELATED or not turns.gain:
+        cause = "The receiver lost its lock, or the reference is not the whole repeating pattern."
+        raise LockError("alignment", f"only part of the record matches the reference. {cause}")
+    scale = 1 / turns.gain
+    decided, edges = geometry.decide(received, scale), np.arange(SEGMENTS + 1) * count // SEGMENTS
+    spans = map(slice, edges.tolist(), edges[1:].tolist())
+    errors = np.array([kernels.decisions.count_errors(decided[at], labels[at]) for at in spans])
+    bit_errors, symbol_errors = errors.sum(axis=0).tolist()
+    without_slips = bit_errors
+    if turns.slips:
+        decided = geometry.decide(turns.undone(received, geometry.symmetry), scale)
+        without_slips = kernels.decisions.count_errors(decided, labels)[0]
+    error_energy = kernels.sums.error_energy(floats(received), floats(sent), scale)
+    gmi, mi = information_sums(received, scale, labels, constellation, error_energy / count)
+    counts = Counts(
+        symbols=count,
+        bits=count * constellation.bits,
+        symbol_errors=symbol_errors,
+        bit_errors=bit_errors,
+        bit_errors_without_slips=without_slips,
+        slips=len(turns.slips),
+        signal_energy=turns.energy,
+        error_energy=error_energy,
+        entropy_sum=count * constellation.information,
+        gmi_sum=gmi,
+        mi_sum=mi,
+    )
+    lane = LaneScore(counts, errors[:, 0], np.diff(edges) * constellation.bits)
+    return ScoredLane(lane, received, scale)
+
+
+def _score_blindly(received: Array, constellation: Constellation) -> ScoredLane:
+    fit, count = fit_mixture(received, constellation), len(received)
+    if not fit.gain:
+        raise LockError("scoring", "the symbols are all zeros")
+    counts = Counts(symbols=count, signal_energy=count, error_energy=count * fit.variance)
+    return ScoredLane(LaneScore(counts), received, 1 / fit.gain)

@@ -1,0 +1,62 @@
+"""Cycle slips: stretches of a lane that are turned by a symmetry of the constellation."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from intradyne.core.signal import Array
+from intradyne.metrics.aligned import correlate_blocks
+
+
+class Turns(NamedTuple):
+    """A lane's gain, and the stretches in which it is turned further."""
+
+    gain: complex
+    """The least-squares gain with the slips undone, at the turn that most of the lane has."""
+    energy: float
+    """Of the sent symbols."""
+    slips: list[tuple[int, int]]
+    """Where each new stretch starts, and its turn."""
+    first_turn: int
+    unrelated: float
+    """The fraction of the lane that doesn't resemble what was sent, at any turn."""
+
+    def undone(self, received: Array, symmetry: int) -> Array:
+        """Return the symbols with every stretch turned back."""
+        starts, turns = zip((0, self.first_turn), *self.slips, strict=True)
+        phasors = np.exp(-2j * np.pi / symmetry * np.array(turns)).astype(np.complex64)
+        result: Array = received * np.repeat(phasors, np.diff([*starts, len(received)]))
+        return result
+
+
+def find_turns(received: Array, sent: Array, symmetry: int, correlation: float) -> Turns:
+    """Find the slips of an aligned lane, given its correlation coefficient with what was sent."""
+    # Blocks are long enough that noise stays 7 deviations short of faking a slip.
+    snr = correlation**2 / max(1 - correlation**2, 1e-3)
+    needed = 25 / (snr * math.sin(math.pi / max(symmetry, 2)) ** 2)
+    block = min(16 * math.ceil(needed / 16), 1024)
+    products, energies = correlate_blocks(received, sent, block)
+    energy, whole = float(energies.sum()), max(len(received) // block, 1)
+    gain, blocks = complex(products.sum()) / energy, products[:whole]
+    along = (blocks * gain.conjugate()).real
+    if np.all(along > np.abs(blocks) * abs(gain) * math.cos(math.pi / symmetry)):
+        return Turns(gain, energy, [], 0, 0.0)
+    angles, step = np.angle(blocks), 2 * math.pi / symmetry
+    common = np.angle(np.abs(blocks) @ np.exp(1j * symmetry * angles)) / symmetry
+    turns = np.round((angles - common) / step).astype(int) % symmetry
+    most = int(np.argmax(np.bincount(turns)))
+    turns, phase = (turns - most) % symmetry, common + most * step
+    slips, earliest = [], 0
+    for index in np.flatnonzero(np.diff(turns)) + 1:
+        # The slip is where the turn before it has gathered its largest lead over the turn after.
+        span = slice(max((index - 1) * block, earliest), (index + 1) * block)
+        before, after = np.exp(-1j * (phase + step * turns[index - 1 : index + 1]))
+        lead = np.cumsum((received[span] * sent[span].conj() * (before - after)).real)
+        earliest = int(span.start + np.argmax(np.concatenate([[0], lead[:-1]])))
+        slips.append((earliest, int(turns[index])))
+    found = Turns(gain, energy, slips, int(turns[0]), 0.0)
+    products, energies = correlate_blocks(found.undone(received, symmetry), sent, 16 * block)
+    gains = np.abs(products) / energies
+    unrelated = float(energies[gains < 0.5 * np.quantile(gains, 0.9)].sum()) / energy
+    return found._replace(gain=complex(products.sum()) / energy, unrelated=unrelated)

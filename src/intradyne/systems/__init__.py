@@ -1,0 +1,7 @@
+"""One link for each kind of system."""
+
+from intradyne.systems.coherent import CoherentLink
+from intradyne.systems.coherent_receiver import coherent_receiver
+from intradyne.systems.symbols import SymbolLink
+
+__all__ = ["CoherentLink", "SymbolLink", "coherent_receiver"]

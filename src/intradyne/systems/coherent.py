@@ -1,0 +1,65 @@
+"""The single-carrier coherent link."""
+
+from typing import Annotated, Any
+
+from pydantic import Field
+
+from intradyne.core.block import Block, Stage
+from intradyne.core.link import Transmission
+from intradyne.core.quantities import Count
+from intradyne.core.random import RandomStream
+from intradyne.core.signal import Array, Signal
+from intradyne.modulation.pulses import Pulse, RootRaisedCosine
+from intradyne.systems.single_carrier import SingleCarrierLink
+from intradyne.systems.coherent_capture import decode_coherent
+from intradyne.systems.coherent_receiver import coherent_receiver, edge_symbols
+from intradyne.systems.decoded import Decoded, DecodingLink
+
+class CoherentLink(SingleCarrierLink, DecodingLink):
+    """Pulse-shaped symbols on one carrier, from the transmitter's DSP to the receiver's.
+
+    The receiver is told the format, the rates and the nominal dispersion, as a real one would be.
+    The symbols at either end of a record that its filters see only in part are not scored.
+    """
+
+    kind = "coherent"
+
+    pulse: Pulse = Field(default_factory=RootRaisedCosine)
+    """`rrc`, `rc` or `nrz`."""
+    samples_per_symbol: Annotated[Count, Field(ge=2, le=256)] = 2
+    """Of the simulation."""
+    transmitter: tuple[Block, ...] = ()
+    """Blocks such as `dac`, `iq_modulator` and `laser`."""
+    channel: tuple[Block, ...] = ()
+    """Blocks such as `fibre`, `polarization`, `edfa` and `noise`."""
+    front_end: tuple[Block, ...] = ()
+    """Blocks such as `coherent_front_end` and `adc`."""
+    receiver: tuple[Block, ...] = Field(default_factory=coherent_receiver)
+    """The DSP, which ends at one sample per symbol. By default, a complete blind receiver."""
+
+    def transmit(self, random: RandomStream, stages: list[Stage] | None = None) -> Transmission:
+        labels = self._labels(random)
+        samples = self.pulse.shape(self.constellation.map(labels), self.samples_per_symbol)
+        signal = Signal(samples, self._sample_rate)
+        if stages is not None:
+            stages.append(Stage("pulse", signal, {}))
+        return Transmission(signal, labels)
+
+    def decode(
+        self, capture: Signal, payload: Array | None, dispersion: float | None = None
+    ) -> Decoded:
+        format_ = self.constellation, self.symbol_rate
+        return decode_coherent(capture, *format_, self.receiver, payload, dispersion, self.pulse)
+
+    @property
+    def _sample_rate(self) -> float:
+        return self.symbol_rate * self.samples_per_symbol
+
+    def _settings(self) -> dict[str, Any]:
+        return super()._settings() | {"pulse": self.pulse}
+
+    def _channel_chains(self) -> dict[str, tuple[Block, ...]]:
+        return {name: getattr(self, name) for name in ("transmitter", "channel", "front_end")}
+
+    def _guard(self) -> int:
+        return edge_symbols(self._budget().dispersion_curve, self.pulse, self.symbol_rate)

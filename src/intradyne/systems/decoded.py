@@ -1,0 +1,56 @@
+"""What comes out of a capture."""
+
+from abc import abstractmethod
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from intradyne.core.block import Stage
+from intradyne.core.cost import CostTable
+from intradyne.core.link import Link
+from intradyne.core.signal import Array, Signal
+from intradyne.metrics.likelihood import llrs
+from intradyne.metrics.result import Result
+from intradyne.modulation.constellation import Constellation
+
+
+@dataclass(frozen=True, repr=False)
+class Decoded:
+    """The recovered data of a capture, how good it is, and what the receiver found out."""
+
+    result: Result
+    symbols: Array
+    """(lanes, n), at the constellation's scale. With a reference, they have its order and turn."""
+    constellation: Constellation
+    estimates: dict[str, Any]
+    """By the names of the command line's JSON."""
+    cost: CostTable
+    stages: list[Stage] = field(default_factory=list)
+    """The signal after each block."""
+    notes: list[str] = field(default_factory=list)
+
+    @property
+    def bits(self) -> Array:
+        return self.constellation.to_bits(self.constellation.decide(self.symbols))
+
+    @property
+    def llrs(self) -> Array:
+        """The ln P(0)/P(1) of each of `bits`, at each lane's own SNR."""
+        lanes = zip(self.symbols, self.result.lanes, strict=True)
+        return np.array([llrs(row, self.constellation, lane.snr_db or 0) for row, lane in lanes])
+
+    def to_dict(self) -> dict[str, Any]:
+        found = {"locked": True, "estimates": self.estimates, "notes": self.notes}
+        return self.result.to_dict() | found
+
+    def __repr__(self) -> str:
+        return "\n".join([*map(repr, self.result.lanes), *self.notes])
+
+
+class DecodingLink(Link):
+    """A link whose waveform can be played in a lab, and its capture decoded."""
+
+    @abstractmethod
+    def decode(self, capture: Signal, payload: Any, dispersion: float | None = None) -> Decoded:
+        """Recover a capture of any rate, start and length, without trusting the link's channel."""
