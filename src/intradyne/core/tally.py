@@ -65,7 +65,9 @@ class Lane(NamedTuple):
     @classmethod
     def of_record(cls, counts: Counts, segments: Spread) -> "Lane":
         pairs = [(getattr(counts, top), getattr(counts, bottom)) for top, bottom in RATIOS.values()]
-        return cls(counts, segments, tuple(Spread(int(b > 0), a * a, a * b, b * b) for a, b in pairs))
+        return cls(
+            counts, segments, tuple(Spread(int(b > 0), a * a, a * b, b * b) for a, b in pairs)
+        )
 
     def plus(self, other: "Lane") -> "Lane":
         records = tuple(map(_sum, self.records, other.records))

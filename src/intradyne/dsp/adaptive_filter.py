@@ -1,56 +1,13 @@
-"""The one adaptive MIMO filter, and the error rules that it can follow."""
-
-from dataclasses import dataclass, field
-from functools import lru_cache
+"""The one adaptive MIMO filter."""
 
 import numpy as np
 
 from intradyne import kernels
 from intradyne.core.cost import ADD, COMPLEX_ADD, COMPLEX_MULTIPLY, MULTIPLY, Cost, storage
+from intradyne.core.errors import LockError
 from intradyne.core.signal import Array, Layout, as_complex
 from intradyne.core.stream import Backlog, Step
-from intradyne.modulation.constellation import Constellation
-
-_NO_RADII, _NO_TARGETS = np.empty(0, np.float32), np.empty((0, 0), np.complex64)
-_RADIUS_CELLS = 1024
-
-
-@dataclass(frozen=True, eq=False)
-class ErrorRule:
-    """A table of targets: R² by output power, for the error (R² − |y|²)·y, or else points."""
-
-    scale: float
-    radii: Array = field(default_factory=lambda: _NO_RADII)
-    targets: Array = field(default_factory=lambda: _NO_TARGETS)
-
-
-@lru_cache(maxsize=32)
-def constant_modulus(constellation: Constellation) -> ErrorRule:
-    """Godard's rule: one radius, whatever the output."""
-    return ErrorRule(1e-3, np.full(2, constellation.geometry.kurtosis, np.float32))
-
-
-@lru_cache(maxsize=32)
-def radius_directed(constellation: Constellation, variance: float) -> ErrorRule:
-    """The ring that the output came from, averaged over what noise of this variance allows.
-
-    With little noise that is the nearest ring; with much, the rule tends to the constant modulus.
-    """
-    radii, priors = constellation.geometry.rings
-    scale = _RADIUS_CELLS / (1.3 * radii[-1]) ** 2
-    amplitudes = np.sqrt((np.arange(_RADIUS_CELLS) + 0.5) / scale)[:, None]
-    # The Rice density, in its form for large arguments.
-    logs = np.log(priors / np.sqrt(radii + 0.1)) - (amplitudes - radii) ** 2 / variance
-    weights = np.exp(np.maximum(logs - logs.max(axis=1, keepdims=True), -60))
-    return ErrorRule(
-        scale, (weights @ radii**2 / weights.sum(axis=1) + variance).astype(np.float32)
-    )
-
-
-def decision_directed(constellation: Constellation, boost: float = 1.0) -> ErrorRule:
-    """The nearest point, times `boost`, which undoes the shrinking of a least-squares fit."""
-    geometry = constellation.geometry
-    return ErrorRule(geometry.table_scale, targets=geometry.nearest_table * np.float32(boost))
+from intradyne.dsp.error_rules import ErrorRule
 
 
 class AdaptiveFilter:
@@ -69,7 +26,13 @@ class AdaptiveFilter:
         self.offsets = np.zeros(modes, np.complex64)
 
     def sweep(
-        self, samples: Array, rule: ErrorRule, step: float, block: int, *, backwards: bool = False
+        self,
+        samples: Array,
+        rule: ErrorRule,
+        step: float | Array,
+        block: int,
+        *,
+        backwards: bool = False,
     ) -> Array:
         """Adapt over a stretch, and return its symbols in time order.
 
@@ -81,6 +44,7 @@ class AdaptiveFilter:
             self._run(as_complex(samples), 0, rule, step, block, out)
             return out
         self.taps = self.taps[:, :, ::-1]
+        step = np.flip(step)
         self._run(
             as_complex(samples[:, (count - 1) * self.stride :: -1]), 0, rule, step, block, out
         )
@@ -103,6 +67,10 @@ class AdaptiveFilter:
             return out
 
         return step
+
+    def check_stable(self, stage: str) -> None:
+        if not np.abs(self.taps).max() < 1e3:
+            raise LockError(stage, "the taps diverged; lower the step or the block_size")
 
     def _run(
         self,

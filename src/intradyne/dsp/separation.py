@@ -2,11 +2,13 @@
 
 import numpy as np
 
-from intradyne.core.errors import LockError
 from intradyne.core.signal import Array
-from intradyne.dsp.adaptive_filter import AdaptiveFilter, constant_modulus
+from intradyne.dsp.adaptive_filter import AdaptiveFilter
+from intradyne.dsp.error_rules import constant_modulus, ring_variance
 from intradyne.modulation.constellation import Constellation
 
+_FEW_TAPS = 3
+_ECHO_LAGS = 16
 _PROBE = 4096  # symbols on which outputs are judged
 _SAME_SOURCE = 0.1  # of an output's power, explained by another output
 
@@ -21,21 +23,33 @@ def kurtosis(symbols: Array) -> Array:
 
 
 def shared_power(symbols: Array, lags: int) -> Array:
-    """Return, for each pair of rows, the fraction of power that they have in common."""
+    """Return, for each pair of rows, the fraction of power that they have in common.
+
+    The diagonal holds what a row has in common with its own past and future.
+    """
     from scipy import fft
 
     probe = symbols[:, :_PROBE]
     spectra = fft.fft(probe / (np.linalg.norm(probe, axis=1, keepdims=True) + np.float32(1e-20)))
     correlations = np.abs(fft.ifft(spectra[:, None] * spectra.conj())) ** 2
-    near = np.roll(correlations, lags, axis=2)[:, :, : 2 * lags + 1]
+    correlations[range(len(probe)), range(len(probe)), 0] = 0
+    near = correlations.take(range(-lags, lags + 1), axis=2, mode="wrap")
     # Lags that noise could explain are left out, or long filters would always look related.
-    result: Array = np.sum(near * (near > 12 / probe.shape[1]), axis=2) * (1 - np.eye(len(probe)))
+    result: Array = np.sum(near * (near > 12 / probe.shape[1]), axis=2)
     return result
+
+
+def blur(symbols: Array, constellation: Constellation) -> float:
+    """Return a blind measure of the noise and interference in the worst row."""
+    echoes = np.diagonal(shared_power(symbols, _ECHO_LAGS)) / 2
+    # No filter can bring independent symbols below their own kurtosis.
+    too_good = np.maximum(constellation.geometry.kurtosis - kurtosis(symbols) - 0.01, 0) / 2
+    return float(np.max([ring_variance(row, constellation) for row in symbols] + echoes + too_good))
 
 
 def repeated_outputs(symbols: Array, lags: int) -> list[int]:
     """Return the outputs that repeat a cleaner one."""
-    shared = shared_power(symbols, lags)
+    shared = shared_power(symbols, lags) * (1 - np.eye(len(symbols)))
     if shared.max() < _SAME_SOURCE:
         return []
     kept: list[int] = []
@@ -53,15 +67,44 @@ def separate(
     block: int,
     stage: str,
 ) -> Array:
+    """Open the eye with the constant-modulus rule, and return the outputs.
+
+    A few taps go first, and are kept if all the taps give no sharper rings. Spare taps add noise,
+    and on QAM made from a PRBS they learn the pattern's own rule, which lowers the rule's cost.
+    """
+    modes, _, length = butterfly.taps.shape
+    if length <= _FEW_TAPS:
+        return _converge(butterfly, samples, constellation, step, block, stage)
+    short = AdaptiveFilter(modes, _FEW_TAPS, butterfly.stride, butterfly.gain)
+    first = _converge(short, samples, constellation, step, block, stage, most_sweeps=6)
+    padded = np.pad(short.taps, ((0, 0), (0, 0), ((length - _FEW_TAPS) // 2,) * 2))
+    separated = not repeated_outputs(first, length)
+    if separated:
+        butterfly.taps = padded.copy()
+    second = _converge(butterfly, samples, constellation, step, block, stage)
+    if separated and blur(first, constellation) < blur(second, constellation):
+        butterfly.taps = padded
+        return first
+    return second
+
+
+def _converge(
+    butterfly: AdaptiveFilter,
+    samples: Array,
+    constellation: Constellation,
+    step: float,
+    block: int,
+    stage: str,
+    most_sweeps: int = 24,
+) -> Array:
     """Sweep with the constant-modulus rule until the outputs stop improving, and return them."""
     rule, (modes, _, length) = constant_modulus(constellation), butterfly.taps.shape
     best, restarts = np.full(modes, np.inf), 0
     contrast = max(2 - constellation.geometry.kurtosis, 0.02)
-    for sweep in range(24):
+    for sweep in range(most_sweeps):
         symbols = butterfly.sweep(samples, rule, step, block, backwards=sweep % 2 == 1)
+        butterfly.check_stable(stage)
         current = kurtosis(symbols)
-        if not np.isfinite(current).all():
-            raise LockError(stage, "the taps diverged; lower acquisition_step or block_size")
         repeated = repeated_outputs(symbols, length)
         lagging = np.flatnonzero(2 - current < 0.7 * (2 - current.min())).tolist()
         settled = np.all(current > best - 0.02 * contrast)

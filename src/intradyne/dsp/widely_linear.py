@@ -8,14 +8,16 @@ from pydantic import Field
 
 from intradyne.core.block import Block, from_link
 from intradyne.core.cost import COMPARE, COMPLEX_ADD, Cost, storage
-from intradyne.core.errors import LockError
 from intradyne.core.quantities import Count, SymbolRate
 from intradyne.core.signal import Array, Layout, Signal
 from intradyne.core.stream import Context, Step
-from intradyne.dsp.adaptive_filter import AdaptiveFilter, decision_directed, filter_cost
+from intradyne.dsp.adaptive_filter import AdaptiveFilter, filter_cost
 from intradyne.dsp.checks import require_length, samples_per_symbol, unit_gain
 from intradyne.dsp.equalizer import BlockSize, StepSize, Taps
+from intradyne.dsp.error_rules import ErrorRule, decision_directed
 from intradyne.modulation.constellation import Constellation
+
+_MOST_SWEEPS = 16
 
 
 class WidelyLinearEqualizer(Block):
@@ -32,9 +34,9 @@ class WidelyLinearEqualizer(Block):
     """Its points are the targets."""
     symbol_rate: SymbolRate | None = from_link(None)
     """If known, it is checked that the input has one sample per symbol."""
-    taps: Taps = 15
-    """In each filter, one symbol apart."""
-    step: StepSize = 1.5e-4
+    taps: Taps = 39
+    """In each filter, one symbol apart. They should span twice what the blind equalizer does."""
+    step: StepSize = 1e-4
     """The tracking step, for unit power."""
     acquisition_symbols: Annotated[Count, Field(ge=256)] = 16384
     """How much of the record it first converges on, in sweeps to and fro."""
@@ -46,19 +48,12 @@ class WidelyLinearEqualizer(Block):
         start = signal.section(0, self.acquisition_symbols)
         gain = unit_gain(start, self.label)
         fir = AdaptiveFilter(signal.modes, self.taps, 1, gain, conjugates=self._conjugates)
-        fast = min(0.06 / fir.taps[0].size, 0.1 / self.block_size, 1e-3)
-        rule = decision_directed(self.constellation)
-        for sweep, size in enumerate((fast, fast / 2, fast / 4, fast / 8)):
-            symbols = fir.sweep(
-                start.samples, rule, size, self.block_size, backwards=sweep % 2 == 1
-            )
-            self._check_stable(fir)
-            rule = decision_directed(self.constellation, self._boost(symbols))
+        rule = self._converge(fir, start.samples)
         follow = fir.follow(rule, self.step, self.block_size)
 
         def step(samples: Array, last: bool) -> Array:
             out = follow(samples, last)
-            self._check_stable(fir)
+            fir.check_stable(self.label)
             context.trace("taps", fir.taps)
             return out
 
@@ -79,12 +74,18 @@ class WidelyLinearEqualizer(Block):
     def _conjugates(self) -> bool:
         return not self.constellation.geometry.is_real
 
-    def _boost(self, symbols: Array) -> float:
-        probe = symbols[:, :4096].ravel()
-        decided = self.constellation.map(self.constellation.decide(probe))
-        error = np.mean(np.abs(probe - decided) ** 2)
-        return 1 + min(float(error), 0.3)
-
-    def _check_stable(self, fir: AdaptiveFilter) -> None:
-        if not np.abs(fir.taps).max() < 1e3:
-            raise LockError(self.label, "the taps diverged; lower step or block_size")
+    def _converge(self, fir: AdaptiveFilter, samples: Array) -> ErrorRule:
+        """Sweep until the decisions stop improving, and end with a slow sweep backwards."""
+        fast = min(0.06 / fir.taps[0].size, 0.1 / self.block_size, 1e-3)
+        rule, error = decision_directed(self.constellation), math.inf
+        for sweep in range(_MOST_SWEEPS):
+            symbols = fir.sweep(samples, rule, fast, self.block_size, backwards=sweep % 2 == 1)
+            fir.check_stable(self.label)
+            probe = symbols[:, :4096].ravel()
+            decided = self.constellation.map(self.constellation.decide(probe))
+            previous, error = error, float(np.mean(np.abs(probe - decided) ** 2))
+            rule = decision_directed(self.constellation, 1 + min(error, 0.3))
+            if error > 0.99 * previous:
+                break
+        fir.sweep(samples, rule, fast / 4, self.block_size, backwards=True)
+        return rule

@@ -64,6 +64,8 @@ def _find(
     for start, reach in [*searches, *((start, period // 2) for start in starts)]:
         window = constellation.map(_wrapped(reference, start - reach, size + 2 * reach))
         strengths = _correlations(lane[start : start + size], window)
+        # A pattern that repeats within the reference matches many times; the least delay wins.
+        strengths *= 1 - 2e-3 * np.abs(np.linspace(-1, 1, 2 * reach + 1, dtype=np.float32))
         # Rows that are shifts of one pattern match alike; a lane then takes one that is free.
         handicap = np.array([0.9 if row in taken else 1 for row in range(len(reference))])
         ranks = strengths.max(axis=2) * handicap * np.array([[1], [0.99]])

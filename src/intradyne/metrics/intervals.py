@@ -30,7 +30,11 @@ def rate_interval(
         bound = min(3 / count, 1.0)
         return (1 - bound, 1.0) if errors else (0.0, bound)
     rate, spread = errors / count, records
-    if segments and records.parts < _ENOUGH_RECORDS and not _differ(errors, count, records, segments):
+    if (
+        segments
+        and records.parts < _ENOUGH_RECORDS
+        and not _differ(errors, count, records, segments)
+    ):
         spread = segments
     draws = float(count)
     if variance := _variance(errors, count, spread):

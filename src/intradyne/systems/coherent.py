@@ -10,10 +10,11 @@ from intradyne.core.quantities import Count
 from intradyne.core.random import RandomStream
 from intradyne.core.signal import Array, Signal
 from intradyne.modulation.pulses import Pulse, RootRaisedCosine
-from intradyne.systems.single_carrier import SingleCarrierLink
 from intradyne.systems.coherent_capture import decode_coherent
 from intradyne.systems.coherent_receiver import coherent_receiver, edge_symbols
 from intradyne.systems.decoded import Decoded, DecodingLink
+from intradyne.systems.single_carrier import SingleCarrierLink
+
 
 class CoherentLink(SingleCarrierLink, DecodingLink):
     """Pulse-shaped symbols on one carrier, from the transmitter's DSP to the receiver's.

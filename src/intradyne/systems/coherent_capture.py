@@ -24,6 +24,7 @@ from intradyne.systems.decoded import Decoded
 from intradyne.theory.dispersion import DispersionCurve
 
 _FEWEST_SYMBOLS = 2200  # what timing recovery needs, and a little for the filters
+_MOST_SLIPS = 20
 _LEAST_ROLL_OFF = 0.05
 _LEFT_TO_EQUALIZER = 1.5  # symbols of spread, below which an estimate of dispersion is no help
 
@@ -68,6 +69,9 @@ def decode_coherent(
     shown = scorings[[stretch is longest for stretch in stretches].index(True)]
     stages.append(shown.stage(symbol_rate))
     result = Result.of(_joined(scorings), shown.alignments)
+    if result.slips > _MOST_SLIPS and result.bit_errors > 0.1 * result.bits:
+        cause = "The SNR is too low, or the lasers too broad, for this format."
+        raise LockError("phase recovery", f"the phase slipped {result.slips} times. {cause}")
     estimates |= _traced(stages) | {"dispersion_ps_nm": dispersion * 1e3}
     symbols = np.concatenate([scoring.symbols for scoring in scorings], axis=1)
     return Decoded(result, symbols, constellation, estimates, cost, stages, notes)
@@ -97,7 +101,9 @@ def _stretches(capture: Signal, symbol_rate: float) -> tuple[list[Signal], list[
     spans = survey.data_stretches(capture, symbol_rate)
     stretches = [capture.section(*span) for span in spans if span[1] - span[0] >= shortest]
     if not stretches:
-        cause = "it holds tones or silence, and no stretch of data. Is the symbol rate far too high?"
+        cause = (
+            "it holds tones or silence, and no stretch of data. Is the symbol rate far too high?"
+        )
         raise LockError("input", cause)
     left_out = capture.length - sum(stretch.length for stretch in stretches)
     note = f"{left_out} samples in or beside a tone, a preamble or silence are not scored."

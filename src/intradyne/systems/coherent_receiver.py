@@ -21,7 +21,7 @@ def coherent_receiver() -> tuple[Block, ...]:
         dsp.TimingRecovery(),
         dsp.BlindEqualizer(),
         dsp.FineFrequencyOffset(),
-        dsp.BlindPhaseSearch(),
+        dsp.BlindPhaseSearch(smoothing=65),
         dsp.WidelyLinearEqualizer(),
         dsp.DecisionPhase(),
     )

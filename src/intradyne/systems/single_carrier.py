@@ -105,8 +105,15 @@ class SingleCarrierLink(Link):
     def _labels(self, random: RandomStream) -> Array:
         if self.prbs is None:
             return self.constellation.draw(random, (self.modes, self.symbols))
-        states = random.generator().integers(1, 2**self.prbs, self.modes).tolist()
-        bits = [prbs(self.prbs, self.symbols * self.constellation.bits, state) for state in states]
+        count, period = self.symbols * self.constellation.bits, 2**self.prbs - 1
+        states = random.generator().integers(1, period + 1, self.modes).tolist()
+        if period < 2**20:
+            # Random starts on a short pattern could be so close that two modes look like one.
+            shift = period // (self.modes * self.constellation.bits) * self.constellation.bits
+            pattern = prbs(self.prbs, count + self.modes * shift, states[0])
+            bits = [pattern[mode * shift :][:count] for mode in range(self.modes)]
+        else:
+            bits = [prbs(self.prbs, count, state) for state in states]
         return self.constellation.from_bits(np.array(bits))
 
     def _settings(self) -> dict[str, Any]:

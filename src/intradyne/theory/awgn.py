@@ -22,7 +22,9 @@ def ber_to_q_db(ber: float) -> float:
     >>> round(ber_to_q_db(1e-3), 2)
     9.8
     """
-    return 2 * to_db(-NormalDist().inv_cdf(ber)) if 0 < ber < 1 else math.copysign(math.inf, 0.5 - ber)
+    return (
+        2 * to_db(-NormalDist().inv_cdf(ber)) if 0 < ber < 1 else math.copysign(math.inf, 0.5 - ber)
+    )
 
 
 class _Boundaries(NamedTuple):
@@ -150,7 +152,9 @@ def _boundaries(points: Array, priors: Array) -> _Boundaries:
             found.append([radii.min(axis=1), share * added, share * (before == sent)])
     distances, bit_weights, symbol_weights = np.concatenate(found, axis=1)
     distinct, index = np.unique(np.round(distances, 9), return_inverse=True)
-    return _Boundaries(distinct, np.bincount(index, bit_weights), np.bincount(index, symbol_weights))
+    return _Boundaries(
+        distinct, np.bincount(index, bit_weights), np.bincount(index, symbol_weights)
+    )
 
 
 def _doubt(points: Array, priors: Array, variance: float) -> tuple[float, float]:

@@ -1,0 +1,76 @@
+"""What an adaptive filter steers its output toward. Every rule is a table."""
+
+from dataclasses import dataclass, field
+from functools import lru_cache
+
+import numpy as np
+
+from intradyne.core.signal import Array
+from intradyne.modulation.constellation import Constellation
+
+_NO_RADII, _NO_TARGETS = np.empty(0, np.float32), np.empty((0, 0), np.complex64)
+_RADIUS_CELLS = 1024
+_VARIANCES = 0.5 * 2 ** -np.arange(0, 10, 0.25)
+
+
+@dataclass(frozen=True, eq=False)
+class ErrorRule:
+    """A table of targets: R² by output power, for the error (R² − |y|²)·y, or else points."""
+
+    scale: float
+    radii: Array = field(default_factory=lambda: _NO_RADII)
+    targets: Array = field(default_factory=lambda: _NO_TARGETS)
+
+
+@lru_cache(maxsize=32)
+def constant_modulus(constellation: Constellation) -> ErrorRule:
+    """Godard's rule: one radius, whatever the output."""
+    return ErrorRule(1e-3, np.full(2, constellation.geometry.kurtosis, np.float32))
+
+
+@lru_cache(maxsize=128)
+def radius_directed(constellation: Constellation, variance: float) -> ErrorRule:
+    """The ring that the output came from, averaged over what noise of this variance allows.
+
+    With little noise that is the nearest ring; with much, the rule tends to the constant modulus.
+    """
+    weights, radii = _ring_densities(constellation, variance), constellation.geometry.rings[0]
+    squared = weights @ radii**2 / weights.sum(axis=1) + variance
+    return ErrorRule(_cells_per_power(constellation), squared.astype(np.float32))
+
+
+def ring_variance(symbols: Array, constellation: Constellation) -> float:
+    """Return the likeliest noise variance of symbols, judged by their radii alone."""
+    powers = (symbols.real**2 + symbols.imag**2).ravel()
+    cells = powers * np.float32(_cells_per_power(constellation) / powers.mean())
+    counts = np.bincount(np.minimum(cells, _RADIUS_CELLS - 1).astype(int), minlength=_RADIUS_CELLS)
+    return float(_VARIANCES[np.argmax(_log_densities(constellation) @ counts)])
+
+
+def decision_directed(constellation: Constellation, boost: float = 1.0) -> ErrorRule:
+    """The nearest point, times `boost`, which undoes the shrinking of a least-squares fit."""
+    geometry = constellation.geometry
+    return ErrorRule(geometry.table_scale, targets=geometry.nearest_table * np.float32(boost))
+
+
+def _cells_per_power(constellation: Constellation) -> float:
+    return _RADIUS_CELLS / (1.3 * float(constellation.geometry.rings[0][-1]) + 0.3) ** 2
+
+
+def _ring_densities(constellation: Constellation, variance: float, gain: float = 1.0) -> Array:
+    """Return how likely each ring makes each cell: Rice's density, nearly, and never quite 0."""
+    radii, priors = constellation.geometry.rings
+    powers = (np.arange(_RADIUS_CELLS) + 0.5) / _cells_per_power(constellation)
+    amplitudes = np.sqrt(powers * gain)[:, None]
+    distances = (amplitudes - radii) ** 2 / variance
+    falling = np.exp(-np.minimum(distances, 30)) / np.maximum(distances / 30, 1) ** 8
+    result: Array = priors * falling / np.sqrt(amplitudes * radii + variance / 8)
+    return result
+
+
+@lru_cache(maxsize=32)
+def _log_densities(constellation: Constellation) -> Array:
+    """Return ln P(cell) of unit-power symbols, for each of the variances."""
+    rows = np.array([_ring_densities(constellation, v, 1 + v).sum(axis=1) for v in _VARIANCES])
+    result: Array = np.log(rows / rows.sum(axis=1, keepdims=True) + 1e-7)
+    return result
