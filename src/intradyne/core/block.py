@@ -3,6 +3,7 @@
 import zlib
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cache
 from typing import Any, Self
 
 from pydantic import Field
@@ -100,6 +101,7 @@ class Block(Component):
         return self.name or getattr(self, "kind", type(self).__name__)
 
     @classmethod
+    @cache
     def link_fields(cls) -> dict[str, bool]:
         """Return the fields declared with `from_link`, each with whether it must be filled."""
         extras = {name: field.json_schema_extra for name, field in cls.model_fields.items()}
@@ -112,16 +114,17 @@ class Block(Component):
     def filled(self, settings: Mapping[str, Any]) -> Self:
         """Return this block with its unset `from_link` fields taken from `settings`."""
         unset = self.link_fields().keys() - self.model_fields_set
-        return self.model_copy(update={name: settings[name] for name in unset & settings.keys()})
+        found = {name: settings[name] for name in unset & settings.keys()}
+        return self.model_copy(update=found) if found else self
 
     def check_filled(self) -> None:
         for name, needed in self.link_fields().items():
             if needed and getattr(self, name) is None:
                 raise InputError("give this parameter: no link supplies it", f"{self.label}.{name}")
 
-    def _stated_fields(self) -> list[str]:
+    def stated_fields(self) -> list[str]:
         unset = self.link_fields().keys() - self.model_fields_set
-        return [name for name in super()._stated_fields() if name not in unset]
+        return [name for name in super().stated_fields() if name not in unset]
 
 
 def _standalone_context(signal: Signal, seed: int, *, recording: bool) -> Context:

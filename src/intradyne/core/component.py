@@ -52,7 +52,9 @@ class Component(Model):
         if kind is None:
             raise InputError(f"this key is required. {suggest('', kinds)}", "kind")
         if not isinstance(kind, str) or kind not in kinds:
-            raise InputError(f"{brief(kind)} is unknown. {suggest(str(kind), kinds)}", "kind")
+            advice = suggest(str(kind), kinds)
+            own = "" if advice.endswith("?") else " A block of your own needs --plugin FILE."
+            raise InputError(f"{brief(kind)} is unknown. {advice}{own}", "kind")
         return kinds[kind](**fields)
 
     @classmethod

@@ -1,7 +1,9 @@
 """What a receiver costs in hardware."""
 
 import math
-from dataclasses import astuple, dataclass, replace
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 
 @dataclass(frozen=True)
@@ -22,15 +24,21 @@ class Cost:
     latency: float = 0.0
 
     def __add__(self, other: "Cost") -> "Cost":
-        return Cost(*(a + b for a, b in zip(astuple(self), astuple(other), strict=True)))
+        return Cost(
+            self.multiplications + other.multiplications,
+            self.additions + other.additions,
+            self.comparisons + other.comparisons,
+            self.stored_bits + other.stored_bits,
+            self.latency + other.latency,
+        )
 
     def __mul__(self, factor: float) -> "Cost":
-        return replace(
-            self,
-            multiplications=self.multiplications * factor,
-            additions=self.additions * factor,
-            comparisons=self.comparisons * factor,
+        operations = (
+            self.multiplications * factor,
+            self.additions * factor,
+            self.comparisons * factor,
         )
+        return Cost(*operations, self.stored_bits, self.latency)
 
     __rmul__ = __mul__
 
@@ -65,7 +73,7 @@ class CostTable:
     unpriced: tuple[str, ...] = ()
     """Blocks that state no cost, which the total therefore lacks."""
 
-    @property
+    @cached_property
     def total(self) -> Cost:
         return sum(self.blocks.values(), Cost())
 
@@ -81,3 +89,14 @@ class CostTable:
         if clock_rate:
             row["multipliers"] = math.ceil(cost.multiplications / clock_rate)
         return row
+
+    def to_dict(self, clock_rate: float | None = None) -> dict[str, Any]:
+        """Return the command line's JSON."""
+        rows = [{"name": name, **self.figures(c, clock_rate)} for name, c in self.blocks.items()]
+        total = self.figures(self.total, clock_rate)
+        return {
+            "blocks": rows,
+            "total": total,
+            "bit_rate": self.bit_rate,
+            "unpriced": self.unpriced,
+        }

@@ -41,6 +41,10 @@ class LockError(IntradyneError):
         return f"Did not lock at {self.stage}: {self.cause}"
 
 
+class RunError(IntradyneError):
+    """A run was stopped by something other than its input, such as a full disk."""
+
+
 def suggest(word: str, choices: Iterable[str]) -> str:
     """Return a sentence that offers the nearest choice, or else lists them.
 

@@ -11,6 +11,8 @@ from pydantic import BaseModel, ConfigDict, ValidationError
 from intradyne.core.errors import InputError, brief, suggest
 from intradyne.core.quantities import Quantity
 
+NONE = "none"
+
 
 class Model(BaseModel):
     """Frozen, validated fields that are at once Python arguments, TOML keys and reference docs."""
@@ -26,8 +28,10 @@ class Model(BaseModel):
     if not typing.TYPE_CHECKING:  # Type checkers derive the signature from the fields.
 
         def __init__(self, /, **fields):
+            # TOML has no null.
+            unset = {k: None for k, v in fields.items() if isinstance(v, str) and v == NONE}
             try:
-                super().__init__(**fields)
+                super().__init__(**fields | unset)
             except ValidationError as error:
                 raise _explain(type(self), error) from None
 
@@ -38,7 +42,12 @@ class Model(BaseModel):
 
     def to_dict(self) -> dict[str, Any]:
         """Return plain data that builds this object again, with the defaults spelt out."""
-        return {name: plain(self._written(name)) for name in self._stated_fields()}
+        return {name: plain(self._written(name)) for name in self.stated_fields()}
+
+    def __getstate__(self) -> dict[Any, Any]:
+        # What cached properties hold is cheaper to work out again than to send.
+        fields = {name: vars(self)[name] for name in type(self).model_fields}
+        return super().__getstate__() | {"__dict__": fields}
 
     @classmethod
     @cache
@@ -48,8 +57,19 @@ class Model(BaseModel):
         found = [*field.metadata, *_annotations(field.annotation)]
         return next((item for item in found if isinstance(item, Quantity)), None)
 
-    def _stated_fields(self) -> list[str]:
-        return list(type(self).model_fields)
+    def stated_fields(self) -> list[str]:
+        # Leaving out None keeps stored results valid when an optional field is added.
+        values = vars(self)
+        return [
+            name for name, optional in self._fields() if not optional or values[name] is not None
+        ]
+
+    @classmethod
+    @cache
+    def _fields(cls) -> list[tuple[str, bool]]:
+        """Return each field's name, and whether leaving it out always means None."""
+        fields = cls.model_fields.items()
+        return [(name, f.default is None and not f.json_schema_extra) for name, f in fields]
 
     def _written(self, name: str) -> Any:
         value, quantity = getattr(self, name), self.quantity(name)
@@ -58,13 +78,19 @@ class Model(BaseModel):
 
 def plain(value: Any) -> Any:
     """Return a field's value as JSON and TOML would hold it."""
+    if isinstance(value, str | int | float):
+        return value
     if isinstance(value, Model):
         return value.to_dict()
     if isinstance(value, Mapping):
         return {key: plain(item) for key, item in value.items()}
     if isinstance(value, tuple | list):
         return [plain(item) for item in value]
-    return [value.real, value.imag] if isinstance(value, complex) else value
+    if isinstance(value, complex):
+        return [value.real, value.imag]
+    if hasattr(value, "tolist"):
+        return plain(value.tolist())
+    return NONE if value is None else repr(value)
 
 
 def _annotations(kind: Any) -> Iterator[Any]:

@@ -196,4 +196,4 @@ def scientific(value: float, digits: int = 3) -> str:
     ('1.95e-3', '3e-5')
     """
     mantissa, exponent = f"{value:.{digits - 1}e}".split("e")
-    return f"{mantissa.removesuffix('.0')}e{int(exponent)}" if value else "0"
+    return f"{mantissa.removesuffix('.' + '0' * (digits - 1))}e{int(exponent)}" if value else "0"

@@ -63,4 +63,4 @@ class CoherentLink(SingleCarrierLink, DecodingLink):
         return {name: getattr(self, name) for name in ("transmitter", "channel", "front_end")}
 
     def _guard(self) -> int:
-        return edge_symbols(self._budget().dispersion_curve, self.pulse, self.symbol_rate)
+        return edge_symbols(self._budget.dispersion_curve, self.pulse, self.symbol_rate)

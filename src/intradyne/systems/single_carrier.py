@@ -2,6 +2,7 @@
 
 import math
 from abc import abstractmethod
+from functools import cached_property
 from typing import Annotated, Any, Self
 
 import numpy as np
@@ -62,7 +63,7 @@ class SingleCarrierLink(Link):
     def _check(self) -> Self:
         if self.prbs and self.constellation.entropy:
             raise InputError("a PRBS can't carry shaped data; leave it out", "prbs")
-        layouts = self._layouts()
+        layouts = self._layouts
         samples = self.symbols * max(each.modes * each.sample_rate for each in layouts)
         if samples / self.symbol_rate > MOST_SAMPLES:
             size = f"{samples / self.symbol_rate:.3g} samples, over the limit of {MOST_SAMPLES}"
@@ -78,12 +79,12 @@ class SingleCarrierLink(Link):
     def propagate(
         self, signal: Signal, random: RandomStream, stages: list[Stage] | None = None
     ) -> Signal:
-        for name, chain in self._channel().items():
+        for name, chain in self._channel.items():
             signal = chain(signal, random.child(name), stages)
         return signal
 
     def receive(self, signal: Signal, stages: list[Stage] | None = None) -> Signal:
-        return self._receiver()(signal, stages=stages)
+        return self._receiver(signal, stages=stages)
 
     def score(self, received: Signal, payload: Array, stages: list[Stage] | None = None) -> Tally:
         scoring = score_record(received.samples, payload, self.constellation, guard=self._guard())
@@ -93,10 +94,10 @@ class SingleCarrierLink(Link):
 
     def cost(self) -> CostTable:
         bit_rate = self.modes * self.symbol_rate * self.constellation.information
-        return self._receiver().cost(self._layouts()[-len(self.receiver) - 1], bit_rate)
+        return self._receiver.cost(self._layouts[-len(self.receiver) - 1], bit_rate)
 
     def theory(self) -> IdealReceiver | None:
-        budget = self._budget()
+        budget = self._budget
         if not budget.noise_density:
             return None
         snr = budget.power / (budget.modes * budget.noise_density * self.symbol_rate)
@@ -120,21 +121,25 @@ class SingleCarrierLink(Link):
         """Return what blocks can take from the link."""
         return {"constellation": self.constellation, "symbol_rate": self.symbol_rate}
 
+    @cached_property
     def _channel(self) -> dict[str, Chain]:
         settings = self._settings()
         return {name: Chain(blocks, **settings) for name, blocks in self._channel_chains().items()}
 
+    @cached_property
     def _budget(self) -> Budget:
-        blocks = [block for chain in self._channel().values() for block in chain.blocks.values()]
+        blocks = [block for chain in self._channel.values() for block in chain.blocks.values()]
         return budget_after(blocks, Budget(self.modes, power=self.modes))
 
+    @cached_property
     def _receiver(self) -> Chain:
-        return Chain(self.receiver, **self._settings(), **self._budget().dispersion_settings)
+        return Chain(self.receiver, **self._settings(), **self._budget.dispersion_settings)
 
+    @cached_property
     def _layouts(self) -> list[Layout]:
         """Return the layout of the waveform, and then of each block's output."""
         layouts = [Layout(self.modes, self._sample_rate)]
-        for name, chain in (*self._channel().items(), ("receiver", self._receiver())):
+        for name, chain in (*self._channel.items(), ("receiver", self._receiver)):
             with InputError.within(name):
                 layouts += chain.layouts(layouts[-1])[1:]
         return layouts

@@ -1,0 +1,3 @@
+from intradyne.cli.main import main
+
+main()

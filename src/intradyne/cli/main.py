@@ -1,0 +1,63 @@
+"""The `intradyne` program, and its exit statuses."""
+
+import io
+import logging
+import sys
+from typing import Annotated
+
+import typer
+
+from intradyne.cli import blocks, cost, decode, example, report, run
+from intradyne.cli.console import tell
+from intradyne.core.errors import InputError, IntradyneError, LockError
+from intradyne.core.version import VERSION
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+for _command in (example.example, run.run, report.report, decode.decode, cost.cost, blocks.blocks):
+    app.command()(_command)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"intradyne {VERSION}")
+        raise typer.Exit
+
+
+@app.callback()
+def _program(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """Simulate optical links, decode captures, and price receivers.
+
+    Start with: intradyne run coherent-16qam
+    """
+
+
+class _Notices(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        tell(record.getMessage())
+
+
+def main(arguments: list[str] | None = None) -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")  # A Windows pipe has few characters.
+    logger = logging.getLogger("intradyne")
+    logger.handlers[:], logger.propagate = [_Notices()], False
+    logger.setLevel(logging.INFO)
+    try:
+        app(arguments, prog_name="intradyne")
+    except IntradyneError as error:
+        tell(str(error) if isinstance(error, LockError) else f"Error: {error}")
+        is_bad_input = isinstance(error, InputError) or getattr(error, "is_bad_input", False)
+        sys.exit(3 if isinstance(error, LockError) else 2 if is_bad_input else 1)
+    except MemoryError:
+        tell("Error: memory ran out. Use fewer symbols or workers, or a shorter capture.")
+        sys.exit(1)

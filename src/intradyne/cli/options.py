@@ -1,0 +1,51 @@
+"""Arguments that several commands take."""
+
+import re
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from intradyne.cli.console import quiet_output
+
+if TYPE_CHECKING:
+    from intradyne.study.study import Study
+
+StudyName = Annotated[
+    str, typer.Argument(metavar="STUDY", help="A study file, or an example's name.")
+]
+Settings = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="PATH=VALUE", help="Override a key, as in --set length=400km."),
+]
+Plugins = Annotated[
+    list[Path] | None,
+    typer.Option("--plugin", metavar="FILE", help="A Python file that defines your own blocks."),
+]
+AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON document instead of tables.")]
+Out = Annotated[
+    Path | None,
+    typer.Option(metavar="DIR", help="The folder for results; by default results/NAME."),
+]
+
+
+def load_plugins(files: list[Path] | None) -> None:
+    from intradyne.study.plugins import load_all_kinds, load_plugin
+
+    with quiet_output():
+        load_all_kinds()
+        for file in files or ():
+            load_plugin(file)
+
+
+def load_study(source: str, settings: list[str] | None, plugins: list[Path] | None) -> "Study":
+    from intradyne.study.files import parse_setting
+    from intradyne.study.study import Study
+
+    load_plugins(plugins)
+    return Study.load(source, dict(map(parse_setting, settings or ())))
+
+
+def default_folder(source: str) -> Path:
+    """Return the folder named after a file, less any `:NAME` that follows it."""
+    return Path("results", re.sub(r"[^\w.-]", "_", Path(Path(source).name.partition(":")[0]).stem))

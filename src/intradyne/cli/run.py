@@ -1,0 +1,83 @@
+import re
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from intradyne.cli import options
+from intradyne.cli.console import emit_json, quiet_output, show, tell
+from intradyne.cli.progress import progress_bar
+from intradyne.core.errors import InputError
+
+if TYPE_CHECKING:
+    from intradyne.study.results import Results
+
+
+def run(
+    source: options.StudyName,
+    settings: options.Settings = None,
+    out: options.Out = None,
+    workers: Annotated[
+        int | None, typer.Option(metavar="N", help="Local processes; by default one a core.")
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler, or its .json file.")
+    ] = None,
+    shard: Annotated[
+        str | None, typer.Option(metavar="K/N", help="Do share K of N; a plain run merges them.")
+    ] = None,
+    plugins: options.Plugins = None,
+    with_report: Annotated[
+        bool, typer.Option("--report/--no-report", help="Write the page, figures and CSV.")
+    ] = True,
+    as_json: options.AsJson = False,
+) -> None:
+    """Simulate a study. A second run into the same folder resumes."""
+    from intradyne.study.execution import IncompleteRunError
+
+    share = _read_shard(shard) if shard else None
+    study = options.load_study(source, settings, plugins)
+    with InputError.within(source, ": "):
+        study.check()
+    folder, failure = out or options.default_folder(source), None
+    try:
+        with quiet_output(), progress_bar() as progress:
+            results = study.run(
+                folder, workers=workers, scheduler=scheduler, shard=share, progress=progress
+            )
+    except IncompleteRunError as error:
+        results, failure = error.results, error
+    except KeyboardInterrupt:
+        tell(f"Interrupted. Finished trials are kept in {folder}; the same command resumes.")
+        raise typer.Exit(130) from None
+    if len(results) and not results.trials_run:
+        tell(f"Every trial was already in {folder}.")
+    if share:
+        tell(f"This is shard {shard}. Run without --shard on the same folder to merge and finish.")
+    present(results, folder if with_report and not share else None, as_json)
+    if failure:
+        raise failure
+    causes = [cause for point in results for cause in point.result.lock_failures]
+    if causes and not any(point.result.bits for point in results):
+        tell(f"No trial locked. {causes[0]}")
+        raise typer.Exit(3)
+
+
+def present(results: "Results", folder: Path | None, as_json: bool) -> None:
+    """Print the results, and then write the report."""
+    from intradyne.study.tables import notes, points_table
+
+    if as_json:
+        emit_json(results.to_dict())
+    else:
+        show([points_table(results)], notes(results))
+    if folder:
+        with quiet_output():
+            tell(f"Report: {results.save(folder)}")
+
+
+def _read_shard(text: str) -> tuple[int, int]:
+    numbers = re.fullmatch(r"\s*(\d{1,9})\s*/\s*(\d{1,9})\s*", text)
+    if not numbers:
+        raise InputError(f"expected K/N, such as 3/8, but found {text!r}", "--shard")
+    return int(numbers[1]), int(numbers[2])

@@ -1,0 +1,121 @@
+"""Curves with their intervals, beside theory."""
+
+import math
+from typing import Any
+
+import numpy as np
+from matplotlib import ticker
+from matplotlib.axes import Axes
+
+from intradyne.report.content import Chart, Mark, Series
+
+# Okabe and Ito's colours, which colour-blind readers can tell apart.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
+_MARKERS = "os^DPX<"
+_GREY = "#666666"
+_MOST_MARKERS = 40
+
+
+def draw(chart: Chart, ax: Axes) -> None:
+    names = [mark.x for series in chart.series for mark in series.marks if isinstance(mark.x, str)]
+    places = {name: index for index, name in enumerate(dict.fromkeys(names))}
+    ax.set(xscale="log" if chart.log_x else "linear", yscale="log" if chart.log_y else "linear")
+    major = [series for series in chart.series if not series.is_minor]
+    for series in chart.series:
+        index = next((k for k, each in enumerate(major) if each is series), 0)
+        shift = 0.1 * (index - (len(major) - 1) / 2)
+        marks = [m._replace(x=places[m.x] + shift) if places else m for m in series.marks]
+        placed = series._replace(marks=sorted(marks, key=lambda mark: mark.x))
+        _draw_series(ax, placed, index, is_joined=not places)
+    _draw_keys(ax, chart, is_joined=not places)
+    if places:
+        slant: dict[str, Any] = {"rotation": 30, "ha": "right"} if len("".join(places)) > 45 else {}
+        ax.set_xticks(list(places.values()), [_literal(name) for name in places], **slant)
+        ax.set_xlim(-0.5, len(places) - 0.5)
+    elif chart.log_x:
+        _label_log_axis(ax)
+    if chart.log_y:
+        _limit_to_measurements(ax, chart)
+    ax.set(xlabel=_literal(chart.x_title), ylabel=_literal(chart.y_title))
+    ax.grid(color="#dddddd", linewidth=0.6)
+    ax.set_axisbelow(True)
+    if ax.get_legend_handles_labels()[0]:
+        ax.legend(fontsize="small", framealpha=0.85, edgecolor="none")
+
+
+def _draw_series(ax: Axes, series: Series, index: int, *, is_joined: bool) -> None:
+    colour = "#aaaaaa" if series.is_minor else COLOURS[index % len(COLOURS)]
+    x, y = [mark.x for mark in series.marks], [_measured(mark) for mark in series.marks]
+    is_joined = is_joined and not series.is_minor
+    is_dense = is_joined and len(x) > _MOST_MARKERS
+    has_theory = any(mark.theory is not None for mark in series.marks)
+    ax.plot(
+        x,
+        y,
+        color=colour,
+        linestyle="-" if is_joined else "none",
+        linewidth=1.3,
+        marker="" if is_dense else _MARKERS[index % len(_MARKERS)],
+        markersize=4,
+        zorder=2 if series.is_minor else 3,
+        label=_literal(series.label) or ("simulated" if has_theory else None),
+    )
+    if ranged := [(mark.x, *mark.interval) for mark in series.marks if mark.interval]:
+        at, low, high = zip(*ranged, strict=True)
+        ax.vlines(at, low, high, colors=colour, linewidths=1, alpha=0.4 if is_dense else 1)
+    if bounds := [(mark.x, mark.y) for mark in series.marks if mark.is_bound]:
+        ax.plot(*zip(*bounds, strict=True), "v", color=colour, fillstyle="none")
+    if has_theory:
+        _draw_theory(ax, series.marks, colour, is_joined=is_joined and len(x) > 1)
+    for mark in series.marks:
+        if mark.label and mark.y is not None:
+            offset: dict[str, Any] = {"xytext": (4, 4), "textcoords": "offset points"}
+            ax.annotate(_literal(mark.label), (mark.x, mark.y), fontsize="x-small", **offset)
+
+
+def _draw_theory(ax: Axes, marks: list[Mark], colour: str, *, is_joined: bool) -> None:
+    ideal = np.array([math.nan if mark.theory is None else mark.theory for mark in marks])
+    if ax.get_yscale() == "log":
+        ideal = np.maximum(ideal, 1e-30)
+    style = "--" if is_joined else "_"
+    ax.plot([mark.x for mark in marks], ideal, style, color=colour, linewidth=1, markersize=14)
+
+
+def _draw_keys(ax: Axes, chart: Chart, *, is_joined: bool) -> None:
+    marks = [mark for series in chart.series for mark in series.marks]
+    colour = COLOURS[0] if len(chart.series) == 1 else _GREY
+    if any(mark.theory is not None for mark in marks):
+        style = "--" if is_joined and len(marks) > 1 else "_"
+        ax.plot([], [], style, color=colour, linewidth=1, markersize=14, label="theory")
+    if any(mark.is_bound for mark in marks):
+        ax.plot([], [], "v", color=colour, fillstyle="none", label="no errors: upper bound")
+    for label, level in chart.levels.items():
+        ax.axhline(level, color=_GREY, linestyle=":", linewidth=1, label=_literal(label))
+
+
+def _limit_to_measurements(ax: Axes, chart: Chart) -> None:
+    """Keep a theory that falls without end from squeezing the measurements."""
+    values = [mark.y for series in chart.series for mark in series.marks if mark.y]
+    if values := [*values, *chart.levels.values()]:
+        low, high = ax.get_ylim()
+        ax.set_ylim(max(low, min(values) / 10), min(high, 2 * max(values), 1))
+    else:
+        ax.set_ylim(1e-6, 1)
+
+
+def _label_log_axis(ax: Axes) -> None:
+    low, high = ax.get_xlim()
+    if low > 1e-3 and high < 1e5:
+        ax.xaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5) if high < 300 * low else (1,)))
+        ax.xaxis.set_major_formatter("{x:g}")
+        ax.xaxis.set_minor_formatter(ticker.NullFormatter())
+
+
+def _measured(mark: Mark) -> float:
+    return math.nan if mark.y is None or mark.is_bound else mark.y
+
+
+def _literal(text: str) -> str:
+    """Keep Matplotlib from reading a name as mathematics, or hiding it from the legend."""
+    text = "".join(filter(str.isprintable, text)).replace("$", r"\$")
+    return f" {text}" if text.startswith("_") else text

@@ -1,0 +1,64 @@
+"""What a report is made of."""
+
+from collections.abc import Mapping, Sequence
+from types import MappingProxyType
+from typing import Any, NamedTuple
+
+from intradyne.core.block import Stage
+from intradyne.core.signal import Array
+
+_NOTHING: Mapping[str, Any] = MappingProxyType({})
+
+
+class Table(NamedTuple):
+    title: str
+    columns: list[str]
+    rows: list[list[str]]
+
+
+class Mark(NamedTuple):
+    x: Any
+    """A number, or the name of a category."""
+    y: float | None
+    interval: tuple[float, float] | None = None
+    theory: float | None = None
+    is_bound: bool = False
+    """Whether the value is only known to be below y."""
+    label: str = ""
+
+
+class Series(NamedTuple):
+    label: str
+    marks: list[Mark]
+    is_minor: bool = False
+    """Whether it is drawn as grey dots, behind the others."""
+
+
+class Chart(NamedTuple):
+    name: str
+    """Of its files."""
+    x_title: str
+    y_title: str
+    series: list[Series]
+    log_x: bool = False
+    log_y: bool = False
+    levels: Mapping[str, float] = _NOTHING
+    """Horizontal lines, by their labels."""
+    caption: str = ""
+
+
+class Page(NamedTuple):
+    title: str
+    summary: str
+    notes: Sequence[str] = ()
+    charts: Sequence[Chart] = ()
+    constellations: Mapping[str, Array] = _NOTHING
+    """Symbols by lane."""
+    tables: Sequence[Table] = ()
+    stages: Sequence[Stage] = ()
+    stages_caption: str = ""
+    symbol_rate: float | None = None
+    """With it, stages at a few samples per symbol get an eye diagram."""
+    details: Sequence[Table] = ()
+    settings: str = ""
+    """The resolved study."""

@@ -1,0 +1,89 @@
+"""Figures as files and as pictures inside a page."""
+
+import base64
+import io
+import warnings
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import matplotlib as mpl
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from intradyne.core.signal import Array
+from intradyne.io.writing import replacing
+from intradyne.report import charts, panels
+from intradyne.report.content import Chart
+
+_STYLE: Any = {
+    "font.size": 9,
+    "axes.linewidth": 0.7,
+    "svg.hashsalt": "intradyne",
+    "text.usetex": False,
+}
+_MOST_LANES = 12
+
+
+@contextmanager
+def styled() -> Iterator[None]:
+    with mpl.rc_context(_STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        yield
+
+
+def chart_figure(chart: Chart) -> Figure:
+    figure = Figure(figsize=(5.2, 3.7), layout="constrained")
+    charts.draw(chart, figure.add_subplot())
+    return figure
+
+
+def constellation_figure(lanes: Mapping[str, Array]) -> Figure:
+    names = list(lanes)[:_MOST_LANES]
+    columns = min(len(names), 4 if len(names) > 6 or len(names) == 4 else 3)
+    rows = -(-len(names) // columns)
+    figure = Figure(figsize=(3 * columns, 3 * rows), layout="constrained")
+    for index, name in enumerate(names):
+        ax = figure.add_subplot(rows, columns, index + 1)
+        panels.draw_constellation(ax, lanes[name])
+        ax.set_title(name, parse_math=False)
+    return figure
+
+
+def save_figure(figure: Figure, stem: Path) -> str:
+    """Write a figure as SVG and as PNG at 300 dpi, and return it as a picture for a page."""
+    svg = _svg(figure)
+    with replacing(stem.with_suffix(".svg")) as file:
+        file.write(svg)
+    figure.set_layout_engine("none")  # It is laid out now, and doing that again takes as long.
+    with replacing(stem.with_suffix(".png")) as file:
+        figure.savefig(file, format="png", dpi=300, pil_kwargs={"compress_level": 3})
+    return _address(svg)
+
+
+def embedded(figure: Figure) -> str:
+    return _address(_svg(figure))
+
+
+def panel_picture(draw: Callable[[Axes], None]) -> str:
+    # A page has dozens of these, so they do without a layout engine, outlined text and many ticks.
+    figure = Figure(figsize=(2.9, 2.3))
+    ax = figure.add_axes((0.21, 0.19, 0.75, 0.77))
+    draw(ax)
+    for axis, place in ((ax.xaxis, (0.5, -0.14)), (ax.yaxis, (-0.19, 0.5))):
+        axis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
+        axis.set_label_coords(*place)
+    with mpl.rc_context({"svg.fonttype": "none"}):
+        return embedded(figure)
+
+
+def _svg(figure: Figure) -> bytes:
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format="svg", metadata={"Date": None})
+    return buffer.getvalue()
+
+
+def _address(svg: bytes) -> str:
+    return f"data:image/svg+xml;base64,{base64.b64encode(svg).decode()}"

@@ -1,0 +1,103 @@
+"""The HTML report: one file that needs no network and runs no script."""
+
+import platform
+from collections.abc import Sequence
+from functools import cache
+from importlib import metadata
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import jinja2
+import numpy as np
+
+from intradyne.core.units import engineering
+from intradyne.core.version import VERSION
+from intradyne.io.writing import write_text
+from intradyne.report import images
+from intradyne.report.content import Chart, Page, Table
+from intradyne.report.panels import is_curve, stage_panels
+from intradyne.report.terminal import is_numeric
+
+_MOST_STAGES = 40
+_EYES = ("pulse", "timing")
+
+
+class _Picture(NamedTuple):
+    title: str
+    address: str
+    caption: str = ""
+    stem: str = ""
+
+
+def save_page(page: Page, folder: Path) -> Path:
+    """Write `report.html`, and each main figure beside it."""
+    pictures = []
+    with images.styled():
+        if page.constellations:
+            figure = images.constellation_figure(page.constellations)
+            address = images.save_figure(figure, folder / "constellation")
+            pictures.append(_Picture("Recovered symbols", address, stem="constellation"))
+        for chart in page.charts:
+            address = images.save_figure(images.chart_figure(chart), folder / chart.name)
+            pictures.append(_Picture(_title(chart), address, chart.caption, chart.name))
+        stages = _stage_views(page)
+    libraries = [f"{name} {metadata.version(name)}" for name in ("numpy", "scipy", "numba")]
+    versions = [f"intradyne {VERSION}", f"Python {platform.python_version()}", *libraries]
+    html = _templates().get_template("page.html")
+    path = folder / "report.html"
+    write_text(path, html.render(page=page, pictures=pictures, stages=stages, versions=versions))
+    return path
+
+
+def fragment(table: Table, charts: Sequence[Chart], notes: Sequence[str]) -> str:
+    """Return a table and its charts for a notebook."""
+    with images.styled():
+        pictures = [_Picture(_title(c), images.embedded(images.chart_figure(c))) for c in charts]
+    template = _templates().get_template("fragment.html")
+    return template.render(results=table, pictures=pictures, notes=notes)
+
+
+def _title(chart: Chart) -> str:
+    return f"{chart.y_title} against {chart.x_title}" if chart.x_title else chart.y_title
+
+
+def _stage_views(page: Page) -> list[dict[str, Any]]:
+    views, before = [], None
+    stages = list(page.stages)
+    for stage in stages[: _MOST_STAGES // 2] + stages[_MOST_STAGES // 2 :][-_MOST_STAGES // 2 :]:
+        signal = stage.signal
+        is_idle = before is not None and np.may_share_memory(before.samples, signal.samples)
+        facts = [f"{name} {_shown(name, v)}" for name, v in stage.traces.items() if not is_curve(v)]
+        found = (
+            () if is_idle else stage_panels(stage, page.symbol_rate, with_eye=stage.name in _EYES)
+        )
+        rate = engineering(signal.sample_rate, "S/s", 4)
+        views.append(
+            {
+                "name": stage.name,
+                "facts": ["no change" if is_idle else f"{signal.modes} × {rate}", *facts],
+                "pictures": [_Picture(title, images.panel_picture(draw)) for title, draw in found],
+            }
+        )
+        before = signal
+    return views
+
+
+def _shown(name: str, value: Any) -> str:
+    if isinstance(value, str):
+        return value
+    if name == "frequency_offset":
+        return engineering(value, "Hz", 4)
+    items = np.ravel(value).tolist()
+    return ", ".join(
+        f"{x:.3g}" if isinstance(x, complex) else f"{x:.5g}" if isinstance(x, float) else str(x)
+        for x in items
+    )
+
+
+@cache
+def _templates() -> jinja2.Environment:
+    loader = jinja2.FileSystemLoader(Path(__file__).with_name("templates"))
+    environment = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True)
+    environment.globals["is_numeric"] = is_numeric
+    return environment

@@ -1,0 +1,73 @@
+"""The reference of every kind, read from the classes themselves."""
+
+import inspect
+from typing import Any, NamedTuple
+
+from intradyne.core.block import Block
+from intradyne.core.component import Component
+from intradyne.core.model import Model, plain
+from intradyne.study.plugins import load_all_kinds
+
+_GROUPS = {"systems": "link", "modulation": "pulse", "channel": "channel", "dsp": "receiver"}
+
+
+class Setting(NamedTuple):
+    name: str
+    default: str
+    unit: str
+    meaning: str
+
+
+class Entry(NamedTuple):
+    kind: str
+    name: str
+    group: str
+    description: str
+    parameters: list[Setting]
+
+    @property
+    def summary(self) -> str:
+        return " ".join(self.description.partition("\n\n")[0].split())
+
+    def to_dict(self) -> dict[str, Any]:
+        return self._asdict() | {"parameters": [each._asdict() for each in self.parameters]}
+
+
+def catalogue() -> dict[str, Entry]:
+    load_all_kinds()
+    entries = [_entry(cls) for cls in Component.kinds().values()]
+    order = [*_GROUPS.values(), "plugin"]
+    entries.sort(key=lambda entry: (order.index(entry.group), entry.kind))
+    return {entry.kind: entry for entry in entries}
+
+
+def settings_of(cls: type[Model]) -> list[Setting]:
+    settings = []
+    for name, field in cls.model_fields.items():
+        quantity = cls.quantity(name)
+        if issubclass(cls, Block) and name in cls.link_fields():
+            default = "from the link"
+        elif field.is_required():
+            default = "required"
+        else:
+            value = field.get_default(call_default_factory=True)
+            default = quantity.show(value) if quantity and value else _shown(value)
+        meaning = " ".join((field.description or "").split())
+        settings.append(Setting(name, default, quantity.shown_unit if quantity else "", meaning))
+    return settings
+
+
+def _entry(cls: type[Component]) -> Entry:
+    group = _GROUPS.get(cls.__module__.split(".")[1], "receiver") if cls.is_built_in() else "plugin"
+    description = inspect.cleandoc(cls.__doc__ or "").partition("\n\n>>>")[0]
+    # Every block can be given a name, which says nothing about this one.
+    parameters = [setting for setting in settings_of(cls) if setting.name != "name"]
+    return Entry(cls.kind, cls.__name__, group, description, parameters)
+
+
+def _shown(value: Any) -> str:
+    if isinstance(value, Component):
+        return value.kind
+    if isinstance(value, tuple):
+        return f"{len(value)} items" if len(value) > 4 else f"[{', '.join(map(_shown, value))}]"
+    return f"{value:g}" if isinstance(value, float) else str(plain(value)).lower()

@@ -1,0 +1,68 @@
+"""The page and the files of a decoded capture."""
+
+from collections.abc import Collection
+from pathlib import Path
+
+import numpy as np
+
+from intradyne.core.errors import InputError, suggest
+from intradyne.core.units import engineering
+from intradyne.io.writing import replacing, write_text
+from intradyne.report.content import Page, Table
+from intradyne.report.csv import to_csv
+from intradyne.report.page import save_page
+from intradyne.study import tables
+from intradyne.study.results import lane_columns
+from intradyne.systems.decoded import Decoded
+
+ARRAYS = ("symbols", "bits", "llrs")
+_UNITS = {"symbol_rate": "Bd", "frequency_offset": "Hz"}
+
+
+def check_arrays(names: Collection[str]) -> None:
+    for name in set(names) - set(ARRAYS):
+        raise InputError(f"{name!r} can't be saved. {suggest(name, ARRAYS)}", "save")
+
+
+def decoded_tables(decoded: Decoded) -> list[Table]:
+    result, rows = decoded.result, []
+    lanes = [*result.lanes, *[result] * (len(result.lanes) > 1)]
+    for name, value in decoded.estimates.items():
+        shown = f"{value:.5g}" if isinstance(value, float) else str(value)
+        rows.append([name, engineering(value, _UNITS[name], 5) if name in _UNITS else shown])
+    rows += [[f"lane {lane.name}", str(lane.alignment)] for lane in result.lanes if lane.alignment]
+    found = Table("Estimates and alignment", ["quantity", "value"], rows)
+    return [tables.lanes_table(("", lane) for lane in lanes), found]
+
+
+def decoded_notes(decoded: Decoded) -> list[str]:
+    blind = "There is no reference, so the BER is unknown and the SNR is a blind estimate."
+    return decoded.notes + [blind] * (not decoded.result.bits)
+
+
+def save_decoded(
+    decoded: Decoded, folder: str | Path, *, arrays: Collection[str] = (), title: str = "capture"
+) -> Path:
+    """Write the HTML report, its figures and the CSV into a folder. Return the report's path.
+
+    Those of `symbols`, `bits` and `llrs` that `arrays` names go into `decoded.npz`.
+    """
+    check_arrays(arrays)
+    folder, result = Path(folder), decoded.result
+    if arrays:
+        with replacing(folder / "decoded.npz") as file:
+            np.savez(file, **{name: getattr(decoded, name) for name in arrays})
+    write_text(folder / "results.csv", to_csv([lane_columns(r) for r in (result, *result.lanes)]))
+    page = Page(
+        title=title,
+        summary=repr(result),
+        notes=decoded_notes(decoded),
+        constellations=dict(
+            zip((lane.name for lane in result.lanes), decoded.symbols, strict=True)
+        ),
+        tables=decoded_tables(decoded),
+        stages=decoded.stages,
+        symbol_rate=decoded.estimates.get("symbol_rate"),
+        details=[tables.cost_table(decoded.cost)],
+    )
+    return save_page(page, folder)

@@ -1,0 +1,97 @@
+"""From a study to its results, by running trials or from those that are stored."""
+
+from collections.abc import Callable
+from contextlib import closing
+from pathlib import Path
+
+from intradyne.core.errors import InputError, RunError
+from intradyne.core.tally import Tally
+from intradyne.metrics.result import Result
+from intradyne.study.crossing import find_crossing
+from intradyne.study.optimum import find_optimum
+from intradyne.study.point import Point
+from intradyne.study.probes import Answer, Lattice
+from intradyne.study.results import Results
+from intradyne.study.runner import Plan, Progress, Request, Runner, Task
+from intradyne.study.search import BEST
+from intradyne.study.store import Store, stored_study
+from intradyne.study.study import Case, Study
+from intradyne.study.workers import start_workers
+
+
+class IncompleteRunError(RunError):
+    """Some trials failed. `results` holds all the rest."""
+
+    def __init__(self, message: str, results: Results, *, is_bad_input: bool = False) -> None:
+        super().__init__(message)
+        self.results, self.is_bad_input = results, is_bad_input
+
+
+def run_study(
+    study: Study,
+    out: str | Path | None,
+    workers: int | None,
+    scheduler: str | None,
+    shard: tuple[int, int] | None,
+    progress: Callable[[Progress], None] | None,
+) -> Results:
+    if shard and not 1 <= shard[0] <= shard[1]:
+        raise InputError(f"K/N needs K from 1 to N, but is {shard[0]}/{shard[1]}", "shard")
+    if shard and out is None:
+        raise InputError("shards need a folder to share", "out")
+    cases, plans = _plans(study, *(shard or (1, 1)))
+    with (
+        closing(start_workers(workers, scheduler)) as pool,
+        closing(Store(None if out is None else Path(out), study.to_dict())) as store,
+    ):
+        runner = Runner(plans, study.seed, store)
+        runner.run(pool, progress or (lambda _: None))
+    results = _results(study, cases, runner)
+    failed = [(point, task.failure) for point, task in zip(results, runner.tasks, strict=True)]
+    if failures := [(point, failure) for point, failure in failed if failure]:
+        point, failure = failures[0]
+        count = f"{len(failures)} of {len(results)} points failed"
+        message = f"{count}. At {results.label(point) or 'the only one'}, {failure.message}"
+        raise IncompleteRunError(message, results, is_bad_input=failure.is_bad_input)
+    return results
+
+
+def load_results(folder: str | Path) -> Results:
+    """Return what a folder holds of the study that last ran there, finished or not."""
+    stored = stored_study(Path(folder))
+    with InputError.within(str(folder), ": "):
+        study = Study(**stored)
+    cases, plans = _plans(study, 1, 1)
+    with closing(Store(Path(folder))) as store:
+        return _results(study, cases, Runner(plans, study.seed, store))
+
+
+def _plans(study: Study, shard: int, shards: int) -> tuple[list[Case], list[Plan]]:
+    if study.search is None:
+        stop = study.stop.share(shards)
+        requests = [Request(case.link, stop, shard - 1, shards) for case in study.cases]
+        return study.cases, list(map(_single, requests))
+    # A search can't know its next value before it has all of this one, so shards take whole points.
+    cases = study.cases[shard - 1 :: shards]
+    find = find_optimum if study.search.target == BEST else find_crossing
+    with InputError.within("search"):
+        return cases, [find(Lattice(study.search, case.link), study.stop) for case in cases]
+
+
+def _single(request: Request) -> Plan:
+    yield [request]
+
+
+def _results(study: Study, cases: list[Case], runner: Runner) -> Results:
+    pairs = zip(cases, runner.tasks, strict=True)
+    return Results(study, [_point(study, case, task) for case, task in pairs], runner.trials_run)
+
+
+def _point(study: Study, case: Case, task: Task) -> Point:
+    answer: Answer | None = task.answer
+    if answer:
+        return Point(case.parameters, answer.link, answer.result, study.metric, answer)
+    # What an unfinished search has is at some other value, and would mislead.
+    result = Result.of(task.tally if study.search is None else Tally())
+    failure = task.failure.message if task.failure else None
+    return Point(case.parameters, case.link, result, study.metric, None, task.is_done, failure)

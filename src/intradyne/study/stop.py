@@ -1,0 +1,56 @@
+"""When a point has had enough trials."""
+
+import math
+from typing import Self
+
+from pydantic import model_validator
+
+from intradyne.core.errors import InputError
+from intradyne.core.model import Model
+from intradyne.core.quantities import Count
+from intradyne.core.tally import Tally
+
+_HOPELESS = 4  # unlocked trials, if they are half of all
+
+
+class StopRule(Model):
+    """Enough errors or a budget. It is decided on trials in their order, so it is reproducible."""
+
+    errors: Count = 1000
+    """Bit errors to count, leaving out those that slips cause."""
+    max_bits: Count = 10**8
+    """The budget of a point that makes too few errors."""
+    min_trials: Count = 1
+    """Raise it for a channel that differs from trial to trial, as one with PMD does."""
+    max_trials: Count | None = None
+    """Another budget."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.max_trials is not None and self.max_trials < self.min_trials:
+            raise InputError(f"is below min_trials, which is {self.min_trials}", "max_trials")
+        return self
+
+    @classmethod
+    def exactly(cls, trials: int) -> Self:
+        return cls(min_trials=trials, max_trials=trials)
+
+    def is_met(self, tally: Tally) -> bool:
+        return self.expected_trials(tally) <= tally.trials
+
+    def expected_trials(self, tally: Tally) -> int:
+        """Return how many trials it will take in all, if the rest are like these."""
+        counts, done = tally.total.counts, tally.trials
+        errors = min(counts.bit_errors, counts.bit_errors_without_slips)
+        progress = max(errors / self.errors, counts.bits / self.max_bits)
+        blank = done if not counts.bits else tally.unlocked_trials
+        if progress >= 1 or blank >= max(_HOPELESS, done / 2):
+            needed = done
+        else:
+            needed = max(done + 1, math.ceil(done / progress) if progress else 0)
+        needed = max(needed, self.min_trials)
+        return min(needed, self.max_trials or needed)
+
+    def share(self, shards: int) -> Self:
+        """Return the rule of one of so many shards."""
+        return self.replace(**{key: -(-value // shards) for key, value in self.to_dict().items()})

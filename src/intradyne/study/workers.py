@@ -1,0 +1,140 @@
+"""Where trials run: in this process, in local workers, or on a Dask cluster."""
+
+import logging
+import os
+import signal
+import threading
+import time
+from concurrent.futures import Executor, Future
+from pathlib import Path
+from typing import Any
+
+from intradyne.core.errors import InputError
+from intradyne.study.trials import Outcome, Unit, pack, run_packed, run_units
+
+_MOST_WORKERS = 1024
+_WORTH_WORKERS = 4.0  # seconds of trials, against about one to start a worker
+_START_UP = 25.0  # seconds that compiling may add to the first trial
+_ONE_THREAD = dict.fromkeys(
+    ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"), "1"
+)
+
+
+class Workers:
+    """Runs trials in this process. Subclasses send them away."""
+
+    @property
+    def capacity(self) -> int:
+        """How many batches run at once."""
+        return 1
+
+    def submit(self, units: list[Unit]) -> Future[list[Outcome]]:
+        future = Future[list[Outcome]]()
+        future.set_result(run_units(units))
+        return future
+
+    def close(self) -> None:
+        """Stop, without waiting for trials that are no longer needed."""
+
+
+class LocalWorkers(Workers):
+    """Processes on this machine. Unless `eager`, they start only once the run proves long."""
+
+    def __init__(self, count: int, *, eager: bool) -> None:
+        self._count, self._pool = count, _process_pool(count) if eager else None
+        self._spent: float | None = None
+
+    @property
+    def capacity(self) -> int:
+        return self._count if self._pool else 1
+
+    def submit(self, units: list[Unit]) -> Future[list[Outcome]]:
+        if self._pool:
+            return self._pool.submit(run_packed, *pack(units))  # type: ignore[no-any-return]
+        started = time.perf_counter()
+        future = super().submit(units)
+        seconds = time.perf_counter() - started
+        self._spent = max(seconds - _START_UP, 0) if self._spent is None else self._spent + seconds
+        if self._spent > _WORTH_WORKERS:
+            self._pool = _process_pool(self._count)
+        return future
+
+    def close(self) -> None:
+        if self._pool:
+            self._pool.shutdown(wait=True, kill_workers=True)
+
+
+class Cluster(Workers):
+    """A Dask cluster. Its workers may come and go; it runs the trials of a lost one again."""
+
+    def __init__(self, scheduler: str) -> None:
+        try:
+            from distributed import Client
+        except ImportError:
+            advice = 'install the cluster extra: pip install ".[cluster]" in the project'
+            raise InputError(f"this needs Dask distributed; {advice}", "scheduler") from None
+        in_file = scheduler.endswith(".json")
+        if in_file and not Path(scheduler).is_file():
+            raise InputError(f"there is no scheduler file {scheduler}", "scheduler")
+        where = {"scheduler_file" if in_file else "address": scheduler}
+        try:
+            self._client = Client(**where, timeout=10, set_as_default=False)
+        except (OSError, ValueError) as error:
+            raise InputError(f"can't reach Dask at {scheduler}: {error}", "scheduler") from None
+        self._executor: Executor = self._client.get_executor(pure=False)
+        self._threads, self._counted = self._count_threads(), time.monotonic()
+        if not self._threads:
+            logging.getLogger("intradyne").info("Waiting for the cluster's first worker.")
+
+    @property
+    def capacity(self) -> int:
+        if time.monotonic() > self._counted + 1:
+            self._threads, self._counted = self._count_threads(), time.monotonic()
+        return max(self._threads, 2)
+
+    def submit(self, units: list[Unit]) -> Future[list[Outcome]]:
+        return self._executor.submit(run_packed, *pack(units))
+
+    def close(self) -> None:
+        self._executor.shutdown(wait=False)
+        self._client.close()
+
+    def _count_threads(self) -> int:
+        return int(sum(self._client.nthreads().values()))
+
+
+def start_workers(count: int | None, scheduler: str | None) -> Workers:
+    if scheduler is not None:
+        if count is not None:
+            raise InputError("a cluster has its own workers; give either workers or a scheduler")
+        return Cluster(scheduler)
+    if count is not None and not (isinstance(count, int) and 1 <= count <= _MOST_WORKERS):
+        raise InputError(f"must be from 1 to {_MOST_WORKERS}, but is {count}", "workers")
+    if count is None:
+        from loky import cpu_count
+
+        cores = cpu_count()
+        return LocalWorkers(cores, eager=False) if cores > 1 else Workers()
+    return LocalWorkers(count, eager=True) if count > 1 else Workers()
+
+
+def _process_pool(count: int) -> Any:
+    # Unlike the standard pool, loky's doesn't run the user's script again in each worker.
+    from loky import ProcessPoolExecutor
+
+    return ProcessPoolExecutor(
+        count, timeout=60, initializer=_prepare_worker, initargs=(os.getpid(),), env=_ONE_THREAD
+    )
+
+
+def _prepare_worker(parent: int) -> None:
+    def leave_with_parent() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    os.dup2(2, 1)  # What a user's block prints must stay out of the results.
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent to handle.
+    # Windows never reports a new parent; an orphan there leaves when the pool's timeout ends.
+    if os.name == "posix":
+        threading.Thread(target=leave_with_parent, daemon=True).start()
