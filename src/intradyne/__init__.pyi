@@ -16,6 +16,7 @@ from .core.errors import IntradyneError as IntradyneError
 from .core.errors import LockError as LockError
 from .core.errors import RunError as RunError
 from .core.link import Link as Link
+from .core.random import RandomStream as RandomStream
 from .core.signal import Signal as Signal
 from .core.tally import Tally as Tally
 from .dsp import BlindEqualizer as BlindEqualizer
@@ -44,6 +45,7 @@ from .modulation import Nrz as Nrz
 from .modulation import RaisedCosine as RaisedCosine
 from .modulation import RootRaisedCosine as RootRaisedCosine
 from .modulation import prbs as prbs
+from .study.claims import reproduce as reproduce
 from .study.decode_report import save_decoded as save_decoded
 from .study.decoding import decode as decode
 from .study.execution import load_results as load_results
@@ -52,6 +54,7 @@ from .study.results import Results as Results
 from .study.search import Search as Search
 from .study.stop import StopRule as StopRule
 from .study.study import Study as Study
+from .study.waveform import generate as generate
 from .systems import CoherentLink as CoherentLink
 from .systems import SymbolLink as SymbolLink
 from .systems import coherent_receiver as coherent_receiver

@@ -12,6 +12,10 @@ def decode(
     files: Annotated[
         list[str], typer.Argument(metavar="FILE...", help="A .npz or .mat file, or FILE:NAME[k].")
     ],
+    study: Annotated[
+        str | None,
+        typer.Option("--study", metavar="STUDY", help="The study whose waveform was captured."),
+    ] = None,
     constellation: Annotated[str | None, typer.Option(metavar="C", help="As in 16qam.")] = None,
     symbol_rate: Annotated[str | None, typer.Option(metavar="R", help="As in 32GBd.")] = None,
     sample_rate: Annotated[
@@ -28,9 +32,11 @@ def decode(
         list[str] | None,
         typer.Option(metavar="WHAT", help="Put symbols, bits or llrs into decoded.npz."),
     ] = None,
+    settings: options.Settings = None,
+    plugins: options.Plugins = None,
     as_json: options.AsJson = False,
 ) -> None:
-    """Recover the data of a coherent capture."""
+    """Recover the data of a capture."""
     from intradyne.core import units
     from intradyne.io import read_capture, read_reference
     from intradyne.study import decode_report, decoding
@@ -38,10 +44,9 @@ def decode(
     arrays = [name.strip() for names in save or () for name in names.split(",")]
     decode_report.check_arrays(arrays)
     capture = read_capture(*files, sample_rate=sample_rate)
-    if not (constellation and symbol_rate):
-        raise InputError(
-            "give the format and rate, as in --constellation 16qam --symbol-rate 32GBd"
-        )
+    if not study and (settings or plugins):
+        raise InputError("--set and --plugin change a study's receiver, so they need --study")
+    loaded = options.load_study(study, settings, plugins, swept=False) if study else None
     with InputError.within("--dispersion"):
         # In SI units a bare 13.6 is 13600 ps/nm, which nobody who types it can be assumed to mean.
         if dispersion and (parts := units.split(dispersion))[0] and not parts[1]:
@@ -49,6 +54,7 @@ def decode(
     try:
         decoded = decoding.decode(
             capture,
+            loaded,
             constellation=constellation,
             symbol_rate=symbol_rate,
             dispersion=dispersion,

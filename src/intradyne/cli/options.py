@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from intradyne.cli.console import quiet_output
+from intradyne.core.errors import InputError
 
 if TYPE_CHECKING:
     from intradyne.study.study import Study
@@ -21,6 +22,12 @@ Settings = Annotated[
 Plugins = Annotated[
     list[Path] | None,
     typer.Option("--plugin", metavar="FILE", help="A Python file that defines your own blocks."),
+]
+Workers = Annotated[
+    int | None, typer.Option(metavar="N", help="Local processes; by default one for each core.")
+]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler, or its .json file.")
 ]
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON document instead of tables.")]
 Out = Annotated[
@@ -38,12 +45,19 @@ def load_plugins(files: list[Path] | None) -> None:
             load_plugin(file)
 
 
-def load_study(source: str, settings: list[str] | None, plugins: list[Path] | None) -> "Study":
+def load_study(
+    source: str, settings: list[str] | None, plugins: list[Path] | None, *, swept: bool = True
+) -> "Study":
+    """Read a study. Unless it is to be `swept`, settings go to the link, not to its sweep."""
     from intradyne.study.files import parse_setting
     from intradyne.study.study import Study
 
     load_plugins(plugins)
-    return Study.load(source, dict(map(parse_setting, settings or ())))
+    changes = dict(map(parse_setting, settings or ()))
+    study = Study.load(source)
+    with InputError.within(source, ": "):
+        study = study if swept else study.replace(sweep={}, variants={}, search=None)
+        return study.with_settings(changes) if changes else study
 
 
 def default_folder(source: str) -> Path:

@@ -4,9 +4,12 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import TYPE_CHECKING
 
-from intradyne.cli.console import tell
+import typer
+
+from intradyne.cli.console import quiet_output, tell
 
 if TYPE_CHECKING:
     from intradyne.study.runner import Progress
@@ -15,7 +18,18 @@ _LOG_SECONDS = 10
 
 
 @contextmanager
-def progress_bar() -> Iterator[Callable[["Progress"], None]]:
+def resumable(folder: Path) -> Iterator[Callable[["Progress"], None]]:
+    """Show the progress of a run into `folder`, and say after Ctrl-C that nothing is lost."""
+    try:
+        with quiet_output(), _progress_bar() as progress:
+            yield progress
+    except KeyboardInterrupt:
+        tell(f"Interrupted. Finished trials are kept in {folder}; the same command resumes.")
+        raise typer.Exit(130) from None
+
+
+@contextmanager
+def _progress_bar() -> Iterator[Callable[["Progress"], None]]:
     """Give a callback that draws a bar on a terminal, and elsewhere logs a line now and then."""
     if not sys.stderr.isatty():
         yield _logger()

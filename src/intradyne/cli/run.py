@@ -6,7 +6,7 @@ import typer
 
 from intradyne.cli import options
 from intradyne.cli.console import emit_json, quiet_output, show, tell
-from intradyne.cli.progress import progress_bar
+from intradyne.cli.progress import resumable
 from intradyne.core.errors import InputError
 
 if TYPE_CHECKING:
@@ -17,12 +17,8 @@ def run(
     source: options.StudyName,
     settings: options.Settings = None,
     out: options.Out = None,
-    workers: Annotated[
-        int | None, typer.Option(metavar="N", help="Local processes; by default one a core.")
-    ] = None,
-    scheduler: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler, or its .json file.")
-    ] = None,
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
     shard: Annotated[
         str | None, typer.Option(metavar="K/N", help="Do share K of N; a plain run merges them.")
     ] = None,
@@ -41,15 +37,12 @@ def run(
         study.check()
     folder, failure = out or options.default_folder(source), None
     try:
-        with quiet_output(), progress_bar() as progress:
+        with resumable(folder) as progress:
             results = study.run(
                 folder, workers=workers, scheduler=scheduler, shard=share, progress=progress
             )
     except IncompleteRunError as error:
         results, failure = error.results, error
-    except KeyboardInterrupt:
-        tell(f"Interrupted. Finished trials are kept in {folder}; the same command resumes.")
-        raise typer.Exit(130) from None
     if len(results) and not results.trials_run:
         tell(f"Every trial was already in {folder}.")
     if share:

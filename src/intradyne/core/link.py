@@ -68,13 +68,19 @@ class Link(Component):
         """Return the ideal receiver, if a closed form gives one."""
         return None
 
+    def transmission(
+        self, seed: int = 0, number: int = 0, stages: list[Stage] | None = None
+    ) -> Transmission:
+        """Return the digital waveform of trial `number`, and its payload."""
+        return self.transmit(RandomStream(seed).child(number).child("transmit"), stages)
+
     def capture(
         self, seed: int = 0, number: int = 0, stages: list[Stage] | None = None
     ) -> Transmission:
         """Return the receiver's input in trial `number`, and the payload."""
-        random = RandomStream(seed).child(number)
-        signal, payload = self.transmit(random.child("transmit"), stages)
-        return Transmission(self.propagate(signal, random.child("propagate"), stages), payload)
+        signal, payload = self.transmission(seed, number, stages)
+        random = RandomStream(seed).child(number).child("propagate")
+        return Transmission(self.propagate(signal, random, stages), payload)
 
     def tally(self, capture: Transmission, stages: list[Stage] | None = None) -> Tally:
         """Receive and score. A failure to lock is a result, not an error."""

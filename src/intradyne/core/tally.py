@@ -149,4 +149,4 @@ _Sums = TypeVar("_Sums", Counts, Spread)
 
 
 def _sum(first: _Sums, second: _Sums) -> _Sums:
-    return first._make(map(operator.add, first, second))
+    return type(first)(*map(operator.add, first, second))

@@ -84,7 +84,7 @@ class AdaptiveFilter:
         outputs, inputs, length = self.taps.shape
         used, width = inputs * length, -(-inputs * length // 8) * 8
         # The gain goes into the weights and the step sizes, which spares a pass over the samples.
-        flat = np.zeros((outputs, width), np.complex64)
+        flat: Array = np.zeros((outputs, width), np.complex64)
         flat[:, :used] = self.taps.transpose(0, 2, 1).reshape(outputs, used) * self.gain
         weights = kernels.compiler.aligned_zeros(outputs, width // 8, 2, 8)
         weights[:, :, 0], weights[:, :, 1] = (

@@ -93,7 +93,7 @@ class BlindEqualizer(Block):
         return min(0.06 / (modes * self.taps), 0.03 / self.block_size, 1.5e-3)
 
     def _converge(self, butterfly: AdaptiveFilter, samples: Array) -> tuple[ErrorRule, float]:
-        """Set the taps for the first sample. Return the rule, and the small taps' share of a step."""
+        """Set the taps for the first sample. Return the rule, and the small taps' share."""
         fast, block = self.acquisition_step or self._stable_step(len(samples)), self.block_size
         symbols = separate(butterfly, samples, self.constellation, fast, block, self.label)
         separated, first_blur = butterfly.taps.copy(), blur(symbols, self.constellation)
@@ -132,14 +132,14 @@ class BlindEqualizer(Block):
 
     def _check_lock(self, symbols: Array) -> None:
         if repeated_outputs(symbols, self.taps):
-            cause = "two outputs carry the same source; is one polarization dark, or a channel repeated?"
+            cause = "two outputs carry the same source; is a polarization dark or repeated?"
             raise LockError(self.label, cause)
         contrast = 2 - self.constellation.geometry.kurtosis
         if contrast > 0.2 and kurtosis(symbols).max() > 2 - 0.15 * contrast:
             raise LockError(
                 self.label,
-                "an output still looks like noise. The SNR is too low, the format is wrong, or more "
-                f"dispersion is left than {self.taps} taps span.",
+                "an output still looks like noise. The SNR is too low, the format is wrong, or "
+                f"more dispersion is left than {self.taps} taps span.",
             )
 
 

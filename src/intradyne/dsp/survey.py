@@ -85,4 +85,4 @@ def estimate_dispersion(centred: Signal, symbol_rate: float, roll_off: float) ->
     if surface[row, column] < threshold * surface.mean():
         return None
     lag = peak_position(np.fft.ifftshift(np.sqrt(surface[row])))
-    return -lag * lag_time / delay_per_dispersion
+    return float(-lag * lag_time / delay_per_dispersion)

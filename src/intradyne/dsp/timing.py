@@ -39,12 +39,13 @@ class TimingRecovery(Block):
 
     def acquire(self, signal: Signal, context: Context) -> Step:
         require_length(signal, 2 * BLOCK, "finding the clock")
-        gain = np.float32(unit_gain(signal, self.label))
+        gain = unit_gain(signal, self.label)
         line = find_clock_line(signal.samples[:, : _ACQUISITION_BLOCKS * BLOCK] * gain)
         if line.strength < 1:
+            rate = engineering(self.symbol_rate, "Bd")
             raise LockError(
                 self.label,
-                f"there is no symbol clock within 400 ppm of {engineering(self.symbol_rate, 'Bd')}. "
+                f"there is no symbol clock within 400 ppm of {rate}. "
                 "The symbol rate, the sample rate or the dispersion is wrong, or this is noise.",
             )
         return _Tracker(line, gain, BLOCK / 2 / self.loop_symbols, Interpolator(self.taps), context)

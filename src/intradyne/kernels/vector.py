@@ -195,7 +195,11 @@ def store(e: _Emitter, array: Any, index: Any, value: Any) -> None:
 def store_pairs(e: _Emitter, floats: Any, index: Any, value: Any) -> None:
     order = [lane + part for lane in range(LANES) for part in (0, LANES)]
     e.store(floats, index, e.shuffle(value[0], value[1], order[:LANES]))
-    e.store(floats, e.builder.add(index, index.type(LANES)), e.shuffle(*value, order[LANES:]))
+    e.store(
+        floats,
+        e.builder.add(index, index.type(LANES)),
+        e.shuffle(value[0], value[1], order[LANES:]),
+    )
 
 
 @_operation(_widest, spread=True)

@@ -57,7 +57,7 @@ def bit_error_rate(
     constellation, errors, bits = Constellation.of(constellation), 0, 0
     for row, truth, scale, _ in _fitted_rows(received, sent):
         decided = constellation.geometry.decide(row, scale)
-        errors += kernels.decisions.count_errors(decided, _labels(truth, constellation))[0]
+        errors += constellation.count_bit_errors(decided, _labels(truth, constellation))
         bits += len(row) * constellation.bits
     return errors / bits
 

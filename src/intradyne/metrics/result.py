@@ -160,9 +160,7 @@ class Result:
     @property
     def ber_text(self) -> str:
         """The BER as it is shown: with no errors, its upper bound."""
-        if not self.bits:
-            return "unknown"
-        return scientific(self.ber or 0) if self.bit_errors else f"< {scientific(3 / self.bits, 2)}"
+        return rate_text(self.bit_errors, self.bits) if self.bits else "unknown"
 
     def __repr__(self) -> str:
         if self.snr_db is None:
@@ -189,11 +187,20 @@ class Result:
         return math.sqrt(max(ratio, 0)) if name == "evm" else ratio
 
 
-def scientific(value: float, digits: int = 3) -> str:
-    """Return a number as papers write error rates.
+def scientific(value: float, digits: int = 3, *, trim: bool = False) -> str:
+    """Return a number as papers write error rates, with `trim` less its trailing zeros.
 
-    >>> scientific(0.00195), scientific(3e-5, 2)
-    ('1.95e-3', '3e-5')
+    >>> scientific(0.0019), scientific(3e-5, trim=True)
+    ('1.90e-3', '3e-5')
     """
     mantissa, exponent = f"{value:.{digits - 1}e}".split("e")
-    return f"{mantissa.removesuffix('.' + '0' * (digits - 1))}e{int(exponent)}" if value else "0"
+    return (
+        f"{mantissa.rstrip('0').rstrip('.') if trim else mantissa}e{int(exponent)}"
+        if value
+        else "0"
+    )
+
+
+def rate_text(errors: int, count: int) -> str:
+    """Return an error rate as it is shown: with no errors, its upper bound."""
+    return scientific(errors / count) if errors else f"< {scientific(3 / count, 2, trim=True)}"

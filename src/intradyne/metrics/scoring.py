@@ -129,7 +129,7 @@ def _score_lane(
     without_slips = bit_errors
     if turns.slips:
         decided = geometry.decide(turns.undone(received, geometry.symmetry), scale)
-        without_slips = kernels.decisions.count_errors(decided, labels)[0]
+        without_slips = constellation.count_bit_errors(decided, labels)
     error_energy = kernels.sums.error_energy(floats(received), floats(sent), scale)
     gmi, mi = information_sums(received, scale, labels, constellation, error_energy / count)
     counts = Counts(

@@ -48,7 +48,7 @@ def find_turns(received: Array, sent: Array, symmetry: int, correlation: float) 
     most = int(np.argmax(np.bincount(turns)))
     turns, phase = (turns - most) % symmetry, common + most * step
     slips, earliest = [], 0
-    for index in np.flatnonzero(np.diff(turns)) + 1:
+    for index in (np.flatnonzero(np.diff(turns)) + 1).tolist():
         # The slip is where the turn before it has gathered its largest lead over the turn after.
         span = slice(max((index - 1) * block, earliest), (index + 1) * block)
         before, after = np.exp(-1j * (phase + step * turns[index - 1 : index + 1]))

@@ -37,7 +37,7 @@ class Constellation(Model):
     custom_points: tuple[complex, ...] | None = None
     """Your own points at any scale, in label order; in a study file, [I, Q] pairs."""
     entropy: Annotated[Number, Field(gt=0)] | None = None
-    """Bits per symbol after Maxwell–Boltzmann shaping. Without it, all points are equally likely."""
+    """Bits per symbol after Maxwell–Boltzmann shaping. Without it, there is no shaping."""
 
     @field_validator("name")
     @classmethod
@@ -137,6 +137,13 @@ class Constellation(Model):
     def decide(self, symbols: ArrayLike) -> Array:
         """Return the label of the nearest point to each symbol."""
         return self.geometry.decide(np.asarray(symbols))
+
+    def count_bit_errors(self, decided: ArrayLike, sent: ArrayLike) -> int:
+        """Return how many bits differ between two arrays of labels."""
+        if np.shape(decided) != np.shape(sent):
+            raise InputError(f"the shapes {np.shape(decided)} and {np.shape(sent)} differ")
+        rows = (np.ascontiguousarray(each, np.uint16).ravel() for each in (decided, sent))
+        return kernels.decisions.count_errors(*rows)[0]
 
     def to_bits(self, labels: ArrayLike) -> Array:
         """Return the labels' bits in a row, along the last axis."""

@@ -63,7 +63,7 @@ def _gray_positions(bits: int) -> Array:
 
 
 def _star() -> Array:
-    """Two rings of four, every point as far from its nearest as any other, Gray around the circle."""
+    """Two rings of four, with equal distances between neighbours, Gray around the circle."""
     positions = _gray_positions(3)
     radii = np.where(positions % 2, math.sqrt(2), 1 + math.sqrt(3))
     points: Array = radii * np.exp(0.25j * np.pi * positions)

@@ -36,7 +36,7 @@ def oscillator(
 ) -> Step:
     """Return the step that shifts a signal up by `frequency`.
 
-    With `random`, the phase starts anywhere and diffuses with a variance of 2π·linewidth per second.
+    With `random`, the phase starts anywhere, and its variance grows by 2π·linewidth per second.
     """
     drift = 2 * math.pi * frequency / sample_rate
     deviation = math.sqrt(2 * math.pi * linewidth / sample_rate)

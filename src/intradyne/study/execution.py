@@ -16,7 +16,7 @@ from intradyne.study.runner import Plan, Progress, Request, Runner, Task
 from intradyne.study.search import BEST
 from intradyne.study.store import Store, stored_study
 from intradyne.study.study import Case, Study
-from intradyne.study.workers import start_workers
+from intradyne.study.workers import Workers, start_workers
 
 
 class IncompleteRunError(RunError):
@@ -39,13 +39,21 @@ def run_study(
         raise InputError(f"K/N needs K from 1 to N, but is {shard[0]}/{shard[1]}", "shard")
     if shard and out is None:
         raise InputError("shards need a folder to share", "out")
+    with closing(start_workers(workers, scheduler)) as pool:
+        return execute(study, None if out is None else Path(out), pool, shard, progress)
+
+
+def execute(
+    study: Study,
+    folder: Path | None,
+    workers: Workers,
+    shard: tuple[int, int] | None,
+    progress: Callable[[Progress], None] | None,
+) -> Results:
     cases, plans = _plans(study, *(shard or (1, 1)))
-    with (
-        closing(start_workers(workers, scheduler)) as pool,
-        closing(Store(None if out is None else Path(out), study.to_dict())) as store,
-    ):
+    with closing(Store(folder, study.to_dict())) as store:
         runner = Runner(plans, study.seed, store)
-        runner.run(pool, progress or (lambda _: None))
+        runner.run(workers, progress or (lambda _: None))
     results = _results(study, cases, runner)
     failed = [(point, task.failure) for point, task in zip(results, runner.tasks, strict=True)]
     if failures := [(point, failure) for point, failure in failed if failure]:

@@ -86,7 +86,7 @@ def flattened(
     table: Mapping[str, Any], value_keys: Collection[str] = _VALUE_KEYS
 ) -> dict[str, Any]:
     """Join again the dotted keys that TOML makes tables of, down to a table that is a value."""
-    flat = {}
+    flat: dict[str, Any] = {}
     for key, value in table.items():
         if not isinstance(key, str):
             raise InputError(f"a parameter's name must be text, but is {brief(key)}")
@@ -122,7 +122,7 @@ def _fits(wanted: list[str], place: Place) -> bool:
 
 
 def _changed(node: Any, values: Mapping[Steps, Any]) -> Any:
-    own = {steps[0]: value for steps, value in values.items() if len(steps) == 1}
+    own: dict[Any, Any] = {steps[0]: value for steps, value in values.items() if len(steps) == 1}
     deeper = defaultdict[Any, dict[Steps, Any]](dict)
     for steps, value in values.items():
         if len(steps) > 1:

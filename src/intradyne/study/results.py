@@ -65,7 +65,7 @@ class Results:
         return ax
 
     def save(self, folder: str | Path) -> Path:
-        """Write the HTML report, its figures and the CSV into a folder. Return the report's path."""
+        """Write the HTML report, its figures and the CSV into a folder. Return the page's path."""
         from intradyne.study.run_report import save_report
 
         return save_report(self, Path(folder))
@@ -154,7 +154,7 @@ class Results:
     def _fronts(self) -> list[list[Point]]:
         fronts = []
         for points in self.channels:
-            front, least = [], math.inf
+            front, least = list[Point](), math.inf
             for point in sorted(points, key=lambda p: (p.multiplications_per_bit, p.penalty_db)):
                 if (penalty := point.penalty_db or 0.0) < least:
                     front, least = [*front, point], penalty

@@ -27,14 +27,15 @@ class Store:
 
     def __init__(self, folder: Path | None, study: Mapping[str, Any] | None = None) -> None:
         """Read what the folder holds. Give the `study` in order to add to it."""
-        self._folder, self._file = folder, None
+        self._folder = folder
+        self._file: IO[bytes] | None = None
         self._header = _COMPACT.encode({"format": FORMAT, "version": VERSION, "study": study})
         self._index = sqlite3.connect("", isolation_level=None)
         self._index.executescript(
-            "PRAGMA journal_mode = OFF; PRAGMA synchronous = OFF; CREATE TABLE trials "
-            "(point TEXT, trial INTEGER, line BLOB, PRIMARY KEY (point, trial)) WITHOUT ROWID; BEGIN"
+            "PRAGMA journal_mode = OFF; PRAGMA synchronous = OFF; "
+            "CREATE TABLE trials (point TEXT, trial INTEGER, line BLOB); "
+            "CREATE UNIQUE INDEX keys ON trials (point, trial); BEGIN"
         )
-        self._file: IO[bytes] | None
         if folder is not None:
             for path in sorted(folder.glob("trials-*.jsonl")):
                 self._insert(_rows(path))

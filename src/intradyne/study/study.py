@@ -96,11 +96,10 @@ class Study(Model):
         return self
 
     @classmethod
-    def load(cls, source: str | Path, settings: Mapping[str, Any] | None = None) -> Self:
-        """Read a study file or a shipped example, and apply `settings` as `with_settings` does."""
+    def load(cls, source: str | Path) -> Self:
+        """Read a study file, or the shipped example of that name."""
         with InputError.within(str(source), ": "):
-            study = cls(**files.read_study(source))
-            return study.with_settings(settings) if settings else study
+            return cls(**files.read_study(source))
 
     def with_settings(self, settings: Mapping[str, Any]) -> Self:
         """Return a copy with a new value at each path, which also takes it out of the sweep."""

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from intradyne.core.cost import CostTable
 from intradyne.core.units import engineering
-from intradyne.metrics.result import METRICS, Result, scientific
+from intradyne.metrics.result import METRICS, Result, rate_text, scientific
 from intradyne.report.content import Table
 from intradyne.study.point import Point
 from intradyne.study.search import BEST
@@ -158,7 +158,7 @@ def search_title(results: "Results") -> str:
     if search is None or search.target == BEST:
         return f"best {search.parameter}" if search else ""
     is_rate = METRICS[search.metric].is_error_rate
-    level = scientific(search.level) if is_rate else f"{search.level:g}"
+    level = scientific(search.level, trim=True) if is_rate else f"{search.level:g}"
     return f"{search.parameter} for {search.metric} {level}"
 
 
@@ -170,12 +170,11 @@ def _table(title: str, columns: dict[str, list[str]]) -> Table:
 
 def _ber_interval(result: Result) -> str:
     ends = result.ber_interval if result.bit_errors else None
-    return " to ".join(scientific(end, 2) for end in ends or ())
+    return " to ".join(scientific(end) for end in ends or ())
 
 
 def _without_slips(lane: Result) -> str:
-    rate = lane.ber_without_slips
-    return scientific(rate) if rate else f"< {scientific(3 / max(lane.bits, 1), 2)}"
+    return rate_text(round((lane.ber_without_slips or 0) * lane.bits), lane.bits or 1)
 
 
 def _number(value: float | None, form: str) -> str:

@@ -9,6 +9,7 @@ from intradyne.core.link import Transmission
 from intradyne.core.quantities import Count
 from intradyne.core.random import RandomStream
 from intradyne.core.signal import Array, Signal
+from intradyne.metrics.reference import reference_labels
 from intradyne.modulation.pulses import Pulse, RootRaisedCosine
 from intradyne.systems.coherent_capture import decode_coherent
 from intradyne.systems.coherent_receiver import coherent_receiver, edge_symbols
@@ -51,6 +52,12 @@ class CoherentLink(SingleCarrierLink, DecodingLink):
     ) -> Decoded:
         format_ = self.constellation, self.symbol_rate
         return decode_coherent(capture, *format_, self.receiver, payload, dispersion, self.pulse)
+
+    def sent_symbols(self, payload: Array) -> Array:
+        return self.constellation.map(payload)
+
+    def payload(self, symbols: Array) -> Array:
+        return reference_labels(symbols, self.constellation)
 
     @property
     def _sample_rate(self) -> float:

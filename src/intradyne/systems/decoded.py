@@ -8,6 +8,7 @@ import numpy as np
 
 from intradyne.core.block import Stage
 from intradyne.core.cost import CostTable
+from intradyne.core.errors import InputError
 from intradyne.core.link import Link
 from intradyne.core.signal import Array, Signal
 from intradyne.metrics.likelihood import llrs
@@ -54,3 +55,11 @@ class DecodingLink(Link):
     @abstractmethod
     def decode(self, capture: Signal, payload: Any, dispersion: float | None = None) -> Decoded:
         """Recover a capture of any rate, start and length, without trusting the link's channel."""
+
+    def sent_symbols(self, payload: Any) -> Array | None:
+        """Return a payload as a reference file would hold it, if it has such a form."""
+        return None
+
+    def payload(self, symbols: Array) -> Any:
+        """Return the payload that a reference file's symbols stand for."""
+        raise InputError(f"a {self.kind} link takes its reference from the study", "reference")

@@ -158,7 +158,7 @@ def _boundaries(points: Array, priors: Array) -> _Boundaries:
 
 
 def _doubt(points: Array, priors: Array, variance: float) -> tuple[float, float]:
-    """Return the mean −log2 P of the sent bits and of the sent point, by Gauss–Hermite quadrature."""
+    """Return the mean −log2 P of the sent bits and of the sent point, by quadrature."""
     in_plane = points.dtype.kind == "c"
     nodes, weights = np.polynomial.hermite.hermgauss(_HERMITE_NODES * (1 if in_plane else 3))
     if in_plane:

@@ -1,0 +1,124 @@
+"""Time intradyne's public blocks on one thread, with their input checks."""
+
+from harness import Workload, main  # isort: skip
+
+from functools import partial
+
+import inputs
+import numpy as np
+from inputs import SYMBOL_RATE
+
+import intradyne as idn
+
+
+def signal(samples, per_symbol):
+    """The inputs have the peer's sign of dispersion, which conjugating turns into ours."""
+    return idn.Signal(samples.conj(), per_symbol * SYMBOL_RATE)
+
+
+def blind_snr(sent, output):
+    """Score a blind block, whose outputs may come in either order."""
+    scores = (inputs.snr(rows.conj(), sent) for rows in (output.samples, output.samples[::-1]))
+    return max(scores, key=lambda score: score["snr_db"])
+
+
+def butterfly(block_size):
+    format_ = {"constellation": "16qam", "symbol_rate": SYMBOL_RATE}
+    return idn.BlindEqualizer(**format_, taps=15, block_size=block_size, acquisition_symbols=4096)
+
+
+def compensator(**options):
+    total = 800e3 * inputs.DISPERSION
+    # The inputs have no third-order dispersion, which in terms of wavelength is this slope.
+    slope, wavelength = -2 * total / inputs.WAVELENGTH, inputs.WAVELENGTH
+    return idn.DispersionCompensation(
+        dispersion=total, dispersion_slope=slope, wavelength=wavelength, **options
+    )
+
+
+def equalizer(block_size):
+    sent, samples = inputs.equalizer()
+    run = partial(butterfly(block_size), signal(samples, 2))
+    return Workload(sent.size, run, partial(blind_snr, sent))
+
+
+def phase_search(order, test_phases, snr_db):
+    sent, samples = inputs.phase_noise(order, snr_db)
+    block = idn.BlindPhaseSearch(constellation=f"{order}qam", test_phases=test_phases, window=65)
+    return Workload(sent.size, partial(block, signal(samples, 1)), partial(blind_snr, sent))
+
+
+def dispersion():
+    clean, samples = inputs.dispersed()
+    run = partial(compensator(), signal(samples, 2))
+    return Workload(clean.size, run, partial(blind_snr, clean))
+
+
+def metric(name, function):
+    sent, received = (each.astype(np.complex64) for each in inputs.noisy_symbols(16, 12.0))
+    run = partial(function, received, sent, "16qam")
+    return Workload(sent.size, run, lambda value: {name: value, **inputs.snr(received, sent)})
+
+
+def awgn():
+    """Random bits to the error count, in pieces that stay in the cache."""
+    qam, pieces, count = idn.Constellation(name="16qam"), 8, 2**17
+    noise = idn.NoiseLoading(snr_db=15)
+
+    def run():
+        errors = 0
+        for piece in range(pieces):
+            labels = qam.draw(idn.RandomStream(6).child(piece), (1, count))
+            received = noise(idn.Signal(qam.map(labels), SYMBOL_RATE))
+            errors += qam.count_bit_errors(qam.decide(received.samples), labels)
+        return errors / (pieces * count * qam.bits)
+
+    return Workload(pieces * count, run, lambda ber: {"ber": ber})
+
+
+def link():
+    """The receiver and the metrics of one point. Like the peer's, it scores the last 3/4."""
+    sent, samples = inputs.link()
+    received, kept = signal(samples, 2), np.s_[:, sent.shape[1] // 4 : -512]
+    reference = sent.conj().astype(np.complex64)[kept].copy()
+    chain = idn.Chain(
+        [
+            compensator(pulse=idn.RootRaisedCosine(), symbol_rate=SYMBOL_RATE),
+            butterfly(32),
+            idn.BlindPhaseSearch(constellation="16qam", test_phases=32, window=65),
+        ]
+    )
+
+    def quality(result):
+        return {"ber": result.ber, "snr_db": result.snr_db, "gmi": result.gmi}
+
+    return Workload(
+        sent.size, lambda: idn.score(chain(received).samples[kept], reference, "16qam"), quality
+    )
+
+
+def channel():
+    """The transmitter and the channel that make the input of `link`."""
+    example = idn.Study.load("coherent-16qam").link.replace(symbols=2**17)
+
+    def quality(capture):
+        return {"snr_db": idn.Result.of(example.tally(capture)).snr_db}
+
+    return Workload(2 * example.symbols, example.capture, quality)
+
+
+WORKLOADS = {
+    "equalizer.rde": partial(equalizer, 1),
+    "equalizer.rde_block": partial(equalizer, 32),
+    "bps.16qam_32": partial(phase_search, 16, 32, 18.0),
+    "bps.64qam_64": partial(phase_search, 64, 64, 24.0),
+    "cdc": dispersion,
+    "gmi.16qam": partial(metric, "gmi", idn.gmi),
+    "ber.16qam": partial(metric, "ber", idn.bit_error_rate),
+    "awgn": awgn,
+    "link": link,
+    "channel": channel,
+}
+
+if __name__ == "__main__":
+    main(WORKLOADS, __doc__)

@@ -1,0 +1,39 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from intradyne.cli import options
+from intradyne.cli.console import emit_json, show, tell
+from intradyne.cli.progress import resumable
+
+
+def reproduce(
+    paper: Annotated[
+        str | None, typer.Argument(metavar="[PAPER]", help="By default, every paper.")
+    ] = None,
+    quick: Annotated[bool, typer.Option("--quick", help="Count fewer errors.")] = False,
+    out: options.Out = None,
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
+    as_json: options.AsJson = False,
+) -> None:
+    """Measure the published claims, and show them beside the paper's figures."""
+    from intradyne.study import claims
+
+    found = []
+    for name in [paper] if paper else claims.paper_names():
+        folder = out if out and paper else (out or Path("results")) / f"reproduce-{name}"
+        with resumable(folder) as progress:
+            findings = claims.reproduce(
+                name, folder, quick=quick, workers=workers, scheduler=scheduler, progress=progress
+            )
+        found += findings.claims
+        if not as_json:
+            notes = [f"{claim.id}: {claim.note}" for claim in findings.claims if not claim.holds]
+            show([claims.claims_table(findings.claims)], [*notes, *findings.notes])
+        tell(f"Report: {folder / 'report.html'}")
+    if as_json:
+        emit_json({"claims": [claim._asdict() for claim in found]})
+    if not all(claim.holds for claim in found):
+        raise typer.Exit(1)
