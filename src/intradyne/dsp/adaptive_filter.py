@@ -21,7 +21,9 @@ class AdaptiveFilter:
     ) -> None:
         """Start as a plain `gain`, which must bring the input to unit power."""
         self.stride, self.gain, self._conjugates = stride, gain, conjugates
-        self.taps = np.zeros((modes, 2 * modes if conjugates else modes, length), np.complex64)
+        self.taps: Array = np.zeros(
+            (modes, 2 * modes if conjugates else modes, length), np.complex64
+        )
         self.taps[range(modes), range(modes), length // 2] = 1
         self.offsets = np.zeros(modes, np.complex64)
 

@@ -78,7 +78,9 @@ class DispersionCompensation(Block):
 
     def _sizes(self, sample_rate: float) -> tuple[int, int]:
         """Return the FFT size, and the samples that each block gives up at either end."""
-        bandwidth, tail = sample_rate, 32.0
+        # Over the whole band, the chirp's tails fall only as the square of the distance.
+        bandwidth = sample_rate
+        tail = 16 + 8 * math.sqrt(self._curve.reach(bandwidth) * sample_rate)
         if self.pulse and self.symbol_rate:
             bandwidth = min(bandwidth, self.pulse.bandwidth * self.symbol_rate)
             symbols = min(max(4 / (self.pulse.bandwidth - 1 + 1e-9), 16), 128)

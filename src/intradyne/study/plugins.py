@@ -2,6 +2,7 @@
 
 import hashlib
 import linecache
+import pkgutil
 import sys
 import threading
 import traceback
@@ -74,7 +75,9 @@ def load_all_kinds() -> None:
     from importlib import import_module, metadata
 
     for layer in ("channel", "dsp", "systems"):
-        import_module(f"intradyne.{layer}")
+        package = import_module(f"intradyne.{layer}")
+        for module in pkgutil.walk_packages(package.__path__, f"{package.__name__}."):
+            import_module(module.name)
     for entry in metadata.entry_points(group=ENTRY_POINT_GROUP):
         try:
             entry.load()
