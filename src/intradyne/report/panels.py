@@ -20,7 +20,12 @@ Panel = tuple[str, Callable[[Axes], None]]
 _MOST_SAMPLES = 2**17
 _MOST_CURVES = 4
 _CURVE_POINTS = 400
-_TRACE_TITLES = {"phase": "Phase (rad)", "timing_offset": "Timing offset (symbols)"}
+_TRACE_TITLES = {
+    "phase": "Phase (rad)",
+    "timing_offset": "Timing offset (symbols)",
+    "ber_against_time": "BER",
+    "snr_against_time": "SNR (dB)",
+}
 
 
 def stage_panels(stage: Stage, symbol_rate: float | None, *, with_eye: bool) -> Iterator[Panel]:

@@ -8,7 +8,7 @@ from intradyne.core.block import Block, Stage
 from intradyne.core.link import Transmission
 from intradyne.core.quantities import Count
 from intradyne.core.random import RandomStream
-from intradyne.core.signal import Array, Signal
+from intradyne.core.signal import Array, Layout, Signal
 from intradyne.metrics.reference import reference_labels
 from intradyne.modulation.pulses import Pulse, RootRaisedCosine
 from intradyne.systems.coherent_capture import decode_coherent
@@ -42,7 +42,7 @@ class CoherentLink(SingleCarrierLink, DecodingLink):
     def transmit(self, random: RandomStream, stages: list[Stage] | None = None) -> Transmission:
         labels = self._labels(random)
         samples = self.pulse.shape(self.constellation.map(labels), self.samples_per_symbol)
-        signal = Signal(samples, self._sample_rate)
+        signal = Signal(samples, self._layout.sample_rate)
         if stages is not None:
             stages.append(Stage("pulse", signal, {}))
         return Transmission(signal, labels)
@@ -60,14 +60,11 @@ class CoherentLink(SingleCarrierLink, DecodingLink):
         return reference_labels(symbols, self.constellation)
 
     @property
-    def _sample_rate(self) -> float:
-        return self.symbol_rate * self.samples_per_symbol
+    def _layout(self) -> Layout:
+        return Layout(self.modes, self.symbol_rate * self.samples_per_symbol)
 
     def _settings(self) -> dict[str, Any]:
         return super()._settings() | {"pulse": self.pulse}
-
-    def _channel_chains(self) -> dict[str, tuple[Block, ...]]:
-        return {name: getattr(self, name) for name in ("transmitter", "channel", "front_end")}
 
     def _guard(self) -> int:
         return edge_symbols(self._budget.dispersion_curve, self.pulse, self.symbol_rate)

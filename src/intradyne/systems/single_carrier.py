@@ -2,36 +2,29 @@
 
 import math
 from abc import abstractmethod
-from functools import cached_property
 from typing import Annotated, Any, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
-from intradyne.channel.budget import Budget, budget_after
 from intradyne.core.block import Block, Stage
-from intradyne.core.chain import Chain
-from intradyne.core.cost import CostTable
 from intradyne.core.errors import InputError
-from intradyne.core.link import MOST_SAMPLES, Link
 from intradyne.core.quantities import Count, SymbolRate, Whole
 from intradyne.core.random import RandomStream
-from intradyne.core.signal import Array, Layout, Signal
+from intradyne.core.signal import Array, Signal
 from intradyne.core.tally import Tally
 from intradyne.core.units import to_db
 from intradyne.metrics.scoring import score_record
 from intradyne.modulation.constellation import Constellation
 from intradyne.modulation.prbs import prbs
+from intradyne.systems.chained import ChainedLink
 from intradyne.theory.awgn import IdealReceiver
 
 _FEWEST_SCORED = 256
 
 
-class SingleCarrierLink(Link):
-    """Draws the payload, runs the chains of blocks, scores and prices.
-
-    A subclass makes the waveform, and names the chains that come before the receiver.
-    """
+class SingleCarrierLink(ChainedLink):
+    """Draws the payload and scores it. A subclass makes the waveform."""
 
     constellation: Constellation
     """The format of every mode."""
@@ -46,15 +39,6 @@ class SingleCarrierLink(Link):
     receiver: tuple[Block, ...] = ()
     """The DSP, which ends at one sample per symbol."""
 
-    @property
-    @abstractmethod
-    def _sample_rate(self) -> float:
-        """Of the digital waveform."""
-
-    @abstractmethod
-    def _channel_chains(self) -> dict[str, tuple[Block, ...]]:
-        """Return the chains between the waveform and the receiver, by their fields' names."""
-
     @abstractmethod
     def _guard(self) -> int:
         """Return how many symbols at either end of a record go unscored."""
@@ -63,38 +47,19 @@ class SingleCarrierLink(Link):
     def _check(self) -> Self:
         if self.prbs and self.constellation.entropy:
             raise InputError("a PRBS can't carry shaped data; leave it out", "prbs")
-        layouts = self._layouts
-        samples = self.symbols * max(each.modes * each.sample_rate for each in layouts)
-        if samples / self.symbol_rate > MOST_SAMPLES:
-            size = f"{samples / self.symbol_rate:.3g} samples, over the limit of {MOST_SAMPLES}"
-            raise InputError(f"a trial would hold {size}; run more, shorter trials", "symbols")
-        if not math.isclose(layouts[-1].sample_rate, self.symbol_rate):
-            found = f"{layouts[-1].sample_rate / self.symbol_rate:g} samples per symbol"
+        if not math.isclose(ratio := self._layouts[-1].sample_rate / self.symbol_rate, 1):
+            found = f"{ratio:g} samples per symbol"
             raise InputError(f"ends at {found} instead of 1; it needs an equalizer", "receiver")
         if self.symbols < 2 * self._guard() + _FEWEST_SCORED:
             cause = f"the first and last {self._guard()} are not scored"
             raise InputError(f"{self.symbols} are too few, as {cause}", "symbols")
         return self
 
-    def propagate(
-        self, signal: Signal, random: RandomStream, stages: list[Stage] | None = None
-    ) -> Signal:
-        for name, chain in self._channel.items():
-            signal = chain(signal, random.child(name), stages)
-        return signal
-
-    def receive(self, signal: Signal, stages: list[Stage] | None = None) -> Signal:
-        return self._receiver(signal, stages=stages)
-
     def score(self, received: Signal, payload: Array, stages: list[Stage] | None = None) -> Tally:
         scoring = score_record(received.samples, payload, self.constellation, guard=self._guard())
         if stages is not None:
             stages.append(scoring.stage(self.symbol_rate))
         return scoring.tally
-
-    def cost(self) -> CostTable:
-        bit_rate = self.modes * self.symbol_rate * self.constellation.information
-        return self._receiver.cost(self._layouts[-len(self.receiver) - 1], bit_rate)
 
     def theory(self) -> IdealReceiver | None:
         budget = self._budget
@@ -117,29 +82,13 @@ class SingleCarrierLink(Link):
             bits = [prbs(self.prbs, count, state) for state in states]
         return self.constellation.from_bits(np.array(bits))
 
+    @property
+    def _duration(self) -> float:
+        return self.symbols / self.symbol_rate
+
+    @property
+    def _bit_rate(self) -> float:
+        return self.modes * self.symbol_rate * self.constellation.information
+
     def _settings(self) -> dict[str, Any]:
-        """Return what blocks can take from the link."""
         return {"constellation": self.constellation, "symbol_rate": self.symbol_rate}
-
-    @cached_property
-    def _channel(self) -> dict[str, Chain]:
-        settings = self._settings()
-        return {name: Chain(blocks, **settings) for name, blocks in self._channel_chains().items()}
-
-    @cached_property
-    def _budget(self) -> Budget:
-        blocks = [block for chain in self._channel.values() for block in chain.blocks.values()]
-        return budget_after(blocks, Budget(self.modes, power=self.modes))
-
-    @cached_property
-    def _receiver(self) -> Chain:
-        return Chain(self.receiver, **self._settings(), **self._budget.dispersion_settings)
-
-    @cached_property
-    def _layouts(self) -> list[Layout]:
-        """Return the layout of the waveform, and then of each block's output."""
-        layouts = [Layout(self.modes, self._sample_rate)]
-        for name, chain in (*self._channel.items(), ("receiver", self._receiver)):
-            with InputError.within(name):
-                layouts += chain.layouts(layouts[-1])[1:]
-        return layouts

@@ -3,7 +3,7 @@
 from intradyne.core.block import Block, Stage
 from intradyne.core.link import Transmission
 from intradyne.core.random import RandomStream
-from intradyne.core.signal import Signal
+from intradyne.core.signal import Layout, Signal
 from intradyne.systems.single_carrier import SingleCarrierLink
 
 
@@ -14,6 +14,7 @@ class SymbolLink(SingleCarrierLink):
     """
 
     kind = "symbols"
+    channel_fields = ("channel",)
 
     channel: tuple[Block, ...] = ()
     """Blocks such as `laser` and `noise`."""
@@ -23,11 +24,8 @@ class SymbolLink(SingleCarrierLink):
         return Transmission(Signal(self.constellation.map(labels), self.symbol_rate), labels)
 
     @property
-    def _sample_rate(self) -> float:
-        return self.symbol_rate
-
-    def _channel_chains(self) -> dict[str, tuple[Block, ...]]:
-        return {"channel": self.channel}
+    def _layout(self) -> Layout:
+        return Layout(self.modes, self.symbol_rate)
 
     def _guard(self) -> int:
         return 0
