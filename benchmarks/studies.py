@@ -2,11 +2,15 @@
 
 import harness  # isort: skip
 
-import subprocess
 import sys
 import tempfile
 import time
-import tracemalloc
+from contextlib import suppress
+from pathlib import Path
+from subprocess import DEVNULL
+from unittest import mock
+
+import psutil
 
 import intradyne as idn
 
@@ -37,49 +41,57 @@ def scaling():
 
 
 def overhead():
-    study = coherent(40)
+    """The share of a run's time that isn't spent inside its trials."""
+    study, inside = coherent(100), []
+    study.run(workers=1)
 
-    def bare():
-        return [study.link.trial(0, number) for number in range(40)]
+    def counted(method):
+        def call(*arguments):
+            started = time.perf_counter()
+            result = method(*arguments)
+            inside.append(time.perf_counter() - started)
+            return result
 
-    def stored():
-        with tempfile.TemporaryDirectory() as folder:
-            study.run(folder, workers=1)
+        return call
 
-    rounds = [[harness.fastest(run, 1)[0] for run in (bare, stored)] for _ in range(3)]
-    loop, runner = map(min, zip(*rounds, strict=True))
-    print(f"overhead on {25 * loop:.0f} ms trials: {100 * (runner / loop - 1):.1f} %")
+    timers = {name: counted(getattr(idn.Link, name)) for name in ("capture", "tally")}
+    with mock.patch.multiple(idn.Link, **timers), tempfile.TemporaryDirectory() as folder:
+        whole = timed(lambda: study.run(folder, workers=1))
+    print(f"overhead on {10 * sum(inside):.0f} ms trials: {100 * (whole / sum(inside) - 1):.1f} %")
+
+
+def command(study, folder):
+    """Run a study from the command line. Return the seconds and the peak memory in MB."""
+    path = Path(folder, "study.toml")
+    path.write_text(study.to_toml())
+    words = ["-m", "intradyne", "run", path, "--out", folder, "--no-report"]
+    started, peak = time.perf_counter(), 0
+    process = psutil.Popen([sys.executable, *words], stdout=DEVNULL, stderr=DEVNULL)
+    while process.poll() is None:
+        with suppress(psutil.Error):
+            peak = max(peak, process.memory_info().rss)
+        time.sleep(0.05)
+    if process.returncode:
+        sys.exit(f"the run failed with status {process.returncode}")
+    return time.perf_counter() - started, peak / 1e6
 
 
 def resuming():
-    """The whole command, from its start to its exit."""
     short = {"symbols": 4096, "length": "80 km", "stop.max_trials": 1}
-    sweep = {"osnr_db": {"from": 16, "to": 26, "points": 100}, "laser.power_dbm": range(-50, 50)}
-    sweep["laser.power_dbm"] = [power / 10 for power in sweep["laser.power_dbm"]]
+    ranges = {"osnr_db": (16, 26), "laser.power_dbm": (-5, 5)}
+    sweep = {path: {"from": low, "to": high, "points": 100} for path, (low, high) in ranges.items()}
     study = idn.Study.load("coherent-16qam").with_settings(short).replace(sweep=sweep)
     with tempfile.TemporaryDirectory() as folder:
-        with open(f"{folder}/study.toml", "w") as file:  # noqa: PTH123
-            file.write(study.to_toml())
-        command = [sys.executable, "-m", "intradyne", "run", file.name, "--out", folder]
-
-        def run():
-            subprocess.run([*command, "--no-report"], check=True, capture_output=True)
-
-        first, again = timed(run), timed(run)
+        (first, _), (again, _) = command(study, folder), command(study, folder)
     print(f"10,000 coherent points: {first:.1f} s to run, {again:.1f} s to resume")
 
 
 def memory():
-    awgn(stop=idn.StopRule.exactly(2)).run(workers=1)
-    for trials in (1000, 10_000):
+    for trials in (10_000, 100_000):
+        study = awgn(stop=idn.StopRule.exactly(trials))
         with tempfile.TemporaryDirectory() as folder:
-            peaks = []
-            for _ in ("run", "resume"):
-                tracemalloc.start()
-                awgn(stop=idn.StopRule.exactly(trials)).run(folder, workers=1)
-                peaks.append(tracemalloc.get_traced_memory()[1] / 1e6)
-                tracemalloc.stop()
-        print(f"peak of {trials} trials: {peaks[0]:.2f} MB to run, {peaks[1]:.2f} MB to resume")
+            (_, first), (_, again) = command(study, folder), command(study, folder)
+        print(f"peak with {trials:,} trials: {first:.0f} MB to run, {again:.0f} MB to resume")
 
 
 MEASUREMENTS = {each.__name__: each for each in (scaling, overhead, resuming, memory)}

@@ -1,7 +1,8 @@
 """Blocks in a row."""
 
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
+from functools import lru_cache
 from typing import Any
 
 from intradyne.core.block import Block, Stage
@@ -23,6 +24,13 @@ class Chain:
         self.blocks: Mapping[str, Block] = {
             label: block.filled(settings) for label, block in labelled(blocks).items()
         }
+        self._layouts: dict[Layout, list[Layout]] = {}
+        self._costs: dict[tuple[Layout, float], CostTable] = {}
+
+    @staticmethod
+    def shared(blocks: tuple[Block, ...], **settings: Hashable) -> "Chain":
+        """Return one chain for all the links of a sweep that have these very blocks."""
+        return _shared(_Same(blocks), tuple(settings.items()))
 
     def __call__(
         self,
@@ -40,18 +48,41 @@ class Chain:
 
     def layouts(self, layout: Layout) -> list[Layout]:
         """Return each block's input layout and then the output's, or refuse what can't run."""
-        layouts = [layout]
-        for label, block in self.blocks.items():
-            block.check_filled()
-            with InputError.within(label):
-                layouts.append(block.output_layout(layouts[-1]))
-        return layouts
+        if layout not in self._layouts:
+            layouts = [layout]
+            for label, block in self.blocks.items():
+                block.check_filled()
+                with InputError.within(label):
+                    layouts.append(block.output_layout(layouts[-1]))
+            self._layouts[layout] = layouts
+        return list(self._layouts[layout])
 
     def cost(self, layout: Layout, bit_rate: float) -> CostTable:
-        inputs = zip(self.blocks.items(), self.layouts(layout), strict=False)
-        costs = {label: block.cost(layout) for (label, block), layout in inputs}
-        priced = {label: cost for label, cost in costs.items() if cost is not None}
-        return CostTable(priced, bit_rate, tuple(label for label in costs if label not in priced))
+        if (layout, bit_rate) not in self._costs:
+            inputs = zip(self.blocks.items(), self.layouts(layout), strict=False)
+            costs = {label: block.cost(each) for (label, block), each in inputs}
+            priced = {label: cost for label, cost in costs.items() if cost is not None}
+            unpriced = tuple(label for label in costs if label not in priced)
+            self._costs[layout, bit_rate] = CostTable(priced, bit_rate, unpriced)
+        return self._costs[layout, bit_rate]
+
+
+class _Same:
+    """Blocks that compare by identity, which is quick, and works whatever their fields hold."""
+
+    def __init__(self, blocks: tuple[Block, ...]) -> None:
+        self.blocks, self._ids = blocks, tuple(map(id, blocks))
+
+    def __hash__(self) -> int:
+        return hash(self._ids)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Same) and self._ids == other._ids
+
+
+@lru_cache(maxsize=1024)
+def _shared(same: _Same, settings: tuple[tuple[str, Hashable], ...]) -> Chain:
+    return Chain(same.blocks, **dict(settings))
 
 
 def labelled(blocks: Iterable[Block]) -> dict[str, Block]:

@@ -37,7 +37,8 @@ class Model(BaseModel):
 
     def replace(self, **changes: Any) -> Self:
         """Return a validated copy with some fields changed."""
-        kept = {name: self._written(name) for name in self.model_fields_set}
+        made = {name for name, field in type(self).model_fields.items() if field.default_factory}
+        kept = {name: self._written(name) for name in self.model_fields_set | made}
         return type(self)(**kept | changes)
 
     def to_dict(self) -> dict[str, Any]:

@@ -47,7 +47,7 @@ class ChainedLink(Link):
 
     @abstractmethod
     def _settings(self) -> dict[str, Any]:
-        """Return what blocks can take from the link."""
+        """Return what blocks can take from the link. Each value must be hashable."""
 
     @model_validator(mode="after")
     def _check_chains(self) -> Self:
@@ -74,7 +74,7 @@ class ChainedLink(Link):
     @cached_property
     def _channel(self) -> dict[str, Chain]:
         settings = self._settings()
-        return {name: Chain(getattr(self, name), **settings) for name in self.channel_fields}
+        return {name: Chain.shared(getattr(self, name), **settings) for name in self.channel_fields}
 
     @cached_property
     def _budget(self) -> Budget:
@@ -83,7 +83,7 @@ class ChainedLink(Link):
 
     @cached_property
     def _receiver(self) -> Chain:
-        return Chain(self.receiver, **self._settings(), **self._budget.dispersion_settings)
+        return Chain.shared(self.receiver, **self._settings(), **self._budget.dispersion_settings)
 
     @cached_property
     def _layouts(self) -> list[Layout]:
