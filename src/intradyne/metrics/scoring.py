@@ -13,15 +13,16 @@ from intradyne.core.block import Stage
 from intradyne.core.errors import LockError
 from intradyne.core.signal import Array, Signal, floats
 from intradyne.core.tally import SEGMENTS, Counts, LaneScore, Tally
-from intradyne.metrics.aligned import symbol_rows
+from intradyne.metrics.aligned import correlate_blocks, symbol_rows
 from intradyne.metrics.alignment import Match, centred, find_matches
 from intradyne.metrics.likelihood import fit_mixture, information_sums
 from intradyne.metrics.reference import reference_labels
 from intradyne.metrics.result import Alignment, Result
-from intradyne.metrics.slips import find_turns
+from intradyne.metrics.slips import Turns, find_turns
 from intradyne.modulation.constellation import Constellation
 
 _MOST_UNRELATED = 0.1
+_FRAMED_BLOCK = 256
 
 
 class ScoredLane(NamedTuple):
@@ -110,18 +111,39 @@ def score_record(
     return Scoring(lanes)
 
 
+def score_framed(received: Array, labels: Array, constellation: Constellation) -> ScoredLane:
+    """Score one row of symbols that a frame has already lined up with its labels.
+
+    No delay or swap is searched for. A lane that holds only noise is scored, not refused, since
+    the other lanes of its record may be good.
+    """
+    row, sent = symbol_rows(received)[0], constellation.map(labels)
+    products, energies = correlate_blocks(row, sent, _FRAMED_BLOCK)
+    norm = math.sqrt(kernels.sums.energy(floats(row)) * energies.sum())
+    if not products.sum():
+        raise LockError("scoring", "a lane holds nothing of what was sent")
+    correlation = float(np.abs(products).sum()) / norm
+    turns = find_turns(row, sent, constellation.geometry.symmetry, correlation)
+    return _counted(row, labels, sent, turns, constellation)
+
+
 def _score_lane(
     received: Array, match: Match, reference: Array, constellation: Constellation
 ) -> ScoredLane:
     received = received.conj() if match.conjugated else received
-    count, geometry = len(received), constellation.geometry
-    labels = match.labels(reference, count)
+    labels = match.labels(reference, len(received))
     sent = constellation.map(labels)
-    turns = find_turns(received, sent, geometry.symmetry, match.correlation)
+    turns = find_turns(received, sent, constellation.geometry.symmetry, match.correlation)
     if turns.unrelated > _MOST_UNRELATED or not turns.gain:
         cause = "The receiver lost its lock, or the reference is not the whole repeating pattern."
         raise LockError("alignment", f"only part of the record matches the reference. {cause}")
-    scale = 1 / turns.gain
+    return _counted(received, labels, sent, turns, constellation)
+
+
+def _counted(
+    received: Array, labels: Array, sent: Array, turns: Turns, constellation: Constellation
+) -> ScoredLane:
+    count, geometry, scale = len(received), constellation.geometry, 1 / turns.gain
     decided, edges = geometry.decide(received, scale), np.arange(SEGMENTS + 1) * count // SEGMENTS
     spans = map(slice, edges.tolist(), edges[1:].tolist())
     errors = np.array([kernels.decisions.count_errors(decided[at], labels[at]) for at in spans])
