@@ -1,0 +1,71 @@
+"""The tuned kernels, each against its plain twin."""
+
+import numpy as np
+import pytest
+
+from intradyne.operators.filtering import FftFilter, mix_modes, moving_sum
+from intradyne.operators.rails import mix_rails, rail_moments
+from intradyne.operators.resampling import Interpolator
+from intradyne.operators.rotation import rotate, unwrap
+
+
+def noise(*shape):
+    return (
+        np.random.default_rng(1)
+        .normal(size=(*shape, 2))
+        .astype(np.float32)
+        .view(np.complex64)[..., 0]
+    )
+
+
+def chirp(frequencies):
+    return np.exp(40j * frequencies**2 + 2j * frequencies)
+
+
+@pytest.mark.parametrize("size", [8, 100, *(2**power for power in range(5, 19))])
+def test_fast_convolution(size):
+    samples = noise(2, size)
+    plain = np.fft.ifft(np.fft.fft(samples.astype(complex)) * chirp(np.fft.fftfreq(size)))
+    assert np.abs(FftFilter(chirp, size, 1).periodic(samples) - plain).max() < 1e-5
+
+
+@pytest.mark.parametrize("size", [256, 300])
+def test_overlap_save(size):
+    samples, taps = noise(1, 3001), noise(33)
+
+    def response(frequencies):
+        return np.exp(-2j * np.pi * np.outer(frequencies, np.arange(-16, 17))) @ taps
+
+    out = FftFilter(response, size, 1).step(16)(samples, True)
+    assert out[0] == pytest.approx(np.convolve(samples[0], taps, "same"), abs=1e-4)
+
+
+def test_interpolation():
+    positions = np.random.default_rng(1).uniform(20, 980, 500)
+    out = Interpolator(32).at(np.exp(2j * np.arange(1000))[None], positions)
+    assert out[0] == pytest.approx(np.exp(2j * positions), abs=2e-3)
+
+
+def test_rotation_and_unwrapping():
+    samples, phase = noise(2, 3001), 1e6 + 0.3 * np.cumsum(np.sin(np.arange(3001) ** 2.0))
+    assert rotate(samples, phase, -1) == pytest.approx(samples * np.exp(-1j * phase), abs=1e-5)
+    unwrapped = unwrap(phase[None] % (np.pi / 2), np.pi / 2, phase[:1])
+    assert unwrapped[0] == pytest.approx(phase, abs=1e-5)
+
+
+def test_mixing():
+    samples, matrices = noise(3, 3001), noise(2, 4, 3)
+    share = np.arange(3001)[:, None, None] / 3000
+    plain = np.einsum("toi,it->ot", (1 - share) * matrices[0] + share * matrices[1], samples)
+    assert mix_modes(samples, matrices, 0, 1 / 3000) == pytest.approx(plain, abs=1e-4)
+    i, q = samples.real, samples.imag
+    mixed = mix_rails(samples, np.array([[1, 2, 3], [4, 5, 6]]))
+    assert mixed == pytest.approx(i + 2 * q + 3 + 1j * (4 * i + 5 * q + 6), abs=1e-5)
+
+
+def test_sums():
+    samples = noise(1, 10_001)
+    i, q = samples[0].real.astype(float), samples[0].imag.astype(float)
+    means = np.mean([i, q, i * i, q * q, i * q], axis=1)
+    assert rail_moments(samples)[0] == pytest.approx(means, abs=1e-6)
+    assert moving_sum(i[None], 7)[0] == pytest.approx(np.convolve(i, np.ones(7), "same"), abs=1e-5)
