@@ -3,10 +3,16 @@ from .channel import CoherentFrontEnd as CoherentFrontEnd
 from .channel import Dac as Dac
 from .channel import Edfa as Edfa
 from .channel import Fibre as Fibre
+from .channel import GainEqualizer as GainEqualizer
+from .channel import Interleaver as Interleaver
 from .channel import IqModulator as IqModulator
 from .channel import Laser as Laser
+from .channel import Loop as Loop
+from .channel import MeasuredFilter as MeasuredFilter
 from .channel import NoiseLoading as NoiseLoading
+from .channel import OpticalFilter as OpticalFilter
 from .channel import Polarization as Polarization
+from .channel import Wss as Wss
 from .core.block import Block as Block
 from .core.block import from_link as from_link
 from .core.chain import Chain as Chain

@@ -1,44 +1,99 @@
-"""The optical amplifier."""
+"""Optical gain and loss."""
 
 import math
-from typing import Annotated
+from functools import lru_cache
+from typing import Annotated, Self
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from intradyne.channel.budget import Budget, wavelength_of
 from intradyne.core.block import Block
 from intradyne.core.constants import SPEED_OF_LIGHT
-from intradyne.core.quantities import Decibels
+from intradyne.core.errors import InputError
+from intradyne.core.quantities import Decibels, PowerDbm, Quantity
 from intradyne.core.signal import Array, Signal, as_complex
-from intradyne.core.stream import Context, Step, indexed
-from intradyne.core.units import from_db
+from intradyne.core.stream import Context, Step, in_series, indexed, whole_record
+from intradyne.core.units import from_db, from_dbm, to_db
+from intradyne.operators.filtering import FftFilter
 from intradyne.theory.amplifiers import ase_density
 
 NoiseFigure = Annotated[Decibels, Field(ge=0, le=60)]
+Tilt = Annotated[float, Quantity("dB/THz"), Field(ge=-100, le=100)]
+
+_MOST_TILT_DB = 100
 
 
 class Edfa(Block):
-    """Amplifies, and adds white ASE of (G·F − 1)·hν/2 per polarization and hertz."""
+    """Amplifies, and adds white ASE of (G·F − 1)·hν/2 per polarization and hertz.
+
+    With a tilt, the record is taken as one period of a periodic signal.
+    """
 
     kind = "edfa"
 
-    gain_db: Annotated[Decibels, Field(ge=0, le=100)]
-    """The power gain G."""
+    gain_db: Annotated[Decibels, Field(ge=0, le=100)] | None = None
+    """The power gain G at the carrier."""
+    output_power_dbm: PowerDbm | None = None
+    """Instead of a gain: what it brings its input to, over all modes, before it adds its ASE."""
     noise_figure_db: NoiseFigure = 5.0
     """F."""
+    gain_tilt_db_per_thz: Tilt = 0.0
+    """How the gain rises with frequency."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if (self.gain_db is None) == (self.output_power_dbm is None):
+            raise InputError("give either gain_db or output_power_dbm, and not both")
+        return self
 
     def acquire(self, signal: Signal, context: Context) -> Step:
-        gain = np.float32(math.sqrt(from_db(self.gain_db)))
-        variance = self._density(wavelength_of(signal)) * signal.sample_rate
+        gain, rate, tilt = self._gain(signal.power), signal.sample_rate, self.gain_tilt_db_per_thz
+        variance = self._density(gain, wavelength_of(signal)) * rate
 
         def amplify(samples: Array, first: int) -> Array:
-            return context.random.add_noise(as_complex(samples) * gain, variance, first)
+            amplified = as_complex(samples) * np.float32(math.sqrt(gain))
+            return context.random.add_noise(amplified, variance, first)
 
-        return indexed(amplify)
+        if not tilt:
+            return indexed(amplify)
+        slope = whole_record(lambda samples: tilted(samples, tilt, rate), signal.modes)
+        return in_series(indexed(amplify), slope)
 
     def budget(self, before: Budget) -> Budget:
-        return before.amplified(from_db(self.gain_db), self._density(before.wavelength))
+        gain = self._gain(before.power)
+        return before.amplified(gain, self._density(gain, before.wavelength))
 
-    def _density(self, wavelength: float) -> float:
-        return ase_density(self.gain_db, self.noise_figure_db, SPEED_OF_LIGHT / wavelength)
+    def _gain(self, power: float) -> float:
+        if self.output_power_dbm is None:
+            return from_db(self.gain_db or 0.0)
+        return from_dbm(self.output_power_dbm) / power if power else 1.0
+
+    def _density(self, gain: float, wavelength: float) -> float:
+        return ase_density(to_db(gain), self.noise_figure_db, SPEED_OF_LIGHT / wavelength)
+
+
+class GainEqualizer(Block):
+    """A filter that takes out the tilt of the amplifiers before it. The record is one period."""
+
+    kind = "gain_equalizer"
+
+    tilt_db_per_thz: Tilt
+    """What they have accumulated."""
+
+    def apply(self, signal: Signal, context: Context) -> Array:
+        return tilted(as_complex(signal.samples), -self.tilt_db_per_thz, signal.sample_rate)
+
+
+def tilted(samples: Array, tilt_db_per_thz: float, sample_rate: float) -> Array:
+    """Return one period of a field with a gain that is 0 dB at the carrier and linear in dB."""
+    if not tilt_db_per_thz:
+        return samples
+    if abs(tilt_db_per_thz) * sample_rate / 1e12 > _MOST_TILT_DB:
+        raise InputError(f"the tilt is more than {_MOST_TILT_DB} dB over the simulated band")
+    return _tilt(tilt_db_per_thz, samples.shape[1], sample_rate).periodic(samples)
+
+
+@lru_cache(maxsize=4)
+def _tilt(db_per_thz: float, length: int, sample_rate: float) -> FftFilter:
+    return FftFilter(lambda grid: 10 ** (db_per_thz * grid / 20e12), length, sample_rate)

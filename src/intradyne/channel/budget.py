@@ -7,6 +7,7 @@ from intradyne.core.block import Block
 from intradyne.core.constants import DEFAULT_WAVELENGTH, SPEED_OF_LIGHT
 from intradyne.core.signal import Signal
 from intradyne.theory.dispersion import DispersionCurve
+from intradyne.theory.spans import Span
 
 
 class Budget(NamedTuple):
@@ -20,6 +21,8 @@ class Budget(NamedTuple):
     dispersion: float = 0.0
     dispersion_slope: float = 0.0
     wavelength: float = DEFAULT_WAVELENGTH
+    spans: tuple[Span, ...] = ()
+    """The fibre so far."""
 
     @property
     def dispersion_curve(self) -> DispersionCurve:

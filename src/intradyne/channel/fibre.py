@@ -1,5 +1,6 @@
-"""Linear fibre, in one piece or as amplified spans."""
+"""Fibre, in one piece or as amplified spans."""
 
+import logging
 import math
 from functools import lru_cache
 from typing import Annotated, Self
@@ -8,28 +9,42 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from intradyne.channel import jones
-from intradyne.channel.amplifier import NoiseFigure
+from intradyne.channel.amplifier import NoiseFigure, Tilt, tilted
 from intradyne.channel.budget import Budget, wavelength_of
 from intradyne.channel.polarization import Pdl
 from intradyne.core.block import Block
-from intradyne.core.constants import SPEED_OF_LIGHT
+from intradyne.core.constants import PLANCK, SPEED_OF_LIGHT
 from intradyne.core.errors import InputError
-from intradyne.core.quantities import Count, Dispersion, DispersionSlope, Length, Quantity
+from intradyne.core.quantities import (
+    Count,
+    Decibels,
+    Dispersion,
+    DispersionSlope,
+    FibreLoss,
+    Length,
+    Nonlinearity,
+    Quantity,
+)
 from intradyne.core.signal import Array, Layout, Signal, as_complex
 from intradyne.core.stream import Context
-from intradyne.core.units import from_db
+from intradyne.core.units import engineering, from_db
 from intradyne.operators.filtering import FftFilter, filter_modes, mix_modes
+from intradyne.operators.spectra import Occupancy, occupancy
+from intradyne.operators.split_step import MOST_STEPS, plan_steps, split_step, steps_for
 from intradyne.theory.amplifiers import ase_density
 from intradyne.theory.dispersion import DispersionCurve
+from intradyne.theory.spans import MOST_SPANS, Span, attenuation_of, span_lengths
 
-_MOST_SPANS = 10_000
+_DISTRIBUTED_SPAN = 20e3  # between the places where distributed gain adds its noise
+_FULLEST_SPECTRUM = 2 / 3  # of the sample rate; up to here, 6 % of the mixing products fold in
 
 
 class Fibre(Block):
-    """Loss, chromatic dispersion, PMD and PDL. The record is one period of a periodic signal.
+    """Loss, chromatic dispersion, PMD, PDL and the Kerr effect. The record is one period.
 
     With `span_length`, an amplifier after each span makes up for its loss. The last span is
-    shorter if the length isn't a multiple.
+    shorter if the length isn't a multiple. With `nonlinearity`, the split-step method solves the
+    nonlinear Schrödinger equation for one polarization, or the Manakov equation for two.
 
     >>> round(Fibre(length="50 km")(Signal([1e-3**0.5] * 64, 64e9)).power * 1e3, 4)
     0.1
@@ -41,14 +56,24 @@ class Fibre(Block):
     """Of all the spans together."""
     span_length: Annotated[Length, Field(gt=0)] | None = None
     """The distance between amplifiers. Without it there are none."""
+    distributed_gain: bool = False
+    """Whether ideal distributed gain keeps the power level, instead of an amplifier per span."""
     noise_figure_db: NoiseFigure | None = None
-    """Of those amplifiers. Without it they add no noise."""
-    loss_db_per_km: Annotated[float, Quantity("dB/km"), Field(ge=0, le=1e3)] = 0.2
+    """Of the gain; 3 dB is the quantum limit of either kind. Without it there is no noise."""
+    gain_tilt_db_per_thz: Tilt = 0.0
+    """How each span's gain rises with frequency. A `gain_equalizer` takes it out."""
+    loss_db_per_km: FibreLoss = 0.2
     """Of the power."""
     dispersion: Dispersion = 17e-6
     """D at the carrier."""
     dispersion_slope: DispersionSlope = 0.0
     """dD/dλ at the carrier."""
+    nonlinearity: Nonlinearity = 0.0
+    """γ; standard fibre has "1.3 /W/km". The Manakov equation's 8/9 is applied to it."""
+    step_error_db: Annotated[Decibels, Field(ge=-80, le=-20)] = -25.0
+    """The split step's error, against the nonlinear distortion. 12 dB less doubles the steps."""
+    step: Annotated[Length, Field(gt=0)] | None = None
+    """Equal steps of at most this length, instead of those that `step_error_db` asks for."""
     pmd: Annotated[float, Quantity("s/m^0.5", "ps/sqrt(km)", (0, 1e-11)), Field(ge=0)] = 0.0
     """The mean DGD per root of length. Each trial draws new waveplates."""
     waveplates: Annotated[Count, Field(le=10_000)] = 32
@@ -58,12 +83,17 @@ class Fibre(Block):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if self.noise_figure_db is not None and self.span_length is None:
-            raise InputError("there are no amplifiers without a span_length", "noise_figure_db")
-        if self.span_length and self.length > _MOST_SPANS * self.span_length:
-            raise InputError(f"gives more than the limit of {_MOST_SPANS} spans", "span_length")
+        if not self._is_amplified and (
+            self.noise_figure_db is not None or self.gain_tilt_db_per_thz
+        ):
+            key = "gain_tilt_db_per_thz" if self.noise_figure_db is None else "noise_figure_db"
+            raise InputError("there are no amplifiers without a span_length", key)
+        if self.span_length and self.length > MOST_SPANS * self.span_length:
+            raise InputError(f"gives more than the limit of {MOST_SPANS} spans", "span_length")
+        if self.step and self.length > MOST_STEPS * self.step:
+            raise InputError(f"gives more than the limit of {MOST_STEPS} steps", "step")
         loss_db = self._loss_db(max(self.spans, default=0))
-        if loss_db > 150:
+        if loss_db > 150 and not self.distributed_gain:
             advice = 'add amplifiers with a span_length, such as "80 km"'
             raise InputError(f"a span loses {loss_db:.0f} dB, so no light is left; {advice}")
         return self
@@ -71,69 +101,145 @@ class Fibre(Block):
     @property
     def spans(self) -> list[float]:
         """The length of each span."""
-        span = self.span_length or self.length or 1.0
-        count = math.ceil(self.length / span - 1e-9)
-        return [min(span, self.length - index * span) for index in range(count)]
+        unstated = _DISTRIBUTED_SPAN if self.distributed_gain else self.length or 1.0
+        return span_lengths(self.length, self.span_length or unstated)
 
     def apply(self, signal: Signal, context: Context) -> Array:
         samples, wavelength = as_complex(signal.samples), wavelength_of(signal)
+        rate = signal.sample_rate
         if not self.length:
             return samples
-        curve = DispersionCurve(
-            self.dispersion * self.length, self.dispersion_slope * self.length, wavelength
-        )
-        samples = _filter(curve, self._gain, signal.length, signal.sample_rate).periodic(samples)
-        # White noise looks the same after any lossless element, so only PDL keeps spans apart.
-        stretches = [[span] for span in self.spans] if self.pdl_db else [self.spans]
-        for index, spans in enumerate(stretches):
+        if self.nonlinearity:
+            band = occupancy(samples, rate)
+            if band.width > _FULLEST_SPECTRUM * rate:
+                _warn_of_aliasing(rate)
+        else:
+            total = self.dispersion * self.length, self.dispersion_slope * self.length
+            curve = DispersionCurve(*total, wavelength)
+            samples = _filter(curve, self._gain, signal.length, rate).periodic(samples)
+        # White noise looks the same after any linear, lossless element, so such spans are one.
+        apart = self.nonlinearity or self.pdl_db or self.gain_tilt_db_per_thz
+        for index, spans in enumerate([[span] for span in self.spans] if apart else [self.spans]):
             random = context.random.child(index)
-            samples = self._mix(
-                samples, sum(spans), signal.sample_rate, random.child("axes").generator()
-            )
+            axes = random.child("axes").generator()
+            if self.nonlinearity:
+                samples = self._solve(signal.with_samples(samples), spans[0], band, axes, context)
+            else:
+                samples = self._mix(samples, sum(spans), rate, axes)
+            samples = tilted(samples, self.gain_tilt_db_per_thz, rate)
             if density := self._noise_density(spans, wavelength):
-                samples = random.add_noise(samples, density * signal.sample_rate)
+                samples = random.add_noise(samples, density * rate)
         return samples
 
     def output_layout(self, layout: Layout) -> Layout:
         if self.pmd or self.pdl_db:
             jones.check_two_polarizations(layout, "pmd" if self.pmd else "pdl_db")
+        if self.nonlinearity and layout.modes > 2:
+            problem = f"needs one or two polarizations, but the signal has {layout.modes} modes"
+            raise InputError(problem, "nonlinearity")
         return layout
 
     def budget(self, before: Budget) -> Budget:
         density = self._noise_density(self.spans, before.wavelength)
+        spans = tuple(self._span(each, before.wavelength, before.power) for each in self.spans)
         return before.amplified(self._gain, density)._replace(
             dispersion=before.dispersion + self.dispersion * self.length,
             dispersion_slope=before.dispersion_slope + self.dispersion_slope * self.length,
+            spans=before.spans + spans,
         )
 
     @property
+    def _is_amplified(self) -> bool:
+        return bool(self.span_length or self.distributed_gain)
+
+    @property
     def _gain(self) -> float:
-        return 1.0 if self.span_length else from_db(-self._loss_db(self.length))
+        return 1.0 if self._is_amplified else from_db(-self._loss_db(self.length))
 
     def _loss_db(self, length: float) -> float:
         return self.loss_db_per_km * length / 1e3
+
+    def _span(self, length: float, wavelength: float, power: float) -> Span:
+        attenuation = 0.0 if self.distributed_gain else attenuation_of(self.loss_db_per_km)
+        curve = DispersionCurve(self.dispersion, self.dispersion_slope, wavelength)
+        return Span(length, attenuation, curve, self.nonlinearity, power)
 
     def _noise_density(self, spans: list[float], wavelength: float) -> float:
         if self.noise_figure_db is None:
             return 0.0
         frequency = SPEED_OF_LIGHT / wavelength
+        if self.distributed_gain:
+            loss = attenuation_of(self.loss_db_per_km) * sum(spans)
+            return loss * PLANCK * frequency * from_db(self.noise_figure_db) / 2
         return sum(ase_density(self._loss_db(s), self.noise_figure_db, frequency) for s in spans)
+
+    def _plates(self, length: float) -> int:
+        return max(math.ceil(self.waveplates * length / self.length - 1e-9), 1) if self.pmd else 1
+
+    def _dependent_loss(self, generator: np.random.Generator) -> Array:
+        axes = jones.random_rotation(generator)
+        loss: Array = axes.conj().T @ jones.dependent_loss(self.pdl_db) @ axes
+        return loss
 
     def _mix(
         self, samples: Array, length: float, sample_rate: float, generator: np.random.Generator
     ) -> Array:
         if not (self.pmd or self.pdl_db):
             return samples
-        axes = jones.random_rotation(generator)
-        loss = axes.conj().T @ jones.dependent_loss(self.pdl_db) @ axes
+        loss = self._dependent_loss(generator)
         if not self.pmd:
             return mix_modes(samples, loss)
         mean_dgd = self.pmd * math.sqrt(length)
-        plates = math.ceil(self.waveplates * length / self.length - 1e-9)
         grid = jones.response_grid(sample_rate, 3 * mean_dgd)
-        return filter_modes(samples, loss @ jones.waveplates(mean_dgd, plates, grid, generator))
+        plates = jones.waveplates(mean_dgd, self._plates(length), grid, generator)
+        return filter_modes(samples, loss @ plates)
+
+    def _solve(
+        self,
+        signal: Signal,
+        length: float,
+        band: Occupancy,
+        generator: np.random.Generator,
+        context: Context,
+    ) -> Array:
+        """Take the field through one nonlinear span, a waveplate at a time."""
+        samples, plates = signal.samples, self._plates(length)
+        plate = self._span(length / plates, wavelength_of(signal), signal.power)
+        dgd = jones.plate_delay(self.pmd * math.sqrt(length), plates) / plate.length
+        for index in range(plates):
+            # The field keeps its level, so the loss so far weakens the Kerr effect instead.
+            left = math.exp(-plate.attenuation * plate.length * index)
+            piece = plate._replace(nonlinearity=self.nonlinearity * left)
+            count = self._step_count(piece, band, left)
+            context.extend_trace("steps", np.array([count]))
+            if self.pmd:
+                samples = mix_modes(samples, jones.random_rotation(generator))
+            steps = plan_steps(piece, count, graded=not self.step)
+            samples = split_step(samples, signal.sample_rate, plate.curve, steps, dgd)
+        if self.pdl_db:
+            samples = mix_modes(samples, self._dependent_loss(generator))
+        return samples if self._gain == 1 else samples * np.float32(math.sqrt(self._gain))
+
+    def _step_count(self, piece: Span, band: Occupancy, left: float) -> int:
+        if self.step:
+            return max(math.ceil(piece.length / self.step - 1e-9), 1)
+        count = steps_for(piece, band.edges, self.step_error_db, left)
+        if count * self.length > MOST_STEPS * piece.length:
+            cause = f"at {piece.power:.3g} W and {engineering(band.width, 'Hz', 3)}"
+            advice = "is the power, which a laser block sets, right?"
+            raise InputError(f"needs more than the limit of {MOST_STEPS} steps {cause}; {advice}")
+        return count
 
 
 @lru_cache(maxsize=2)
 def _filter(curve: DispersionCurve, gain: float, length: int, sample_rate: float) -> FftFilter:
     return FftFilter(lambda grid: math.sqrt(gain) * curve.response(grid), length, sample_rate)
+
+
+@lru_cache(maxsize=16)  # Once is enough, however many trials follow.
+def _warn_of_aliasing(sample_rate: float) -> None:
+    logging.getLogger("intradyne").warning(
+        "The spectrum fills more than two thirds of the %s, so the fibre's nonlinear products "
+        "fold back into it. Raise the sample rate to twice its width.",
+        engineering(sample_rate, "S/s"),
+    )

@@ -40,11 +40,16 @@ def birefringence(delay: float, frequencies: Array) -> Array:
     return result
 
 
+def plate_delay(mean_dgd: float, count: int) -> float:
+    """Return the DGD of each of `count` randomly coupled plates that have this mean together."""
+    return mean_dgd * math.sqrt(3 * math.pi / (8 * count))
+
+
 def waveplates(
     mean_dgd: float, count: int, frequencies: Array, generator: np.random.Generator
 ) -> Array:
     """Return equal, randomly coupled plates, whose DGD tends to a Maxwellian of this mean."""
-    delay = mean_dgd * math.sqrt(3 * math.pi / (8 * count))
+    delay = plate_delay(mean_dgd, count)
     phasors = np.diagonal(birefringence(delay, frequencies), axis1=1, axis2=2).T
     # With the frequencies last, each plate is one large product instead of many 2×2 ones.
     product = np.repeat(random_rotation(generator)[:, :, None], len(frequencies), axis=2)

@@ -95,5 +95,7 @@ SymbolRate = Annotated[float, Quantity("Bd", "GBd", (1e3, math.inf)), Field(gt=0
 SampleRate = Annotated[float, Quantity("S/s", "GS/s", (1e3, math.inf)), Field(gt=0, le=1e15)]
 Dispersion = Annotated[float, Quantity("s/m^2", "ps/nm/km", (0, 1e-3))]
 DispersionSlope = Annotated[float, Quantity("s/m^3", "ps/nm^2/km", (1, math.inf))]
+FibreLoss = Annotated[float, Quantity("dB/km"), Field(ge=0, le=1e3)]
+Nonlinearity = Annotated[float, Quantity("1/W/m", "1/W/km", (0, 0.05)), Field(ge=0, le=1e4)]
 AccumulatedDispersion = Annotated[float, Quantity("s/m", "ps/nm", (0, 100))]
 AccumulatedSlope = Annotated[float, Quantity("s/m^2", "ps/nm^2", (1e4, math.inf))]

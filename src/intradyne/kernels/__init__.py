@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from intradyne.kernels import mixing as mixing
     from intradyne.kernels import noise as noise
     from intradyne.kernels import phase_search as phase_search
+    from intradyne.kernels import split_step as split_step
     from intradyne.kernels import sums as sums
 
 

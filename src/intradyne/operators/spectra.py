@@ -1,6 +1,7 @@
 """Spectral estimates."""
 
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -42,3 +43,30 @@ def peak_position(values: Array, index: int | None = None) -> float:
     curvature = before - 2 * peak + after
     fraction = min(max((before - after) / (2 * curvature), -0.5), 0.5) if curvature < 0 else 0.0
     return (index + fraction + size / 2) % size - size / 2
+
+
+class Occupancy(NamedTuple):
+    edges: tuple[float, float]
+    """Of the flat spectrum that has the same centre and RMS width."""
+    width: float
+    """From the lowest to the highest frequency that stands out of the noise."""
+
+
+def occupancy(samples: Array, sample_rate: float) -> Occupancy:
+    """Return where the spectrum of a periodic signal lies, as seen in its strongest stretch."""
+    size = min(samples.shape[1], 2**13)
+    stretches = samples[:, : samples.shape[1] // size * size].reshape(len(samples), -1, size)
+    strongest = np.vecdot(stretches, stretches).real.sum(axis=0).argmax()
+    edge = 0.1 if size < samples.shape[1] else 1e-9
+    power = np.fft.fftshift(power_spectrum(stretches[:, strongest], size, edge))
+    if not 0 < power.sum() < np.inf:
+        return Occupancy((0.0, 0.0), 0.0)
+    frequencies = np.fft.fftshift(np.fft.fftfreq(size, 1 / sample_rate))
+    centre = float(np.average(frequencies, weights=power))
+    half = float(np.sqrt(3 * np.average((frequencies - centre) ** 2, weights=power)))
+    bands = np.array([band.mean() for band in np.array_split(power, min(size, 64))])
+    floor = bands.min() if bands.max() > 4 * bands.min() else 0
+    filled = np.flatnonzero(bands > 2 * floor + 0.05 * bands.max())
+    return Occupancy(
+        (centre - half, centre + half), (np.ptp(filled) + 1) / len(bands) * sample_rate
+    )

@@ -40,9 +40,12 @@ class DispersionCurve(NamedTuple):
         """Return the largest delay, early or late, within a two-sided bandwidth."""
         return max(abs(self.delay(bandwidth / 2)), abs(self.delay(-bandwidth / 2)))
 
-    def response(self, frequencies: Array) -> Array:
+    def phase(self, frequencies: Array) -> Array:
         omega = 2 * np.pi * frequencies
-        return np.exp(-1j * omega**2 * (self.beta2 / 2 + self.beta3 / 6 * omega))
+        return -(omega**2) * (self.beta2 / 2 + self.beta3 / 6 * omega)
+
+    def response(self, frequencies: Array) -> Array:
+        return np.exp(1j * self.phase(frequencies))
 
     def inverse(self) -> "DispersionCurve":
         return DispersionCurve(-self.dispersion, -self.slope, self.wavelength)

@@ -1,0 +1,185 @@
+"""Optical filters. Each takes the record as one period of a periodic signal, and adds no delay."""
+
+import math
+from abc import abstractmethod
+from functools import lru_cache
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from intradyne.channel.budget import Budget
+from intradyne.core.block import Block
+from intradyne.core.errors import InputError
+from intradyne.core.quantities import Bandwidth, Count, Decibels, Frequency, Number
+from intradyne.core.signal import Array, Signal, as_complex
+from intradyne.core.stream import Context
+from intradyne.core.units import from_db
+from intradyne.operators.filtering import FftFilter
+from intradyne.operators.responses import bessel
+
+Loss = Annotated[Decibels, Field(ge=0, le=100)]
+Order = Annotated[Number, Field(ge=0.5, le=100)]
+
+_FAINTEST = 1e-12  # A gain below this would leave denormal samples, which are slow.
+
+
+class _Filter(Block):
+    offset: Frequency = 0.0
+    """How far its centre sits above the carrier."""
+    loss_db: Loss = 0.0
+    """The insertion loss of each."""
+    cascade: Annotated[Count, Field(le=1000)] = 1
+    """How many alike the signal passes."""
+
+    @abstractmethod
+    def _shape(self, detuning: Array) -> Array:
+        """Return the field's gain at distances from the centre."""
+
+    def response(self, frequencies: Array) -> Array:
+        """Return the field's gain at baseband frequencies."""
+        one = self._shape(np.asarray(frequencies, float) - self.offset) * from_db(-self.loss_db / 2)
+        gains = one**self.cascade
+        return np.where(np.abs(gains) < _FAINTEST, 0, gains)
+
+    def apply(self, signal: Signal, context: Context) -> Array:
+        prepared = _prepared(self, signal.length, signal.sample_rate)
+        return prepared.periodic(as_complex(signal.samples))
+
+    def budget(self, before: Budget) -> Budget:
+        # What the passband's shape does to the signal is a penalty, and no part of the budget.
+        return before.amplified(from_db(-self.loss_db * self.cascade))
+
+
+class OpticalFilter(_Filter):
+    """A band-pass. The super-Gaussian of order n is |H|² = exp(−ln 2·(2f/B)²ⁿ).
+
+    >>> round(float(OpticalFilter(bandwidth="25 GHz").response(12.5e9)) ** 2, 6)
+    0.5
+    """
+
+    kind = "optical_filter"
+
+    bandwidth: Bandwidth
+    """B: the full width at 3 dB."""
+    shape: Literal["super_gaussian", "bessel"] = "super_gaussian"
+    """`super_gaussian` or `bessel`."""
+    order: Order = 2.0
+    """Of that shape. A super-Gaussian of order 1 is a Gaussian."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.shape == "bessel" and self.order not in range(1, 13):
+            raise InputError("a Bessel filter's is a whole number from 1 to 12", "order")
+        return self
+
+    def _shape(self, detuning: Array) -> Array:
+        if self.shape == "bessel":
+            return bessel(2 * detuning / self.bandwidth, int(self.order))
+        return _super_gaussian(detuning, self.bandwidth, self.order)
+
+
+class Interleaver(_Filter):
+    """One port of an interleaver: a super-Gaussian passband at every second slot of a grid.
+
+    The other port is the same with an `offset` of one `spacing`.
+    """
+
+    kind = "interleaver"
+
+    spacing: Bandwidth
+    """Of the grid: 25 GHz for a 25/50 GHz interleaver."""
+    bandwidth: Bandwidth
+    """The full width of a passband at 3 dB."""
+    order: Order = 2.0
+    """Of the super-Gaussian."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.bandwidth >= 2 * self.spacing:
+            raise InputError("must be below twice the spacing, or the bands merge", "bandwidth")
+        return self
+
+    def _shape(self, detuning: Array) -> Array:
+        nearest = (detuning + self.spacing) % (2 * self.spacing) - self.spacing
+        return _super_gaussian(nearest, self.bandwidth, self.order)
+
+
+class Wss(_Filter):
+    """A wavelength-selective switch: the field sees a rectangle convolved with a Gaussian.
+
+    >>> round(float(Wss(bandwidth="300 GHz").response(150e9)) ** 2, 4)
+    0.5
+    """
+
+    kind = "wss"
+
+    bandwidth: Bandwidth
+    """The full width of one at 3 dB. The rectangle, whose edges are 6 dB down, is a little more."""
+    resolution: Bandwidth = 10e9
+    """The Gaussian's full width at half maximum."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.bandwidth < self.resolution:
+            raise InputError("can't be narrower than the resolution", "bandwidth")
+        return self
+
+    def _shape(self, detuning: Array) -> Array:
+        from scipy.special import erf
+
+        scale = 2 * math.sqrt(math.log(2)) / self.resolution
+
+        def passband(distance: float | Array, half: float | Array) -> Any:
+            edges = erf(scale * (half - distance)) + erf(scale * (half + distance))
+            return edges / (2 * erf(scale * half))
+
+        halves = self.bandwidth / 2 + self.resolution * np.linspace(-0.4, 0.4, 2001)
+        half = np.interp(math.sqrt(0.5), passband(self.bandwidth / 2, halves), halves)
+        return np.asarray(passband(detuning, half))
+
+
+class MeasuredFilter(_Filter):
+    """A response from a table, linear in dB and phase between its rows, and level beyond them."""
+
+    kind = "measured_filter"
+
+    frequencies: Annotated[tuple[Frequency, ...], Field(min_length=2)]
+    """Rising distances from the filter's centre."""
+    gains_db: tuple[Decibels, ...]
+    """Of the power, at each of them."""
+    phases: tuple[Number, ...] | None = None
+    """In radians, at each of them."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        for name, values in (("gains_db", self.gains_db), ("phases", self.phases)):
+            if values is not None and len(values) != len(self.frequencies):
+                counts = f"{len(values)} values for {len(self.frequencies)} frequencies"
+                raise InputError(f"has {counts}", name)
+        if np.diff(self.frequencies).min() <= 0:
+            raise InputError("must rise from each to the next", "frequencies")
+        if self.frequencies[0] > 1e14:
+            advice = "subtract that of the filter's centre"
+            raise InputError(f"these are optical frequencies; {advice}", "frequencies")
+        if max(self.gains_db) * self.cascade > 100:
+            raise InputError("the gain of the cascade exceeds 100 dB", "gains_db")
+        return self
+
+    def _shape(self, detuning: Array) -> Array:
+        gains: Array = 10 ** (np.interp(detuning, self.frequencies, self.gains_db) / 20)
+        if self.phases:
+            gains = gains * np.exp(
+                1j * np.interp(detuning, self.frequencies, np.unwrap(self.phases))
+            )
+        return gains
+
+
+def _super_gaussian(detuning: Array, bandwidth: float, order: float) -> Array:
+    distance = np.minimum(np.abs(2 * detuning / bandwidth), 200 ** (0.5 / order))
+    return np.asarray(np.exp2(-0.5 * distance ** (2 * order)))
+
+
+@lru_cache(maxsize=8)
+def _prepared(block: _Filter, length: int, sample_rate: float) -> FftFilter:
+    return FftFilter(block.response, length, sample_rate)
