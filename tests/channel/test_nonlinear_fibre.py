@@ -107,6 +107,14 @@ def test_it_warns_once_when_the_spectrum_fills_the_sample_rate(caplog):
     assert ["Raise the sample rate" in record.message for record in caplog.records] == [True]
 
 
+def test_noise_far_from_the_signal_asks_for_no_more_steps():
+    clean = field(power=1e-3, bandwidth=16e9, length=2**14)
+    counts = [
+        fibre().run(s).traces["steps"].sum() for s in (clean, idn.NoiseLoading(snr_db=3)(clean))
+    ]
+    assert counts[1] <= counts[0] + 1
+
+
 def test_a_gain_equalizer_undoes_the_tilt_of_amplifiers():
     tone = idn.Signal(np.exp(0.5j * np.pi * np.arange(4096)), 1e12)
     spans = idn.Fibre(length="320 km", span_length="80 km", gain_tilt_db_per_thz=1)

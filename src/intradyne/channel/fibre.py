@@ -109,11 +109,7 @@ class Fibre(Block):
         rate = signal.sample_rate
         if not self.length:
             return samples
-        if self.nonlinearity:
-            band = occupancy(samples, rate)
-            if band.width > _FULLEST_SPECTRUM * rate:
-                _warn_of_aliasing(rate)
-        else:
+        if not self.nonlinearity:
             total = self.dispersion * self.length, self.dispersion_slope * self.length
             curve = DispersionCurve(*total, wavelength)
             samples = _filter(curve, self._gain, signal.length, rate).periodic(samples)
@@ -123,7 +119,7 @@ class Fibre(Block):
             random = context.random.child(index)
             axes = random.child("axes").generator()
             if self.nonlinearity:
-                samples = self._solve(signal.with_samples(samples), spans[0], band, axes, context)
+                samples = self._solve(signal.with_samples(samples), spans[0], axes, context)
             else:
                 samples = self._mix(samples, sum(spans), rate, axes)
             samples = tilted(samples, self.gain_tilt_db_per_thz, rate)
@@ -195,16 +191,14 @@ class Fibre(Block):
         return filter_modes(samples, loss @ plates)
 
     def _solve(
-        self,
-        signal: Signal,
-        length: float,
-        band: Occupancy,
-        generator: np.random.Generator,
-        context: Context,
+        self, signal: Signal, length: float, generator: np.random.Generator, context: Context
     ) -> Array:
         """Take the field through one nonlinear span, a waveplate at a time."""
         samples, plates = signal.samples, self._plates(length)
-        plate = self._span(length / plates, wavelength_of(signal), signal.power)
+        band = occupancy(samples, signal.sample_rate)
+        if band.width > _FULLEST_SPECTRUM * signal.sample_rate:
+            _warn_of_aliasing(signal.sample_rate)
+        plate = self._span(length / plates, wavelength_of(signal), band.power)
         dgd = jones.plate_delay(self.pmd * math.sqrt(length), plates) / plate.length
         for index in range(plates):
             # The field keeps its level, so the loss so far weakens the Kerr effect instead.

@@ -46,27 +46,33 @@ def peak_position(values: Array, index: int | None = None) -> float:
 
 
 class Occupancy(NamedTuple):
+    """What stands out of the white noise."""
+
     edges: tuple[float, float]
     """Of the flat spectrum that has the same centre and RMS width."""
     width: float
-    """From the lowest to the highest frequency that stands out of the noise."""
+    """From the lowest to the highest frequency within 13 dB of the strongest."""
+    power: float
+    """Weighted by itself: the mean for a steady field, and near the peak for a lone pulse."""
 
 
 def occupancy(samples: Array, sample_rate: float) -> Occupancy:
-    """Return where the spectrum of a periodic signal lies, as seen in its strongest stretch."""
+    """Return how wide and strong a periodic signal is, as seen in its strongest stretch."""
     size = min(samples.shape[1], 2**13)
     stretches = samples[:, : samples.shape[1] // size * size].reshape(len(samples), -1, size)
-    strongest = np.vecdot(stretches, stretches).real.sum(axis=0).argmax()
-    edge = 0.1 if size < samples.shape[1] else 1e-9
-    power = np.fft.fftshift(power_spectrum(stretches[:, strongest], size, edge))
-    if not 0 < power.sum() < np.inf:
-        return Occupancy((0.0, 0.0), 0.0)
-    frequencies = np.fft.fftshift(np.fft.fftfreq(size, 1 / sample_rate))
-    centre = float(np.average(frequencies, weights=power))
-    half = float(np.sqrt(3 * np.average((frequencies - centre) ** 2, weights=power)))
-    bands = np.array([band.mean() for band in np.array_split(power, min(size, 64))])
-    floor = bands.min() if bands.max() > 4 * bands.min() else 0
-    filled = np.flatnonzero(bands > 2 * floor + 0.05 * bands.max())
-    return Occupancy(
-        (centre - half, centre + half), (np.ptp(filled) + 1) / len(bands) * sample_rate
+    stretch = stretches[:, np.vecdot(stretches, stretches).real.sum(axis=0).argmax()]
+    spectrum = np.fft.fftshift(
+        power_spectrum(stretch, size, 0.1 if size < samples.shape[1] else 1e-9)
     )
+    if not 0 < spectrum.sum() < np.inf:
+        return Occupancy((0.0, 0.0), 0.0, 0.0)
+    band = np.arange(size) * min(size, 64) // size
+    levels = np.bincount(band, spectrum) / np.bincount(band)
+    noise = 2 * levels.min() if levels.max() > 4 * levels.min() else 0
+    weights, frequencies = spectrum * (levels > noise)[band], np.arange(size) - size // 2
+    centre = np.average(frequencies, weights=weights)
+    half = np.sqrt(3 * np.average((frequencies - centre) ** 2, weights=weights))
+    low, high = (float(edge) * sample_rate / size for edge in (centre - half, centre + half))
+    filled = np.ptp(np.flatnonzero(levels > noise + 0.05 * levels.max())) + 1
+    power = (np.abs(stretch) ** 2).sum(axis=0, dtype=np.float64)
+    return Occupancy((low, high), filled / len(levels) * sample_rate, power @ power / power.sum())
