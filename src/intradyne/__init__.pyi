@@ -32,8 +32,10 @@ from .dsp import DcRemoval as DcRemoval
 from .dsp import DecisionPhase as DecisionPhase
 from .dsp import Deskew as Deskew
 from .dsp import DispersionCompensation as DispersionCompensation
+from .dsp import DispersionFir as DispersionFir
 from .dsp import FineFrequencyOffset as FineFrequencyOffset
 from .dsp import GramSchmidt as GramSchmidt
+from .dsp import Mlsd as Mlsd
 from .dsp import PhaseEstimator as PhaseEstimator
 from .dsp import Resample as Resample
 from .dsp import TimingRecovery as TimingRecovery

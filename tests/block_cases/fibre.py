@@ -1,6 +1,6 @@
 import intradyne as idn
 from tests.block_cases import Case
-from tests.block_cases.coherent import waveform
+from tests.block_cases.coherent import symbols, waveform
 
 
 def field():
@@ -18,4 +18,7 @@ CASES = [
     Case(idn.MeasuredFilter(frequencies=[-1e10, 1e10], gains_db=[-3, 0], phases=[0, 1]), field),
     Case(idn.OpticalFilter(bandwidth=30e9, shape="bessel", order=4), field),
     Case(idn.Wss(bandwidth=37.5e9, cascade=3), field),
+    Case(idn.DispersionFir(dispersion="1700 ps/nm"), waveform),
+    Case(idn.Mlsd(constellation="qpsk"), symbols),
+    Case(idn.Mlsd(constellation="16qam", coefficient="auto"), symbols),
 ]

@@ -2,9 +2,11 @@
 
 from intradyne.dsp.decision_phase import DecisionPhase
 from intradyne.dsp.dispersion import DispersionCompensation
+from intradyne.dsp.dispersion_fir import DispersionFir
 from intradyne.dsp.equalizer import BlindEqualizer
 from intradyne.dsp.frequency import CoarseFrequencyOffset, FineFrequencyOffset
 from intradyne.dsp.front_end import DcRemoval, Deskew, GramSchmidt
+from intradyne.dsp.mlsd import Mlsd
 from intradyne.dsp.phase import PhaseEstimator
 from intradyne.dsp.phase_search import BlindPhaseSearch
 from intradyne.dsp.resample import Resample
@@ -19,8 +21,10 @@ __all__ = [
     "DecisionPhase",
     "Deskew",
     "DispersionCompensation",
+    "DispersionFir",
     "FineFrequencyOffset",
     "GramSchmidt",
+    "Mlsd",
     "PhaseEstimator",
     "Resample",
     "TimingRecovery",

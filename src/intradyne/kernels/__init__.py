@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from intradyne.kernels import phase_search as phase_search
     from intradyne.kernels import split_step as split_step
     from intradyne.kernels import sums as sums
+    from intradyne.kernels import viterbi as viterbi
 
 
 def __getattr__(name: str) -> ModuleType:

@@ -1,0 +1,169 @@
+"""The post-filter and the sequence detector."""
+
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import Field, field_validator
+
+from intradyne import kernels
+from intradyne.core.block import Block, from_link
+from intradyne.core.cost import ADD, COMPARE, MULTIPLY, Cost, storage
+from intradyne.core.errors import InputError
+from intradyne.core.quantities import Quantity, SymbolRate
+from intradyne.core.signal import Array, Layout, Signal
+from intradyne.core.stream import Backlog, Context, Step
+from intradyne.dsp.checks import require_length, samples_per_symbol, unit_gain
+from intradyne.modulation.constellation import Constellation
+
+_WINDOW = 2**14  # symbols that one traceback decides
+_DEPTH = 32  # symbols of overlap for each level; survivors merge more slowly with more levels
+_MOST_LEVELS = 64
+_CLEARANCE = 0.1  # of the spacing, between an output and the edge of its decision region
+
+
+class Mlsd(Block):
+    """A post-filter 1 + aD, and maximum-likelihood sequence detection on each real lane.
+
+    An equalizer that undoes a narrow filter boosts the noise at the band's edge. The post-filter
+    takes that away again, and the Viterbi algorithm resolves the interference that it adds
+    (Li et al., Opt. Express 20, 10271, 2012). Each input symbol comes out as it was, or moved just
+    inside the region of the level that was decided, so a later SNR or GMI is about the input's.
+
+    >>> faint = Signal([1, 1, -1, -1, 1, 1.9, -0.1, 1.9, -1, -1], 28e9)
+    >>> np.sign(Mlsd(constellation="bpsk")(faint).samples)
+    array([[ 1.,  1., -1., -1.,  1.,  1.,  1.,  1., -1., -1.]], dtype=float32)
+    """
+
+    kind = "mlsd"
+
+    constellation: Constellation = from_link()
+    """PAM, or QAM on a full rectangle, whose I and Q are then detected apart."""
+    symbol_rate: SymbolRate | None = from_link(None)
+    """If known, it is checked that the input has one sample per symbol."""
+    coefficient: Annotated[float, Field(ge=-1, le=1)] | Literal["auto"] = 1.0
+    """a, from −1 to 1; 1 is duobinary. "auto" whitens the noise, from its autocorrelation."""
+    post_filter: bool = True
+    """Turn it off for an input that has the response 1 + aD already."""
+
+    @field_validator("coefficient", mode="before")
+    @classmethod
+    def _read_coefficient(cls, given: Any) -> Any:
+        if isinstance(given, str) and given[:1].isalpha():
+            if given != "auto":
+                raise InputError(f'expected a number or "auto", found {given!r}')
+            return given
+        if abs(value := Quantity("").read(given)) > 1:
+            raise InputError(f"must be from -1 to 1, but is {value:g}")
+        return value
+
+    def acquire(self, signal: Signal, context: Context) -> Step:
+        require_length(signal, 2, "a sequence")
+        if len(self._levels) == 2 and not signal.is_complex:
+            raise InputError(f"the samples are real, but {self.constellation} has I and Q")
+        start = signal.section(0, _WINDOW)
+        symbols = start.samples * np.float32(unit_gain(start, self.label))
+        a = self._whitening(symbols) if self.coefficient == "auto" else self.coefficient
+        context.trace("coefficient", a)
+        gain = np.float32(unit_gain(start, self.label) * self._trim(symbols, a))
+        backlog, done, depth = Backlog(), 0, self._depth
+
+        def step(samples: Array, last: bool) -> Array:
+            nonlocal done
+            backlog.extend(samples)
+            parts = [np.empty((signal.modes, 0), samples.dtype)]
+            while backlog.stop > (done if last else done + _WINDOW + depth - 1):
+                first = max(done - depth, 0)
+                window = backlog.samples[:, first - backlog.start :][
+                    :, : _WINDOW + done + depth - first
+                ]
+                parts.append(self._settled(window * gain, a)[:, done - first :][:, :_WINDOW])
+                done += _WINDOW
+            backlog.drop_before(done - depth)
+            return np.concatenate(parts, axis=1)
+
+        return step
+
+    def output_layout(self, layout: Layout) -> Layout:
+        samples_per_symbol(layout, self.symbol_rate or layout.sample_rate, range(1, 2))
+        counts = [len(levels) for levels in self._levels]
+        if (
+            np.prod(counts) != self.constellation.order
+            or not 2 <= min(counts) <= max(counts) <= _MOST_LEVELS
+        ):
+            needed = f"PAM, or QAM on a full rectangle, of up to {_MOST_LEVELS} levels"
+            raise InputError(f"needs {needed}, and not {self.constellation}", "constellation")
+        if self.coefficient == "auto" and not self.post_filter:
+            raise InputError('"auto" needs the post_filter; state the response', "coefficient")
+        return layout
+
+    def cost(self, layout: Layout) -> Cost:
+        total, products = Cost(), 0 if self.coefficient in (-1, 0, 1) else 1
+        for count in map(len, self._levels):
+            # The input's scale goes into the metrics' constants. They need z and a·z times each
+            # size of level above the least; each branch then adds two terms, and a path's metric.
+            metrics = ((1 + products) * (count // 2) - 1) * MULTIPLY + 3 * count**2 * ADD
+            metrics = 4 * ADD if count == 2 and not products else metrics
+            post_filter = (products * MULTIPLY + ADD) * self.post_filter
+            symbol = metrics + post_filter + count * (count - 1) * COMPARE
+            survivors = Cost(
+                stored_bits=layout.modes * self._depth * count * (count - 1).bit_length()
+            )
+            total += symbol * (layout.modes * layout.sample_rate) + survivors
+            total += storage(layout.modes * (count + 1))
+        return total + Cost(latency=self._depth / layout.sample_rate)
+
+    @property
+    def _levels(self) -> list[Array]:
+        """The rising levels of I, and those of Q if the format has any."""
+        points = self.constellation.points.round(9)
+        rails = [points.real] if self.constellation.geometry.is_real else [points.real, points.imag]
+        return [np.unique(rail) for rail in rails]
+
+    @property
+    def _depth(self) -> int:
+        return _DEPTH * max(map(len, self._levels))
+
+    def _rails(self, symbols: Array) -> list[tuple[Array, Array]]:
+        """Return a view of each real lane, with its levels."""
+        parts = list(zip((symbols.real, symbols.imag), self._levels, strict=False))
+        return [(row, levels) for part, levels in parts for row in part]
+
+    def _shaped(self, rail: Array, a: float) -> Array:
+        z = np.array(rail, np.float32)
+        if self.post_filter:
+            z[1:] += np.float32(a) * rail[:-1]
+        return z
+
+    def _trim(self, symbols: Array, a: float) -> float:
+        """Return the gain that brings z to an RMS of √(1 + a²), on which the metrics depend."""
+        energy = sum(np.mean(self._shaped(rail, a)[1:] ** 2) for rail, _ in self._rails(symbols))
+        return float(np.sqrt((1 + a * a) * len(symbols) / energy)) if energy > 1e-12 else 1.0
+
+    def _detect(self, rail: Array, levels: Array, a: float) -> Array:
+        z, indices = self._shaped(rail, a), np.empty(len(rail), np.uint8)
+        if a == 1 and len(levels) == 2 and levels[0] == -levels[1]:
+            kernels.viterbi.duobinary(z, float(levels[1]), indices)
+        else:
+            kernels.viterbi.any_levels(z, levels, float(a), indices)
+        return indices
+
+    def _settled(self, symbols: Array, a: float) -> Array:
+        """Move the symbols, in place, into the regions of the most likely sequence."""
+        for rail, levels in self._rails(symbols):
+            indices = self._detect(rail, levels, a).astype(np.intp)
+            if not self.post_filter:
+                rail[1:] -= a * levels[indices[:-1]]
+            edges, clearance = (levels[1:] + levels[:-1]) / 2, _CLEARANCE * np.diff(levels)
+            lowest = np.array([-np.inf, *edges + clearance], np.float32)
+            highest = np.array([*edges - clearance, np.inf], np.float32)
+            rail[:] = np.minimum(np.maximum(rail, lowest[indices]), highest[indices])
+        return symbols
+
+    def _whitening(self, symbols: Array) -> float:
+        """Return the best predictor of the noise. Wrong decisions hide some, so it iterates."""
+        a = 0.0
+        for _ in range(3):
+            rails = self._rails(symbols * np.float32(self._trim(symbols, a)))
+            noise = np.array([row - each[self._detect(row, each, a)] for row, each in rails])
+            a = -float(np.sum(noise[:, 1:] * noise[:, :-1]) / (np.sum(noise**2) + 1e-6))
+        return a
