@@ -4,6 +4,7 @@ import pytest
 
 import intradyne as dy
 from intradyne.study.files import examples
+from intradyne.study.identity import Identities
 from tests.small_studies import awgn_link, awgn_study, counts
 
 PHASE_NOISE = [dy.Laser(linewidth="300 kHz"), dy.NoiseLoading(snr_db=15)]
@@ -122,4 +123,6 @@ def test_the_front_holds_what_nothing_beats():
 def test_a_resolved_example_is_the_same_study(name):
     study = dy.Study.load(name)
     study.check()
-    assert dy.Study(**tomllib.loads(study.to_toml())).to_dict() == study.to_dict()
+    again, keys = dy.Study(**tomllib.loads(study.to_toml())), Identities(study.seed)
+    assert again.to_dict() == study.to_dict()
+    assert [keys(case.link) for case in again.cases] == [keys(case.link) for case in study.cases]

@@ -6,14 +6,16 @@ from typing import Any
 import numpy as np
 from matplotlib import ticker
 from matplotlib.axes import Axes
+from matplotlib.transforms import offset_copy
 
 from intradyne.report.content import Chart, Mark, Series
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
-COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 _MARKERS = "os^DPX<"
 _GREY = "#666666"
 _MOST_MARKERS = 40
+_MOST_KEYS_INSIDE = 5
 
 
 def draw(chart: Chart, ax: Axes) -> None:
@@ -21,15 +23,20 @@ def draw(chart: Chart, ax: Axes) -> None:
     places = {name: index for index, name in enumerate(dict.fromkeys(names))}
     ax.set(xscale="log" if chart.log_x else "linear", yscale="log" if chart.log_y else "linear")
     major = [series for series in chart.series if not series.is_minor]
+    labelled: list[Mark] = []
     for series in chart.series:
         index = next((k for k, each in enumerate(major) if each is series), 0)
         shift = 0.1 * (index - (len(major) - 1) / 2)
         marks = [m._replace(x=places[m.x] + shift) if places else m for m in series.marks]
         placed = series._replace(marks=sorted(marks, key=lambda mark: mark.x))
         _draw_series(ax, placed, index, is_joined=not places)
+        labelled += [mark for mark in placed.marks if mark.label and mark.y is not None]
     _draw_keys(ax, chart, is_joined=not places)
+    _number(ax, labelled)
+    is_slanted = len("".join(places)) > 45
+    drop = 30 + is_slanted * 2.5 * max(map(len, places), default=0)
     if places:
-        slant: dict[str, Any] = {"rotation": 30, "ha": "right"} if len("".join(places)) > 45 else {}
+        slant: dict[str, Any] = {"rotation": 30, "ha": "right"} if is_slanted else {}
         ax.set_xticks(list(places.values()), [_literal(name) for name in places], **slant)
         ax.set_xlim(-0.5, len(places) - 0.5)
     elif chart.log_x:
@@ -39,8 +46,34 @@ def draw(chart: Chart, ax: Axes) -> None:
     ax.set(xlabel=_literal(chart.x_title), ylabel=_literal(chart.y_title))
     ax.grid(color="#dddddd", linewidth=0.6)
     ax.set_axisbelow(True)
-    if ax.get_legend_handles_labels()[0]:
-        ax.legend(fontsize="small", framealpha=0.85, edgecolor="none")
+    style: dict[str, Any] = {"fontsize": "small", "framealpha": 0.85, "edgecolor": "none"}
+    if columns := _columns_below(ax):
+        below = offset_copy(ax.transAxes, ax.get_figure(root=True), y=-drop, units="points")
+        style |= {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "bbox_transform": below}
+        ax.legend(ncols=columns, **style)
+    elif ax.get_legend_handles_labels()[0]:
+        ax.legend(**style)
+
+
+def legend_rows_below(ax: Axes) -> int:
+    columns = _columns_below(ax)
+    return columns and math.ceil(len(ax.get_legend_handles_labels()[1]) / columns)
+
+
+def _columns_below(ax: Axes) -> int:
+    """Return the columns of a legend that would hide the curves, or 0 for a small one."""
+    labels = ax.get_legend_handles_labels()[1]
+    longest = max(map(len, labels), default=0)
+    fits_inside = len(labels) <= _MOST_KEYS_INSIDE and longest <= 36
+    return 0 if fits_inside else min(max(76 // (longest + 6), 1), 4)
+
+
+def _number(ax: Axes, marks: list[Mark]) -> None:
+    """Put a number beside each mark, and its label in the legend, where none can overlap."""
+    for number, mark in enumerate(marks, 1):
+        offset: dict[str, Any] = {"xytext": (3, 3), "textcoords": "offset points"}
+        ax.annotate(str(number), (mark.x, mark.y or 0), fontsize="small", **offset)
+        ax.plot([], [], " ", label=f"{number}: {_literal(mark.label)}")
 
 
 def _draw_series(ax: Axes, series: Series, index: int, *, is_joined: bool) -> None:
@@ -67,10 +100,6 @@ def _draw_series(ax: Axes, series: Series, index: int, *, is_joined: bool) -> No
         ax.plot(*zip(*bounds, strict=True), "v", color=colour, fillstyle="none")
     if has_theory:
         _draw_theory(ax, series.marks, colour, is_joined=is_joined and len(x) > 1)
-    for mark in series.marks:
-        if mark.label and mark.y is not None:
-            offset: dict[str, Any] = {"xytext": (4, 4), "textcoords": "offset points"}
-            ax.annotate(_literal(mark.label), (mark.x, mark.y), fontsize="x-small", **offset)
 
 
 def _draw_theory(ax: Axes, marks: list[Mark], colour: str, *, is_joined: bool) -> None:

@@ -36,7 +36,9 @@ def styled() -> Iterator[None]:
 
 def chart_figure(chart: Chart) -> Figure:
     figure = Figure(figsize=(5.2, 3.7), layout="constrained")
-    charts.draw(chart, figure.add_subplot())
+    ax = figure.add_subplot()
+    charts.draw(chart, ax)
+    figure.set_figheight(3.7 + 0.16 * charts.legend_rows_below(ax))
     return figure
 
 
@@ -70,9 +72,9 @@ def embedded(figure: Figure) -> str:
 def panel_picture(draw: Callable[[Axes], None]) -> str:
     # A page has dozens of these, so they do without a layout engine, outlined text and many ticks.
     figure = Figure(figsize=(2.9, 2.3))
-    ax = figure.add_axes((0.21, 0.19, 0.75, 0.77))
+    ax = figure.add_axes((0.24, 0.19, 0.72, 0.77))
     draw(ax)
-    for axis, place in ((ax.xaxis, (0.5, -0.14)), (ax.yaxis, (-0.19, 0.5))):
+    for axis, place in ((ax.xaxis, (0.5, -0.14)), (ax.yaxis, (-0.25, 0.5))):
         axis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
         axis.set_label_coords(*place)
     with mpl.rc_context({"svg.fonttype": "none"}):

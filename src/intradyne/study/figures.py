@@ -47,8 +47,8 @@ def chart(results: "Results", what: str) -> Chart:
         return _against_sweep(results, "penalty", "SNR penalty (dB)", _penalty)
     if search and what == "search":
         quantity = Parameter.of(results[0].link, search.parameter).quantity
-        unit = f" ({quantity.shown_unit})" if quantity.shown_unit else ""
-        return _against_sweep(results, what, search_title(results) + unit, _answer(quantity))
+        title = search_title(search, axis_title(search.parameter, quantity))
+        return _against_sweep(results, what, title, _answer(quantity))
     title, log_y = METRICS[what].title, METRICS[what].is_error_rate
     drawn = (
         _probes(results, what) if search else _against_sweep(results, what, title, _metric(what))
@@ -74,7 +74,7 @@ def _against_sweep(
     parameter = results.study.parameters.get(path)
     quantity = parameter.quantity if parameter else Quantity("")
     zipped = next((tuple(g) for g in results.study.sweep.get("zip", []) if path in g), (path,))
-    fixed = tuple(k for k in results[0].parameters if len({p.parameters[k] for p in results}) == 1)
+    fixed = _fixed(results.points)
     groups = defaultdict[str, list[tuple[Any, Point]]](list)
     for value, point in zip(values, results, strict=True):
         x = quantity.in_shown_unit(value) if is_numeric else results.show(path, value)
@@ -85,6 +85,11 @@ def _against_sweep(
     caption = f"The first {_MOST_SERIES} of {len(groups)} curves." * (len(groups) > _MOST_SERIES)
     log_x = is_numeric and _is_logarithmic(values)
     return Chart(name, x_title, title, series, log_x=log_x, caption=caption)
+
+
+def _fixed(points: list[Point]) -> tuple[str, ...]:
+    """Return the parameters that don't tell these points apart."""
+    return tuple(k for k in points[0].parameters if len({p.parameters[k] for p in points}) == 1)
 
 
 def _x_path(results: "Results") -> str:
@@ -147,7 +152,7 @@ def _probes(results: "Results", name: str) -> Chart:
             marks.append(
                 _result_mark(quantity.in_shown_unit(probe.value), probe.result, name, ideal)
             )
-        series.append(Series(results.label(point), marks))
+        series.append(Series(results.label(point, without=_fixed(results.points)), marks))
     titles = axis_title(search.parameter, quantity), METRICS[name].title
     return Chart(name, *titles, series, log_x=search.log, caption="The values that were tried.")
 
@@ -166,16 +171,13 @@ def _pareto(results: "Results") -> Chart:
     front, series = set(map(id, results.pareto())), []
     several = len(results.channels) > 1
     for points in results.channels[: _MOST_SERIES // 2]:
-        shared = tuple(
-            k for k, v in points[0].parameters.items() if all(p.parameters[k] == v for p in points)
-        )
+        shared = _fixed(points)
         own = tuple(path for path in points[0].parameters if path not in shared)
         best, rest = [], []
         for point in points:
-            words = [results.show(path, point.parameters[path]) for path in own]
             mark = _penalty(point.multiplications_per_bit, point)
             if id(point) in front:
-                best.append(mark._replace(label=", ".join(words)))
+                best.append(mark._replace(label=results.label(point, without=shared)))
             else:
                 rest.append(mark)
         label = results.label(points[0], without=own) if several else "Pareto front"

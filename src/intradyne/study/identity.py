@@ -47,11 +47,20 @@ class Identities:
         if isinstance(value, tuple):
             return ",".join(map(self._text, value))
         if not isinstance(value, Model):
-            return json.dumps(plain(value), sort_keys=True)
+            return json.dumps(_canonical(plain(value)), sort_keys=True)
         if id(value) not in self._known:
             # Holding the model keeps its id from being reused.
             self._known[id(value)] = value, _digest(self._fields(value))
         return self._known[id(value)][1]
+
+
+def _canonical(data: Any) -> Any:
+    """Write 0 and 0.0 alike: a default may be the one, and the same value read back the other."""
+    if isinstance(data, dict):
+        return {key: _canonical(item) for key, item in data.items()}
+    if isinstance(data, list):
+        return list(map(_canonical, data))
+    return int(data) if isinstance(data, float) and data.is_integer() else data
 
 
 def _digest(data: Any) -> str:

@@ -124,7 +124,8 @@ class Results:
         """Return the words that tell a point from the others."""
         shown = {k: self.show(k, v) for k, v in point.parameters.items() if k not in without}
         bare = (VARIANT, "constellation")
-        return ", ".join(text if k in bare else f"{k} = {text}" for k, text in shown.items())
+        named = {k: f"{k.removeprefix('*.')} = {text}" for k, text in shown.items()}
+        return ", ".join(shown[k] if k in bare else named[k] for k in shown)
 
     def __repr__(self) -> str:
         from intradyne.report.terminal import as_text

@@ -9,7 +9,7 @@ from intradyne.core.units import engineering
 from intradyne.metrics.result import METRICS, Result, rate_text, scientific
 from intradyne.report.content import Table
 from intradyne.study.point import Point
-from intradyne.study.search import BEST
+from intradyne.study.search import BEST, Search
 from intradyne.study.sweep import Parameter
 
 if TYPE_CHECKING:
@@ -142,7 +142,7 @@ def _search_columns(results: "Results") -> list[Column]:
         return " to ".join(map(show, (point.search and point.search.interval) or ()))
 
     columns: list[Column] = [
-        (search_title(results), answer),
+        (search_title(search, search.parameter), answer),
         ("no worse between" if search.target == BEST else "95 % interval", interval),
         ("theory", lambda p: show(p.search.theory if p.search else None)),
         ("penalty (dB)", lambda p: _number(p.penalty_db, ".2f")),
@@ -153,13 +153,12 @@ def _search_columns(results: "Results") -> list[Column]:
     return columns
 
 
-def search_title(results: "Results") -> str:
-    search = results.study.search
-    if search is None or search.target == BEST:
-        return f"best {search.parameter}" if search else ""
-    is_rate = METRICS[search.metric].is_error_rate
-    level = scientific(search.level, trim=True) if is_rate else f"{search.level:g}"
-    return f"{search.parameter} for {search.metric} {level}"
+def search_title(search: Search, subject: str) -> str:
+    metric = METRICS[search.metric]
+    if search.target == BEST:
+        return f"{subject} for the best {metric.title}"
+    level = scientific(search.level, trim=True) if metric.is_error_rate else f"{search.level:g}"
+    return f"{subject} for {metric.title} {level}"
 
 
 def _table(title: str, columns: dict[str, list[str]]) -> Table:
