@@ -28,6 +28,7 @@ from .core.tally import Tally as Tally
 from .dsp import BlindEqualizer as BlindEqualizer
 from .dsp import BlindPhaseSearch as BlindPhaseSearch
 from .dsp import CoarseFrequencyOffset as CoarseFrequencyOffset
+from .dsp import ConstellationTransform as ConstellationTransform
 from .dsp import DcRemoval as DcRemoval
 from .dsp import DecisionPhase as DecisionPhase
 from .dsp import Deskew as Deskew
@@ -37,8 +38,11 @@ from .dsp import FineFrequencyOffset as FineFrequencyOffset
 from .dsp import GramSchmidt as GramSchmidt
 from .dsp import Mlsd as Mlsd
 from .dsp import PhaseEstimator as PhaseEstimator
+from .dsp import PhaseLockedLoop as PhaseLockedLoop
+from .dsp import PrincipalComponentPhase as PrincipalComponentPhase
 from .dsp import Resample as Resample
 from .dsp import TimingRecovery as TimingRecovery
+from .dsp import ViterbiViterbi as ViterbiViterbi
 from .dsp import WidelyLinearEqualizer as WidelyLinearEqualizer
 from .io import read_capture as read_capture
 from .io import read_reference as read_reference

@@ -8,7 +8,13 @@ from intradyne.dsp.frequency import CoarseFrequencyOffset, FineFrequencyOffset
 from intradyne.dsp.front_end import DcRemoval, Deskew, GramSchmidt
 from intradyne.dsp.mlsd import Mlsd
 from intradyne.dsp.phase import PhaseEstimator
+from intradyne.dsp.phase_loop import PhaseLockedLoop
 from intradyne.dsp.phase_search import BlindPhaseSearch
+from intradyne.dsp.power_phase import (
+    ConstellationTransform,
+    PrincipalComponentPhase,
+    ViterbiViterbi,
+)
 from intradyne.dsp.resample import Resample
 from intradyne.dsp.timing import TimingRecovery
 from intradyne.dsp.widely_linear import WidelyLinearEqualizer
@@ -17,6 +23,7 @@ __all__ = [
     "BlindEqualizer",
     "BlindPhaseSearch",
     "CoarseFrequencyOffset",
+    "ConstellationTransform",
     "DcRemoval",
     "DecisionPhase",
     "Deskew",
@@ -26,7 +33,10 @@ __all__ = [
     "GramSchmidt",
     "Mlsd",
     "PhaseEstimator",
+    "PhaseLockedLoop",
+    "PrincipalComponentPhase",
     "Resample",
     "TimingRecovery",
+    "ViterbiViterbi",
     "WidelyLinearEqualizer",
 ]

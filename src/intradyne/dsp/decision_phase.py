@@ -10,6 +10,7 @@ from intradyne.core.stream import Context, Step
 from intradyne.dsp.checks import unit_gain
 from intradyne.dsp.phase import PhaseEstimator, Window
 from intradyne.operators.filtering import moving_sum
+from intradyne.operators.rotation import angle
 
 _PROBE = 16384
 
@@ -26,26 +27,31 @@ class DecisionPhase(PhaseEstimator):
     kind = "decision_phase"
 
     window: Window = 513
-    """The base of the triangle; with `choose_window`, the longest that is tried."""
+    """The base of the triangle, or the block; with `choose_window`, the longest that is tried."""
     choose_window: bool = True
-    """Whether to take the best of this window, its half, its quarter and so on."""
+    """Whether to take the best of this sliding window, its half, its quarter and so on."""
 
     def acquire(self, signal: Signal, context: Context) -> Step:
-        window = self._best_window(signal) if self.choose_window else self.window
+        chooses = self.choose_window and self.averaging == "sliding"
+        window = self._best_window(signal) if chooses else self.window
         context.trace("window", window)
         return PhaseEstimator.acquire(self.model_copy(update={"window": window}), signal, context)
 
     def estimate(self, symbols: Array) -> Array:
-        return _average(*self._errors(symbols), self.window)
+        across, along = self._errors(symbols)
+        if self.averaging == "block":
+            return angle(self.average(along), self.average(across))
+        return _average(across, along, self.window)
 
     def estimate_cost(self) -> Cost:
         decision = math.log2(self.constellation.order) * COMPARE
-        return decision + 5 * MULTIPLY + 12 * ADD + storage(2 * self.window)
+        return decision + 5 * MULTIPLY + 12 * ADD + storage(2 * (self.window - self.hop + 1))
 
     def _errors(self, symbols: Array) -> tuple[Array, Array]:
         """Return each symbol's error across its decision, and the weight that it deserves."""
         decided = self.constellation.map(self.constellation.decide(symbols))
         products = symbols * decided.conj()
+        products = products.sum(axis=0, keepdims=True) if self.joint else products
         return np.ascontiguousarray(products.imag), np.ascontiguousarray(products.real)
 
     def _best_window(self, signal: Signal) -> int:

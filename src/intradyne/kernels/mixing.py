@@ -8,6 +8,7 @@ from intradyne.kernels.compiler import Array, f32, kernel, u64
 from intradyne.kernels.elementary import cos_sin
 
 _CHUNK = 1024
+_ARCTANGENT = tuple(f32((-1) ** k / (2 * k + 1)) for k in reversed(range(8)))
 
 
 @kernel("out")
@@ -26,6 +27,22 @@ def rotate(pairs: Array, phase: Array, sign: float, out: Array) -> None:
                 real, imaginary = x[2 * k], x[2 * k + 1]
                 y[2 * k] = real * cosines[k] - imaginary * sines[k]
                 y[2 * k + 1] = real * sines[k] + imaginary * cosines[k]
+
+
+@kernel("out")
+def angle(real: Array, imaginary: Array, factor: float, out: Array) -> None:
+    """Write `factor` times each angle, to float32 precision."""
+    for k in range(out.size):
+        i, q = abs(real[k]), abs(imaginary[k])
+        # The angle from the diagonal, and then half of that, for which a short series will do.
+        length = np.sqrt(f32(2) * (i * i + q * q))
+        t = (q - i) / (i + q + length + f32(1e-30))
+        s, series = t * t, f32(0)
+        for coefficient in _ARCTANGENT:
+            series = series * s + coefficient
+        first = f32(math.pi / 4) + f32(2) * t * series
+        upper = first if real[k] >= 0 else f32(math.pi) - first
+        out[k] = f32(factor) * (upper if imaginary[k] >= 0 else -upper)
 
 
 @kernel("out")

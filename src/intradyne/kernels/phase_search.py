@@ -41,23 +41,38 @@ def _table_distance(i: Lanes, q: Lanes, table: Array) -> Lanes:
     return gather(table, truncate(row * side + floor(column)))
 
 
+@inline
+def _vertex(sums: Array, best: int, count: int, cyclic: bool) -> float:
+    """Return where a parabola through the best sum and its neighbours is lowest, in phase steps."""
+    if not cyclic and (best == 0 or best == count - 1):
+        return 0.0
+    before = f32(sums[u64(best - 1 if best else count - 1)] - sums[u64(best)])
+    after = f32(sums[u64(best + 1 if best + 1 < count else 0)] - sums[u64(best)])
+    result: float = f32(0.5) * (before - after) / (before + after)
+    return result
+
+
 @kernel("out")
 def search(
     samples: Array,
     phasors: Array,
     angles: Array,
-    window: int,
+    windows: tuple[int, int, int],
+    parabola: tuple[int, float, bool],
     lattice: tuple[float, float],
     table: Array,
     ceiling: float,
     out: Array,
 ) -> None:
-    """Write, for each sample, the angle whose phasor fits its centred window best.
+    """Write, for each window, the angle whose phasor fits it best.
+
+    `windows` is their length, their distance, and where the first one ends. `parabola` is how many
+    angles differ (or 0, not to interpolate), their step, and whether they close a circle.
 
     `phasors` is (cosine and sine, a multiple of 8), scaled to the lattice or, if there is one, to
     the table of squared distances. Distances above `ceiling` count as `ceiling`.
     """
-    count, half = phasors.shape[1], window // 2
+    count, (window, hop, end), (distinct, step, cyclic) = phasors.shape[1], windows, parabola
     slots = LANES
     while slots < count:
         slots *= 2
@@ -66,8 +81,8 @@ def search(
     history, sums = np.zeros(window * count, i32), np.empty(count, i32)
     for index in range(count):
         sums[index] = index
-    spacing, oldest = truncate(spread(slots)), 0
-    for k in range(samples.size + half):
+    spacing, oldest, done = truncate(spread(slots)), 0, 0
+    for k in range(end + (out.size - 1) * hop):
         sample = samples[u64(k)] if k < samples.size else np.complex64(0)
         best = truncate(spread(2**31 - 128))
         for lane in range(0, count, LANES):
@@ -84,5 +99,9 @@ def search(
             store(sums, lane, running)
             best = minimum(best, running)
         oldest = oldest + count if oldest + count < history.size else 0
-        if k >= half:
-            out[u64(k - half)] = angles[u64(lowest(best) & (slots - 1))]
+        if k + 1 == end:
+            index = lowest(best) & (slots - 1)
+            out[u64(done)] = angles[u64(index)]
+            if distinct:
+                out[u64(done)] += f32(step) * _vertex(sums, index, distinct, cyclic)
+            end, done = end + hop, done + 1

@@ -23,6 +23,14 @@ def rotate(samples: Array, phase: Array, sign: float = 1.0) -> Array:
     return out
 
 
+def angle(real: Array, imaginary: Array, factor: float = 1.0) -> Array:
+    """Return `factor` times the float32 angles, several times as fast as NumPy does."""
+    i, q = (np.ascontiguousarray(part, np.float32).ravel() for part in (real, imaginary))
+    out = np.empty(real.shape, np.float32)
+    kernels.mixing.angle(i, q, float(factor), out.ravel())
+    return out
+
+
 def unwrap(phase: Array, period: float, previous: Array) -> Array:
     """Return float64 rows with no step above half a period, continuing from `previous`."""
     out = np.empty(phase.shape)
