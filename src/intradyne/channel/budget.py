@@ -23,6 +23,8 @@ class Budget(NamedTuple):
     wavelength: float = DEFAULT_WAVELENGTH
     spans: tuple[Span, ...] = ()
     """The fibre so far."""
+    modulation_index: float = 0.0
+    """The RMS swing of the optical power over its mean, which is what a photodiode detects."""
 
     @property
     def dispersion_curve(self) -> DispersionCurve:

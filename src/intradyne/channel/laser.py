@@ -1,17 +1,19 @@
 """The transmit laser."""
 
 import math
+from typing import Annotated
 
 import numpy as np
+from pydantic import Field
 
 from intradyne.channel.budget import Budget
 from intradyne.core.block import Block
 from intradyne.core.constants import DEFAULT_WAVELENGTH, SPEED_OF_LIGHT
 from intradyne.core.errors import InputError
-from intradyne.core.quantities import Frequency, Linewidth, PowerDbm, Wavelength
-from intradyne.core.signal import Layout, Signal
-from intradyne.core.stream import Context, Step, in_series
-from intradyne.core.units import engineering, from_dbm
+from intradyne.core.quantities import Frequency, Linewidth, PowerDbm, Quantity, Wavelength
+from intradyne.core.signal import Array, Layout, Signal
+from intradyne.core.stream import Context, Step, in_series, indexed
+from intradyne.core.units import engineering, from_db, from_dbm
 from intradyne.operators.rotation import oscillator
 
 
@@ -35,13 +37,25 @@ class Laser(Block):
     """Of the nominal carrier."""
     frequency_offset: Frequency = 0.0
     """How far the laser sits above the nominal carrier."""
+    rin_db_per_hz: Annotated[float, Quantity("dB/Hz"), Field(ge=-250, le=-90)] | None = None
+    """The one-sided density of its white relative intensity noise, such as −145."""
 
     def acquire(self, signal: Signal, context: Context) -> Step:
         gain = np.float32(math.sqrt(from_dbm(self.power_dbm) / (signal.power or 1.0)))
         carrier = oscillator(
             self.frequency_offset, signal.sample_rate, self.linewidth, context.random
         )
-        return in_series(lambda samples, last: samples * gain, carrier)
+        if self.rin_db_per_hz is None:
+            return in_series(lambda samples, last: samples * gain, carrier)
+        deviation = math.sqrt(from_db(self.rin_db_per_hz) * signal.sample_rate / 2)
+        random = context.random.child("intensity")
+
+        def flicker(samples: Array, first: int) -> Array:
+            power = 1 + random.normal(samples.shape[1], deviation, first)
+            flickering: Array = samples * (gain * np.sqrt(np.maximum(power, 0)))
+            return flickering
+
+        return in_series(indexed(flicker), carrier)
 
     def output_layout(self, layout: Layout) -> Layout:
         check_offset(self.frequency_offset, layout, "frequency_offset")

@@ -7,6 +7,7 @@ from intradyne.dsp.equalizer import BlindEqualizer
 from intradyne.dsp.frequency import CoarseFrequencyOffset, FineFrequencyOffset
 from intradyne.dsp.front_end import DcRemoval, Deskew, GramSchmidt
 from intradyne.dsp.mlsd import Mlsd
+from intradyne.dsp.pam_equalizers import Dfe, Ffe, Volterra
 from intradyne.dsp.phase import PhaseEstimator
 from intradyne.dsp.phase_loop import PhaseLockedLoop
 from intradyne.dsp.phase_search import BlindPhaseSearch
@@ -27,8 +28,10 @@ __all__ = [
     "DcRemoval",
     "DecisionPhase",
     "Deskew",
+    "Dfe",
     "DispersionCompensation",
     "DispersionFir",
+    "Ffe",
     "FineFrequencyOffset",
     "GramSchmidt",
     "Mlsd",
@@ -38,5 +41,6 @@ __all__ = [
     "Resample",
     "TimingRecovery",
     "ViterbiViterbi",
+    "Volterra",
     "WidelyLinearEqualizer",
 ]

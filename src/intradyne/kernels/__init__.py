@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from intradyne.kernels import decisions as decisions
     from intradyne.kernels import equalizer as equalizer
     from intradyne.kernels import estimators as estimators
+    from intradyne.kernels import feedback_equalizer as feedback_equalizer
     from intradyne.kernels import interpolation as interpolation
     from intradyne.kernels import likelihood as likelihood
     from intradyne.kernels import mixing as mixing

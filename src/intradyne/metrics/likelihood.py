@@ -1,4 +1,7 @@
-"""Soft metrics, for a decoder that assumes circular Gaussian noise."""
+"""Soft metrics, for a decoder that assumes Gaussian noise.
+
+It is circular, unless both the format and the symbols are real.
+"""
 
 import math
 from functools import lru_cache
@@ -39,7 +42,7 @@ def llrs(symbols: ArrayLike, constellation: Constellation | str, snr_db: float) 
     constellation, given = Constellation.of(constellation), np.atleast_1d(as_complex(symbols))
     if not (np.isfinite(given).all() and snr_db > -300):
         raise InputError("the symbols and the SNR must be finite")
-    variance = max(from_db(-snr_db), _LEAST_VARIANCE)
+    variance = max(from_db(-snr_db), _LEAST_VARIANCE) * 2 / rails(given, constellation)
     ratios, row = np.empty((constellation.bits, given.size), np.float32), 0
     for points, turn, shift in _parts(constellation):
         rows = ratios[row : constellation.bits - shift]
@@ -53,7 +56,7 @@ def information_sums(
 ) -> tuple[float, float]:
     """Return the GMI and the MI of scale × received, each summed over a row of symbols."""
     gmi = mi = constellation.information * len(received)
-    variance = max(variance, _LEAST_VARIANCE)
+    variance = max(variance, _LEAST_VARIANCE) * 2 / rails(received, constellation)
     for points, turn, shift in _parts(constellation):
         bit_doubt, point_doubt = kernels.likelihood.weigh(
             floats(received), scale * turn, points, variance, labels, shift, _NO_RATIOS
@@ -81,16 +84,20 @@ def fit_mixture(symbols: Array, constellation: Constellation) -> MixtureFit:
     points, log_priors = constellation.geometry.single_points, np.log(constellation.priors)
     planar = np.stack([probe.real, probe.imag])
     gain, variance, evidence = 1 + 0j, constellation.geometry.spacing**2 / 16, -math.inf
+    half = rails(probe, constellation) / 2
     for _ in range(40):
-        centres = gain * points.astype(complex)
-        slopes = np.column_stack([centres.real, centres.imag]) * (2 / variance)
+        centres, width = gain * points.astype(complex), variance / half
+        slopes = np.column_stack([centres.real, centres.imag]) * (2 / width)
         logs = slopes.astype(np.float32) @ planar
-        logs += (log_priors - np.abs(centres) ** 2 / variance).astype(np.float32)[:, None]
+        logs += (log_priors - np.abs(centres) ** 2 / width).astype(np.float32)[:, None]
         best = logs.max(axis=0)
         weights = np.exp(np.maximum(logs - best, np.float32(-40)))
         totals = weights.sum(axis=0)
-        likelihood = np.mean(best + np.log(totals), dtype=np.float64) - 1 / variance
-        previous, evidence = evidence, float(likelihood - math.log(variance) + 1) / math.log(2)
+        likelihood = np.mean(best + np.log(totals), dtype=np.float64) - 1 / width
+        previous, evidence = (
+            evidence,
+            float(likelihood + half * (1 - math.log(variance))) / math.log(2),
+        )
         moments = np.stack([points.real, points.imag, np.abs(points) ** 2]) @ weights / totals
         means, energies = moments[0] + 1j * moments[1], moments[2]
         gain = complex(np.mean(probe * means.conj()) / energies.mean())
@@ -99,6 +106,11 @@ def fit_mixture(symbols: Array, constellation: Constellation) -> MixtureFit:
         if evidence - previous < 1e-5:
             break
     return MixtureFit(gain * math.sqrt(power), variance / max(abs(gain) ** 2, 1e-12), evidence)
+
+
+def rails(symbols: Array, constellation: Constellation) -> int:
+    """Return how many real dimensions share the noise."""
+    return 1 if constellation.geometry.is_real and not symbols.imag.any() else 2
 
 
 @lru_cache(maxsize=32)

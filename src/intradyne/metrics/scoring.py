@@ -45,8 +45,9 @@ class Scoring(NamedTuple):
 
     @property
     def symbols(self) -> Array:
-        """At the constellation's own scale and turn."""
-        return np.array([lane.symbols * np.complex64(lane.scale) for lane in self.lanes.values()])
+        """At the constellation's own scale and turn, and real if they have no imaginary part."""
+        rows = np.array([lane.symbols * np.complex64(lane.scale) for lane in self.lanes.values()])
+        return rows if rows.imag.any() else np.ascontiguousarray(rows.real)
 
     @property
     def alignments(self) -> dict[str, Alignment]:

@@ -23,3 +23,12 @@ def bessel(frequencies: Array, order: int) -> Array:
     cutoff = np.interp(2, np.abs(unit_delay(1j * candidates)) ** 2, candidates)
     result: Array = np.exp(1j * cutoff * frequencies) / unit_delay(1j * cutoff * frequencies)
     return result
+
+
+def butterworth(frequencies: Array, order: int) -> Array:
+    """Return a Butterworth low-pass, less its delay at 0 Hz."""
+    poles = 1j * np.exp(1j * np.pi * (np.arange(order) + 0.5) / order)
+    gains: Array = np.exp(-1j * frequencies * poles.real.sum())
+    for pole in poles:
+        gains = gains * pole / (pole - 1j * frequencies)
+    return gains

@@ -19,7 +19,7 @@ from intradyne.report.panels import is_curve, stage_panels
 from intradyne.report.terminal import is_numeric
 
 _MOST_STAGES = 40
-_EYES = ("pulse", "timing")
+_EYES = ("pulse", "timing", "equalized")
 
 
 class _Picture(NamedTuple):

@@ -17,9 +17,11 @@ from intradyne.metrics.reference import reference_labels
 from intradyne.modulation.constellation import Constellation
 from intradyne.study.study import Study
 from intradyne.study.waveform import lab_link
+from intradyne.systems.capture_checks import is_real_valued
 from intradyne.systems.coherent_capture import decode_coherent
 from intradyne.systems.coherent_receiver import coherent_receiver
 from intradyne.systems.decoded import Decoded
+from intradyne.systems.pam_capture import decode_pam, pam_labels
 
 
 class _Settings(Model):
@@ -43,7 +45,8 @@ def decode(
 
     A `study` gives the format, the receiver and the data that `generate` sent, but its channel is
     ignored. Without one, give the `constellation` and `symbol_rate` of a single carrier. The rest
-    is estimated. A `reference` is only for scoring: symbols at any scale, or their file's name.
+    is estimated. A `reference` holds the sent symbols at any scale, or is their file's name. It is
+    only for scoring, except that real PAM trains on a stretch of it, which then goes unscored.
     """
     if not isinstance(capture, Signal):
         advice = "use Signal(samples, sample_rate) or read_capture(file)"
@@ -64,7 +67,10 @@ def decode(
     if given.constellation is None or given.symbol_rate is None:
         example = "--constellation 16qam --symbol-rate 32GBd"
         raise InputError(f"give the constellation and the symbol rate, as in {example}, or a study")
+    format_ = given.constellation, given.symbol_rate
+    if given.constellation.geometry.is_real and is_real_valued(capture):
+        labels = None if symbols is None else pam_labels(symbols, given.constellation)
+        return decode_pam(capture, *format_, given.receiver, labels)
     labels = None if symbols is None else reference_labels(symbols, given.constellation)
     blocks = given.receiver or coherent_receiver()
-    format_ = given.constellation, given.symbol_rate
     return decode_coherent(capture, *format_, blocks, labels, given.dispersion)

@@ -2,6 +2,8 @@
 
 from intradyne.systems.coherent import CoherentLink
 from intradyne.systems.coherent_receiver import coherent_receiver
+from intradyne.systems.pam import PamLink
+from intradyne.systems.pam_receiver import pam_receiver
 from intradyne.systems.symbols import SymbolLink
 
-__all__ = ["CoherentLink", "SymbolLink", "coherent_receiver"]
+__all__ = ["CoherentLink", "PamLink", "SymbolLink", "coherent_receiver", "pam_receiver"]

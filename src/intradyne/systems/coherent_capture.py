@@ -13,12 +13,12 @@ from intradyne.core.chain import Chain
 from intradyne.core.errors import InputError, LockError
 from intradyne.core.signal import Array, Signal
 from intradyne.core.tally import LaneScore, Tally
-from intradyne.core.units import engineering
 from intradyne.dsp import survey
 from intradyne.metrics.result import Result
 from intradyne.metrics.scoring import Scoring, score_record
 from intradyne.modulation.constellation import Constellation
 from intradyne.modulation.pulses import Pulse, RootRaisedCosine
+from intradyne.systems.capture_checks import check_rates, usable
 from intradyne.systems.coherent_receiver import edge_symbols
 from intradyne.systems.decoded import Decoded
 from intradyne.theory.dispersion import DispersionCurve
@@ -39,7 +39,10 @@ def decode_coherent(
     pulse: Pulse | None = None,
 ) -> Decoded:
     """Receive and score each stretch of data. A dispersion or pulse that is None is estimated."""
-    capture = _checked(capture, symbol_rate)
+    check_rates(capture, symbol_rate, _FEWEST_SYMBOLS)
+    if not capture.is_complex:
+        raise InputError("the samples are real, but a coherent capture has I and Q")
+    capture = usable(capture)
     stretches, notes = _stretches(capture, symbol_rate)
     longest = max(stretches, key=lambda stretch: stretch.length)
     estimates: dict[str, Any] = {"symbol_rate": symbol_rate, "constellation": str(constellation)}
@@ -75,25 +78,6 @@ def decode_coherent(
     estimates |= _traced(stages) | {"dispersion_ps_nm": dispersion * 1e3}
     symbols = np.concatenate([scoring.symbols for scoring in scorings], axis=1)
     return Decoded(result, symbols, constellation, estimates, cost, stages, notes)
-
-
-def _checked(capture: Signal, symbol_rate: float) -> Signal:
-    """Refuse what can't be a coherent capture, and bring any unit near 1."""
-    samples, per_symbol = capture.samples, capture.sample_rate / symbol_rate
-    rates = f"{engineering(capture.sample_rate, 'S/s')} at {engineering(symbol_rate, 'Bd')}"
-    if not 1 <= per_symbol <= 1000:
-        raise InputError(f"{rates} is {per_symbol:.3g} samples per symbol; 1 to 1000 would work")
-    if capture.length < _FEWEST_SYMBOLS * per_symbol:
-        count = f"{capture.length} samples of {rates} are {capture.length / per_symbol:.0f} symbols"
-        raise InputError(f"{count}, but the receiver needs {_FEWEST_SYMBOLS}")
-    if bad := samples.size - np.count_nonzero(np.isfinite(samples)):
-        raise LockError("input", f"{bad} of the capture's samples are NaN or infinite")
-    if not capture.is_complex:
-        raise InputError("the samples are real, but a coherent capture has I and Q")
-    peak = float(np.abs(samples.view(np.float32)).max())
-    if np.all(samples == samples[:, :1]):
-        raise LockError("input", "the capture is constant, so it holds no signal")
-    return capture if 1e-6 < peak < 1e6 else capture.with_samples(samples / np.float64(peak))
 
 
 def _stretches(capture: Signal, symbol_rate: float) -> tuple[list[Signal], list[str]]:

@@ -1,0 +1,63 @@
+"""The filter of an electrical signal."""
+
+from functools import lru_cache
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from intradyne.core.block import Block
+from intradyne.core.errors import InputError
+from intradyne.core.quantities import Bandwidth, Count
+from intradyne.core.signal import Array, Signal
+from intradyne.core.stream import Context
+from intradyne.operators.filtering import FftFilter
+from intradyne.operators.responses import bessel, butterworth
+
+
+class ElectricalFilter(Block):
+    """A low-pass, less its delay at 0 Hz. The record is one period of a periodic signal.
+
+    >>> round(float(abs(ElectricalFilter(bandwidth="20 GHz").response(np.array(20e9)))) ** 2, 4)
+    0.5
+    """
+
+    kind = "electrical_filter"
+
+    bandwidth: Bandwidth
+    """The upper 3 dB frequency."""
+    shape: Literal["bessel", "butterworth", "gaussian", "brick_wall"] = "bessel"
+    """`bessel`, `butterworth`, `gaussian` or `brick_wall`."""
+    order: Annotated[Count, Field(le=12)] = 4
+    """Of a Bessel or Butterworth filter."""
+    low_cutoff: Bandwidth | None = None
+    """The 3 dB frequency of a first-order DC block, which makes the baseline wander."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.low_cutoff and self.low_cutoff >= self.bandwidth:
+            raise InputError("must be below the bandwidth", "low_cutoff")
+        return self
+
+    def response(self, frequencies: Array) -> Array:
+        """Return the complex gain."""
+        relative = frequencies / self.bandwidth
+        if self.shape == "gaussian":
+            gains = np.exp2(-0.5 * np.minimum(relative**2, 80))
+        elif self.shape == "brick_wall":
+            gains = np.abs(relative) <= 1
+        else:
+            gains = (bessel if self.shape == "bessel" else butterworth)(relative, self.order)
+        if self.low_cutoff:
+            gains = gains * 1j * frequencies / (self.low_cutoff + 1j * frequencies)
+        return np.asarray(gains, complex)
+
+    def apply(self, signal: Signal, context: Context) -> Array:
+        if signal.center_frequency:
+            raise InputError("its input is light; put it before the modulator or after a detector")
+        return _prepared(self, signal.length, signal.sample_rate).periodic(signal.samples)
+
+
+@lru_cache(maxsize=4)
+def _prepared(block: ElectricalFilter, length: int, sample_rate: float) -> FftFilter:
+    return FftFilter(block.response, length, sample_rate)

@@ -1,0 +1,112 @@
+"""Direct detection."""
+
+import math
+from itertools import combinations
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+
+from intradyne.channel.budget import Budget
+from intradyne.core.block import Block, from_link
+from intradyne.core.constants import ELEMENTARY_CHARGE
+from intradyne.core.errors import InputError
+from intradyne.core.quantities import Frequency, Number, Quantity
+from intradyne.core.signal import Array, Layout, Signal
+from intradyne.core.stream import Context, Step, indexed
+from intradyne.operators.rotation import rotate
+
+
+class Photodiode(Block):
+    """A PIN or avalanche photodiode with its amplifier. The output is one real current, in A.
+
+    The powers of the rows add, as those of polarizations or distant wavelengths do. Shot noise
+    follows the power from sample to sample, with the one-sided density 2q·M²·F·(R·P + dark), where
+    F = k·M + (1 − k)·(2 − 1/M).
+
+    >>> diode = Photodiode(shot_noise=False, thermal_noise=0, ac_coupled=False)
+    >>> round(float(diode(Signal([1e-3**0.5], 50e9)).samples[0, 0]) * 1e3, 4)
+    0.7
+    """
+
+    kind = "photodiode"
+
+    responsivity: Annotated[float, Quantity("A/W"), Field(gt=0, le=1e3)] = 0.7
+    """R, before any avalanche gain."""
+    avalanche_gain: Annotated[Number, Field(ge=1, le=1e4)] = 1.0
+    """M, which is 1 for a PIN."""
+    ionization_ratio: Annotated[Number, Field(ge=0, le=1)] = 0.4
+    """k, which sets the avalanche's excess noise F."""
+    dark_current: Annotated[float, Quantity("A", "nA", (0, 1e-3)), Field(ge=0)] = 0.0
+    """Before the avalanche gain."""
+    shot_noise: bool = True
+    """Whether to add it."""
+    thermal_noise: Annotated[float, Quantity("A/Hz^0.5", "pA/sqrt(Hz)", (0, 1e-6)), Field(ge=0)] = (
+        15e-12
+    )
+    """The amplifier's one-sided input noise density."""
+    ac_coupled: bool = True
+    """Whether the mean current is taken out."""
+    carriers: tuple[Frequency, ...] | None = from_link(None)
+    """Each row's optical frequency, from any origin. Rows less than half the sample rate apart
+    beat, as if they had one polarization."""
+
+    def acquire(self, signal: Signal, context: Context) -> Step:
+        rate, gain = signal.sample_rate, self.responsivity * self.avalanche_gain
+        beats = [
+            (one, other, 2 * math.pi * (high - low) / rate)
+            for (one, high), (other, low) in combinations(enumerate(self.carriers or ()), 2)
+            if abs(high - low) < rate / 2
+        ]
+        # A beat at nearly 0 Hz moves the mean, so that is measured and not worked out.
+        light = float(np.mean(_power(signal.samples, beats, 0))) if beats else signal.power
+        offset = -gain * light if self.ac_coupled else self.avalanche_gain * self.dark_current
+        floor = self._noise_density(0.0) * rate
+        slope = self._noise_density(1.0) * rate - floor
+
+        def detect(samples: Array, first: int) -> Array:
+            power = _power(samples, beats, first)
+            current = power * np.float32(gain) + np.float32(offset)
+            if floor or slope:
+                deviation = np.sqrt(np.maximum(power, 0) * np.float32(slope) + np.float32(floor))
+                current += deviation * context.random.normal(len(power), 1.0, first)
+            return current[None]
+
+        return indexed(detect)
+
+    def output_layout(self, layout: Layout) -> Layout:
+        if self.carriers is not None and len(self.carriers) != layout.modes:
+            raise InputError(f"has {len(self.carriers)} values for {layout.modes} rows", "carriers")
+        return Layout(1, layout.sample_rate)
+
+    def output_center_frequency(self, center_frequency: float) -> float:
+        return 0.0
+
+    def budget(self, before: Budget) -> Budget:
+        """Count the shot noise of the mean power, and its beat with optical noise."""
+        gain = self.responsivity * self.avalanche_gain
+        beat = 2 * gain**2 * before.power * before.noise_density
+        return before._replace(
+            modes=1,
+            power=(gain * before.power * before.modulation_index) ** 2,
+            noise_density=beat + self._noise_density(before.power),
+        )
+
+    def _noise_density(self, power: float) -> float:
+        """Return the two-sided density of the current's noise."""
+        gain, ratio = self.avalanche_gain, self.ionization_ratio
+        excess = ratio * gain + (1 - ratio) * (2 - 1 / gain)
+        primary = self.responsivity * power + self.dark_current
+        shot = ELEMENTARY_CHARGE * gain**2 * excess * primary if self.shot_noise else 0.0
+        return shot + self.thermal_noise**2 / 2
+
+
+def _power(fields: Array, beats: list[tuple[int, int, float]], first: int) -> Array:
+    """Add the beats pair by pair, so that no sample rate has to span all the carriers."""
+    power = np.zeros(fields.shape[1], np.float32)
+    for row in fields:
+        power += row.real**2 + row.imag**2
+    for one, other, turn in beats:
+        phase = turn * np.arange(first, first + len(power))
+        power += 2 * rotate((fields[one] * fields[other].conj())[None], phase)[0].real
+    return power

@@ -1,0 +1,40 @@
+"""What every decoder first requires of a capture."""
+
+import numpy as np
+
+from intradyne.core.errors import InputError, LockError
+from intradyne.core.signal import Signal, floats
+from intradyne.core.units import engineering
+
+
+def check_rates(capture: Signal, symbol_rate: float, fewest_symbols: int) -> None:
+    per_symbol = capture.sample_rate / symbol_rate
+    rates = f"{engineering(capture.sample_rate, 'S/s')} at {engineering(symbol_rate, 'Bd')}"
+    if not 1 <= per_symbol <= 1000:
+        raise InputError(f"{rates} is {per_symbol:.3g} samples per symbol; 1 to 1000 would work")
+    if capture.length < fewest_symbols * per_symbol:
+        count = f"{capture.length} samples of {rates} are {capture.length / per_symbol:.0f} symbols"
+        raise InputError(f"{count}, but the receiver needs {fewest_symbols}")
+
+
+def usable(capture: Signal) -> Signal:
+    """Refuse samples that hold no signal, and bring any unit near 1."""
+    samples = capture.samples
+    if bad := samples.size - np.count_nonzero(np.isfinite(samples)):
+        raise LockError("input", f"{bad} of the capture's samples are NaN or infinite")
+    if np.all(samples == samples[:, :1]):
+        raise LockError("input", "the capture is constant, so it holds no signal")
+    peak = float(np.abs(floats(samples)).max())
+    return capture if 1e-6 < peak < 1e6 else capture.with_samples(samples / np.float64(peak))
+
+
+def is_real_valued(capture: Signal) -> bool:
+    return not (capture.is_complex and capture.samples.imag.any())
+
+
+def one_current(capture: Signal) -> Signal:
+    """Return the one real row that direct detection gives."""
+    if capture.modes > 1 or not is_real_valued(capture):
+        advice = "pick one channel, as in FILE:NAME or FILE:NAME[0]"
+        raise InputError(f"direct detection gives one real row, but this is {capture!r}; {advice}")
+    return usable(capture.with_samples(capture.samples.real))
