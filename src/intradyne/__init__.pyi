@@ -53,6 +53,7 @@ from .dsp import TimingRecovery as TimingRecovery
 from .dsp import ViterbiViterbi as ViterbiViterbi
 from .dsp import Volterra as Volterra
 from .dsp import WidelyLinearEqualizer as WidelyLinearEqualizer
+from .io import open_capture as open_capture
 from .io import read_capture as read_capture
 from .io import read_reference as read_reference
 from .metrics import Result as Result

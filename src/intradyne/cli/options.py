@@ -29,6 +29,10 @@ Workers = Annotated[
 Scheduler = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler, or its .json file.")
 ]
+Raw = Annotated[
+    str | None,
+    typer.Option(metavar="LAYOUT", help="Of a file with no header, as in int16 or 4xint8."),
+]
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON document instead of tables.")]
 Out = Annotated[
     Path | None,

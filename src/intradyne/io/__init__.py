@@ -1,5 +1,5 @@
-"""Files: captures and references in, results out."""
+"""Files: captures and references in, waveforms and results out."""
 
-from intradyne.io.captures import read_capture, read_reference
+from intradyne.io.captures import open_capture, read_capture, read_reference
 
-__all__ = ["read_capture", "read_reference"]
+__all__ = ["open_capture", "read_capture", "read_reference"]

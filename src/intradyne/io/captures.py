@@ -1,111 +1,202 @@
-"""Which arrays of a file are the capture, or its reference."""
+"""Which channels of which files make up a capture, or its reference."""
 
+import glob
 import re
+from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
 from intradyne.core.errors import InputError, suggest
 from intradyne.core.quantities import Quantity
-from intradyne.core.signal import Array, Signal
-from intradyne.io.arrays import read_arrays
+from intradyne.core.signal import Array, Layout, Signal
+from intradyne.io.channels import Channel
+from intradyne.io.formats import read_channels
 
 _RATE = Quantity("S/s", "GS/s", (1e3, 1e15))
-_RATE_NAMES = ("samplerate", "samplingrate", "fs")
 _SHORTEST = 16
-_MOST_ROWS = 128
+_RAIL = re.compile(r"(?i)real|imag|(?:(?<![a-z])|(?<=\b[xyhv]))(?:re|im|i|q)(?![a-z])")
+_CHANNEL = re.compile(r"(?i)(?:channel|chan|ch|c|ref)?[ _]?\d+|[xyhv]?_?[iq]_?[xyhv]?|real|imag")
+_MOST_LISTED = 12
 
 
-class _Selection(NamedTuple):
-    rows: list[Array]
-    arrays: dict[str, Array]
-    """All that the file holds."""
+@dataclass(frozen=True)
+class Capture:
+    """A signal that stays in its files, in their own form, until a section of it is asked for."""
+
+    rails: tuple[tuple[Channel, ...], ...]
+    """For each mode, its one channel or its I and Q."""
+    sample_rate: float
+
+    @property
+    def modes(self) -> int:
+        return len(self.rails)
+
+    @property
+    def length(self) -> int:
+        return self.rails[0][0].length
+
+    @property
+    def layout(self) -> Layout:
+        return Layout(self.modes, self.sample_rate)
+
+    @property
+    def is_complex(self) -> bool:
+        return len(self.rails[0]) == 2 or self.rails[0][0].is_complex
+
+    def section(self, start: int, stop: int | None = None) -> Signal:
+        start, stop, _ = slice(start, stop).indices(self.length)
+        samples = np.empty((self.modes, stop - start), "c8" if self.is_complex else "f4")
+        with np.errstate(over="ignore"):
+            for row, rails in zip(samples, self.rails, strict=True):
+                for part, rail in zip(
+                    (row.real, row.imag) if rails[1:] else (row,), rails, strict=True
+                ):
+                    part[:] = rail.values(start, stop)
+        return Signal(samples, self.sample_rate, start_time=start / self.sample_rate)
 
 
-def read_capture(*files: str | Path, sample_rate: float | str | None = None) -> Signal:
-    """Read a capture from `.npz`, `.npy` or `.mat` files, with the long axis as time.
-
-    `FILE:NAME` picks an array and `FILE:NAME[k]` one of its rows or columns, counted from 0. Two or
-    four real rows are I and Q in turn. Without `sample_rate`, the file must hold the rate.
-    """
-    selections = [_select(file, "samples") for file in files]
-    samples = _stack([row for selection in selections for row in selection.rows])
+def open_capture(
+    *files: str | Path, sample_rate: float | str | None = None, raw: str | None = None
+) -> Capture:
+    """Like `read_capture`, but leave the samples on disk: `decode` then takes them in pieces."""
+    named = [each for file in files for each in _select(file, "samples", raw)]
+    rails = _paired(named, in_turn=len(named) in (2, 4) or len(named) == len(files))
     if sample_rate is not None:
         with InputError.within("sample_rate"):
-            return Signal(samples, _RATE.read(sample_rate))
-    with InputError.within(", ".join(map(str, files)), ": "):
-        rates = {rate for selection in selections for rate in _rates(selection.arrays)}
-        if len(rates) != 1:
-            found = "there are several sample rates" if rates else "there is no sample_rate"
-            raise InputError(f"{found} in it; give one, as in --sample-rate 80GS/s")
-        with InputError.within("sample_rate"):
-            return Signal(samples, _RATE.read(rates.pop()))
+            return Capture(rails, _positive(_RATE.read(sample_rate)))
+    rates = [channel.sample_rate for _, channel in named if channel.sample_rate]
+    if not rates or max(rates) > 1.0001 * min(rates):
+        found = "there are several sample rates" if rates else "there is no sample rate"
+        problem = f"{found} in it; give one, as in --sample-rate 80GS/s"
+        raise InputError(problem, ", ".join(map(str, files)))
+    return Capture(rails, rates[0])
+
+
+def read_capture(
+    *files: str | Path, sample_rate: float | str | None = None, raw: str | None = None
+) -> Signal:
+    """Read a capture from an oscilloscope's, MATLAB's or NumPy's files, with the long axis as time.
+
+    `FILE:NAME` picks an array or channel, and `FILE:NAME[k]` one of its rows or segments, counted
+    from 0. Real traces are I and Q in turn. Without `sample_rate`, the files must hold the rate.
+    `raw` is the layout of a file with no header, such as "int16" or "4xint8".
+    """
+    return open_capture(*files, sample_rate=sample_rate, raw=raw).section(0)
 
 
 def read_reference(*files: str | Path) -> Array:
-    """Read the sent symbols, as (modes, n). Files are named as for `read_capture`."""
-    return _stack([row for file in files for row in _select(file, "symbols").rows])
+    """Read what was sent, as (rows, n). Files are named as for `read_capture`, or by a pattern."""
+    paths = [each for file in files for each in matching(file)]
+    named = [each for path in paths for each in _select(path, "symbols", None)]
+    # Rows of bits or indices belong to a mode each, but signed levels are a mode's I and Q.
+    is_signed = all(np.any(channel.values(0, 4096).real < 0) for _, channel in named)
+    rails = _paired(named, in_turn=is_signed)
+    return np.array([r[0].values() + 1j * r[1].values() if r[1:] else r[0].values() for r in rails])
 
 
-def _select(file: str | Path, usual_name: str) -> _Selection:
-    path, name, index = Path(file), None, None
+def matching(file: str | Path) -> list[str]:
+    """Return the files that a pattern matches, each with any `:NAME`, or else the name itself."""
+    path, selector = split_selector(file)
+    found = [] if path.exists() or not is_pattern(file) else sorted(glob.glob(str(path)))  # noqa: PTH207
+    return [each + selector for each in found] or [str(file)]
+
+
+def is_pattern(file: str | Path) -> bool:
+    return bool(re.search(r"[*?]", str(split_selector(file)[0])))
+
+
+def split_selector(file: str | Path) -> tuple[Path, str]:
+    """Return the path, and the `:NAME[k]` that follows it, if any."""
     # A file's own name may have a colon, as after a Windows drive letter.
-    parts = re.fullmatch(r"(..+):([^:\\/\[]*)(?:\[(-?\d+)\])?", str(file))
-    if parts and not path.is_file():
-        path, name, index = Path(parts[1]), parts[2], parts[3]
+    parts = re.fullmatch(r"(..+)(:[^:\\/]*)", str(file))
+    return (Path(parts[1]), parts[2]) if parts and not Path(file).exists() else (Path(file), "")
+
+
+def list_channels(file: str | Path, raw: str | None = None) -> list[Channel]:
+    """Return a file's channels, or those that `FILE:NAME[k]` picks."""
+    path, selector = split_selector(file)
     with InputError.within(str(path), ": "):
-        arrays = read_arrays(path)
-        long = {key: array for key, array in arrays.items() if array.size >= _SHORTEST}
-        if name and name not in arrays:
-            raise InputError(f"it has no array {name!r}. {suggest(name, long or arrays)}")
-        names = [name] if name else _obvious(long, usual_name, path)
-        rows = [row for each in names for row in _rows(arrays[each], each)]
-        if index is not None and not -len(rows) <= int(index) < len(rows):
-            raise InputError(f"[{index}] is out of range: there are rows 0 to {len(rows) - 1}")
-        return _Selection(rows if index is None else [rows[int(index)]], arrays)
+        channels = read_channels(path, raw)
+        if not channels:
+            raise InputError("it holds no array of samples")
+        return _picked(channels, selector[1:]) if selector[1:] else channels
 
 
-def _obvious(arrays: dict[str, Array], usual_name: str, path: Path) -> list[str]:
-    if usual_name in arrays or len(arrays) == 1:
-        return [usual_name] if usual_name in arrays else list(arrays)
-    if not arrays:
-        raise InputError(f"it holds no numeric array of {_SHORTEST} values or more")
-    complex_ = {name: array for name, array in arrays.items() if array.dtype.kind == "c"}
-    shapes = {array.shape for array in complex_.values()}
-    if len(complex_) == 1 or (len(complex_) == 2 and [len(shape) for shape in shapes] == [1]):
-        return sorted(complex_)
-    choices = ", ".join(f"{name} {array.shape}" for name, array in list(arrays.items())[:20])
-    example = f"{path.name}:{next(iter(complex_ or arrays))}"
-    raise InputError(
-        f"it holds several arrays: {choices}. Name each that you mean, as in {example}"
-    )
-
-
-def _rows(array: Array, name: str) -> list[Array]:
-    if array.ndim > 2 or (array.ndim == 2 and min(array.shape) > _MOST_ROWS):
-        raise InputError(f"{name} has the shape {array.shape}, which is not modes by samples")
-    array = np.atleast_2d(array)
-    return list(array.T if array.shape[0] > array.shape[1] else array)
-
-
-def _stack(rows: list[Array]) -> Array:
+def _picked(channels: list[Channel], name: str) -> list[Channel]:
+    if exact := [channel for channel in channels if name in (channel.name, channel.group)]:
+        return exact
+    parts = re.fullmatch(r"(.*?)(?:\[(-?\d{1,9})\])?", name, re.DOTALL)
+    group, index = parts.groups() if parts else (name, None)
+    rows = [channel for channel in channels if _plain(group) in (_plain(channel.group), "")]
     if not rows:
+        raise InputError(f"it has no {group!r}. {suggest(group, (c.group for c in channels))}")
+    if index is not None and not -len(rows) <= int(index) < len(rows):
+        raise InputError(f"[{index}] is out of range: there are rows 0 to {len(rows) - 1}")
+    return rows if index is None else [rows[int(index)]]
+
+
+def _plain(name: str) -> str:
+    return re.sub(r"[ _]", "", name.lower())
+
+
+def _select(file: str | Path, usual_name: str, raw: str | None) -> list[tuple[str, Channel]]:
+    """Return the channels that are meant, each with a name that tells it from other files'."""
+    channels, (path, selector) = list_channels(file, raw), split_selector(file)
+    long = [channel for channel in channels if channel.length >= _SHORTEST]
+    if not long:
+        raise InputError(f"it holds no array of {_SHORTEST} values or more", str(path))
+    chosen = long if selector[1:] else _obvious(long, usual_name)
+    if not chosen or (len(chosen) > 1 and any(channel.is_segment for channel in chosen)):
+        listed = [f"{c.name} ({c.length} {'complex' if c.is_complex else 'real'})" for c in long]
+        listed[_MOST_LISTED:] = [f"{len(long) - _MOST_LISTED} more"] * (len(long) > _MOST_LISTED)
+        advice = f"Name each that you mean, as in {path.name}:{long[0].name}"
+        raise InputError(f"it holds several: {', '.join(listed)}. {advice}", str(path))
+    return [(f"{path.stem} {channel.name}", channel) for channel in chosen]
+
+
+def _obvious(channels: list[Channel], usual_name: str) -> list[Channel]:
+    if usual := [channel for channel in channels if channel.group == usual_name]:
+        return usual
+    complex_ = [channel for channel in channels if channel.is_complex]
+    candidates = complex_ or channels
+    groups = list(dict.fromkeys(channel.group for channel in candidates))
+    if len({channel.length for channel in candidates}) > 1:
+        return []
+    if complex_:
+        is_pair = len(complex_) == len(groups) == 2
+        return sorted(complex_, key=lambda c: c.group) if is_pair or len(groups) == 1 else []
+    are_rails = all(_CHANNEL.fullmatch(name) or _RAIL.search(name) for name in groups)
+    is_whole = len(channels) in (1, 2, 4) and (len(groups) in (1, 4) or are_rails)
+    return channels if is_whole else []
+
+
+def _paired(
+    named: Sequence[tuple[str, Channel]], *, in_turn: bool
+) -> tuple[tuple[Channel, ...], ...]:
+    """Join real channels into I and Q: by their names if those say so, or else `in_turn`."""
+    channels = [channel for _, channel in named]
+    if not channels:
         raise InputError("name at least one file")
-    if len(lengths := {len(row) for row in rows}) > 1:
-        raise InputError(
-            f"the rows differ in length: {', '.join(map(str, sorted(lengths)))} values"
-        )
-    kinds = {row.dtype.kind == "c" for row in rows}
-    if len(kinds) > 1:
-        raise InputError("some rows are complex and some real; name only those of one kind")
-    samples = np.array(rows)
-    if kinds == {False} and len(rows) in (2, 4):
-        return np.asarray(samples[::2] + 1j * samples[1::2])
-    return samples.astype(np.int8) if samples.dtype.kind == "b" else samples
+    if len(lengths := sorted({channel.length for channel in channels})) > 1:
+        raise InputError(f"the channels differ in length: {', '.join(map(str, lengths))} values")
+    if len({channel.is_complex for channel in channels}) > 1:
+        raise InputError("some channels are complex and some real; name only those of one kind")
+    if channels[0].is_complex or len(channels) % 2:
+        return tuple((channel,) for channel in channels)
+    modes: dict[str, dict[bool, Channel]] = {}
+    for name, channel in named:
+        for rail in list(_RAIL.finditer(name))[-1:]:
+            is_quadrature = rail[0].lower() in ("imag", "im", "q")
+            modes.setdefault(name[: rail.start()] + name[rail.end() :], {})[is_quadrature] = channel
+    if len(modes) * 2 == len(channels) and all(len(rails) == 2 for rails in modes.values()):
+        return tuple((rails[False], rails[True]) for rails in modes.values())
+    pairs = zip(channels[::2], channels[1::2], strict=True)
+    return tuple(pairs) if in_turn else tuple((channel,) for channel in channels)
 
 
-def _rates(arrays: dict[str, Array]) -> list[float]:
-    scalars = {name: array for name, array in arrays.items() if array.size == 1}
-    keys = {name: name.rpartition(".")[2].replace("_", "").lower() for name in scalars}
-    return [float(scalars[name].real) for name, key in keys.items() if key in _RATE_NAMES]
+def _positive(rate: float) -> float:
+    if rate <= 0:
+        raise InputError(f"must be positive, but is {rate:g}")
+    return rate

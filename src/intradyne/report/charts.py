@@ -12,7 +12,7 @@ from intradyne.report.content import Chart, Mark, Series
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
-_MARKERS = "os^DPX<"
+_MARKERS = "os^DPX<*"
 _GREY = "#666666"
 _MOST_MARKERS = 40
 _MOST_KEYS_INSIDE = 5

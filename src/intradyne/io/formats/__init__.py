@@ -1,0 +1,59 @@
+"""One reader for each family of files, chosen by the file's content."""
+
+import re
+from pathlib import Path
+
+from intradyne.core.errors import InputError
+from intradyne.io.channels import Channel
+from intradyne.io.formats import containers, keysight, lecroy, rohde_schwarz, sigmf, tektronix
+from intradyne.io.formats.binary import RAW_SUFFIXES, read_raw
+from intradyne.io.formats.tables import read_table
+
+_SIGNATURES = (
+    (rb"PK\x03\x04", containers.read_npz),
+    (rb"\x93NUMPY", containers.read_npy),
+    (rb"MATLAB \d|.{124}(\x00\x01IM|\x01\x00MI)", containers.read_mat),
+    (rb"\x89HDF", containers.read_hdf5),
+    (rb"AG\d\d", keysight.read_bin),
+    (rb"(\x0f\x0f|\xf0\xf0):WFM#", tektronix.read_wfm),
+    (rb"(?i):WFM[PO]", tektronix.read_isf),
+    (rb".{0,32}WAVEDESC", lecroy.read_trc),
+    (rb".{0,200}(<Database|CPgReferenceCurveAttributes)", rohde_schwarz.read_pair),
+    (rb"(\xef\xbb\xbf)?\s*\{\s*\"", sigmf.read_recording),
+    (rb".{257}ustar", sigmf.read_archive),
+)
+
+
+def read_channels(path: Path, raw: str | None = None) -> list[Channel]:
+    """Return all that a file holds. `raw` is the layout of one that has no header."""
+    try:
+        return _read(header_of(path)) if raw is None else read_raw(path, raw)
+    except OSError as error:
+        other = error.filename and Path(error.filename) != path
+        subject = f"its other half, {Path(error.filename).name}" if other else "it"
+        raise InputError(f"can't read {subject}: {error.strerror}") from None
+
+
+def header_of(path: Path) -> Path:
+    """Return the file that describes this one: itself, unless it is the data of a pair."""
+    if path.suffix == ".sigmf-data":
+        return path.with_suffix(".sigmf-meta")
+    header = path.parent / re.sub(r"(?i)\.wfm(\.bin|\.csv)$", r"\1", path.name)
+    return header if path.suffix.lower() == ".bin" or header.exists() else path
+
+
+def _read(path: Path) -> list[Channel]:
+    with path.open("rb") as file:
+        start = file.read(512)
+    if not start:
+        raise InputError("it is empty")
+    for signature, reader in _SIGNATURES:
+        if re.match(signature, start, re.DOTALL):
+            return reader(path)
+    if path.suffix.lower() in RAW_SUFFIXES:
+        return read_raw(path, RAW_SUFFIXES[path.suffix.lower()])
+    is_wide_text = start.startswith((b"\xff\xfe", b"\xfe\xff")) and b"\0" in start[2:4]
+    if is_wide_text or not re.search(rb"[\x00-\x08\x0e-\x19]", start):
+        return read_table(path)
+    advice = "If it is samples with no header, give their layout, as in --raw int16 or --raw 4xint8"
+    raise InputError(f"its format is not known. {advice}")

@@ -1,0 +1,172 @@
+"""Files of named arrays: NumPy, MATLAB and HDF5, also as Keysight and Tektronix fill them."""
+
+import math
+import re
+import warnings
+import zipfile
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
+from functools import wraps
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+
+from intradyne.core.errors import InputError
+from intradyne.core.signal import Array
+from intradyne.io.channels import MOST_ROWS, Channel, rate_of, segments, time_step
+from intradyne.io.formats.binary import BinaryFile, numbered
+
+_RATES = ("samplerate", "samplingrate", "samplingfrequency", "fs")
+_INTERVALS = ("xinc", "xincrement", "sampleinterval", "spacing", "tinterval", "dt")
+_MOST_COMPRESSION = 1100  # what deflate can reach
+
+
+def _container(read: Callable[[Path], Mapping[str, Any]]) -> Callable[[Path], list[Channel]]:
+    @wraps(read)
+    def channels(path: Path) -> list[Channel]:
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")  # They tell of objects, which are left out.
+                arrays = dict(_numeric(read(path), ""))
+        except (InputError, MemoryError):
+            raise
+        except Exception as error:  # The parsers raise many kinds on damaged files.
+            raise InputError(f"it is cut off or damaged ({error})") from None
+        return _channels(arrays)
+
+    return channels
+
+
+@_container
+def read_npz(path: Path) -> dict[str, Any]:
+    arrays = {}
+    with zipfile.ZipFile(path) as archive:
+        if "xl/workbook.xml" in archive.namelist():
+            raise InputError("it is a spreadsheet; save it as CSV")
+        for member in archive.infolist():
+            if member.filename.endswith(".npy"):
+                with archive.open(member) as file:
+                    size = min(member.file_size, _MOST_COMPRESSION * path.stat().st_size)
+                    if _npy_header(file, size):
+                        file.seek(0)
+                        arrays[member.filename[:-4]] = np.lib.format.read_array(file)
+    return arrays
+
+
+@_container
+def read_npy(path: Path) -> dict[str, Any]:
+    with path.open("rb") as file:
+        is_numeric = _npy_header(file, path.stat().st_size)
+    return {path.stem: np.asarray(np.load(path, mmap_mode="r"))} if is_numeric else {}
+
+
+def _npy_header(file: IO[bytes], size: int) -> bool:
+    """Say whether the array holds numbers. Reading objects would run the file's own code."""
+    npy = np.lib.format
+    is_first = npy.read_magic(file) == (1, 0)
+    shape, _, dtype = (npy.read_array_header_1_0 if is_first else npy.read_array_header_2_0)(file)
+    if not dtype.hasobject and math.prod(shape) * dtype.itemsize > size:
+        raise InputError(f"it is cut off: an array of shape {shape} can't fit in {size} bytes")
+    return not dtype.hasobject
+
+
+@_container
+def read_mat(path: Path) -> dict[str, Any]:
+    from pymatreader import read_mat
+
+    file, at = BinaryFile(path), 128
+    file.order = "<" if file.read(126, 2) == b"IM" else ">"
+    if file.unpack("H", 124) != (0x100,):
+        _datasets(path)
+    else:
+        while at + 8 <= file.size:
+            at += 8 + len(file.array("u1", at + 8, file.unpack("I", at + 4)[0]))
+    return dict(read_mat(str(path)))
+
+
+@_container
+def read_hdf5(path: Path) -> dict[str, Any]:
+    import h5py
+
+    names = _datasets(path)
+    with h5py.File(path) as file:
+        found = {name: file[name][()] for name in names}
+        for name in {"", *names, *(name.rpartition("/")[0] for name in names)}:
+            found |= {f"{name}/{key}": value for key, value in file[name or "/"].attrs.items()}
+    return {name.strip("/").replace("/", "."): value for name, value in found.items()}
+
+
+def _datasets(path: Path) -> list[str]:
+    """Return the names of an HDF5 file's arrays, unless one is larger than the file can hold."""
+    import h5py
+
+    names = []
+
+    def visit(name: str, item: Any) -> None:
+        if isinstance(item, h5py.Dataset):
+            stored = min(item.id.get_storage_size(), path.stat().st_size)
+            if item.external or item.is_virtual or item.nbytes > _MOST_COMPRESSION * stored + 4096:
+                raise InputError(f"it is cut off: {name} of shape {item.shape} is not stored in it")
+            names.append(name)
+
+    with h5py.File(path) as file:
+        file.visititems(visit)
+    return names
+
+
+def _numeric(value: Any, name: str) -> Iterator[tuple[str, Array]]:
+    """Walk through structures and cells, whose members are named `structure.member`."""
+    if isinstance(value, list) and not all(isinstance(x, int | float | complex) for x in value):
+        value = {str(index): item for index, item in enumerate(value)}
+    if isinstance(value, Mapping):
+        for key, item in value.items():
+            if not key.startswith("__"):
+                yield from _numeric(item, f"{name}.{key}" if name else key)
+    elif isinstance(value, np.ndarray | np.generic | list | int | float | complex):
+        array = np.asarray(value).squeeze()
+        if array.dtype.kind in "biufc" and array.size:
+            yield name, array
+
+
+def _channels(arrays: dict[str, Array]) -> list[Channel]:
+    scalars = {_key(name): float(a.real) for name, a in arrays.items() if a.size == 1}
+    named = {
+        name: a for name, a in arrays.items() if re.search(r"(?i)(^|\.)(t|times?|xdata)$", name)
+    }
+    steps = {name: step for name, a in named.items() if a.ndim == 1 and (step := time_step(a))}
+    groups: dict[str, list[Channel]] = {}
+    for name, array in arrays.items():
+        if array.size == 1 or name in steps or array.ndim > 2:
+            continue
+        rate, interval = _nearest(scalars, name, _RATES), _nearest(scalars, name, _INTERVALS)
+        axes = [step for axis, step in steps.items() if len(arrays[axis]) == max(array.shape)]
+        rate = rate_of(1 / rate if rate else interval or (axes[0] if axes else 0))
+        rows = np.atleast_2d(array.T if array.shape[0] > array.shape[-1] else array)
+        # Keysight keeps each channel in a structure, with its segments below it.
+        is_keysight = _nearest(scalars, name, ("yinc",)) is not None
+        group = name.removeprefix("Waveforms.").partition(".")[0] if is_keysight else name
+        if len(rows) > MOST_ROWS or (is_keysight and not re.search(r"Data(\.\d+)?$", name)):
+            continue
+        channels = numbered(group, list(rows), rate)
+        if is_keysight and array.dtype.kind == "i":
+            gain, offset = (_nearest(scalars, name, (key,)) or 0.0 for key in ("yinc", "yorg"))
+            channels = [replace(channel, gain=gain, offset=offset) for channel in channels]
+        earlier = groups.get(group, [])
+        groups[group] = segments(earlier + channels) if is_keysight else channels
+    return [channel for channels in groups.values() for channel in channels]
+
+
+def _key(name: str) -> str:
+    return name.replace("_", "").lower()
+
+
+def _nearest(scalars: dict[str, float], name: str, keys: tuple[str, ...]) -> float | None:
+    """Return such a number from an array's own structure, or the nearest one around it."""
+    steps = _key(name).split(".")
+    for depth in range(len(steps), -1, -1):
+        for key in keys:
+            if (path := ".".join([*steps[:depth], key])) in scalars:
+                return scalars[path]
+    anywhere = {value for path, value in scalars.items() if path.rpartition(".")[2] in keys}
+    return anywhere.pop() if len(anywhere) == 1 and keys == _RATES else None
