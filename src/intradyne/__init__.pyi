@@ -36,6 +36,7 @@ from .dsp import BlindPhaseSearch as BlindPhaseSearch
 from .dsp import CoarseFrequencyOffset as CoarseFrequencyOffset
 from .dsp import ConstellationTransform as ConstellationTransform
 from .dsp import DcRemoval as DcRemoval
+from .dsp import DecisionEqualizer as DecisionEqualizer
 from .dsp import DecisionPhase as DecisionPhase
 from .dsp import Deskew as Deskew
 from .dsp import Dfe as Dfe
@@ -47,6 +48,8 @@ from .dsp import GramSchmidt as GramSchmidt
 from .dsp import Mlsd as Mlsd
 from .dsp import PhaseEstimator as PhaseEstimator
 from .dsp import PhaseLockedLoop as PhaseLockedLoop
+from .dsp import PilotEqualizer as PilotEqualizer
+from .dsp import PilotPhase as PilotPhase
 from .dsp import PrincipalComponentPhase as PrincipalComponentPhase
 from .dsp import Resample as Resample
 from .dsp import TimingRecovery as TimingRecovery
@@ -64,6 +67,7 @@ from .metrics import score as score
 from .metrics import snr_db as snr_db
 from .modulation import Constellation as Constellation
 from .modulation import Nrz as Nrz
+from .modulation import PilotFrame as PilotFrame
 from .modulation import RaisedCosine as RaisedCosine
 from .modulation import RootRaisedCosine as RootRaisedCosine
 from .modulation import prbs as prbs

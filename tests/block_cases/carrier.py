@@ -1,10 +1,32 @@
+from functools import cache
+
 import intradyne as idn
 from tests.block_cases import Case
-from tests.block_cases.coherent import FORMAT, symbols
+from tests.block_cases.coherent import FORMAT, RATE, symbols, waveform
 
 BLOCKS = {"averaging": "block", "window": 48}
+FRAMED = {**FORMAT, **RATE, "frame": {"length": 2000, "preamble": 400, "pilot_spacing": 12}}
+
+
+@cache
+def framed_symbols():
+    channel = [idn.Laser(linewidth=1e6), idn.NoiseLoading(snr_db=20)]
+    return idn.SymbolLink(**FRAMED, symbols=6000, channel=channel).capture().signal.section(700)
+
+
+@cache
+def framed_waveform():
+    channel = [idn.Polarization(), idn.Laser(frequency_offset=1e8), idn.NoiseLoading(snr_db=20)]
+    return idn.CoherentLink(**FRAMED, symbols=4000, channel=channel).capture().signal
+
 
 CASES = [
+    Case(idn.BlindEqualizer(**FORMAT, **RATE, rule="weighted_rde", latency=50), waveform),
+    Case(idn.DecisionEqualizer(**FORMAT, **RATE, real_valued=True, latency=20), framed_waveform),
+    Case(idn.PilotEqualizer(**FRAMED, taps=9, algorithm="rls", start="cold"), framed_waveform),
+    Case(idn.PilotEqualizer(**FRAMED, decisions=False, latency=64), framed_waveform),
+    Case(idn.PilotPhase(**FRAMED), framed_symbols),
+    Case(idn.PilotPhase(**FRAMED, joint=True, window=1), framed_symbols),
     Case(idn.BlindPhaseSearch(**FORMAT, **BLOCKS, test_phases=8, interpolate=True), symbols),
     Case(idn.BlindPhaseSearch(**FORMAT, joint=True, span=0.3, smoothing=9), symbols),
     Case(idn.ConstellationTransform(**FORMAT), symbols),

@@ -6,11 +6,13 @@ from intradyne.dsp.dispersion_fir import DispersionFir
 from intradyne.dsp.equalizer import BlindEqualizer
 from intradyne.dsp.frequency import CoarseFrequencyOffset, FineFrequencyOffset
 from intradyne.dsp.front_end import DcRemoval, Deskew, GramSchmidt
+from intradyne.dsp.locked_equalizers import DecisionEqualizer, PilotEqualizer
 from intradyne.dsp.mlsd import Mlsd
 from intradyne.dsp.pam_equalizers import Dfe, Ffe, Volterra
 from intradyne.dsp.phase import PhaseEstimator
 from intradyne.dsp.phase_loop import PhaseLockedLoop
 from intradyne.dsp.phase_search import BlindPhaseSearch
+from intradyne.dsp.pilot_phase import PilotPhase
 from intradyne.dsp.power_phase import (
     ConstellationTransform,
     PrincipalComponentPhase,
@@ -26,6 +28,7 @@ __all__ = [
     "CoarseFrequencyOffset",
     "ConstellationTransform",
     "DcRemoval",
+    "DecisionEqualizer",
     "DecisionPhase",
     "Deskew",
     "Dfe",
@@ -37,6 +40,8 @@ __all__ = [
     "Mlsd",
     "PhaseEstimator",
     "PhaseLockedLoop",
+    "PilotEqualizer",
+    "PilotPhase",
     "PrincipalComponentPhase",
     "Resample",
     "TimingRecovery",

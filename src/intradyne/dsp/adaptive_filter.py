@@ -1,5 +1,7 @@
 """The one adaptive MIMO filter."""
 
+from typing import Any
+
 import numpy as np
 
 from intradyne import kernels
@@ -20,12 +22,20 @@ class AdaptiveFilter:
         self, modes: int, length: int, stride: int, gain: float, *, conjugates: bool = False
     ) -> None:
         """Start as a plain `gain`, which must bring the input to unit power."""
-        self.stride, self.gain, self._conjugates = stride, gain, conjugates
+        self.stride, self.gain, self.conjugates = stride, gain, conjugates
         self.taps: Array = np.zeros(
             (modes, 2 * modes if conjugates else modes, length), np.complex64
         )
         self.taps[range(modes), range(modes), length // 2] = 1
         self.offsets = np.zeros(modes, np.complex64)
+        self._pending, self._slot = np.zeros((0, 0), np.float32), 0
+
+    def with_conjugates(self) -> "AdaptiveFilter":
+        """Return the same filter, with the conjugates as further inputs."""
+        modes, _, length = self.taps.shape
+        wider = AdaptiveFilter(modes, length, self.stride, self.gain, conjugates=True)
+        wider.taps[:, :modes] = self.taps
+        return wider
 
     def sweep(
         self,
@@ -53,8 +63,13 @@ class AdaptiveFilter:
         self.taps = self.taps[:, :, ::-1]
         return out[:, ::-1]
 
-    def follow(self, rule: ErrorRule, steps: float | Array, block: int) -> Step:
-        """Return the step that filters a stream. `steps` is one size, or one for each tap."""
+    def follow(self, rule: ErrorRule, steps: float | Array, block: int, latency: int = 0) -> Step:
+        """Return the step that filters a stream. `steps` is one size, or one for each tap.
+
+        An update reaches the taps `latency` symbols late, rounded up to whole blocks.
+        """
+        floats = 2 * len(self.taps) * (self.taps[0].size + 7)
+        self._pending = np.zeros((-(-latency // block), floats), np.float32)
         backlog, done, half = Backlog(), 0, self.taps.shape[2] // 2
 
         def step(samples: Array, last: bool) -> Array:
@@ -72,7 +87,9 @@ class AdaptiveFilter:
 
     def check_stable(self, stage: str) -> None:
         if not np.abs(self.taps).max() < 1e3:
-            raise LockError(stage, "the taps diverged; lower the step or the block_size")
+            raise LockError(
+                stage, "the taps diverged; lower the step, the block_size or the latency"
+            )
 
     def _run(
         self,
@@ -94,19 +111,28 @@ class AdaptiveFilter:
         )
         sizes = kernels.compiler.aligned_zeros(width)
         sizes[:used] = np.repeat(np.broadcast_to(steps, length), inputs) * self.gain**2
-        offset_step = float(np.max(steps)) if self._conjugates else 0.0
-        kernels.equalizer.adapt(
-            samples, centre - length // 2, self.stride, self._conjugates, weights, sizes,
-            self.offsets, offset_step, block, rule.radii, rule.targets, rule.scale, out,
+        offset_step = float(np.max(steps)) if self.conjugates else 0.0
+        shared = (
+            samples, centre - length // 2, self.stride, self.conjugates, weights, sizes,
+            self.offsets, offset_step, block, self._pending, self._slot,
         )  # fmt: skip
+        self._adapt(shared, rule, out)
+        self._slot = (self._slot + out.shape[1] // block) % max(len(self._pending), 1)
         with np.errstate(invalid="ignore", over="ignore"):  # Callers look for divergence.
             flat = (weights[:, :, 0] + 1j * weights[:, :, 1]).reshape(outputs, width)[:, :used]
             self.taps = (flat / self.gain).reshape(outputs, length, inputs).transpose(0, 2, 1)
 
+    def _adapt(self, shared: tuple[Any, ...], rule: ErrorRule, out: Array) -> None:
+        arguments: Any = (*shared, rule.radii, rule.targets, rule.scale, out)
+        kernels.equalizer.adapt(*arguments)
 
-def filter_cost(layout: Layout, inputs: int, length: int, stride: int, block: int) -> Cost:
-    """Return the cost of filtering and updating, less that of the error rule."""
+
+def filter_cost(
+    layout: Layout, inputs: int, length: int, stride: int, block: int, updated: float = 1.0
+) -> Cost:
+    """Return the cost of filtering, and of updating on a share of the symbols, less the rule's."""
     taps, symbol_rate = layout.modes * inputs * length, layout.sample_rate / stride
-    per_symbol = 2 * taps * (COMPLEX_MULTIPLY + COMPLEX_ADD) + layout.modes * (2 * MULTIPLY + ADD)
+    products = (1 + updated) * taps * (COMPLEX_MULTIPLY + COMPLEX_ADD)
+    per_symbol = products + updated * layout.modes * (2 * MULTIPLY + ADD)
     held = 2 * taps + 2 * layout.modes * (length + stride * block)
     return per_symbol * symbol_rate + storage(held, (length / 2 / stride + block) / symbol_rate)

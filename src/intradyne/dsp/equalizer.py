@@ -3,31 +3,30 @@
 import math
 from typing import Annotated, Literal
 
-import numpy as np
 from pydantic import Field
 
-from intradyne.core.block import Block, from_link
 from intradyne.core.cost import ADD, COMPARE, MULTIPLY, Cost
 from intradyne.core.errors import InputError, LockError
-from intradyne.core.quantities import Count, Number, OddCount, SymbolRate
+from intradyne.core.quantities import Count
 from intradyne.core.signal import Array, Layout, Signal
 from intradyne.core.stream import Context, Step
-from intradyne.dsp.adaptive_filter import AdaptiveFilter, filter_cost
-from intradyne.dsp.checks import require_length, samples_per_symbol, unit_gain
-from intradyne.dsp.error_rules import ErrorRule, constant_modulus, radius_directed, ring_variance
+from intradyne.dsp.adaptive_filter import AdaptiveFilter
+from intradyne.dsp.butterfly import SMALL_TAP_SHARE, Butterfly, StepSize, step_profile
+from intradyne.dsp.checks import require_length, unit_gain
+from intradyne.dsp.error_rules import (
+    ErrorRule,
+    constant_modulus,
+    nearest_ring,
+    radius_directed,
+    ring_variance,
+)
 from intradyne.dsp.separation import blur, kurtosis, repeated_outputs, separate
-from intradyne.modulation.constellation import Constellation
-
-StepSize = Annotated[Number, Field(ge=0, le=1)]
-Taps = Annotated[OddCount, Field(le=4095)]
-BlockSize = Annotated[Count, Field(le=4096)]
 
 _MOST_RING_SWEEPS = 8
 _TRACKING_STEP = 4e-4
-_SMALL_TAP_SHARE = 0.05
 
 
-class BlindEqualizer(Block):
+class BlindEqualizer(Butterfly):
     """An N×N butterfly that separates the modes and gives one sample per symbol.
 
     It converges with the constant-modulus rule, in sweeps to and fro over the start of the record,
@@ -37,65 +36,46 @@ class BlindEqualizer(Block):
 
     kind = "equalizer"
 
-    constellation: Constellation = from_link()
-    """Its rings are the targets."""
-    symbol_rate: SymbolRate = from_link()
-    """The input has a whole number of samples per symbol."""
-    taps: Taps = 31
-    """In each of the N² filters, one sample apart."""
-    rule: Literal["rde", "cma"] = "rde"
-    """Radius-directed, with rings weighted by their likelihood, or constant-modulus."""
-    step: StepSize | None = None
-    """The tracking step, for unit power. By default it follows the format and each tap's size."""
+    rule: Literal["rde", "hard_rde", "weighted_rde", "cma"] = "rde"
+    """Toward the rings by their likelihood; the nearest ring; the same, with the error scaled by
+    that ring's probability; or one constant modulus."""
     acquisition_step: StepSize | None = None
     """The step of the first sweeps. By default it follows the number of taps."""
     acquisition_symbols: Annotated[Count, Field(ge=256)] | None = None
     """How much of the record the sweeps cover: by default 16384 to 65536, as the format needs."""
-    block_size: BlockSize = 8
-    """Symbols between updates."""
 
     def acquire(self, signal: Signal, context: Context) -> Step:
+        butterfly, rule, share = self.converged(signal)
+        steps = step_profile(butterfly.taps, share) * _TRACKING_STEP
+        return self._track(butterfly, rule, steps, context)
+
+    def converged(self, signal: Signal) -> tuple[AdaptiveFilter, ErrorRule, float]:
+        """Return the filter for the first sample, its rule, and the small taps' share of a step."""
         stride = self._stride(signal.layout)
         require_length(signal, max(16 * self.taps, 256 * stride), "converging")
-        symbols = self.acquisition_symbols or min(max(512 * self.constellation.order, 2**14), 2**16)
-        start = signal.section(0, symbols * stride)
+        count = self.acquisition_symbols or min(max(512 * self.constellation.order, 2**14), 2**16)
+        start = signal.section(0, count * stride)
         butterfly = AdaptiveFilter(signal.modes, self.taps, stride, unit_gain(start, self.label))
-        rule, share = self._converge(butterfly, start.samples)
-        steps = _profile(butterfly.taps, share) * _TRACKING_STEP if self.step is None else self.step
-        follow = butterfly.follow(rule, steps, self.block_size)
-
-        def step(samples: Array, last: bool) -> Array:
-            out = follow(samples, last)
-            butterfly.check_stable(self.label)
-            context.trace("taps", butterfly.taps)
-            return out
-
-        return step
+        fast, block = self.acquisition_step or self._stable_step(signal.modes), self.block_size
+        symbols = separate(butterfly, start.samples, self.constellation, fast, block, self.label)
+        butterfly = butterfly.with_conjugates() if self.real_valued else butterfly
+        return butterfly, *self._sharpen(butterfly, start.samples, symbols, fast)
 
     def output_layout(self, layout: Layout) -> Layout:
         if self.constellation.geometry.is_real and self.constellation.order > 2:
             cause = "a mix of two symbols has a more constant modulus than one of them"
-            raise InputError(f"can't converge blindly on {self.constellation}: {cause}")
-        return Layout(layout.modes, layout.sample_rate / self._stride(layout))
+            advice = "Give the link a frame, and use a pilot_equalizer."
+            raise InputError(f"can't converge blindly on {self.constellation}: {cause}. {advice}")
+        return super().output_layout(layout)
 
     def cost(self, layout: Layout) -> Cost:
-        rings = len(self.constellation.geometry.rings[0]) if self.rule == "rde" else 1
+        rings = len(self.constellation.geometry.rings[0]) if self.rule != "cma" else 1
         error = 4 * MULTIPLY + 2 * ADD + math.ceil(math.log2(rings)) * COMPARE
-        filtering = filter_cost(
-            layout, layout.modes, self.taps, self._stride(layout), self.block_size
-        )
-        return filtering + error * (layout.modes * self.symbol_rate)
+        return self._filter_cost(layout) + error * (layout.modes * self.symbol_rate)
 
-    def _stride(self, layout: Layout) -> int:
-        return samples_per_symbol(layout, self.symbol_rate, range(1, 17))
-
-    def _stable_step(self, modes: int) -> float:
-        return min(0.06 / (modes * self.taps), 0.03 / self.block_size, 1.5e-3)
-
-    def _converge(self, butterfly: AdaptiveFilter, samples: Array) -> tuple[ErrorRule, float]:
-        """Set the taps for the first sample. Return the rule, and the small taps' share."""
-        fast, block = self.acquisition_step or self._stable_step(len(samples)), self.block_size
-        symbols = separate(butterfly, samples, self.constellation, fast, block, self.label)
+    def _sharpen(
+        self, butterfly: AdaptiveFilter, samples: Array, symbols: Array, fast: float
+    ) -> tuple[ErrorRule, float]:
         separated, first_blur = butterfly.taps.copy(), blur(symbols, self.constellation)
         variances = [ring_variance(symbols, self.constellation)]
         # The rings sharpen as the taps improve, which in turn steers the taps better.
@@ -104,18 +84,22 @@ class BlindEqualizer(Block):
             variances.append(ring_variance(symbols, self.constellation))
             if variances[-1] > 0.8 * variances[-2]:
                 break
-        rule, share = self._rule(min(variances)), _SMALL_TAP_SHARE
+        rule, share = self._rule(min(variances)), SMALL_TAP_SHARE
         symbols = self._sweep(butterfly, samples, rule, fast / 5, True)
         if blur(symbols, self.constellation) > 1.3 * first_blur:
             # The small taps are learning a pattern in the data, so they are held still.
             butterfly.taps, share = separated, 0.0
-            symbols = self._sweep(butterfly, samples, rule, _profile(separated, 0) * fast / 5, True)
+            symbols = self._sweep(
+                butterfly, samples, rule, step_profile(separated, 0) * fast / 5, True
+            )
         self._check_lock(symbols)
         return rule, share
 
     def _rule(self, variance: float) -> ErrorRule:
         if self.rule == "cma":
             return constant_modulus(self.constellation)
+        if self.rule != "rde":
+            return nearest_ring(self.constellation, self.rule == "weighted_rde")
         return radius_directed(self.constellation, variance)
 
     def _sweep(
@@ -141,12 +125,3 @@ class BlindEqualizer(Block):
                 "an output still looks like noise. The SNR is too low, the format is wrong, or "
                 f"more dispersion is left than {self.taps} taps span.",
             )
-
-
-def _profile(taps: Array, share: float) -> Array:
-    """Return a step for each tap. Drift moves a tap in proportion to its size, so a small one
-    needs little step, and then adds little noise.
-    """
-    energies = np.sum(np.abs(taps) ** 2, axis=(0, 1))
-    profile: Array = share + (1 - share) * energies / energies.max()
-    return profile

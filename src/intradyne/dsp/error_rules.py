@@ -20,6 +20,8 @@ class ErrorRule:
     scale: float
     radii: Array = field(default_factory=lambda: _NO_RADII)
     targets: Array = field(default_factory=lambda: _NO_TARGETS)
+    boost: float = 1.0
+    """What the points were multiplied by."""
 
 
 @lru_cache(maxsize=32)
@@ -39,6 +41,16 @@ def radius_directed(constellation: Constellation, variance: float) -> ErrorRule:
     return ErrorRule(_cells_per_power(constellation), squared.astype(np.float32))
 
 
+@lru_cache(maxsize=32)
+def nearest_ring(constellation: Constellation, weighted: bool) -> ErrorRule:
+    """The nearest ring. If `weighted`, the error shrinks with that ring's probability."""
+    (radii, priors), scale = constellation.geometry.rings, _cells_per_power(constellation)
+    powers = (np.arange(_RADIUS_CELLS) + 0.5) / scale
+    ring = np.abs(np.sqrt(powers)[:, None] - radii).argmin(axis=1)
+    weights = priors[ring] / priors.max() if weighted else 1
+    return ErrorRule(scale, (powers + weights * (radii[ring] ** 2 - powers)).astype(np.float32))
+
+
 def ring_variance(symbols: Array, constellation: Constellation) -> float:
     """Return the likeliest noise variance of symbols, judged by their radii alone."""
     powers = (symbols.real**2 + symbols.imag**2).ravel()
@@ -50,7 +62,8 @@ def ring_variance(symbols: Array, constellation: Constellation) -> float:
 def decision_directed(constellation: Constellation, boost: float = 1.0) -> ErrorRule:
     """The nearest point, times `boost`, which undoes the shrinking of a least-squares fit."""
     geometry = constellation.geometry
-    return ErrorRule(geometry.table_scale, targets=geometry.nearest_table * np.float32(boost))
+    targets = geometry.nearest_table * np.float32(boost)
+    return ErrorRule(geometry.table_scale, targets=targets, boost=boost)
 
 
 def _cells_per_power(constellation: Constellation) -> float:

@@ -12,8 +12,8 @@ from intradyne.core.quantities import Count, SymbolRate
 from intradyne.core.signal import Array, Layout, Signal
 from intradyne.core.stream import Context, Step
 from intradyne.dsp.adaptive_filter import AdaptiveFilter, filter_cost
+from intradyne.dsp.butterfly import BlockSize, StepSize, Taps
 from intradyne.dsp.checks import require_length, samples_per_symbol, unit_gain
-from intradyne.dsp.equalizer import BlockSize, StepSize, Taps
 from intradyne.dsp.error_rules import ErrorRule, decision_directed
 from intradyne.modulation.constellation import Constellation
 

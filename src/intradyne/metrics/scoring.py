@@ -20,9 +20,21 @@ from intradyne.metrics.reference import reference_labels
 from intradyne.metrics.result import Alignment, Result
 from intradyne.metrics.slips import Turns, find_turns
 from intradyne.modulation.constellation import Constellation
+from intradyne.modulation.differential import decode_differentially
 
 _MOST_UNRELATED = 0.1
 _FRAMED_BLOCK = 256
+
+
+class Coding(NamedTuple):
+    """How a reference's symbols carry data."""
+
+    is_data: Array | None = None
+    """For each symbol of a frame, with which the reference starts. The others aren't scored."""
+    differential: bool = False
+
+
+_PLAIN = Coding()
 
 
 class ScoredLane(NamedTuple):
@@ -46,7 +58,9 @@ class Scoring(NamedTuple):
     @property
     def symbols(self) -> Array:
         """At the constellation's own scale and turn, and real if they have no imaginary part."""
-        rows = np.array([lane.symbols * np.complex64(lane.scale) for lane in self.lanes.values()])
+        lanes = self.lanes.values()
+        count = min(len(lane.symbols) for lane in lanes)  # Pilots may leave a lane one longer.
+        rows = np.array([lane.symbols[:count] * np.complex64(lane.scale) for lane in lanes])
         return rows if rows.imag.any() else np.ascontiguousarray(rows.real)
 
     @property
@@ -90,6 +104,7 @@ def score_record(
     *,
     guard: int = 0,
     names: Sequence[str] = (),
+    coding: Coding = _PLAIN,
 ) -> Scoring:
     """Score (lanes, n) symbols against rows of labels, less `guard` symbols at either end."""
     received = symbol_rows(received[:, guard : received.shape[1] - guard])
@@ -104,7 +119,7 @@ def score_record(
     distinct = len({match.source for match, _ in matches}) == len(matches)
     lanes = {}
     for match, output in matches:
-        lane = _score_lane(received[output], match, reference, constellation)
+        lane = _score_lane(received[output], match, reference, constellation, coding)
         turn = round(-math.degrees(cmath.phase(lane.scale))) % 360
         delay = centred(match.delay + guard, reference.shape[1])
         alignment = Alignment(output, delay, turn, match.conjugated)
@@ -129,30 +144,42 @@ def score_framed(received: Array, labels: Array, constellation: Constellation) -
 
 
 def _score_lane(
-    received: Array, match: Match, reference: Array, constellation: Constellation
+    received: Array, match: Match, reference: Array, constellation: Constellation, coding: Coding
 ) -> ScoredLane:
     received = received.conj() if match.conjugated else received
     labels = match.labels(reference, len(received))
+    if coding.is_data is not None:
+        is_data = np.resize(np.roll(coding.is_data, match.delay), len(received))
+        received, labels = received[is_data], labels[is_data]
     sent = constellation.map(labels)
     turns = find_turns(received, sent, constellation.geometry.symmetry, match.correlation)
     if turns.unrelated > _MOST_UNRELATED or not turns.gain:
         cause = "The receiver lost its lock, or the reference is not the whole repeating pattern."
         raise LockError("alignment", f"only part of the record matches the reference. {cause}")
-    return _counted(received, labels, sent, turns, constellation)
+    return _counted(received, labels, sent, turns, constellation, coding.differential)
 
 
 def _counted(
-    received: Array, labels: Array, sent: Array, turns: Turns, constellation: Constellation
+    received: Array,
+    labels: Array,
+    sent: Array,
+    turns: Turns,
+    constellation: Constellation,
+    differential: bool = False,
 ) -> ScoredLane:
+    def data(points: Array) -> Array:
+        return decode_differentially(points, constellation) if differential else points
+
     count, geometry, scale = len(received), constellation.geometry, 1 / turns.gain
-    decided, edges = geometry.decide(received, scale), np.arange(SEGMENTS + 1) * count // SEGMENTS
+    decided, truth = data(geometry.decide(received, scale)), data(labels)
+    edges = np.arange(SEGMENTS + 1) * count // SEGMENTS
     spans = map(slice, edges.tolist(), edges[1:].tolist())
-    errors = np.array([kernels.decisions.count_errors(decided[at], labels[at]) for at in spans])
+    errors = np.array([kernels.decisions.count_errors(decided[at], truth[at]) for at in spans])
     bit_errors, symbol_errors = errors.sum(axis=0).tolist()
     without_slips = bit_errors
     if turns.slips:
         decided = geometry.decide(turns.undone(received, geometry.symmetry), scale)
-        without_slips = constellation.count_bit_errors(decided, labels)
+        without_slips = constellation.count_bit_errors(data(decided), truth)
     error_energy = kernels.sums.error_energy(floats(received), floats(sent), scale)
     gmi, mi = information_sums(received, scale, labels, constellation, error_energy / count)
     counts = Counts(

@@ -51,7 +51,16 @@ class CoherentLink(SingleCarrierLink, DecodingLink):
         self, capture: Signal, payload: Array | None, dispersion: float | None = None
     ) -> Decoded:
         format_ = self.constellation, self.symbol_rate
-        return decode_coherent(capture, *format_, self.receiver, payload, dispersion, self.pulse)
+        return decode_coherent(
+            capture,
+            *format_,
+            self.receiver,
+            payload,
+            dispersion,
+            self.pulse,
+            self._frame,
+            self.differential,
+        )
 
     def sent_symbols(self, payload: Array) -> Array:
         return self.constellation.map(payload)

@@ -15,8 +15,9 @@ from intradyne.core.signal import Array, Signal
 from intradyne.core.tally import LaneScore, Tally
 from intradyne.dsp import survey
 from intradyne.metrics.result import Result
-from intradyne.metrics.scoring import Scoring, score_record
+from intradyne.metrics.scoring import Coding, Scoring, score_record
 from intradyne.modulation.constellation import Constellation
+from intradyne.modulation.pilots import PilotFrame
 from intradyne.modulation.pulses import Pulse, RootRaisedCosine
 from intradyne.systems.capture_checks import check_rates, usable
 from intradyne.systems.coherent_receiver import edge_symbols
@@ -37,6 +38,8 @@ def decode_coherent(
     reference: Array | None = None,
     dispersion: float | None = None,
     pulse: Pulse | None = None,
+    frame: PilotFrame | None = None,
+    differential: bool = False,
 ) -> Decoded:
     """Receive and score each stretch of data. A dispersion or pulse that is None is estimated."""
     check_rates(capture, symbol_rate, _FEWEST_SYMBOLS)
@@ -59,8 +62,15 @@ def decode_coherent(
         symbol_rate=symbol_rate,
         pulse=pulse,
         dispersion=dispersion,
+        frame=frame,
     )
-    bit_rate = capture.modes * symbol_rate * constellation.information
+    bit_rate = (
+        capture.modes
+        * symbol_rate
+        * constellation.information
+        * (1 - frame.overhead if frame else 1)
+    )
+    coding = Coding(~frame.is_known if frame else None, differential)
     cost = chain.cost(capture.layout, bit_rate)
     guard = edge_symbols(DispersionCurve(dispersion), pulse, symbol_rate)
     stages, scorings = [Stage("capture", longest, {})], []
@@ -68,7 +78,9 @@ def decode_coherent(
         received = chain(stretch, stages=stages if stretch is longest else None)
         if received.length < 2 * guard + _FEWEST_SYMBOLS // 4:
             raise InputError(f"it is too short for this dispersion, which spreads {guard} symbols")
-        scorings.append(score_record(received.samples, reference, constellation, guard=guard))
+        scorings.append(
+            score_record(received.samples, reference, constellation, guard=guard, coding=coding)
+        )
     shown = scorings[[stretch is longest for stretch in stretches].index(True)]
     stages.append(shown.stage(symbol_rate))
     result = Result.of(_joined(scorings), shown.alignments)
@@ -77,7 +89,7 @@ def decode_coherent(
         raise LockError("phase recovery", f"the phase slipped {result.slips} times. {cause}")
     estimates |= _traced(stages) | {"dispersion_ps_nm": dispersion * 1e3}
     symbols = np.concatenate([scoring.symbols for scoring in scorings], axis=1)
-    return Decoded(result, symbols, constellation, estimates, cost, stages, notes)
+    return Decoded(result, symbols, constellation, estimates, cost, stages, notes, differential)
 
 
 def _stretches(capture: Signal, symbol_rate: float) -> tuple[list[Signal], list[str]]:

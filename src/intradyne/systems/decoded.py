@@ -14,6 +14,7 @@ from intradyne.core.signal import Array, Signal
 from intradyne.metrics.likelihood import llrs
 from intradyne.metrics.result import Result
 from intradyne.modulation.constellation import Constellation
+from intradyne.modulation.differential import decode_differentially
 
 
 @dataclass(frozen=True, repr=False)
@@ -30,14 +31,21 @@ class Decoded:
     stages: list[Stage] = field(default_factory=list)
     """The signal after each block."""
     notes: list[str] = field(default_factory=list)
+    differential: bool = False
+    """Whether `bits` are decoded from the moves between quadrants."""
 
     @property
     def bits(self) -> Array:
-        return self.constellation.to_bits(self.constellation.decide(self.symbols))
+        labels = self.constellation.decide(self.symbols)
+        if self.differential:
+            labels = decode_differentially(labels, self.constellation)
+        return self.constellation.to_bits(labels)
 
     @property
     def llrs(self) -> Array:
         """The ln P(0)/P(1) of each of `bits`, at each lane's own SNR."""
+        if self.differential:
+            raise InputError("differentially coded data has hard decisions only")
         lanes = zip(self.symbols, self.result.lanes, strict=True)
         return np.array([llrs(row, self.constellation, lane.snr_db or 0) for row, lane in lanes])
 

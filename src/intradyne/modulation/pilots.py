@@ -1,0 +1,88 @@
+"""Frames of known symbols among the data of a single carrier."""
+
+from functools import lru_cache
+from typing import Annotated, NamedTuple, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from intradyne.core.errors import InputError
+from intradyne.core.model import Model
+from intradyne.core.quantities import Count, Whole
+from intradyne.core.random import RandomStream
+from intradyne.core.signal import Array
+from intradyne.modulation.constellation import Constellation
+
+_FEWEST_KNOWN = 64
+
+
+class Pilots(NamedTuple):
+    """What is known of one frame."""
+
+    positions: Array
+    labels: Array
+    """(modes, positions)."""
+    symbols: Array
+    """(modes, frame length), with zeros in the data's places."""
+
+
+class PilotFrame(Model):
+    """A preamble, and then data with a pilot at regular distances, alike in all modes.
+
+    Known symbols are fixed, pseudo-random points of the constellation's ring nearest to unit
+    power, so blind stages can take them for data. Each mode has its own.
+
+    >>> PilotFrame(length=1024, preamble=0, pilot_spacing=16).overhead
+    0.0625
+    """
+
+    length: Annotated[Count, Field(le=2**24)] | None = None
+    """Symbols in a frame. In a link, by default, a whole trial."""
+    preamble: Annotated[Whole, Field(ge=0)] = 1024
+    """Known symbols in a row at the start of each frame."""
+    pilot_spacing: Annotated[Count, Field(ge=2)] | None = 32
+    """One symbol in so many is a pilot."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.length is not None:
+            if self.preamble > self.length / 2:
+                raise InputError(f"takes over half of a frame of {self.length}", "preamble")
+            if (known := np.count_nonzero(self.is_known)) < _FEWEST_KNOWN:
+                problem = f"holds {known} known symbols, but it takes {_FEWEST_KNOWN} to find it"
+                raise InputError(f"a frame {problem}")
+        return self
+
+    @property
+    def is_known(self) -> Array:
+        """For each symbol of a frame."""
+        if self.length is None:
+            raise InputError("give this parameter: no link supplies it", "frame.length")
+        mask = np.zeros(self.length, bool)
+        mask[: self.preamble] = True
+        if self.pilot_spacing:
+            mask[:: self.pilot_spacing] = True
+        return mask
+
+    @property
+    def overhead(self) -> float:
+        """The fraction of the symbols that carry no data."""
+        return float(self.is_known.mean())
+
+    def pilots(self, constellation: Constellation, modes: int) -> Pilots:
+        return _pilots(self, constellation, modes)
+
+
+@lru_cache(maxsize=8)
+def _pilots(frame: PilotFrame, constellation: Constellation, modes: int) -> Pilots:
+    positions, points = np.flatnonzero(frame.is_known), constellation.points
+    distances = np.abs(np.log(np.abs(points) + 1e-9))
+    fewest = min(2 if constellation.geometry.is_real else 4, len(points))
+    ring = np.flatnonzero(distances < np.sort(distances)[fewest - 1] + 1e-6).astype(np.uint16)
+    streams = (RandomStream().child("pilots").child(mode) for mode in range(modes))
+    labels = np.array([ring[stream.words(len(positions)) % len(ring)] for stream in streams])
+    symbols = np.zeros((modes, len(frame.is_known)), np.complex64)
+    symbols[:, positions] = constellation.map(labels)
+    for array in (positions, labels, symbols):
+        array.flags.writeable = False
+    return Pilots(positions, labels, symbols)
