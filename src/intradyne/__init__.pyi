@@ -56,6 +56,9 @@ from .dsp import TimingRecovery as TimingRecovery
 from .dsp import ViterbiViterbi as ViterbiViterbi
 from .dsp import Volterra as Volterra
 from .dsp import WidelyLinearEqualizer as WidelyLinearEqualizer
+from .hardware import BpsCircuit as BpsCircuit
+from .hardware import PcpeCircuit as PcpeCircuit
+from .hardware import ViterbiCircuit as ViterbiCircuit
 from .io import open_capture as open_capture
 from .io import read_capture as read_capture
 from .io import read_reference as read_reference
@@ -75,12 +78,14 @@ from .study.claims import reproduce as reproduce
 from .study.decode_report import save_decoded as save_decoded
 from .study.decoding import decode as decode
 from .study.execution import load_results as load_results
+from .study.export import write_rtl as write_rtl
 from .study.plugins import load_plugin as load_plugin
 from .study.results import Results as Results
 from .study.search import Search as Search
 from .study.stop import StopRule as StopRule
 from .study.study import Study as Study
 from .study.waveform import generate as generate
+from .study.word_lengths import shorten_words as shorten_words
 from .systems import CoherentLink as CoherentLink
 from .systems import PamLink as PamLink
 from .systems import SymbolLink as SymbolLink

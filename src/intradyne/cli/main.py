@@ -7,7 +7,18 @@ from typing import Annotated
 
 import typer
 
-from intradyne.cli import blocks, cost, decode, example, generate, inspect, report, reproduce, run
+from intradyne.cli import (
+    blocks,
+    cost,
+    decode,
+    example,
+    generate,
+    inspect,
+    report,
+    reproduce,
+    rtl,
+    run,
+)
 from intradyne.cli.console import tell
 from intradyne.core.errors import InputError, IntradyneError, LockError
 from intradyne.core.version import VERSION
@@ -18,7 +29,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for _module in (example, run, report, generate, inspect, decode, cost, reproduce, blocks):
+for _module in (example, run, report, generate, inspect, decode, cost, rtl, reproduce, blocks):
     app.command()(getattr(_module, _module.__name__.rpartition(".")[2]))
 
 

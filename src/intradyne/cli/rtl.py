@@ -1,0 +1,76 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from intradyne.cli import options
+from intradyne.cli.console import emit_json, quiet_output, show, tell
+from intradyne.cli.progress import resumable
+from intradyne.core.errors import InputError
+
+
+def rtl(
+    source: options.StudyName,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="The folder; by default results/NAME-rtl.")
+    ] = None,
+    settings: options.Settings = None,
+    block: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Which circuit, if the link has several.")
+    ] = None,
+    within: Annotated[
+        str | None,
+        typer.Option(
+            metavar="DB", help="First find the cheapest word lengths within this penalty."
+        ),
+    ] = None,
+    words: Annotated[int, typer.Option(metavar="N", help="Clocks of test vectors.")] = 512,
+    synthesis: Annotated[bool, typer.Option(help="Count gates, depth and toggles.")] = True,
+    fpga: Annotated[bool, typer.Option(help="Also synthesise for an FPGA.")] = True,
+    liberty: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="A cell library, for real area.")
+    ] = None,
+    toggle_energy: Annotated[
+        float | None, typer.Option(metavar="FJ", help="Femtojoules per toggle, for pJ/bit.")
+    ] = None,
+    workers: options.Workers = None,
+    plugins: options.Plugins = None,
+    as_json: options.AsJson = False,
+) -> None:
+    """Write a study's circuit as Verilog, with a testbench and a synthesis report."""
+    from intradyne.core.quantities import Quantity
+    from intradyne.hardware.rtl.yosys import require_tools
+    from intradyne.study.export import write_rtl
+    from intradyne.study.word_lengths import shorten_words
+
+    study = options.load_study(source, settings, plugins, swept=False)
+    folder = out or Path(f"{options.default_folder(source)}-rtl")
+    require_tools()
+    link, search = study.link, None
+    if within is not None:
+        with InputError.within("--within"):
+            budget = Quantity("dB").read(within)
+        with resumable(folder) as progress:
+            search = shorten_words(
+                study, budget, folder / "search", block=block, workers=workers, progress=progress
+            )
+        link = search.cheapest.link
+    with quiet_output():
+        made = write_rtl(
+            link,
+            folder,
+            seed=study.seed,
+            block=block,
+            words=words,
+            synthesize=synthesis,
+            fpga=fpga,
+            liberty=liberty,
+            toggle_energy=None if toggle_energy is None else toggle_energy * 1e-15,
+        )
+    made.save(folder, search)
+    if as_json:
+        emit_json(made.to_dict() | ({"word_lengths": search.to_dict()} if search else {}))
+    else:
+        show([*([search.table()] if search else []), *made.tables()])
+    tell(f"Report: {folder / 'report.html'}")
+    tell(f"To check the Verilog, run in {folder}: iverilog -g2012 *.v && vvp a.out")

@@ -1,0 +1,221 @@
+"""A receiver block that is also a circuit."""
+
+from abc import abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Annotated, Any, ClassVar, NamedTuple
+
+import numpy as np
+from pydantic import AfterValidator, Field
+
+from intradyne.core.block import Block
+from intradyne.core.cost import Cost
+from intradyne.core.errors import InputError
+from intradyne.core.quantities import Count, Number, Whole
+from intradyne.core.signal import Array, Layout, Signal, as_complex, floats
+from intradyne.core.stream import Context, Step
+from intradyne.dsp.checks import unit_gain
+from intradyne.hardware.design import Design
+from intradyne.hardware.estimate import operations
+from intradyne.hardware.formats import Format, Overflow, Rounding
+from intradyne.hardware.machine import start
+from intradyne.hardware.monitor import Monitor
+from intradyne.hardware.parts.rounding import Arithmetic
+from intradyne.hardware.pipeline import Pipeline
+from intradyne.hardware.wires import Wire, port
+
+_CHUNK = 1 << 15  # samples, which stay in the cache
+
+
+def _power_of_two(count: int) -> int:
+    if count & (count - 1):
+        below = 1 << count.bit_length() - 1
+        raise InputError(f"must be a power of two: use {below} or {2 * below}")
+    return count
+
+
+def _word_length(bits: int) -> int:
+    if not 2 <= bits <= 24:
+        raise InputError(f"a word has 2 to 24 bits, but this has {bits}")
+    return bits
+
+
+PowerOfTwo = Annotated[Count, AfterValidator(_power_of_two)]
+Bits = Annotated[Whole, AfterValidator(_word_length)]
+"""A word length. The search varies every field whose name ends in `_bits`."""
+
+
+class Built(NamedTuple):
+    outputs: Sequence[Wire]
+    lag: int = 0
+    """Words by which they trail the input."""
+
+
+@dataclass(frozen=True)
+class Placed:
+    """A circuit as its link filled it in, and the signal that it was given there."""
+
+    circuit: "Circuit"
+    signal: Signal
+
+    @property
+    def design(self) -> Design:
+        return self.circuit.design(self.signal.modes)
+
+    def __str__(self) -> str:
+        return f"{self.circuit.lanes} lanes, {Pipeline(self.design).latency} clocks of latency"
+
+
+class Circuit(Block):
+    """Runs bit for bit as its Verilog does, behind an ideal gain control and converter.
+
+    A subclass describes its wires in `describe`. By default each mode has a copy of its own, whose
+    ports are I and Q, and whose output has the input's scale.
+    """
+
+    lanes: Annotated[PowerOfTwo, Field(le=256)] = 8
+    """Symbols in each clock."""
+    input_bits: Bits = 8
+    """Of each rail of a sample."""
+    full_scale: Annotated[Number, Field(ge=0.5, le=64)] = 1.75
+    """Where a rail of the input clips, over the RMS of a mode."""
+    rounding: Rounding = "half_up"
+    """How low bits are dropped: "truncate", "half_up" or "convergent"."""
+    overflow: Overflow = "saturate"
+    """What a value does that outgrows its word: "saturate" or "wrap"."""
+    stage_depth: Annotated[Number, Field(ge=1)] | None = 3
+    """Adders in a row between pipeline registers; "none" registers only the ports."""
+
+    is_real: ClassVar[bool] = False
+    """Whether each rail has a copy of its own."""
+
+    @abstractmethod
+    def describe(self, inputs: Sequence[Wire]) -> Built:
+        """Return the outputs, in the order of `output_ports`."""
+
+    def input_ports(self, modes: int) -> list[str]:
+        return ["in_data"] if self.is_real else ["in_i", "in_q"]
+
+    def output_ports(self, modes: int) -> list[str]:
+        return [name.replace("in", "out", 1) for name in self.input_ports(modes)]
+
+    @property
+    def samples_per_clock(self) -> int:
+        return self.lanes
+
+    @property
+    def input_format(self) -> Format:
+        return Format(self.input_bits, self.input_bits - 1)
+
+    @property
+    def unit(self) -> float:
+        """The word that stands for an amplitude of 1."""
+        return float(2 ** (self.input_bits - 1) / self.full_scale)
+
+    @property
+    def arithmetic(self) -> Arithmetic:
+        return Arithmetic(self.rounding, self.overflow)
+
+    def output_step(self, gain: float) -> float:
+        """Return what the output's lowest bit is worth, given the gain ahead of the input."""
+        return 1 / (gain * self.unit)
+
+    def port_meanings(self, modes: int) -> dict[str, str]:
+        """Return what each port's words stand for."""
+        steps = (
+            (self.input_ports(modes), 1 / self.unit),
+            (self.output_ports(modes), self.output_step(1)),
+        )
+        return {
+            name: f"a step is {step:.6g} of the input's RMS"
+            for names, step in steps
+            for name in names
+        }
+
+    def output_samples(self, rails: Array, is_complex: bool) -> Array:
+        """Return the block's rows, given a row of values for each output port of each copy."""
+        if self.is_real and not is_complex:
+            return rails
+        samples = np.empty((len(rails) // 2, rails.shape[1]), np.complex64)
+        samples.real, samples.imag = rails[0::2], rails[1::2]
+        return samples
+
+    def design(self, modes: int = 1) -> Design:
+        """Return one copy of the circuit."""
+        self.check_filled()
+        return _design(self, modes)
+
+    def words(self, signal: Signal) -> list[Array]:
+        """Return the (clocks, lanes) words at each input port of the first copy."""
+        rails = self._converted(signal.samples, unit_gain(signal, self.label))
+        width, ports = self.samples_per_clock, len(self.input_ports(signal.modes))
+        return list(rails[:ports, : signal.length // width * width].reshape(ports, -1, width))
+
+    def acquire(self, signal: Signal, context: Context) -> Step:
+        design, gain = self.design(signal.modes), unit_gain(signal, self.label)
+        if context.recording:
+            context.trace("circuit", Placed(self, signal))
+        monitor = Monitor(design if context.recording else None)
+        shown, width = list(design.outputs.values()), self.samples_per_clock
+        waiting = self._converted(signal.samples[:, :0], gain)
+        copies = len(waiting) // len(design.inputs)
+        machines = [start(design, [*shown, *monitor.wires]) for _ in range(copies)]
+        step_size, skip = np.float32(self.output_step(gain)), design.lag * shown[0].lanes
+
+        def advance(samples: Array, last: bool) -> Array:
+            nonlocal waiting, skip
+            rails = np.concatenate([waiting, self._converted(samples, gain, monitor)], axis=1)
+            padding = -rails.shape[1] % width if last else 0
+            if last:
+                rails = np.pad(rails, ((0, 0), (0, padding + design.lag * width)))
+            clocks = rails.shape[1] // width
+            waiting, rows = rails[:, clocks * width :], []
+            words = rails[:, : clocks * width].reshape(len(machines), len(design.inputs), -1, width)
+            for machine, inputs in zip(machines, words, strict=True):
+                made = machine.run(list(inputs))
+                monitor.add(made[len(shown) :])
+                rows += [each.ravel() for each in made[: len(shown)]]
+            stop = len(rows[0]) - padding * shown[0].lanes // width
+            values = np.array(rows, np.float32)[:, skip:stop] * step_size
+            skip = max(skip - stop, 0)
+            return self.output_samples(values, signal.is_complex)
+
+        def step(samples: Array, last: bool) -> Array:
+            starts = range(0, max(samples.shape[1], 1), _CHUNK)
+            parts = [advance(samples[:, k : k + _CHUNK], last and k == starts[-1]) for k in starts]
+            for name, node in monitor.ranges.items():
+                context.trace(name, node)
+            return np.concatenate(parts, axis=1)
+
+        return step
+
+    def output_layout(self, layout: Layout) -> Layout:
+        self.design(layout.modes)
+        return layout
+
+    def cost(self, layout: Layout) -> Cost:
+        design = self.design(layout.modes)
+        return operations(design, layout.sample_rate / self.samples_per_clock, self.copies(layout))
+
+    def copies(self, layout: Layout) -> int:
+        """Return how many of the circuit the whole signal takes."""
+        return layout.modes * (1 if self.is_real else 2) // len(self.input_ports(layout.modes))
+
+    def _converted(self, samples: Array, gain: float, monitor: Monitor | None = None) -> Array:
+        if not self.is_real or samples.dtype.kind == "c":
+            pairs = floats(as_complex(samples)).reshape(len(samples), samples.shape[1], 2)
+            samples = pairs.transpose(0, 2, 1).reshape(2 * len(samples), samples.shape[1])
+        exact, form = np.rint(samples * np.float32(gain * self.unit)), self.input_format
+        if monitor:
+            monitor.note("input", exact, form)
+        return np.asarray(np.clip(exact, form.low, form.high), np.int32)
+
+
+@lru_cache(maxsize=64)
+def _design(circuit: Any, modes: int) -> Design:
+    width = circuit.samples_per_clock
+    inputs = [port(name, circuit.input_format, width) for name in circuit.input_ports(modes)]
+    built = circuit.describe(inputs)
+    outputs = dict(zip(circuit.output_ports(modes), built.outputs, strict=True))
+    return Design(inputs, outputs, built.lag, circuit.stage_depth)

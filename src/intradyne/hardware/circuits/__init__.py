@@ -1,0 +1,1 @@
+"""One receiver block for each circuit."""

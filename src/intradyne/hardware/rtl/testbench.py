@@ -1,0 +1,59 @@
+"""A testbench that checks a module against the model's words."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from intradyne.core.errors import InputError
+from intradyne.core.signal import Array
+from intradyne.hardware.design import Design
+from intradyne.hardware.machine import responses
+from intradyne.hardware.pipeline import Pipeline
+from intradyne.hardware.wires import Wire
+
+
+def render(template: str, **values: Any) -> str:
+    environment = Environment(
+        loader=PackageLoader("intradyne.hardware.rtl"),
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        keep_trailing_newline=True,
+    )
+    return environment.get_template(template).render(values)
+
+
+def packed(lanes: Sequence[int] | Array, wire: Wire) -> int:
+    """Return a port's bits: the earliest lane lowest, each in two's complement."""
+    bits = wire.bits
+    return sum((int(word) & (1 << bits) - 1) << lane * bits for lane, word in enumerate(lanes))
+
+
+def widths(wires: Mapping[str, Wire] | Sequence[Wire]) -> dict[str, int]:
+    named = wires if isinstance(wires, Mapping) else {wire.name: wire for wire in wires}
+    return {name: wire.bits * wire.lanes for name, wire in named.items()}
+
+
+def tied_settings(design: Design) -> dict[str, str]:
+    """Return each setting's value as a Verilog number."""
+    return {w.name: f"{w.bits * w.lanes}'h{packed(w.detail, w):x}" for w in design.settings}
+
+
+def testbench(design: Design, inputs: Sequence[Array]) -> dict[str, str]:
+    """Return `tb.v` for the module `dut`, and its vectors, by their file names."""
+    words, latency = len(inputs[0]), Pipeline(design).latency
+    if words < latency + 8:
+        raise InputError(f"{words} words are too few to test a latency of {latency}; give more")
+    checked, expected = words - latency + 1, responses(design, inputs, words)
+    vectors = [(wire.name, wire, rows) for wire, rows in zip(design.inputs, inputs, strict=True)]
+    vectors += [(name, wire, expected[name][:checked]) for name, wire in design.outputs.items()]
+    files = {f"{name}.hex": _hex(rows, wire) for name, wire, rows in vectors}
+    ports = {"inputs": widths(design.inputs), "outputs": widths(design.outputs)}
+    counts = {"words": words, "checked": checked, "latency": latency}
+    return {"tb.v": render("tb.v", **ports, **counts, settings=tied_settings(design)), **files}
+
+
+def _hex(rows: Array, wire: Wire) -> str:
+    digits = -(-wire.bits * wire.lanes // 4)
+    return "".join(f"{packed(row, wire):0{digits}x}\n" for row in rows.tolist())

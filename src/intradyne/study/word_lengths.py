@@ -1,0 +1,167 @@
+"""The search for the cheapest word lengths within a penalty budget."""
+
+import math
+from collections.abc import Callable, Iterator
+from contextlib import closing
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from intradyne.core.errors import InputError
+from intradyne.core.link import Link
+from intradyne.core.model import Model
+from intradyne.hardware.estimate import gates
+from intradyne.report.content import Chart, Mark, Series, Table
+from intradyne.study.execution import execute
+from intradyne.study.paths import changed, locate
+from intradyne.study.placement import find_circuit
+from intradyne.study.runner import Progress
+from intradyne.study.stop import StopRule
+from intradyne.study.study import Study
+from intradyne.study.workers import start_workers
+
+_LEAST_LOSS_DB = 0.002  # less than this, or a gain, is taken for chance
+
+
+class Candidate(NamedTuple):
+    lengths: dict[str, int]
+    gates: float
+    """Estimated, for one copy of the circuit."""
+    penalty_db: float
+    link: Link
+
+
+@dataclass(frozen=True)
+class WordLengths:
+    """What the search tried. All candidates saw the same data and noise."""
+
+    tried: list[Candidate]
+    within_db: float
+
+    @property
+    def cheapest(self) -> Candidate:
+        return next(each for each in self.front if each.penalty_db <= self.within_db)
+
+    @property
+    def front(self) -> list[Candidate]:
+        """Those that no other beats in both gates and penalty, smallest first."""
+        front = list[Candidate]()
+        for each in sorted(self.tried, key=lambda each: (each.gates, each.penalty_db)):
+            if each.penalty_db < (front[-1].penalty_db if front else math.inf):
+                front.append(each)
+        return front
+
+    def table(self) -> Table:
+        best = self.cheapest
+        rows = [
+            [
+                *map(str, c.lengths.values()),
+                f"{c.gates:.0f}",
+                f"{c.penalty_db:.3f}",
+                "yes" * (c is best),
+            ]
+            for c in self.front
+        ]
+        return Table("Word lengths", [*best.lengths, "gates", "penalty (dB)", "chosen"], rows)
+
+    def chart(self) -> Chart:
+        def marks(candidates: list[Candidate]) -> list[Mark]:
+            shown = (c for c in candidates if c.penalty_db < 3 * self.within_db)
+            return [Mark(c.gates / 1e3, c.penalty_db) for c in shown]
+
+        series = [Series("tried", marks(self.tried), True), Series("front", marks(self.front))]
+        titles = "Estimated gate equivalents (thousands)", "Penalty (dB)"
+        return Chart("word-lengths", *titles, series, levels={"budget": self.within_db})
+
+    def to_dict(self) -> dict[str, Any]:
+        def plain(each: Candidate) -> dict[str, Any]:
+            return {**each.lengths, "gates": each.gates, "penalty_db": each.penalty_db}
+
+        return {"cheapest": plain(self.cheapest), "front": [plain(each) for each in self.front]}
+
+
+def shorten_words(
+    study: Study,
+    within_db: float,
+    out: str | Path | None = None,
+    *,
+    block: str | None = None,
+    workers: int | None = None,
+    progress: Callable[[Progress], None] | None = None,
+) -> WordLengths:
+    """Shorten a circuit's words while the link stays within so many dB of theory.
+
+    From the study's own lengths, each step takes the bit that saves most gates for each dB that it
+    loses. That finds a local optimum. The study's sweep is left out. `out` keeps the trials.
+    """
+    study = study.replace(sweep={}, variants={}, search=None)
+    placed, stage = find_circuit(study.link, study.seed, block)
+    place = next(p for p in locate(study.link, f"*.{stage.name}") if isinstance(p.steps[-1], int))
+    folder, tried = None if out is None else Path(out), dict[tuple[int, ...], Candidate]()
+
+    with closing(start_workers(workers, None)) as pool:
+
+        def measure(choices: list[dict[str, int]]) -> list[Candidate]:
+            nonlocal study
+            sizes, variants = {}, {}
+            for lengths in choices:
+                try:
+                    circuit = changed(
+                        placed.circuit, {tuple(k.split(".")): n for k, n in lengths.items()}
+                    )
+                    sizes[str(lengths)] = lengths, gates(circuit.design(placed.signal.modes))
+                except InputError:
+                    continue  # This word is as short as it can be.
+                variants[str(lengths)] = {f"{place}.{k}": bits for k, bits in lengths.items()}
+            if not variants:
+                return []
+            points = execute(study.replace(variants=variants), folder, pool, None, progress)
+            found = []
+            for point, (lengths, size) in zip(points, sizes.values(), strict=True):
+                lost = (
+                    math.inf
+                    if point.penalty_db is None or point.result.unlocked_trials
+                    else point.penalty_db
+                )
+                found.append(Candidate(lengths, size, lost, point.link))
+                if not tried:
+                    study = study.replace(stop=StopRule.exactly(point.result.trials))
+                tried[tuple(lengths.values())] = found[-1]
+            return found
+
+        (current,) = measure([dict(_lengths(placed.circuit))])
+        _check_start(current, within_db)
+        open_words = list(current.lengths)
+        while open_words:
+            now = current.lengths
+            steps = measure([now | {name: now[name] - 1} for name in open_words])
+            steps = [c for c in steps if c.penalty_db <= within_db and c.gates < current.gates]
+            # A word that can't lose a bit now won't be able to once the others have.
+            open_words = [name for name in now if any(c.lengths[name] < now[name] for c in steps)]
+            current = _best_step(current, steps)
+    return WordLengths(list(tried.values()), within_db)
+
+
+def _lengths(model: Model, prefix: str = "") -> Iterator[tuple[str, int]]:
+    for name, value in model:
+        if isinstance(value, Model):
+            yield from _lengths(value, f"{prefix}{name}.")
+        elif name.endswith("_bits") and isinstance(value, int):
+            yield prefix + name, value
+
+
+def _best_step(current: Candidate, steps: list[Candidate]) -> Candidate:
+    def worth(step: Candidate) -> float:
+        loss = max(step.penalty_db - current.penalty_db, _LEAST_LOSS_DB)
+        return (current.gates - step.gates) / loss
+
+    return max(steps, key=worth, default=current)
+
+
+def _check_start(start: Candidate, within_db: float) -> None:
+    if math.isinf(start.penalty_db):
+        cause = "the link must lock, make errors, and have noise that theory knows of"
+        raise InputError(f"the study gives no penalty to search on: {cause}")
+    if start.penalty_db > within_db:
+        found = f"the study's own word lengths lose {start.penalty_db:.2f} dB"
+        raise InputError(f"{found}, over {within_db:g}; lengthen them, or raise the budget")

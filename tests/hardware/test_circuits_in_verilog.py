@@ -1,0 +1,113 @@
+"""Every circuit over random parameters, on a link's samples and on extreme ones."""
+
+import numpy as np
+import pytest
+
+import intradyne as idn
+from intradyne.hardware import Circuit
+from intradyne.hardware.machine import Machine
+from intradyne.hardware.pipeline import Pipeline
+from tests import simulators
+from tests.block_cases.circuits import CASES
+
+SHARED = {
+    "lanes": [1, 2, 4],
+    "input_bits": [6, 7, 10],
+    "rounding": ["truncate", "half_up", "convergent"],
+    "overflow": ["saturate", "wrap"],
+    "stage_depth": [None, 1, 2.5, 6],
+}
+PHASE = {
+    "constellation": ["qpsk", "16qam", "32qam", "64qam"],
+    "phase_bits": [3, 5, 7],
+    "phasor_bits": [4, 9],
+    "block": [4, 12, 16],
+    "fine": [None, {"test_phases": 2, "block": 4}, {"test_phases": 4, "block": 8}],
+}
+CHOICES = {
+    "bps_circuit": PHASE
+    | {
+        "test_phases": [2, 4, 8],
+        "interpolate": [True, False],
+        "rotation": ["shift_add", "multiply"],
+        "coefficient_bits": [3, 6, 11],
+        "distance_bits": [2, 3, 6],
+    },
+    "pcpe_circuit": PHASE
+    | {
+        "square_bits": [6, 12],
+        "vector_bits": [4, 9, 16],
+        "inner_scale": [1, 2, 4],
+        "multi_format": [True, False, False],
+    },
+    "viterbi_circuit": PHASE
+    | {
+        "constellation": ["qpsk", "16qam", "64qam"],
+        "angle_bits": [3, 6],
+        "power_bits": [3, 8],
+        "magnitude_bits": [4, 8],
+        "magnitude": ["one_stage", "two_stage", "cordic"],
+    },
+}
+every_kind = pytest.mark.parametrize("kind", sorted(CHOICES))
+
+
+def drawn(kind, seed):
+    """Return a design, and its input words. Seeds in a row take each parameter's values in turn."""
+    case = next(case for case in CASES if case.block.kind == kind)
+    order, rng = np.random.default_rng(seed // 3), np.random.default_rng(seed)
+    choices = SHARED | CHOICES[kind]
+    fields = {
+        k: values[order.permutation(len(values))[seed % len(values)]]
+        for k, values in choices.items()
+    }
+    if fields.get("multi_format"):
+        fields["fine"] = None
+    circuit, signal = case.block.replace(**fields), case.signal()
+    design, form = circuit.design(signal.modes), circuit.input_format
+    inputs = []
+    for words in circuit.words(signal):
+        shape = (24, words.shape[1])
+        extremes = [np.full(shape, level) for level in (form.low, 0, form.high)]
+        extremes += [
+            rng.choice([form.low, form.high], shape),
+            rng.integers(form.low, form.high, shape),
+        ]
+        inputs.append(np.concatenate([words[:60], *extremes, words[: Pipeline(design).latency]]))
+    return design, inputs
+
+
+def test_no_circuit_is_left_out():
+    assert {kind for kind, cls in Circuit.kinds().items() if cls.is_built_in()} == set(CHOICES)
+
+
+@every_kind
+@pytest.mark.parametrize("seed", range(3))
+def test_the_verilog_equals_the_model(kind, seed, tmp_path):
+    simulators.check(*drawn(kind, seed), tmp_path)
+
+
+@every_kind
+@pytest.mark.parametrize("seed", range(3, 9))
+def test_every_stated_range_holds(kind, seed):
+    # The Verilog takes its widths from these, so a false one would set it apart from the model.
+    design, inputs = drawn(kind, seed)
+    stated = [wire for wire in design.wires if wire.operation == "wrap" and not wire.detail]
+    for wire, values in zip(stated, Machine(design, stated).run(inputs), strict=True):
+        assert wire.low <= values.min() <= values.max() <= wire.high, (wire.part, wire.name)
+
+
+@pytest.mark.parametrize(
+    ("fields", "message"),
+    [
+        ({"input_bits": 1}, "input_bits: a word has 2 to 24 bits"),
+        ({"lanes": 6}, "use 4 or 8"),
+        ({"block": 20}, "block: must be a multiple of the 8 lanes"),
+        ({"fine": {"block": 20}}, "fine.block: must be a multiple"),
+        ({"constellation": "8psk"}, "square or cross QAM"),
+        ({"multi_format": True, "constellation": "256qam"}, "takes one of qpsk, 16qam"),
+    ],
+)
+def test_impossible_parameters_get_advice(fields, message):
+    with pytest.raises(idn.InputError, match=message):
+        idn.PcpeCircuit(**{"constellation": "16qam"} | fields).design()

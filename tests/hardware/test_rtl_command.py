@@ -1,0 +1,124 @@
+import json
+from pathlib import Path
+
+import pytest
+
+import intradyne as idn
+from intradyne.hardware.rtl import yosys
+from tests import simulators
+
+SMALL = {"lanes": 1, "block": 8, "test_phases": 2, "input_bits": 4, "phase_bits": 3}
+SMALL |= {"phasor_bits": 4, "coefficient_bits": 3, "distance_bits": 2}
+FLAGS = [word for name, value in SMALL.items() for word in ("--set", f"{name}={value}")]
+
+
+def cell(name, area, inputs, function, extra=""):
+    pins = "".join(f"pin({pin}) {{ direction : input; }}\n" for pin in inputs)
+    output = f'pin(Y) {{ direction : output; function : "{function}"; }}'
+    return f"cell({name}) {{ area : {area};\n{extra}{pins}{output}\n}}\n"
+
+
+LIBRARY = "".join(
+    [
+        "library(tiny) {\n",
+        cell("BUF", 1, "A", "A"),
+        cell("INV", 1, "A", "!A"),
+        cell("NAND", 2, "AB", "!(A&B)"),
+        cell("NOR", 2, "AB", "!(A|B)"),
+        cell("DFF", 10, "DC", "IQ", 'ff(IQ, IQN) { clocked_on : "C"; next_state : "D"; }\n'),
+        "}\n",
+    ]
+)
+
+
+def test_the_testbench_passes_and_sees_a_broken_circuit(cli):
+    finished = cli("rtl", "bps-circuit", "--out", "rtl", "--no-synthesis", "--words", 100)
+    folder = Path("rtl").resolve()
+    assert finished.status == 0
+    assert "compensate.output" in finished.out
+    assert simulators.simulate(folder).startswith("PASS")
+    assert "PASS" in simulators.simulate(folder, "+vcd")
+    assert "out_valid" in (folder / "activity.vcd").read_text()
+    verilog = (folder / "dut.v").read_text()
+    for right, wrong in [
+        (" < ", " > "),
+        ("if (rst) unwrap", "if (0) unwrap"),
+        ("if (in_valid)", "if (1)"),
+    ]:
+        assert right in verilog
+        (folder / "dut.v").write_text(verilog.replace(right, wrong))
+        assert "FAIL" in simulators.simulate(folder)
+    (folder / "dut.v").write_text(verilog)
+    (folder / "out_q.hex").unlink()
+    assert "FAIL" in simulators.simulate(folder)
+
+
+def test_the_report_counts_gates_fpga_cells_area_and_energy(cli):
+    Path("tiny.lib").write_text(LIBRARY)
+    extras = "--liberty", "tiny.lib", "--toggle-energy", 2, "--json"
+    report = cli("rtl", "bps-circuit", "--out", "rtl", *FLAGS, *extras).json
+    assert report == json.loads(Path("rtl/report.json").read_text())
+    assert report["estimated_gates"] == pytest.approx(report["gates"], rel=0.25)
+    assert 0 < report["toggles_per_bit"] * report["bits_per_clock"] < report["gates"]
+    assert report["picojoules_per_bit"] == pytest.approx(2e-3 * report["toggles_per_bit"], rel=0.01)
+    assert 0 < report["fpga_luts"] < report["gates"]
+    assert 0 < report["fpga_flip_flops"] < 1.2 * report["flip_flops"]
+    cells = [line.split()[0] for line in Path("rtl/mapped/dut.v").read_text().splitlines() if line]
+    areas = {"BUF": 1, "INV": 1, "NAND": 2, "NOR": 2, "DFF": 10}
+    assert report["area"] == sum(areas.get(name, 0) for name in cells)
+
+
+def test_pipelining_and_lanes_move_the_figures(tmp_path):
+    def figures(**changes):
+        receiver = [idn.BpsCircuit(**SMALL | changes)]
+        link = idn.SymbolLink(constellation="qpsk", symbol_rate=1e9, receiver=receiver)
+        return idn.write_rtl(link, tmp_path, words=100, fpga=False).figures
+
+    flat, piped = figures(stage_depth=None), figures(stage_depth=2)
+    assert piped["depth"] < 0.6 * flat["depth"]
+    assert piped["flip_flops"] > 1.5 * flat["flip_flops"]
+    assert piped["latency"] > flat["latency"]
+    assert figures(stage_depth=None, lanes=2)["gates"] > 1.3 * flat["gates"]
+
+
+def test_the_search_finds_lengths_from_which_no_bit_can_go(tmp_path):
+    start = {"input_bits": 7, "phasor_bits": 6, "distance_bits": 3, "coefficient_bits": 5}
+    study = idn.Study.load("bps-circuit").with_settings(start | {"errors": 2000, "phase_bits": 5})
+    study = study.replace(sweep={}).with_settings({"input_bits": 7})
+    search = idn.shorten_words(study, 0.4, tmp_path, workers=1)
+    best = search.cheapest
+    assert best.gates < 0.9 * search.tried[0].gates
+    assert idn.Study(link=best.link, stop=study.stop).run(workers=1)[0].penalty_db <= 0.4
+    assert all(each.penalty_db > 0.4 for each in search.tried if each.gates < best.gates)
+    penalties = [each.penalty_db for each in search.front]
+    assert penalties == sorted(penalties, reverse=True)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (
+            ["bps-circuit", "--set", "link.receiver=[]"],
+            "holds no circuit; put one into its receiver: bps_circuit",
+        ),
+        (["bps-circuit", "--block", "bps"], "Did you mean 'bps_circuit'?"),
+        (["bps-circuit", "--words", 9], "too few to test a latency of"),
+        (["bps-circuit", "--liberty", "absent.lib"], "absent.lib: can't read"),
+        (
+            ["bps-circuit", "--within", "0.01dB", "--workers", 1],
+            "lengthen them, or raise the budget",
+        ),
+        (["bps-circuit", "--set", "input_bits=99"], "2 to 24 bits"),
+    ],
+)
+def test_bad_input(cli, arguments, message):
+    finished = cli("rtl", *arguments)
+    assert finished.status == 2
+    assert message in finished.err
+
+
+def test_a_missing_tool_says_what_to_install(cli, monkeypatch):
+    monkeypatch.setattr(yosys, "find_spec", lambda name: None)
+    finished = cli("rtl", "bps-circuit")
+    assert finished.status == 2
+    assert 'pip install ".[hardware]"' in finished.err
