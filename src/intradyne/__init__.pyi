@@ -2,6 +2,7 @@ from .channel import Adc as Adc
 from .channel import Attenuator as Attenuator
 from .channel import ChirpedModulator as ChirpedModulator
 from .channel import CoherentFrontEnd as CoherentFrontEnd
+from .channel import CoupledCore as CoupledCore
 from .channel import Dac as Dac
 from .channel import Edfa as Edfa
 from .channel import ElectricalFilter as ElectricalFilter
@@ -18,6 +19,7 @@ from .channel import OpticalFilter as OpticalFilter
 from .channel import Photodiode as Photodiode
 from .channel import Polarization as Polarization
 from .channel import Splitter as Splitter
+from .channel import Varying as Varying
 from .channel import Wss as Wss
 from .core.block import Block as Block
 from .core.block import from_link as from_link

@@ -5,6 +5,7 @@ from tests.block_cases import Case
 from tests.block_cases.coherent import FORMAT, RATE, symbols, waveform
 
 BLOCKS = {"averaging": "block", "window": 48}
+SINE = {"course": "sine", "duration": "80 ns"}
 FRAMED = {**FORMAT, **RATE, "frame": {"length": 2000, "preamble": 400, "pilot_spacing": 12}}
 
 
@@ -21,6 +22,10 @@ def framed_waveform():
 
 
 CASES = [
+    Case(idn.CoupledCore(length=1e5, mdl_db=1, drift_rate=1e6), waveform),
+    Case(idn.Varying(block="polarization", parameter="dgd", to="9 ps", at="50 ns"), waveform),
+    Case(idn.Varying(block="iq_modulator", parameter="iq_skew", to="4 ps", **SINE), waveform),
+    Case(idn.Varying(block="laser", parameter="linewidth", to="1 MHz", **SINE), waveform),
     Case(idn.BlindEqualizer(**FORMAT, **RATE, rule="weighted_rde", latency=50), waveform),
     Case(idn.DecisionEqualizer(**FORMAT, **RATE, real_valued=True, latency=20), framed_waveform),
     Case(idn.PilotEqualizer(**FRAMED, taps=9, algorithm="rls", start="cold"), framed_waveform),

@@ -3,6 +3,7 @@
 from intradyne.channel.amplifier import Edfa, GainEqualizer
 from intradyne.channel.attenuators import Attenuator, Splitter
 from intradyne.channel.converters import Adc, Dac
+from intradyne.channel.coupled_core import CoupledCore
 from intradyne.channel.electrical_filter import ElectricalFilter
 from intradyne.channel.fibre import Fibre
 from intradyne.channel.front_end import CoherentFrontEnd
@@ -14,12 +15,14 @@ from intradyne.channel.noise import NoiseLoading
 from intradyne.channel.optical_filters import Interleaver, MeasuredFilter, OpticalFilter, Wss
 from intradyne.channel.photodiode import Photodiode
 from intradyne.channel.polarization import Polarization
+from intradyne.channel.varying import Varying
 
 __all__ = [
     "Adc",
     "Attenuator",
     "ChirpedModulator",
     "CoherentFrontEnd",
+    "CoupledCore",
     "Dac",
     "Edfa",
     "ElectricalFilter",
@@ -36,5 +39,6 @@ __all__ = [
     "Photodiode",
     "Polarization",
     "Splitter",
+    "Varying",
     "Wss",
 ]

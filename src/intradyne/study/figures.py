@@ -33,6 +33,7 @@ def charts(results: "Results") -> list[Chart]:
     """Return the charts that the study calls for, the main one first."""
     study, options = results.study, results.study.report
     names = ["pareto"] * (options.pareto or options.within_db is not None)
+    names += ["timeline"] * options.timeline
     names += ["search"] * bool(study.search and len(results) > 1) + [study.metric]
     names += ["penalty_db"] * (len(results) > 1)
     found = [chart(results, name) for name in names]
@@ -43,6 +44,8 @@ def chart(results: "Results", what: str) -> Chart:
     search = results.study.search
     if what == "pareto":
         return _pareto(results)
+    if what == "timeline":
+        return _timelines(results)
     if what == "penalty_db":
         return _against_sweep(results, "penalty", "SNR penalty (dB)", _penalty)
     if search and what == "search":
@@ -165,6 +168,19 @@ def _levels(results: "Results", name: str) -> dict[str, float]:
     if isinstance(given, str):
         return {given.upper(): FEC_THRESHOLDS[given]} if name.startswith("ber") else {}
     return {} if given is None else {"target": given}
+
+
+def _timelines(results: "Results") -> Chart:
+    series = [
+        Series(
+            results.label(point, without=_fixed(results.points)),
+            list(map(Mark, (1e6 * course.times).tolist(), course.snr_db.tolist())),
+        )
+        for point, course in zip(results, results.timelines, strict=True)
+        if course
+    ]
+    caption = "The first trial of each point."
+    return Chart("timeline", "Time (µs)", "SNR (dB)", series[:_MOST_SERIES], caption=caption)
 
 
 def _pareto(results: "Results") -> Chart:

@@ -3,15 +3,17 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from intradyne.core.errors import InputError, suggest
+from intradyne.core.errors import InputError, LockError, suggest
 from intradyne.core.version import VERSION
 from intradyne.metrics.result import METRICS, Result
+from intradyne.metrics.timeline import Timeline
 from intradyne.study.identity import Identities
 from intradyne.study.point import Point
 from intradyne.study.study import VARIANT, Study
@@ -20,6 +22,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 ALL_LANES = "all"
+_MOST_TIMELINES = 48
 
 
 @dataclass(frozen=True, repr=False)
@@ -50,11 +53,17 @@ class Results:
         return [points[0] for points in good if points]
 
     def plot(self, what: str | None = None, ax: "Axes | None" = None) -> "Axes":
-        """Draw a metric, `penalty_db`, `search` or `pareto`; by default the study's main figure."""
+        """Draw a metric, `penalty_db`, `search`, `pareto` or `timeline`, or the main figure."""
         from intradyne.report.charts import draw
         from intradyne.study import figures
 
-        choices = [*METRICS, "penalty_db", "pareto", *(["search"] if self.study.search else [])]
+        choices = [
+            *METRICS,
+            "penalty_db",
+            "pareto",
+            "timeline",
+            *(["search"] if self.study.search else []),
+        ]
         if what is not None and what not in choices:
             raise InputError(f"can't plot {what!r}. {suggest(what, choices)}")
         if ax is None:
@@ -95,6 +104,8 @@ class Results:
             document["pareto"] = self._indices(self.pareto())
         if options.within_db is not None:
             document["cheapest"] = self._indices(self.cheapest(options.within_db))
+        for point, course in zip(points, self.timelines if options.timeline else (), strict=False):
+            point["recovery_time"] = course and course.recovery_time
         return document | {"points": points}
 
     def rows(self) -> list[dict[str, Any]]:
@@ -139,6 +150,19 @@ class Results:
         from intradyne.study.tables import notes, points_table
 
         return fragment(points_table(self), figures.charts(self)[:1], notes(self))
+
+    @cached_property
+    def timelines(self) -> list[Timeline | None]:
+        """Each point's error against time in its first trial, which is run again for it.
+
+        It is None where the receiver doesn't lock, or the link has no single carrier.
+        """
+        found: list[Timeline | None] = [None] * len(self)
+        for index, point in enumerate(self.points[:_MOST_TIMELINES]):
+            if hasattr(point.link, "timeline") and not point.failure:
+                with suppress(LockError):
+                    found[index] = point.link.timeline(self.study.seed)
+        return found
 
     @cached_property
     def channels(self) -> list[list[Point]]:

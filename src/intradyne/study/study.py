@@ -38,6 +38,8 @@ class ReportOptions(Model):
     """Whether to show the front of penalty against cost."""
     within_db: Decibels | None = None
     """Name the cheapest receiver whose penalty is at most this."""
+    timeline: bool = False
+    """Whether to show SNR against time and the time to recover, in each point's first trial."""
     stages: bool = True
     """Whether the page shows the signal at each stage, which takes one more trial."""
 

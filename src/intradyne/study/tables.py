@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 from intradyne.core.cost import CostTable
 from intradyne.core.units import engineering
 from intradyne.metrics.result import METRICS, Result, rate_text, scientific
+from intradyne.metrics.timeline import Timeline
 from intradyne.report.content import Table
 from intradyne.study.point import Point
 from intradyne.study.search import BEST, Search
@@ -30,6 +31,9 @@ def points_table(results: "Results") -> Table:
     if study.report.pareto:
         front = set(map(id, results.pareto()))
         columns.append(("front", lambda p: "yes" * (id(p) in front)))
+    if study.report.timeline:
+        courses = dict(zip(map(id, results), results.timelines, strict=True))
+        columns.append(("recovery", lambda p: _recovery(courses[id(p)])))
     columns += [
         ("slips", lambda p: str(p.result.slips or "")),
         (
@@ -100,6 +104,12 @@ def notes(results: "Results") -> list[str]:
             for point in cheapest
         ] or [f"No receiver is within {within:g} dB of theory."]
     return found
+
+
+def _recovery(course: Timeline | None) -> str:
+    if course is None:
+        return ""
+    return "never" if course.recovery_time is None else engineering(course.recovery_time, "s", 3)
 
 
 def _parameter_columns(results: "Results") -> list[Column]:

@@ -12,10 +12,11 @@ from intradyne.core.block import Block, Stage
 from intradyne.core.errors import InputError
 from intradyne.core.quantities import Count, SymbolRate, Whole
 from intradyne.core.random import RandomStream
-from intradyne.core.signal import Array, Signal
+from intradyne.core.signal import Array, Signal, as_complex
 from intradyne.core.tally import Tally
 from intradyne.core.units import to_db
 from intradyne.metrics.scoring import Coding, score_record
+from intradyne.metrics.timeline import Timeline, timeline
 from intradyne.modulation.constellation import Constellation
 from intradyne.modulation.differential import encode_differentially, sector_table
 from intradyne.modulation.pilots import PilotFrame
@@ -79,8 +80,19 @@ class SingleCarrierLink(ChainedLink):
             coding=self._coding(self.warm_up),
         )
         if stages is not None:
-            stages.append(scoring.stage(self.symbol_rate))
+            stage, course = scoring.stage(self.symbol_rate), self._timeline(received, payload)
+            stage.traces.update(snr_against_time=course.snr_db, ber_against_time=course.ber)
+            stages.append(stage)
         return scoring.tally
+
+    def timeline(self, seed: int = 0, number: int = 0) -> Timeline:
+        """Return the error against time in a trial, with its warm-up, even if the lock is lost."""
+        signal, payload = self.capture(seed, number)
+        return self._timeline(self.receive(signal), payload)
+
+    def _timeline(self, received: Signal, payload: Array) -> Timeline:
+        format_ = self.constellation, self.symbol_rate
+        return timeline(as_complex(received.samples), payload, *format_, self._guard())
 
     def theory(self) -> IdealReceiver | None:
         budget = self._budget

@@ -1,0 +1,93 @@
+"""The mixing of modes in coupled-core fibre."""
+
+import math
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+
+from intradyne.core.block import Block
+from intradyne.core.errors import InputError
+from intradyne.core.quantities import AngularRate, Count, Decibels, Length, Quantity
+from intradyne.core.signal import Array, Layout, Signal, as_complex
+from intradyne.core.stream import Context
+from intradyne.operators.filtering import mix_modes
+
+_ANGLE_STEP = 5e-3  # between the matrices that a drifting coupling is interpolated from
+_MOST_ENTRIES = 2**24
+
+
+class CoupledCore(Block):
+    """Random coupling, modal delay, mode-dependent loss and drift, among any number of modes.
+
+    Sections with equal statistics follow each other, and each trial draws new ones (the strong
+    coupling model). Loss, amplifiers and chromatic dispersion are alike in all modes, so a `fibre`
+    block gives them. The record is one period of a periodic signal.
+    """
+
+    kind = "coupled_core"
+
+    length: Length
+    """Of the fibre."""
+    modal_dispersion: Annotated[
+        float, Quantity("s/m^0.5", "ps/sqrt(km)", (0, 1e-10)), Field(ge=0)
+    ] = 3e-12 / math.sqrt(1e3)
+    """The RMS width of the power's impulse response, per root of length."""
+    mdl_db: Annotated[Decibels, Field(ge=0, le=20)] = 0.0
+    """The RMS spread of the modes' gains, as sections add up to while it is small. The mean gain
+    is 1."""
+    drift_rate: Annotated[AngularRate, Field(ge=0)] = 0.0
+    """How fast the field at the output turns away from where it was, RMS."""
+    sections: Annotated[Count, Field(le=1000)] = 12
+    """How many model the whole length."""
+
+    def apply(self, signal: Signal, context: Context) -> Array:
+        from scipy import fft
+
+        generator, share = context.random.generator(), 1 / math.sqrt(self.sections)
+        spread = np.linspace(-1, 1, signal.modes)
+        spread /= spread.std()
+        delays = spread * self.modal_dispersion * math.sqrt(self.length) * share
+        frequencies = fft.fftfreq(signal.length, 1 / signal.sample_rate)
+        phasors = as_complex(np.exp(-2j * np.pi * np.outer(delays, frequencies)))
+        drifts = bool(self.drift_rate)
+        samples = as_complex(signal.samples) if drifts else fft.fft(as_complex(signal.samples))
+        for _ in range(self.sections):
+            coupling, loss_axes, drift_axes = (_unitary(signal.modes, generator) for _ in range(3))
+            gains = 10 ** (spread * self.mdl_db * share / 20)
+            coupling = loss_axes * (gains / np.sqrt(np.mean(gains**2))) @ coupling
+            if drifts:
+                paces = spread * self.drift_rate * share / signal.sample_rate
+                spectrum = fft.fft(_drift(samples, coupling, drift_axes, paces), overwrite_x=True)
+                samples = fft.ifft(spectrum * phasors, overwrite_x=True)
+            else:
+                samples = mix_modes(samples, coupling) * phasors
+        return mix_modes(
+            samples if drifts else fft.ifft(samples), _unitary(signal.modes, generator)
+        )
+
+    def output_layout(self, layout: Layout) -> Layout:
+        if layout.modes < 2:
+            raise InputError("needs two modes or more; set the link's modes")
+        if self.drift_rate > 1e-3 * layout.sample_rate:
+            raise InputError("must stay below 0.001 rad per sample", "drift_rate")
+        return layout
+
+
+def _unitary(size: int, generator: np.random.Generator) -> Array:
+    """Return a matrix that is uniform over all unitary ones."""
+    basis, triangle = np.linalg.qr(generator.normal(size=(size, 2 * size)).view(complex))
+    result: Array = basis * np.exp(1j * np.angle(np.diagonal(triangle)))
+    return result
+
+
+def _drift(samples: Array, coupling: Array, axes: Array, paces: Array) -> Array:
+    """Couple the modes, and turn the part along each of the axes by its pace per sample."""
+    step, parts = float(np.abs(paces).max()) / _ANGLE_STEP, []
+    stretch = max(int(_MOST_ENTRIES / coupling.size / step), 1)
+    for first in range(0, samples.shape[1], stretch):
+        part = samples[:, first : first + stretch]
+        times = first + np.arange(int(part.shape[1] * step) + 2) / step
+        turns = axes * np.exp(1j * np.outer(times, paces))[:, None]
+        parts.append(mix_modes(part, turns @ (axes.conj().T @ coupling), 0.0, step))
+    return np.concatenate(parts, axis=1)
