@@ -13,7 +13,9 @@ STILL = {"kind": "polarization", "angle": 0}
 
 
 def test_a_jump_switches_between_two_blocks_with_the_same_draws():
-    signal = idn.CoherentLink(constellation="qpsk", symbol_rate=32e9, symbols=1024).transmission()[0]
+    signal = idn.CoherentLink(constellation="qpsk", symbol_rate=32e9, symbols=1024).transmission()[
+        0
+    ]
     before, after = idn.Polarization(), idn.Polarization(dgd="20 ps")
     event = idn.Varying(block=before, parameter="dgd", to="20 ps", at=499.5 / 64e9, duration=2**-26)
     moved = (np.arange(2048) >= 500) & (np.arange(2048) < 499.5 + 64e9 * 2**-26)
