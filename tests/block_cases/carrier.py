@@ -21,6 +21,12 @@ def framed_waveform():
     return idn.CoherentLink(**FRAMED, symbols=4000, channel=channel).capture().signal
 
 
+@cache
+def open_eye():
+    fields = {"pulse": {"kind": "rc", "roll_off": 0.4}, "channel": [idn.Adc(clock_offset_ppm=50)]}
+    return idn.CoherentLink(**FORMAT, **RATE, symbols=6000, **fields).capture().signal
+
+
 CASES = [
     Case(idn.CoupledCore(length=1e5, mdl_db=1, drift_rate=1e6), waveform),
     Case(idn.Varying(block="polarization", parameter="dgd", to="9 ps", at="50 ns"), waveform),
@@ -30,6 +36,8 @@ CASES = [
     Case(idn.DecisionEqualizer(**FORMAT, **RATE, real_valued=True, latency=20), framed_waveform),
     Case(idn.PilotEqualizer(**FRAMED, taps=9, algorithm="rls", start="cold"), framed_waveform),
     Case(idn.PilotEqualizer(**FRAMED, decisions=False, latency=64), framed_waveform),
+    Case(idn.TimingRecovery(**RATE, detector="gardner"), open_eye),
+    Case(idn.TimingRecovery(**FORMAT, **RATE, detector="mueller_muller"), open_eye),
     Case(idn.PilotPhase(**FRAMED), framed_symbols),
     Case(idn.PilotPhase(**FRAMED, joint=True, window=1), framed_symbols),
     Case(idn.BlindPhaseSearch(**FORMAT, **BLOCKS, test_phases=8, interpolate=True), symbols),

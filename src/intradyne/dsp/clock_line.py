@@ -39,6 +39,8 @@ class Detector:
             spectra[:, :, centre - self.half_width : centre + self.half_width]
             for centre in (BLOCK // 4, 3 * BLOCK // 4)
         )
+        # The power of QAM varies least at the symbols' centres, which turns its line over.
+        lower = -lower if self.on_power else lower
         pairs = (upper[:, None] * lower.conj()).reshape(len(samples) ** 2, *upper.shape[1:])
         return np.swapaxes(pairs, 0, 1)
 

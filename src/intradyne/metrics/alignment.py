@@ -48,6 +48,26 @@ def find_matches(
     return matches
 
 
+def quadrature_delay(lane: Array, match: Match, reference: Array, points: Constellation) -> int:
+    """Return by how many whole symbols a lane's Q rail is behind its I rail.
+
+    On square QAM such a lane is as valid as any, so no blind receiver can take the delay out.
+    """
+    size = min(4 * _PROBE, len(lane)) - 2 * _SAME_DELAY
+    if match.correlation > _SURE or points.geometry.is_real or size < 256:
+        return 0
+    first = (len(lane) - size) // 2
+    sent = points.map(_wrapped(reference[match.source], first - match.delay, size))
+    near = lane[first - _SAME_DELAY : first + size + _SAME_DELAY]
+    peaks = []
+    for rail in (near.real, near.imag):
+        strengths = np.abs(np.correlate(rail, sent))
+        if strengths.max() <= 6 * np.linalg.norm(rail):
+            return 0
+        peaks.append(int(strengths.argmax()))
+    return peaks[1] - peaks[0]
+
+
 def _is_same(first: Match, second: Match, period: int) -> bool:
     apart = abs(centred(first.delay - second.delay, period))
     return first.source == second.source and apart <= _SAME_DELAY

@@ -56,11 +56,15 @@ class Alignment(NamedTuple):
     """In symbols behind the reference."""
     turn_degrees: int
     conjugated: bool
+    quadrature_delay: int = 0
+    """Of Q behind I, in whole symbols."""
 
     def __str__(self) -> str:
         delay = f"{abs(self.delay)} symbols {'late' if self.delay > 0 else 'early'}"
         notes = [f"output {self.output}", delay if self.delay else "in step"]
         notes += ["conjugated"] * self.conjugated
+        if stagger := self.quadrature_delay:
+            notes.append(f"Q {abs(stagger)} symbols {'behind' if stagger > 0 else 'ahead of'} I")
         return ", ".join(notes + [f"turned by {self.turn_degrees}°"] * bool(self.turn_degrees))
 
 

@@ -14,7 +14,7 @@ from intradyne.core.errors import LockError
 from intradyne.core.signal import Array, Signal, floats
 from intradyne.core.tally import SEGMENTS, Counts, LaneScore, Tally
 from intradyne.metrics.aligned import correlate_blocks, symbol_rows
-from intradyne.metrics.alignment import Match, centred, find_matches
+from intradyne.metrics.alignment import Match, centred, find_matches, quadrature_delay
 from intradyne.metrics.likelihood import fit_mixture, information_sums
 from intradyne.metrics.reference import reference_labels
 from intradyne.metrics.result import Alignment, Result
@@ -107,22 +107,31 @@ def score_record(
     coding: Coding = _PLAIN,
 ) -> Scoring:
     """Score (lanes, n) symbols against rows of labels, less `guard` symbols at either end."""
-    received = symbol_rows(received[:, guard : received.shape[1] - guard])
+    whole, scored = received, np.s_[:, guard : received.shape[1] - guard]
+    received = symbol_rows(whole[scored])
     if not math.isfinite(kernels.sums.energy(floats(received).ravel())):
         raise LockError("alignment", "the symbols hold NaN or infinite values")
     names = names or lane_names(max(len(received), 0 if reference is None else len(reference)))
     if reference is None:
         blind = [_score_blindly(row, constellation) for row in received]
         return Scoring(dict(zip(names, blind, strict=True)))
-    found = enumerate(find_matches(received, reference, constellation))
-    matches = sorted(((match, output) for output, match in found if match))
+    found = find_matches(received, reference, constellation)
+    staggers = [
+        quadrature_delay(row, match, reference, constellation) if match else 0
+        for row, match in zip(received, found, strict=True)
+    ]
+    if any(staggers):
+        rows = [r.real + 1j * np.roll(r.imag, -by) for r, by in zip(whole, staggers, strict=True)]
+        received = symbol_rows(np.array(rows)[scored])
+        found = find_matches(received, reference, constellation)
+    matches = sorted((match, output) for output, match in enumerate(found) if match)
     distinct = len({match.source for match, _ in matches}) == len(matches)
     lanes = {}
     for match, output in matches:
         lane = _score_lane(received[output], match, reference, constellation, coding)
         turn = round(-math.degrees(cmath.phase(lane.scale))) % 360
         delay = centred(match.delay + guard, reference.shape[1])
-        alignment = Alignment(output, delay, turn, match.conjugated)
+        alignment = Alignment(output, delay, turn, match.conjugated, staggers[output])
         lanes[names[match.source if distinct else output]] = lane._replace(alignment=alignment)
     return Scoring(lanes)
 

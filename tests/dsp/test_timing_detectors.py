@@ -1,0 +1,55 @@
+import numpy as np
+import pytest
+
+import intradyne as idn
+from intradyne.operators.resampling import Interpolator
+
+DETECTORS = ["spectral", "gardner", "mueller_muller"]
+
+
+def capture(name, roll_off, channel=()):
+    pulse = idn.RaisedCosine(roll_off=roll_off)
+    channel = [*channel, idn.NoiseLoading(snr_db=28)]
+    link = idn.CoherentLink(
+        constellation=name, symbol_rate=32e9, pulse=pulse, channel=channel, frame={},
+        receiver=[idn.PilotEqualizer()],
+    )  # fmt: skip
+    return link.capture().signal
+
+
+def timing(name, detector):
+    return idn.TimingRecovery(
+        constellation=name, symbol_rate=32e9, detector=detector, loop_symbols=4096
+    )
+
+
+@pytest.mark.parametrize("name", ["16qam", "pam4"])
+@pytest.mark.parametrize("detector", DETECTORS)
+def test_it_follows_a_clock_that_is_off_and_then_wanders(detector, name):
+    signal = capture(name, 0.3, [idn.Laser(linewidth=1e5)] * (name == "16qam"))
+    samples = signal.samples if name == "16qam" else signal.samples.real
+    index = np.arange(signal.length - 64)
+    late = 0.3 + 1e-4 * index + 0.6 * np.maximum(index / len(index) - 0.5, 0) ** 2 * 4
+    stage = timing(name, detector).run(
+        signal.with_samples(Interpolator(32).at(samples, index + late))
+    )
+    error = stage.traces["timing_offset"] + late[::512][: len(stage.traces["timing_offset"])] / 2
+    # Unfollowed, the wander would end at 0.3 symbols.
+    assert np.abs(error - np.round(error))[16:-2].max() < 0.04
+
+
+def test_only_gardners_detector_needs_a_roll_off():
+    signal = capture("qpsk", 0.001)
+    for detector in ("spectral", "mueller_muller"):
+        assert np.abs(timing("qpsk", detector).run(signal).traces["timing_offset"]).max() < 0.05
+    with pytest.raises(idn.LockError, match="little roll-off"):
+        timing("qpsk", "gardner")(signal)
+
+
+def test_half_a_symbol_of_dgd_blinds_gardners_detector():
+    signal = capture("qpsk", 0.3, [idn.Polarization(dgd=0.5 / 32e9)])
+    assert timing("qpsk", "spectral").run(signal).traces["clock_offset_ppm"] == pytest.approx(
+        0, abs=2
+    )
+    with pytest.raises(idn.LockError, match="PMD"):
+        timing("qpsk", "gardner")(signal)
