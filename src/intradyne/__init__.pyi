@@ -54,6 +54,7 @@ from .dsp import PilotEqualizer as PilotEqualizer
 from .dsp import PilotPhase as PilotPhase
 from .dsp import PrincipalComponentPhase as PrincipalComponentPhase
 from .dsp import Resample as Resample
+from .dsp import Rewire as Rewire
 from .dsp import TimingRecovery as TimingRecovery
 from .dsp import ViterbiViterbi as ViterbiViterbi
 from .dsp import Volterra as Volterra

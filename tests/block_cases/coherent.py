@@ -41,6 +41,7 @@ CASES = [
     Case(idn.DcRemoval(), waveform),
     Case(idn.DecisionPhase(**FORMAT), symbols),
     Case(idn.Deskew(iq_skew=(2e-12, -3e-12)), waveform),
+    Case(idn.Rewire(order=(0, 2, 3, 1)), waveform),
     Case(idn.DispersionCompensation(dispersion="1700 ps/nm", pulse="rrc", **RATE), waveform),
     Case(idn.FineFrequencyOffset(**FORMAT), symbols),
     Case(idn.GramSchmidt(), waveform),

@@ -1,31 +1,54 @@
+from contextlib import closing
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from intradyne.cli import options
-from intradyne.cli.console import emit_json, show, tell
+from intradyne.cli.console import emit_json, quiet_output, show, tell
+from intradyne.cli.progress import resumable
+from intradyne.cli.run import present
 from intradyne.core.errors import InputError, LockError
+
+if TYPE_CHECKING:
+    from intradyne.lab.capture_link import CaptureLink
+
+_STUDY_TABLES = ("sweep", "variants", "search", "report")
+_MOST_TRACES = 4
 
 
 def decode(
     files: Annotated[
-        list[str], typer.Argument(metavar="FILE...", help="A .npz or .mat file, or FILE:NAME[k].")
+        list[str],
+        typer.Argument(
+            metavar="FILE...",
+            help="A capture's files, FILE:NAME[k], or a folder or pattern of many.",
+        ),
     ],
     study: Annotated[
         str | None,
-        typer.Option("--study", metavar="STUDY", help="The study whose waveform was captured."),
+        typer.Option("--study", metavar="STUDY", help="What generate played, or decode saved."),
     ] = None,
     constellation: Annotated[str | None, typer.Option(metavar="C", help="As in 16qam.")] = None,
     symbol_rate: Annotated[str | None, typer.Option(metavar="R", help="As in 32GBd.")] = None,
     sample_rate: Annotated[
         str | None, typer.Option(metavar="R", help="As in 80GS/s, if the file doesn't hold it.")
     ] = None,
-    dispersion: Annotated[
-        str | None, typer.Option(metavar="D", help="As in 13600ps/nm; by default estimated.")
-    ] = None,
+    dispersion: Annotated[str | None, typer.Option(metavar="D", help="As in 13600ps/nm.")] = None,
     reference: Annotated[
-        list[str] | None, typer.Option(metavar="FILE", help="The sent symbols, to count errors.")
+        list[str] | None,
+        typer.Option(
+            metavar="FILE", help="The symbols, indices or bits that were sent, or prbs15."
+        ),
+    ] = None,
+    labelling: Annotated[
+        str | None,
+        typer.Option(metavar="L", help="Of those bits: gray, natural, interleaved, or a file."),
+    ] = None,
+    raw: options.Raw = None,
+    each: Annotated[
+        bool | None,
+        typer.Option("--each/--together", help="Whether several files are a capture each."),
     ] = None,
     out: options.Out = None,
     save: Annotated[
@@ -33,40 +56,101 @@ def decode(
         typer.Option(metavar="WHAT", help="Put symbols, bits or llrs into decoded.npz."),
     ] = None,
     settings: options.Settings = None,
+    workers: options.Workers = None,
     plugins: options.Plugins = None,
+    with_report: options.WithReport = True,
     as_json: options.AsJson = False,
 ) -> None:
-    """Recover the data of a capture."""
+    """Recover the data of a capture, finding what isn't given, and diagnose the set-up."""
     from intradyne.core import units
-    from intradyne.io import read_capture, read_reference
+    from intradyne.io.captures import is_pattern, split_selector
     from intradyne.study import decode_report, decoding
+    from intradyne.study.files import parse_setting
 
     arrays = [name.strip() for names in save or () for name in names.split(",")]
     decode_report.check_arrays(arrays)
-    capture = read_capture(*files, sample_rate=sample_rate)
-    if not study and (settings or plugins):
-        raise InputError("--set and --plugin change a study's receiver, so they need --study")
-    loaded = options.load_study(study, settings, plugins, swept=False) if study else None
     with InputError.within("--dispersion"):
         # In SI units a bare 13.6 is 13600 ps/nm, which nobody who types it can be assumed to mean.
         if dispersion and (parts := units.split(dispersion))[0] and not parts[1]:
             raise InputError(f"give its unit, as in {dispersion}ps/nm")
+    options.load_plugins(plugins)
+    tables = {s: None for s in settings or () if parse_setting(s)[0].split(".")[0] in _STUDY_TABLES}
+    plain = [setting for setting in settings or () if setting not in tables]
+    loaded = options.load_study(study, plain, None, swept=False) if study else None
+    changes, seed = dict(map(parse_setting, [] if loaded else plain)), loaded.seed if loaded else 0
+    given = {"constellation": constellation, "symbol_rate": symbol_rate, "dispersion": dispersion}
+    given |= {"sample_rate": sample_rate, "labelling": labelling, "raw": raw}
+    link = decoding.capture_link(loaded, given | {"files": files, "reference": reference or None})
+    folder = out or options.default_folder(files[0])
+    if each is None:
+        each = any(is_pattern(f) or split_selector(f)[0].is_dir() for f in files) or _are_many(link)
+    if each:
+        if arrays or tables:
+            raise InputError("--save and sweeps take one capture, not a folder of them")
+        _decode_many(link, seed, changes, folder, workers, with_report, as_json)
+        return
     try:
-        decoded = decoding.decode(
-            capture,
-            loaded,
-            constellation=constellation,
-            symbol_rate=symbol_rate,
-            dispersion=dispersion,
-            reference=read_reference(*reference) if reference else None,
-        )
+        with quiet_output():
+            decoded = decoding.decode_files(link, seed, changes)
     except LockError as error:
         if as_json:
-            emit_json({"locked": False, "ber": None, "stage": error.stage, "cause": error.cause})
+            emit_json(decode_report.failure_record(error))
         raise
+    title = split_selector(files[0])[0].name
+    if tables:
+        swept = decoding.capture_study(decoded, seed, title).with_settings(
+            dict(map(parse_setting, tables))
+        )
+        with resumable(folder) as progress:
+            results = swept.run(folder, workers=workers, progress=progress)
+        present(results, folder if with_report else None, as_json)
+        return
     if as_json:
         emit_json(decoded.to_dict())
     else:
         show(decode_report.decoded_tables(decoded), decode_report.decoded_notes(decoded))
-    folder, title = out or options.default_folder(files[0]), Path(files[0]).name
-    tell(f"Report: {decode_report.save_decoded(decoded, folder, arrays=arrays, title=title)}")
+    if with_report:
+        page = decode_report.save_decoded(decoded, folder, arrays=arrays, title=title, seed=seed)
+        tell(f"Report: {page}")
+    elif arrays:
+        decode_report.save_arrays(decoded, folder, arrays)
+
+
+def _are_many(link: "CaptureLink") -> bool:
+    """Say whether files, as a shell expands a pattern, are too much to be one capture's traces."""
+    from intradyne.io.captures import open_capture
+
+    if not 1 < len(link.files) <= _MOST_TRACES:
+        return len(link.files) > _MOST_TRACES
+    first = open_capture(link.files[0], sample_rate=1e9, raw=link.raw)
+    return len(link.files) * first.modes * (1 + first.is_complex) not in (2, _MOST_TRACES)
+
+
+def _decode_many(
+    link: "CaptureLink",
+    seed: int,
+    changes: dict[str, Any],
+    folder: Path,
+    workers: int | None,
+    with_report: bool,
+    as_json: bool,
+) -> None:
+    from intradyne.io.folders import list_captures
+    from intradyne.study.batch import decode_many
+    from intradyne.study.workers import start_workers
+
+    links = [link.replace(files=files) for files in list_captures(link.files, link.reference)]
+    link.read_reference(seed)  # A bad one is refused once, not for every capture.
+    with resumable(folder) as progress, closing(start_workers(workers, None)) as pool:
+        batch = decode_many(links, seed, changes, folder, pool, progress)
+    if batch.decoded_now < len(links):
+        tell(f"{len(links) - batch.decoded_now} of {len(links)} captures were already in {folder}.")
+    if as_json:
+        emit_json(batch.to_dict())
+    else:
+        show([batch.table()], batch.notes())
+    if with_report:
+        tell(f"Report: {batch.save(folder, link.files[0])}")
+    if not any(record["locked"] for record in batch.records):
+        tell(f"No capture locked. {batch.notes()[0]}")
+        raise typer.Exit(3 if any("stage" in record for record in batch.records) else 2)

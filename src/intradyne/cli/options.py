@@ -33,6 +33,9 @@ Raw = Annotated[
     str | None,
     typer.Option(metavar="LAYOUT", help="Of a file with no header, as in int16 or 4xint8."),
 ]
+WithReport = Annotated[
+    bool, typer.Option("--report/--no-report", help="Write the page, figures and CSV.")
+]
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON document instead of tables.")]
 Out = Annotated[
     Path | None,
@@ -66,4 +69,5 @@ def load_study(
 
 def default_folder(source: str) -> Path:
     """Return the folder named after a file, less any `:NAME` that follows it."""
-    return Path("results", re.sub(r"[^\w.-]", "_", Path(Path(source).name.partition(":")[0]).stem))
+    stem = re.sub(r"[^\w.-]", "_", Path(Path(source).name.partition(":")[0]).stem)
+    return Path("results", stem.strip("._") or "captures")

@@ -23,9 +23,7 @@ def run(
         str | None, typer.Option(metavar="K/N", help="Do share K of N; a plain run merges them.")
     ] = None,
     plugins: options.Plugins = None,
-    with_report: Annotated[
-        bool, typer.Option("--report/--no-report", help="Write the page, figures and CSV.")
-    ] = True,
+    with_report: options.WithReport = True,
     as_json: options.AsJson = False,
 ) -> None:
     """Simulate a study. A second run into the same folder resumes."""
@@ -51,7 +49,7 @@ def run(
     if failure:
         raise failure
     causes = [cause for point in results for cause in point.result.lock_failures]
-    if causes and not any(point.result.bits for point in results):
+    if causes and not any(point.result.symbols for point in results):
         tell(f"No trial locked. {causes[0]}")
         raise typer.Exit(3)
 

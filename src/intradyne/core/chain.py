@@ -1,7 +1,7 @@
 """Blocks in a row."""
 
 from collections import Counter
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from functools import lru_cache
 from typing import Any
 
@@ -10,7 +10,7 @@ from intradyne.core.cost import CostTable
 from intradyne.core.errors import InputError
 from intradyne.core.random import RandomStream
 from intradyne.core.signal import Layout, Signal
-from intradyne.core.stream import Context
+from intradyne.core.stream import Context, Stream
 
 
 class Chain:
@@ -39,12 +39,32 @@ class Chain:
         stages: list[Stage] | None = None,
     ) -> Signal:
         """Run every block. If `stages` is given, append each one's output and traces to it."""
-        for label, block in self.blocks.items():
-            context = Context((random or RandomStream()).child(label), stages is not None)
-            signal = block.stream(signal, context).process(signal, last=True)
-            if stages is not None:
-                stages.append(Stage(label, signal, context.traces))
-        return signal
+        return self.stream(random, stages)(signal, True)
+
+    def stream(
+        self, random: RandomStream | None = None, stages: list[Stage] | None = None
+    ) -> Callable[[Signal, bool], Signal]:
+        """Return what takes a chunk and whether it is the last, and gives the output now complete.
+
+        Each block acquires on the first samples that reach it, and `stages` gets its first output.
+        """
+        streams: dict[str, tuple[Stream, Context]] = {}
+
+        def process(signal: Signal, last: bool) -> Signal:
+            for label, block in self.blocks.items():
+                if label not in streams:
+                    if not (signal.length or last):
+                        break
+                    context = Context((random or RandomStream()).child(label), stages is not None)
+                    streams[label] = block.stream(signal, context), context
+                stream, context = streams[label]
+                signal = stream.process(signal, last=last)
+                if stages is not None and context.recording and (signal.length or last):
+                    stages.append(Stage(label, signal, context.traces))
+                    context.recording = False
+            return signal
+
+        return process
 
     def layouts(self, layout: Layout) -> list[Layout]:
         """Return each block's input layout and then the output's, or refuse what can't run."""

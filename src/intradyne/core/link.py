@@ -41,6 +41,8 @@ class Link(Component):
 
     receiver_fields: ClassVar[frozenset[str]] = frozenset({"receiver"})
     """Links that differ only in these fields can share one propagation."""
+    is_recorded: ClassVar[bool] = False
+    """Whether every trial would be the same, so that a study runs only one."""
 
     @abstractmethod
     def transmit(self, random: RandomStream, stages: list[Stage] | None = None) -> Transmission:
@@ -67,6 +69,10 @@ class Link(Component):
     def theory(self) -> Theory | None:
         """Return the ideal receiver, if a closed form gives one."""
         return None
+
+    def fingerprint(self) -> str:
+        """Return a digest of the files that results depend on, if any."""
+        return ""
 
     def transmission(
         self, seed: int = 0, number: int = 0, stages: list[Stage] | None = None

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -103,6 +103,20 @@ class Signal:
         return (
             f"Signal({self.modes} x {self.length} {kind}, {engineering(self.sample_rate, 'S/s')})"
         )
+
+
+class Recording(Protocol):
+    """A Signal, or one too long to hold, whose sections are read when they are asked for."""
+
+    @property
+    def length(self) -> int: ...
+    @property
+    def sample_rate(self) -> float: ...
+    @property
+    def layout(self) -> Layout: ...
+    @property
+    def is_complex(self) -> bool: ...
+    def section(self, start: int, stop: int | None = None) -> Signal: ...
 
 
 def floats(samples: Array) -> Array:

@@ -19,6 +19,7 @@ from intradyne.dsp.power_phase import (
     ViterbiViterbi,
 )
 from intradyne.dsp.resample import Resample
+from intradyne.dsp.rewire import Rewire
 from intradyne.dsp.timing import TimingRecovery
 from intradyne.dsp.widely_linear import WidelyLinearEqualizer
 
@@ -44,6 +45,7 @@ __all__ = [
     "PilotPhase",
     "PrincipalComponentPhase",
     "Resample",
+    "Rewire",
     "TimingRecovery",
     "ViterbiViterbi",
     "Volterra",

@@ -1,29 +1,29 @@
-"""What can be read off a capture before it is received: its tones, roll-off and dispersion."""
+"""What can be read off a capture before it is received: its tones, and the band that it fills."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from intradyne.core.constants import DEFAULT_WAVELENGTH, SPEED_OF_LIGHT
-from intradyne.core.signal import Array, Signal
-from intradyne.operators.spectra import block_spectra, peak_position, power_spectrum
+from intradyne.core.errors import LockError
+from intradyne.core.signal import Array, Recording, Signal
+from intradyne.operators.spectra import block_spectra, power_spectrum, running_median
 
 _TONE_SHARE = 0.4  # of a block's power, in its four strongest bins
 _SILENCE = 0.05  # of a typical block's power
 _BLOCKS_AT_ONCE = 1024
-_MOST_CLOCK_OFFSET = 300e-6
-_MOST_DISPERSION = 100.0  # s/m
-_FALSE_ALARM = 1e-4
 
 
-def data_stretches(signal: Signal, symbol_rate: float) -> list[tuple[int, int]]:
+def data_stretches(signal: Recording, symbol_rate: float) -> list[tuple[int, int]]:
     """Return the (start, stop) of each stretch that is neither a tone nor silence."""
     size = 128 * 2 ** max(round(math.log2(signal.sample_rate / symbol_rate)), 1)
-    steady = signal.samples[:, : 2**20].mean(axis=1, keepdims=True)
+    steady = signal.section(0, 2**20).samples.mean(axis=1, keepdims=True)
     totals, peaks = [], []
     for start in range(0, signal.length - size + 1, size * _BLOCKS_AT_ONCE):
-        samples = signal.samples[:, start : start + size * _BLOCKS_AT_ONCE] - steady
-        powers = (np.abs(block_spectra(samples, size, 0.1)) ** 2).sum(axis=0)
+        section = signal.section(start, start + size * _BLOCKS_AT_ONCE)
+        if not section.is_finite:
+            raise LockError("input", f"there are NaN or infinite samples after the first {start}")
+        powers = (np.abs(block_spectra(section.samples - steady, size, 0.1)) ** 2).sum(axis=0)
         totals.append(powers.sum(axis=1))
         peaks.append(np.partition(powers, -4, axis=1)[:, -4:].sum(axis=1))
     if not totals:
@@ -37,52 +37,53 @@ def data_stretches(signal: Signal, symbol_rate: float) -> list[tuple[int, int]]:
     return list(zip(edges[::2].tolist(), edges[1::2].tolist(), strict=True))
 
 
-def estimate_roll_off(centred: Signal, symbol_rate: float) -> float:
-    """Fit a raised cosine on a noise floor to the spectrum of a signal with no frequency offset."""
-    size = min(128 * 2 ** math.ceil(math.log2(centred.sample_rate / symbol_rate)), centred.length)
-    spectrum = power_spectrum(centred.samples[:, : 1024 * size], size)
-    distances = np.abs(np.fft.fftfreq(size, symbol_rate / centred.sample_rate))
-    near = (distances < 1.05) & (distances > 0.02)
-    spectrum, distances = spectrum[near] / np.median(spectrum[distances < 0.3]), distances[near]
-    # The root of the spectrum is fitted, so that neither the band nor the floor has all the say.
-    roll_offs = np.linspace(0.02, 1, 50)[:, None, None]
-    floors = np.geomspace(1e-4, 2, 40)[:, None]
-    edges = np.clip((distances - 0.5) / roll_offs, -0.5, 0.5)
-    models = np.sqrt(0.5 - 0.5 * np.sin(np.pi * edges) + floors)
-    fits = (models @ np.sqrt(spectrum)) ** 2 / np.sum(models**2, axis=2)
-    return round(float(roll_offs.ravel()[np.argmax(fits.max(axis=1))]), 2)
+class Band(NamedTuple):
+    centre: float
+    symbol_rate: float
+    """Where the spectrum is down by half, which a narrow channel brings below the true rate."""
+    roll_off: float
 
 
-def estimate_dispersion(centred: Signal, symbol_rate: float, roll_off: float) -> float | None:
-    """Return the accumulated dispersion, or None if the spectrum's edges don't reveal it.
+def fit_band(signal: Signal, symbol_rate: float | None = None) -> Band:
+    """Fit a raised cosine on a noise floor to the spectrum, with its width given or free."""
+    size = min(2048, 1 << signal.length.bit_length() - 5)
+    samples = signal.samples[:, : 256 * size] / np.float32(math.sqrt(signal.power))
+    spectrum = running_median(power_spectrum(samples, size, 0.5), 7)  # It takes out spurs.
+    places = np.fft.fftfreq(size)
+    smooth = running_median(spectrum, size // 128 | 1)
+    top, floor = float(np.sort(smooth)[-4]), float(np.quantile(smooth, 0.02))
+    inside = smooth > (0.7 * top + floor) / 2
+    centre = float(np.angle(np.sum(np.exp(2j * np.pi * places[inside])))) / (2 * np.pi)
+    width = symbol_rate / signal.sample_rate if symbol_rate else max(inside.mean(), 2 / size)
+    # The root is fitted, so that neither the band nor the floor has all the say.
+    offsets = ((places - centre + 0.5) % 1 - 0.5) / width
+    near = np.abs(offsets) < 1.1
+    offsets, measured = offsets[near], np.sqrt(spectrum[near] / top)
+    shape, reach = np.array([0.0, 1.0, 0.5]), np.array([0.1, 0 if symbol_rate else 0.15, 0.5])
+    for _ in range(9):
+        for axis in np.flatnonzero(reach)[::-1]:
+            trials = np.tile(shape, (9, 1))
+            trials[:, axis] += reach[axis] * np.linspace(-1, 1, 9)
+            trials[:, 2] = np.clip(trials[:, 2], 0.01, 1)
+            shape = trials[np.argmax(_agreement(trials, offsets, measured))]
+        reach *= 0.6
+    hertz = width * signal.sample_rate
+    found = centre * signal.sample_rate + shape[0] * hertz, shape[1] * hertz, round(shape[2], 2)
+    return Band(*map(float, found))
 
-    The edges at ±rate/2 carry the same data, and dispersion delays one against the other. The
-    delay is searched together with the clock offset, in every pair of modes.
-    """
-    from scipy import fft, special
 
-    per_symbol = centred.sample_rate / symbol_rate
-    samples = centred.samples[:, : int(65536 * per_symbol)] / np.float32(math.sqrt(centred.power))
-    size = fft.next_fast_len(samples.shape[1])
-    spectra, rate_bins = fft.fft(samples, size), size / per_symbol
-    half = int(min(max(roll_off, 0.04), 0.3) * 0.4 * rate_bins)
-    bins = np.arange(-half, half) + round(rate_bins / 2)
-    weights = np.cos(np.linspace(-1.2, 1.2, len(bins)), dtype=np.float32)
-    upper, lags = spectra.take(bins, axis=1, mode="wrap") * weights, fft.next_fast_len(3 * half)
-    delay_per_dispersion = DEFAULT_WAVELENGTH**2 * symbol_rate / SPEED_OF_LIGHT
-    lag_time = size / centred.sample_rate / lags
-    reach = min(math.ceil(_MOST_DISPERSION * delay_per_dispersion / lag_time) + 2, lags // 4)
-    drift = math.ceil(_MOST_CLOCK_OFFSET * rate_bins)
-    rows = []
-    for shift in range(round(rate_bins) - drift, round(rate_bins) + drift + 1):
-        lower = spectra.take(bins - shift, axis=1, mode="wrap").conj()
-        correlations = fft.ifft(upper[:, None] * lower, lags, overwrite_x=True)
-        rows.append((np.abs(correlations[:, :, np.arange(-reach, reach)]) ** 2).sum(axis=(0, 1)))
-    surface: Array = np.array(rows)
-    row, column = np.unravel_index(np.argmax(surface), surface.shape)
-    freedom = max(centred.modes**2 // 2, 1)
-    threshold = special.gammainccinv(freedom, _FALSE_ALARM / surface.size) / freedom
-    if surface[row, column] < threshold * surface.mean():
-        return None
-    lag = peak_position(np.fft.ifftshift(np.sqrt(surface[row])))
-    return float(-lag * lag_time / delay_per_dispersion)
+def _agreement(shapes: Array, offsets: Array, measured: Array) -> Array:
+    """Return how well each (centre, width, roll-off) fits, at its best scale and floor."""
+    centres, widths, roll_offs = shapes.T[:, :, None]
+    edges = np.clip((np.abs(offsets - centres) / widths - 0.5) / roll_offs, -0.5, 0.5)
+    bands = 0.5 - 0.5 * np.sin(np.pi * edges)
+    floors = np.full((len(shapes), 1), 1e-3)
+    for _ in range(3):
+        weights = 1 / (bands + floors)
+        terms = np.stack([bands, np.ones_like(bands)], axis=1)
+        gram = (terms * weights[:, None]) @ np.swapaxes(terms, 1, 2) + 1e-6 * np.eye(2)
+        levels = np.linalg.solve(gram, (terms * weights[:, None]) @ measured[:, None] ** 2)
+        floors = np.clip(levels[:, 1] / np.maximum(levels[:, 0], 1e-6), 1e-5, 1e3)
+    models = np.sqrt(bands + floors)
+    fits: Array = (models @ measured) ** 2 / np.sum(models**2, axis=1)
+    return fits

@@ -1,9 +1,12 @@
 """Which channels of which files make up a capture, or its reference."""
 
 import glob
+import hashlib
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +15,7 @@ from intradyne.core.errors import InputError, suggest
 from intradyne.core.quantities import Quantity
 from intradyne.core.signal import Array, Layout, Signal
 from intradyne.io.channels import Channel
-from intradyne.io.formats import read_channels
+from intradyne.io.formats import halves, read_channels
 
 _RATE = Quantity("S/s", "GS/s", (1e3, 1e15))
 _SHORTEST = 16
@@ -86,10 +89,10 @@ def read_capture(
     return open_capture(*files, sample_rate=sample_rate, raw=raw).section(0)
 
 
-def read_reference(*files: str | Path) -> Array:
+def read_reference(*files: str | Path, shortest: int = _SHORTEST) -> Array:
     """Read what was sent, as (rows, n). Files are named as for `read_capture`, or by a pattern."""
     paths = [each for file in files for each in matching(file)]
-    named = [each for path in paths for each in _select(path, "symbols", None)]
+    named = [each for path in paths for each in _select(path, "symbols", None, shortest)]
     # Rows of bits or indices belong to a mode each, but signed levels are a mode's I and Q.
     is_signed = all(np.any(channel.values(0, 4096).real < 0) for _, channel in named)
     rails = _paired(named, in_turn=is_signed)
@@ -101,6 +104,23 @@ def matching(file: str | Path) -> list[str]:
     path, selector = split_selector(file)
     found = [] if path.exists() or not is_pattern(file) else sorted(glob.glob(str(path)))  # noqa: PTH207
     return [each + selector for each in found] or [str(file)]
+
+
+def fingerprint(*files: str | Path) -> str:
+    """Return a digest of the files' bytes, with those of the other half of a pair."""
+    digest = hashlib.blake2b(digest_size=12)
+    for name in (each for file in files for each in matching(file)):
+        for path in halves(split_selector(name)[0]):
+            with suppress(OSError):
+                status = path.stat()
+                digest.update(_digest(path.resolve(), status.st_size, status.st_mtime_ns))
+    return digest.hexdigest()
+
+
+@lru_cache(maxsize=64)
+def _digest(path: Path, size: int, modified: int) -> bytes:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").digest()
 
 
 def is_pattern(file: str | Path) -> bool:
@@ -141,12 +161,14 @@ def _plain(name: str) -> str:
     return re.sub(r"[ _]", "", name.lower())
 
 
-def _select(file: str | Path, usual_name: str, raw: str | None) -> list[tuple[str, Channel]]:
+def _select(
+    file: str | Path, usual_name: str, raw: str | None, shortest: int = _SHORTEST
+) -> list[tuple[str, Channel]]:
     """Return the channels that are meant, each with a name that tells it from other files'."""
     channels, (path, selector) = list_channels(file, raw), split_selector(file)
-    long = [channel for channel in channels if channel.length >= _SHORTEST]
+    long = [channel for channel in channels if channel.length >= shortest]
     if not long:
-        raise InputError(f"it holds no array of {_SHORTEST} values or more", str(path))
+        raise InputError(f"it holds no array of {shortest} values or more", str(path))
     chosen = long if selector[1:] else _obvious(long, usual_name)
     if not chosen or (len(chosen) > 1 and any(channel.is_segment for channel in chosen)):
         listed = [f"{c.name} ({c.length} {'complex' if c.is_complex else 'real'})" for c in long]

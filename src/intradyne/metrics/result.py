@@ -122,6 +122,11 @@ class Result:
         return cls(tally.total, "", tuple(lanes), tally.trials, tally.lock_failures)
 
     @property
+    def tally(self) -> Tally:
+        lanes = {lane.name: lane._lane for lane in self.lanes}
+        return Tally(lanes, self._lane, self.trials, self.lock_failures)
+
+    @property
     def ber_interval(self) -> tuple[float, float] | None:
         return self.interval("ber")
 

@@ -102,12 +102,13 @@ def score_record(
     reference: Array | None,
     constellation: Constellation,
     *,
-    guard: int = 0,
+    guard: int | tuple[int, int] = 0,
     names: Sequence[str] = (),
     coding: Coding = _PLAIN,
 ) -> Scoring:
-    """Score (lanes, n) symbols against rows of labels, less `guard` symbols at either end."""
-    whole, scored = received, np.s_[:, guard : received.shape[1] - guard]
+    """Score (lanes, n) symbols against rows of labels, less `guard` symbols at the ends."""
+    before, after = guard if isinstance(guard, tuple) else (guard, guard)
+    whole, scored = received, np.s_[:, before : received.shape[1] - after]
     received = symbol_rows(whole[scored])
     if not math.isfinite(kernels.sums.energy(floats(received).ravel())):
         raise LockError("alignment", "the symbols hold NaN or infinite values")
@@ -130,7 +131,7 @@ def score_record(
     for match, output in matches:
         lane = _score_lane(received[output], match, reference, constellation, coding)
         turn = round(-math.degrees(cmath.phase(lane.scale))) % 360
-        delay = centred(match.delay + guard, reference.shape[1])
+        delay = centred(match.delay + before, reference.shape[1])
         alignment = Alignment(output, delay, turn, match.conjugated, staggers[output])
         lanes[names[match.source if distinct else output]] = lane._replace(alignment=alignment)
     return Scoring(lanes)

@@ -31,9 +31,15 @@ def prbs(order: int, length: int | None = None, state: int | None = None) -> Arr
     length, state = period if length is None else length, period if state is None else state
     if not 0 < state <= period or length < 0:
         raise InputError(f"PRBS{order} needs a state from 1 to {period}, and a length from 0 up")
-    bits = np.zeros(max(length, order), np.uint8)
-    bits[:order] = [state >> shift & 1 for shift in reversed(range(order))]
-    known, lags = order, POLYNOMIALS[order]
+    start = np.array([state >> shift & 1 for shift in reversed(range(order))])
+    return continued(start, POLYNOMIALS[order], length)
+
+
+def continued(start: Array, lags: tuple[int, ...], length: int) -> Array:
+    """Return the sequence in which each bit is the XOR of those `lags` before it, longest first."""
+    known = len(start)
+    bits = np.zeros(max(length, known), np.uint8)
+    bits[:known] = start
     while known < length:
         # Squaring the polynomial doubles its lags, so each step can fill twice as many bits.
         if known >= 2 * lags[0]:

@@ -35,6 +35,14 @@ def power_spectrum(samples: Array, size: int, fraction: float = 1.0) -> Array:
     return result
 
 
+def running_median(values: Array, window: int) -> Array:
+    """Return the median around each value of a circular sequence, over an odd window."""
+    wrapped = np.pad(values, window // 2, mode="wrap")
+    windows = np.lib.stride_tricks.sliding_window_view(wrapped, window)
+    medians: Array = np.partition(windows, window // 2, axis=1)[:, window // 2]
+    return medians
+
+
 def peak_position(values: Array, index: int | None = None) -> float:
     """Return where a circular sequence peaks, by a parabola, in the range ±size/2."""
     size = len(values)

@@ -8,7 +8,13 @@ from intradyne.core.component import Component
 from intradyne.core.model import Model, plain
 from intradyne.study.plugins import load_all_kinds
 
-_GROUPS = {"systems": "link", "modulation": "pulse", "channel": "channel", "dsp": "receiver"}
+_GROUPS = {
+    "systems": "link",
+    "lab": "link",
+    "modulation": "pulse",
+    "channel": "channel",
+    "dsp": "receiver",
+}
 
 
 class Setting(NamedTuple):

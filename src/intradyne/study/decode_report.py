@@ -2,16 +2,17 @@
 
 from collections.abc import Collection
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from intradyne.core.errors import InputError, suggest
+from intradyne.core.errors import InputError, LockError, suggest
 from intradyne.core.units import engineering
 from intradyne.io.writing import replacing, write_text
 from intradyne.report.content import Page, Table
 from intradyne.report.csv import to_csv
-from intradyne.report.page import save_page
 from intradyne.study import tables
+from intradyne.study.decoding import capture_study
 from intradyne.study.results import lane_columns
 from intradyne.systems.decoded import Decoded
 
@@ -24,6 +25,10 @@ def check_arrays(names: Collection[str]) -> None:
         raise InputError(f"{name!r} can't be saved. {suggest(name, ARRAYS)}", "save")
 
 
+def failure_record(error: LockError) -> dict[str, Any]:
+    return {"locked": False, "ber": None, "stage": error.stage, "cause": error.cause}
+
+
 def decoded_tables(decoded: Decoded) -> list[Table]:
     result, rows = decoded.result, []
     lanes = [*result.lanes, *[result] * (len(result.lanes) > 1)]
@@ -32,7 +37,10 @@ def decoded_tables(decoded: Decoded) -> list[Table]:
         rows.append([name, engineering(value, _UNITS[name], 5) if name in _UNITS else shown])
     rows += [[f"lane {lane.name}", str(lane.alignment)] for lane in result.lanes if lane.alignment]
     found = Table("Estimates and alignment", ["quantity", "value"], rows)
-    return [tables.lanes_table(("", lane) for lane in lanes), found]
+    findings = sorted(decoded.diagnosis, key=lambda finding: not finding.is_problem)
+    words = [["check" * finding.is_problem, finding.text] for finding in findings]
+    diagnosis = Table("Diagnosis", ["", "diagnosis"], words)
+    return [tables.lanes_table(("", lane) for lane in lanes), found, diagnosis]
 
 
 def decoded_notes(decoded: Decoded) -> list[str]:
@@ -40,18 +48,33 @@ def decoded_notes(decoded: Decoded) -> list[str]:
     return decoded.notes + [blind] * (not decoded.result.bits)
 
 
+def save_arrays(decoded: Decoded, folder: Path, names: Collection[str]) -> None:
+    check_arrays(names)
+    if names:
+        with replacing(folder / "decoded.npz") as file:
+            np.savez(file, **{name: getattr(decoded, name) for name in names})
+
+
 def save_decoded(
-    decoded: Decoded, folder: str | Path, *, arrays: Collection[str] = (), title: str = "capture"
+    decoded: Decoded,
+    folder: str | Path,
+    *,
+    arrays: Collection[str] = (),
+    title: str = "capture",
+    seed: int = 0,
 ) -> Path:
     """Write the HTML report, its figures and the CSV into a folder. Return the report's path.
 
-    Those of `symbols`, `bits` and `llrs` that `arrays` names go into `decoded.npz`.
+    Those of `symbols`, `bits` and `llrs` that `arrays` names go into `decoded.npz`. The settings,
+    with the `seed` of the study that was played, go into `capture.toml`.
     """
-    check_arrays(arrays)
+    from intradyne.report.page import save_page
+
     folder, result = Path(folder), decoded.result
-    if arrays:
-        with replacing(folder / "decoded.npz") as file:
-            np.savez(file, **{name: getattr(decoded, name) for name in arrays})
+    save_arrays(decoded, folder, arrays)
+    settings = capture_study(decoded, seed, title).to_toml() if decoded.link else ""
+    if settings:
+        write_text(folder / "capture.toml", settings)
     write_text(folder / "results.csv", to_csv([lane_columns(r) for r in (result, *result.lanes)]))
     page = Page(
         title=title,
@@ -64,5 +87,6 @@ def save_decoded(
         stages=decoded.stages,
         symbol_rate=decoded.estimates.get("symbol_rate"),
         details=[tables.cost_table(decoded.cost)],
+        settings=settings,
     )
     return save_page(page, folder)

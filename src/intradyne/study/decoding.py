@@ -1,76 +1,100 @@
 """Decoding a capture, from arrays or files."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from numpy.typing import ArrayLike
 
 from intradyne.core.block import Block
-from intradyne.core.errors import InputError
-from intradyne.core.model import Model
-from intradyne.core.quantities import AccumulatedDispersion, SymbolRate
-from intradyne.core.signal import Array, Signal
-from intradyne.io.captures import read_reference
+from intradyne.core.errors import InputError, LockError
+from intradyne.core.signal import Recording, Signal
+from intradyne.io.captures import Capture
+from intradyne.lab.bench import decode_single_carrier
+from intradyne.lab.capture_link import CaptureLink, Reference
+from intradyne.lab.diagnosis import diagnose
+from intradyne.lab.traces import check_traces
 from intradyne.metrics.aligned import symbol_rows
-from intradyne.metrics.reference import reference_labels
 from intradyne.modulation.constellation import Constellation
-from intradyne.study.study import Study
-from intradyne.study.waveform import lab_link
-from intradyne.systems.capture_checks import is_real_valued
-from intradyne.systems.coherent_capture import decode_coherent
+from intradyne.study.paths import with_settings
+from intradyne.study.study import ReportOptions, Study
 from intradyne.systems.coherent_receiver import coherent_receiver
-from intradyne.systems.decoded import Decoded
-from intradyne.systems.pam_capture import decode_pam, pam_labels
+from intradyne.systems.decoded import Decoded, decoding_link
+from intradyne.systems.pam_receiver import pam_receiver
 
-
-class _Settings(Model):
-    constellation: Constellation | None
-    symbol_rate: SymbolRate | None
-    dispersion: AccumulatedDispersion | None
-    receiver: tuple[Block, ...] | None
+_ERRORS_TO_COMPARE = 500
 
 
 def decode(
-    capture: Signal,
+    capture: Signal | Capture | str | Path,
     study: Study | None = None,
     *,
     constellation: Constellation | str | None = None,
     symbol_rate: float | str | None = None,
     dispersion: float | str | None = None,
     reference: Signal | ArrayLike | Path | None = None,
+    labelling: str | None = None,
     receiver: Sequence[Block] | None = None,
 ) -> Decoded:
-    """Recover the data of a capture.
+    """Recover the data of a capture, and diagnose the set-up.
 
     A `study` gives the format, the receiver and the data that `generate` sent, but its channel is
-    ignored. Without one, give the `constellation` and `symbol_rate` of a single carrier. The rest
-    is estimated. A `reference` holds the sent symbols at any scale, or is their file's name. It is
-    only for scoring, except that real PAM trains on a stretch of it, which then goes unscored.
+    ignored. Without one, the capture is taken for a single carrier, and what isn't given is found.
+    A `reference` holds the symbols, indices or bits that were sent, or names their file or a PRBS.
+    It is only for scoring, except that real PAM trains on a stretch, which then goes unscored.
     """
-    if not isinstance(capture, Signal):
-        advice = "use Signal(samples, sample_rate) or read_capture(file)"
+    given: dict[str, Any] = {"constellation": constellation, "symbol_rate": symbol_rate}
+    given |= {"dispersion": dispersion, "labelling": labelling, "receiver": receiver}
+    if isinstance(capture, str | Path):
+        given["files"] = str(capture)
+    elif not isinstance(capture, Signal | Capture):
+        advice = "use Signal(samples, sample_rate) or a file's name"
         raise InputError(f"expected a Signal, found {type(capture).__name__}; {advice}", "capture")
-    fields: dict[str, Any] = {"constellation": constellation, "symbol_rate": symbol_rate}
-    fields["receiver"] = receiver
-    settings: dict[str, Any] = {**fields, "dispersion": dispersion}
-    given = _Settings(**settings)
     if isinstance(reference, str | Path):
-        reference = read_reference(reference)
-    symbols: Array | None = None if reference is None else symbol_rows(reference)
-    if study is not None:
-        link = lab_link(study).replace(**{k: v for k, v in fields.items() if v is not None})
-        payload = (
-            link.transmission(study.seed).payload if symbols is None else link.payload(symbols)
-        )
-        return link.decode(capture, payload, given.dispersion)
-    if given.constellation is None or given.symbol_rate is None:
-        example = "--constellation 16qam --symbol-rate 32GBd"
-        raise InputError(f"give the constellation and the symbol rate, as in {example}, or a study")
-    format_ = given.constellation, given.symbol_rate
-    if given.constellation.geometry.is_real and is_real_valued(capture):
-        labels = None if symbols is None else pam_labels(symbols, given.constellation)
-        return decode_pam(capture, *format_, given.receiver, labels)
-    labels = None if symbols is None else reference_labels(symbols, given.constellation)
-    blocks = given.receiver or coherent_receiver()
-    return decode_coherent(capture, *format_, blocks, labels, given.dispersion)
+        given["reference"], reference = str(reference), None
+    link, seed = capture_link(study, given), study.seed if study else 0
+    recording = link.open() if isinstance(capture, str | Path) else capture
+    sent = link.read_reference(seed) if reference is None else symbol_rows(reference)
+    return decode_recording(recording, link, sent)
+
+
+def capture_link(study: Study | None, given: Mapping[str, Any]) -> CaptureLink:
+    """Return the settings that are given, over those of a study."""
+    link = study.link if study else CaptureLink()
+    base = link if isinstance(link, CaptureLink) else CaptureLink(waveform=decoding_link(link))
+    return base.replace(**{name: value for name, value in given.items() if value is not None})
+
+
+def decode_files(link: CaptureLink, seed: int, changes: Mapping[str, Any]) -> Decoded:
+    """Decode a link's own files. `changes` may name parameters of a receiver yet to be found."""
+    capture, reference = link.open(), link.read_reference(seed)
+    if changes and link.receiver is None and link.waveform is None:
+        default = coherent_receiver() if capture.is_complex else pam_receiver()
+        with_settings(link.replace(receiver=default), changes)  # A slip is refused at once.
+        with suppress(LockError):  # The changes may be just what it needs.
+            link = cast(CaptureLink, decode_recording(capture, link, reference).link)
+        link = link.replace(receiver=link.receiver or default)
+    return decode_recording(capture, with_settings(link, changes), reference)
+
+
+def decode_recording(capture: Recording, link: CaptureLink, reference: Reference) -> Decoded:
+    findings = check_traces(capture)
+    try:
+        if link.waveform:
+            decoded = link.receive_capture(capture, reference)
+            decoded = replace(decoded, diagnosis=diagnose(decoded))
+        else:
+            decoded = decode_single_carrier(capture, link, reference)
+    except LockError as error:
+        problems = [finding.text for finding in findings if finding.is_problem]
+        raise LockError(error.stage, " ".join([error.cause, *problems])) from None
+    return replace(decoded, diagnosis=findings + decoded.diagnosis)
+
+
+def capture_study(decoded: Decoded, seed: int, name: str) -> Study:
+    """Return the study that decodes the capture again, ready for a sweep of its receiver."""
+    assert decoded.link is not None
+    metric = "ber" if decoded.result.bit_errors >= _ERRORS_TO_COMPARE else "snr_db"
+    return Study(name=name[:200], seed=seed, link=decoded.link, report=ReportOptions(metric=metric))

@@ -34,7 +34,8 @@ class Identities:
     def __call__(self, link: Link) -> Keys:
         fields = self._fields(link)
         receiver = [fields.pop(name, "") for name in sorted(link.receiver_fields)]
-        propagation = _digest([self._seed, fields])
+        files = link.fingerprint()
+        propagation = _digest([self._seed, fields | {"fingerprint": files} if files else fields])
         return Keys(_digest([propagation, receiver]), propagation)
 
     def _fields(self, model: Model) -> dict[str, str]:

@@ -74,7 +74,7 @@ def load_all_kinds() -> None:
     """Import every built-in kind, and those of installed packages."""
     from importlib import import_module, metadata
 
-    for layer in ("channel", "dsp", "hardware.circuits", "systems"):
+    for layer in ("channel", "dsp", "hardware.circuits", "systems", "lab"):
         package = import_module(f"intradyne.{layer}")
         for module in pkgutil.walk_packages(package.__path__, f"{package.__name__}."):
             import_module(module.name)

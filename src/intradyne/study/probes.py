@@ -131,7 +131,7 @@ class Lattice:
 
     def _judge(self, value: float, tally: Tally) -> Probe:
         result, name = Result.of(tally), self.search.metric
-        if not result.bits or 2 * result.unlocked_trials >= result.trials:
+        if not (result.bits or result.metric(name)) or 2 * result.unlocked_trials >= result.trials:
             return Probe(value, result, -math.inf, -math.inf, -math.inf)
         measured, ends = result.metric(name), result.interval(name)
         if ends and METRICS[name].counts_errors and not measured:

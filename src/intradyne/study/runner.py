@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, NamedTuple
 
 from intradyne.core.errors import IntradyneError, RunError
@@ -12,7 +13,7 @@ from intradyne.core.tally import Tally
 from intradyne.study.identity import Identities, Keys
 from intradyne.study.stop import StopRule
 from intradyne.study.store import Store
-from intradyne.study.trials import Failure, Outcome, Unit
+from intradyne.study.trials import Failure, Outcome, Unit, run_units
 from intradyne.study.workers import Workers
 
 _BATCH_SECONDS = 0.25  # long against the cost of sending a batch, short against a lost one
@@ -108,10 +109,10 @@ class Runner:
                 units = self._next_batch(spare=capacity * (len(running) < capacity) - 1)
                 if not units:
                     break
-                running.add(_guarded(workers.submit, units))
+                running.add(guarded(workers.submit, partial(run_units, units)))
             done, running = wait(running, timeout=1, return_when=FIRST_COMPLETED)
             for future in sorted(done, key=lambda each: each.cancelled() or bool(each.exception())):
-                self._accept(_guarded(future.result))
+                self._accept(guarded(future.result))
 
     def _advance(self, task: Task, tallies: list[Tally] | None) -> None:
         """Give a plan its tallies, until it ends or asks for some that the store lacks."""
@@ -122,7 +123,7 @@ class Runner:
                 task.answer, task.is_done = end.value, True
                 self._finish(task)
                 return
-            task.jobs = [_Job(request, self._keys(request.link), task) for request in requests]
+            task.jobs = [_Job(_possible(each), self._keys(each.link), task) for each in requests]
             for job in task.jobs:
                 self._add_stored(job)
                 if job.is_open:
@@ -229,7 +230,11 @@ class Runner:
         return Progress(done / len(self.tasks), self._finished, len(self.tasks), self.trials_run)
 
 
-def _guarded(call: Callable[..., Any], *arguments: Any) -> Any:
+def _possible(request: Request) -> Request:
+    return Request(request.link, StopRule.exactly(1)) if request.link.is_recorded else request
+
+
+def guarded(call: Callable[..., Any], *arguments: Any) -> Any:
     try:
         return call(*arguments)
     except IntradyneError:

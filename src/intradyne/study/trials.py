@@ -2,6 +2,7 @@
 
 import pickle
 import time
+from collections.abc import Callable
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -38,22 +39,22 @@ def run_units(units: list[Unit]) -> list[Outcome]:
         return [outcome for unit in units for outcome in _run(unit)]
 
 
-def pack(units: list[Unit]) -> tuple[str, list[plugins.Plugin], bytes]:
+def pack(call: Callable[[], Any]) -> tuple[str, list[plugins.Plugin], bytes]:
     """Return the arguments of `run_packed`, with the code of any blocks that a worker lacks."""
     import cloudpickle
 
     try:
-        return VERSION, plugins.loaded(), cloudpickle.dumps(units)
+        return VERSION, plugins.loaded(), cloudpickle.dumps(call)
     except (pickle.PicklingError, TypeError, AttributeError) as error:
         raise InputError(f"the link can't be sent to workers ({error}); use one worker") from None
 
 
-def run_packed(version: str, files: list[plugins.Plugin], units: bytes) -> list[Outcome]:
+def run_packed(version: str, files: list[plugins.Plugin], call: bytes) -> Any:
     if version != VERSION:
         raise RunError(f"a worker has intradyne {VERSION}, but the study runs on {version}")
     for plugin in files:
         plugins.install(plugin)
-    return run_units(pickle.loads(units))
+    return pickle.loads(call)()
 
 
 def _run(unit: Unit) -> list[Outcome]:

@@ -5,12 +5,15 @@ import os
 import signal
 import threading
 import time
+from collections.abc import Callable
 from concurrent.futures import Executor, Future
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from intradyne.core.errors import InputError
-from intradyne.study.trials import Outcome, Unit, pack, run_packed, run_units
+from intradyne.study.trials import pack, run_packed
+
+Answer = TypeVar("Answer")
 
 _MOST_WORKERS = 1024
 _WORTH_WORKERS = 4.0  # seconds of trials, against about one to start a worker
@@ -28,9 +31,9 @@ class Workers:
         """How many batches run at once."""
         return 1
 
-    def submit(self, units: list[Unit]) -> Future[list[Outcome]]:
-        future = Future[list[Outcome]]()
-        future.set_result(run_units(units))
+    def submit(self, call: Callable[[], Answer]) -> Future[Answer]:
+        future = Future[Answer]()
+        future.set_result(call())
         return future
 
     def close(self) -> None:
@@ -48,11 +51,11 @@ class LocalWorkers(Workers):
     def capacity(self) -> int:
         return self._count if self._pool else 1
 
-    def submit(self, units: list[Unit]) -> Future[list[Outcome]]:
+    def submit(self, call: Callable[[], Answer]) -> Future[Answer]:
         if self._pool:
-            return self._pool.submit(run_packed, *pack(units))  # type: ignore[no-any-return]
+            return self._pool.submit(run_packed, *pack(call))  # type: ignore[no-any-return]
         started = time.perf_counter()
-        future = super().submit(units)
+        future = super().submit(call)
         seconds = time.perf_counter() - started
         self._spent = max(seconds - _START_UP, 0) if self._spent is None else self._spent + seconds
         if self._spent > _WORTH_WORKERS:
@@ -92,8 +95,8 @@ class Cluster(Workers):
             self._threads, self._counted = self._count_threads(), time.monotonic()
         return max(self._threads, 2)
 
-    def submit(self, units: list[Unit]) -> Future[list[Outcome]]:
-        return self._executor.submit(run_packed, *pack(units))
+    def submit(self, call: Callable[[], Answer]) -> Future[Answer]:
+        return self._executor.submit(run_packed, *pack(call))
 
     def close(self) -> None:
         self._executor.shutdown(wait=False)

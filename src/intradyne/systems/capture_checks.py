@@ -3,11 +3,11 @@
 import numpy as np
 
 from intradyne.core.errors import InputError, LockError
-from intradyne.core.signal import Signal, floats
+from intradyne.core.signal import Recording, Signal, floats
 from intradyne.core.units import engineering
 
 
-def check_rates(capture: Signal, symbol_rate: float, fewest_symbols: int) -> None:
+def check_rates(capture: Recording, symbol_rate: float, fewest_symbols: int) -> None:
     per_symbol = capture.sample_rate / symbol_rate
     rates = f"{engineering(capture.sample_rate, 'S/s')} at {engineering(symbol_rate, 'Bd')}"
     if not 1 <= per_symbol <= 1000:

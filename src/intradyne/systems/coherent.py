@@ -8,7 +8,7 @@ from intradyne.core.block import Block, Stage
 from intradyne.core.link import Transmission
 from intradyne.core.quantities import Count
 from intradyne.core.random import RandomStream
-from intradyne.core.signal import Array, Layout, Signal
+from intradyne.core.signal import Array, Layout, Recording, Signal
 from intradyne.metrics.reference import reference_labels
 from intradyne.modulation.pulses import Pulse, RootRaisedCosine
 from intradyne.systems.coherent_capture import decode_coherent
@@ -48,7 +48,7 @@ class CoherentLink(SingleCarrierLink, DecodingLink):
         return Transmission(signal, labels)
 
     def decode(
-        self, capture: Signal, payload: Array | None, dispersion: float | None = None
+        self, capture: Recording, payload: Array | None, dispersion: float | None = None
     ) -> Decoded:
         format_ = self.constellation, self.symbol_rate
         return decode_coherent(

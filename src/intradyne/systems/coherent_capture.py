@@ -1,19 +1,22 @@
 """Decoding a single-carrier capture with the blocks that receive a simulated link."""
 
 import math
-from collections.abc import Sequence
-from functools import reduce
+import tempfile
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import pairwise
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from intradyne import dsp
 from intradyne.core.block import Block, Stage
 from intradyne.core.chain import Chain
 from intradyne.core.errors import InputError, LockError
-from intradyne.core.signal import Array, Signal
+from intradyne.core.signal import Array, Recording
 from intradyne.core.tally import LaneScore, Tally
 from intradyne.dsp import survey
+from intradyne.dsp.clock_search import Clock, refine_clock
+from intradyne.io.writing import writing
 from intradyne.metrics.result import Result
 from intradyne.metrics.scoring import Coding, Scoring, score_record
 from intradyne.modulation.constellation import Constellation
@@ -24,14 +27,20 @@ from intradyne.systems.coherent_receiver import edge_symbols
 from intradyne.systems.decoded import Decoded
 from intradyne.theory.dispersion import DispersionCurve
 
+PIECE = 2**18
+"""Symbols that a long capture is received and aligned in."""
+LEAST_ROLL_OFF = 0.05
+UNKNOWN_DISPERSION = "The spectrum doesn't reveal the dispersion, so it was taken as 0."
+
+_MOST_PIECE_SAMPLES = 2**22
+_PIECES_AT_ONCE = 4
 _FEWEST_SYMBOLS = 2200  # what timing recovery needs, and a little for the filters
 _MOST_SLIPS = 20
-_LEAST_ROLL_OFF = 0.05
 _LEFT_TO_EQUALIZER = 1.5  # symbols of spread, below which an estimate of dispersion is no help
 
 
 def decode_coherent(
-    capture: Signal,
+    capture: Recording,
     constellation: Constellation,
     symbol_rate: float,
     receiver: Sequence[Block],
@@ -45,80 +54,119 @@ def decode_coherent(
     check_rates(capture, symbol_rate, _FEWEST_SYMBOLS)
     if not capture.is_complex:
         raise InputError("the samples are real, but a coherent capture has I and Q")
-    capture = usable(capture)
-    stretches, notes = _stretches(capture, symbol_rate)
-    longest = max(stretches, key=lambda stretch: stretch.length)
+    piece = min(round(PIECE * capture.sample_rate / symbol_rate), _MOST_PIECE_SAMPLES)
+    is_long = capture.length > _PIECES_AT_ONCE * piece
+    capture = capture if is_long else usable(capture.section(0))
+    spans, notes = data_spans(capture, symbol_rate)
+    longest = max(spans, key=lambda span: span[1] - span[0])
+    start = capture.section(longest[0], min(longest[1], longest[0] + piece))
     estimates: dict[str, Any] = {"symbol_rate": symbol_rate, "constellation": str(constellation)}
     if pulse is None or dispersion is None:
-        centring = Chain([dsp.DcRemoval(), dsp.CoarseFrequencyOffset(symbol_rate=symbol_rate)])
-        centred = centring(longest.section(0, int(2**17 * capture.sample_rate / symbol_rate)))
-        estimates["roll_off"] = roll_off = survey.estimate_roll_off(centred, symbol_rate)
-        pulse = pulse or RootRaisedCosine(roll_off=max(roll_off, _LEAST_ROLL_OFF))
+        band = survey.fit_band(start, symbol_rate)
+        estimates["roll_off"] = band.roll_off
+        pulse = pulse or RootRaisedCosine(roll_off=max(band.roll_off, LEAST_ROLL_OFF))
         if dispersion is None:
-            dispersion = _dispersion(centred, symbol_rate, roll_off, notes)
-    chain = Chain(
-        receiver,
-        constellation=constellation,
-        symbol_rate=symbol_rate,
-        pulse=pulse,
-        dispersion=dispersion,
-        frame=frame,
-    )
-    bit_rate = (
-        capture.modes
-        * symbol_rate
-        * constellation.information
-        * (1 - frame.overhead if frame else 1)
-    )
-    coding = Coding(~frame.is_known if frame else None, differential)
-    cost = chain.cost(capture.layout, bit_rate)
+            clock = refine_clock(start, band)
+            dispersion, notes = worth_undoing(clock), notes + [UNKNOWN_DISPERSION] * (not clock)
+    settings = {"constellation": constellation, "symbol_rate": symbol_rate, "pulse": pulse}
+    chain = Chain(receiver, **settings, dispersion=dispersion, frame=frame)
+    net_bits = constellation.information * (1 - frame.overhead if frame else 1)
+    cost = chain.cost(capture.layout, capture.layout.modes * symbol_rate * net_bits)
     guard = edge_symbols(DispersionCurve(dispersion), pulse, symbol_rate)
-    stages, scorings = [Stage("capture", longest, {})], []
-    for stretch in stretches:
-        received = chain(stretch, stages=stages if stretch is longest else None)
-        if received.length < 2 * guard + _FEWEST_SYMBOLS // 4:
-            raise InputError(f"it is too short for this dispersion, which spreads {guard} symbols")
-        scorings.append(
-            score_record(received.samples, reference, constellation, guard=guard, coding=coding)
-        )
-    shown = scorings[[stretch is longest for stretch in stretches].index(True)]
-    stages.append(shown.stage(symbol_rate))
-    result = Result.of(_joined(scorings), shown.alignments)
+    coding, stages = Coding(~frame.is_known if frame else None, differential), list[Stage]()
+
+    def scorings() -> Iterator[Scoring]:
+        for span in spans:
+            edges = _edges(*span, piece if is_long else capture.length)
+            is_shown, labels = span is longest, reference
+            for rows, ends in _received(capture, edges, chain, guard, stages if is_shown else None):
+                scoring = score_record(rows, labels, constellation, guard=ends, coding=coding)
+                if is_shown:
+                    stages.append(scoring.stage(symbol_rate))
+                    alignments.update(scoring.alignments)
+                is_shown, labels = (
+                    False,
+                    labels if frame else _ahead(labels, scoring, rows.shape[1]),
+                )
+                yield scoring
+
+    alignments: dict[str, Any] = {}
+    tally, symbols = joined(scorings(), spill=is_long)
+    result = Result.of(tally, alignments)
     if result.slips > _MOST_SLIPS and result.bit_errors > 0.1 * result.bits:
         cause = "The SNR is too low, or the lasers too broad, for this format."
         raise LockError("phase recovery", f"the phase slipped {result.slips} times. {cause}")
     estimates |= _traced(stages) | {"dispersion_ps_nm": dispersion * 1e3}
-    symbols = np.concatenate([scoring.symbols for scoring in scorings], axis=1)
+    stages.insert(0, Stage("capture", start, {}))
     return Decoded(result, symbols, constellation, estimates, cost, stages, notes, differential)
 
 
-def _stretches(capture: Signal, symbol_rate: float) -> tuple[list[Signal], list[str]]:
+def data_spans(capture: Recording, symbol_rate: float) -> tuple[list[tuple[int, int]], list[str]]:
+    """Return the stretches that are long enough to receive, and a note on the rest."""
     shortest = _FEWEST_SYMBOLS * capture.sample_rate / symbol_rate
-    spans = survey.data_stretches(capture, symbol_rate)
-    stretches = [capture.section(*span) for span in spans if span[1] - span[0] >= shortest]
-    if not stretches:
-        cause = (
-            "it holds tones or silence, and no stretch of data. Is the symbol rate far too high?"
-        )
-        raise LockError("input", cause)
-    left_out = capture.length - sum(stretch.length for stretch in stretches)
+    spans = [(a, b) for a, b in survey.data_stretches(capture, symbol_rate) if b - a >= shortest]
+    if not spans:
+        cause = "it holds tones or silence, and no stretch of data"
+        raise LockError("input", f"{cause}. Is the symbol rate far too high?")
+    left_out = capture.length - sum(stop - start for start, stop in spans)
     note = f"{left_out} samples in or beside a tone, a preamble or silence are not scored."
-    return stretches, [note] if left_out else []
+    return spans, [note] if left_out else []
 
 
-def _dispersion(centred: Signal, symbol_rate: float, roll_off: float, notes: list[str]) -> float:
-    found = survey.estimate_dispersion(centred, symbol_rate, roll_off)
-    if found is None:
-        notes.append("The spectrum doesn't reveal the dispersion, so it was taken as 0.")
+def worth_undoing(clock: Clock | None) -> float:
+    """Return the dispersion that was found, or 0 if the equalizer had better take it."""
+    if clock is None:
         return 0.0
-    spread = 2 * DispersionCurve(found).reach(symbol_rate) * symbol_rate
-    return found if spread > _LEFT_TO_EQUALIZER else 0.0
+    spread = 2 * DispersionCurve(clock.dispersion).reach(clock.symbol_rate) * clock.symbol_rate
+    return round(clock.dispersion, 4) if spread > _LEFT_TO_EQUALIZER else 0.0
 
 
-def _joined(scorings: list[Scoring]) -> Tally:
-    lanes = zip(*(scoring.lanes.values() for scoring in scorings), strict=True)
-    scores = [reduce(LaneScore.plus, (part.score for part in parts)) for parts in lanes]
-    return Tally.of_record(dict(zip(scorings[0].lanes, scores, strict=True)))
+def joined(scorings: Iterable[Scoring], *, spill: bool) -> tuple[Tally, Array]:
+    """Add up the parts of one record. With `spill`, its symbols wait in a temporary file."""
+    scores: dict[str, LaneScore] = {}
+    parts = []
+    with writing(Path(tempfile.gettempdir())), tempfile.TemporaryFile() as file:
+        for scoring in scorings:
+            for name, lane in zip(
+                list(scores) or scoring.lanes, scoring.lanes.values(), strict=True
+            ):
+                scores[name] = scores[name].plus(lane.score) if name in scores else lane.score
+            if spill:
+                file.write(scoring.symbols.T.astype(np.complex64).tobytes())
+            else:
+                parts.append(scoring.symbols)
+        file.flush()
+        rows = np.memmap(file, np.complex64, "r").reshape(-1, len(scores)).T if spill else None
+    return Tally.of_record(scores), np.concatenate(parts, axis=1) if rows is None else rows
+
+
+def _edges(start: int, stop: int, piece: int) -> list[int]:
+    count = max((stop - start) // piece, 1)
+    return [start + (stop - start) * index // count for index in range(count + 1)]
+
+
+def _received(
+    capture: Recording, edges: list[int], chain: Chain, guard: int, stages: list[Stage] | None
+) -> Iterator[tuple[Array, tuple[int, int]]]:
+    """Stream a stretch through the receiver. Yield each piece, and what to leave off its ends."""
+    process, skipped = chain.stream(stages=stages), guard
+    for start, stop in pairwise(edges):
+        last = stop == edges[-1]
+        received = process(capture.section(start, stop), last)
+        if received.length:
+            if received.length < skipped + guard * last + _FEWEST_SYMBOLS // 4:
+                raise InputError(
+                    f"it is too short for this dispersion, which spreads {guard} symbols"
+                )
+            yield received.samples, (skipped, guard * last)
+            skipped = 0
+
+
+def _ahead(labels: Array | None, scoring: Scoring, count: int) -> Array | None:
+    """Start a long reference where the next piece will, which spares searching all of it."""
+    if labels is None or labels.shape[1] < PIECE:
+        return labels
+    return np.roll(labels, next(iter(scoring.alignments.values())).delay - count, axis=1)
 
 
 def _traced(stages: list[Stage]) -> dict[str, float]:

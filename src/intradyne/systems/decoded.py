@@ -1,7 +1,7 @@
 """What comes out of a capture."""
 
 from abc import abstractmethod
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,24 @@ from intradyne.metrics.likelihood import llrs
 from intradyne.metrics.result import Result
 from intradyne.modulation.constellation import Constellation
 from intradyne.modulation.differential import decode_differentially
+
+
+@dataclass(frozen=True)
+class Finding:
+    """One thing that a capture tells about the set-up."""
+
+    name: str
+    """As in `receiver_iq_skew`."""
+    where: str
+    """A lane or a trace, or empty."""
+    value: float | None
+    """In SI units or dB, or None if there is none or the capture can't reveal it."""
+    text: str
+    is_problem: bool = False
+
+    def __post_init__(self) -> None:
+        value = None if self.value is None else float(self.value)
+        vars(self).update(value=value, is_problem=bool(self.is_problem))  # not NumPy's own
 
 
 @dataclass(frozen=True, repr=False)
@@ -33,6 +51,9 @@ class Decoded:
     notes: list[str] = field(default_factory=list)
     differential: bool = False
     """Whether `bits` are decoded from the moves between quadrants."""
+    diagnosis: list[Finding] = field(default_factory=list)
+    link: Link | None = None
+    """The settings that were given or found, as a link for a study of this capture or the next."""
 
     @property
     def bits(self) -> Array:
@@ -51,10 +72,12 @@ class Decoded:
 
     def to_dict(self) -> dict[str, Any]:
         found = {"locked": True, "estimates": self.estimates, "notes": self.notes}
-        return self.result.to_dict() | found
+        diagnosis = [asdict(finding) for finding in self.diagnosis]
+        return self.result.to_dict() | found | {"diagnosis": diagnosis}
 
     def __repr__(self) -> str:
-        return "\n".join([*map(repr, self.result.lanes), *self.notes])
+        problems = [finding.text for finding in self.diagnosis if finding.is_problem]
+        return "\n".join([*map(repr, self.result.lanes), *self.notes, *problems])
 
 
 class DecodingLink(Link):
@@ -71,3 +94,9 @@ class DecodingLink(Link):
     def payload(self, symbols: Array) -> Any:
         """Return the payload that a reference file's symbols stand for."""
         raise InputError(f"a {self.kind} link takes its reference from the study", "reference")
+
+
+def decoding_link(link: Link | None) -> DecodingLink:
+    if not isinstance(link, DecodingLink):
+        raise InputError(f"a link of the kind {link and link.kind!r} has no waveform", "link.kind")
+    return link

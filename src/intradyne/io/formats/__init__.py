@@ -42,6 +42,13 @@ def header_of(path: Path) -> Path:
     return header if path.suffix.lower() == ".bin" or header.exists() else path
 
 
+def halves(path: Path) -> list[Path]:
+    """Return every file that reading this one may draw on."""
+    header = header_of(path)
+    others = header.with_suffix(".sigmf-data"), header.with_suffix(f".Wfm{header.suffix}")
+    return [header, *(other for other in others if other.is_file())]
+
+
 def _read(path: Path) -> list[Channel]:
     with path.open("rb") as file:
         start = file.read(512)

@@ -46,6 +46,13 @@ def read_table(path: Path) -> list[Channel]:
     text = decode_text(path.read_bytes())
     if re.fullmatch(r"[01\s]*", text) and re.match(r"\s*[01]{64}", text):
         return numbered("bits", [np.array(list(line), np.uint8) for line in text.split()], None)
+    names, columns, header = parse_columns(text)
+    _check_length(header, len(columns[0]))
+    return _channels(names, columns, _stated_rate(header), _setting(header, "segments") or 1)
+
+
+def parse_columns(text: str) -> tuple[list[str], list[Array], list[list[str]]]:
+    """Return the titles, the columns of numbers, and the cells of the first lines."""
     lines = _normalised(text).split("\n")
     filled = [number for number, line in enumerate(lines) if line.strip(" \t,;|")]
     dialect = _dialect([lines[number] for number in filled[:: len(filled) // _PROBED_LINES + 1]])
@@ -55,15 +62,13 @@ def read_table(path: Path) -> list[Channel]:
         raise InputError(f"it is cut off within its last line, {len(lines)}")
     table = _parse(lines, filled[first : last + 1], dialect)
     header = [dialect.cells(lines[number]) for number in filled[: first + 8]]
-    rate = _stated_rate(header)
     if len(table) < table.shape[1] and table.shape[1] > 8:
         names, columns = [""] * len(table), list(table)
     else:
         names, columns = _names(header[:first], dialect.columns), list(table.T)
     if len(columns) > MOST_ROWS:
         raise InputError(f"its table of {table.shape} is not a few channels by many samples")
-    _check_length(header, len(columns[0]))
-    return _channels(names, columns, rate, _setting(header, "segments") or 1)
+    return names, columns, header
 
 
 def _normalised(text: str) -> str:

@@ -1,0 +1,68 @@
+"""Cables that went to the wrong inputs."""
+
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+
+from intradyne.core.block import Block
+from intradyne.core.cost import Cost
+from intradyne.core.errors import InputError
+from intradyne.core.quantities import Whole
+from intradyne.core.signal import Array, Layout, Signal, as_complex
+from intradyne.core.stream import Context, Step
+from intradyne.operators.spectra import block_spectra
+
+# Exchanging both polarizations, or I and Q in both, leaves a signal that a receiver can take.
+_DISTINCT = ((0, 1, 2, 3), (0, 1, 3, 2), (0, 2, 1, 3), (0, 2, 3, 1), (0, 3, 1, 2), (0, 3, 2, 1))
+_PLAUSIBLE = 2.5
+
+
+class Rewire(Block):
+    """Puts a capture's traces in another order, to undo swapped cables.
+
+    >>> Rewire(order=[1, 0])(Signal([1 + 2j], 1e9)).samples
+    array([[2.+1.j]], dtype=complex64)
+    """
+
+    kind = "rewire"
+
+    order: tuple[Annotated[Whole, Field(ge=0)], ...]
+    """The trace, counted from 0, that is each mode's I and then its Q."""
+
+    def acquire(self, signal: Signal, context: Context) -> Step:
+        def step(samples: Array, last: bool) -> Array:
+            rails = traces(samples)[list(self.order)]
+            return as_complex(rails[::2] + np.complex64(1j) * rails[1::2])
+
+        return step
+
+    def output_layout(self, layout: Layout) -> Layout:
+        if sorted(self.order) != list(range(2 * layout.modes)):
+            raise InputError(f"must hold each of 0 to {2 * layout.modes - 1} once", "order")
+        return layout
+
+    def cost(self, layout: Layout) -> Cost:
+        return Cost()
+
+
+def traces(samples: Array) -> Array:
+    """Return each mode's I and Q as real rows."""
+    return np.stack([samples.real, samples.imag], axis=1).reshape(2 * len(samples), -1)
+
+
+def plausible_orders(signal: Signal) -> list[tuple[int, ...]]:
+    """Return the orders of two polarizations' four traces that may be right, the likeliest first.
+
+    A field is uncorrelated with its mirror image. With a frequency offset, a wrong pairing is not;
+    with none, this can't tell them apart.
+    """
+    rails = traces(signal.samples[:, : 2**18])
+    rails = (rails - rails.mean(axis=1, keepdims=True)) / rails.std(axis=1, keepdims=True)
+    spectra = np.moveaxis(block_spectra(rails, 64), 2, 0)[2:32]
+    covariance = spectra @ np.swapaxes(spectra, 1, 2).conj()
+    mirrored = {}
+    for order in _DISTINCT:
+        pairing = np.eye(4)[list(order[::2])] + 1j * np.eye(4)[list(order[1::2])]
+        mirrored[order] = float(np.linalg.norm(pairing @ covariance @ pairing.T))
+    return [o for o in _DISTINCT if mirrored[o] < _PLAUSIBLE * min(mirrored.values())]

@@ -1,0 +1,111 @@
+"""Finding what a single-carrier capture's receiver must be told."""
+
+import cmath
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from intradyne import dsp
+from intradyne.core.block import Block
+from intradyne.core.chain import Chain
+from intradyne.core.errors import LockError
+from intradyne.core.signal import Signal
+from intradyne.core.units import engineering
+from intradyne.dsp.clock_line import BLOCK, find_clock_line
+from intradyne.dsp.clock_search import find_clock, refine_clock
+from intradyne.dsp.rewire import traces
+from intradyne.dsp.survey import Band, fit_band
+from intradyne.modulation.pulses import RootRaisedCosine
+from intradyne.systems.coherent_capture import (
+    LEAST_ROLL_OFF,
+    UNKNOWN_DISPERSION,
+    data_spans,
+    worth_undoing,
+)
+
+_ETHERNET_RATES = (10.3125e9, 25.78125e9, 26.5625e9, 53.125e9, 106.25e9)
+_CLOCK_TOLERANCE = 130e-6
+_PROBE_SYMBOLS = 2**16
+_LEAST_SKEW = 0.03  # symbols
+
+
+class Carrier(NamedTuple):
+    data: Signal
+    """A stretch with no preamble."""
+    band: Band
+    symbol_rate: float
+    dispersion: float
+    notes: list[str]
+
+    @property
+    def pulse(self) -> RootRaisedCosine:
+        return RootRaisedCosine(roll_off=max(self.band.roll_off, LEAST_ROLL_OFF))
+
+    def filtered(self, signal: Signal, *after: Block) -> Signal:
+        """Return the start of such a signal centred, matched and with no dispersion."""
+        blocks = [dsp.DcRemoval(), dsp.CoarseFrequencyOffset(offset=float(self.band.centre))]
+        chain = Chain(
+            [*blocks, dsp.Resample(), dsp.DispersionCompensation(), *after],
+            **{"symbol_rate": self.symbol_rate, "pulse": self.pulse, "dispersion": self.dispersion},
+        )
+        return chain(signal.section(0, int(_PROBE_SYMBOLS * signal.sample_rate / self.symbol_rate)))
+
+
+def find_carrier(capture: Signal, symbol_rate: float | None, dispersion: float | None) -> Carrier:
+    rough_rate = symbol_rate or fit_band(capture).symbol_rate
+    data = capture.section(*max(data_spans(capture, rough_rate)[0], key=lambda s: s[1] - s[0]))
+    band = fit_band(data, symbol_rate)
+    if symbol_rate and dispersion is not None:
+        return Carrier(data, band, symbol_rate, dispersion, [])
+    clock = refine_clock(data, band) if symbol_rate else find_clock(data, band)
+    if symbol_rate:
+        return Carrier(
+            data, band, symbol_rate, worth_undoing(clock), [UNKNOWN_DISPERSION] * (not clock)
+        )
+    if clock is None:
+        width = engineering(band.symbol_rate, "Hz", 3)
+        raise LockError(
+            "symbol rate",
+            f"the spectrum is {width} wide, but shows no symbol clock. It is noise, OFDM, several "
+            "carriers or one sample per symbol, or its roll-off is 0. Give the symbol rate and the "
+            "dispersion, or a study.",
+        )
+    rate, notes = nominal_rate(clock.symbol_rate)
+    dispersion = worth_undoing(clock) if dispersion is None else dispersion
+    return Carrier(data, fit_band(data, rate), rate, dispersion, notes)
+
+
+def nominal_rate(measured: float) -> tuple[float, list[str]]:
+    """Return the round rate that a measured one was meant to be, if any, and a note."""
+    for rate in (float(f"{measured:.3g}"), float(f"{2 * measured:.3g}") / 2, *_ETHERNET_RATES):
+        if abs(measured / rate - 1) < _CLOCK_TOLERANCE:
+            return rate, ["The clock offset is that from the nearest round symbol rate."]
+    note = "No round symbol rate is near the measured one, so the true clock offset is unknown."
+    return float(f"{measured:.6g}"), [note]
+
+
+def receiver_skews(carrier: Carrier) -> Sequence[float]:
+    """Return each mode's IQ skew, from the phase of the symbol clock in its two traces.
+
+    It is rough, but needs no lock. A skew that doesn't stand out is returned as 0.
+    """
+    data = carrier.data
+    whole = carrier.filtered(data)
+    if whole.length < 16 * BLOCK:
+        return [0.0] * data.modes
+    line = find_clock_line(whole.samples / np.float32(math.sqrt(whole.power)))
+    skews = []
+    for rails in traces(data.samples / np.float32(math.sqrt(data.power))).reshape(
+        data.modes, 2, -1
+    ):
+        # The first and last of the four pairs are each trace with itself.
+        lines = line.measure(carrier.filtered(data.with_samples(rails + 0j)).samples)[:, [0, -1]]
+        steady = lines * np.exp(-1j * line.turn * np.arange(len(lines)))[:, None]
+        i, q = means = steady.mean(axis=0)
+        error = math.sqrt(np.sum(steady.var(axis=0) / np.abs(means) ** 2) / (2 * len(lines)))
+        turn = cmath.phase(i / q)
+        is_clear = error < 0.3 and abs(turn) > max(3 * error, 2 * math.pi * _LEAST_SKEW)
+        skews.append(turn / (2 * math.pi * carrier.symbol_rate) * is_clear)
+    return skews

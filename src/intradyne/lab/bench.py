@@ -1,0 +1,188 @@
+"""Decoding a single carrier with whatever settings are missing."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from intradyne import dsp
+from intradyne.core.block import Block
+from intradyne.core.chain import Chain
+from intradyne.core.errors import InputError, LockError
+from intradyne.core.signal import Recording, Signal
+from intradyne.dsp.clock_search import real_symbol_rates
+from intradyne.dsp.rewire import plausible_orders
+from intradyne.lab import formats
+from intradyne.lab.acquisition import find_carrier, nominal_rate, receiver_skews
+from intradyne.lab.capture_link import CaptureLink, Reference
+from intradyne.lab.diagnosis import diagnose
+from intradyne.lab.references import are_counts, format_of, scored_on_prbs
+from intradyne.lab.traces import trace_names
+from intradyne.systems.capture_checks import check_rates, is_real_valued, one_current, usable
+from intradyne.systems.coherent_receiver import coherent_receiver
+from intradyne.systems.decoded import Decoded, Finding
+from intradyne.systems.pam_receiver import pam_receiver
+
+_HEAD = 2**21  # samples on which the settings are found
+_FEWEST_SYMBOLS = 2200
+_SKEW_WORTH_UNDOING = 0.02  # symbols
+_BEFORE_WIRING_MATTERS = ("input", "symbol rate")
+
+
+def decode_single_carrier(capture: Recording, link: CaptureLink, reference: Reference) -> Decoded:
+    """Try the likely settings in turn. If none locks, the failure of the likeliest is raised."""
+    if link.symbol_rate:
+        check_rates(capture, link.symbol_rate, _FEWEST_SYMBOLS)
+    elif capture.length < _FEWEST_SYMBOLS:
+        raise InputError(f"it has {capture.length} samples, but needs {_FEWEST_SYMBOLS} symbols")
+    head = usable(capture.section(0, _HEAD if capture.length > 2 * _HEAD else None))
+    if (
+        link.constellation is None
+        and isinstance(reference, np.ndarray)
+        and not are_counts(reference)
+    ):
+        found = format_of(reference, formats.COHERENT if reference.imag.any() else formats.REAL)
+        link = link.replace(constellation=found)
+    is_real = is_real_valued(head) and (
+        not link.constellation or link.constellation.geometry.is_real
+    )
+    if not (is_real or head.is_complex):
+        raise InputError(f"the samples are real, but a capture of {link.constellation} has I and Q")
+    failures: list[LockError] = []
+    for trial, notes in (_real_trials if is_real else _coherent_trials)(head, link, failures):
+        try:
+            decoded = _attempt(head, trial, reference, is_guess=link.constellation is None)
+        except LockError as error:
+            failures.append(error)
+            continue
+        if link.receiver is None and not is_real:
+            decoded = _deskewed(decoded, head, reference)
+        if head.length < capture.length:
+            assert isinstance(decoded.link, CaptureLink)
+            diagnosis, whole = decoded.diagnosis, decoded.link.receive_capture(capture, reference)
+            decoded = replace(whole, diagnosis=diagnosis)
+        return _completed(scored_on_prbs(decoded, None) if reference is None else decoded, notes)
+    raise failures[0]
+
+
+def _attempt(head: Signal, link: CaptureLink, reference: Reference, *, is_guess: bool) -> Decoded:
+    decoded = link.receive_capture(head, reference)
+    if reference is None:
+        formats.confirm(decoded.symbols, decoded.constellation, is_guess=is_guess)
+    return replace(decoded, diagnosis=diagnose(decoded))
+
+
+Trials = Iterator[tuple[CaptureLink, list[str]]]
+
+
+def _real_trials(head: Signal, link: CaptureLink, failures: list[LockError]) -> Trials:
+    current = one_current(head)
+    rates = [] if link.symbol_rate else list(map(nominal_rate, real_symbol_rates(current)))
+    if not (rates or link.symbol_rate):
+        cause = "the signal shows no symbol clock. It is noise, OFDM or one sample per symbol."
+        raise LockError("symbol rate", f"{cause} Give the symbol rate, or a study.")
+    for rate, notes in [(link.symbol_rate, [])] if link.symbol_rate else rates:
+        ranked = [link.constellation]
+        if link.constellation is None:
+            try:
+                timed = Chain(pam_receiver()[:-1], symbol_rate=rate)(current.section(0, 2**20))
+                ranked = [*formats.rank_real(timed, rate)]
+            except LockError as error:
+                failures.append(error)
+                continue
+        yield link.replace(symbol_rate=rate, constellation=ranked[0]), notes
+
+
+def _coherent_trials(head: Signal, link: CaptureLink, failures: list[LockError]) -> Trials:
+    if link.symbol_rate and head.sample_rate < 1.001 * link.symbol_rate and link.constellation:
+        yield link, []
+        return
+    for front in _wirings(head, link):
+        try:
+            carrier = find_carrier(Chain(front)(head), link.symbol_rate, link.dispersion)
+            skews = receiver_skews(carrier) if link.receiver is None else [0.0]
+            deskew = [dsp.Deskew(iq_skew=tuple(skews))] * any(skews)
+            ranked = [link.constellation]
+            if link.constellation is None:
+                timed = carrier.filtered(
+                    Chain([*deskew, dsp.GramSchmidt()])(carrier.data), dsp.TimingRecovery()
+                )
+                ranked = [*formats.rank_coherent(timed, carrier.symbol_rate)[:2]]
+        except LockError as error:
+            failures.append(error)
+            if error.stage in _BEFORE_WIRING_MATTERS:
+                return
+            continue
+        found: dict[str, Any] = {
+            "symbol_rate": carrier.symbol_rate,
+            "pulse": link.pulse or carrier.pulse,
+        }
+        found["receiver"] = link.receiver or (*front, *deskew, *coherent_receiver())
+        for constellation in ranked:
+            trial = link.replace(
+                constellation=constellation, dispersion=carrier.dispersion, **found
+            )
+            yield trial, carrier.notes
+
+
+def _wirings(head: Signal, link: CaptureLink) -> list[list[Block]]:
+    """Return each plausible order of the traces, as the blocks that bring it about."""
+    if link.receiver is not None:
+        return [[block for block in link.receiver if isinstance(block, dsp.Rewire)]]
+    plain = tuple(range(2 * head.modes))
+    is_live = head.modes == 2 and min(
+        head.samples.real.std(1).min(), head.samples.imag.std(1).min()
+    )
+    orders = plausible_orders(head) if is_live else [plain]
+    if link.dispersion:  # With its sign given, a mirrored spectrum can't be received either.
+        orders = [each for o in orders for each in (o, tuple(o[k ^ 1] for k in plain))]
+    return [[] if order == plain else [dsp.Rewire(order=order)] for order in orders]
+
+
+def _deskewed(decoded: Decoded, head: Signal, reference: Reference) -> Decoded:
+    """Decode again without the receiver's skew as the decisions show it, if that is better."""
+    link = decoded.link
+    assert isinstance(link, CaptureLink)
+    skews = tuple(f.value or 0.0 for f in decoded.diagnosis if f.name == "receiver_iq_skew")
+    blocks = list(link.receiver or ())
+    undone = next((block.iq_skew for block in blocks if isinstance(block, dsp.Deskew)), 0.0)
+    if (
+        not skews
+        or np.abs(np.subtract(skews, undone)).max() * (link.symbol_rate or 0) < _SKEW_WORTH_UNDOING
+    ):
+        return decoded
+    blocks = [block for block in blocks if not isinstance(block, dsp.Deskew)]
+    blocks.insert(isinstance(blocks[0], dsp.Rewire), dsp.Deskew(iq_skew=skews))
+    try:
+        again = _attempt(head, link.replace(receiver=blocks), reference, is_guess=False)
+    except LockError:
+        return decoded
+    return again if (again.result.snr_db or 0) > (decoded.result.snr_db or 0) - 0.02 else decoded
+
+
+def _completed(decoded: Decoded, notes: list[str]) -> Decoded:
+    """Add what was found on the way to the estimates, the diagnosis and the link."""
+    link, estimates, findings = decoded.link, dict(decoded.estimates), list(decoded.diagnosis)
+    assert isinstance(link, CaptureLink)
+    if "dispersion_ps_nm" in estimates and hasattr(link.pulse, "roll_off"):
+        estimates.setdefault("roll_off", link.pulse.roll_off)  # type: ignore[union-attr]
+    for block in link.receiver or ():
+        if isinstance(block, dsp.Rewire):
+            names = trace_names(decoded.stages[0].signal)
+            order = ", ".join(str(index + 1) for index in block.order)
+            text = (
+                f"Channels are swapped: {', '.join(names)} are traces {order}, and were so taken."
+            )
+            findings.insert(0, Finding("swapped_channels", "", None, text, True))
+        elif isinstance(block, dsp.Deskew):
+            notes = [*notes, "The receiver's IQ skew was taken out before decoding."]
+    if "equalizer_taps" in estimates:
+        link = link.replace(
+            receiver=(*pam_receiver()[:-1], dsp.Ffe(taps=estimates["equalizer_taps"]))
+        )
+    if "pattern" in estimates and not link.reference:
+        link = link.replace(reference=estimates["pattern"].split(", ")[:1])
+    return replace(
+        decoded, estimates=estimates, diagnosis=findings, link=link, notes=notes + decoded.notes
+    )

@@ -1,0 +1,184 @@
+"""What a decoded capture says about the set-up, in plain words."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from intradyne.core.signal import Array
+from intradyne.core.units import engineering, to_db
+from intradyne.lab.linewidth import estimate_linewidth
+from intradyne.lab.traces import find_spurs
+from intradyne.lab.transfer import IqFault, Recovery, Transfer, measure_transfer
+from intradyne.metrics.result import Alignment
+from intradyne.metrics.scoring import lane_names
+from intradyne.systems.decoded import Decoded, Finding
+from intradyne.theory.dispersion import DispersionCurve
+
+_MOST_SYMBOLS, _FEWEST_SYMBOLS = 2**17, 4096
+_LEAST_EXPLAINED = 0.5
+_HARMFUL = IqFault(skew=0.05, imbalance_db=0.5, quadrature_error=math.radians(3))
+_UNKNOWN = "IQ faults, bandwidth, DGD, PDL and linewidth are unknown: "
+
+
+def diagnose(decoded: Decoded) -> list[Finding]:
+    """Return all that the stages reveal. Those of a coherent single carrier reveal the most."""
+    findings = [*find_spurs(decoded.stages[0].signal)] if decoded.stages else []
+    findings += _conjugation(decoded)
+    recovery = _recovery(decoded)
+    if recovery is None:
+        return findings
+    transfer = measure_transfer(recovery) if _is_long_enough(recovery) else None
+    if transfer is None or transfer.explained < _LEAST_EXPLAINED:
+        cause = "the channel changes too much, or is too noisy." if transfer else "it is too short."
+        return [*findings, Finding("channel", "", None, _UNKNOWN + cause)]
+    findings += [*_iq_faults(transfer, decoded, recovery.symbol_rate)]
+    findings += [_bandwidth(transfer, recovery.symbol_rate), *_polarization(transfer, recovery)]
+    linewidth, error = estimate_linewidth(recovery, decoded.constellation.geometry.symmetry)
+    within = f"{linewidth / 1e3:.0f} ± {max(2 * error / 1e3, 1):.0f} kHz"
+    text = f"The two lasers' linewidths add up to {within}."
+    return [
+        *findings,
+        Finding("linewidth", "", linewidth, text, linewidth > 1e-4 * recovery.symbol_rate),
+    ]
+
+
+def _recovery(decoded: Decoded) -> Recovery | None:
+    """Pick out of the stages what a blind receiver's usual order of blocks leaves there."""
+    stages, rate = decoded.stages, decoded.estimates.get("symbol_rate")
+    first = next((k for k, stage in enumerate(stages) if "phase" in stage.traces), 0)
+    if not (first and rate and math.isclose(stages[first - 1].signal.sample_rate, rate)):
+        return None
+    source = next((stage for stage in stages if stage.name == "rewire"), stages[0]).signal
+    equalized, final = stages[first - 1].signal.samples, stages[-2].signal.samples
+    if (
+        len(final) != source.modes
+        or len(equalized) != source.modes
+        or source.sample_rate < 1.01 * rate
+    ):
+        return None
+    count, constellation = (
+        min(final.shape[1], equalized.shape[1], _MOST_SYMBOLS),
+        decoded.constellation,
+    )
+    final = final[:, :count]
+    noise = 10 ** (-(decoded.result.snr_db or 0) / 10)
+    scales = np.sqrt((1 + noise) / np.mean(np.abs(final) ** 2, axis=1, keepdims=True))
+    decided = constellation.map(constellation.decide(final * scales))
+    filtered = next((k for k, s in enumerate(stages) if "dispersion_ps_nm" in s.traces), first)
+    coarse, fine = (
+        sum(stage.traces.get("frequency_offset", 0.0) for stage in part)
+        for part in (stages[:filtered], stages[filtered:first])
+    )
+    speed = 1 + 1e-6 * decoded.estimates.get("clock_offset_ppm", 0)
+    dispersion = decoded.estimates.get("dispersion_ps_nm", 0) / 1e3
+    equalized = equalized[:, :count]
+    return Recovery(source, equalized, decided, rate * speed, coarse, fine * speed, dispersion)
+
+
+def _is_long_enough(recovery: Recovery) -> bool:
+    reach = DispersionCurve(recovery.dispersion).reach(recovery.symbol_rate) * recovery.symbol_rate
+    return len(recovery.decided[0]) > _FEWEST_SYMBOLS + 4 * reach
+
+
+def _conjugation(decoded: Decoded) -> list[Finding]:
+    cause = "I and Q are swapped or one is inverted, at either end"
+    lanes = [
+        lane.name for lane in decoded.result.lanes if lane.alignment and lane.alignment.conjugated
+    ]
+    if lanes:
+        text = f"Lane {' and '.join(lanes)} is the conjugate of the reference: {cause}."
+        return [Finding("conjugation", "", None, text, True)]
+    if decoded.estimates.get("dispersion_ps_nm", 0) < -200:
+        text = "The dispersion is negative. On standard fibre, I and Q are swapped at the receiver."
+        return [Finding("conjugation", "", None, text, True)]
+    return []
+
+
+def _iq_faults(transfer: Transfer, decoded: Decoded, rate: float) -> Iterator[Finding]:
+    names = lane_names(len(transfer.receiver))
+    if transfer.transmitter is None:
+        cause = "With no frequency offset, dispersion or phase noise between the two ends"
+        yield Finding("iq_end", "", None, f"{cause}, it is unknown which has any IQ fault.")
+    end = "receiver" if transfer.transmitter else "link"
+    for name, fault in zip(names, transfer.receiver, strict=True):
+        yield from _iq_findings(end, name, fault, rate)
+    if not transfer.transmitter or decoded.constellation.geometry.is_real:
+        return
+    lanes = {lane.alignment.output: lane for lane in decoded.result.lanes if lane.alignment}
+    for output, fault in enumerate(transfer.transmitter):
+        if output in lanes:
+            named = _as_sent(fault, lanes[output].alignment)
+            yield from _iq_findings("transmitter", lanes[output].name, named, rate)
+        else:
+            yield from _iq_findings("transmitter", names[output], fault, rate)
+    if not lanes:
+        text = "With no reference, the transmitter's lanes and the signs of its faults are unknown."
+        yield Finding("iq_signs", "", None, text)
+
+
+def _as_sent(fault: IqFault, alignment: Alignment | None) -> IqFault:
+    """A quarter turn exchanges I and Q, and conjugation mirrors the angle between them."""
+    if alignment is None:
+        return fault
+    sign = -1 if round(alignment.turn_degrees / 90) % 2 else 1
+    mirror = -1 if alignment.conjugated else 1
+    return IqFault(
+        sign * fault.skew, sign * fault.imbalance_db, sign * mirror * fault.quadrature_error
+    )
+
+
+def _iq_findings(end: str, lane: str, fault: IqFault, rate: float) -> Iterator[Finding]:
+    skew, imbalance_db, error = fault
+    late = f"{abs(skew) * 1e12:.2f} ps ({abs(skew) * rate:.3f} symbol)"
+    late += " late" if skew > 0 else " early"
+    strong = f"{abs(imbalance_db):.2f} dB {'stronger' if imbalance_db > 0 else 'weaker'} than Q"
+    parts = (
+        ("iq_skew", skew, rate, f"Q is {late}"),
+        ("iq_imbalance_db", imbalance_db, 1, f"I is {strong}"),
+        ("quadrature_error", error, 1, f"I and Q are {90 + math.degrees(error):.1f}° apart"),
+    )
+    for (name, value, scale, words), limit in zip(parts, _HARMFUL, strict=True):
+        text = f"In the {end}'s {lane}, {words}."
+        yield Finding(f"{end}_{name}", lane, value, text, abs(value) * scale > limit)
+
+
+def _bandwidth(transfer: Transfer, rate: float) -> Finding:
+    powers, places = np.sum(np.abs(transfer.jones) ** 2, axis=(1, 2)), transfer.frequencies
+    distances = np.linspace(0, 0.5, 101)
+    sides = (np.interp(distances, places, powers) + np.interp(-distances, places, powers)) / 2
+    levels = 10 * np.log10(sides / sides[2:12].mean())
+    edge = f"The response is {levels[-1]:.1f} dB at half the symbol rate"
+    edge += ", where a root-Nyquist pulse alone gives -3 dB."
+    if levels[-1] > -4:
+        return Finding("bandwidth", "", None, f"{edge} Any limit lies beyond the signal's band.")
+    found = float(distances[np.argmax(levels < -3)]) * rate
+    text = f"{edge} It is 3 dB down at {engineering(found, 'Hz', 3)}."
+    return Finding("bandwidth", "", found, text, levels[-1] < -6)
+
+
+def _polarization(transfer: Transfer, recovery: Recovery) -> list[Finding]:
+    if transfer.jones.shape[1] != 2:
+        return [
+            Finding(n, "", None, f"The {n.upper()[:3]} is unknown: it takes two polarizations.")
+            for n in ("dgd", "pdl_db")
+        ]
+    jones, apart = transfer.jones[np.abs(transfer.frequencies) < 0.4], 8
+    adjoint = np.swapaxes(jones, 1, 2).conj()
+    first, second = np.linalg.eigvals(np.mean(jones[apart:] @ np.linalg.inv(jones[:-apart]), 0))
+    spacing = apart * (transfer.frequencies[1] - transfer.frequencies[0])
+    symbols = abs(float(np.angle(first / second))) / (2 * np.pi * spacing)
+    dgd = symbols / recovery.symbol_rate
+    # PMD on one side of the loss blurs its axes across the band, but only as seen from that side.
+    pdl_db = max(_contrast_db(gram.mean(axis=0)) for gram in (jones @ adjoint, adjoint @ jones))
+    delay = f"The DGD is {dgd * 1e12:.1f} ps ({symbols:.2f} symbol), with any skew between x and y."
+    loss = f"The PDL is {pdl_db:.1f} dB, with any difference in the gains of x and y."
+    return [
+        Finding("dgd", "", dgd, delay, symbols > 2),
+        Finding("pdl_db", "", pdl_db, loss, pdl_db > 2),
+    ]
+
+
+def _contrast_db(gram: Array) -> float:
+    weakest, strongest = np.linalg.eigvalsh(gram)
+    return to_db(strongest / weakest)

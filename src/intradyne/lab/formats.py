@@ -1,0 +1,77 @@
+"""Which constellation a capture carries, by the likelihood of each as a Gaussian mixture."""
+
+from contextlib import suppress
+
+import numpy as np
+
+from intradyne import dsp
+from intradyne.core.chain import Chain
+from intradyne.core.errors import LockError
+from intradyne.core.signal import Array, Signal
+from intradyne.metrics.likelihood import fit_mixture
+from intradyne.modulation.constellation import Constellation
+
+COHERENT = ("qpsk", "8psk", "8qam", "16qam", "32qam", "64qam", "128qam", "256qam")
+REAL = ("bpsk", "pam4", "pam8")
+
+_PROBE = 4096
+_CLEAR = 0.03  # bits a symbol by which a format must beat the others
+_CONTRADICTED = 0.15
+
+
+def rank_coherent(timed: Signal, symbol_rate: float) -> list[Constellation]:
+    """Return the formats, likeliest first, of samples on the symbol clock with no dispersion left.
+
+    The constant-modulus rule opens the eye of any of them.
+    """
+    settings = {"constellation": Constellation.of("16qam"), "symbol_rate": symbol_rate}
+    equalizer = dsp.BlindEqualizer(rule="cma", acquisition_symbols=2**15)
+    symbols = Chain([equalizer], **settings)(timed)
+    evidence, unshifted = {}, {}
+    for constellation in map(Constellation.of, COHERENT):
+        if (symmetry := constellation.geometry.symmetry) not in unshifted:
+            shifted = dsp.FineFrequencyOffset(constellation=constellation)(symbols)
+            unshifted[symmetry] = _middle(shifted.samples)
+        search = dsp.BlindPhaseSearch(constellation=constellation, test_phases=32)
+        turned = search(symbols.with_samples(unshifted[symmetry])).samples
+        evidence[constellation] = sum(fit_mixture(row, constellation).evidence for row in turned)
+    return sorted(evidence, key=evidence.__getitem__, reverse=True)
+
+
+def rank_real(timed: Signal, symbol_rate: float) -> list[Constellation]:
+    evidence = {}
+    for constellation in map(Constellation.of, REAL):
+        with suppress(LockError):
+            levels = dsp.Ffe(constellation=constellation, symbol_rate=symbol_rate)(timed).samples
+            evidence[constellation] = fit_mixture(_middle(levels)[0], constellation).evidence
+    if not evidence:
+        advice = "Give the constellation and a reference, so that the equalizer can train."
+        raise LockError(
+            "format", f"no blind filter shows the levels of NRZ, PAM4 or PAM8. {advice}"
+        )
+    return sorted(evidence, key=evidence.__getitem__, reverse=True)
+
+
+def confirm(symbols: Array, constellation: Constellation, *, is_guess: bool) -> None:
+    """Refuse recovered symbols that no reference vouches for, unless they show this format."""
+    rows = _middle(symbols)
+    own = np.array([fit_mixture(row, constellation).evidence for row in rows])
+    if rows.dtype.kind == "c":
+        spun = rows * np.exp(2.4j * np.arange(rows.shape[1]), dtype=np.complex64)
+        gains = own - [fit_mixture(row, constellation).evidence for row in spun]
+        if gains.min() < _CLEAR:
+            cause = "The format is wrong, the SNR too low, or I and Q are swapped in one mode."
+            raise LockError("phase recovery", f"output {gains.argmin()} shows no points. {cause}")
+    for other in map(Constellation.of, COHERENT if rows.dtype.kind == "c" else REAL):
+        if other.order == constellation.order and not (is_guess and other != constellation):
+            continue
+        lead = own.mean() - np.mean([fit_mixture(row, other).evidence for row in rows])
+        if lead < -_CONTRADICTED:
+            raise LockError("format", f"the symbols look like {other}, not {constellation}")
+        if is_guess and lead < _CLEAR:
+            doubt = f"the symbols are too noisy to tell {constellation} from {other}"
+            raise LockError("format", f"{doubt}. Give the constellation or a reference.")
+
+
+def _middle(rows: Array) -> Array:
+    return np.asarray(rows[:, max(rows.shape[1] - _PROBE, 0) // 2 :][:, :_PROBE])
