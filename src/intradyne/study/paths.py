@@ -74,12 +74,28 @@ def changed(root: Root, values: Mapping[Steps, Any]) -> Root:
 def with_settings(root: Root, settings: Mapping[str, Any]) -> Root:
     """Return a copy with a value for each path. A later path can reach into an earlier value."""
     pending: dict[Steps, Any] = {}
-    for path, value in flattened(settings).items():
+    later = flattened(settings)
+    for path, value in list(later.items()):
+        del later[path]
         places = locate(root, path)
         pending |= {place.steps: value for place in places}
         if isinstance(value, Mapping | Model) or isinstance(places[0].read(root), tuple | Model):
-            root, pending = changed(root, pending), {}
+            try:
+                root, pending = changed(root, pending), {}
+            except InputError:
+                # It may be valid only together with the settings that follow.
+                if not _all_beside(root, later, pending):
+                    raise
     return changed(root, pending) if pending else root
+
+
+def _all_beside(root: Model, paths: Collection[str], taken: Collection[Steps]) -> bool:
+    """Tell whether the paths all name places, and none inside those that are taken."""
+    try:
+        found = [place.steps for path in paths for place in locate(root, path)]
+    except InputError:
+        return False
+    return not any(steps[: len(each)] == each for steps in found for each in taken)
 
 
 def flattened(
