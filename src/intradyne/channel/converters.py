@@ -23,7 +23,7 @@ from intradyne.core.signal import Array, Layout, Signal, floats
 from intradyne.core.stream import Context
 from intradyne.core.units import from_db
 from intradyne.operators.filtering import FftFilter
-from intradyne.operators.resampling import Interpolator
+from intradyne.operators.resampling import Interpolator, upsampled
 from intradyne.operators.responses import bessel
 
 _TAPS = 48
@@ -92,8 +92,10 @@ class _Converter(Block):
     def _resample(self, signal: Signal, speed: float, random: RandomStream) -> Array:
         """Read the periodic input at the output's rate, `speed` times as fast as stated."""
         spacing = signal.sample_rate / (self.sample_rate or signal.sample_rate) * speed
-        if spacing == 1 and not self.jitter:
-            return signal.samples
+        if spacing.is_integer() and not self.jitter:
+            return np.ascontiguousarray(signal.samples[:, :: int(spacing)])
+        if (1 / spacing).is_integer() and not self.jitter:
+            return upsampled(signal.samples, round(1 / spacing))
         positions = np.arange(math.ceil(signal.length / spacing - 1e-6)) * spacing
         if self.jitter:
             positions += random.normal(len(positions), self.jitter * signal.sample_rate)

@@ -1,6 +1,7 @@
 """Linear filters, given by their frequency response. None adds a delay of its own."""
 
 from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 
@@ -24,7 +25,19 @@ class FftFilter:
 
     def periodic(self, samples: Array) -> Array:
         """Filter one period of a periodic signal. A real signal stays real."""
-        return self.overlap_save(samples, 0, self.size, 0)
+        if self._tuned or samples.dtype.kind == "c":
+            return self.overlap_save(samples, 0, self.size, 0)
+        from scipy import fft
+
+        filtered: Array = fft.irfft(fft.rfft(samples) * self._real_gains, self.size)
+        return filtered.astype(np.float32, copy=False)
+
+    @cached_property
+    def _real_gains(self) -> Array:
+        """Of the impulse response's real part, from 0 Hz up."""
+        bins = np.arange(self.size // 2 + 1)
+        gains: Array = (self._gains[bins] + self._gains[-bins].conj()) / 2
+        return gains
 
     def overlap_save(self, samples: Array, first: int, count: int, margin: int) -> Array:
         """Return `count` filtered samples from `first` on, with zeros beyond the input's ends.

@@ -44,6 +44,19 @@ class Interpolator:
         return step
 
 
+def upsampled(samples: Array, factor: int) -> Array:
+    """Interpolate one period exactly, right up to half its sample rate."""
+    from scipy import fft
+
+    if samples.dtype.kind == "c":
+        return as_complex(upsampled(samples.real, factor) + 1j * upsampled(samples.imag, factor))
+    length, spectrum = samples.shape[1], fft.rfft(samples, norm="forward")
+    if length % 2 == 0:
+        spectrum[:, -1] /= 2  # The line at half the rate becomes two.
+    result: Array = fft.irfft(spectrum, factor * length, norm="forward")
+    return result
+
+
 def interpolation_cost(layout: Layout, taps: int, output_rate: float) -> Cost:
     """Return the cost of real taps on the I and Q of every mode."""
     rails = 2 * layout.modes
