@@ -44,9 +44,11 @@ from .dsp import Deskew as Deskew
 from .dsp import Dfe as Dfe
 from .dsp import DispersionCompensation as DispersionCompensation
 from .dsp import DispersionFir as DispersionFir
+from .dsp import DmtDemodulator as DmtDemodulator
 from .dsp import Ffe as Ffe
 from .dsp import FineFrequencyOffset as FineFrequencyOffset
 from .dsp import GramSchmidt as GramSchmidt
+from .dsp import MatchedFilterOlt as MatchedFilterOlt
 from .dsp import Mlsd as Mlsd
 from .dsp import PhaseEstimator as PhaseEstimator
 from .dsp import PhaseLockedLoop as PhaseLockedLoop
@@ -55,7 +57,9 @@ from .dsp import PilotPhase as PilotPhase
 from .dsp import PrincipalComponentPhase as PrincipalComponentPhase
 from .dsp import Resample as Resample
 from .dsp import Rewire as Rewire
+from .dsp import SingleFftOlt as SingleFftOlt
 from .dsp import TimingRecovery as TimingRecovery
+from .dsp import ToneClock as ToneClock
 from .dsp import ViterbiViterbi as ViterbiViterbi
 from .dsp import Volterra as Volterra
 from .dsp import WidelyLinearEqualizer as WidelyLinearEqualizer
@@ -90,6 +94,9 @@ from .study.study import Study as Study
 from .study.waveform import generate as generate
 from .study.word_lengths import shorten_words as shorten_words
 from .systems import CoherentLink as CoherentLink
+from .systems import DfmaLink as DfmaLink
+from .systems import DmtLink as DmtLink
+from .systems import Onu as Onu
 from .systems import PamLink as PamLink
 from .systems import SymbolLink as SymbolLink
 from .systems import coherent_receiver as coherent_receiver

@@ -23,7 +23,35 @@ def light():
     return field.with_samples([field.samples[0], field.samples[0, ::-1]])
 
 
+PON = idn.DfmaLink(
+    onus=[{"schedule": [["1I"], ["2I"]]}, {"channels": ["2Q"]}],
+    frame_symbols=32,
+    pilot_spacing=2,
+    channel=[idn.NoiseLoading(snr_db=20)],
+)
+DMT = idn.DmtLink(
+    sample_rate=64e9,
+    fft_size=64,
+    frame_symbols=128,
+    front_end=[idn.Adc(clock_offset_ppm=2)],
+)
+
+
+@cache
+def upstream():
+    return PON.capture().signal
+
+
+@cache
+def tones():
+    return DMT.capture().signal
+
+
 CASES = [
+    Case(idn.DmtDemodulator(frame=DMT.frame), tones),
+    Case(idn.MatchedFilterOlt(frame=PON.frame), upstream),
+    Case(idn.SingleFftOlt(frame=PON.frame, sidebands="maximum_ratio"), upstream),
+    Case(idn.ToneClock(frame=DMT.frame), tones),
     Case(idn.Attenuator(received_power_dbm=-10), light),
     Case(idn.ChirpedModulator(chirp=3, adiabatic_frequency=2e9), drive),
     Case(idn.ElectricalFilter(bandwidth=2e10, shape="butterworth", low_cutoff=1e7), drive),

@@ -91,7 +91,7 @@ def test_measured_pam4(lab_data, cli, folder, arrays, rates, snr_db):
 
 
 def test_measured_10gbase_r_has_a_valid_header_on_every_block(lab_data):
-    capture = idn.Signal(np.fromfile(lab_data / "nrz-10g" / "waveform_1.f32", "<f4"), 40e9)
+    capture = idn.read_capture(lab_data / "nrz-10g" / "waveform_1.f32", sample_rate="40 GS/s")
     decoded = idn.decode(capture, constellation="nrz", symbol_rate="10.3125 GBd")
     bits = decoded.bits[0]
     is_header = bits[:-1] != bits[1:]  # 01 or 10

@@ -21,6 +21,8 @@ from intradyne.dsp.power_phase import (
 from intradyne.dsp.resample import Resample
 from intradyne.dsp.rewire import Rewire
 from intradyne.dsp.timing import TimingRecovery
+from intradyne.dsp.tone_clock import ToneClock
+from intradyne.dsp.tone_receivers import DmtDemodulator, MatchedFilterOlt, SingleFftOlt
 from intradyne.dsp.widely_linear import WidelyLinearEqualizer
 
 __all__ = [
@@ -35,9 +37,11 @@ __all__ = [
     "Dfe",
     "DispersionCompensation",
     "DispersionFir",
+    "DmtDemodulator",
     "Ffe",
     "FineFrequencyOffset",
     "GramSchmidt",
+    "MatchedFilterOlt",
     "Mlsd",
     "PhaseEstimator",
     "PhaseLockedLoop",
@@ -46,7 +50,9 @@ __all__ = [
     "PrincipalComponentPhase",
     "Resample",
     "Rewire",
+    "SingleFftOlt",
     "TimingRecovery",
+    "ToneClock",
     "ViterbiViterbi",
     "Volterra",
     "WidelyLinearEqualizer",

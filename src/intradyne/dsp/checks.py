@@ -3,7 +3,7 @@
 import math
 
 from intradyne.core.errors import InputError, LockError
-from intradyne.core.signal import Layout, Signal
+from intradyne.core.signal import Array, Layout, Signal
 
 
 def samples_per_symbol(layout: Layout, symbol_rate: float, allowed: range) -> int:
@@ -28,3 +28,10 @@ def unit_gain(signal: Signal, stage: str) -> float:
     if signal.power < 1e-36:
         raise LockError(stage, "the signal is all zeros")
     return math.sqrt(signal.modes / signal.power)
+
+
+def real_row(signal: Signal) -> Array:
+    if signal.is_complex or signal.modes != 1:
+        raise InputError(f"it takes one real row, as a photodiode gives, but got {signal!r}")
+    row: Array = signal.samples[0]
+    return row

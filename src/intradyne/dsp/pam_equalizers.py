@@ -14,7 +14,7 @@ from intradyne.core.errors import InputError, LockError
 from intradyne.core.quantities import Count, Number, OddCount, SymbolRate, Whole
 from intradyne.core.signal import Array, Layout, Signal
 from intradyne.core.stream import Backlog, Context, Step
-from intradyne.dsp.checks import require_length, samples_per_symbol, unit_gain
+from intradyne.dsp.checks import real_row, require_length, samples_per_symbol, unit_gain
 from intradyne.dsp.pam_fit import Fit, Structure, find_training, fit_blindly, fit_known
 from intradyne.modulation.constellation import Constellation
 from intradyne.operators.filtering import zero_extended
@@ -53,16 +53,14 @@ class Ffe(Block):
     """How much of the record a blind start uses."""
 
     def acquire(self, signal: Signal, context: Context) -> Step:
-        if signal.is_complex:
-            raise InputError("its input must be real, as a photodiode's current is")
-        structure = self._structure(signal.layout)
+        row, structure = real_row(signal), self._structure(signal.layout)
         require_length(
             signal,
             structure.stride * (self._fewest_symbols + 2 * _UNSETTLED) + 2 * self.taps,
             "a fit",
         )
         gain = np.float32(unit_gain(signal, self.label))
-        fit = self._fit(signal.samples[0], gain, structure, context)
+        fit = self._fit(row, gain, structure, context)
         weights, past = fit.weights.copy(), np.zeros(structure.feedback, np.float32)
         levels = np.sort(self.constellation.points.real).astype(np.float32)
         stride, reach, backlog, done = structure.stride, self.taps // 2, Backlog(), 0

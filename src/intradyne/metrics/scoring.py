@@ -137,7 +137,9 @@ def score_record(
     return Scoring(lanes)
 
 
-def score_framed(received: Array, labels: Array, constellation: Constellation) -> ScoredLane:
+def score_framed(
+    received: Array, labels: Array, constellation: Constellation, *, may_slip: bool = True
+) -> ScoredLane:
     """Score one row of symbols that a frame has already lined up with its labels.
 
     No delay or swap is searched for. A lane that holds only noise is scored, not refused, since
@@ -149,7 +151,7 @@ def score_framed(received: Array, labels: Array, constellation: Constellation) -
     if not products.sum():
         raise LockError("scoring", "a lane holds nothing of what was sent")
     correlation = float(np.abs(products).sum()) / norm
-    turns = find_turns(row, sent, constellation.geometry.symmetry, correlation)
+    turns = find_turns(row, sent, constellation.geometry.symmetry if may_slip else 1, correlation)
     return _counted(row, labels, sent, turns, constellation)
 
 

@@ -127,7 +127,10 @@ def _limit_to_measurements(ax: Axes, chart: Chart) -> None:
     values = [mark.y for series in chart.series for mark in series.marks if mark.y]
     if values := [*values, *chart.levels.values()]:
         low, high = ax.get_ylim()
-        ax.set_ylim(max(low, min(values) / 10), min(high, 2 * max(values), 1))
+        ax.set_ylim(
+            max(low, min(values) / 10),
+            min(high, 2 * max(values), 1 if max(values) <= 1 else math.inf),
+        )
     else:
         ax.set_ylim(1e-6, 1)
 

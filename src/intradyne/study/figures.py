@@ -116,7 +116,7 @@ def _is_logarithmic(values: Iterable[float]) -> bool:
     return ordered[-1] - ordered[-2] > 4 * (ordered[1] - ordered[0])
 
 
-def _result_mark(x: Any, result: Result, name: str, ideal: float | None) -> Mark:
+def result_mark(x: Any, result: Result, name: str, ideal: float | None) -> Mark:
     value, interval = result.metric(name), result.interval(name)
     if interval and value == 0 and METRICS[name].is_error_rate:
         return Mark(x, interval[1], theory=ideal, is_bound=True)
@@ -125,7 +125,7 @@ def _result_mark(x: Any, result: Result, name: str, ideal: float | None) -> Mark
 
 
 def _metric(name: str) -> Callable[[Any, Point], Mark]:
-    return lambda x, p: _result_mark(x, p.result, name, p.theory.metric(name) if p.theory else None)
+    return lambda x, p: result_mark(x, p.result, name, p.theory.metric(name) if p.theory else None)
 
 
 def _penalty(x: Any, point: Point) -> Mark:
@@ -153,7 +153,7 @@ def _probes(results: "Results", name: str) -> Chart:
         for probe in point.search.probes if point.search else ():
             ideal = probe.theory.metric(name) if probe.theory else None
             marks.append(
-                _result_mark(quantity.in_shown_unit(probe.value), probe.result, name, ideal)
+                result_mark(quantity.in_shown_unit(probe.value), probe.result, name, ideal)
             )
         series.append(Series(results.label(point, without=_fixed(results.points)), marks))
     titles = axis_title(search.parameter, quantity), METRICS[name].title

@@ -1,0 +1,13 @@
+import pytest
+
+import intradyne as idn
+
+
+def test_every_claim_is_measured_and_holds():
+    findings = idn.reproduce("dfma", quick=True, workers=1)
+    claims = {claim.id.removeprefix("dfma."): claim for claim in findings.claims}
+    assert len(claims) == 8
+    assert [name for name, claim in claims.items() if not claim.holds] == []
+    # Half a sample turns the sidebands by 45°, which costs 0.69 dB, or half that in light.
+    assert claims["gain_over_matched"].measured == pytest.approx(0.37, abs=0.2)
+    assert all(series.marks for chart in findings.charts for series in chart.series)
