@@ -40,13 +40,17 @@ def _processing(link, signal):
 
 def pon():
     settings = {"onus": 64, "frame_symbols": 64, "pilot_spacing": 4, "modulation_index": 0.25}
-    link = idn.Study.load("dfma-pon").with_settings(settings | {"received_power_dbm": -5}).link
+    link = idn.Study.load("dfma-pon").with_settings(settings).link
     seconds, tally = harness.fastest(link.trial, 1)
     print(f"a whole trial of 64 ONUs: {seconds:.1f} s, {idn.Result.of(tally)}")
 
 
 def pam():
-    study = idn.Study.load("pam4").with_settings({"symbols": 2**19, "received_power_dbm": -11})
+    study = (
+        idn.Study.load("pam4")
+        .replace(sweep={})
+        .with_settings({"symbols": 2**19, "received_power_dbm": -11})
+    )
     capture = study.link.capture()
     for case in study.cases:
         seconds, received = harness.fastest(lambda link=case.link: link.receive(capture.signal), 5)

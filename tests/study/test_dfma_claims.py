@@ -9,5 +9,5 @@ def test_every_claim_is_measured_and_holds():
     assert len(claims) == 8
     assert [name for name, claim in claims.items() if not claim.holds] == []
     # Half a sample turns the sidebands by 45°, which costs 0.69 dB, or half that in light.
-    assert claims["gain_over_matched"].measured == pytest.approx(0.37, abs=0.2)
+    assert claims["gain_over_matched"].measured == pytest.approx(0.35, abs=0.2)
     assert all(series.marks for chart in findings.charts for series in chart.series)

@@ -5,7 +5,7 @@ import pytest
 
 import intradyne as idn
 
-EXAMPLE = idn.Study.load("dfma-pon")
+EXAMPLE = idn.Study.load("dfma-pon").replace(sweep={})
 SAMPLE = 0.5e-9
 MATCHED = [idn.MatchedFilterOlt()]
 

@@ -23,7 +23,7 @@ def test_the_pon_decodes_from_a_capture(cli, rate, periods, ppm):
     found = idn.decode(idn.read_capture("rx.npz"), idn.Study.load("dfma-pon")).to_dict()
     assert [lane["name"] for lane in found["lanes"]] == ["onu0 1I", "onu1 2I"]
     assert (found["bit_errors"], found["snr_db"] > 24) == (0, True)
-    assert found["bits"] > 0.6 * periods * 2 * 480 * 14 * 4
+    assert found["bits"] > 0.98 * periods * 2 * 480 * 14 * 4
     assert found["estimates"]["clock_offset_ppm"] == pytest.approx(-ppm, abs=1.5)
 
 

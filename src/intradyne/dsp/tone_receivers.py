@@ -24,7 +24,7 @@ from intradyne.core.cost import (
 )
 from intradyne.core.errors import InputError, LockError
 from intradyne.core.quantities import Whole
-from intradyne.core.signal import Array, Layout, Signal
+from intradyne.core.signal import Array, Layout, Signal, as_complex
 from intradyne.core.stream import Context, Step, whole_record
 from intradyne.core.units import engineering
 from intradyne.dsp.checks import real_row, unit_gain
@@ -64,16 +64,24 @@ class _ToneReceiver(Block):
 
         def receive(samples: Array) -> Array:
             windows, pieces = timing.inside(frame, samples.shape[1], margin)
-            if not pieces:
+            if not any(piece.has_enough_pilots(frame) for piece in pieces):
                 raise LockError(self.label, "the record holds less than half of any frame")
             row, frames = samples[0] * gain, len(frame.schedule)
             shape = (pieces[-1].number // frames + 1) * frames, frame.data_symbols
             out = np.zeros((len(frame.channels), *shape, len(frame.subcarriers)), np.complex64)
-            for piece in pieces:
+            known: dict[int, Array] = {}
+            for piece in sorted(pieces, key=lambda each: not each.has_enough_pilots(frame)):
                 index, is_data = piece.number % frames, ~frame.is_pilot[piece.places]
-                values = read(row, windows[piece.symbols], index)
-                weights = self._weights(piece.pilot_products(frame, values), frame.lit[index])
-                weights = (weights * frame.lit[index, :, None, None]).astype(np.complex64)
+                # A scrap at either end of the record borrows from the same frame, a period away.
+                weights = known.get(piece.number + frames, known.get(piece.number - frames))
+                if piece.has_enough_pilots(frame):
+                    values, lit = read(row, windows[piece.symbols], index), frame.lit[index]
+                    weights = self._weights(piece.pilot_products(frame, values), lit)
+                    weights = known[piece.number] = as_complex(weights * lit[:, None, None])
+                elif weights is None:
+                    continue
+                else:
+                    values = read(row, windows[piece.symbols], index)
                 symbols = sum(values[:, :, k] * weights[:, k] for k in range(weights.shape[1]))
                 first = np.count_nonzero(~frame.is_pilot[: piece.places[0]])
                 rows = slice(first, first + np.count_nonzero(is_data))

@@ -27,6 +27,9 @@ class Piece(NamedTuple):
     places: Array
     """Of those symbols in their frame."""
 
+    def has_enough_pilots(self, frame: ToneFrame) -> bool:
+        return bool(2 * frame.is_pilot[self.places].sum() >= frame.is_pilot.sum())
+
     def pilot_products(self, frame: ToneFrame, values: Array) -> Array:
         """Divide the piece's pilots by what was sent. They come in pairs, to keep I and Q apart."""
         rows = np.flatnonzero(frame.is_pilot[self.places])
@@ -44,7 +47,7 @@ class Timing(NamedTuple):
     symbol: int
 
     def inside(self, frame: ToneFrame, length: int, margin: int = 0) -> tuple[Array, list[Piece]]:
-        """Return the windows that fit a record, and its frames that have half their pilots."""
+        """Return the windows that fit a record, and the frames that they make up."""
         size, count = frame.fft_size * frame.upsampling, frame.frame_symbols
         skipped = -((self.start - margin) // frame.period)
         windows = np.arange(
@@ -54,8 +57,7 @@ class Timing(NamedTuple):
         for number in range(first // count, -(-(first + len(windows)) // count)):
             low, high = max(number * count, first), min((number + 1) * count, first + len(windows))
             places = np.arange(low, high) % count
-            if 2 * frame.is_pilot[places].sum() >= frame.is_pilot.sum():
-                pieces.append(Piece(number, slice(low - first, high - first), places))
+            pieces.append(Piece(number, slice(low - first, high - first), places))
         return windows, pieces
 
 
@@ -149,6 +151,8 @@ def find_lock(frame: ToneFrame, samples: Array, stage: str) -> Lock:
 def _gains(frame: ToneFrame, samples: Array, timing: Timing) -> Iterator[tuple[int, Array]]:
     windows, pieces = timing.inside(frame, len(samples))
     for piece in sorted(pieces, key=lambda piece: len(piece.places)):
+        if not piece.has_enough_pilots(frame):
+            continue
         is_pilot = frame.is_pilot[piece.places]
         values = frame.demodulate(samples, windows[piece.symbols][is_pilot])
         products = piece._replace(places=piece.places[is_pilot]).pilot_products(frame, values)

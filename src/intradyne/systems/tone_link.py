@@ -162,9 +162,11 @@ class ToneLink(ChainedLink, DecodingLink):
         return lanes
 
     def _tally(self, lanes: dict[str, Received], stages: list[Stage] | None) -> Tally:
-        if stages is not None:
+        if stages:
             first = used_symbols([next(iter(lanes.values()))])
-            stages.append(Stage("alignment", Signal(first, self._layouts[-1].sample_rate), {}))
+            # The receiver's rows have gaps, so the first lane's symbols are shown in their place.
+            last = stages.pop()
+            stages.append(Stage("alignment", Signal(first, last.signal.sample_rate), last.traces))
         return Tally.of_record({name: lane.score for name, lane in lanes.items()})
 
     def _probed(self) -> Result:
