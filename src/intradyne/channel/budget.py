@@ -25,6 +25,8 @@ class Budget(NamedTuple):
     """The fibre so far."""
     modulation_index: float = 0.0
     """The RMS swing of the optical power over its mean, which is what a photodiode detects."""
+    carriers: int = 1
+    """That share the power."""
 
     @property
     def dispersion_curve(self) -> DispersionCurve:
