@@ -34,7 +34,7 @@ def test_what_lies_beyond_the_band_does_not_fold_back():
 
 
 def test_noise_is_set_against_one_of_several_carriers():
-    alone, shared = (idn.NoiseLoading(osnr_db=20, carriers=count) for count in (None, 5))
+    alone, shared = (idn.NoiseLoading(osnr_db=20, carrier_count=count) for count in (None, 5))
     density = alone.budget(Budget(2, 1e-3)).noise_density
     assert shared.budget(Budget(2, 5e-3)).noise_density == pytest.approx(density)
 

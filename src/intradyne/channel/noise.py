@@ -28,8 +28,8 @@ class NoiseLoading(Block):
     """Es/N0 per mode, instead of an OSNR."""
     symbol_rate: SymbolRate | None = from_link(None)
     """The bandwidth that `snr_db` refers to; outside a link, the sample rate."""
-    carriers: Count | None = from_link(None)
-    """How many share the power. Either ratio is then that of a carrier of their mean power."""
+    carrier_count: Count | None = from_link(None)
+    """How many carriers share the power. Either ratio is then that of one of their mean power."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -46,7 +46,7 @@ class NoiseLoading(Block):
         return before.amplified(1, self._density(before.power, before.modes, self.symbol_rate or 1))
 
     def _density(self, power: float, modes: int, symbol_rate: float) -> float:
-        power /= self.carriers or 1
+        power /= self.carrier_count or 1
         if self.osnr_db is not None:
             return power / (max(modes, 2) * OSNR_BANDWIDTH * from_db(self.osnr_db))
         return power / (modes * symbol_rate * from_db(self.snr_db or 0.0))
