@@ -15,7 +15,6 @@ from intradyne.operators.spectra import block_spectra
 
 # Exchanging both polarizations, or I and Q in both, leaves a signal that a receiver can take.
 _DISTINCT = ((0, 1, 2, 3), (0, 1, 3, 2), (0, 2, 1, 3), (0, 2, 3, 1), (0, 3, 1, 2), (0, 3, 2, 1))
-_PLAUSIBLE = 2.5
 
 
 class Rewire(Block):
@@ -51,11 +50,11 @@ def traces(samples: Array) -> Array:
     return np.stack([samples.real, samples.imag], axis=1).reshape(2 * len(samples), -1)
 
 
-def plausible_orders(signal: Signal) -> list[tuple[int, ...]]:
-    """Return the orders of two polarizations' four traces that may be right, the likeliest first.
+def likely_orders(signal: Signal) -> list[tuple[int, ...]]:
+    """Return the distinct orders of two polarizations' four traces, the likeliest first.
 
-    A field is uncorrelated with its mirror image. With a frequency offset, a wrong pairing is not;
-    with none, this can't tell them apart.
+    A field is uncorrelated with its mirror image. With a frequency offset, a wrong pairing is not.
+    IQ faults mirror it too, so no order can be ruled out.
     """
     rails = traces(signal.samples[:, : 2**18])
     rails = (rails - rails.mean(axis=1, keepdims=True)) / rails.std(axis=1, keepdims=True)
@@ -65,4 +64,4 @@ def plausible_orders(signal: Signal) -> list[tuple[int, ...]]:
     for order in _DISTINCT:
         pairing = np.eye(4)[list(order[::2])] + 1j * np.eye(4)[list(order[1::2])]
         mirrored[order] = float(np.linalg.norm(pairing @ covariance @ pairing.T))
-    return [o for o in _DISTINCT if mirrored[o] < _PLAUSIBLE * min(mirrored.values())]
+    return sorted(_DISTINCT, key=mirrored.__getitem__)

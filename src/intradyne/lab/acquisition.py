@@ -2,7 +2,6 @@
 
 import cmath
 import math
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -86,26 +85,28 @@ def nominal_rate(measured: float) -> tuple[float, list[str]]:
     return float(f"{measured:.6g}"), [note]
 
 
-def receiver_skews(carrier: Carrier) -> Sequence[float]:
+def receiver_skews(carrier: Carrier) -> tuple[float, ...]:
     """Return each mode's IQ skew, from the phase of the symbol clock in its two traces.
 
-    It is rough, but needs no lock. A skew that doesn't stand out is returned as 0.
+    It is rough, and reaches half a symbol, but needs no lock. One that doesn't stand out is 0.
     """
     data = carrier.data
-    whole = carrier.filtered(data)
-    if whole.length < 16 * BLOCK:
-        return [0.0] * data.modes
-    line = find_clock_line(whole.samples / np.float32(math.sqrt(whole.power)))
-    skews = []
-    for rails in traces(data.samples / np.float32(math.sqrt(data.power))).reshape(
-        data.modes, 2, -1
-    ):
-        # The first and last of the four pairs are each trace with itself.
-        lines = line.measure(carrier.filtered(data.with_samples(rails + 0j)).samples)[:, [0, -1]]
-        steady = lines * np.exp(-1j * line.turn * np.arange(len(lines)))[:, None]
-        i, q = means = steady.mean(axis=0)
-        error = math.sqrt(np.sum(steady.var(axis=0) / np.abs(means) ** 2) / (2 * len(lines)))
-        turn = cmath.phase(i / q)
-        is_clear = error < 0.3 and abs(turn) > max(3 * error, 2 * math.pi * _LEAST_SKEW)
-        skews.append(turn / (2 * math.pi * carrier.symbol_rate) * is_clear)
-    return skews
+    rails = traces(data.samples / np.float32(math.sqrt(data.power))).reshape(data.modes, 2, -1)
+    return tuple(_skew(carrier.filtered(data.with_samples(pair + 0j))) for pair in rails)
+
+
+def _skew(rails: Signal) -> float:
+    if rails.length < 16 * BLOCK:
+        return 0.0
+    samples = rails.samples / np.float32(math.sqrt(rails.power))
+    line = find_clock_line(samples)
+    if line.detector.on_power:
+        return 0.0
+    # The first and last of the four pairs are each trace with itself.
+    lines = line.measure(samples)[:, [0, -1]]
+    steady = lines * np.exp(-1j * line.turn * np.arange(len(lines)))[:, None]
+    i, q = means = steady.mean(axis=0)
+    error = math.sqrt(np.sum(steady.var(axis=0) / np.abs(means) ** 2) / (2 * len(lines)))
+    turn = cmath.phase(i / q)
+    is_clear = error < 0.3 and abs(turn) > max(3 * error, 2 * math.pi * _LEAST_SKEW)
+    return turn / (math.pi * rails.sample_rate) if is_clear else 0.0

@@ -12,9 +12,9 @@ from intradyne.core.chain import Chain
 from intradyne.core.errors import InputError, LockError
 from intradyne.core.signal import Recording, Signal
 from intradyne.dsp.clock_search import real_symbol_rates
-from intradyne.dsp.rewire import plausible_orders
+from intradyne.dsp.rewire import likely_orders
 from intradyne.lab import formats
-from intradyne.lab.acquisition import find_carrier, nominal_rate, receiver_skews
+from intradyne.lab.acquisition import Carrier, find_carrier, nominal_rate, receiver_skews
 from intradyne.lab.capture_link import CaptureLink, Reference
 from intradyne.lab.diagnosis import diagnose
 from intradyne.lab.references import are_counts, format_of, scored_on_prbs
@@ -27,7 +27,6 @@ from intradyne.systems.pam_receiver import pam_receiver
 _HEAD = 2**21  # samples on which the settings are found
 _FEWEST_SYMBOLS = 2200
 _SKEW_WORTH_UNDOING = 0.02  # symbols
-_BEFORE_WIRING_MATTERS = ("input", "symbol rate")
 
 
 def decode_single_carrier(capture: Recording, link: CaptureLink, reference: Reference) -> Decoded:
@@ -95,49 +94,65 @@ def _real_trials(head: Signal, link: CaptureLink, failures: list[LockError]) -> 
 
 
 def _coherent_trials(head: Signal, link: CaptureLink, failures: list[LockError]) -> Trials:
-    if link.symbol_rate and head.sample_rate < 1.001 * link.symbol_rate and link.constellation:
-        yield link, []
-        return
+    if link.symbol_rate and head.sample_rate < 1.001 * link.symbol_rate:
+        link = link.replace(dispersion=link.dispersion or 0.0)
+        if link.constellation:
+            yield link, []
+            return
     for front in _wirings(head, link):
         try:
-            carrier = find_carrier(Chain(front)(head), link.symbol_rate, link.dispersion)
-            skews = receiver_skews(carrier) if link.receiver is None else [0.0]
-            deskew = [dsp.Deskew(iq_skew=tuple(skews))] * any(skews)
+            front, carrier = _front_end(head, link, front)
             ranked = [link.constellation]
             if link.constellation is None:
-                timed = carrier.filtered(
-                    Chain([*deskew, dsp.GramSchmidt()])(carrier.data), dsp.TimingRecovery()
-                )
+                clean = Chain([dsp.DcRemoval(), dsp.GramSchmidt()])(carrier.data)
+                timed = carrier.filtered(clean, dsp.TimingRecovery())
                 ranked = [*formats.rank_coherent(timed, carrier.symbol_rate)[:2]]
         except LockError as error:
             failures.append(error)
-            if error.stage in _BEFORE_WIRING_MATTERS:
-                return
-            continue
-        found: dict[str, Any] = {
-            "symbol_rate": carrier.symbol_rate,
-            "pulse": link.pulse or carrier.pulse,
-        }
-        found["receiver"] = link.receiver or (*front, *deskew, *coherent_receiver())
-        for constellation in ranked:
-            trial = link.replace(
-                constellation=constellation, dispersion=carrier.dispersion, **found
-            )
-            yield trial, carrier.notes
+        else:
+            found: dict[str, Any] = {"symbol_rate": carrier.symbol_rate}
+            found |= {"pulse": link.pulse or carrier.pulse, "dispersion": carrier.dispersion}
+            found["receiver"] = link.receiver or (*front, *coherent_receiver())
+            for constellation in ranked:
+                yield link.replace(constellation=constellation, **found), carrier.notes
+        # The symbol clock shows in any wiring, unless a given dispersion meets a mirrored spectrum.
+        stage = failures[-1].stage
+        if stage in ("input", "symbol rate") or (stage == "timing" and not link.dispersion):
+            return
 
 
-def _wirings(head: Signal, link: CaptureLink) -> list[list[Block]]:
-    """Return each plausible order of the traces, as the blocks that bring it about."""
+def _front_end(head: Signal, link: CaptureLink, front: list[Block]) -> tuple[list[Block], Carrier]:
+    """Add a deskew to the blocks if it is needed, and find the carrier behind them."""
+    carrier = find_carrier(Chain(front)(head), link.symbol_rate, link.dispersion)
     if link.receiver is not None:
-        return [[block for block in link.receiver if isinstance(block, dsp.Rewire)]]
+        return front, carrier
+    if front and link.dispersion is None and carrier.dispersion < 0:
+        assert isinstance(front[0], dsp.Rewire)
+        front = [dsp.Rewire(order=_mirrored(front[0].order))]  # Fibre makes that the likelier.
+        carrier = find_carrier(Chain(front)(head), link.symbol_rate, None)
+    if head.sample_rate > 1.001 * carrier.symbol_rate and any(skews := receiver_skews(carrier)):
+        # Skew mirrors the band's edges, which misleads the search for them.
+        front = [*front, dsp.Deskew(iq_skew=skews)]
+        carrier = find_carrier(Chain(front)(head), link.symbol_rate, link.dispersion)
+    return front, carrier
+
+
+def _wirings(head: Signal, link: CaptureLink) -> Iterator[list[Block]]:
+    """Yield each order of the traces, their own first, as the blocks that bring it about."""
+    if link.receiver is not None:
+        yield [block for block in link.receiver if isinstance(block, dsp.Rewire | dsp.Deskew)]
+        return
+    yield []
     plain = tuple(range(2 * head.modes))
-    is_live = head.modes == 2 and min(
-        head.samples.real.std(1).min(), head.samples.imag.std(1).min()
-    )
-    orders = plausible_orders(head) if is_live else [plain]
+    is_live = min(head.samples.real.std(1).min(), head.samples.imag.std(1).min()) > 0
+    orders = likely_orders(head) if head.modes == 2 and is_live else [plain]
     if link.dispersion:  # With its sign given, a mirrored spectrum can't be received either.
-        orders = [each for o in orders for each in (o, tuple(o[k ^ 1] for k in plain))]
-    return [[] if order == plain else [dsp.Rewire(order=order)] for order in orders]
+        orders = [each for order in orders for each in (order, _mirrored(order))]
+    yield from ([dsp.Rewire(order=order)] for order in orders if order != plain)
+
+
+def _mirrored(order: tuple[int, ...]) -> tuple[int, ...]:
+    return tuple(order[k ^ 1] for k in range(len(order)))
 
 
 def _deskewed(decoded: Decoded, head: Signal, reference: Reference) -> Decoded:

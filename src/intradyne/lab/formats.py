@@ -17,6 +17,8 @@ REAL = ("bpsk", "pam4", "pam8")
 _PROBE = 4096
 _CLEAR = 0.03  # bits a symbol by which a format must beat the others
 _CONTRADICTED = 0.15
+_SETTLED = 5e-4
+_LARGE = 128  # Formats from this order on are slow to fit, and pass for those from a quarter of it.
 
 
 def rank_coherent(timed: Signal, symbol_rate: float) -> list[Constellation]:
@@ -27,14 +29,16 @@ def rank_coherent(timed: Signal, symbol_rate: float) -> list[Constellation]:
     settings = {"constellation": Constellation.of("16qam"), "symbol_rate": symbol_rate}
     equalizer = dsp.BlindEqualizer(rule="cma", acquisition_symbols=2**15)
     symbols = Chain([equalizer], **settings)(timed)
-    evidence, unshifted = {}, {}
+    evidence, unshifted = dict[Constellation, float](), {}
     for constellation in map(Constellation.of, COHERENT):
+        if evidence and not _may_pass_for(constellation, max(evidence, key=evidence.__getitem__)):
+            break
         if (symmetry := constellation.geometry.symmetry) not in unshifted:
             shifted = dsp.FineFrequencyOffset(constellation=constellation)(symbols)
             unshifted[symmetry] = _middle(shifted.samples)
         search = dsp.BlindPhaseSearch(constellation=constellation, test_phases=32)
         turned = search(symbols.with_samples(unshifted[symmetry])).samples
-        evidence[constellation] = sum(fit_mixture(row, constellation).evidence for row in turned)
+        evidence[constellation] = _evidence(turned, constellation).mean()
     return sorted(evidence, key=evidence.__getitem__, reverse=True)
 
 
@@ -43,7 +47,7 @@ def rank_real(timed: Signal, symbol_rate: float) -> list[Constellation]:
     for constellation in map(Constellation.of, REAL):
         with suppress(LockError):
             levels = dsp.Ffe(constellation=constellation, symbol_rate=symbol_rate)(timed).samples
-            evidence[constellation] = fit_mixture(_middle(levels)[0], constellation).evidence
+            evidence[constellation] = _evidence(_middle(levels), constellation).mean()
     if not evidence:
         advice = "Give the constellation and a reference, so that the equalizer can train."
         raise LockError(
@@ -55,22 +59,32 @@ def rank_real(timed: Signal, symbol_rate: float) -> list[Constellation]:
 def confirm(symbols: Array, constellation: Constellation, *, is_guess: bool) -> None:
     """Refuse recovered symbols that no reference vouches for, unless they show this format."""
     rows = _middle(symbols)
-    own = np.array([fit_mixture(row, constellation).evidence for row in rows])
+    own = _evidence(rows, constellation)
     if rows.dtype.kind == "c":
         spun = rows * np.exp(2.4j * np.arange(rows.shape[1]), dtype=np.complex64)
-        gains = own - [fit_mixture(row, constellation).evidence for row in spun]
+        gains = own - _evidence(spun, constellation)
         if gains.min() < _CLEAR:
             cause = "The format is wrong, the SNR too low, or I and Q are swapped in one mode."
             raise LockError("phase recovery", f"output {gains.argmin()} shows no points. {cause}")
     for other in map(Constellation.of, COHERENT if rows.dtype.kind == "c" else REAL):
         if other.order == constellation.order and not (is_guess and other != constellation):
             continue
-        lead = own.mean() - np.mean([fit_mixture(row, other).evidence for row in rows])
+        if not _may_pass_for(other, constellation):
+            break
+        lead = own.mean() - _evidence(rows, other).mean()
         if lead < -_CONTRADICTED:
             raise LockError("format", f"the symbols look like {other}, not {constellation}")
         if is_guess and lead < _CLEAR:
             doubt = f"the symbols are too noisy to tell {constellation} from {other}"
             raise LockError("format", f"{doubt}. Give the constellation or a reference.")
+
+
+def _may_pass_for(true: Constellation, found: Constellation) -> bool:
+    return true.order < _LARGE or found.order >= _LARGE // 4
+
+
+def _evidence(rows: Array, constellation: Constellation) -> Array:
+    return np.array([fit_mixture(row, constellation, _SETTLED).evidence for row in rows])
 
 
 def _middle(rows: Array) -> Array:

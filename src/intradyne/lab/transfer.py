@@ -94,7 +94,7 @@ def measure_transfer(recovery: Recovery) -> Transfer:
     ]
     return Transfer(
         frequencies,
-        direct / _WIDE.spectrum(frequencies)[:, None, None],
+        direct * _WIDE.spectrum(frequencies)[:, None, None],
         transmitter if is_apart else None,
         receiver,
         float(explained / np.sum(np.abs(observed[inner]) ** 2, dtype=np.float64)),

@@ -73,10 +73,11 @@ class MixtureFit(NamedTuple):
     """How much likelier the symbols are than under one Gaussian, in bits per symbol."""
 
 
-def fit_mixture(symbols: Array, constellation: Constellation) -> MixtureFit:
+def fit_mixture(symbols: Array, constellation: Constellation, settled: float = 1e-5) -> MixtureFit:
     """Fit a row's gain and noise with no reference, by expectation–maximisation.
 
-    Unlike the distance to the decisions, this doesn't flatter a signal that has errors.
+    Unlike the distance to the decisions, this doesn't flatter a signal that has errors. It stops
+    once a round adds less than `settled` to the evidence.
     """
     probe = symbols[:: math.ceil(len(symbols) * max(constellation.order, 16) / 2**20)]
     power = float(np.mean(np.abs(probe) ** 2, dtype=np.float64)) or 1.0
@@ -103,7 +104,7 @@ def fit_mixture(symbols: Array, constellation: Constellation) -> MixtureFit:
         gain = complex(np.mean(probe * means.conj()) / energies.mean())
         doubt = abs(gain) ** 2 * (energies - np.abs(means) ** 2)
         variance = max(float(np.mean(np.abs(probe - gain * means) ** 2 + doubt)), 1e-6)
-        if evidence - previous < 1e-5:
+        if evidence - previous < settled:
             break
     return MixtureFit(gain * math.sqrt(power), variance / max(abs(gain) ** 2, 1e-12), evidence)
 

@@ -35,4 +35,5 @@ def generate(study: Study, sample_rate: float | str | None = None, **options: An
     settings: dict[str, Any] = {"sample_rate": sample_rate, **options}
     link, generator = decoding_link(study.link), Generator(**settings)
     signal, payload = link.transmission(study.seed)
-    return Waveform(*generator.fit(signal), link.sent_symbols(payload), generator.bits)
+    fitted = generator.fit(link.playable(signal))
+    return Waveform(*fitted, link.sent_symbols(payload), generator.bits)

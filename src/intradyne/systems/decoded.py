@@ -87,6 +87,10 @@ class DecodingLink(Link):
     def decode(self, capture: Signal, payload: Any, dispersion: float | None = None) -> Decoded:
         """Recover a capture of any rate, start and length, without trusting the link's channel."""
 
+    def playable(self, waveform: Signal) -> Signal:
+        """Return the part of the digital waveform that one generator plays."""
+        return waveform
+
     def sent_symbols(self, payload: Any) -> Array | None:
         """Return a payload as a reference file would hold it, if it has such a form."""
         return None
