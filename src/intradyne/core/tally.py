@@ -14,6 +14,8 @@ from intradyne.core.signal import Array
 SEGMENTS = 16
 """Parts that a record is cut into, so that even one record shows how its errors spread."""
 
+MOST_INCIDENTS = 256
+
 RATIOS = {
     "ber": ("bit_errors", "bits"),
     "ber_without_slips": ("bit_errors_without_slips", "bits"),
@@ -42,6 +44,7 @@ class Counts(NamedTuple):
     entropy_sum: float = 0.0
     gmi_sum: float = 0.0
     mi_sum: float = 0.0
+    bursts: int = 0
 
 
 class Spread(NamedTuple):
@@ -101,6 +104,8 @@ class Tally:
     trials: int = 0
     lock_failures: Mapping[str, int] = field(default_factory=dict)
     """How many trials did not lock, by the message. They add nothing to the counts."""
+    incidents: tuple[Mapping[str, Any], ...] = ()
+    """The samples around the first slips and bursts, as plain data, from links that keep them."""
 
     @classmethod
     def of_record(cls, scores: Mapping[str, LaneScore]) -> "Tally":
@@ -125,14 +130,17 @@ class Tally:
         failures = self.lock_failures
         if other.lock_failures:
             failures = dict(Counter(failures) + Counter(other.lock_failures))
-        return Tally(lanes, self.total.plus(other.total), self.trials + other.trials, failures)
+        total, trials = self.total.plus(other.total), self.trials + other.trials
+        incidents = (self.incidents + other.incidents)[:MOST_INCIDENTS]
+        return Tally(lanes, total, trials, failures, incidents)
 
     def to_record(self) -> dict[str, Any]:
         """Return the tally of a single trial as plain data."""
         if self.lock_failures:
             return {"unlocked": next(iter(self.lock_failures))}
         lanes = {name: lane[:2] for name, lane in self.lanes.items()}
-        return {"lanes": lanes, "total": self.total[:2]}
+        incidents = {"incidents": self.incidents} if self.incidents else {}
+        return {"lanes": lanes, "total": self.total[:2], **incidents}
 
     @classmethod
     def from_record(cls, stored: Mapping[str, Any]) -> "Tally":
@@ -142,7 +150,7 @@ class Tally:
         if "unlocked" in stored:
             return cls.unlocked(stored["unlocked"])
         lanes = {name: lane(parts) for name, parts in stored["lanes"].items()}
-        return cls(lanes, lane(stored["total"]), 1)
+        return cls(lanes, lane(stored["total"]), 1, incidents=tuple(stored.get("incidents", ())))
 
 
 _Sums = TypeVar("_Sums", Counts, Spread)
