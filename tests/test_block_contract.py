@@ -9,7 +9,7 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
-from intradyne import Block, InputError, IntradyneError
+from intradyne import Block, Cost, InputError, IntradyneError
 from intradyne.study.catalogue import catalogue
 from tests import block_cases
 
@@ -83,7 +83,9 @@ def test_bad_signals_get_a_message_or_a_finite_output(case):
 @every_block
 def test_a_receiver_block_has_a_cost(case):
     cost = case.block.cost(case.signal().layout)
-    if catalogue()[case.block.kind].group == "receiver":
+    if case.block.kind == "rewire":  # It is only wires.
+        assert cost == Cost()
+    elif catalogue()[case.block.kind].group == "receiver":
         assert cost.multiplications + cost.additions + cost.comparisons + cost.stored_bits > 0
     else:
         assert cost is None

@@ -63,6 +63,10 @@ from .dsp import ToneClock as ToneClock
 from .dsp import ViterbiViterbi as ViterbiViterbi
 from .dsp import Volterra as Volterra
 from .dsp import WidelyLinearEqualizer as WidelyLinearEqualizer
+from .dsp.filter_bank import AnalysisBank as AnalysisBank
+from .dsp.filter_bank import SynthesisBank as SynthesisBank
+from .dsp.msdd import PolarMsdd as PolarMsdd
+from .dsp.prototypes import Prototype as Prototype
 from .hardware import BpsCircuit as BpsCircuit
 from .hardware import PcpeCircuit as PcpeCircuit
 from .hardware import ViterbiCircuit as ViterbiCircuit

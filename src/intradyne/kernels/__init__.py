@@ -15,10 +15,12 @@ if TYPE_CHECKING:
     from intradyne.kernels import equalizer as equalizer
     from intradyne.kernels import estimators as estimators
     from intradyne.kernels import feedback_equalizer as feedback_equalizer
+    from intradyne.kernels import filter_bank as filter_bank
     from intradyne.kernels import interpolation as interpolation
     from intradyne.kernels import likelihood as likelihood
     from intradyne.kernels import locked_equalizer as locked_equalizer
     from intradyne.kernels import mixing as mixing
+    from intradyne.kernels import msdd as msdd
     from intradyne.kernels import noise as noise
     from intradyne.kernels import phase_search as phase_search
     from intradyne.kernels import split_step as split_step
