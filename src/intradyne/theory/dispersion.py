@@ -40,6 +40,17 @@ class DispersionCurve(NamedTuple):
         """Return the largest delay, early or late, within a two-sided bandwidth."""
         return max(abs(self.delay(bandwidth / 2)), abs(self.delay(-bandwidth / 2)))
 
+    def eepn(self, linewidth: float, symbol_rate: float) -> float:
+        """Return the variance of equalization-enhanced phase noise, for unit signal power.
+
+        It is the error against the local oscillator's phase at each symbol's own time, for a flat
+        spectrum. Ideal phase recovery takes out a third of it.
+
+        >>> round(DispersionCurve(17e-6 * 2000e3).eepn(100e3, 32e9), 5)
+        0.00137
+        """
+        return math.pi**2 * abs(self.beta2) * symbol_rate * linewidth
+
     def phase(self, frequencies: Array) -> Array:
         omega = 2 * np.pi * frequencies
         return -(omega**2) * (self.beta2 / 2 + self.beta3 / 6 * omega)

@@ -1,0 +1,14 @@
+import intradyne as idn
+from intradyne.study.papers.carrier import _CELLS
+
+
+def test_every_claim_holds_and_none_is_too_good():
+    findings = idn.reproduce("carrier", quick=True, workers=1)
+    claims = {claim.id.removeprefix("carrier."): claim for claim in findings.claims}
+    assert len(claims) == 40
+    assert [name for name, claim in claims.items() if not claim.holds] == []
+    # Far below the model, a receiver would have to know the true phase.
+    for (name, setting), model_db in _CELLS.items():
+        measured = claims[f"{name}.{setting}"].measured
+        assert measured is None or measured > 0.4 * model_db
+    assert all(chart.series[0].marks for chart in findings.charts)
