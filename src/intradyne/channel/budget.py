@@ -1,13 +1,13 @@
 """The power and noise budget of a chain, worked out from its parameters alone."""
 
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from intradyne.core.block import Block
 from intradyne.core.constants import DEFAULT_WAVELENGTH, SPEED_OF_LIGHT
 from intradyne.core.signal import Signal
 from intradyne.theory.dispersion import DispersionCurve
-from intradyne.theory.spans import Span
+from intradyne.theory.spans import Span, described
 
 
 class Budget(NamedTuple):
@@ -33,10 +33,10 @@ class Budget(NamedTuple):
         return DispersionCurve(self.dispersion, self.dispersion_slope, self.wavelength)
 
     @property
-    def dispersion_settings(self) -> dict[str, float]:
-        """What a receiver's dispersion filter is configured with."""
+    def dispersion_settings(self) -> dict[str, Any]:
+        """What a receiver's dispersion filter or back-propagation is configured with."""
         names = ("dispersion", "dispersion_slope", "wavelength")
-        return {name: getattr(self, name) for name in names}
+        return {name: getattr(self, name) for name in names} | {"spans": described(self.spans)}
 
     def amplified(self, gain: float, added_density: float = 0.0) -> "Budget":
         density = self.noise_density * gain + added_density

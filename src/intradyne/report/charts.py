@@ -22,7 +22,7 @@ def draw(chart: Chart, ax: Axes) -> None:
     names = [mark.x for series in chart.series for mark in series.marks if isinstance(mark.x, str)]
     places = {name: index for index, name in enumerate(dict.fromkeys(names))}
     ax.set(xscale="log" if chart.log_x else "linear", yscale="log" if chart.log_y else "linear")
-    major = [series for series in chart.series if not series.is_minor]
+    major = [series for series in chart.series if not (series.is_minor or series.is_model)]
     labelled: list[Mark] = []
     for series in chart.series:
         index = next((k for k, each in enumerate(major) if each is series), 0)
@@ -79,6 +79,10 @@ def _number(ax: Axes, marks: list[Mark]) -> None:
 def _draw_series(ax: Axes, series: Series, index: int, *, is_joined: bool) -> None:
     colour = "#aaaaaa" if series.is_minor else COLOURS[index % len(COLOURS)]
     x, y = [mark.x for mark in series.marks], [_measured(mark) for mark in series.marks]
+    if series.is_model:
+        style = "-." if is_joined and len(x) > 1 else "_"
+        ax.plot(x, y, style, color=_GREY, linewidth=1, markersize=14, label=_literal(series.label))
+        return
     is_joined = is_joined and not series.is_minor
     is_dense = is_joined and len(x) > _MOST_MARKERS
     has_theory = any(mark.theory is not None for mark in series.marks)
@@ -112,10 +116,10 @@ def _draw_theory(ax: Axes, marks: list[Mark], colour: str, *, is_joined: bool) -
 
 def _draw_keys(ax: Axes, chart: Chart, *, is_joined: bool) -> None:
     marks = [mark for series in chart.series for mark in series.marks]
-    colour = COLOURS[0] if len(chart.series) == 1 else _GREY
+    colour = COLOURS[0] if sum(not series.is_model for series in chart.series) == 1 else _GREY
     if any(mark.theory is not None for mark in marks):
         style = "--" if is_joined and len(marks) > 1 else "_"
-        ax.plot([], [], style, color=colour, linewidth=1, markersize=14, label="theory")
+        ax.plot([], [], style, color=colour, linewidth=1, markersize=14, label=chart.theory_label)
     if any(mark.is_bound for mark in marks):
         ax.plot([], [], "v", color=colour, fillstyle="none", label="no errors: upper bound")
     for label, level in chart.levels.items():
@@ -124,7 +128,8 @@ def _draw_keys(ax: Axes, chart: Chart, *, is_joined: bool) -> None:
 
 def _limit_to_measurements(ax: Axes, chart: Chart) -> None:
     """Keep a theory that falls without end from squeezing the measurements."""
-    values = [mark.y for series in chart.series for mark in series.marks if mark.y]
+    measured = [series for series in chart.series if not series.is_model]
+    values = [mark.y for series in measured for mark in series.marks if mark.y]
     if values := [*values, *chart.levels.values()]:
         low, high = ax.get_ylim()
         ax.set_ylim(

@@ -32,6 +32,8 @@ class Series(NamedTuple):
     marks: list[Mark]
     is_minor: bool = False
     """Whether it is drawn as grey dots, behind the others."""
+    is_model: bool = False
+    """Whether it is calculated, and so drawn as a thin line without markers."""
 
 
 class Chart(NamedTuple):
@@ -45,6 +47,7 @@ class Chart(NamedTuple):
     levels: Mapping[str, float] = _NOTHING
     """Horizontal lines, by their labels."""
     caption: str = ""
+    theory_label: str = "theory"
 
 
 class Page(NamedTuple):

@@ -13,6 +13,7 @@ from intradyne.study.search import BEST
 from intradyne.study.sweep import Parameter
 from intradyne.study.tables import search_title
 from intradyne.theory.fec import FEC_THRESHOLDS
+from intradyne.theory.gn import GnReceiver
 
 if TYPE_CHECKING:
     from intradyne.study.results import Results
@@ -56,7 +57,32 @@ def chart(results: "Results", what: str) -> Chart:
     drawn = (
         _probes(results, what) if search else _against_sweep(results, what, title, _metric(what))
     )
-    return drawn._replace(log_y=log_y, levels=_levels(results, what))
+    drawn = drawn._replace(log_y=log_y, levels=_levels(results, what))
+    return drawn if search else _beside_ase(drawn, results, what)
+
+
+def _beside_ase(drawn: Chart, results: "Results", name: str) -> Chart:
+    """Where theory is the GN model, say so, and add what the ASE budget alone would give."""
+    budgets = {
+        id(point): point.theory.without_nonlinearity
+        for point in results
+        if isinstance(point.theory, GnReceiver)
+    }
+    if not any(budgets.values()):
+        return drawn
+
+    def mark(x: Any, point: Point) -> Mark:
+        budget = budgets.get(id(point))
+        return Mark(x, budget.metric(name) if budget else None)
+
+    curves = dict.fromkeys(
+        tuple(each.marks) for each in _against_sweep(results, "", "", mark).series
+    )
+    added = [
+        Series("" if index else "ASE alone", list(marks), is_model=True)
+        for index, marks in enumerate(curves)
+    ]
+    return drawn._replace(series=drawn.series + added, theory_label="GN model")
 
 
 def axis_title(path: str, quantity: Quantity) -> str:

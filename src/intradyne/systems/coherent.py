@@ -15,6 +15,8 @@ from intradyne.systems.coherent_capture import decode_coherent
 from intradyne.systems.coherent_receiver import coherent_receiver, edge_symbols
 from intradyne.systems.decoded import Decoded, DecodingLink
 from intradyne.systems.single_carrier import SingleCarrierLink
+from intradyne.theory.awgn import IdealReceiver
+from intradyne.theory.gn import Band, GnReceiver, NoisyCarrier, interference
 
 
 class CoherentLink(SingleCarrierLink, DecodingLink):
@@ -67,6 +69,18 @@ class CoherentLink(SingleCarrierLink, DecodingLink):
 
     def payload(self, symbols: Array) -> Array:
         return reference_labels(symbols, self.constellation)
+
+    def theory(self) -> IdealReceiver | GnReceiver | None:  # type: ignore[override]
+        if not any(span.nonlinearity for span in self._budget.spans):
+            return super().theory()
+        (density,) = interference(self._budget.spans, [Band(0, self.symbol_rate, 1)], self.modes)
+        return GnReceiver((self._noises(density),))
+
+    def _noises(self, nonlinear_density: float) -> NoisyCarrier:
+        """Return the carrier's noises, given the nonlinear one's density over its power."""
+        budget, rate, points = self._budget, self.symbol_rate, self.constellation
+        linear = budget.modes * budget.noise_density * rate / budget.power
+        return NoisyCarrier(points.awgn, points.bits, rate, linear, float(nonlinear_density) * rate)
 
     @property
     def _layout(self) -> Layout:

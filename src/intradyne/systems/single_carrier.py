@@ -15,7 +15,7 @@ from intradyne.core.random import RandomStream
 from intradyne.core.signal import Array, Signal, as_complex
 from intradyne.core.tally import Tally
 from intradyne.core.units import to_db
-from intradyne.metrics.scoring import Coding, score_record
+from intradyne.metrics.scoring import Coding, Scoring, score_record
 from intradyne.metrics.timeline import Timeline, timeline
 from intradyne.modulation.constellation import Constellation
 from intradyne.modulation.differential import encode_differentially, sector_table
@@ -72,6 +72,9 @@ class SingleCarrierLink(ChainedLink):
         return self
 
     def score(self, received: Signal, payload: Array, stages: list[Stage] | None = None) -> Tally:
+        return self.scoring(received, payload, stages).tally
+
+    def scoring(self, received: Signal, payload: Array, stages: list[Stage] | None) -> Scoring:
         scoring = score_record(
             received.samples[:, self.warm_up :],
             np.roll(payload, -self.warm_up, axis=1) if self.warm_up else payload,
@@ -83,7 +86,7 @@ class SingleCarrierLink(ChainedLink):
             stage, course = scoring.stage(self.symbol_rate), self._timeline(received, payload)
             stage.traces.update(snr_against_time=course.snr_db, ber_against_time=course.ber)
             stages.append(stage)
-        return scoring.tally
+        return scoring
 
     def timeline(self, seed: int = 0, number: int = 0) -> Timeline:
         """Return the error against time in a trial, with its warm-up, even if the lock is lost."""
