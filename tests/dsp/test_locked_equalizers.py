@@ -73,6 +73,14 @@ def test_rls_on_pilots_is_the_weighted_least_squares_fit():
     np.testing.assert_allclose(fir.taps.reshape(2, 6), expected, atol=1e-4)
 
 
+@pytest.mark.parametrize("memory", [64, 1024])
+def test_rls_keeps_forgetting_behind_a_matched_filter(memory):
+    """Half of the band is empty there. The excess noise is the weights in use over 2·memory."""
+    turning = [idn.Polarization(rotation_rate=1e6)]
+    rls = idn.PilotEqualizer(taps=11, algorithm="rls", memory=memory)
+    assert loss_db([rls], 20, channel=turning, frame={}) < 0.7 + 10 * np.log10(1 + 11 / memory)
+
+
 def test_the_weighted_rule_scales_the_error_by_the_rings_probability():
     qam = idn.Constellation(name="16qam")
     for power, ring, share in [(0.3, 0.2, 0.5), (0.9, 1.0, 1.0), (2.0, 1.8, 0.5)]:

@@ -26,6 +26,18 @@ def _repair(state: Array, row: int, product: complex) -> None:
 
 
 @inline
+def _downdate(inverse: Array, gain: Array, scale: float, growth: float) -> None:
+    """Take gain·gainᴴ/scale from the inverse, and multiply it by `growth`."""
+    for i in range(inverse.shape[1]):
+        real, imaginary = gain[0, i] / scale, gain[1, i] / scale
+        for k in range(inverse.shape[1]):
+            outer_real = real * gain[0, k] + imaginary * gain[1, k]
+            outer_imaginary = imaginary * gain[0, k] - real * gain[1, k]
+            inverse[0, i, k] = (inverse[0, i, k] - outer_real) * growth
+            inverse[1, i, k] = (inverse[1, i, k] - outer_imaginary) * growth
+
+
+@inline
 def _least_squares(
     staged: Array,
     at: int,
@@ -38,7 +50,7 @@ def _least_squares(
     """One step of RLS. All the outputs have the same input, and so share the inverse."""
     size = inverse.shape[1]
     u_real, u_imaginary = staged[0][at:], staged[1][at:]
-    scale, trace = rls[0], 0.0
+    scale, largest = rls[0], 0
     for i in range(size):
         real = imaginary = 0.0
         for k in range(size):
@@ -46,20 +58,20 @@ def _least_squares(
             imaginary += inverse[1, i, k] * u_real[k] - inverse[0, i, k] * u_imaginary[k]
         gain[0, i], gain[1, i] = real, imaginary
         scale += u_real[i] * real - u_imaginary[i] * imaginary
-        trace += inverse[0, i, i]
-    # Directions that the input never excites would grow without bound.
-    growth = 1 / rls[0] if trace < size * rls[1] else 1.0
+        largest = i if inverse[0, i, i] > inverse[0, largest, largest] else largest
+    _downdate(inverse, gain, scale, 1 / rls[0])
     for i in range(size):
         real, imaginary = gain[0, i] / scale, gain[1, i] / scale
-        for k in range(size):
-            outer_real = real * gain[0, k] + imaginary * gain[1, k]
-            outer_imaginary = imaginary * gain[0, k] - real * gain[1, k]
-            inverse[0, i, k] = (inverse[0, i, k] - outer_real) * growth
-            inverse[1, i, k] = (inverse[1, i, k] - outer_imaginary) * growth
         for row in range(weights.shape[0]):
             change = complex(real, imaginary) * errors[row, 0]
             weights[row, i // LANES, 0, i % LANES] += change.real
             weights[row, i // LANES, 1, i % LANES] += change.imag
+    # Directions that the input never excites, as beyond a matched filter's band, would grow
+    # without bound. Observing one weight as it is reins them in, and the others go on forgetting.
+    if inverse[0, largest, largest] > rls[1]:
+        for i in range(size):
+            gain[0, i], gain[1, i] = inverse[0, i, largest], inverse[1, i, largest]
+        _downdate(inverse, gain, gain[0, largest] + rls[1], 1.0)
 
 
 @inline
@@ -99,7 +111,7 @@ def adapt(
 
     `course` is the first symbol's place in `known`, and the direction. A row of `state` is the
     phase, its advance, and the pilots' average. With an `inverse` (real and imaginary parts) the
-    update is RLS, for which `block` is 1 and `rls` is the forgetting and the largest mean diagonal.
+    update is RLS, for which `block` is 1 and `rls` is the forgetting and the largest diagonal.
     """
     outputs, width, (place, direction) = weights.shape[0], steps.size, course
     inputs = 2 * samples.shape[0] if conjugates else samples.shape[0]

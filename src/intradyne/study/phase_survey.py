@@ -97,8 +97,14 @@ def _fine_searches(window: int, **fields: Any) -> list[Block]:
     return [BlindPhaseSearch(test_phases=8, span=s, window=window, **fields) for s in spans]
 
 
-def _pcpe(setting: Setting, window: int) -> Block:
-    return PrincipalComponentPhase(window=window, inner_ring_scale=4 if setting.order == 32 else 1)
+def _coarse(setting: Setting, window: int) -> Block:
+    """Smoothed, since a sliding fine stage can't take out a step."""
+    return _search(setting, window + 1, 4, smoothing=window + 1)
+
+
+def _pcpe(setting: Setting, window: int, smoothing: int = 1) -> Block:
+    scale = 4 if setting.order == 32 else 1
+    return PrincipalComponentPhase(window=window, inner_ring_scale=scale, smoothing=smoothing)
 
 
 def _likeliest(window: int) -> Block:
@@ -121,11 +127,11 @@ ESTIMATORS: dict[str, Callable[[Setting, int], Iterable[Receiver]]] = {
     "bps": lambda s, n: [[_search(s, n + 1)]],
     "bps_block": lambda s, n: [[_search(s, n, averaging="block")]],
     "bps_interpolated": lambda s, n: [[_search(s, n, 4, averaging="block", interpolate=True)]],
-    "bps_bps": lambda s, n: _two(lambda m: _search(s, m + 1, 4), n, *_fine_searches(n + 1)[:2]),
-    "bps_ml": lambda s, n: _two(lambda m: _search(s, m + 1, 4), n, _likeliest(n)),
+    "bps_bps": lambda s, n: _two(lambda m: _coarse(s, m), n, *_fine_searches(n + 1)[:2]),
+    "bps_ml": lambda s, n: _two(lambda m: _coarse(s, m), n, _likeliest(n)),
     "pcpe": lambda s, n: [[_pcpe(s, n)]],
     "pcpe_bps": lambda s, n: _two(lambda m: _pcpe(s, m), n, *_fine_searches(n, averaging="block")),
-    "pcpe_ml": lambda s, n: _two(lambda m: _pcpe(s, m), n, _likeliest(n)),
+    "pcpe_ml": lambda s, n: _two(lambda m: _pcpe(s, m, m + 1), n, _likeliest(n)),
     "vv_partitioned": lambda s, n: [[_partitioned(n)]],
     "vv_middle": lambda s, n: [[ViterbiViterbi(window=n + 1, partition="middle")]],
     "vv_transform": lambda s, n: _two(_partitioned, n, ConstellationTransform(window=n + 1)),
