@@ -1,9 +1,32 @@
+from functools import cache
+
 import intradyne as idn
+from intradyne.hardware.circuits.equalizer import EqualizerCircuit
+from intradyne.hardware.circuits.pilot import PilotCircuit
 from tests.block_cases import Case
-from tests.block_cases.coherent import FORMAT, symbols
+from tests.block_cases.coherent import FORMAT, RATE, symbols, waveform
+
+FRAMED = {**FORMAT, **RATE, "frame": {"length": 1536, "preamble": 300, "pilot_spacing": 12}}
+
+
+@cache
+def staggered_frames():
+    channel = [idn.Laser(linewidth=1e6), idn.NoiseLoading(snr_db=20)]
+    signal = idn.SymbolLink(**FRAMED, symbols=3072, channel=channel).capture().signal
+    return signal.with_samples([signal.samples[0, 701:-2], signal.samples[1, 703:]])
+
+
+@cache
+def framed_waveform():
+    channel = [idn.Polarization(), idn.NoiseLoading(snr_db=20)]
+    return idn.CoherentLink(**FRAMED, symbols=3072, channel=channel).capture().signal.section(10)
+
 
 CASES = [
     Case(idn.BpsCircuit(**FORMAT), symbols),
     Case(idn.PcpeCircuit(**FORMAT, fine={}), symbols),
     Case(idn.ViterbiCircuit(**FORMAT), symbols),
+    Case(PilotCircuit(**FRAMED, lanes=4), staggered_frames),
+    Case(EqualizerCircuit(**FRAMED, rule="pilots", lanes=5, taps=3), framed_waveform),
+    Case(EqualizerCircuit(**FORMAT, taps=5), waveform),
 ]

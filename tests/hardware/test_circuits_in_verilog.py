@@ -48,6 +48,25 @@ CHOICES = {
         "magnitude_bits": [4, 8],
         "magnitude": ["one_stage", "two_stage", "cordic"],
     },
+    "pilot_circuit": {
+        "phase_bits": PHASE["phase_bits"],
+        "fine": PHASE["fine"],
+        "window": [1, 3, 7],
+        "pilot_bits": [3, 6],
+        "product_bits": [4, 9],
+    },
+    "equalizer_circuit": {
+        "rule": ["cma", "pilots", "pilots"],
+        "lanes": [1, 2, 3],
+        "taps": [1, 3],
+        "step": [1e-3, 0.03, 0.25],
+        "loop_clocks": [2, 5, 16],
+        "coefficient_bits": [4, 9],
+        "accumulator_bits": [9, 14, 24],
+        "error_bits": [3, 8],
+        "gradient_bits": [3, 8],
+        "pilot_bits": [3, 7],
+    },
 }
 every_kind = pytest.mark.parametrize("kind", sorted(CHOICES))
 
@@ -64,9 +83,8 @@ def drawn(kind, seed):
     if fields.get("multi_format"):
         fields["fine"] = None
     circuit, signal = case.block.replace(**fields), case.signal()
-    design, form = circuit.design(signal.modes), circuit.input_format
-    inputs = []
-    for words in circuit.words(signal):
+    design, inputs = circuit.design(signal.modes), []
+    for form, words in zip(design.inputs, circuit.words(signal), strict=True):
         shape = (24, words.shape[1])
         extremes = [np.full(shape, level) for level in (form.low, 0, form.high)]
         extremes += [

@@ -16,10 +16,10 @@ from intradyne.core.quantities import Count, Number, Whole
 from intradyne.core.signal import Array, Layout, Signal, as_complex, floats
 from intradyne.core.stream import Context, Step
 from intradyne.dsp.checks import unit_gain
+from intradyne.hardware.copies import Framing, StreamedCopy
 from intradyne.hardware.design import Design
 from intradyne.hardware.estimate import operations
 from intradyne.hardware.formats import Format, Overflow, Rounding
-from intradyne.hardware.machine import start
 from intradyne.hardware.monitor import Monitor
 from intradyne.hardware.parts.rounding import Arithmetic
 from intradyne.hardware.pipeline import Pipeline
@@ -100,6 +100,18 @@ class Circuit(Block):
     def output_ports(self, modes: int) -> list[str]:
         return [name.replace("in", "out", 1) for name in self.input_ports(modes)]
 
+    def side_ports(self, modes: int) -> list[Wire]:
+        """Return the inputs that follow the samples, such as known symbols."""
+        return []
+
+    def framings(self, signal: Signal, context: Context) -> list[Framing]:
+        """Return one for each copy."""
+        rails = len(self.converted(signal.samples[:, :0], 1))
+        return [Framing()] * (rails // len(self.input_ports(signal.modes)))
+
+    def input_gain(self, signal: Signal) -> float:
+        return unit_gain(signal, self.label)
+
     @property
     def samples_per_clock(self) -> int:
         return self.lanes
@@ -148,47 +160,37 @@ class Circuit(Block):
 
     def words(self, signal: Signal) -> list[Array]:
         """Return the (clocks, lanes) words at each input port of the first copy."""
-        rails = self._converted(signal.samples, unit_gain(signal, self.label))
-        width, ports = self.samples_per_clock, len(self.input_ports(signal.modes))
-        return list(rails[:ports, : signal.length // width * width].reshape(ports, -1, width))
+        framing, ports = self.framings(signal, Context())[0], len(self.input_ports(signal.modes))
+        rails = self.converted(signal.samples, self.input_gain(signal))[:ports]
+        return framing.words(np.pad(rails, ((0, 0), (framing.lead, 0))), self.samples_per_clock)
 
     def acquire(self, signal: Signal, context: Context) -> Step:
-        design, gain = self.design(signal.modes), unit_gain(signal, self.label)
-        if context.recording:
-            context.trace("circuit", Placed(self, signal))
-        monitor = Monitor(design if context.recording else None)
-        shown, width = list(design.outputs.values()), self.samples_per_clock
-        waiting = self._converted(signal.samples[:, :0], gain)
-        copies = len(waiting) // len(design.inputs)
-        machines = [start(design, [*shown, *monitor.wires]) for _ in range(copies)]
-        step_size, skip = np.float32(self.output_step(gain)), design.lag * shown[0].lanes
+        design, gain = self.design(signal.modes), self.input_gain(signal)
+        monitor, ports = self.monitor(signal, context), len(self.input_ports(signal.modes))
+        copies = [StreamedCopy(design, monitor, ports, f) for f in self.framings(signal, context)]
+        step_size = np.float32(self.output_step(gain))
 
         def advance(samples: Array, last: bool) -> Array:
-            nonlocal waiting, skip
-            rails = np.concatenate([waiting, self._converted(samples, gain, monitor)], axis=1)
-            padding = -rails.shape[1] % width if last else 0
-            if last:
-                rails = np.pad(rails, ((0, 0), (0, padding + design.lag * width)))
-            clocks = rails.shape[1] // width
-            waiting, rows = rails[:, clocks * width :], []
-            words = rails[:, : clocks * width].reshape(len(machines), len(design.inputs), -1, width)
-            for machine, inputs in zip(machines, words, strict=True):
-                made = machine.run(list(inputs))
-                monitor.add(made[len(shown) :])
-                rows += [each.ravel() for each in made[: len(shown)]]
-            stop = len(rows[0]) - padding * shown[0].lanes // width
-            values = np.array(rows, np.float32)[:, skip:stop] * step_size
-            skip = max(skip - stop, 0)
-            return self.output_samples(values, signal.is_complex)
+            rails = self.converted(samples, gain, monitor)
+            for copy, own in zip(copies, np.split(rails, len(copies)), strict=True):
+                copy.feed(own, last)
+            count = min(copy.ready.shape[1] for copy in copies)
+            values = np.concatenate([copy.take(count) for copy in copies])
+            return self.output_samples(values * step_size, signal.is_complex)
 
         def step(samples: Array, last: bool) -> Array:
             starts = range(0, max(samples.shape[1], 1), _CHUNK)
             parts = [advance(samples[:, k : k + _CHUNK], last and k == starts[-1]) for k in starts]
-            for name, node in monitor.ranges.items():
-                context.trace(name, node)
+            monitor.report(context)
             return np.concatenate(parts, axis=1)
 
         return step
+
+    def monitor(self, signal: Signal, context: Context) -> Monitor:
+        """While the context records, watch the nodes, and tell it what reached the circuit."""
+        if context.recording:
+            context.trace("circuit", Placed(self, signal))
+        return Monitor(self.design(signal.modes) if context.recording else None)
 
     def output_layout(self, layout: Layout) -> Layout:
         self.design(layout.modes)
@@ -202,7 +204,8 @@ class Circuit(Block):
         """Return how many of the circuit the whole signal takes."""
         return layout.modes * (1 if self.is_real else 2) // len(self.input_ports(layout.modes))
 
-    def _converted(self, samples: Array, gain: float, monitor: Monitor | None = None) -> Array:
+    def converted(self, samples: Array, gain: float, monitor: Monitor | None = None) -> Array:
+        """Return a row of words for each rail."""
         if not self.is_real or samples.dtype.kind == "c":
             pairs = floats(as_complex(samples)).reshape(len(samples), samples.shape[1], 2)
             samples = pairs.transpose(0, 2, 1).reshape(2 * len(samples), samples.shape[1])
@@ -216,6 +219,7 @@ class Circuit(Block):
 def _design(circuit: Any, modes: int) -> Design:
     width = circuit.samples_per_clock
     inputs = [port(name, circuit.input_format, width) for name in circuit.input_ports(modes)]
+    inputs += circuit.side_ports(modes)
     built = circuit.describe(inputs)
     outputs = dict(zip(circuit.output_ports(modes), built.outputs, strict=True))
     return Design(inputs, outputs, built.lag, circuit.stage_depth)

@@ -6,8 +6,9 @@ from functools import lru_cache
 from typing import Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from intradyne.core.errors import InputError
+from intradyne.core.errors import InputError, suggest
 from intradyne.core.signal import Array
 from intradyne.hardware.design import Design, needed_for
 from intradyne.hardware.wires import Wire
@@ -35,6 +36,7 @@ class Machine:
                 state += values.astype(self._types[wire]).tobytes() * clocks
                 state += bytes(-len(state) % _ALIGNMENT)
         self._state, self.time = _aligned(np.frombuffer(state, np.uint8)), 0
+        self._settings = {w.name: (w, at) for w, at in offsets.items() if w.operation == "setting"}
         self._loop = compile_loop(wires, offsets, [*self._inputs, *tables], self._shown)
 
     def copy(self) -> Self:
@@ -42,6 +44,16 @@ class Machine:
         twin = copy.copy(self)
         twin._state = _aligned(self._state)
         return twin
+
+    def set(self, name: str, value: ArrayLike) -> None:
+        """Give a setting other words."""
+        if name not in self._settings:
+            raise InputError(f"there is no such setting. {suggest(name, self._settings)}", name)
+        (wire, offset), words = self._settings[name], np.atleast_1d(value)
+        if words.shape != (wire.lanes,) or words.dtype.kind not in "iub" or not _fits(words, wire):
+            raise InputError(f"expected {wire.lanes} words from {wire.low} to {wire.high}", name)
+        stored = words.astype(self._types[wire]).view(np.uint8)
+        self._state[offset : offset + len(stored)] = stored
 
     def run(self, inputs: Sequence[Array] = (), clocks: int | None = None) -> list[Array]:
         """Take (clocks, lanes) words for each input, and return the same for each shown wire."""
@@ -61,9 +73,16 @@ class Machine:
         return made
 
 
-def start(design: Design, shown: Sequence[Wire] | None = None) -> Machine:
+def start(
+    design: Design,
+    shown: Sequence[Wire] | None = None,
+    settings: Mapping[str, ArrayLike] | None = None,
+) -> Machine:
     """Return a machine at reset, without compiling it again if it was started before."""
-    return _at_reset(design, None if shown is None else tuple(shown)).copy()
+    machine = _at_reset(design, None if shown is None else tuple(shown)).copy()
+    for name, value in (settings or {}).items():
+        machine.set(name, value)
+    return machine
 
 
 @lru_cache(maxsize=64)

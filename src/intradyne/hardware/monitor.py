@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from intradyne.core.signal import Array
+from intradyne.core.stream import Context
 from intradyne.hardware.design import Design
 from intradyne.hardware.formats import Format
 
@@ -39,6 +40,10 @@ class Monitor:
         for (wire, _, form), values in zip(self._nodes, words, strict=True):
             name = wire.name.removesuffix("_i").removesuffix("_q")
             self.note(".".join(filter(None, [wire.part, name])), values, form)
+
+    def report(self, context: Context) -> None:
+        for name, node in self.ranges.items():
+            context.trace(name, node)
 
     def note(self, name: str, values: Array, form: Format) -> None:
         if self._is_on and values.size:

@@ -74,19 +74,18 @@ class Pipeline:
         for _ in range(_ROUNDS):
             before = [times.get(wire) for wire in group]
             for wire in group:
-                if time := self._earliest(wire, budget):
+                if time := self._earliest(wire, budget, len(group) > 1):
                     times[wire] = time
             if len(group) == 1 or before == [times.get(wire) for wire in group]:
                 return True
         return False
 
-    def _earliest(self, wire: Wire, budget: float) -> _Time | None:
+    def _earliest(self, wire: Wire, budget: float, in_loop: bool) -> _Time | None:
         known = [self._times[source] for source in wire.sources if source in self._times]
         if wire.operation == "input":
             return _Time(0, 0)
         if wire.operation == "delay":
-            closes_loop = wire.sources[0].number >= wire.number
-            slack = wire.detail[0] - 1 if closes_loop else 0
+            slack = wire.detail[0] - 1 if in_loop else 0
             return _Time(max(1, known[0].stage - slack) if known else 1, 0)
         if not known or wire.operation in WIRING:
             return max(known, default=None)

@@ -1,6 +1,7 @@
 """Blind phase search in hardware."""
 
 import math
+from collections.abc import Sequence
 from typing import Annotated
 
 from pydantic import Field
@@ -9,7 +10,7 @@ from intradyne.hardware.circuit import Bits
 from intradyne.hardware.circuits.phase import BlockLength, PhaseCircuit, TestPhases
 from intradyne.hardware.parts.complex import Complex
 from intradyne.hardware.parts.search import Rotation, Search
-from intradyne.hardware.wires import part
+from intradyne.hardware.wires import Wire, part
 
 
 class BpsCircuit(PhaseCircuit):
@@ -40,7 +41,7 @@ class BpsCircuit(PhaseCircuit):
     distance_bits: Annotated[Bits, Field(le=12)] = 4
     """Of the distance between two neighbouring points."""
 
-    def recover(self, symbols: Complex) -> tuple[Complex, int]:
+    def recover(self, symbols: Complex, side: Sequence[Wire]) -> tuple[Complex, int]:
         coarse_bits = self.test_phases.bit_length() - 1
         bits = max(self.phase_bits, coarse_bits) if self.interpolate else coarse_bits
         with part("average"):

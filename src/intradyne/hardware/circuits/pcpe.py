@@ -1,6 +1,7 @@
 """Principal component phase estimation in hardware."""
 
 import math
+from collections.abc import Sequence
 from typing import Annotated, NamedTuple
 
 from pydantic import Field
@@ -53,7 +54,7 @@ class PcpeCircuit(PhaseCircuit):
     multi_format: bool = False
     """Whether a `format` port picks QPSK, 16-, 32- or 64QAM (0 to 3), and stills spare bits."""
 
-    def recover(self, symbols: Complex) -> tuple[Complex, int]:
+    def recover(self, symbols: Complex, side: Sequence[Wire]) -> tuple[Complex, int]:
         mode = self._mode()
         with part("mask"):
             symbols = _masked(symbols, mode.spare)

@@ -58,11 +58,11 @@ class PhaseCircuit(Circuit):
     """A second stage, as a table of test_phases, span, block, coefficient_bits, distance_bits."""
 
     @abstractmethod
-    def recover(self, symbols: Complex) -> tuple[Complex, int]:
-        """Return the symbols turned back, and by how many words they lag."""
+    def recover(self, symbols: Complex, side: Sequence[Wire]) -> tuple[Complex, int]:
+        """Return the symbols turned back, and by how many words they lag, given the side ports."""
 
     def describe(self, inputs: Sequence[Wire]) -> Built:
-        symbols, lag = self.recover(Complex(*inputs))
+        symbols, lag = self.recover(Complex(*inputs[:2]), inputs[2:])
         if fine := self.fine:
             with part("fine"), InputError.within("fine"):
                 blocks, lattice = self.blocks(fine.block, lag), self.lattice

@@ -1,6 +1,7 @@
 """The Viterbi–Viterbi estimator in hardware."""
 
 import math
+from collections.abc import Sequence
 from typing import Annotated, Literal
 
 import numpy as np
@@ -37,7 +38,7 @@ class ViterbiCircuit(PhaseCircuit):
     magnitude: Literal["one_stage", "two_stage", "cordic"] = "two_stage"
     """What sorts symbols into rings: α·max + β·min in "one_stage" or "two_stage", or "cordic"."""
 
-    def recover(self, symbols: Complex) -> tuple[Complex, int]:
+    def recover(self, symbols: Complex, side: Sequence[Wire]) -> tuple[Complex, int]:
         with part("polar"):
             length, angle = cordic(symbols, self.angle_bits + 2)
         with part("partition"):

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from intradyne.hardware.formats import Format
 from intradyne.hardware.parts.rounding import Arithmetic
+from intradyne.hardware.parts.sums import held
 from intradyne.hardware.wires import Wire, join, port, select
 
 
@@ -57,6 +58,9 @@ class Complex:
 
     def gated(self, enable: Wire) -> "Complex":
         return self.map(lambda rail: select(enable, rail, 0))
+
+    def held(self, enable: Wire) -> "Complex":
+        return self.map(lambda rail: held(rail, enable))
 
     def turned(self, quarters: Wire) -> "Complex":
         """Rotate anticlockwise by a two-bit number of quarter turns."""

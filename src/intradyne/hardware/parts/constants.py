@@ -1,5 +1,6 @@
 """Multiplication by many constants at once, with shifts and adders that they share."""
 
+import math
 from collections import Counter
 from collections.abc import Iterable
 from functools import lru_cache
@@ -30,6 +31,12 @@ def multiples(value: Wire, constants: Iterable[int]) -> dict[int, Wire]:
 
 def times(value: Wire, constant: int) -> Wire:
     return multiples(value, [constant])[constant]
+
+
+def short_factor(value: float) -> tuple[int, int]:
+    """Return a factor of four bits, and the shift down after it, that make `value` within 7 %."""
+    shift = 3 - math.floor(math.log2(value))
+    return round(value * 2.0**shift), shift
 
 
 @lru_cache(maxsize=256)

@@ -66,17 +66,19 @@ def normalized(z: Complex, bits: int) -> Complex:
     return z.map(lambda rail: (rail >> excess).wrapped(form)).named("normalized")
 
 
-def phasors(angles: np.ndarray, index: Wire, bits: int) -> Complex:
-    """Return exp(j·angles[index]), in which 1 is 2 ** (bits − 1) − 1."""
-    entries = np.exp(1j * angles) * Format(bits).high
+def phasors(angles: np.ndarray, index: Wire, bits: int, size: float | None = None) -> Complex:
+    """Return exp(j·angles[index]), in which 1 is `size`, or else 2 ** (bits − 1) − 1."""
+    entries = np.exp(1j * angles) * (size or Format(bits).high)
     return Complex(*(look_up(np.rint(rail), index) for rail in (entries.real, entries.imag)))
 
 
-def phasor(angle: Wire, angle_bits: int, bits: int, offset: float = 0.0) -> Complex:
+def phasor(
+    angle: Wire, angle_bits: int, bits: int, offset: float = 0.0, size: float | None = None
+) -> Complex:
     """Return the phasor of the middle of an angle's step plus `offset`, from a quadrant's table."""
     count = 1 << angle_bits - 2
     angles = (np.arange(count) + 0.5) / count * np.pi / 2 + offset
-    inside = phasors(angles, angle.field(0, angle_bits - 2), bits).named("quadrant")
+    inside = phasors(angles, angle.field(0, angle_bits - 2), bits, size).named("quadrant")
     return inside.turned(angle.field(angle_bits - 2, 2)).named("phasor")
 
 

@@ -91,3 +91,9 @@ def with_history(value: Wire, count: int) -> Wire:
     while (len(words) - 1) * value.lanes < count:
         words.insert(0, words[0].delayed())
     return join(words)[-(count + value.lanes) :]
+
+
+def with_neighbours(value: Wire, before: int, after: int) -> tuple[Wire, int]:
+    """Return a word with so many samples on either side, and by how many clocks that word lags."""
+    lag = -(-max(after, 0) // value.lanes)
+    return with_history(value, before + lag * value.lanes)[: before + value.lanes + after], lag

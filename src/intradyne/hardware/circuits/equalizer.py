@@ -1,0 +1,210 @@
+"""The N×N adaptive equalizer in hardware."""
+
+import math
+from collections.abc import Sequence
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import Field
+
+from intradyne.core.block import from_link
+from intradyne.core.errors import InputError
+from intradyne.core.quantities import Count, Number, OddCount, SymbolRate
+from intradyne.core.signal import Array, Layout, Signal, as_complex
+from intradyne.core.stream import Context
+from intradyne.dsp.checks import samples_per_symbol
+from intradyne.dsp.frame_sync import find_frame
+from intradyne.hardware.circuit import Bits, Built, Circuit
+from intradyne.hardware.copies import Framing
+from intradyne.hardware.formats import Format, unsigned
+from intradyne.hardware.known_symbols import KnownSymbols
+from intradyne.hardware.parts.adaptation import Error, Taps, modulus_error, pilot_error
+from intradyne.hardware.parts.complex import Complex
+from intradyne.hardware.parts.sums import total, with_neighbours
+from intradyne.hardware.wires import Wire, part, port
+from intradyne.modulation.constellation import Constellation
+from intradyne.modulation.pilots import PilotFrame
+
+_MOST_PRODUCTS = 2**15  # complex ones in the filter, at which the model takes minutes to compile
+
+
+class EqualizerCircuit(Circuit):
+    """An N×N butterfly as one circuit, adapted by CMA or by LMS on the pilots.
+
+    It starts cold, so give the link a `warm_up`. Its output still needs phase recovery. With pilots
+    the update rests between them, and a phase loop keeps the lasers' noise out of the taps; the
+    frame is found, and any frequency offset removed, ahead of the circuit.
+    Börjeson, thesis, Chalmers, 2024, section 3.2 and the summaries of papers V and VI.
+    """
+
+    kind = "equalizer_circuit"
+
+    constellation: Constellation = from_link()
+    """It gives CMA its radius, and the pilots their points."""
+    symbol_rate: SymbolRate | None = from_link(None)
+    """If known, the samples per symbol are checked."""
+    frame: PilotFrame | None = from_link(None)
+    """The link's frame, for the rule "pilots"."""
+    rule: Literal["cma", "pilots"] = "cma"
+    """Either "cma", from a centre tap of 1, or "pilots", from taps of 0."""
+    lanes: Annotated[Count, Field(le=256)] = 4
+    """Symbols of each mode in each clock: any number."""
+    samples_per_symbol: Annotated[Count, Field(le=4)] = 2
+    """Of the input."""
+    taps: Annotated[OddCount, Field(le=255)] = 9
+    """In each of the N² filters, one sample apart."""
+    step: Annotated[Number, Field(ge=1e-6, le=0.25)] | None = None
+    """For unit power, to within 7 %. By default 5e-4 for CMA, and 0.1 / (N × taps) for pilots."""
+    loop_clocks: Annotated[Count, Field(ge=2, le=256)] = 12
+    """By which an update comes late. They pipeline the loop, so fewer make its stages deeper."""
+    full_scale: Annotated[Number, Field(ge=0.5, le=64)] = 2.5
+    """Where a rail of the input or output clips, over the RMS of a mode."""
+    coefficient_bits: Bits = 9
+    """Of each rail of a tap as the filter uses it, from −2 to 2."""
+    accumulator_bits: Bits = 18
+    """Of each rail of a tap as it adds up the updates."""
+    error_bits: Bits = 7
+    """Of each rail of an error."""
+    gradient_bits: Bits = 5
+    """Of each rail of a sample, as the update uses it."""
+    pilot_bits: Bits = 7
+    """Of each rail of a known symbol, and of the phase loop's phasor."""
+
+    def input_ports(self, modes: int) -> list[str]:
+        return [f"in{mode}_{rail}" for mode in range(modes) for rail in "iq"]
+
+    def side_ports(self, modes: int) -> list[Wire]:
+        if self.rule == "cma":
+            return []
+        lanes, form = len(self._pilot_lanes), self._known.format
+        pilots = [Complex.port(f"pilot{mode}", form, lanes) for mode in range(modes)]
+        return [port("is_pilot", unsigned(1), lanes), *(rail for z in pilots for rail in z.rails)]
+
+    def port_meanings(self, modes: int) -> dict[str, str]:
+        meanings = super().port_meanings(modes)
+        for wire in self.side_ports(modes):
+            sent = f"what was sent there, in steps of {1 / self._known.unit:.6g}"
+            flags = f"whether symbols {self._pilot_lanes} of the word are known"
+            meanings[wire.name] = flags if wire.name == "is_pilot" else sent
+        return meanings
+
+    @property
+    def samples_per_clock(self) -> int:
+        return self.lanes * self.samples_per_symbol
+
+    def output_step(self, gain: float) -> float:
+        return 1 / self.unit
+
+    def framings(self, signal: Signal, context: Context) -> list[Framing]:
+        if self.rule == "cma":
+            return [Framing()]
+        known, stride = self._known, self.samples_per_symbol
+        is_known = known.frame.is_known
+        start = as_complex(signal.samples[:, : (2 * len(is_known) + 2**14) * stride : stride])
+        pilots = known.frame.pilots(self.constellation, signal.modes)
+        lock = find_frame(start, known.frame, pilots, self.label)
+        context.trace("frame_start", lock.start)
+        lead = -lock.start % self.lanes
+
+        def words(clocks: Array) -> list[Array]:
+            places = self.lanes * clocks - lead - lock.start + self._pilot_lanes
+            rails = [rail for row in lock.known for rail in known.words(row, places)]
+            return [is_known[places % len(is_known)].astype(np.int32), *rails]
+
+        return [Framing(lead * stride, words)]
+
+    def output_layout(self, layout: Layout) -> Layout:
+        stride = self.samples_per_symbol
+        if self.symbol_rate:
+            found = samples_per_symbol(layout, self.symbol_rate, range(1, 5))
+            if found != stride:
+                raise InputError(f"is {stride}, but the input has {found}", "samples_per_symbol")
+        if (products := layout.modes**2 * self.taps * self.lanes) > _MOST_PRODUCTS:
+            problem = f"would take {products} complex multipliers, and {_MOST_PRODUCTS} is the most"
+            raise InputError(f"{problem}; use fewer lanes or taps")
+        return Layout(layout.modes, super().output_layout(layout).sample_rate / stride)
+
+    def describe(self, inputs: Sequence[Wire]) -> Built:
+        rails = [wire for wire in inputs if wire.name.startswith("in")]
+        modes, side = len(rails) // 2, inputs[len(rails) :]
+        with part("window"):
+            windows, lag = self._windows(rails)
+        flags = side[0].delayed(lag) if side else None
+        with part("update"):
+            seen, enable = self._seen_by_update(rails, flags)
+        outputs: list[Wire] = []
+        for mode in range(modes):
+            with part("update"):
+                taps = self._taps(mode, modes)
+            with part("filter"):
+                symbols = self._filtered(windows, taps.value)
+            with part("error"):
+                pilots = [rail.delayed(lag) for rail in side[1 + 2 * mode : 3 + 2 * mode]]
+                error = self._error(symbols, flags, pilots)
+            with part("update"):
+                step = self.step or (0.1 / (modes * self.taps) if side else 5e-4)
+                taps.adapt(error, seen, step * 2.0**self._gradient_drop / self.unit, enable)
+            outputs += symbols.rails
+        return Built(outputs, lag)
+
+    def _windows(self, rails: Sequence[Wire]) -> tuple[list[Complex], int]:
+        """Return the samples under the taps for each lane, mode after mode, and their lag."""
+        half, stride = self.taps // 2, self.samples_per_symbol
+        spans, lags = zip(
+            *(with_neighbours(r, half, half + 1 - stride) for r in rails), strict=True
+        )
+        modes = [Complex(*pair) for pair in zip(spans[0::2], spans[1::2], strict=True)]
+        starts = range(0, self.samples_per_clock, stride)
+        windows = [[z.take(slice(first, first + self.taps)) for z in modes] for first in starts]
+        return list(map(Complex.join, windows)), lags[0]
+
+    def _seen_by_update(
+        self, rails: Sequence[Wire], flags: Wire | None
+    ) -> tuple[list[Complex], Wire | None]:
+        """Return the windows that belong to the late errors, and the clocks that have any."""
+        form, clocks = Format(self.gradient_bits), self.loop_clocks
+        short = [self.arithmetic.fit(rail, self._gradient_drop, form, "sample") for rail in rails]
+        rests = flags is not None and self._known.spacing > self.lanes
+        windows = self._windows([rail.delayed(clocks - rests) for rail in short])[0]
+        if flags is None:
+            return windows, None
+        enable = (total(flags) > 0).delayed(clocks - 1).named("has_pilot") if rests else None
+        chosen = [windows[lane] for lane in self._pilot_lanes]
+        return chosen if enable is None else [z.held(enable) for z in chosen], enable
+
+    def _taps(self, mode: int, modes: int) -> Taps:
+        if self.accumulator_bits < self.coefficient_bits or self.coefficient_bits < 3:
+            raise InputError("must be from 3 up to accumulator_bits", "coefficient_bits")
+        start = np.zeros((modes, self.taps))
+        start[mode, self.taps // 2] = self.rule == "cma"
+        lengths = self.accumulator_bits, self.error_bits
+        return Taps(start.ravel(), *lengths, self.loop_clocks, self.arithmetic)
+
+    def _filtered(self, windows: Sequence[Complex], taps: Complex) -> Complex:
+        # The loop makes up for the bias of truncation.
+        short = taps.map(lambda rail: rail >> self.accumulator_bits - self.coefficient_bits)
+        sums = Complex.join([(window * short).map(total) for window in windows])
+        return sums.fit(self.arithmetic, self.coefficient_bits - 2, self.input_format, "output")
+
+    def _error(self, symbols: Complex, flags: Wire | None, pilots: Sequence[Wire]) -> Error:
+        if flags is None:
+            radius = self.constellation.geometry.kurtosis
+            return modulus_error(symbols, self.unit, radius, self.error_bits, self.arithmetic)
+        chosen = symbols.take(self._pilot_lanes)
+        return pilot_error(chosen, self.unit, Complex(*pilots), flags, self._known, self.lanes)
+
+    @property
+    def _gradient_drop(self) -> int:
+        return self.input_bits - self.gradient_bits
+
+    @property
+    def _known(self) -> KnownSymbols:
+        if self.frame is None:
+            raise InputError('"pilots" needs a link with a frame', "rule")
+        return KnownSymbols(self.frame, self.constellation, self.pilot_bits)
+
+    @property
+    def _pilot_lanes(self) -> list[int]:
+        """Those in which a pilot can fall. Only they have the logic of an update."""
+        known = self._known
+        return [*range(0, self.lanes, math.gcd(self.lanes, known.spacing, known.frame.length or 1))]
