@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from intradyne.core.errors import InputError, suggest
 from intradyne.core.tally import RATIOS, Lane, Tally
 from intradyne.core.units import to_db
+from intradyne.metrics.incident import Incident
 from intradyne.metrics.intervals import mean_interval, rate_interval
 from intradyne.theory.awgn import ber_to_q_db
 
@@ -99,12 +100,14 @@ class Result:
     lock_failures: Mapping[str, int] = field(default_factory=dict)
     """How many trials did not lock, by the message. No metric includes them."""
     alignment: Alignment | None = None
+    _incidents: tuple[Mapping[str, Any], ...] = ()
 
     symbols = _Count()
     bits = _Count()
     symbol_errors = _Count()
     bit_errors = _Count()
     slips = _Count()
+    bursts = _Count()
     ber = _Metric()
     ber_without_slips = _Metric()
     ser = _Metric()
@@ -119,12 +122,18 @@ class Result:
     def of(cls, tally: Tally, alignments: Mapping[str, Alignment] | None = None) -> "Result":
         found = alignments or {}
         lanes = [cls(lane, name, alignment=found.get(name)) for name, lane in tally.lanes.items()]
-        return cls(tally.total, "", tuple(lanes), tally.trials, tally.lock_failures)
+        trials = tally.trials, tally.lock_failures
+        return cls(tally.total, "", tuple(lanes), *trials, _incidents=tally.incidents)
 
     @property
     def tally(self) -> Tally:
         lanes = {lane.name: lane._lane for lane in self.lanes}
-        return Tally(lanes, self._lane, self.trials, self.lock_failures)
+        return Tally(lanes, self._lane, self.trials, self.lock_failures, self._incidents)
+
+    @property
+    def incidents(self) -> list[Incident]:
+        """The samples around the first slips and bursts, if the link keeps them."""
+        return list(map(Incident.from_record, self._incidents))
 
     @property
     def ber_interval(self) -> tuple[float, float] | None:
@@ -164,6 +173,8 @@ class Result:
             alignment = {"alignment": self.alignment._asdict()} if self.alignment else {}
             return {"name": self.name, **document, **alignment}
         trials = {"trials": self.trials, "unlocked_trials": self.unlocked_trials}
+        if self._incidents or self.bursts:
+            document |= {"bursts": self.bursts, "incidents": [i.place() for i in self.incidents]}
         return document | trials | {"lanes": [lane.to_dict() for lane in self.lanes]}
 
     @property
@@ -175,7 +186,7 @@ class Result:
         if self.snr_db is None:
             return next(iter(self.lock_failures), "Nothing was measured")
         parts = [f"BER {self.ber_text}", f"SNR {self.snr_db:.2f} dB"]
-        parts += [f"GMI {self.gmi:.3f}"] if self.bits else []
+        parts += [] if self.gmi is None else [f"GMI {self.gmi:.3f}"]
         parts += [f"slips: {self.slips}"] if self.slips else []
         parts += [f"unlocked trials: {self.unlocked_trials}"] if self.lock_failures else []
         return (f"{self.name}: " if self.name else "") + ", ".join(parts)
@@ -183,6 +194,8 @@ class Result:
     def _sums(self, name: str) -> tuple[Any, Any] | None:
         ratio, counts = METRICS[check_metric(name)].ratio, self._lane.counts
         top, bottom = (getattr(counts, part) for part in RATIOS[ratio])
+        if ratio in ("gmi", "mi") and not counts.entropy_sum:
+            return None  # Counters in hardware see only decisions.
         return (top, bottom) if bottom and (counts.bits or ratio == "noise") else None
 
     def _from_ratio(self, name: str, ratio: float) -> float:

@@ -78,9 +78,10 @@ class _Builder:
             lanes = [self.value(wire, lane, self.pipeline.last) for lane in range(wire.lanes)]
             self.top.d.comb += getattr(ports, name).eq(Cat(lanes))
         # State must not take in what the stages before it hold until the first word arrives.
-        filled = Signal(latency, init=1, name="filled")
+        deepest = max([latency - 1, *(stage for _, stage in self.clocked)])
+        filled = Signal(deepest + 1, init=1, name="filled")
         self.clocked["", 0].append(filled.eq(Cat(1, filled)))
-        self.top.d.sync += ports.out_valid.eq(ports.in_valid & filled[-1])
+        self.top.d.sync += ports.out_valid.eq(ports.in_valid & filled[latency - 1])
         enables = {0: ports.in_valid}
         for (part, stage), assignments in self.clocked.items():
             if stage not in enables:
