@@ -71,6 +71,17 @@ def phase_noise(order, snr_db):
     return sent, sent * source.laser(2**18, SYMBOL_RATE, 200e3) + source.noise(sent, snr_db)
 
 
+def launched():
+    """A 6 dBm DP-16QAM field at 4 samples per symbol."""
+    sent = Source(3).qam(16, 2**16)
+    return sent, waveform(sent, 4) * np.sqrt(10**0.6 * 1e-3 / 2)
+
+
+def nonlinear_snr(sent, field, km):
+    """Return the SNR that an ideal linear receiver gets."""
+    return snr(linear(field.astype(complex), 4, km=-km, rrc=True)[:, ::4], sent)
+
+
 def dispersed():
     clean = waveform(Source(4).qam(16, 2**19), 2)
     return clean, linear(clean, 2, km=800)

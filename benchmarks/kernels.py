@@ -54,6 +54,16 @@ def dispersion():
     return Workload(clean.size, run, partial(blind_snr, clean))
 
 
+def split_step():
+    """Twenty equal Manakov steps over one noiseless span."""
+    sent, samples = inputs.launched()
+    field = idn.Signal(samples.conj(), 4 * SYMBOL_RATE, inputs.CARRIER)
+    slope = -2 * inputs.DISPERSION / inputs.WAVELENGTH
+    glass = {"dispersion": inputs.DISPERSION, "dispersion_slope": slope, "nonlinearity": 1.3e-3}
+    run = partial(idn.Fibre(length=50e3, span_length=50e3, step=2.5e3, **glass), field)
+    return Workload(20, run, lambda out: inputs.nonlinear_snr(sent, out.samples.conj(), 50))
+
+
 def metric(name, function):
     sent, received = (each.astype(np.complex64) for each in inputs.noisy_symbols(16, 12.0))
     run = partial(function, received, sent, "16qam")
@@ -112,6 +122,7 @@ WORKLOADS = {
     "equalizer.rde_block": partial(equalizer, 32),
     "bps.16qam_32": partial(phase_search, 16, 32, 18.0),
     "bps.64qam_64": partial(phase_search, 64, 64, 24.0),
+    "ssfm": split_step,
     "cdc": dispersion,
     "gmi.16qam": partial(metric, "gmi", idn.gmi),
     "ber.16qam": partial(metric, "ber", idn.bit_error_rate),

@@ -66,6 +66,15 @@ def dispersion():
     return Workload(clean.size, partial(compensate, columns(samples)), partial(score, clean))
 
 
+def split_step():
+    sent, samples = inputs.launched()
+    fibre = {"Ltotal": 50, "Lspan": 50, "alpha": 0.2, "D": 1e6 * inputs.DISPERSION, "gamma": 1.3}
+    solver = {"hz": 2.5, "nlprMethod": False, "maxIter": 1, "tol": 1.0, "prec": np.complex64}
+    rest = {"Fc": inputs.CARRIER, "Fs": 4 * SYMBOL_RATE, "amp": "ideal", "prgsBar": False}
+    run = partial(channels.manakovSSF, columns(samples), options(**fibre, **solver, **rest))
+    return Workload(20, run, lambda out: inputs.nonlinear_snr(sent, out.T, 50))
+
+
 def metric(name, function):
     sent, received = map(columns, inputs.noisy_symbols(16, 12.0))
 
@@ -111,6 +120,7 @@ WORKLOADS = {
     "equalizer.rde_block": partial(equalizer, 32),
     "bps.16qam_32": partial(phase_search, 16, 32, 18.0),
     "bps.64qam_64": partial(phase_search, 64, 64, 24.0),
+    "ssfm": split_step,
     "cdc": dispersion,
     "gmi.16qam": partial(metric, "gmi", metrics.monteCarloGMI),
     "ber.16qam": partial(metric, "ber", metrics.fastBERcalc),

@@ -11,6 +11,8 @@ from numba import njit
 from numba.core import event
 from numpy.typing import NDArray
 
+from intradyne.kernels.cache import cache_for
+
 Array = NDArray[Any]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -32,7 +34,8 @@ def kernel(*outputs: str) -> Callable[[Function], Function]:
     """
 
     def decorate(function: Function) -> Function:
-        compiled = njit(cache=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+        compiled = njit(no_cfunc_wrapper=True, **_OPTIONS)(function)
+        compiled._cache = cache_for(function)
         writable = [name in outputs for name in inspect.signature(function).parameters]
 
         @wraps(function)

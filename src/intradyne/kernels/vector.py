@@ -1,8 +1,7 @@
 """Eight-lane values for kernels, emitted as portable LLVM vector code.
 
 Real, integer and complex lanes support ``+ - *``, also with a scalar on either side. Loads and
-stores take a flat index into a contiguous array and check nothing. No other kernel
-emits LLVM code. Numba's cache doesn't see edits here: delete ``__pycache__`` after making one.
+stores take a flat index into a contiguous array and check nothing. No other kernel emits LLVM code.
 """
 
 import operator

@@ -1,7 +1,11 @@
 """The reference of every kind, read from the classes themselves."""
 
+import ast
 import inspect
-from typing import Any, NamedTuple
+import textwrap
+from functools import cache
+from itertools import pairwise
+from typing import Any, NamedTuple, cast
 
 from intradyne.core.block import Block
 from intradyne.core.component import Component
@@ -58,9 +62,27 @@ def settings_of(cls: type[Model]) -> list[Setting]:
         else:
             value = field.get_default(call_default_factory=True)
             default = quantity.show(value) if quantity and value else _shown(value)
-        meaning = " ".join((field.description or "").split())
+        written = (_field_docstrings(base).get(name) for base in cls.__mro__)
+        meaning = " ".join((field.description or next(filter(None, written), "")).split())
         settings.append(Setting(name, default, quantity.shown_unit if quantity else "", meaning))
     return settings
+
+
+@cache
+def _field_docstrings(cls: type) -> dict[str, str]:
+    """Return the string under each field. Pydantic could, but would slow down every start."""
+    try:
+        source = inspect.getsource(cls) if issubclass(cls, Model) else "class Other: pass"
+        body = cast(ast.ClassDef, ast.parse(textwrap.dedent(source)).body[0]).body
+    except (OSError, SyntaxError, TypeError):
+        return {}
+    return {
+        ast.unparse(field.target): str(text.value.value)
+        for field, text in pairwise(body)
+        if isinstance(field, ast.AnnAssign)
+        and isinstance(text, ast.Expr)
+        and isinstance(text.value, ast.Constant)
+    }
 
 
 def _entry(cls: type[Component]) -> Entry:

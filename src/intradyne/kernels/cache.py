@@ -1,0 +1,51 @@
+"""Where compiled kernels are kept: beside their source, or else in the user's cache folder."""
+
+import hashlib
+import re
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from numba.core.caching import FunctionCache, NullCache
+from numba.core.runtime import rtsys
+
+_IMPORT = re.compile(r"^from intradyne\.kernels(?:\.| import )(\w+)", re.MULTILINE)
+
+
+def cache_for(function: Callable[..., Any]) -> Any:
+    """Return a kernel's cache. Where no folder is writable, it is compiled in each process."""
+    try:
+        return _KernelCache(function)
+    except RuntimeError:
+        return NullCache()
+
+
+class _KernelCache(FunctionCache):  # type: ignore[misc]
+    """Numba's cache, but it sees edits to inlined steps, loads quickly, and never fails a run."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        self._cache_file._source_stamp = _digest(function.__module__.rpartition(".")[2])
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        # Numba would import its whole compiler here, though loading needs only its allocator.
+        rtsys.initialize(context)
+        with suppress(Exception):  # A damaged entry is compiled again.
+            return self._load_overload(signature, context)
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        with suppress(OSError):
+            try:
+                self._save_overload(signature, compiled)
+            except Exception:  # Saving reads the index, which may be the damaged part.
+                self.flush()
+
+
+@cache
+def _digest(module: str) -> str:
+    """Return a digest of a kernel module's source, and of the kernel modules that it imports."""
+    source = Path(__file__).with_name(f"{module}.py").read_text("utf-8")
+    imported = map(_digest, _IMPORT.findall(source))
+    return hashlib.sha256("".join([source, *imported]).encode()).hexdigest()
