@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import intradyne as idn
-from intradyne.hardware import Circuit
+from intradyne.hardware.circuit import Circuit
 from intradyne.hardware.machine import Machine
 from intradyne.hardware.pipeline import Pipeline
 from tests import simulators

@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from intradyne import dsp
 from intradyne.core.block import Block
 from intradyne.core.chain import Chain
 from intradyne.core.errors import LockError
@@ -14,6 +13,10 @@ from intradyne.core.signal import Signal
 from intradyne.core.units import engineering
 from intradyne.dsp.clock_line import BLOCK, find_clock_line
 from intradyne.dsp.clock_search import find_clock, refine_clock
+from intradyne.dsp.dispersion import DispersionCompensation
+from intradyne.dsp.frequency import CoarseFrequencyOffset
+from intradyne.dsp.front_end import DcRemoval
+from intradyne.dsp.resample import Resample
 from intradyne.dsp.rewire import traces
 from intradyne.dsp.survey import Band, fit_band
 from intradyne.modulation.pulses import RootRaisedCosine
@@ -44,9 +47,9 @@ class Carrier(NamedTuple):
 
     def filtered(self, signal: Signal, *after: Block) -> Signal:
         """Return the start of such a signal centred, matched and with no dispersion."""
-        blocks = [dsp.DcRemoval(), dsp.CoarseFrequencyOffset(offset=float(self.band.centre))]
+        blocks = [DcRemoval(), CoarseFrequencyOffset(offset=float(self.band.centre))]
         chain = Chain(
-            [*blocks, dsp.Resample(), dsp.DispersionCompensation(), *after],
+            [*blocks, Resample(), DispersionCompensation(), *after],
             **{"symbol_rate": self.symbol_rate, "pulse": self.pulse, "dispersion": self.dispersion},
         )
         return chain(signal.section(0, int(_PROBE_SYMBOLS * signal.sample_rate / self.symbol_rate)))

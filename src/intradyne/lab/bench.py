@@ -6,13 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from intradyne import dsp
 from intradyne.core.block import Block
 from intradyne.core.chain import Chain
 from intradyne.core.errors import InputError, LockError
 from intradyne.core.signal import Recording, Signal
 from intradyne.dsp.clock_search import real_symbol_rates
-from intradyne.dsp.rewire import likely_orders
+from intradyne.dsp.front_end import DcRemoval, Deskew, GramSchmidt
+from intradyne.dsp.pam_equalizers import Ffe
+from intradyne.dsp.rewire import Rewire, likely_orders
+from intradyne.dsp.timing import TimingRecovery
 from intradyne.lab import formats
 from intradyne.lab.acquisition import Carrier, find_carrier, nominal_rate, receiver_skews
 from intradyne.lab.capture_link import CaptureLink, Reference
@@ -104,8 +106,8 @@ def _coherent_trials(head: Signal, link: CaptureLink, failures: list[LockError])
             front, carrier = _front_end(head, link, front)
             ranked = [link.constellation]
             if link.constellation is None:
-                clean = Chain([dsp.DcRemoval(), dsp.GramSchmidt()])(carrier.data)
-                timed = carrier.filtered(clean, dsp.TimingRecovery())
+                clean = Chain([DcRemoval(), GramSchmidt()])(carrier.data)
+                timed = carrier.filtered(clean, TimingRecovery())
                 ranked = [*formats.rank_coherent(timed, carrier.symbol_rate)[:2]]
         except LockError as error:
             failures.append(error)
@@ -127,12 +129,12 @@ def _front_end(head: Signal, link: CaptureLink, front: list[Block]) -> tuple[lis
     if link.receiver is not None:
         return front, carrier
     if front and link.dispersion is None and carrier.dispersion < 0:
-        assert isinstance(front[0], dsp.Rewire)
-        front = [dsp.Rewire(order=_mirrored(front[0].order))]  # Fibre makes that the likelier.
+        assert isinstance(front[0], Rewire)
+        front = [Rewire(order=_mirrored(front[0].order))]  # Fibre makes that the likelier.
         carrier = find_carrier(Chain(front)(head), link.symbol_rate, None)
     if head.sample_rate > 1.001 * carrier.symbol_rate and any(skews := receiver_skews(carrier)):
         # Skew mirrors the band's edges, which misleads the search for them.
-        front = [*front, dsp.Deskew(iq_skew=skews)]
+        front = [*front, Deskew(iq_skew=skews)]
         carrier = find_carrier(Chain(front)(head), link.symbol_rate, link.dispersion)
     return front, carrier
 
@@ -140,7 +142,7 @@ def _front_end(head: Signal, link: CaptureLink, front: list[Block]) -> tuple[lis
 def _wirings(head: Signal, link: CaptureLink) -> Iterator[list[Block]]:
     """Yield each order of the traces, their own first, as the blocks that bring it about."""
     if link.receiver is not None:
-        yield [block for block in link.receiver if isinstance(block, dsp.Rewire | dsp.Deskew)]
+        yield [block for block in link.receiver if isinstance(block, Rewire | Deskew)]
         return
     yield []
     plain = tuple(range(2 * head.modes))
@@ -148,7 +150,7 @@ def _wirings(head: Signal, link: CaptureLink) -> Iterator[list[Block]]:
     orders = likely_orders(head) if head.modes == 2 and is_live else [plain]
     if link.dispersion:  # With its sign given, a mirrored spectrum can't be received either.
         orders = [each for order in orders for each in (order, _mirrored(order))]
-    yield from ([dsp.Rewire(order=order)] for order in orders if order != plain)
+    yield from ([Rewire(order=order)] for order in orders if order != plain)
 
 
 def _mirrored(order: tuple[int, ...]) -> tuple[int, ...]:
@@ -161,14 +163,14 @@ def _deskewed(decoded: Decoded, head: Signal, reference: Reference) -> Decoded:
     assert isinstance(link, CaptureLink)
     skews = tuple(f.value or 0.0 for f in decoded.diagnosis if f.name == "receiver_iq_skew")
     blocks = list(link.receiver or ())
-    undone = next((block.iq_skew for block in blocks if isinstance(block, dsp.Deskew)), 0.0)
+    undone = next((block.iq_skew for block in blocks if isinstance(block, Deskew)), 0.0)
     if (
         not skews
         or np.abs(np.subtract(skews, undone)).max() * (link.symbol_rate or 0) < _SKEW_WORTH_UNDOING
     ):
         return decoded
-    blocks = [block for block in blocks if not isinstance(block, dsp.Deskew)]
-    blocks.insert(isinstance(blocks[0], dsp.Rewire), dsp.Deskew(iq_skew=skews))
+    blocks = [block for block in blocks if not isinstance(block, Deskew)]
+    blocks.insert(isinstance(blocks[0], Rewire), Deskew(iq_skew=skews))
     try:
         again = _attempt(head, link.replace(receiver=blocks), reference, is_guess=False)
     except LockError:
@@ -183,19 +185,17 @@ def _completed(decoded: Decoded, notes: list[str]) -> Decoded:
     if "dispersion_ps_nm" in estimates and hasattr(link.pulse, "roll_off"):
         estimates.setdefault("roll_off", link.pulse.roll_off)  # type: ignore[union-attr]
     for block in link.receiver or ():
-        if isinstance(block, dsp.Rewire):
+        if isinstance(block, Rewire):
             names = trace_names(decoded.stages[0].signal)
             order = ", ".join(str(index + 1) for index in block.order)
             text = (
                 f"Channels are swapped: {', '.join(names)} are traces {order}, and were so taken."
             )
             findings.insert(0, Finding("swapped_channels", "", None, text, True))
-        elif isinstance(block, dsp.Deskew):
+        elif isinstance(block, Deskew):
             notes = [*notes, "The receiver's IQ skew was taken out before decoding."]
     if "equalizer_taps" in estimates:
-        link = link.replace(
-            receiver=(*pam_receiver()[:-1], dsp.Ffe(taps=estimates["equalizer_taps"]))
-        )
+        link = link.replace(receiver=(*pam_receiver()[:-1], Ffe(taps=estimates["equalizer_taps"])))
     if "pattern" in estimates and not link.reference:
         link = link.replace(reference=estimates["pattern"].split(", ")[:1])
     return replace(

@@ -4,10 +4,13 @@ from contextlib import suppress
 
 import numpy as np
 
-from intradyne import dsp
 from intradyne.core.chain import Chain
 from intradyne.core.errors import LockError
 from intradyne.core.signal import Array, Signal
+from intradyne.dsp.equalizer import BlindEqualizer
+from intradyne.dsp.frequency import FineFrequencyOffset
+from intradyne.dsp.pam_equalizers import Ffe
+from intradyne.dsp.phase_search import BlindPhaseSearch
 from intradyne.metrics.likelihood import fit_mixture
 from intradyne.modulation.constellation import Constellation
 
@@ -27,16 +30,16 @@ def rank_coherent(timed: Signal, symbol_rate: float) -> list[Constellation]:
     The constant-modulus rule opens the eye of any of them.
     """
     settings = {"constellation": Constellation.of("16qam"), "symbol_rate": symbol_rate}
-    equalizer = dsp.BlindEqualizer(rule="cma", acquisition_symbols=2**15)
+    equalizer = BlindEqualizer(rule="cma", acquisition_symbols=2**15)
     symbols = Chain([equalizer], **settings)(timed)
     evidence, unshifted = dict[Constellation, float](), {}
     for constellation in map(Constellation.of, COHERENT):
         if evidence and not _may_pass_for(constellation, max(evidence, key=evidence.__getitem__)):
             break
         if (symmetry := constellation.geometry.symmetry) not in unshifted:
-            shifted = dsp.FineFrequencyOffset(constellation=constellation)(symbols)
+            shifted = FineFrequencyOffset(constellation=constellation)(symbols)
             unshifted[symmetry] = _middle(shifted.samples)
-        search = dsp.BlindPhaseSearch(constellation=constellation, test_phases=32)
+        search = BlindPhaseSearch(constellation=constellation, test_phases=32)
         turned = search(symbols.with_samples(unshifted[symmetry])).samples
         evidence[constellation] = _evidence(turned, constellation).mean()
     return sorted(evidence, key=evidence.__getitem__, reverse=True)
@@ -46,7 +49,7 @@ def rank_real(timed: Signal, symbol_rate: float) -> list[Constellation]:
     evidence = {}
     for constellation in map(Constellation.of, REAL):
         with suppress(LockError):
-            levels = dsp.Ffe(constellation=constellation, symbol_rate=symbol_rate)(timed).samples
+            levels = Ffe(constellation=constellation, symbol_rate=symbol_rate)(timed).samples
             evidence[constellation] = _evidence(_middle(levels), constellation).mean()
     if not evidence:
         advice = "Give the constellation and a reference, so that the equalizer can train."

@@ -2,8 +2,16 @@
 
 import math
 
-from intradyne import dsp
 from intradyne.core.block import Block
+from intradyne.dsp.decision_phase import DecisionPhase
+from intradyne.dsp.dispersion import DispersionCompensation
+from intradyne.dsp.equalizer import BlindEqualizer
+from intradyne.dsp.frequency import CoarseFrequencyOffset, FineFrequencyOffset
+from intradyne.dsp.front_end import DcRemoval, GramSchmidt
+from intradyne.dsp.phase_search import BlindPhaseSearch
+from intradyne.dsp.resample import Resample
+from intradyne.dsp.timing import TimingRecovery
+from intradyne.dsp.widely_linear import WidelyLinearEqualizer
 from intradyne.modulation.pulses import Pulse
 from intradyne.theory.dispersion import DispersionCurve
 
@@ -13,17 +21,17 @@ _EDGE_SYMBOLS = 128
 def coherent_receiver() -> tuple[Block, ...]:
     """Return the blind receiver that links and `decode` use by default."""
     return (
-        dsp.DcRemoval(),
-        dsp.GramSchmidt(),
-        dsp.CoarseFrequencyOffset(),
-        dsp.Resample(),
-        dsp.DispersionCompensation(),
-        dsp.TimingRecovery(),
-        dsp.BlindEqualizer(),
-        dsp.FineFrequencyOffset(),
-        dsp.BlindPhaseSearch(smoothing=65),
-        dsp.WidelyLinearEqualizer(),
-        dsp.DecisionPhase(),
+        DcRemoval(),
+        GramSchmidt(),
+        CoarseFrequencyOffset(),
+        Resample(),
+        DispersionCompensation(),
+        TimingRecovery(),
+        BlindEqualizer(),
+        FineFrequencyOffset(),
+        BlindPhaseSearch(smoothing=65),
+        WidelyLinearEqualizer(),
+        DecisionPhase(),
     )
 
 

@@ -7,7 +7,9 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import Field, field_validator, model_validator
 
-from intradyne.channel import Dac, Laser, Splitter
+from intradyne.channel.attenuators import Splitter
+from intradyne.channel.converters import Dac
+from intradyne.channel.laser import Laser
 from intradyne.core.block import Block, Stage
 from intradyne.core.chain import Chain
 from intradyne.core.errors import InputError

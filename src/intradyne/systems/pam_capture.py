@@ -5,13 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from intradyne import dsp
 from intradyne.core.block import Block, Stage
 from intradyne.core.chain import Chain
 from intradyne.core.errors import InputError, LockError
 from intradyne.core.signal import Array, Signal
 from intradyne.core.units import from_db
-from intradyne.dsp.pam_equalizers import BLIND_PER_WEIGHT, KNOWN_PER_WEIGHT
+from intradyne.dsp.pam_equalizers import BLIND_PER_WEIGHT, KNOWN_PER_WEIGHT, Ffe
 from intradyne.metrics.aligned import symbol_rows
 from intradyne.metrics.alignment import find_matches
 from intradyne.metrics.likelihood import fit_mixture
@@ -58,7 +57,7 @@ def decode_pam(
     capture = one_current(capture)
     settings: dict[str, Any] = {"constellation": constellation, "symbol_rate": symbol_rate}
     blocks, notes = list(receiver or pam_receiver()), list[str]()
-    split = next((k for k, each in enumerate(blocks) if isinstance(each, dsp.Ffe)), len(blocks))
+    split = next((k for k, each in enumerate(blocks) if isinstance(each, Ffe)), len(blocks))
     front, back, stages = blocks[:split], blocks[split:], [Stage("capture", capture, {})]
     timed = Chain(front, **settings)(capture, stages=stages)
     count = round(timed.length * symbol_rate / timed.sample_rate)
@@ -107,7 +106,7 @@ def _aligned(
     return readings[match.source][None], sent, bool((centres[0] @ constellation.map(sent)).real < 0)
 
 
-def _best_equalizer(timed: Signal, count: int, period: int, settings: dict[str, Any]) -> dsp.Ffe:
+def _best_equalizer(timed: Signal, count: int, period: int, settings: dict[str, Any]) -> Ffe:
     """Try each length on symbols that its fit hasn't seen, judged without the reference."""
     known = len(settings["training"] or ())
     fitted = known or min(_MOST_BLIND, count // 2)
@@ -115,7 +114,7 @@ def _best_equalizer(timed: Signal, count: int, period: int, settings: dict[str, 
     most = min(fitted // (KNOWN_PER_WEIGHT if known else BLIND_PER_WEIGHT) - 1, period // 4)
     start, errors, failures = timed.section(0, 2 * (fitted + _HELD_OUT + 2 * GUARD)), {}, []
     for taps in [each for each in _LENGTHS if each <= max(most, _LENGTHS[0])]:
-        equalizer = dsp.Ffe(taps=taps, acquisition_symbols=fitted)
+        equalizer = Ffe(taps=taps, acquisition_symbols=fitted)
         try:
             held_out = equalizer.filled(settings)(start).samples[0, fitted + GUARD : -GUARD]
             errors[equalizer] = fit_mixture(held_out, settings["constellation"]).variance

@@ -5,11 +5,14 @@ from itertools import pairwise
 
 import numpy as np
 
-from intradyne import dsp
 from intradyne.core.block import Block, Stage
 from intradyne.core.chain import Chain
 from intradyne.core.cost import CostTable
 from intradyne.core.signal import Array, Layout
+from intradyne.dsp.front_end import DcRemoval
+from intradyne.dsp.pam_equalizers import Ffe
+from intradyne.dsp.resample import Resample
+from intradyne.dsp.timing import TimingRecovery
 from intradyne.metrics.scoring import Scoring, score_framed, score_record
 from intradyne.modulation.constellation import Constellation
 
@@ -17,12 +20,12 @@ GUARD = 64
 """Symbols at either end of a record that the filters see only in part."""
 
 _EYE_SAMPLES = 2**14
-_PRICED_FOR_TWO_RAILS = (dsp.DcRemoval, dsp.Resample, dsp.TimingRecovery)
+_PRICED_FOR_TWO_RAILS = (DcRemoval, Resample, TimingRecovery)
 
 
 def pam_receiver() -> tuple[Block, ...]:
     """Return the receiver that a PAM link uses by default."""
-    return (dsp.DcRemoval(), dsp.Resample(), dsp.TimingRecovery(), dsp.Ffe())
+    return (DcRemoval(), Resample(), TimingRecovery(), Ffe())
 
 
 def real_cost(chain: Chain, layout: Layout, bit_rate: float) -> CostTable:

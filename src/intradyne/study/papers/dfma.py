@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from intradyne.channel import NoiseLoading
+from intradyne.channel.noise import NoiseLoading
 from intradyne.core.block import Block
-from intradyne.dsp import MatchedFilterOlt, SingleFftOlt
+from intradyne.dsp.tone_receivers import MatchedFilterOlt, SingleFftOlt
 from intradyne.report.content import Chart, Mark, Series, Table
 from intradyne.study.claims import Claim, Findings, Lab
 from intradyne.study.figures import result_mark
@@ -18,7 +18,7 @@ from intradyne.study.paths import with_settings
 from intradyne.study.results import Results
 from intradyne.study.stop import StopRule
 from intradyne.study.study import VARIANT, Study
-from intradyne.systems import DfmaLink, Onu
+from intradyne.systems.dfma import DfmaLink, Onu
 from intradyne.theory.awgn import ber_to_q_db
 
 _LIMIT = 1e-3
