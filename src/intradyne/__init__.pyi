@@ -13,6 +13,8 @@ from .channel.intensity_modulators import MachZehnder as MachZehnder
 from .channel.laser import Laser as Laser
 from .channel.loop import Loop as Loop
 from .channel.modulator import IqModulator as IqModulator
+from .channel.multiplexers import Demultiplexer as Demultiplexer
+from .channel.multiplexers import Multiplexer as Multiplexer
 from .channel.noise import NoiseLoading as NoiseLoading
 from .channel.optical_filters import Interleaver as Interleaver
 from .channel.optical_filters import MeasuredFilter as MeasuredFilter
@@ -33,6 +35,7 @@ from .core.link import Link as Link
 from .core.random import RandomStream as RandomStream
 from .core.signal import Signal as Signal
 from .core.tally import Tally as Tally
+from .dsp.back_propagation import BackPropagation as BackPropagation
 from .dsp.decision_phase import DecisionPhase as DecisionPhase
 from .dsp.dispersion import DispersionCompensation as DispersionCompensation
 from .dsp.dispersion_fir import DispersionFir as DispersionFir
@@ -105,9 +108,14 @@ from .systems.dmt import DmtLink as DmtLink
 from .systems.pam import PamLink as PamLink
 from .systems.pam_receiver import pam_receiver as pam_receiver
 from .systems.symbols import SymbolLink as SymbolLink
+from .systems.wdm import WdmLink as WdmLink
+from .systems.wdm_grid import Carrier as Carrier
+from .systems.wdm_grid import Comb as Comb
+from .systems.wdm_grid import SharedModulators as SharedModulators
 from .theory.amplifiers import osnr_to_snr_db as osnr_to_snr_db
 from .theory.amplifiers import snr_to_osnr_db as snr_to_osnr_db
 from .theory.awgn import ber_to_q_db as ber_to_q_db
 from .theory.fec import FEC_THRESHOLDS as FEC_THRESHOLDS
+from .theory.spans import FibreSpan as FibreSpan
 
 __version__: str
