@@ -126,3 +126,9 @@ def test_a_resolved_example_is_the_same_study(name):
     again, keys = dy.Study(**tomllib.loads(study.to_toml())), Identities(study.seed)
     assert again.to_dict() == study.to_dict()
     assert [keys(case.link) for case in again.cases] == [keys(case.link) for case in study.cases]
+
+
+def test_a_path_with_no_gap_wins_over_a_deeper_parameter():
+    study = dy.Study.load("subband-single-carrier").replace(variants={})
+    block = study.with_settings({"subband_dispersion.taps": 7}).link.receiver[0]
+    assert (block.taps, block.prototype.taps) == (7, None)

@@ -40,7 +40,8 @@ class Place(NamedTuple):
 def locate(root: Model, path: str) -> list[Place]:
     """Return the one place that a path names, or all that match if it starts with `*.`.
 
-    A path may leave out any step but the last, as long as only one place fits.
+    A path may leave out any step but the last, as long as only one place fits, or only one
+    with no step left out in between.
     """
     wanted = [step for step in re.split(r"[.\[\]]+", path.strip()) if step]
     everywhere = wanted[:1] == ["*"]
@@ -54,8 +55,9 @@ def locate(root: Model, path: str) -> list[Place]:
     found = [place for place in found if not place.from_link] or found
     if everywhere and found:
         return found
-    if len(whole or found) == 1:
-        return whole or found
+    unbroken = [place for place in found if list(place.names[-len(wanted) :]) == wanted]
+    if len(best := whole or unbroken or found) == 1:
+        return best
     if found:
         choices = ", ".join(".".join(place.names[-2:]) for place in found)
         raise InputError(
