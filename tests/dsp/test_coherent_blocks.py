@@ -77,9 +77,8 @@ def test_a_record_shorter_than_the_filter_is_refused(block):
 @pytest.mark.parametrize("roll_off", [0, 0.01, 0.5])
 @pytest.mark.parametrize("ppm", [-300, 12])
 def test_timing_follows_a_clock_offset(roll_off, ppm):
-    settings = {"sample_rate": 2 * RATE, "offset": 0, "roll_off": roll_off, "ppm": ppm}
-    capture, _ = raw_capture(1, **settings)
-    stage = dy.TimingRecovery(symbol_rate=RATE).run(capture)
+    capture, _ = raw_capture(1, offset=0, roll_off=roll_off, ppm=ppm)
+    stage = dy.TimingRecovery(symbol_rate=RATE).run(dy.Resample(sample_rate=2 * RATE)(capture))
     # One ppm is 0.07 symbol over the record.
     assert stage.traces["clock_offset_ppm"] == pytest.approx(ppm, abs=1)
 
