@@ -27,10 +27,8 @@ from intradyne.theory.dispersion import DispersionCurve
 _LARGEST_FFT = 2**24
 
 
-class DispersionCompensation(Block):
-    """One overlap-save filter that undoes chromatic dispersion and matches the pulse."""
-
-    kind = "dispersion"
+class MatchedDispersion(Block):
+    """What a filter that undoes chromatic dispersion and matches the pulse is told."""
 
     dispersion: AccumulatedDispersion = from_link()
     """What the fibre accumulated. A link gives its nominal value, as its designer would."""
@@ -42,6 +40,26 @@ class DispersionCompensation(Block):
     """The pulse to match. Without one, only dispersion is compensated."""
     symbol_rate: SymbolRate | None = from_link(None)
     """Of that pulse."""
+
+    def output_layout(self, layout: Layout) -> Layout:
+        if self.pulse and not self.symbol_rate:
+            raise InputError("a pulse needs its symbol_rate", "symbol_rate")
+        return layout
+
+    @property
+    def _curve(self) -> DispersionCurve:
+        return DispersionCurve(self.dispersion, self.dispersion_slope, self.wavelength)
+
+    @property
+    def _matched(self) -> tuple[Pulse, float] | None:
+        return (self.pulse, self.symbol_rate) if self.pulse and self.symbol_rate else None
+
+
+class DispersionCompensation(MatchedDispersion):
+    """One overlap-save filter that undoes chromatic dispersion and matches the pulse."""
+
+    kind = "dispersion"
+
     fft_size: Annotated[Count, Field(ge=32, le=_LARGEST_FFT)] | None = None
     """By default the smallest power of two at which the overlap is at most a quarter."""
 
@@ -51,14 +69,11 @@ class DispersionCompensation(Block):
             return unchanged
         size, margin = self._sizes(signal.sample_rate)
         require_length(signal, 2 * margin, "the filter")
-        pulse = (self.pulse, self.symbol_rate) if self.pulse and self.symbol_rate else None
-        overlap_save = _filter(self._curve, pulse, size, signal.sample_rate).step(margin)
+        overlap_save = _filter(self._curve, self._matched, size, signal.sample_rate).step(margin)
         return lambda samples, last: overlap_save(as_complex(samples), last)
 
     def output_layout(self, layout: Layout) -> Layout:
-        if self.pulse and not self.symbol_rate:
-            raise InputError("a pulse needs its symbol_rate", "symbol_rate")
-        size, margin = self._sizes(layout.sample_rate)
+        size, margin = self._sizes(super().output_layout(layout).sample_rate)
         if size <= 2 * margin:
             raise InputError(f"must exceed the {2 * margin} samples of the filter", "fft_size")
         return layout
@@ -67,10 +82,6 @@ class DispersionCompensation(Block):
         return (
             Cost() if self._is_idle else overlap_save_cost(layout, *self._sizes(layout.sample_rate))
         )
-
-    @property
-    def _curve(self) -> DispersionCurve:
-        return DispersionCurve(self.dispersion, self.dispersion_slope, self.wavelength)
 
     @property
     def _is_idle(self) -> bool:
