@@ -36,6 +36,8 @@ from .core.random import RandomStream as RandomStream
 from .core.signal import Signal as Signal
 from .core.tally import Tally as Tally
 from .dsp.back_propagation import BackPropagation as BackPropagation
+from .dsp.channelizer import Channelizer as Channelizer
+from .dsp.channelizer import Dechannelizer as Dechannelizer
 from .dsp.decision_phase import DecisionPhase as DecisionPhase
 from .dsp.dispersion import DispersionCompensation as DispersionCompensation
 from .dsp.dispersion_fir import DispersionFir as DispersionFir
@@ -64,6 +66,7 @@ from .dsp.power_phase import ViterbiViterbi as ViterbiViterbi
 from .dsp.prototypes import Prototype as Prototype
 from .dsp.resample import Resample as Resample
 from .dsp.rewire import Rewire as Rewire
+from .dsp.subband_dispersion import SubbandDispersion as SubbandDispersion
 from .dsp.timing import TimingRecovery as TimingRecovery
 from .dsp.tone_clock import ToneClock as ToneClock
 from .dsp.tone_receivers import DmtDemodulator as DmtDemodulator
