@@ -4,8 +4,6 @@ import numpy as np
 import pytest
 
 import intradyne as idn
-from intradyne.dsp.channelizer import Channelizer, Dechannelizer
-from intradyne.dsp.subband_dispersion import SubbandDispersion
 from intradyne.theory.dispersion import DispersionCurve
 
 PULSE = idn.RootRaisedCosine()
@@ -31,7 +29,7 @@ def error_db(found, expected):
     ],
 )
 def test_the_pair_restores_tributaries_that_fill_their_bands(fields, most_db):
-    pack, unpack = Channelizer(**fields), Dechannelizer(**fields)
+    pack, unpack = idn.Channelizer(**fields), idn.Dechannelizer(**fields)
     tributaries = white(2 * pack.bands, 3000)
     wideband = pack(tributaries)
     assert wideband.sample_rate == pytest.approx(
@@ -46,7 +44,7 @@ def test_the_pair_restores_tributaries_that_fill_their_bands(fields, most_db):
 def test_a_tone_lands_at_its_bands_centre_plus_its_own_frequency(band):
     rows = np.zeros((8, 1024), complex)
     rows[band] = np.exp(2j * np.pi * -0.375 * np.arange(1024))
-    wideband = Channelizer(bands=8, fft_size=64)(idn.Signal(rows, 1e9)).samples[0, 512:4608]
+    wideband = idn.Channelizer(bands=8, fft_size=64)(idn.Signal(rows, 1e9)).samples[0, 512:4608]
     spectrum = np.abs(np.fft.fft(wideband)) / 4096
     assert spectrum[round((band - 0.375) * 512)] == pytest.approx(1, abs=1e-3)
 
@@ -54,8 +52,8 @@ def test_a_tone_lands_at_its_bands_centre_plus_its_own_frequency(band):
 def test_a_prefix_turns_a_late_record_into_a_delay_with_no_crosstalk():
     fields, tributaries = {"fft_size": 64, "prefix": 8}, white(16, 1024)
     rows = tributaries.samples * (np.arange(16) != 5)[:, None]
-    wideband = Channelizer(**fields)(tributaries.with_samples(rows))
-    late = Dechannelizer(**fields)(wideband.with_samples(np.roll(wideband.samples, 11)))
+    wideband = idn.Channelizer(**fields)(tributaries.with_samples(rows))
+    late = idn.Dechannelizer(**fields)(wideband.with_samples(np.roll(wideband.samples, 11)))
     assert np.mean(np.abs(late.samples[5]) ** 2) < 1e-5 * np.mean(np.abs(late.samples[4]) ** 2)
 
 
@@ -77,13 +75,13 @@ def test_the_bands_add_up_to_the_ideal_filter(km, fields, most_db):
     frequencies = np.fft.fftfreq(2**15, 1 / 64e9)
     ideal = curve.inverse().response(frequencies) * PULSE.spectrum(frequencies / 32e9)
     expected = np.fft.ifft(np.fft.fft(signal.samples, 2**15) * ideal)[:, : signal.length]
-    stage = SubbandDispersion(dispersion=f"{17 * km} ps/nm", **MATCHED, **fields).run(signal)
+    stage = idn.SubbandDispersion(dispersion=f"{17 * km} ps/nm", **MATCHED, **fields).run(signal)
     assert (measured := error_db(stage.signal.samples, expected)) < most_db
     assert stage.traces["error_db"] == pytest.approx(measured, abs=4)
 
 
 def test_the_cost_is_two_banks_and_the_taps_of_the_lit_bands():
-    block = SubbandDispersion(dispersion=34, taps=5, **MATCHED)
+    block = idn.SubbandDispersion(dispersion=34, taps=5, **MATCHED)
     bank, lit = 2 * 64 + 4 * 16 * 5, 19
     multiplications = block.cost(white(2, 1, 64e9).layout).multiplications
     assert multiplications == pytest.approx(2 * 4e9 * (2 * bank + lit * 5 * 4))
