@@ -2,14 +2,16 @@
 
 import pkgutil
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass
 from importlib import import_module
 from pathlib import Path
+from types import MappingProxyType
 from typing import NamedTuple
 
 from intradyne.core.errors import InputError, suggest
+from intradyne.core.signal import Array
 from intradyne.io.writing import write_text
 from intradyne.metrics.result import scientific
 from intradyne.report.content import Chart, Page, Table
@@ -39,6 +41,7 @@ class Findings(NamedTuple):
     charts: Sequence[Chart] = ()
     tables: Sequence[Table] = ()
     notes: Sequence[str] = ()
+    constellations: Mapping[str, Array] = MappingProxyType({})
 
 
 @dataclass(frozen=True)
@@ -105,4 +108,4 @@ def _save(findings: Findings, title: str, quick: bool, folder: Path) -> None:
     summary = f"{sum(claim.holds for claim in claims)} of {len(claims)} claims hold"
     notes = ["This is a quick run, with few errors at few points."] * quick + [*findings.notes]
     tables = [claims_table(claims, with_notes=True), *findings.tables]
-    save_page(Page(title, summary, notes, findings.charts, tables=tables), folder)
+    save_page(Page(title, summary, notes, findings.charts, findings.constellations, tables), folder)

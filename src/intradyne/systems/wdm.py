@@ -159,7 +159,7 @@ class WdmLink(WdmTransmitter):
 
     @cached_property
     def _shares(self) -> list[float]:
-        powers = np.abs(self._fields) ** 2
+        powers = np.abs(self._amplitudes) ** 2
         return [float(each) for each in powers / powers.sum()]
 
     @cached_property

@@ -102,7 +102,7 @@ class WdmTransmitter(CoherentLink):
         rows, made = [], dict[tuple[int, int], Signal]()
         if stages is not None:
             stages.append(Stage("pulse", self._drive(waveform, shown), {}))
-        for index, field in enumerate(self._fields):
+        for index, field in enumerate(self._amplitudes):
             owners = self._modulators[index], 0 if self.comb else index
             recorded = stages if index == shown else None
             if owners not in made or recorded is not None:
@@ -176,7 +176,7 @@ class WdmTransmitter(CoherentLink):
         return offsets
 
     @cached_property
-    def _fields(self) -> Array:
+    def _amplitudes(self) -> Array:
         """What each carrier is launched with, in √W."""
         fields = np.sqrt([from_db(each.power_offset_db) for each in self.carriers])
         if self.comb:
@@ -200,7 +200,7 @@ class WdmTransmitter(CoherentLink):
     @cached_property
     def _budget(self) -> Budget:
         """Of all the carriers, at the end of `channel`."""
-        power, count = float(np.sum(np.abs(self._fields) ** 2)), len(self.carriers)
+        power, count = float(np.sum(np.abs(self._amplitudes) ** 2)), len(self.carriers)
         start = Budget(self.modes, power, wavelength=self._sent.wavelength, carriers=count)
         return budget_after(self._channel["channel"].blocks.values(), start)
 
