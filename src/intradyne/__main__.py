@@ -1,3 +1,3 @@
-from intradyne.cli.main import main
+from intradyne.cli.main import program
 
-main()
+program()

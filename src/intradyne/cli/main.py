@@ -1,5 +1,6 @@
 """The `intradyne` program, and its exit statuses."""
 
+import gc
 import io
 import logging
 import sys
@@ -40,7 +41,7 @@ def _show_version(wanted: bool) -> None:
 
 
 @app.callback()
-def _program(
+def _options(
     version: Annotated[
         bool, typer.Option("--version", callback=_show_version, help="Show the version.")
     ] = False,
@@ -54,6 +55,15 @@ def _program(
 class _Notices(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         tell(record.getMessage())
+
+
+def program() -> None:
+    """Run as a process of its own, in which the libraries' objects need never be collected."""
+    gc.set_threshold(100_000)
+    try:
+        main()
+    finally:
+        gc.freeze()
 
 
 def main(arguments: list[str] | None = None) -> None:

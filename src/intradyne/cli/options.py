@@ -44,10 +44,10 @@ Out = Annotated[
 
 
 def load_plugins(files: list[Path] | None) -> None:
-    from intradyne.study.plugins import load_all_kinds, load_plugin
+    from intradyne.study.plugins import load_installed, load_plugin
 
     with quiet_output():
-        load_all_kinds()
+        load_installed()
         for file in files or ():
             load_plugin(file)
 

@@ -1,6 +1,10 @@
 """Models that a study file picks by `kind`: blocks, links and pulses."""
 
+import re
 from collections.abc import Mapping
+from functools import cache
+from importlib import import_module
+from pathlib import Path
 from typing import Any, ClassVar, Self
 
 from pydantic import GetCoreSchemaHandler
@@ -10,6 +14,18 @@ from intradyne.core.errors import InputError, brief, suggest
 from intradyne.core.model import Model
 
 _KINDS: dict[str, type["Component"]] = {}
+_KIND_LINE = re.compile(rb'\n    kind = "(\w+)"')
+
+
+@cache
+def _built_in_modules() -> dict[str, str]:
+    """Return the module of each built-in kind. Reading them is far quicker than importing all."""
+    package = Path(__file__).parents[1]
+    return {
+        kind.decode(): ".".join(("intradyne", *path.relative_to(package).with_suffix("").parts))
+        for path in sorted(package.glob("*/**/*.py"))
+        for kind in _KIND_LINE.findall(path.read_bytes())
+    }
 
 
 class Component(Model):
@@ -21,9 +37,8 @@ class Component(Model):
     def __pydantic_init_subclass__(cls, **options: Any) -> None:
         if "kind" not in vars(cls):
             return
-        taken = _KINDS.get(cls.kind)
         # A user's class may be defined again, as in a notebook, but may not hide one of ours.
-        if taken and taken.is_built_in() and not cls.is_built_in():
+        if not cls.is_built_in() and cls.kind in _built_in_modules():
             raise InputError(f"the kind {cls.kind!r} is built in; give {cls.__name__} another")
         _KINDS[cls.kind] = cls
 
@@ -34,6 +49,8 @@ class Component(Model):
     @classmethod
     def kinds(cls) -> dict[str, type[Self]]:
         """Return every known subclass by its kind."""
+        for module in _built_in_modules().values():
+            import_module(module)
         return {kind: known for kind, known in _KINDS.items() if issubclass(known, cls)}
 
     @classmethod
@@ -48,14 +65,20 @@ class Component(Model):
         if not isinstance(description, Mapping):
             raise InputError(f"expected a table with a kind, found {brief(description)}")
         fields = dict(description)
-        kind, kinds = fields.pop("kind", None), cls.kinds()
+        return cls._of_kind(fields.pop("kind", None))(**fields)
+
+    @classmethod
+    def _of_kind(cls, kind: object) -> type[Self]:
         if kind is None:
-            raise InputError(f"this key is required. {suggest('', kinds)}", "kind")
-        if not isinstance(kind, str) or kind not in kinds:
-            advice = suggest(str(kind), kinds)
-            own = "" if advice.endswith("?") else " A block of your own needs --plugin FILE."
-            raise InputError(f"{brief(kind)} is unknown. {advice}{own}", "kind")
-        return kinds[kind](**fields)
+            raise InputError(f"this key is required. {suggest('', cls.kinds())}", "kind")
+        if isinstance(kind, str):
+            if kind not in _KINDS and kind in _built_in_modules():
+                import_module(_built_in_modules()[kind])
+            if (known := _KINDS.get(kind)) and issubclass(known, cls):
+                return known
+        advice = suggest(str(kind), cls.kinds())
+        own = "" if advice.endswith("?") else " A block of your own needs --plugin FILE."
+        raise InputError(f"{brief(kind)} is unknown. {advice}{own}", "kind")
 
     @classmethod
     def __get_pydantic_core_schema__(cls, source: Any, handler: GetCoreSchemaHandler) -> CoreSchema:

@@ -16,6 +16,18 @@ _MARKERS = "os^DPX<*"
 _GREY = "#666666"
 _MOST_MARKERS = 40
 _MOST_KEYS_INSIDE = 5
+_RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+
+
+class _PowersOfTen(ticker.LogFormatter):
+    """Writes 10⁻³ as plain text, since setting it as mathematics takes longer than the chart."""
+
+    def __call__(self, x: float, pos: int | None = None) -> str:
+        if x <= 0 or not super().__call__(x, pos):
+            return ""
+        digits, exponent = f"{x:.2e}".split("e")
+        factor = "" if float(digits) == 1 else f"{float(digits):g}×"
+        return f"{factor}10{str(int(exponent)).translate(_RAISED)}"
 
 
 def draw(chart: Chart, ax: Axes) -> None:
@@ -43,6 +55,10 @@ def draw(chart: Chart, ax: Axes) -> None:
         _label_log_axis(ax)
     if chart.log_y:
         _limit_to_measurements(ax, chart)
+    for axis in (ax.xaxis, ax.yaxis):
+        if isinstance(axis.get_major_formatter(), ticker.LogFormatter):
+            axis.set_major_formatter(_PowersOfTen())
+            axis.set_minor_formatter(_PowersOfTen())
     ax.set(xlabel=_literal(chart.x_title), ylabel=_literal(chart.y_title))
     ax.grid(color="#dddddd", linewidth=0.6)
     ax.set_axisbelow(True)

@@ -3,7 +3,7 @@
 import base64
 import io
 import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -11,12 +11,12 @@ from typing import Any
 import matplotlib as mpl
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 
 from intradyne.core.signal import Array
 from intradyne.io.writing import replacing
 from intradyne.report import charts, panels
 from intradyne.report.content import Chart
+from intradyne.report.sketch import sketch
 
 _STYLE: Any = {
     "font.size": 9,
@@ -49,7 +49,7 @@ def constellation_figure(lanes: Mapping[str, Array]) -> Figure:
     figure = Figure(figsize=(3 * columns, 3 * rows), layout="constrained")
     for index, name in enumerate(names):
         ax = figure.add_subplot(rows, columns, index + 1)
-        panels.draw_constellation(ax, lanes[name])
+        _draw_constellation(ax, panels.constellation(lanes[name]))
         ax.set_title(name, parse_math=False)
     return figure
 
@@ -69,16 +69,18 @@ def embedded(figure: Figure) -> str:
     return _address(_svg(figure))
 
 
-def panel_picture(draw: Callable[[Axes], None]) -> str:
-    # A page has dozens of these, so they do without a layout engine, outlined text and many ticks.
-    figure = Figure(figsize=(2.9, 2.3))
-    ax = figure.add_axes((0.24, 0.19, 0.72, 0.77))
-    draw(ax)
-    for axis, place in ((ax.xaxis, (0.5, -0.14)), (ax.yaxis, (-0.25, 0.5))):
-        axis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
-        axis.set_label_coords(*place)
-    with mpl.rc_context({"svg.fonttype": "none"}):
-        return embedded(figure)
+def panel_picture(panel: panels.Panel) -> str:
+    return _address(sketch(panel))
+
+
+def _draw_constellation(ax: Axes, panel: panels.Panel) -> None:
+    if panel.density is None:
+        ax.fill(*panel.curves[0], color=charts.COLOURS[0], linewidth=0)
+    else:
+        placed: dict[str, Any] = {"origin": "lower", "extent": panel.extent}
+        ax.imshow(panel.density, "viridis", vmin=0, vmax=1, interpolation="none", **placed)
+    ax.axis(panel.extent)
+    ax.set(xlabel=panel.x_title, ylabel=panel.y_title)
 
 
 def _svg(figure: Figure) -> bytes:

@@ -76,7 +76,7 @@ def _stage_views(page: Page) -> list[dict[str, Any]]:
             {
                 "name": stage.name,
                 "facts": ["no change" if is_idle else f"{signal.modes} × {rate}", *facts],
-                "pictures": [_Picture(title, images.panel_picture(draw)) for title, draw in found],
+                "pictures": [_Picture(panel.title, images.panel_picture(panel)) for panel in found],
             }
         )
         before = signal

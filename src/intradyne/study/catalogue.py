@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, cast
 from intradyne.core.block import Block
 from intradyne.core.component import Component
 from intradyne.core.model import Model, plain
-from intradyne.study.plugins import load_all_kinds
+from intradyne.study.plugins import load_installed
 
 _GROUPS = {
     "systems": "link",
@@ -44,7 +44,7 @@ class Entry(NamedTuple):
 
 
 def catalogue() -> dict[str, Entry]:
-    load_all_kinds()
+    load_installed()
     entries = [_entry(cls) for cls in Component.kinds().values()]
     order = [*_GROUPS.values(), "plugin"]
     entries.sort(key=lambda entry: (order.index(entry.group), entry.kind))

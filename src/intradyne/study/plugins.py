@@ -2,7 +2,6 @@
 
 import hashlib
 import linecache
-import pkgutil
 import sys
 import threading
 import traceback
@@ -70,14 +69,10 @@ def source_of(module_name: str) -> str | None:
 
 
 @cache
-def load_all_kinds() -> None:
-    """Import every built-in kind, and those of installed packages."""
-    from importlib import import_module, metadata
+def load_installed() -> None:
+    """Import the kinds that installed packages announce."""
+    from importlib import metadata
 
-    for layer in ("channel", "dsp", "hardware.circuits", "systems", "lab"):
-        package = import_module(f"intradyne.{layer}")
-        for module in pkgutil.walk_packages(package.__path__, f"{package.__name__}."):
-            import_module(module.name)
     for entry in metadata.entry_points(group=ENTRY_POINT_GROUP):
         try:
             entry.load()

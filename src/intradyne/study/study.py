@@ -82,7 +82,7 @@ class Study(Model):
     @model_validator(mode="before")
     @classmethod
     def _know_every_kind(cls, fields: Any) -> Any:
-        plugins.load_all_kinds()
+        plugins.load_installed()
         return fields
 
     @field_validator("sweep", mode="before")
