@@ -5,7 +5,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from intradyne.core.signal import Array
+from intradyne import kernels
+from intradyne.core.signal import Array, as_complex, floats
 from intradyne.modulation.constellation import Constellation
 
 _NO_RADII, _NO_TARGETS = np.empty(0, np.float32), np.empty((0, 0), np.complex64)
@@ -51,11 +52,16 @@ def nearest_ring(constellation: Constellation, weighted: bool) -> ErrorRule:
     return ErrorRule(scale, (powers + weights * (radii[ring] ** 2 - powers)).astype(np.float32))
 
 
+def unordered_pairs(symbols: Array) -> Array:
+    """View symbols as pairs of floats, without copying those of a backward sweep."""
+    return floats(as_complex(symbols[..., ::-1] if symbols.strides[-1] < 0 else symbols))
+
+
 def ring_variance(symbols: Array, constellation: Constellation) -> float:
     """Return the likeliest noise variance of symbols, judged by their radii alone."""
-    powers = (symbols.real**2 + symbols.imag**2).ravel()
-    cells = powers * np.float32(_cells_per_power(constellation) / powers.mean())
-    counts = np.bincount(np.minimum(cells, _RADIUS_CELLS - 1).astype(int), minlength=_RADIUS_CELLS)
+    pairs, counts = unordered_pairs(symbols).ravel(), np.zeros(_RADIUS_CELLS, np.int32)
+    power = kernels.radii.power_moments(pairs)[0] / symbols.size
+    kernels.radii.count_powers(pairs, _cells_per_power(constellation) / (power or 1), counts)
     return float(_VARIANCES[np.argmax(_log_densities(constellation) @ counts)])
 
 

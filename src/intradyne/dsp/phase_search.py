@@ -42,8 +42,9 @@ class BlindPhaseSearch(PhaseEstimator):
         whole = 2 * math.pi / geometry.symmetry
         span = min(self.span or whole, whole)
         angles = ((np.arange(count) + 0.5 * (span < whole)) / count - 0.5) * span
-        # Lanes come in eights; repeats of the last phase never win, as ties go to the first.
-        angles = np.pad(angles, (0, -count % 8), mode="edge").astype(np.float32)
+        # Repeats of the last phase fill the lanes. They never win, as ties go to the first.
+        spare = -count % kernels.vector.WIDE_LANES
+        angles = np.pad(angles, (0, spare), mode="edge").astype(np.float32)
         if geometry.lattice:
             long, short, spacing = geometry.lattice
             scale, limits, table = 1 / spacing, (long - 1.0, short - 1.0), _NO_TABLE

@@ -1,10 +1,14 @@
 """Blind convergence of a butterfly, with every output on a source of its own."""
 
+import math
+from itertools import combinations
+
 import numpy as np
 
+from intradyne import kernels
 from intradyne.core.signal import Array
 from intradyne.dsp.adaptive_filter import AdaptiveFilter
-from intradyne.dsp.error_rules import constant_modulus, ring_variance
+from intradyne.dsp.error_rules import constant_modulus, ring_variance, unordered_pairs
 from intradyne.modulation.constellation import Constellation
 
 _FEW_TAPS = 3
@@ -15,33 +19,33 @@ _SAME_SOURCE = 0.1  # of an output's power, explained by another output
 
 def kurtosis(symbols: Array) -> Array:
     """Return E|y|⁴/(E|y|²)² of each row: 2 for noise, and lower the better a source stands out."""
-    with np.errstate(invalid="ignore", over="ignore", divide="ignore"):
-        powers = symbols.real**2 + symbols.imag**2
-        ratios = np.mean(powers**2, axis=1) / np.mean(powers, axis=1) ** 2
-    result: Array = np.where(np.isfinite(ratios), ratios, np.inf)
-    return result
+    moments = map(kernels.radii.power_moments, unordered_pairs(symbols))
+    ratios = [
+        fourth / second**2 if 0 < fourth < math.inf else math.inf for second, fourth in moments
+    ]
+    return np.array(ratios) * symbols.shape[1]
 
 
-def shared_power(symbols: Array, lags: int) -> Array:
-    """Return, for each pair of rows, the fraction of power that they have in common.
-
-    The diagonal holds what a row has in common with its own past and future.
-    """
-    from scipy import fft
-
+def _unit_rails(symbols: Array) -> Array:
+    """Return the first symbols of each row at unit energy, as (rows, real and imaginary, n)."""
     probe = symbols[:, :_PROBE]
-    spectra = fft.fft(probe / (np.linalg.norm(probe, axis=1, keepdims=True) + np.float32(1e-20)))
-    correlations = np.abs(fft.ifft(spectra[:, None] * spectra.conj())) ** 2
-    correlations[range(len(probe)), range(len(probe)), 0] = 0
-    near = correlations.take(range(-lags, lags + 1), axis=2, mode="wrap")
+    rails: Array = np.stack([probe.real, probe.imag], axis=1)
+    flat = rails.reshape(len(rails), -1)
+    flat *= 1 / np.sqrt(np.vecdot(flat, flat)[:, None] + np.float32(1e-30))
+    return rails
+
+
+def _shared_power(early: Array, late: Array, lags: int, first: int = 0) -> float:
+    """Return the fraction of power that one row repeats of another, `first` to `lags` later."""
+    powers = np.empty(lags + 1, np.float32)
+    kernels.radii.correlation_powers(early, late, powers)
     # Lags that noise could explain are left out, or long filters would always look related.
-    result: Array = np.sum(near * (near > 12 / probe.shape[1]), axis=2)
-    return result
+    return float(powers[first:] @ (powers[first:] > 12 / early.shape[1]))
 
 
 def blur(symbols: Array, constellation: Constellation) -> float:
     """Return a blind measure of the noise and interference in the worst row."""
-    echoes = np.diagonal(shared_power(symbols, _ECHO_LAGS)) / 2
+    echoes = np.array([_shared_power(row, row, _ECHO_LAGS, 1) for row in _unit_rails(symbols)])
     # No filter can bring independent symbols below their own kurtosis.
     too_good = np.maximum(constellation.geometry.kurtosis - kurtosis(symbols) - 0.01, 0) / 2
     return float(np.max([ring_variance(row, constellation) for row in symbols] + echoes + too_good))
@@ -49,7 +53,9 @@ def blur(symbols: Array, constellation: Constellation) -> float:
 
 def repeated_outputs(symbols: Array, lags: int) -> list[int]:
     """Return the outputs that repeat a cleaner one."""
-    shared = shared_power(symbols, lags) * (1 - np.eye(len(symbols)))
+    rails, shared = _unit_rails(symbols), np.zeros((len(symbols), len(symbols)))
+    for (i, a), (k, b) in combinations(enumerate(rails), 2):
+        shared[i, k] = shared[k, i] = _shared_power(a, b, lags) + _shared_power(b, a, lags, 1)
     if shared.max() < _SAME_SOURCE:
         return []
     kept: list[int] = []

@@ -23,8 +23,10 @@ if TYPE_CHECKING:
     from intradyne.kernels import msdd as msdd
     from intradyne.kernels import noise as noise
     from intradyne.kernels import phase_search as phase_search
+    from intradyne.kernels import radii as radii
     from intradyne.kernels import split_step as split_step
     from intradyne.kernels import sums as sums
+    from intradyne.kernels import vector as vector
     from intradyne.kernels import viterbi as viterbi
 
 

@@ -8,29 +8,31 @@ import numpy as np
 
 from intradyne.kernels.compiler import Array, f32, i32, inline, kernel, u64
 from intradyne.kernels.vector import (
-    LANES,
+    WIDE_LANES,
     Lanes,
     absolute,
+    float_as_bits,
     floor,
     gather,
-    load,
+    load_wide,
     lowest,
+    masked_bits,
     maximum,
     minimum,
-    spread,
     store,
     truncate,
 )
 
 
 @inline
-def _lattice_distance(i: Lanes, q: Lanes, outer: float, inner: float) -> Lanes:
+def _lattice_distance(i: Lanes, q: Lanes, outer: float, inner: float, base: float) -> Lanes:
     """Square and cross QAM at unit spacing: folded into an octant, both are a rectangle."""
-    i, q = absolute(i), absolute(q)
-    long, short = maximum(i, q), minimum(i, q)
+    long, short = absolute(i), absolute(q)
+    if outer != inner:
+        long, short = maximum(long, short), minimum(long, short)
     long -= minimum(floor(long), outer) + 0.5
     short -= minimum(floor(short), inner) + 0.5
-    return long * long + short * short
+    return long * long + (short * short + base)
 
 
 @inline
@@ -69,32 +71,37 @@ def search(
     `windows` is their length, their distance, and where the first one ends. `parabola` is how many
     angles differ (or 0, not to interpolate), their step, and whether they close a circle.
 
-    `phasors` is (cosine and sine, a multiple of 8), scaled to the lattice or, if there is one, to
+    `phasors` is (cosine and sine, whole wide lanes), scaled to the lattice or, if there is one, to
     the table of squared distances. Distances above `ceiling` count as `ceiling`.
     """
     count, (window, hop, end), (distinct, step, cyclic) = phasors.shape[1], windows, parabola
-    slots = LANES
+    slots, base = 16, f32(2)
     while slots < count:
         slots *= 2
-    resolution = f32(min(2**31 // (slots * window) - 2, 2**22) / ceiling)
-    outer, inner, top, tabulated = f32(lattice[0]), f32(lattice[1]), f32(ceiling), table.size > 0
-    history, sums = np.zeros(window * count, i32), np.empty(count, i32)
-    for index in range(count):
-        sums[index] = index
-    spacing, oldest, done = truncate(spread(slots)), 0, 0
+    # Added to a power of two, a distance is an integer in the float's low bits. The high bits are
+    # the same in all, and cancel from the running sums.
+    while base < ceiling or (window + 2) * ceiling * 2**23 >= 2**31 * base:
+        base *= f32(2)
+    outer, inner, top = f32(lattice[0]), f32(lattice[1]), f32(ceiling) + base
+    history, sums = np.empty(window * count, i32), np.empty(count + WIDE_LANES, i32)
+    for index in range(history.size):
+        history[index] = float_as_bits(base)
+    for index in range(sums.size):
+        sums[index] = index if index < count else -slots
+    mask, oldest, done, tabulated = load_wide(sums, count), 0, 0, table.size > 0
+    highest = truncate(load_wide(phasors, 0) * 0 + (2**31 - 128))
     for k in range(end + (out.size - 1) * hop):
-        sample = samples[u64(k)] if k < samples.size else np.complex64(0)
-        best = truncate(spread(2**31 - 128))
-        for lane in range(0, count, LANES):
-            cosine, sine = load(phasors, lane), load(phasors, count + lane)
+        sample, best = samples[u64(k)] if k < samples.size else np.complex64(0), highest
+        for lane in range(0, count, WIDE_LANES):
+            cosine, sine = load_wide(phasors, lane), load_wide(phasors, count + lane)
             i = cosine * sample.real + sine * sample.imag
             q = cosine * sample.imag - sine * sample.real
             if tabulated:
-                squared = _table_distance(i, q, table)
+                squared = _table_distance(i, q, table) + base
             else:
-                squared = _lattice_distance(i, q, outer, inner)
-            distance = truncate(minimum(squared, top) * resolution) * spacing
-            running = load(sums, lane) + (distance - load(history, oldest + lane))
+                squared = _lattice_distance(i, q, outer, inner, base)
+            distance = masked_bits(minimum(squared, top), mask)
+            running = load_wide(sums, lane) + (distance - load_wide(history, oldest + lane))
             store(history, oldest + lane, distance)
             store(sums, lane, running)
             best = minimum(best, running)

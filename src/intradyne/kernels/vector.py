@@ -2,6 +2,7 @@
 
 Real, integer and complex lanes support ``+ - *``, also with a scalar on either side. Loads and
 stores take a flat index into a contiguous array and check nothing. No other kernel emits LLVM code.
+`load_wide` gives real or integer lanes as wide as the processor's; scalars spread to match.
 """
 
 import operator
@@ -9,32 +10,34 @@ from collections.abc import Callable, Iterable
 from typing import Any
 
 from llvmlite import ir
-from numba import types
-from numba.core import cgutils
+from numba import config, types
+from numba.core import cgutils, codegen
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
+_FEATURES = codegen.get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
 LANES = 8
+WIDE_LANES = 16 if "+avx512f" in _FEATURES else LANES
 Lanes = Any
 
 _INT = ir.IntType(32)
 _REAL_IR = ir.VectorType(ir.FloatType(), LANES)
-_INTEGER_IR = ir.VectorType(_INT, LANES)
-_COMPLEX_IR = ir.ArrayType(_REAL_IR, 2)
 _FLAGS = ("contract", "nsz", "nnan", "ninf")
 
 
 class _LaneType(types.Type):  # type: ignore[misc]
-    pass
+    def __init__(self, element: str, count: int = LANES) -> None:
+        self.element, self.count = element, count
+        super().__init__(f"{element}x{count}")
 
 
-_REAL, _INTEGER, _COMPLEX = _LaneType("f32x8"), _LaneType("i32x8"), _LaneType("c64x8")
+_REAL, _COMPLEX = _LaneType("f32"), _LaneType("c64")
 
 
 @register_model(_LaneType)
 class _LaneModel(models.PrimitiveModel):  # type: ignore[misc]
-    def __init__(self, manager: Any, lane_type: _LaneType) -> None:
-        layouts = {_REAL: _REAL_IR, _INTEGER: _INTEGER_IR, _COMPLEX: _COMPLEX_IR}
-        super().__init__(manager, lane_type, layouts[lane_type])
+    def __init__(self, manager: Any, kind: _LaneType) -> None:
+        vector = ir.VectorType(_INT if kind.element == "i32" else ir.FloatType(), kind.count)
+        super().__init__(manager, kind, ir.ArrayType(vector, 2) if kind == _COMPLEX else vector)
 
 
 class _Emitter:
@@ -53,39 +56,47 @@ class _Emitter:
     def pack(self, value: Any) -> Any:
         return cgutils.pack_array(self.builder, value) if isinstance(value, tuple) else value
 
-    def spread(self, kind: Any, value: Any) -> Any:
-        """Return lanes as they are, and a scalar copied into every lane."""
+    def spread(self, kinds: Any, values: Any) -> list[Any]:
+        """Return lanes as they are, and each scalar copied into as many lanes."""
+        count = _count(*kinds)
+        return [self._spread(kind, value, count) for kind, value in zip(kinds, values, strict=True)]
+
+    def _spread(self, kind: Any, value: Any, count: int) -> Any:
         if isinstance(kind, _LaneType):
             return self.unpack(kind, value)
         if isinstance(kind, types.Complex):
-            parts = self.context.make_complex(self.builder, kind, value)
-            return tuple(self.spread(kind.underlying_float, p) for p in (parts.real, parts.imag))
+            number, part = (
+                self.context.make_complex(self.builder, kind, value),
+                kind.underlying_float,
+            )
+            return tuple(self._spread(part, each, count) for each in (number.real, number.imag))
         single = self.context.cast(self.builder, value, kind, types.float32)
         first = self.builder.insert_element(ir.Constant(_REAL_IR, None), single, _INT(0))
-        return self.shuffle(first, first, [0] * LANES)
+        return self.shuffle(first, first, [0] * count)
 
     def shuffle(self, a: Any, b: Any, order: Iterable[int]) -> Any:
-        return self.builder.shuffle_vector(a, b, ir.Constant(_INTEGER_IR, list(order)))
+        lanes = list(order)
+        return self.builder.shuffle_vector(a, b, ir.VectorType(_INT, len(lanes))(lanes))
 
     def partner(self, a: Any, distance: int) -> Any:
-        return self.shuffle(a, a, (lane ^ distance for lane in range(LANES)))
+        return self.shuffle(a, a, (lane ^ distance for lane in range(a.type.count)))
 
-    def pointer(self, data: Any, index: Any, offset: int = 0) -> Any:
-        lanes = _INTEGER_IR if data.type.pointee == _INT else _REAL_IR
+    def pointer(self, data: Any, index: Any, offset: int, lanes: Any) -> Any:
         element = self.builder.gep(data, [self.builder.add(index, index.type(offset))])
         return self.builder.bitcast(element, lanes.as_pointer())
 
-    def load(self, data: Any, index: Any, offset: int = 0) -> Any:
-        return self.builder.load(self.pointer(data, index, offset), align=4)
+    def load(self, data: Any, index: Any, offset: int = 0, count: int = LANES) -> Any:
+        lanes = ir.VectorType(_INT if data.type.pointee == _INT else ir.FloatType(), count)
+        return self.builder.load(self.pointer(data, index, offset, lanes), align=4)
 
     def store(self, data: Any, index: Any, *values: Any) -> None:
         for count, value in enumerate(values):
-            self.builder.store(value, self.pointer(data, index, count * LANES), align=4)
+            self.builder.store(value, self.pointer(data, index, count * LANES, value.type), align=4)
 
     def arithmetic(self, name: str, a: Any, b: Any) -> Any:
         if isinstance(a, tuple) or isinstance(b, tuple):
             return self._complex_arithmetic(name, a, b)
-        if a.type == _INTEGER_IR:
+        if a.type.element == _INT:
             return getattr(self.builder, name)(a, b)
         return getattr(self.builder, f"f{name}")(a, b, flags=_FLAGS)
 
@@ -103,16 +114,17 @@ class _Emitter:
         return self.builder.fneg(a, flags=_FLAGS)
 
     def pick(self, comparison: str, a: Any, b: Any) -> Any:
-        integer = a.type == _INTEGER_IR
+        integer = a.type.element == _INT
         compare = self.builder.icmp_signed if integer else self.builder.fcmp_ordered
         return self.builder.select(compare(comparison, a, b), a, b)
 
-    def call(self, name: str, a: Any) -> Any:
-        signature = ir.FunctionType(_REAL_IR, [_REAL_IR])
+    def call(self, name: str, *values: Any) -> Any:
+        lanes = values[0].type
+        signature, module = ir.FunctionType(lanes, [lanes] * len(values)), self.builder.module
         function = cgutils.get_or_insert_function(
-            self.builder.module, signature, f"llvm.{name}.v8f32"
+            module, signature, f"llvm.{name}.v{lanes.count}f32"
         )
-        return self.builder.call(function, [a])
+        return self.builder.call(function, values)
 
 
 def _operation(result: Any, *, spread: bool = False) -> Callable[[Callable[..., Any]], Any]:
@@ -124,8 +136,10 @@ def _operation(result: Any, *, spread: bool = False) -> Callable[[Callable[..., 
     def decorate(emit: Callable[..., Any]) -> Any:
         def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
             emitter = _Emitter(context, builder)
-            convert = emitter.spread if spread else emitter.unpack
-            value = emit(emitter, *map(convert, signature.args, values))
+            if spread:
+                value = emit(emitter, *emitter.spread(signature.args, values))
+            else:
+                value = emit(emitter, *map(emitter.unpack, signature.args, values))
             return context.get_dummy_value() if value is None else emitter.pack(value)
 
         def declare(*kinds: Any) -> Any:
@@ -136,16 +150,29 @@ def _operation(result: Any, *, spread: bool = False) -> Callable[[Callable[..., 
             1: lambda typing, a: declare(a),
             2: lambda typing, a, b: declare(a, b),
             3: lambda typing, a, b, c: declare(a, b, c),
+            4: lambda typing, a, b, c, d: declare(a, b, c, d),
         }
         return intrinsic(by_arity[emit.__code__.co_argcount - 1])
 
     return decorate
 
 
+def _count(*kinds: Any) -> int:
+    return max((kind.count for kind in kinds if isinstance(kind, _LaneType)), default=LANES)
+
+
+def _lanes_of(element: str) -> Callable[..., _LaneType]:
+    return lambda *kinds: _LaneType(element, _count(*kinds))
+
+
+def _loaded(count: int) -> Callable[..., _LaneType]:
+    return lambda array, index: _LaneType("i32" if array.dtype == types.int32 else "f32", count)
+
+
 def _widest(*kinds: Any) -> Any:
     if any(kind == _COMPLEX or isinstance(kind, types.Complex) for kind in kinds):
         return _COMPLEX
-    return _INTEGER if _INTEGER in kinds else _REAL
+    return next((kind for kind in kinds if isinstance(kind, _LaneType)), _REAL)
 
 
 def _define_operator(symbol: Any, name: str) -> None:
@@ -155,7 +182,7 @@ def _define_operator(symbol: Any, name: str) -> None:
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         emitter = _Emitter(context, builder)
-        return emitter.pack(emitter.arithmetic(name, *map(emitter.spread, signature.args, values)))
+        return emitter.pack(emitter.arithmetic(name, *emitter.spread(signature.args, values)))
 
     for operands in ((_LaneType, _LaneType), (_LaneType, types.Number), (types.Number, _LaneType)):
         lower_builtin(symbol, *operands)(generate)
@@ -166,9 +193,14 @@ for _name in ("add", "sub", "mul"):
     _define_operator(getattr(operator, f"i{_name}"), _name)
 
 
-@_operation(lambda array, index: _INTEGER if array.dtype == types.int32 else _REAL)
+@_operation(_loaded(LANES))
 def load(e: _Emitter, array: Any, index: Any) -> Any:
     return e.load(array, index)
+
+
+@_operation(_loaded(WIDE_LANES))
+def load_wide(e: _Emitter, array: Any, index: Any) -> Any:
+    return e.load(array, index, count=WIDE_LANES)
 
 
 @_operation(_COMPLEX)
@@ -221,19 +253,32 @@ def times_j(e: _Emitter, a: Any) -> Any:
     return e.negate(a[1]), a[0]
 
 
-@_operation(_REAL)
+@_operation(_widest)
 def absolute(e: _Emitter, a: Any) -> Any:
     return e.call("fabs", a)
 
 
-@_operation(_REAL)
+@_operation(_widest)
 def floor(e: _Emitter, a: Any) -> Any:
     return e.call("floor", a)
 
 
-@_operation(_INTEGER)
+@_operation(_lanes_of("i32"))
 def truncate(e: _Emitter, a: Any) -> Any:
-    return e.builder.fptosi(a, _INTEGER_IR)
+    return e.builder.fptosi(a, ir.VectorType(_INT, a.type.count))
+
+
+@_operation(_lanes_of("i32"))
+def masked_bits(e: _Emitter, a: Any, mask: Any) -> Any:
+    """Return the bits of real lanes that integer lanes let through."""
+    return e.builder.and_(e.builder.bitcast(a, mask.type), mask)
+
+
+@_operation(_COMPLEX, spread=True)
+def multiply_add(e: _Emitter, a: Any, b: Any, c: Any) -> Any:
+    """Return the complex a·b + c in four operations, where the operators would take six."""
+    real = e.call("fmuladd", e.negate(a[1]), b[1], e.call("fmuladd", a[0], b[0], c[0]))
+    return real, e.call("fmuladd", a[1], b[0], e.call("fmuladd", a[0], b[1], c[1]))
 
 
 @_operation(_widest, spread=True)
@@ -246,10 +291,10 @@ def maximum(e: _Emitter, a: Any, b: Any) -> Any:
     return e.pick(">", a, b)
 
 
-@_operation(_REAL)
+@_operation(_lanes_of("f32"))
 def gather(e: _Emitter, table: Any, indices: Any) -> Any:
-    found = ir.Constant(_REAL_IR, None)
-    for lane in map(_INT, range(LANES)):
+    found = ir.Constant(ir.VectorType(ir.FloatType(), indices.type.count), None)
+    for lane in map(_INT, range(indices.type.count)):
         element = e.builder.gep(table, [e.builder.extract_element(indices, lane)])
         found = e.builder.insert_element(found, e.builder.load(element), lane)
     return found
@@ -257,7 +302,7 @@ def gather(e: _Emitter, table: Any, indices: Any) -> Any:
 
 @_operation(types.int32)
 def lowest(e: _Emitter, integers: Any) -> Any:
-    for distance in (4, 2, 1):
+    for distance in (8, 4, 2, 1)[integers.type.count == LANES :]:
         integers = e.pick("<", integers, e.partner(integers, distance))
     return e.builder.extract_element(integers, _INT(0))
 
@@ -272,6 +317,20 @@ def total(e: _Emitter, a: Any) -> Any:
     result = e.context.make_complex(e.builder, types.complex64)
     result.real, result.imag = (e.builder.extract_element(both, _INT(lane)) for lane in (0, 2))
     return result._getvalue()
+
+
+@_operation(_REAL)
+def four_totals(e: _Emitter, a: Any, b: Any, c: Any, d: Any) -> Any:
+    """Sum each of four complex lanes, into four complex numbers as NumPy stores them."""
+    vectors = [*a, *b, *c, *d]
+    for distance in (1, 2, 4):
+        kept = [lane + LANES * bool(lane & distance) for lane in range(LANES)]
+        crossed = [lane ^ distance for lane in kept]
+        vectors = [
+            e.arithmetic("add", e.shuffle(x, y, kept), e.shuffle(x, y, crossed))
+            for x, y in zip(vectors[::2], vectors[1::2], strict=True)
+        ]
+    return vectors[0]
 
 
 def _lane_butterfly(distance: int) -> Any:
