@@ -6,6 +6,7 @@ from functools import cache
 from importlib import import_module
 from pathlib import Path
 from typing import Any, ClassVar, Self
+from weakref import WeakSet
 
 from pydantic import GetCoreSchemaHandler
 from pydantic_core import CoreSchema, core_schema
@@ -14,6 +15,7 @@ from intradyne.core.errors import InputError, brief, suggest
 from intradyne.core.model import Model
 
 _KINDS: dict[str, type["Component"]] = {}
+_USER_CLASSES = WeakSet[type]()
 _KIND_LINE = re.compile(rb'\n    kind = "(\w+)"')
 
 
@@ -35,6 +37,8 @@ class Component(Model):
 
     @classmethod
     def __pydantic_init_subclass__(cls, **options: Any) -> None:
+        if not cls.is_built_in():
+            _USER_CLASSES.add(cls)
         if "kind" not in vars(cls):
             return
         # A user's class may be defined again, as in a notebook, but may not hide one of ours.
@@ -45,6 +49,10 @@ class Component(Model):
     @classmethod
     def is_built_in(cls) -> bool:
         return cls.__module__.startswith("intradyne.")
+
+    @staticmethod
+    def has_user_classes() -> bool:
+        return bool(_USER_CLASSES)
 
     @classmethod
     def kinds(cls) -> dict[str, type[Self]]:

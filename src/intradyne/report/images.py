@@ -9,12 +9,15 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib as mpl
+import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.backends.backend_svg import FigureCanvasSVG
 from matplotlib.figure import Figure
 
 from intradyne.core.signal import Array
 from intradyne.io.writing import replacing
-from intradyne.report import charts, panels
+from intradyne.report import charts, panels, png
 from intradyne.report.content import Chart
 from intradyne.report.sketch import sketch
 
@@ -25,6 +28,7 @@ _STYLE: Any = {
     "text.usetex": False,
 }
 _MOST_LANES = 12
+_DPI = 300
 
 
 @contextmanager
@@ -55,13 +59,15 @@ def constellation_figure(lanes: Mapping[str, Array]) -> Figure:
 
 
 def save_figure(figure: Figure, stem: Path) -> str:
-    """Write a figure as SVG and as PNG at 300 dpi, and return it as a picture for a page."""
+    """Write a figure as SVG and as PNG, and return it as a picture for a page."""
     svg = _svg(figure)
     with replacing(stem.with_suffix(".svg")) as file:
         file.write(svg)
-    figure.set_layout_engine("none")  # It is laid out now, and doing that again takes as long.
+    figure.set_dpi(_DPI)
+    canvas: Any = FigureCanvasAgg(figure)
+    canvas.draw()
     with replacing(stem.with_suffix(".png")) as file:
-        figure.savefig(file, format="png", dpi=300, pil_kwargs={"compress_level": 3})
+        file.write(png.encode(np.asarray(canvas.buffer_rgba()), _DPI))
     return _address(svg)
 
 
@@ -84,8 +90,11 @@ def _draw_constellation(ax: Axes, panel: panels.Panel) -> None:
 
 
 def _svg(figure: Figure) -> bytes:
+    # Unlike `savefig`, the canvas draws only once, and the layout then holds for the PNG too.
     buffer = io.BytesIO()
-    figure.savefig(buffer, format="svg", metadata={"Date": None})
+    canvas: Any = FigureCanvasSVG(figure)
+    canvas.print_svg(buffer, metadata={"Date": None})
+    figure.set_layout_engine("none")
     return buffer.getvalue()
 
 

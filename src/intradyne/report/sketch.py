@@ -1,15 +1,15 @@
 """Panels as SVG, written directly. A page has dozens, and Matplotlib takes long over each."""
 
 import base64
-import io
 from collections.abc import Iterator
 from html import escape
 
 import numpy as np
-from matplotlib.image import imsave
+from matplotlib import colormaps
 from matplotlib.ticker import MaxNLocator
 
 from intradyne.core.signal import Array
+from intradyne.report import png
 from intradyne.report.charts import COLOURS
 from intradyne.report.panels import Panel
 
@@ -66,6 +66,5 @@ def _scaled(values: Array, ends: tuple[float, ...], start: int, stop: int) -> li
 
 
 def _png(density: Array) -> str:
-    buffer = io.BytesIO()
-    imsave(buffer, density, 0, 1, "viridis", "png", "lower", pil_kwargs={"compress_level": 3})
-    return f"data:image/png;base64,{base64.b64encode(buffer.getvalue()).decode()}"
+    pixels = colormaps["viridis"](density[::-1], bytes=True)
+    return f"data:image/png;base64,{base64.b64encode(png.encode(pixels)).decode()}"

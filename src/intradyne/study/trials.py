@@ -1,10 +1,13 @@
 """What a worker does."""
 
 import pickle
+import threading
 import time
 from collections.abc import Callable
 from functools import cache
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from intradyne.core.errors import InputError, RunError
 from intradyne.core.link import Link
@@ -33,9 +36,34 @@ class Outcome(NamedTuple):
     seconds: float
 
 
+class _OneBlasThread:
+    """BLAS rounds differently with more threads, and the other cores have their own work.
+
+    The limit is the whole process's, so it stays until the last thread is done with it.
+    """
+
+    def __init__(self) -> None:
+        self._users, self._lock = 0, threading.Lock()
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._users:
+                self._limit = _thread_pools().limit(limits=1)
+            self._users += 1
+
+    def __exit__(self, *exception: object) -> None:
+        with self._lock:
+            self._users -= 1
+            if not self._users:
+                self._limit.restore_original_limits()
+
+
+_ONE_BLAS_THREAD = _OneBlasThread()
+
+
 def run_units(units: list[Unit]) -> list[Outcome]:
-    # One thread, since BLAS rounds differently with more, and the other cores have their own work.
-    with _thread_pools().limit(limits=1):
+    _keep_freed_memory()
+    with _ONE_BLAS_THREAD:
         return [outcome for unit in units for outcome in _run(unit)]
 
 
@@ -71,6 +99,12 @@ def _run(unit: Unit) -> list[Outcome]:
         before, started = started, time.perf_counter()
         outcomes.append(Outcome(point, unit.number, record, started - before))
     return outcomes
+
+
+@cache
+def _keep_freed_memory() -> None:
+    """Free one large array, after which glibc reuses smaller ones instead of mapping them anew."""
+    np.empty(30 * 2**20, np.uint8)
 
 
 @cache

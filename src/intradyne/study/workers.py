@@ -1,6 +1,7 @@
 """Where trials run: in this process, in local workers, or on a Dask cluster."""
 
 import logging
+import math
 import os
 import signal
 import threading
@@ -10,6 +11,7 @@ from concurrent.futures import Executor, Future
 from pathlib import Path
 from typing import Any, TypeVar
 
+from intradyne.core.component import Component
 from intradyne.core.errors import InputError
 from intradyne.study.trials import pack, run_packed
 
@@ -18,6 +20,7 @@ Answer = TypeVar("Answer")
 _MOST_WORKERS = 1024
 _WORTH_WORKERS = 4.0  # seconds of trials, against about one to start a worker
 _START_UP = 25.0  # seconds that compiling may add to the first trial
+_MOST_THREADS = 4  # beyond these, the interpreter is the limit
 _ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"), "1"
 )
@@ -41,30 +44,69 @@ class Workers:
 
 
 class LocalWorkers(Workers):
-    """Processes on this machine. Unless `eager`, they start only once the run proves long."""
+    """The cores of this machine. Unless `eager`, processes start only once the run proves long.
+
+    Until then, trials share this process in threads, as kernels release the interpreter.
+    """
 
     def __init__(self, count: int, *, eager: bool) -> None:
         self._count, self._pool = count, _process_pool(count) if eager else None
-        self._spent: float | None = None
+        self._threads: _Threads | None = None
+        self._deadline = math.inf
 
     @property
     def capacity(self) -> int:
-        return self._count if self._pool else 1
+        return self._count if self._pool else self._threads.capacity if self._threads else 1
 
     def submit(self, call: Callable[[], Answer]) -> Future[Answer]:
+        if not self._pool and time.perf_counter() > self._deadline:
+            self._pool = _process_pool(self._count)
         if self._pool:
             return self._pool.submit(run_packed, *pack(call))  # type: ignore[no-any-return]
-        started = time.perf_counter()
+        if self._threads:
+            return self._threads.submit(call)
+        latest_start = time.perf_counter() + _START_UP
         future = super().submit(call)
-        seconds = time.perf_counter() - started
-        self._spent = max(seconds - _START_UP, 0) if self._spent is None else self._spent + seconds
-        if self._spent > _WORTH_WORKERS:
-            self._pool = _process_pool(self._count)
+        # Nothing says that a user's block may share a process with itself.
+        if not Component.has_user_classes():
+            self._threads = _Threads(min(self._count, _MOST_THREADS))
+        patience = _WORTH_WORKERS * (2 if self.capacity == self._count else 1)
+        self._deadline = min(self._deadline, min(time.perf_counter(), latest_start) + patience)
         return future
 
     def close(self) -> None:
+        if self._threads:
+            self._threads.close()
         if self._pool:
             self._pool.shutdown(wait=True, kill_workers=True)
+
+
+class _Threads(Workers):
+    """Unlike the standard pool's, these never hold up the program's exit."""
+
+    def __init__(self, count: int) -> None:
+        self._count, self._free, self._is_open = count, threading.Semaphore(count), True
+
+    @property
+    def capacity(self) -> int:
+        return self._count
+
+    def submit(self, call: Callable[[], Answer]) -> Future[Answer]:
+        future = Future[Answer]()
+
+        def work() -> None:
+            with self._free:
+                try:
+                    if self._is_open:
+                        future.set_result(call())
+                except BaseException as error:
+                    future.set_exception(error)
+
+        threading.Thread(target=work, daemon=True).start()
+        return future
+
+    def close(self) -> None:
+        self._is_open = False
 
 
 class Cluster(Workers):
