@@ -112,3 +112,10 @@ def test_a_framed_capture_decodes_from_any_start_to_its_prbs():
 def test_a_bad_frame_is_refused(fields, message):
     with pytest.raises(idn.InputError, match=message):
         idn.SymbolLink(**FORMAT, **fields)
+
+
+@pytest.mark.parametrize("kind", ["viterbi_viterbi", "principal_component"])
+def test_a_blind_estimator_takes_the_preamble_for_data(kind):
+    channel = [idn.Laser(linewidth=1e5), idn.NoiseLoading(snr_db=20)]
+    link = idn.SymbolLink(**FORMAT, frame={"length": 4096}, channel=channel, receiver=[kind])
+    assert idn.Result.of(link.trial()).slips == 0

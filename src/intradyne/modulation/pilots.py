@@ -29,8 +29,8 @@ class Pilots(NamedTuple):
 class PilotFrame(Model):
     """A preamble, and then data with a pilot at regular distances, alike in all modes.
 
-    Known symbols are fixed, pseudo-random points of the constellation's ring nearest to unit
-    power, so blind stages can take them for data. Each mode has its own.
+    Known symbols are fixed, pseudo-random points of the constellation, so blind stages can take
+    them for data. Pilots lie on the ring nearest to unit power. Each mode has its own.
 
     >>> PilotFrame(length=1024, preamble=0, pilot_spacing=16).overhead
     0.0625
@@ -80,7 +80,13 @@ def _pilots(frame: PilotFrame, constellation: Constellation, modes: int) -> Pilo
     fewest = min(2 if constellation.geometry.is_real else 4, len(points))
     ring = np.flatnonzero(distances < np.sort(distances)[fewest - 1] + 1e-6).astype(np.uint16)
     streams = (RandomStream().child("pilots").child(mode) for mode in range(modes))
-    labels = np.array([ring[stream.words(len(positions)) % len(ring)] for stream in streams])
+    words = np.array([stream.words(len(positions)) for stream in streams])
+    # A long run of one ring would starve a blind phase estimator, so a preamble is drawn as data
+    # is, but for a point at zero, which would read as unknown.
+    shares = np.cumsum(constellation.priors * (points != 0))
+    like_data = np.searchsorted(shares / shares[-1], (words + 0.5) / 2**16).astype(np.uint16)
+    is_pilot = positions % frame.pilot_spacing == 0 if frame.pilot_spacing else False
+    labels = np.where(is_pilot, ring[words % len(ring)], like_data)
     symbols = np.zeros((modes, len(frame.is_known)), np.complex64)
     symbols[:, positions] = constellation.map(labels)
     for array in (positions, labels, symbols):
