@@ -7,14 +7,14 @@ from intradyne.operators.resampling import Interpolator
 DETECTORS = ["spectral", "gardner", "mueller_muller"]
 
 
-def capture(name, roll_off, channel=()):
+def capture(name, roll_off, channel=(), seed=0):
     pulse = idn.RaisedCosine(roll_off=roll_off)
     channel = [*channel, idn.NoiseLoading(snr_db=28)]
     link = idn.CoherentLink(
         constellation=name, symbol_rate=32e9, pulse=pulse, channel=channel, frame={},
         receiver=[idn.PilotEqualizer()],
     )  # fmt: skip
-    return link.capture().signal
+    return link.capture(seed).signal
 
 
 def timing(name, detector):
@@ -46,8 +46,9 @@ def test_only_gardners_detector_needs_a_roll_off():
         timing("qpsk", "gardner")(signal)
 
 
-def test_half_a_symbol_of_dgd_blinds_gardners_detector():
-    signal = capture("qpsk", 0.3, [idn.Polarization(dgd=0.5 / 32e9)])
+@pytest.mark.parametrize("seed", range(4))
+def test_half_a_symbol_of_dgd_blinds_gardners_detector(seed):
+    signal = capture("qpsk", 0.3, [idn.Polarization(dgd=0.5 / 32e9)], seed)
     assert timing("qpsk", "spectral").run(signal).traces["clock_offset_ppm"] == pytest.approx(
         0, abs=2
     )

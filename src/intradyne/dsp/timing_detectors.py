@@ -16,6 +16,7 @@ from intradyne.operators.rotation import rotate
 _NUDGE = 0.3  # radians of clock phase, a twentieth of a symbol
 _CALIBRATION_BLOCKS = 32
 _MOST_JITTER = 2.0  # radians in one block, beyond which the loop would wander off
+_SIGNIFICANCE = 4.0  # standard errors; a smaller slope may be the data's own noise
 _TEST_PHASES = 16
 
 
@@ -40,8 +41,9 @@ class SymbolDetector:
             np.array([self._raw(b, phase + k * turn + by, turn) for k, b in enumerate(blocks)])
             for by in (-_NUDGE, 0, _NUDGE)
         )
-        self._slope = float(np.mean(early - late)) / (2 * _NUDGE)
-        if self._slope * _MOST_JITTER <= math.sqrt(np.mean(centred**2)):
+        slopes = (early - late) / (2 * _NUDGE)
+        self._slope, doubt = float(slopes.mean()), slopes.std() / math.sqrt(count)
+        if self._slope <= max(math.sqrt(np.mean(centred**2)) / _MOST_JITTER, _SIGNIFICANCE * doubt):
             cause = "the eye is closed" if self._constellation else "little roll-off, or PMD"
             advice = 'Use detector = "spectral".'
             raise LockError(stage, f"the detector hardly responds to the clock: {cause}. {advice}")
