@@ -48,3 +48,10 @@ def test_pilot_lms_converges_in_a_time_that_follows_the_pilot_spacing():
     fast, slow = dense.timeline(), sparse.timeline()
     assert slow.final_snr_db > 13
     assert slow.recovery_time / fast.recovery_time == pytest.approx(2, abs=0.4)
+
+
+@pytest.mark.parametrize("count", [250, 1024])
+def test_a_drift_too_slow_to_see_leaves_the_static_fibre(count):
+    block = idn.CoupledCore(length=1e5, mdl_db=1)
+    still, slow = (responses(b, 0, count=count) for b in (block, block.replace(drift_rate=100)))
+    np.testing.assert_allclose(slow, still, atol=1e-5)

@@ -11,7 +11,7 @@ from intradyne.core.errors import InputError
 from intradyne.core.quantities import AngularRate, Count, Decibels, Length, Quantity
 from intradyne.core.signal import Array, Layout, Signal, as_complex
 from intradyne.core.stream import Context
-from intradyne.operators.filtering import mix_modes
+from intradyne.operators.filtering import FftFilter, mix_modes
 
 _ANGLE_STEP = 5e-3  # between the matrices that a drifting coupling is interpolated from
 _MOST_ENTRIES = 2**24
@@ -51,6 +51,7 @@ class CoupledCore(Block):
         frequencies = fft.fftfreq(signal.length, 1 / signal.sample_rate)
         phasors = as_complex(np.exp(-2j * np.pi * np.outer(delays, frequencies)))
         drifts = bool(self.drift_rate)
+        lines = [_delay_line(row, signal.sample_rate) for row in phasors] if drifts else []
         samples = as_complex(signal.samples) if drifts else fft.fft(as_complex(signal.samples))
         for _ in range(self.sections):
             coupling, loss_axes, drift_axes = (_unitary(signal.modes, generator) for _ in range(3))
@@ -58,8 +59,9 @@ class CoupledCore(Block):
             coupling = loss_axes * (gains / np.sqrt(np.mean(gains**2))) @ coupling
             if drifts:
                 paces = spread * self.drift_rate * share / signal.sample_rate
-                spectrum = fft.fft(_drift(samples, coupling, drift_axes, paces), overwrite_x=True)
-                samples = fft.ifft(spectrum * phasors, overwrite_x=True)
+                samples = _drift(samples, coupling, drift_axes, paces)
+                for mode, line in enumerate(lines):
+                    samples[mode] = line.periodic(samples[mode : mode + 1])[0]
             else:
                 samples = mix_modes(samples, coupling) * phasors
         return mix_modes(
@@ -72,6 +74,10 @@ class CoupledCore(Block):
         if self.drift_rate > 1e-3 * layout.sample_rate:
             raise InputError("must stay below 0.001 rad per sample", "drift_rate")
         return layout
+
+
+def _delay_line(phasors: Array, sample_rate: float) -> FftFilter:
+    return FftFilter(lambda frequencies: phasors, len(phasors), sample_rate)
 
 
 def _unitary(size: int, generator: np.random.Generator) -> Array:
