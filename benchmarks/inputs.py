@@ -7,6 +7,8 @@ CARRIER = 193.1e12
 WAVELENGTH = 299_792_458.0 / CARRIER
 DISPERSION = 16e-6
 ROLL_OFF = 0.1
+SCALE = 1
+"""Multiplies the length of every record."""
 
 
 class Source:
@@ -59,7 +61,7 @@ def snr(received, sent):
 def equalizer():
     """DP-16QAM at 18 dB, mixed, matched-filtered, and with 10 km of dispersion left."""
     source = Source(1)
-    sent = source.qam(16, 2**18)
+    sent = source.qam(16, SCALE * 2**18)
     samples = mixed(waveform(sent, 2))
     samples = linear(samples + source.noise(samples, 18 - 10 * np.log10(2)), 2, km=10, rrc=True)
     return sent, samples / np.sqrt(np.mean(abs(samples) ** 2))
@@ -67,13 +69,13 @@ def equalizer():
 
 def phase_noise(order, snr_db):
     source = Source(2)
-    sent = source.qam(order, 2**18)
-    return sent, sent * source.laser(2**18, SYMBOL_RATE, 200e3) + source.noise(sent, snr_db)
+    sent = source.qam(order, SCALE * 2**18)
+    return sent, sent * source.laser(SCALE * 2**18, SYMBOL_RATE, 200e3) + source.noise(sent, snr_db)
 
 
 def launched():
     """A 6 dBm DP-16QAM field at 4 samples per symbol."""
-    sent = Source(3).qam(16, 2**16)
+    sent = Source(3).qam(16, SCALE * 2**16)
     return sent, waveform(sent, 4) * np.sqrt(10**0.6 * 1e-3 / 2)
 
 
@@ -83,20 +85,20 @@ def nonlinear_snr(sent, field, km):
 
 
 def dispersed():
-    clean = waveform(Source(4).qam(16, 2**19), 2)
+    clean = waveform(Source(4).qam(16, SCALE * 2**19), 2)
     return clean, linear(clean, 2, km=800)
 
 
 def noisy_symbols(order, snr_db):
     source = Source(5)
-    sent = source.qam(order, 2**18)[0]
+    sent = source.qam(order, SCALE * 2**18)[0]
     return sent, sent + source.noise(sent, snr_db)
 
 
 def link():
     """DP-16QAM after 800 km, with two 100 kHz lasers and an OSNR of 20 dB."""
     source, rate = Source(7), 2 * SYMBOL_RATE
-    sent = source.qam(16, 2**17)
-    samples = mixed(linear(waveform(sent, 2) * source.laser(2**18, rate, 100e3), 2, km=800))
+    sent = source.qam(16, SCALE * 2**17)
+    samples = mixed(linear(waveform(sent, 2) * source.laser(SCALE * 2**18, rate, 100e3), 2, km=800))
     samples += source.noise(samples, 20 + 10 * np.log10(12.5e9 / rate))
-    return sent, samples * source.laser(2**18, rate, 100e3)
+    return sent, samples * source.laser(SCALE * 2**18, rate, 100e3)

@@ -22,9 +22,9 @@ def blind_snr(sent, output):
     return max(scores, key=lambda score: score["snr_db"])
 
 
-def butterfly(block_size):
+def butterfly(block_size, taps=15):
     format_ = {"constellation": "16qam", "symbol_rate": SYMBOL_RATE}
-    return idn.BlindEqualizer(**format_, taps=15, block_size=block_size, acquisition_symbols=4096)
+    return idn.BlindEqualizer(**format_, taps=taps, block_size=block_size, acquisition_symbols=4096)
 
 
 def compensator(**options):
@@ -36,9 +36,9 @@ def compensator(**options):
     )
 
 
-def equalizer(block_size):
+def equalizer(block_size, taps=15):
     sent, samples = inputs.equalizer()
-    run = partial(butterfly(block_size), signal(samples, 2))
+    run = partial(butterfly(block_size, taps), signal(samples, 2))
     return Workload(sent.size, run, partial(blind_snr, sent))
 
 
@@ -72,7 +72,7 @@ def metric(name, function):
 
 def awgn():
     """Random bits to the error count, in pieces that stay in the cache."""
-    qam, pieces, count = idn.Constellation(name="16qam"), 8, 2**17
+    qam, pieces, count = idn.Constellation(name="16qam"), 8 * inputs.SCALE, 2**17
     noise = idn.NoiseLoading(snr_db=15)
 
     def run():
@@ -86,30 +86,37 @@ def awgn():
     return Workload(pieces * count, run, lambda ber: {"ber": ber})
 
 
+def after_dispersion():
+    return butterfly(32), idn.BlindPhaseSearch(constellation="16qam", test_phases=32, window=65)
+
+
+def metrics(result):
+    return {"ber": result.ber, "snr_db": result.snr_db, "gmi": result.gmi}
+
+
 def link():
     """The receiver and the metrics of one point. Like the peer's, it scores the last 3/4."""
     sent, samples = inputs.link()
     received, kept = signal(samples, 2), np.s_[:, sent.shape[1] // 4 : -512]
     reference = sent.conj().astype(np.complex64)[kept].copy()
-    chain = idn.Chain(
-        [
-            compensator(pulse=idn.RootRaisedCosine(), symbol_rate=SYMBOL_RATE),
-            butterfly(32),
-            idn.BlindPhaseSearch(constellation="16qam", test_phases=32, window=65),
-        ]
-    )
-
-    def quality(result):
-        return {"ber": result.ber, "snr_db": result.snr_db, "gmi": result.gmi}
-
+    matched = compensator(pulse=idn.RootRaisedCosine(), symbol_rate=SYMBOL_RATE)
+    chain = idn.Chain([matched, *after_dispersion()])
     return Workload(
-        sent.size, lambda: idn.score(chain(received).samples[kept], reference, "16qam"), quality
+        sent.size, lambda: idn.score(chain(received).samples[kept], reference, "16qam"), metrics
     )
+
+
+def point():
+    """A whole point, from random bits to the GMI, with the receiver of `link`."""
+    example = idn.Study.load("coherent-16qam").link
+    receiver = [idn.DispersionCompensation(), *after_dispersion()]
+    whole = example.replace(symbols=inputs.SCALE * 2**17, receiver=receiver)
+    return Workload(2 * whole.symbols, lambda: idn.Result.of(whole.trial()), metrics)
 
 
 def channel():
     """The transmitter and the channel that make the input of `link`."""
-    example = idn.Study.load("coherent-16qam").link.replace(symbols=2**17)
+    example = idn.Study.load("coherent-16qam").link.replace(symbols=inputs.SCALE * 2**17)
 
     def quality(capture):
         return {"snr_db": idn.Result.of(example.tally(capture)).snr_db}
@@ -129,6 +136,7 @@ WORKLOADS = {
     "awgn": awgn,
     "link": link,
     "channel": channel,
+    "point": point,
 }
 
 if __name__ == "__main__":

@@ -96,23 +96,45 @@ def awgn():
     return Workload(2**20, run, lambda ber: {"ber": ber})
 
 
+def pulse():
+    shape = options(pulseType="rrc", SpS=2, nFilterTaps=129, rollOff=inputs.ROLL_OFF)
+    return core.pulseShape(shape)
+
+
+def receive(sent, samples):
+    kept = slice(len(sent) // 4, -512)
+    matched = core.pnorm(core.firFilter(pulse(), compensate(samples))).astype(np.complex64)
+    symbols, reference = search(butterfly(matched, 32), 16, 32)[kept], sent[kept]
+    turns = np.round(np.angle(np.sum(reference * symbols.conj(), axis=0)) * 2 / np.pi)
+    symbols = symbols * 1j**turns
+    ber, _, snr_db = metrics.fastBERcalc(symbols.copy(), reference.copy(), 16, "qam")
+    gmi = metrics.monteCarloGMI(symbols, reference.copy(), 16, "qam")[0]
+    return {"ber": float(ber.mean()), "snr_db": float(snr_db.mean()), "gmi": float(gmi.mean())}
+
+
 def link():
     sent, samples = map(columns, inputs.link())
-    pulse = core.pulseShape(
-        options(pulseType="rrc", SpS=2, nFilterTaps=129, rollOff=inputs.ROLL_OFF)
-    )
-    kept = slice(len(sent) // 4, -512)
+    return Workload(sent.size, partial(receive, sent, samples), dict)
+
+
+def point():
+    """At two samples per symbol and with ideal devices, which is the least that it can do."""
+    count, rate = 2**17, 2 * SYMBOL_RATE
+    fibre = {"L": 800, "alpha": 0, "D": 1e6 * inputs.DISPERSION, "Fc": inputs.CARRIER, "Fs": rate}
+
+    def laser(seed):
+        return np.exp(1j * core.phaseNoise(100e3, 2 * count, 1 / rate, seed))[:, None]
 
     def run():
-        matched = core.pnorm(core.firFilter(pulse, compensate(samples))).astype(np.complex64)
-        symbols, reference = search(butterfly(matched, 32), 16, 32)[kept], sent[kept]
-        turns = np.round(np.angle(np.sum(reference * symbols.conj(), axis=0)) * 2 / np.pi)
-        symbols = symbols * 1j**turns
-        ber, _, snr_db = metrics.fastBERcalc(symbols.copy(), reference.copy(), 16, "qam")
-        gmi = metrics.monteCarloGMI(symbols, reference.copy(), 16, "qam")[0]
-        return {"ber": float(ber.mean()), "snr_db": float(snr_db.mean()), "gmi": float(gmi.mean())}
+        bits = np.random.default_rng(9).integers(2, size=8 * count)
+        sent = core.pnorm(modulation.modulateGray(bits, 16, "qam")).reshape(count, 2)
+        # Its pulse is half a sample late, here and again in the receiver.
+        field = np.roll(core.firFilter(pulse(), core.upsample(sent, 2)), -1, axis=0) * laser(1)
+        field = inputs.mixed(channels.linearFiberChannel(field, options(**fibre)).T).T
+        field = channels.awgn(field, options(snr=20, Fs=rate, B=12.5e9, seed=9)) * laser(2)
+        return receive(sent.astype(np.complex64), field.astype(np.complex64))
 
-    return Workload(sent.size, run, dict)
+    return Workload(2 * count, run, dict)
 
 
 WORKLOADS = {
@@ -126,6 +148,7 @@ WORKLOADS = {
     "ber.16qam": partial(metric, "ber", metrics.fastBERcalc),
     "awgn": awgn,
     "link": link,
+    "point": point,
 }
 
 if __name__ == "__main__":

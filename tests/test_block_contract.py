@@ -20,7 +20,11 @@ every_block = pytest.mark.parametrize("case", CASES, ids=lambda case: case.block
 
 
 def test_every_built_in_block_has_a_case():
-    kinds = {kind for kind, entry in catalogue().items() if entry.group in ("channel", "receiver")}
+    kinds = {
+        kind
+        for kind, entry in catalogue().items()
+        if entry.group in ("channel", "receiver", "circuit")
+    }
     assert kinds == {case.block.kind for case in CASES}
 
 
@@ -85,7 +89,7 @@ def test_a_receiver_block_has_a_cost(case):
     cost = case.block.cost(case.signal().layout)
     if case.block.kind == "rewire":  # It is only wires.
         assert cost == Cost()
-    elif catalogue()[case.block.kind].group == "receiver":
+    elif catalogue()[case.block.kind].group != "channel":
         assert cost.multiplications + cost.additions + cost.comparisons + cost.stored_bits > 0
     else:
         assert cost is None

@@ -109,6 +109,12 @@ def test_a_block_from_a_script_reaches_workers(tmp_path):
     assert done.stdout.split() == [b"3"]
 
 
+def test_the_threads_of_a_short_run_give_the_same_counts(expected):
+    command = [*PROGRAM, "run", "a.toml", "--set", "stop.min_trials=30", "--no-report", "--json"]
+    done = subprocess.run(command, capture_output=True, check=True)
+    assert counted(json.loads(done.stdout)) == expected
+
+
 def test_counts_are_identical_to_the_last_digit():
     assert counts(awgn_study().run(workers=2)) == counts(awgn_study().run(workers=1))
 

@@ -34,6 +34,25 @@ def slice_grid(pairs: Array, scale: complex, i_bits: int, q_bits: int, out: Arra
 
 
 @kernel("out")
+def slice_lattice(pairs: Array, scale: complex, short: int, table: Array, out: Array) -> None:
+    """Decide on square or cross QAM, which has unit spacing after `scale`.
+
+    `table` holds the label at each level of I and Q. An arm is `short` levels wide on either side.
+    """
+    a, b, side, cells = f32(scale.real), f32(scale.imag), f32(len(table)), np.empty(_CHUNK, i32)
+    outer, inner, labels = f32(0.5) * side - f32(0.5), f32(short) - f32(0.5), table.ravel()
+    for start in range(0, out.size, _CHUNK):
+        x, decided = pairs[2 * start :], out[start : start + _CHUNK]
+        for k in range(decided.size):
+            i, q = a * x[2 * k] - b * x[2 * k + 1], a * x[2 * k + 1] + b * x[2 * k]
+            i_edge, q_edge = (outer, inner) if abs(i) > abs(q) else (inner, outer)
+            row = np.floor(min(max(i, -i_edge), i_edge) + f32(0.5) * side)
+            cells[k] = i32(row * side + np.floor(min(max(q, -q_edge), q_edge) + f32(0.5) * side))
+        for k in range(decided.size):
+            decided[k] = labels[min(u64(cells[k]), u64(labels.size - 1))]
+
+
+@kernel("out")
 def slice_points(pairs: Array, scale: complex, points: Array, out: Array) -> None:
     """Decide for the nearest of any points."""
     a, b = f32(scale.real), f32(scale.imag)

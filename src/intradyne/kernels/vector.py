@@ -293,11 +293,16 @@ def maximum(e: _Emitter, a: Any, b: Any) -> Any:
 
 @_operation(_lanes_of("f32"))
 def gather(e: _Emitter, table: Any, indices: Any) -> Any:
-    found = ir.Constant(ir.VectorType(ir.FloatType(), indices.type.count), None)
-    for lane in map(_INT, range(indices.type.count)):
-        element = e.builder.gep(table, [e.builder.extract_element(indices, lane)])
-        found = e.builder.insert_element(found, e.builder.load(element), lane)
-    return found
+    count, builder = indices.type.count, e.builder
+    words, reals = ir.VectorType(ir.IntType(64), count), ir.VectorType(ir.FloatType(), count)
+    first = builder.insert_element(words(None), builder.ptrtoint(table, words.element), _INT(0))
+    offsets = builder.mul(builder.sext(indices, words), words([4] * count))
+    addresses = builder.add(e.shuffle(first, first, [0] * count), offsets)
+    pointers = builder.inttoptr(addresses, ir.VectorType(table.type, count))
+    arguments = [pointers, _INT(4), ir.VectorType(ir.IntType(1), count)([1] * count), reals(None)]
+    signature = ir.FunctionType(reals, [each.type for each in arguments])
+    name = f"llvm.masked.gather.v{count}f32.v{count}p0"
+    return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), arguments)
 
 
 @_operation(types.int32)

@@ -114,9 +114,20 @@ class Geometry:
         if self.grid:
             i_bits, q_bits, spacing = self.grid
             kernels.decisions.slice_grid(pairs, complex(scale / spacing), i_bits, q_bits, labels)
+        elif self.lattice:
+            _, short, spacing = self.lattice
+            table = self._lattice_labels
+            kernels.decisions.slice_lattice(pairs, complex(scale / spacing), short, table, labels)
         else:
             kernels.decisions.slice_points(pairs, complex(scale), self.single_points, labels)
         return labels.reshape(symbols.shape)
+
+    @cached_property
+    def _lattice_labels(self) -> Array:
+        levels = np.floor(np.array([self.points.real, self.points.imag]) / self.spacing).astype(int)
+        table = np.zeros((np.ptp(levels) + 1,) * 2, np.uint16)
+        table[tuple(levels - levels.min())] = range(len(self.points))
+        return table
 
     @cached_property
     def _cells(self) -> Array:

@@ -18,6 +18,7 @@ _GROUPS = {
     "modulation": "pulse",
     "channel": "channel",
     "dsp": "receiver",
+    "hardware": "circuit",
 }
 
 
@@ -96,6 +97,8 @@ def _entry(cls: type[Component]) -> Entry:
 def _shown(value: Any) -> str:
     if isinstance(value, Component):
         return value.kind
+    if isinstance(value, Model) and not value.model_fields_set:
+        return f"a {type(value).__name__}"
     if isinstance(value, tuple):
         return f"{len(value)} items" if len(value) > 4 else f"[{', '.join(map(_shown, value))}]"
     return f"{value:g}" if isinstance(value, float) else str(plain(value)).lower()
