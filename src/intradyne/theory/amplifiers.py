@@ -19,4 +19,5 @@ def osnr_to_snr_db(osnr_db: float, symbol_rate: float, modes: int = 2) -> float:
 
 
 def snr_to_osnr_db(snr_db: float, symbol_rate: float, modes: int = 2) -> float:
+    """Return the OSNR that gives this Es/N0 per lane."""
     return snr_db - osnr_to_snr_db(0.0, symbol_rate, modes)
