@@ -47,16 +47,25 @@ def find_turns(received: Array, sent: Array, symmetry: int, correlation: float) 
     turns = np.round((angles - common) / step).astype(int) % symmetry
     most = int(np.argmax(np.bincount(turns)))
     turns, phase = (turns - most) % symmetry, common + most * step
-    slips, earliest = [], 0
-    for index in (np.flatnonzero(np.diff(turns)) + 1).tolist():
-        # The slip is where the turn before it has gathered its largest lead over the turn after.
-        span = slice(max((index - 1) * block, earliest), (index + 1) * block)
-        before, after = np.exp(-1j * (phase + step * turns[index - 1 : index + 1]))
-        lead = np.cumsum((received[span] * sent[span].conj() * (before - after)).real)
-        earliest = int(span.start + np.argmax(np.concatenate([[0], lead[:-1]])))
-        slips.append((earliest, int(turns[index])))
+    slips = _slips(received, sent, block, turns, np.exp(-1j * (phase + step * turns)))
     found = Turns(gain, energy, slips, int(turns[0]), 0.0)
     products, energies = correlate_blocks(found.undone(received, symmetry), sent, 16 * block)
     gains = np.abs(products) / energies
     unrelated = float(energies[gains < 0.5 * np.quantile(gains, 0.9)].sum()) / energy
     return found._replace(gain=complex(products.sum()) / energy, unrelated=unrelated)
+
+
+def _slips(
+    received: Array, sent: Array, block: int, turns: Array, phasors: Array
+) -> list[tuple[int, int]]:
+    """Place each change of turn where the turn before has its largest lead over the turn after."""
+    changes = np.flatnonzero(np.diff(turns))
+    spans = changes[:, None] * block + np.arange(2 * block - 1)
+    differences = (phasors[changes] - phasors[changes + 1])[:, None]
+    leads = np.zeros((len(changes), 2 * block))
+    np.cumsum((received[spans] * sent[spans].conj() * differences).real, axis=1, out=leads[:, 1:])
+    starts, places = (changes * block).tolist(), (changes * block + leads.argmax(axis=1)).tolist()
+    for index in range(1, len(places)):
+        if places[index] < (earliest := places[index - 1]):
+            places[index] = earliest + int(leads[index, earliest - starts[index] :].argmax())
+    return list(zip(places, turns[changes + 1].tolist(), strict=True))
