@@ -1,3 +1,5 @@
+import re
+
 import intradyne as idn
 from intradyne.study.papers.carrier import _CELLS
 
@@ -12,3 +14,9 @@ def test_every_claim_holds_and_none_is_too_good():
         measured = claims[f"{name}.{setting}"].measured
         assert measured is None or measured > 0.4 * model_db
     assert all(chart.series[0].marks for chart in findings.charts)
+    for _, *cells in findings.tables[0].rows:
+        losses, costs = zip(
+            *(re.search(r": (\S+) dB, (\d+)", c).groups() for c in cells), strict=True
+        )
+        assert float(losses[0]) <= float(losses[1]) <= float(losses[0]) + 0.11
+        assert int(costs[0]) >= int(costs[1]) >= int(costs[2])

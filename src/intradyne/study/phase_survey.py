@@ -11,6 +11,7 @@ from intradyne.channel.laser import Laser
 from intradyne.channel.noise import NoiseLoading
 from intradyne.core.block import Block
 from intradyne.core.errors import InputError
+from intradyne.core.units import to_db
 from intradyne.dsp.decision_phase import DecisionPhase
 from intradyne.dsp.phase_loop import PhaseLockedLoop
 from intradyne.dsp.phase_search import BlindPhaseSearch
@@ -79,6 +80,11 @@ class Measured(NamedTuple):
     def multiplications(self) -> float:
         """Real ones for each symbol."""
         return self.link.cost().total.multiplications / _RATE
+
+    @property
+    def overhead_db(self) -> float:
+        """The energy that pilots take, which `penalty_db` leaves out."""
+        return -to_db(1 - self.link.frame.overhead) if self.link.frame else 0.0
 
     @property
     def windows(self) -> str:

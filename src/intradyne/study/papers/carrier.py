@@ -28,7 +28,7 @@ from intradyne.study.study import ReportOptions, Study
 Survey = dict[Setting, dict[str, Measured]]
 
 _LINEWIDTHS = {
-    "qpsk": (1e-5, 1e-4, 1e-3),
+    "qpsk": (1e-5, 1e-4),
     "16qam": (1e-6, 1e-5, 1e-4),
     "32qam": (2e-6, 1e-5),
     "64qam": (1e-6, 1e-5, 3e-5),
@@ -56,7 +56,7 @@ _CELLS = {
     for name, row in _MODEL_DB.items()
     for setting, model_db in zip(_COLUMNS, row, strict=False)
 }
-_NEAR_DB = 0.1
+_MARGINS_DB = (0.0, 0.1, 0.25)
 _METHOD = (
     "A penalty is the extra SNR for a BER of 1e-2, with slips taken out and pilots' overhead not "
     "counted. Each window is the best of a grid, chosen on other noise than it is measured on. "
@@ -148,7 +148,7 @@ def _inner_ring(lab: Lab) -> Claim:
     claim = _within("inner_ring_32qam", "it helps", scaled, 0.69)
     note = (
         f"PCPE with a factor of 4; without it, the penalty is {_penalty(plain)}. The linewidth of "
-        f"2e-6 is fitted to the model's 1.52 for that case. {claim.note}"
+        f"2e-6 is fitted, to come near the model's 1.52 for that case. {claim.note}"
     )
     helps = (claim.measured or math.inf) < (plain.penalty_db or math.inf)
     return claim._replace(holds=claim.holds and helps, note=note)
@@ -196,24 +196,29 @@ def _table(found: Survey, title: str, cell: Callable[[Measured], str]) -> Table:
 
 
 def _choices(found: Survey) -> Table:
-    def described(name: str, point: Measured) -> str:
-        cost = f"{point.multiplications:.0f} multiplications"
-        return f"{name} ({point.windows}): {_penalty(point)} dB, {cost}"
-
+    """The loop is left out, as it was measured with a latency that no fast circuit has."""
     rows = []
     for setting, points in found.items():
         losses = {
-            name: point.penalty_db
+            name: point.penalty_db + point.overhead_db
             for name, point in points.items()
-            if point.penalty_db is not None and not point.result.slips
+            if point.penalty_db is not None and name != "pll"
         }
-        best = min(losses, key=losses.__getitem__)
-        near = [name for name in losses if losses[name] <= losses[best] + _NEAR_DB]
-        cheapest = min(near, key=lambda name: points[name].multiplications)
-        cells = (described(name, points[name]) for name in (best, cheapest))
-        rows.append([str(setting).replace("_", " "), *cells])
-    columns = ["format and linewidth", "least penalty", f"cheapest within {_NEAR_DB:g} dB of it"]
-    return Table("What to choose, of the estimators that did not slip", columns, rows)
+        row = [str(setting).replace("_", " ")]
+        for margin in _MARGINS_DB:
+            near = [name for name in losses if losses[name] <= min(losses.values()) + margin]
+            name = min(near, key=lambda name: points[name].multiplications, default="")
+            row.append(_described(name, points[name], losses[name]) if name else "all fail")
+        rows.append(row)
+    cheapest = (f"cheapest within {margin:g} dB" for margin in _MARGINS_DB[1:])
+    columns = ["format and linewidth", "least penalty", *cheapest]
+    return Table("Which feed-forward estimator to choose, with pilots' overhead", columns, rows)
+
+
+def _described(name: str, point: Measured, loss_db: float) -> str:
+    cost = f"{point.multiplications:.0f} multiplications"
+    slips = f", {_slips(point)} slips in a million" * bool(point.result.slips)
+    return f"{name} ({point.windows}): {loss_db:.2f} dB, {cost}{slips}"
 
 
 def _front(setting: Setting, points: dict[str, Measured]) -> Chart:
