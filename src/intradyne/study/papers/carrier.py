@@ -30,7 +30,7 @@ Survey = dict[Setting, dict[str, Measured]]
 _LINEWIDTHS = {
     "qpsk": (1e-5, 1e-4),
     "16qam": (1e-6, 1e-5, 1e-4),
-    "32qam": (2e-6, 1e-5),
+    "32qam": (2e-6,),
     "64qam": (1e-6, 1e-5, 3e-5),
     "256qam": (3e-6, 1e-5),
 }
