@@ -26,9 +26,13 @@ def install(target: str) -> None:
     print(f"Setting up {ENVIRONMENT} ...", file=sys.stderr)
     if not any(PROGRAMS.glob("pip*")):
         venv.create(ENVIRONMENT, with_pip=True)
-    pip = [str(PROGRAMS / "python"), "-m", "pip", "install", "--quiet"]
+    python = str(PROGRAMS / "python")
+    pip = [python, "-m", "pip", "install", "--quiet", "--no-compile"]
     if subprocess.call([*pip, "-c", LOCK.name, "-e", target], cwd=ROOT, stdout=sys.stderr):
         sys.exit("pip could not install the project; its message is above.")
+    # Unlike pip, this uses every core, skips the libraries' tests, and includes our own source.
+    only = ["-qq", "-j0", "-x", r"[/\\]tests[/\\]", ENVIRONMENT.name, "src"]
+    subprocess.call([python, "-m", "compileall", *only], cwd=ROOT, stderr=subprocess.DEVNULL)
     stamp.touch()
 
 
