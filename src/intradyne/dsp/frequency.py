@@ -16,7 +16,9 @@ from intradyne.operators.rotation import oscillator
 from intradyne.operators.spectra import peak_position, power_spectrum
 
 
-class _FrequencyOffset(Block):
+class FrequencyOffset(Block):
+    """Removes a constant offset, which a subclass estimates."""
+
     offset: Frequency | None = None
     """Where the signal sits. Given, it is removed without being estimated."""
 
@@ -34,7 +36,7 @@ class _FrequencyOffset(Block):
         return (layout.modes * COMPLEX_MULTIPLY + ADD) * layout.sample_rate + storage(256)
 
 
-class CoarseFrequencyOffset(_FrequencyOffset):
+class CoarseFrequencyOffset(FrequencyOffset):
     """Centres the spectrum, by finding the band one symbol rate wide that holds the most power.
 
     It goes ahead of the matched filter, and finds offsets of up to half the symbol rate.
@@ -62,7 +64,7 @@ class CoarseFrequencyOffset(_FrequencyOffset):
         return peak_position(power, best) * signal.sample_rate / size
 
 
-class FineFrequencyOffset(_FrequencyOffset):
+class FineFrequencyOffset(FrequencyOffset):
     """Finds the line in the spectrum of the symbols' fourth power, after the equalizer.
 
     The power is the constellation's symmetry M, and the range is ±symbol rate/2M.

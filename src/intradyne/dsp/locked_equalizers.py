@@ -22,8 +22,9 @@ from intradyne.dsp.frame_sync import FrameLock, find_frame
 from intradyne.dsp.frequency import FineFrequencyOffset
 from intradyne.dsp.locked_filter import LockedFilter
 from intradyne.dsp.phase_loop import LoopSymbols, first_phase, loop_gains
+from intradyne.dsp.tap_fit import fit_taps
 from intradyne.modulation.pilots import PilotFrame
-from intradyne.operators.filtering import moving_sum, zero_extended
+from intradyne.operators.filtering import zero_extended
 from intradyne.operators.rotation import oscillator
 
 _MOST_RLS_WEIGHTS = 1024
@@ -230,22 +231,4 @@ class PilotEqualizer(_Locked):
         windows = sliding_window_view(seen, self.taps, axis=1)[:, times * butterfly.stride]
         inputs = np.moveaxis(windows, 1, 0).reshape(len(times), weights).astype(complex)
         targets = (lock.known[:, places] * np.exp(1j * lock.advance * times)).T
-        return as_complex(_least_squares(inputs, targets).T.reshape(butterfly.taps.shape))
-
-
-def _least_squares(inputs: Array, targets: Array) -> Array:
-    """Fit twice. The second fit follows the first one's phase, and heeds bad stretches less, such
-    as the start of a record, which the filters before this one saw only in part.
-    """
-    trust = np.ones(len(inputs))
-    for _ in range(2):
-        weighted = inputs.conj().T * trust
-        gram = weighted @ inputs + 1e-3 * trust.sum() * np.eye(inputs.shape[1])
-        taps: Array = np.linalg.solve(gram, weighted @ targets)
-        fitted = inputs @ taps
-        products = np.sum(fitted * targets.conj(), axis=1)[None]
-        phase = np.arctan2(moving_sum(products.imag, 65), moving_sum(products.real, 65))
-        targets = targets * np.exp(1j * phase.T)
-        errors = moving_sum(np.sum(np.abs(fitted - targets) ** 2, axis=1)[None], 33)[0]
-        trust = 1 / np.maximum(errors, np.median(errors) + 1e-9)
-    return taps
+        return as_complex(fit_taps(inputs, targets).T.reshape(butterfly.taps.shape))

@@ -8,12 +8,13 @@ from typing import Annotated, NamedTuple
 import numpy as np
 from pydantic import Field
 
-from intradyne.core.errors import InputError
+from intradyne.core.errors import InputError, LockError
 from intradyne.core.quantities import Number, Whole
 from intradyne.core.random import RandomStream
 from intradyne.core.signal import Array
 from intradyne.core.tally import LaneScore
 from intradyne.metrics.likelihood import llrs
+from intradyne.metrics.result import Result
 from intradyne.metrics.scoring import score_framed
 from intradyne.modulation.constellation import Constellation
 from intradyne.modulation.loading import FORMATS
@@ -23,6 +24,9 @@ from intradyne.systems.decoded import Decoded
 Bits = tuple[Annotated[Whole, Field(ge=0, le=len(FORMATS))], ...]
 Powers = tuple[Annotated[Number, Field(ge=0, le=1e6)], ...]
 
+PROBE_SEED = 2**62  # no study's own noise, which a loading must not be fitted to
+
+_UNRELATED_BER = 0.4
 _BY_BITS = [None, *(Constellation.model_construct(name=name) for name in FORMATS)]
 
 Formats = tuple[Constellation | None, ...]
@@ -142,6 +146,13 @@ class DecodedTones(Decoded):
             parts = [convert(each, row[:, None], result.snr_db or 0) for each, row in tones if each]
             rows.append(np.hstack(parts).ravel())
         return padded(rows)
+
+
+def check_related(result: Result, known: str) -> None:
+    """Refuse a capture whose frame locked, but which carries other data."""
+    if all((lane.ber or 0) > _UNRELATED_BER for lane in result.lanes):
+        cause = "Is this the study, and the seed, that the waveform was generated from?"
+        raise LockError("scoring", f"{known} found, but the data don't match. {cause}")
 
 
 def used_symbols(lanes: Iterable[Received]) -> Array:

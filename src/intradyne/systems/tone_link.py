@@ -10,7 +10,7 @@ from pydantic import Field
 from intradyne.channel.converters import Adc, Dac
 from intradyne.core.block import Block, Stage
 from intradyne.core.chain import Chain
-from intradyne.core.errors import InputError, LockError
+from intradyne.core.errors import InputError
 from intradyne.core.link import Transmission
 from intradyne.core.quantities import Count, Decibels, Number, SampleRate
 from intradyne.core.random import RandomStream
@@ -25,11 +25,16 @@ from intradyne.modulation.tone_frame import ToneFrame
 from intradyne.systems.capture_checks import one_current
 from intradyne.systems.chained import ChainedLink
 from intradyne.systems.decoded import Decoded, DecodingLink
-from intradyne.systems.tone_lanes import DecodedTones, Flow, Received, used_symbols
+from intradyne.systems.tone_lanes import (
+    PROBE_SEED,
+    DecodedTones,
+    Flow,
+    Received,
+    check_related,
+    used_symbols,
+)
 
 _PROBE_SYMBOLS = 2000  # which measure a subcarrier's SNR to 0.1 dB
-_PROBE_SEED = 2**62  # no study's own noise, which a loading must not be fitted to
-_UNRELATED_BER = 0.4
 
 Load = dict[str, Any]
 """A sender's `bits` and `powers`."""
@@ -131,9 +136,7 @@ class ToneLink(ChainedLink, DecodingLink):
         chain, stages = Chain(blocks, **self._settings()), [Stage("capture", capture, {})]
         lanes = self._lanes(chain(capture, stages=stages), payload)
         result = Result.of(self._tally(lanes, stages))
-        if all((lane.ber or 0) > _UNRELATED_BER for lane in result.lanes):
-            cause = "Is this the study, and the seed, that the waveform was generated from?"
-            raise LockError("scoring", f"the pilots were found, but the data don't match. {cause}")
+        check_related(result, "the pilots were")
         estimates: dict[str, Any] = {"symbol_rate": self.sample_rate / self.frame.period}
         formats = {each for flow in self._flows for each in flow.formats if each}
         estimates["constellation"] = ", ".join(map(str, sorted(formats, key=lambda c: c.bits)))
@@ -171,7 +174,7 @@ class ToneLink(ChainedLink, DecodingLink):
 
     def _probed(self) -> Result:
         trials = range(-(-_PROBE_SYMBOLS // self.frame.data_symbols))
-        tally = sum((self.trial(_PROBE_SEED, number) for number in trials), Tally())
+        tally = sum((self.trial(PROBE_SEED, number) for number in trials), Tally())
         if not tally.lanes:
             raise InputError(f"its probe failed. {next(iter(tally.lock_failures))}", "loading_ber")
         return Result.of(tally)

@@ -1,0 +1,90 @@
+"""What a frame's training tells of the channel: one 2×2 tap for each tone, and the IQ images."""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from intradyne.core.signal import Array, as_complex
+from intradyne.dsp.band_sync import against_training
+from intradyne.dsp.band_tones import BankTones, Timing, Tones
+
+_MOST_TERMS = 6
+_WORTH = 2.5  # times the noise that a term must explain to be kept
+
+
+class Taps(NamedTuple):
+    matrices: Array
+    """(bands, outputs, inputs, tones)."""
+    snrs: Array
+    """Of each band's training, linear."""
+
+    def apply(self, values: Array) -> Array:
+        from_x, from_y = (self.matrices[:, :, k, None] * values[:, None, k] for k in (0, 1))
+        from_x += from_y
+        return np.asarray(from_x)
+
+
+def train(tones: Tones, timing: Timing, *, flat: bool = False) -> Taps:
+    """Fit each band with a polynomial of as many terms as stand out of its noise, and invert it.
+
+    Spread bands get the MMSE inverse. With `flat`, a band gets only a gain and a phase.
+    """
+    frame, seen = tones.frame, against_training(tones, timing)
+    mean = seen[:, :, -1:]
+    for _ in range(2):  # The lasers turn each symbol by an angle of its own.
+        turns = np.exp(-1j * np.angle(np.vecdot(mean, seen).sum(axis=1, keepdims=True)))
+        mean = np.mean(seen * turns[..., None], axis=2, keepdims=True)
+    channel, noise = _smoothed(mean[:, :, 0].astype(complex))
+    noise *= frame.training_symbols
+    gains = np.mean(np.abs(channel) ** 2, axis=(1, 2, 3)) * 2 + 1e-30
+    if flat:
+        levels = np.trace(channel, axis1=2, axis2=3).mean(axis=1) / 2
+        channel = np.broadcast_to(np.multiply.outer(levels, np.eye(2))[:, None], channel.shape)
+    floor = np.multiply.outer(noise * frame.spread + 1e-6 * gains, np.eye(2))[:, None]
+    inverse = np.linalg.solve(channel.conj().mT @ channel + floor, channel.conj().mT)
+    biases = np.einsum("bkoi,bkio->bo", inverse, channel).real / frame.band_tones
+    inverse /= (biases[:, None, :] + 1e-30)[..., None] * tones.response(timing)[..., None, None]
+    return Taps(as_complex(np.moveaxis(inverse, 1, 3)), gains / (noise + 1e-9 * gains))
+
+
+def mirror_images(tones: BankTones, timing: Timing) -> Array | None:
+    """Return how much of its mirror's conjugate each band holds, or None if noise hides that.
+
+    It is the part of the training's error that the mirror explains. Unlike a blind estimate, this
+    also sees the skew between I and Q.
+    """
+    symbols, basis = np.arange(tones.frame.training_symbols), _basis(tones.frame.band_tones)[0]
+    errors = []
+    for mirrored in (False, True):
+        seen = against_training(tones, timing, tones.values(timing, symbols, mirrored=mirrored))
+        errors.append((seen - seen @ basis @ basis.T).reshape(len(seen), 2, -1))
+    own, mirror = errors
+    products, energies = np.vecdot(mirror, own), np.vecdot(mirror, mirror).real + 1e-30
+    explained = np.abs(products) ** 2 / (energies * np.vecdot(own, own).real + 1e-30)
+    # The symbols of a pair are alike, so chance can explain twice its usual share.
+    chance = 2 / (len(symbols) * (len(basis) - basis.shape[1]))
+    return as_complex(products / energies) if explained.mean() > 2 * chance else None
+
+
+def _smoothed(seen: Array) -> tuple[Array, Array]:
+    """Turn (bands, 2, tones) into (bands, tones, received, sent), and the noise on a value."""
+    basis, to_terms, polynomials = _basis(seen.shape[2])
+    weights = seen @ basis
+    left = np.sum(np.abs(seen - weights @ basis.T) ** 2, axis=(1, 2))
+    noise = left / (2 * (len(basis) - basis.shape[1]))
+    energies = np.mean(np.abs(weights.reshape(len(seen), 2, -1, 2)) ** 2, axis=(1, 3))
+    last = np.cumsum(energies - _WORTH * noise[:, None], axis=1).argmax(axis=1)
+    kept = np.arange(basis.shape[1]) // 2 <= last[:, None, None]
+    terms = ((weights * kept) @ to_terms.T).reshape(len(seen), 2, -1, 2)
+    return np.moveaxis(polynomials @ terms, 2, 1), noise
+
+
+@lru_cache(maxsize=8)
+def _basis(tones: int) -> tuple[Array, Array, Array]:
+    """Return orthonormal columns for X and Y in turn, what makes terms of them, and the terms."""
+    degree = min(_MOST_TERMS, tones // 4) - 1
+    polynomials = np.polynomial.legendre.legvander(np.linspace(-1, 1, tones), degree)
+    signs = np.stack([np.ones(tones), np.resize([1, -1], tones)], axis=1)
+    basis, triangle = np.linalg.qr((polynomials[..., None] * signs[:, None]).reshape(tones, -1))
+    return basis, np.linalg.inv(triangle), polynomials

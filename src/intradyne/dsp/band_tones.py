@@ -1,0 +1,179 @@
+"""From samples to the tones of each band: through a filter bank, or through one wide FFT."""
+
+from abc import ABC, abstractmethod
+from typing import NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from intradyne.core.constants import SPEED_OF_LIGHT
+from intradyne.core.signal import Array, as_complex
+from intradyne.dsp.prototypes import Prototype
+from intradyne.modulation.band_frame import BandFrame
+from intradyne.operators.polyphase import PolyphaseBank
+from intradyne.operators.rotation import rotate
+
+_OUTSIDE_WEIGHT = 0.03  # of a band filter's error beyond its band, which keeps its taps small
+
+
+class Timing(NamedTuple):
+    """Where a frame is, and how it moves. Times count samples at the frame's full rate."""
+
+    starts: Array
+    """Of the training, in each band."""
+    offset: float = 0.0
+    """Of the carrier, in cycles a sample."""
+    stretch: float = 0.0
+    """By how much a symbol is longer than nominal."""
+    slope: float = 0.0
+    """The delay from one tone to the next."""
+
+    def bodies(self, frame: BandFrame, symbols: Array) -> Array:
+        """Return where the prefix of each symbol ends, as (bands, symbols)."""
+        elapsed = (frame.prefix + symbols * frame.period) * (1 + self.stretch)
+        return np.add.outer(self.starts, elapsed)
+
+    def chirp(self, frame: BandFrame, from_centre: Array) -> Array:
+        """Return what dispersion does within a band, beyond delaying it."""
+        return np.exp(-1j * np.pi * self.slope / frame.fft_size * from_centre**2)
+
+    def dispersion(self, frame: BandFrame, wavelength: float) -> float:
+        return -self.slope / (frame.sample_rate * frame.spacing) * SPEED_OF_LIGHT / wavelength**2
+
+
+class Tones(ABC):
+    """Reads OFDM symbols, which are numbered from the first of the training."""
+
+    def __init__(self, frame: BandFrame, length: int) -> None:
+        self.frame, self._length = frame, length
+
+    @abstractmethod
+    def values(self, timing: Timing, symbols: Array) -> Array:
+        """Return (bands, polarizations, symbols, tones), less their delays and offsets."""
+
+    def response(self, timing: Timing) -> Array:
+        """Return the part of each tone's gain that is known without training."""
+        return timing.chirp(self.frame, self.frame.tones - self.frame.centres[:, None])
+
+    def holds(self, timing: Timing, symbols: Array) -> Array:
+        """Tell which symbols the record has in every band."""
+        bodies, frame = timing.bodies(self.frame, symbols), self.frame
+        margin = frame.prefix + 4 * frame.bank_size
+        last = self._length - frame.fft_size - margin
+        return np.asarray((bodies.min(axis=0) >= margin) & (bodies.max(axis=0) <= last))
+
+    def _referred(self, spectra: Array, timing: Timing, symbols: Array, windows: Array) -> Array:
+        """Undo the turns of FFTs that began at the times `windows`."""
+        early = (timing.bodies(self.frame, symbols) - windows) / self.frame.fft_size
+        turns = early[..., None] * self.frame.tones[:, None] - timing.offset * windows[..., None]
+        for band, own in zip(spectra, turns, strict=True):
+            band[:] = rotate(band.reshape(2, -1), own.ravel(), 2 * np.pi).reshape(band.shape)
+        return spectra
+
+
+class BankTones(Tones):
+    """The analysis bank, and for each band an oscillator, a delay and a small FFT.
+
+    A clock offset is only a frequency offset and a slow drift within a band, so there is no
+    interpolator.
+    """
+
+    def __init__(self, frame: BandFrame, samples: Array, prototype: Prototype) -> None:
+        super().__init__(frame, samples.shape[1])
+        self._prototype = prototype.impulse_response(frame.bank_size)
+        self.lag = (len(self._prototype) - 1) / 2
+        self.images: Array | None = None
+        """How much of its mirror's conjugate each (band, polarization) holds."""
+        self._filters: Array | None = None
+        advance = 2 * np.pi * frame.shift / frame.fft_size
+        if advance:
+            samples = rotate(samples, np.arange(self._length) * -advance)
+        bank = PolyphaseBank(self._prototype, frame.bank_size, frame.decimation).analyse(samples)
+        if advance:  # Quarter turns put tone K back on bin K, and make mirrors plain conjugates.
+            bank *= np.resize(as_complex([1, 1j, -1, -1j]), bank.shape[2])
+        self._bank = bank
+
+    def band(self, row: int) -> Array:
+        return self._bank[:, self.frame.channels[row]]
+
+    def shorten(self, timing: Timing, taps: int) -> None:
+        """From now on, undo the dispersion within each band with a least-squares FIR."""
+        width = self.frame.band_tones
+        grid = np.linspace(-width, width, 129)
+        weights = np.where(np.abs(grid) <= width / 2, 1, _OUTSIDE_WEIGHT)
+        wanted = timing.chirp(self.frame, grid).conj() * weights
+        at_centre = np.linalg.lstsq(self._advances(grid, taps) * weights[:, None], wanted)[0]
+        centres = self.frame.centres + timing.offset * self.frame.fft_size
+        self._filters = as_complex(at_centre * self._advances(centres, taps).conj())
+
+    def values(self, timing: Timing, symbols: Array, *, mirrored: bool = False) -> Array:
+        """With `mirrored`, read the conjugate of each band's mirror image in its place."""
+        from scipy import fft
+
+        frame, step, size = self.frame, self.frame.decimation, 2 * self.frame.band_tones
+        # The window that has as much of the prefix before it as after it.
+        ideal = timing.bodies(frame, symbols) + (step - 1 - frame.prefix) / 2 + self.lag
+        firsts = np.round(ideal / step).astype(int)
+        windows = self._filtered(firsts, mirrored)
+        offsets = timing.offset - timing.stretch * frame.centres / frame.fft_size
+        turns = np.outer(offsets, np.arange(size) * step)
+        windows *= as_complex(np.exp(-2j * np.pi * turns))[:, None, None]
+        spectra = fft.fft(windows, norm="forward", overwrite_x=True)
+        kept = np.empty((*spectra.shape[:3], frame.band_tones), np.complex64)
+        for band, bins, out in zip(spectra, frame.tones, kept, strict=True):
+            np.take(band, bins % size, axis=2, out=out, mode="clip")
+        return self._referred(kept, timing, symbols, firsts * step - self.lag)
+
+    def response(self, timing: Timing) -> Array:
+        frame = self.frame
+        tones = frame.tones + timing.offset * frame.fft_size
+        detuning = tones - (frame.channels * frame.band_tones + frame.shift)[:, None]
+        turns = np.exp(-2j * np.pi * detuning / frame.fft_size)
+        gains = np.polyval(self._prototype[::-1], turns) * turns**-self.lag
+        if self._filters is not None:
+            advances = self._advances(tones, self._filters.shape[1])
+            gains *= np.sum(advances * self._filters[:, None], axis=2)
+        return np.asarray(gains * super().response(timing))
+
+    def _advances(self, tones: Array, taps: int) -> Array:
+        """Return the gain of each tap of a centred filter."""
+        turns = np.multiply.outer(tones, np.arange(taps) - taps // 2) / (2 * self.frame.band_tones)
+        return np.asarray(np.exp(2j * np.pi * turns))
+
+    def _filtered(self, firsts: Array, mirrored: bool) -> Array:
+        frame, size = self.frame, 2 * self.frame.band_tones
+        taps = 1 if self._filters is None else self._filters.shape[1]
+        view = sliding_window_view(self._bank, size + taps - 1, axis=2)
+        places = np.clip(firsts - taps // 2, 0, view.shape[2] - 1)[:, None]
+
+        def read(channels: Array) -> Array:
+            return view[np.arange(2)[:, None], channels[:, None, None], places]
+
+        mirrors = -frame.channels - bool(frame.shift)
+        windows = read(mirrors).conj() if mirrored else read(frame.channels)
+        if self.images is not None:
+            windows -= self.images[..., None, None] * read(mirrors).conj()
+        if self._filters is None:
+            return windows
+        weights = self._filters.T[..., None, None, None]
+        return np.asarray(sum(w * windows[..., k : k + size] for k, w in enumerate(weights)))
+
+
+class WideTones(Tones):
+    """One FFT for all the bands, which must therefore arrive together."""
+
+    def __init__(self, frame: BandFrame, samples: Array) -> None:
+        super().__init__(frame, samples.shape[1])
+        self._samples = as_complex(samples)
+
+    def values(self, timing: Timing, symbols: Array) -> Array:
+        from scipy import fft
+
+        frame, size = self.frame, self.frame.fft_size
+        ideal = np.median(timing.bodies(frame, symbols), axis=0) - frame.prefix / 2
+        firsts = np.round(ideal).astype(int)
+        windows = sliding_window_view(self._samples, size, axis=1)[:, firsts]
+        windows *= as_complex(np.exp(-2j * np.pi * timing.offset * np.arange(size)))
+        spectra = fft.fft(windows, norm="forward", overwrite_x=True)
+        kept = as_complex(np.moveaxis(np.take(spectra, frame.tones, axis=2), 2, 0))
+        return self._referred(kept, timing, symbols, firsts[None])

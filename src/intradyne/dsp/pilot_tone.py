@@ -1,0 +1,177 @@
+"""What comes ahead of the bands: the front end's correction, and the pilot tone's phase."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from intradyne.core.block import Block, from_link
+from intradyne.core.cost import ADD, COMPLEX_ADD, COMPLEX_MULTIPLY, MULTIPLY, Cost, storage
+from intradyne.core.errors import InputError, LockError
+from intradyne.core.quantities import Bandwidth
+from intradyne.core.signal import Array, Layout, Signal, as_complex
+from intradyne.core.stream import Context, Step, unchanged
+from intradyne.core.units import engineering
+from intradyne.dsp.band_sync import check_input, two_polarizations
+from intradyne.dsp.phase import ANGLE_COST
+from intradyne.modulation.band_frame import BandFrame
+from intradyne.operators.filtering import zero_extended
+from intradyne.operators.rails import mix_rails
+from intradyne.operators.rotation import rotate
+from intradyne.operators.spectra import block_spectra, peak_position, running_median
+
+_PROBE_BLOCKS = 64
+_LEAST_PROMINENCE = 2.0  # of a pilot's bin over the spectrum around it
+_SPAN = 1.5  # of the low-pass, in periods of its bandwidth
+
+
+class _Line(NamedTuple):
+    bin: float
+    prominence: float
+    share: float
+    """Of the whole power."""
+
+
+def _spectra(samples: Array, frame: BandFrame) -> Array:
+    return block_spectra(samples[:, : _PROBE_BLOCKS * frame.fft_size], frame.fft_size)
+
+
+def _strongest_line(spectra: Array, frame: BandFrame) -> _Line:
+    """Look within a band of the carrier, for what stands out of the gap that the pilot sits in."""
+    power = np.sum(np.abs(spectra) ** 2, axis=(0, 1), dtype=float) + 1e-30
+    floor = running_median(power, 9)
+    near = np.abs(np.fft.fftfreq(len(power), 1 / len(power))) <= frame.band_tones
+    best = int(np.argmax(np.where(near, (power - floor) * np.minimum(power / floor, 4), 0)))
+    place = peak_position(np.log(power), best)
+    return _Line(place, power[best] / floor[best], 1.5 * power[best] / power.sum())
+
+
+class BandFrontEnd(Block):
+    """Removes the DC offset of OFDM in bands, and with a pilot tone also the IQ imbalance.
+
+    Unlike `dc_removal` and `gram_schmidt`, it spares a tone or a pilot that lies at 0 Hz. Without a
+    pilot, the IQ correction is left to the bands.
+    """
+
+    kind = "band_front_end"
+
+    frame: BandFrame = from_link()
+    """The format of the signal."""
+
+    def acquire(self, signal: Signal, context: Context) -> Step:
+        frame = self.frame
+        two_polarizations(signal.section(0, _PROBE_BLOCKS * frame.period), frame, self.label)
+        means, images = signal.samples.mean(axis=1, keepdims=True), np.zeros((2, 1))
+        if frame.pilot_db is None:
+            # The tone at 0 Hz leaves a mean of its own, of about this power.
+            chance = signal.power * frame.period / (signal.length * frame.tones.size)
+            means *= np.sum(np.abs(means) ** 2) > 8 * chance
+        else:
+            head = signal.samples[:, : _PROBE_BLOCKS * frame.fft_size] - means
+            spectra = _spectra(head / np.float32(math.sqrt(signal.power)), frame)
+            line = _strongest_line(spectra, frame)
+            means *= abs(line.bin) > 0.5 and line.share > frame.pilot_share / 3
+            images = _images(spectra)
+            context.trace("iq_image_db", 10 * math.log10(np.mean(np.abs(images) ** 2) + 1e-12))
+        context.trace("dc_offset", means[:, 0])
+        if not (means.any() or images.any()):
+            return unchanged
+        # Out comes x − w·conj(x), once the mean is gone.
+        columns = np.hstack([1 - images, 1j * (1 + images), images * means.conj() - means])
+        affine = np.stack([columns.real, columns.imag], axis=1)
+        return lambda samples, last: mix_rails(samples, affine)
+
+    def output_layout(self, layout: Layout) -> Layout:
+        check_input(layout, self.frame)
+        return layout
+
+    def cost(self, layout: Layout) -> Cost:
+        balance = (3 * MULTIPLY + ADD) * (self.frame.pilot_db is not None)
+        return (2 * COMPLEX_ADD + balance) * (2 * layout.sample_rate) + storage(10)
+
+
+def _images(spectra: Array) -> Array:
+    """Return each mode's w in x = s + w·conj(s), from how its lines correlate with their mirrors."""
+    lines, mirrors = spectra[..., 3:-2], spectra[..., -3:2:-1]
+    products = np.sum(lines * mirrors, axis=(1, 2), dtype=complex)
+    energies = np.sum(np.abs(lines) ** 2, axis=(1, 2), dtype=float) + 1e-30
+    return np.asarray(products / (2 * energies))[:, None]
+
+
+class PilotTone(Block):
+    """Takes the pilot tone's frequency and phase off the whole signal. Without one, it is idle.
+
+    The pilot may be up to a band away, as far as the sample rate leaves room. Both polarizations
+    count, so a turning one doesn't fade it.
+    """
+
+    kind = "pilot_tone"
+
+    frame: BandFrame = from_link()
+    """The format of the signal."""
+    bandwidth: Bandwidth = 120e6
+    """The full width at 3 dB of the low-pass that picks the pilot out."""
+
+    def apply(self, signal: Signal, context: Context) -> Array:
+        frame, step = self.frame, self._decimation
+        if frame.pilot_db is None:
+            return signal.samples
+        samples = two_polarizations(signal, frame, self.label)
+        line = _strongest_line(_spectra(samples, frame), frame)
+        if line.prominence < _LEAST_PROMINENCE:
+            reach = engineering(frame.band_tones * frame.spacing, "Hz", 3)
+            cause = "Is this the study that was played, and the right sample rate?"
+            raise LockError(self.label, f"no frame was found: no pilot within {reach}. {cause}")
+        advance = 2 * np.pi * line.bin / frame.fft_size
+        pilot = self._low_pass(samples, advance)
+        turns = np.angle(np.sum(pilot[:, 1:] * pilot[:, :-1].conj(), axis=0)) + advance * step
+        knots = np.concatenate([[0], np.cumsum(turns[:-1])])
+        phase = (knots[:, None] + np.outer(turns / step, np.arange(step))).ravel()[: signal.length]
+        offset = float(turns.mean()) / (2 * np.pi * step) * signal.sample_rate
+        context.trace("frequency_offset", offset)
+        context.extend_trace("phase", (knots - turns.mean() * np.arange(len(knots)))[None])
+        return rotate(samples, phase, -1.0)
+
+    def output_layout(self, layout: Layout) -> Layout:
+        frame = self.frame
+        check_input(layout, frame)
+        widest, narrowest = 2 * frame.pilot_gap * frame.spacing, frame.spacing / 16
+        if frame.pilot_db is not None and not narrowest <= self.bandwidth <= widest:
+            limits = (engineering(each, "Hz", 3) for each in (narrowest, widest))
+            raise InputError("must be from {} to the gap's {}".format(*limits), "bandwidth")
+        return layout
+
+    def cost(self, layout: Layout) -> Cost:
+        if self.frame.pilot_db is None:
+            return Cost()
+        taps, rate = len(self._taps), layout.sample_rate
+        # Two turns of each mode, and a comb filter that decimates with adders alone.
+        fast = 2 * (2 * COMPLEX_MULTIPLY + 2 * COMPLEX_ADD) + 2 * ADD
+        slow = 4 * taps * (MULTIPLY + ADD) + 2 * COMPLEX_MULTIPLY + ANGLE_COST
+        waiting = taps * self._decimation / 2
+        return fast * rate + slow * (rate / self._decimation) + storage(4 * waiting, waiting / rate)
+
+    @property
+    def _decimation(self) -> int:
+        return max(int(self.frame.sample_rate / self.bandwidth / 8), 1)
+
+    @property
+    def _taps(self) -> Array:
+        """A Gaussian, which follows a wandering phase without ringing."""
+        width = self.bandwidth * self._decimation / self.frame.sample_rate
+        half = math.ceil(_SPAN / 2 / width)
+        return np.exp(-((np.pi * width * np.arange(-half, half + 1)) ** 2) / (2 * math.log(2)))
+
+    def _low_pass(self, samples: Array, advance: float) -> Array:
+        """Return the band around the pilot at every `_decimation`th sample, up to the end."""
+        step = self._decimation
+        count = -(-samples.shape[1] // step)
+        cells = zero_extended(samples, -step, (count + 2) * step).reshape(2, -1, step)
+        lags = np.arange(-step, step)
+        triangle = as_complex((1 - np.abs(lags) / step) * np.exp(-1j * advance * lags))
+        halves = cells @ triangle.reshape(2, step).T
+        slow = (halves[:, :-1, 0] + halves[:, 1:, 1]) * np.exp(
+            -1j * advance * step * np.arange(count + 1)
+        )
+        half = len(self._taps) // 2
+        return np.array([np.convolve(row, self._taps)[half : half + len(row)] for row in slow])

@@ -1,0 +1,180 @@
+"""The transmitter of OFDM in bands, and its neighbours on the fibre."""
+
+from functools import cached_property
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import Field, field_validator
+
+from intradyne.channel.budget import Budget
+from intradyne.channel.multiplexers import Demultiplexer, Multiplexer
+from intradyne.core.block import Block, Stage
+from intradyne.core.chain import Chain
+from intradyne.core.errors import InputError, brief
+from intradyne.core.link import Transmission
+from intradyne.core.quantities import Bandwidth, Count, Decibels, Duration, SampleRate, Whole
+from intradyne.core.random import RandomStream
+from intradyne.core.signal import Array, Layout, Signal
+from intradyne.core.stream import Context
+from intradyne.modulation.band_frame import MOST_BANDS, BandFrame, Subband
+from intradyne.modulation.constellation import Constellation
+from intradyne.modulation.ofdm import clip
+from intradyne.systems.chained import ChainedLink
+
+
+class SubbandTransmitter(ChainedLink):
+    """All of the subband link up to its receiver. A trial is one frame."""
+
+    length_field = "frame_symbols"
+
+    sample_rate: SampleRate = 80e9 / 3
+    """Of the frame."""
+    constellation: Constellation = Field(default_factory=lambda: Constellation(name="16qam"))
+    """Of every band that is given no other."""
+    fft_size: Count = 1024
+    """An even multiple of `band_tones`, which is the size of the receiver's filter bank."""
+    prefix: Whole = 16
+    """In samples: a multiple of half the bank's size."""
+    band_tones: Count = 64
+    """The tones in a band."""
+    bands: tuple[Subband, ...] = Field(default=(Subband(),) * 15)
+    """How many, or a table for each, with its `first_tone`, `constellation`, `power_db` or `off`."""
+    centre_gap: Annotated[Whole, Field(ge=0)] = 0
+    """Empty tones around the carrier, between the lower and the upper half of the bands."""
+    spread: bool = True
+    """Whether each band is spread by a DFT. Without, it is plain OFDM."""
+    pilot_db: Decibels | None = None
+    """The power of a pilot tone at the carrier, over that of all the data."""
+    frame_symbols: Count = 128
+    """OFDM symbols, with the training."""
+    training_symbols: Count = 4
+    """An even number."""
+    clipping_db: Annotated[Decibels, Field(gt=0)] | None = None
+    """The level over its RMS at which the waveform is clipped."""
+    neighbours: Annotated[Whole, Field(ge=0, le=16)] = 0
+    """Channels like this one on either side, each with its own data and `transmitter`."""
+    neighbour_spacing: Bandwidth | None = None
+    """By default they touch: the width of the bands."""
+    neighbour_delay: Duration = 0.0
+    """Of their symbols. With none, and lasers on the grid, all tones stay orthogonal."""
+    transmitter: tuple[Block, ...] = ()
+    """Blocks such as `dac`, `iq_modulator` and `laser`."""
+    channel: tuple[Block, ...] = ()
+    """Blocks such as `fibre`, `polarization` and `noise`, whose `snr_db` is that of a tone."""
+    front_end: tuple[Block, ...] = ()
+    """Blocks such as `coherent_front_end` and `adc`."""
+
+    @field_validator("bands", mode="before")
+    @classmethod
+    def _read_bands(cls, given: Any) -> Any:
+        if isinstance(given, list | tuple):
+            return given
+        if isinstance(given, bool) or given not in range(1, MOST_BANDS + 1):
+            raise InputError(f"expected 1 to {MOST_BANDS}, or a list, but found {brief(given)}")
+        return (Subband(),) * int(given)
+
+    @cached_property
+    def frame(self) -> BandFrame:
+        """The format that receiver blocks are configured with."""
+        count, width, gap = len(self.bands), self.band_tones, self.centre_gap
+        if gap and count % 2:
+            raise InputError(f"can't lie between the halves of {count} bands", "centre_gap")
+        lowest, bands = -((count * width + gap) // 2), []
+        for number, band in enumerate(self.bands):
+            first = lowest + number * width + gap * (2 * number >= count)
+            given = {name: value for name, value in band if value is not None}
+            bands.append(
+                Subband(**{"first_tone": first, "constellation": self.constellation} | given)
+            )
+        fields = {name: getattr(self, name) for name in BandFrame.model_fields}
+        return BandFrame(**fields | {"bands": tuple(bands)})
+
+    @property
+    def symbol_rate(self) -> float:
+        """Of one band."""
+        return self.frame.band_rate
+
+    def transmit(self, random: RandomStream, stages: list[Stage] | None = None) -> Transmission:
+        """The payload holds labels, as (bands in use, polarizations, data symbols, tones)."""
+        frame = self.frame
+        shape = 2, frame.data_symbols, frame.band_tones
+        bands = zip(frame.used, frame.formats, strict=True)
+        labels = np.array([each.draw(random.child(number), shape) for number, each in bands])
+        symbols = np.array([each.map(own) for each, own in zip(frame.formats, labels, strict=True)])
+        samples = frame.waveform(symbols)
+        if self.clipping_db is not None:
+            samples = clip(samples, self.clipping_db)
+        signal = Signal(samples, self.sample_rate)
+        if stages is not None:
+            stages.append(Stage("waveform", signal, {}))
+        return Transmission(signal, labels)
+
+    @cached_property
+    def _channel(self) -> dict[str, Chain]:
+        settings = self._settings()
+        chains = {
+            name: Chain.shared(getattr(self, name), **settings) for name in self.channel_fields
+        }
+        if self.neighbours:
+            with InputError.within("transmitter"):
+                rate = chains["transmitter"].layouts(self._layout)[-1].sample_rate
+            tuned = Demultiplexer(offsets=(0.0,), sample_rate=rate)
+            blocks = _Neighbours(name="neighbours", link=self), *self.channel, tuned
+            chains["channel"] = Chain(blocks, **settings)
+        return chains
+
+    @property
+    def _layout(self) -> Layout:
+        return Layout(2, self.sample_rate)
+
+    @property
+    def _duration(self) -> float:
+        return self.frame_symbols * self.frame.period / self.sample_rate
+
+    @property
+    def _bit_rate(self) -> float:
+        frame = self.frame
+        bits = 2 * sum(each.information for each in frame.formats)
+        return bits * frame.band_rate * frame.data_symbols / frame.frame_symbols
+
+    @property
+    def _bandwidth(self) -> float:
+        """Of the tones in use."""
+        return self.frame.tones.size * self.frame.spacing
+
+    def _settings(self) -> dict[str, Any]:
+        carriers = 2 * self.neighbours + 1
+        return {"frame": self.frame, "symbol_rate": self._bandwidth, "carrier_count": carriers}
+
+
+class _Neighbours(Block):
+    """Puts a link's signal between others of its kind, at a rate that holds them all."""
+
+    link: Any
+
+    def apply(self, signal: Signal, context: Context) -> Array:
+        link, rows = self.link, []
+        for number in range(-link.neighbours, link.neighbours + 1):
+            random, own = context.random.child(number), signal
+            if number:
+                drive = link.transmit(random.child("transmit")).signal
+                own = link._channel["transmitter"](drive, random.child("transmitter"))
+            rows.append(own.samples)
+        return self._multiplexer(signal.sample_rate)(signal.with_samples(np.vstack(rows))).samples
+
+    def output_layout(self, layout: Layout) -> Layout:
+        return Layout(2, self._multiplexer(layout.sample_rate).sample_rate)
+
+    def budget(self, before: Budget) -> Budget:
+        count = 2 * self.link.neighbours + 1
+        return before._replace(power=before.power * count, carriers=count)
+
+    def _multiplexer(self, rate: float) -> Multiplexer:
+        link, numbers = self.link, range(-self.link.neighbours, self.link.neighbours + 1)
+        spacing = link.neighbour_spacing or (np.ptp(link.frame.tones) + 1) * link.frame.spacing
+        return Multiplexer(
+            offsets=tuple(float(k * spacing) for k in numbers),
+            delays=tuple(link.neighbour_delay * (k != 0) for k in numbers),
+            # Half as much again as they fill, which keeps a nonlinear fibre's products out.
+            sample_rate=rate * int(np.ceil(1.5 * len(numbers) * spacing / rate + 1e-9)),
+        )
