@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from intradyne import kernels
 from intradyne.core.signal import Array, as_complex
 from intradyne.dsp.band_sync import against_training
 from intradyne.dsp.band_tones import BankTones, Timing, Tones
@@ -20,9 +21,9 @@ class Taps(NamedTuple):
     """Of each band's training, linear."""
 
     def apply(self, values: Array) -> Array:
-        from_x, from_y = (self.matrices[:, :, k, None] * values[:, None, k] for k in (0, 1))
-        from_x += from_y
-        return np.asarray(from_x)
+        """Equalize (bands, 2, symbols, tones) values in place."""
+        kernels.bands.equalize(self.matrices, values)
+        return values
 
 
 def train(tones: Tones, timing: Timing, *, flat: bool = False) -> Taps:
@@ -39,13 +40,23 @@ def train(tones: Tones, timing: Timing, *, flat: bool = False) -> Taps:
     noise *= frame.training_symbols
     gains = np.mean(np.abs(channel) ** 2, axis=(1, 2, 3)) * 2 + 1e-30
     if flat:
-        levels = np.trace(channel, axis1=2, axis2=3).mean(axis=1) / 2
-        channel = np.broadcast_to(np.multiply.outer(levels, np.eye(2))[:, None], channel.shape)
-    floor = np.multiply.outer(noise * frame.spread + 1e-6 * gains, np.eye(2))[:, None]
-    inverse = np.linalg.solve(channel.conj().mT @ channel + floor, channel.conj().mT)
-    biases = np.einsum("bkoi,bkio->bo", inverse, channel).real / frame.band_tones
-    inverse /= (biases[:, None, :] + 1e-30)[..., None] * tones.response(timing)[..., None, None]
-    return Taps(as_complex(np.moveaxis(inverse, 1, 3)), gains / (noise + 1e-9 * gains))
+        levels = np.trace(channel, axis1=1, axis2=2).mean(axis=1) / 2
+        channel = np.broadcast_to(np.multiply.outer(levels, np.eye(2))[..., None], channel.shape)
+    inverse = _inverse(channel, (noise * frame.spread + 1e-6 * gains)[:, None])
+    return Taps(
+        as_complex(inverse / tones.response(timing)[:, None, None]), gains / (noise + 1e-9 * gains)
+    )
+
+
+def _inverse(channel: Array, noise: Array) -> Array:
+    """Return the MMSE inverse of each 2×2, scaled so that its mean gain over a band is 1."""
+    x, y = channel[:, :, 0], channel[:, :, 1]
+    xx, yy = ((np.abs(each) ** 2).sum(axis=1) + noise for each in (x, y))
+    xy = np.sum(x.conj() * y, axis=1)
+    xx, yy, xy = np.array([xx, yy, xy])[:, :, None] / (xx * yy - np.abs(xy) ** 2)[:, None]
+    inverse = np.stack([yy * x.conj() - xy * y.conj(), xx * y.conj() - (xy * x).conj()], axis=1)
+    gains = np.sum(inverse * channel.swapaxes(1, 2), axis=2).mean(axis=2).real
+    return np.asarray(inverse / (gains[..., None, None] + 1e-30))
 
 
 def mirror_images(tones: BankTones, timing: Timing) -> Array | None:
@@ -68,7 +79,7 @@ def mirror_images(tones: BankTones, timing: Timing) -> Array | None:
 
 
 def _smoothed(seen: Array) -> tuple[Array, Array]:
-    """Turn (bands, 2, tones) into (bands, tones, received, sent), and the noise on a value."""
+    """Turn (bands, 2, tones) into (bands, received, sent, tones), and the noise on a value."""
     basis, to_terms, polynomials = _basis(seen.shape[2])
     weights = seen @ basis
     left = np.sum(np.abs(seen - weights @ basis.T) ** 2, axis=(1, 2))
@@ -77,7 +88,8 @@ def _smoothed(seen: Array) -> tuple[Array, Array]:
     last = np.cumsum(energies - _WORTH * noise[:, None], axis=1).argmax(axis=1)
     kept = np.arange(basis.shape[1]) // 2 <= last[:, None, None]
     terms = ((weights * kept) @ to_terms.T).reshape(len(seen), 2, -1, 2)
-    return np.moveaxis(polynomials @ terms, 2, 1), noise
+    flat = terms.swapaxes(2, 3).reshape(-1, terms.shape[2]) @ polynomials.T
+    return flat.reshape(len(seen), 2, 2, -1), noise
 
 
 @lru_cache(maxsize=8)

@@ -2,7 +2,7 @@
 
 import math
 from abc import abstractmethod
-from typing import Annotated, Literal
+from typing import Annotated
 
 import numpy as np
 from pydantic import Field
@@ -34,7 +34,6 @@ from intradyne.modulation.ofdm import despread
 from intradyne.operators.polyphase import PolyphaseBank
 
 _PROBE_SYMBOLS = 32  # which give the clock to about 0.3 ppm
-_WINDOWS = {"msdd": 8, "fine": 24, "none": 1}
 _PRODUCT = COMPLEX_MULTIPLY + COMPLEX_ADD
 
 
@@ -47,10 +46,10 @@ class _Demodulator(Block):
     frame: BandFrame = from_link()
     """The format of the signal."""
     phase: PhaseStage | None = None
-    """`msdd`, the `fine` stage that follows a pilot tone, or `none`. By default, as the frame
+    """`msdd`, the `fine` stage that follows a pilot tone, or `off`. By default, as the frame
     needs."""
-    window: Annotated[Count, Field(le=512)] | None = None
-    """Of the phase stage, in symbols of a band: by default 8 for `msdd` and 24 for `fine`."""
+    window: Annotated[Count, Field(le=512)] = 8
+    """The symbols of a band that `msdd` looks back on, or that `fine` weighs on either side."""
     step: Annotated[Number, Field(ge=0, le=1)] = 0.25
     """The share of its error that each update takes off the polarization. With 0, it is only
     trained, once a frame."""
@@ -130,8 +129,7 @@ class _Demodulator(Block):
     @property
     def _tracker(self) -> Tracker:
         stage = self.phase or ("msdd" if self.frame.pilot_db is None else "fine")
-        window = self.window or _WINDOWS[stage]
-        return Tracker(self.frame, stage, window, self.step, self.update_spacing)
+        return Tracker(self.frame, stage, self.window, self.step, self.update_spacing)
 
     def _retimed(self, tones: Tones, timing: Timing) -> Timing:
         return retimed(tones, timing)
@@ -143,7 +141,9 @@ class _Demodulator(Block):
         symbols = max((each[tones.holds(timing, each)] for each in sides), key=len)
         if len(symbols) < 4:
             return timing
-        tracker = self._tracker._replace(step=0.7, spacing=min(4, len(symbols) // 4))
+        tracker = self._tracker._replace(spacing=min(4, len(symbols) // 4))
+        if tracker.stage == "off":  # Only the taps can then keep up with the first guess.
+            tracker = tracker._replace(step=0.7)
         return self._follow(tones, timing, train(tones, timing), symbols, tracker)[1]
 
     def _follow(
@@ -182,8 +182,9 @@ class SubbandDemodulator(_Demodulator):
 
     prototype: Prototype = Prototype()
     """As for `analysis_bank`. Its length eats into the prefix."""
-    iq_correction: Literal["mirror_pairs", "none"] | None = None
-    """By default `mirror_pairs`, unless a pilot's phase has been taken off before the bank."""
+    iq_correction: bool | None = None
+    """Whether to cancel each band's image in its mirror band. By default it does, unless the frame
+    has a pilot, whose phase comes off before the bank."""
     band_taps: Annotated[OddCount, Field(le=31)] = 1
     """With more than 1, an FIR undoes the dispersion within each band, for long links."""
     wavelength: Wavelength = from_link(DEFAULT_WAVELENGTH)
@@ -206,8 +207,7 @@ class SubbandDemodulator(_Demodulator):
 
     @property
     def _pairs_mirrors(self) -> bool:
-        default = self.iq_correction is None and self.frame.pilot_db is None
-        return default or self.iq_correction == "mirror_pairs"
+        return self.frame.pilot_db is None if self.iq_correction is None else self.iq_correction
 
     def _front_costs(self, layout: Layout) -> dict[str, Cost]:
         frame, rows, size = self.frame, 2 * len(self.frame.tones), 2 * self.frame.band_tones

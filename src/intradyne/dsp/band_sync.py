@@ -13,7 +13,7 @@ from intradyne.dsp.prototypes import Prototype
 from intradyne.modulation.band_frame import BandFrame
 from intradyne.operators.correlation import delay_and_correlate
 
-_STEPS_PER_SYMBOL = 13
+_STEPS_PER_SYMBOL = 8
 _CERTAIN, _LEAST_COHERENCE = 0.7, 0.25
 _MOST_STRETCH = 5e-4
 

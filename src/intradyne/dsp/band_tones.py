@@ -1,13 +1,15 @@
 """From samples to the tones of each band: through a filter bank, or through one wide FFT."""
 
 from abc import ABC, abstractmethod
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from intradyne import kernels
 from intradyne.core.constants import SPEED_OF_LIGHT
-from intradyne.core.signal import Array, as_complex
+from intradyne.core.signal import Array, as_complex, floats
 from intradyne.dsp.prototypes import Prototype
 from intradyne.modulation.band_frame import BandFrame
 from intradyne.operators.polyphase import PolyphaseBank
@@ -53,7 +55,7 @@ class Tones(ABC):
 
     def response(self, timing: Timing) -> Array:
         """Return the part of each tone's gain that is known without training."""
-        return timing.chirp(self.frame, self.frame.tones - self.frame.centres[:, None])
+        return timing.chirp(self.frame, self.frame.tones[:1] - self.frame.centres[0])
 
     def holds(self, timing: Timing, symbols: Array) -> Array:
         """Tell which symbols the record has in every band."""
@@ -63,12 +65,12 @@ class Tones(ABC):
         return np.asarray((bodies.min(axis=0) >= margin) & (bodies.max(axis=0) <= last))
 
     def _referred(self, spectra: Array, timing: Timing, symbols: Array, windows: Array) -> Array:
-        """Undo the turns of FFTs that began at the times `windows`."""
+        """Pick each band's tones from FFTs that began at the times `windows`, and turn them back."""
         early = (timing.bodies(self.frame, symbols) - windows) / self.frame.fft_size
-        turns = early[..., None] * self.frame.tones[:, None] - timing.offset * windows[..., None]
-        for band, own in zip(spectra, turns, strict=True):
-            band[:] = rotate(band.reshape(2, -1), own.ravel(), 2 * np.pi).reshape(band.shape)
-        return spectra
+        first = early * self.frame.tones[:, :1] - timing.offset * windows
+        out = np.empty((*first.shape[:1], 2, len(symbols), self.frame.band_tones), np.complex64)
+        kernels.bands.pick(floats(spectra), self.frame.tones[:, 0].copy(), first, early, floats(out))
+        return out
 
 
 class BankTones(Tones):
@@ -80,15 +82,15 @@ class BankTones(Tones):
 
     def __init__(self, frame: BandFrame, samples: Array, prototype: Prototype) -> None:
         super().__init__(frame, samples.shape[1])
-        self._prototype = prototype.impulse_response(frame.bank_size)
-        self.lag = (len(self._prototype) - 1) / 2
+        taps = prototype.impulse_response(frame.bank_size)
+        self.lag, self._passband = (len(taps) - 1) / 2, _passband(prototype, frame.bank_size)
         self.images: Array | None = None
         """How much of its mirror's conjugate each (band, polarization) holds."""
         self._filters: Array | None = None
         advance = 2 * np.pi * frame.shift / frame.fft_size
         if advance:
             samples = rotate(samples, np.arange(self._length) * -advance)
-        bank = PolyphaseBank(self._prototype, frame.bank_size, frame.decimation).analyse(samples)
+        bank = PolyphaseBank(taps, frame.bank_size, frame.decimation).analyse(samples)
         if advance:  # Quarter turns put tone K back on bin K, and make mirrors plain conjugates.
             bank *= np.resize(as_complex([1, 1j, -1, -1j]), bank.shape[2])
         self._bank = bank
@@ -119,20 +121,16 @@ class BankTones(Tones):
         turns = np.outer(offsets, np.arange(size) * step)
         windows *= as_complex(np.exp(-2j * np.pi * turns))[:, None, None]
         spectra = fft.fft(windows, norm="forward", overwrite_x=True)
-        kept = np.empty((*spectra.shape[:3], frame.band_tones), np.complex64)
-        for band, bins, out in zip(spectra, frame.tones, kept, strict=True):
-            np.take(band, bins % size, axis=2, out=out, mode="clip")
-        return self._referred(kept, timing, symbols, firsts * step - self.lag)
+        return self._referred(spectra, timing, symbols, firsts * step - self.lag)
 
     def response(self, timing: Timing) -> Array:
         frame = self.frame
         tones = frame.tones + timing.offset * frame.fft_size
         detuning = tones - (frame.channels * frame.band_tones + frame.shift)[:, None]
-        turns = np.exp(-2j * np.pi * detuning / frame.fft_size)
-        gains = np.polyval(self._prototype[::-1], turns) * turns**-self.lag
+        gains = np.interp(detuning / frame.band_tones, *self._passband)
         if self._filters is not None:
             advances = self._advances(tones, self._filters.shape[1])
-            gains *= np.sum(advances * self._filters[:, None], axis=2)
+            gains = gains * np.sum(advances * self._filters[:, None], axis=2)
         return np.asarray(gains * super().response(timing))
 
     def _advances(self, tones: Array, taps: int) -> Array:
@@ -159,6 +157,14 @@ class BankTones(Tones):
         return np.asarray(sum(w * windows[..., k : k + size] for k, w in enumerate(weights)))
 
 
+@lru_cache(maxsize=8)
+def _passband(prototype: Prototype, bands: int) -> tuple[Array, Array]:
+    """Return distances from a filter's centre, in bands, and its gains there less its lag."""
+    taps, grid = prototype.impulse_response(bands), np.linspace(-1, 1, 513)
+    turns = np.outer(grid / bands, np.arange(len(taps)) - (len(taps) - 1) / 2)
+    return grid, np.exp(-2j * np.pi * turns) @ taps
+
+
 class WideTones(Tones):
     """One FFT for all the bands, which must therefore arrive together."""
 
@@ -175,5 +181,4 @@ class WideTones(Tones):
         windows = sliding_window_view(self._samples, size, axis=1)[:, firsts]
         windows *= as_complex(np.exp(-2j * np.pi * timing.offset * np.arange(size)))
         spectra = fft.fft(windows, norm="forward", overwrite_x=True)
-        kept = as_complex(np.moveaxis(np.take(spectra, frame.tones, axis=2), 2, 0))
-        return self._referred(kept, timing, symbols, firsts[None])
+        return self._referred(as_complex(spectra[None]), timing, symbols, firsts[None])

@@ -15,13 +15,14 @@ from intradyne.core.units import engineering
 from intradyne.dsp.band_sync import check_input, two_polarizations
 from intradyne.dsp.phase import ANGLE_COST
 from intradyne.modulation.band_frame import BandFrame
-from intradyne.operators.filtering import zero_extended
+from intradyne.operators.filtering import moving_sum, zero_extended
 from intradyne.operators.rails import mix_rails
 from intradyne.operators.rotation import rotate
 from intradyne.operators.spectra import block_spectra, peak_position, running_median
 
 _PROBE_BLOCKS = 64
 _LEAST_PROMINENCE = 2.0  # of a pilot's bin over the spectrum around it
+_POLARIZATION_SAMPLES = 257  # of the filtered pilot: some 30 periods of the bandwidth
 _SPAN = 1.5  # of the low-pass, in periods of its bandwidth
 
 
@@ -123,7 +124,7 @@ class PilotTone(Block):
             cause = "Is this the study that was played, and the right sample rate?"
             raise LockError(self.label, f"no frame was found: no pilot within {reach}. {cause}")
         advance = 2 * np.pi * line.bin / frame.fft_size
-        pilot = self._low_pass(samples, advance)
+        pilot = _along_its_polarization(self._low_pass(samples, advance))
         turns = np.angle(np.sum(pilot[:, 1:] * pilot[:, :-1].conj(), axis=0)) + advance * step
         knots = np.concatenate([[0], np.cumsum(turns[:-1])])
         phase = (knots[:, None] + np.outer(turns / step, np.arange(step))).ravel()[: signal.length]
@@ -147,7 +148,7 @@ class PilotTone(Block):
         taps, rate = len(self._taps), layout.sample_rate
         # Two turns of each mode, and a comb filter that decimates with adders alone.
         fast = 2 * (2 * COMPLEX_MULTIPLY + 2 * COMPLEX_ADD) + 2 * ADD
-        slow = 4 * taps * (MULTIPLY + ADD) + 2 * COMPLEX_MULTIPLY + ANGLE_COST
+        slow = 4 * taps * (MULTIPLY + ADD) + 8 * COMPLEX_MULTIPLY + ANGLE_COST
         waiting = taps * self._decimation / 2
         return fast * rate + slow * (rate / self._decimation) + storage(4 * waiting, waiting / rate)
 
@@ -175,3 +176,13 @@ class PilotTone(Block):
         )
         half = len(self._taps) // 2
         return np.array([np.convolve(row, self._taps)[half : half + len(row)] for row in slow])
+
+
+def _along_its_polarization(pilot: Array) -> Array:
+    """Project out the noise across the pilot, which would make its summed phase wander."""
+    x, y = pilot
+    cross = x * y.conj()
+    stokes = np.array([(np.abs(x) ** 2 - np.abs(y) ** 2) / 2, cross.real, cross.imag])
+    s1, s2, s3 = means = moving_sum(stokes, _POLARIZATION_SAMPLES)
+    s0, cross = np.linalg.norm(means, axis=0), s2 + 1j * s3
+    return np.array([(s0 + s1) * x + cross * y, cross.conj() * x + (s0 - s1) * y])
