@@ -142,8 +142,8 @@ class _Demodulator(Block):
         if len(symbols) < 4:
             return timing
         tracker = self._tracker._replace(spacing=min(4, len(symbols) // 4))
-        if tracker.stage == "off":  # Only the taps can then keep up with the first guess.
-            tracker = tracker._replace(step=0.7)
+        if tracker.stage != "msdd":  # Only the taps can then keep up with the first guess.
+            tracker = tracker._replace(stage="fine", window=32, spacing=1, step=0.05)
         return self._follow(tones, timing, train(tones, timing), symbols, tracker)[1]
 
     def _follow(
