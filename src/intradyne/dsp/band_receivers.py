@@ -172,8 +172,8 @@ class _Demodulator(Block):
 class SubbandDemodulator(_Demodulator):
     """A filter bank, and a small OFDM receiver for each band, where dispersion is just a delay.
 
-    Each band has IQ correction, an oscillator, a delay, an FFT, a one-tap 2×2 equalizer, despreading
-    and a phase stage. It finds the frame, the dispersion, a clock offset of up to ±200 ppm and a
+    Each band has IQ correction, an oscillator, a delay, an FFT, a one-tap 2×2, despreading and a
+    phase stage. It finds the frame, the dispersion, a clock offset of up to ±150 ppm and a
     frequency offset of up to an eighth of a band by itself (Nazarathy and Tolmachev, "Subbanded
     DSP architectures based on underdecimated filter banks for coherent OFDM receivers").
     """
@@ -200,7 +200,9 @@ class SubbandDemodulator(_Demodulator):
         if self.band_taps > 1:
             tones.shorten(timing, self.band_taps)
         timing = retimed(tones, self._probed(tones, timing), first=True)
-        context.trace("band_delays", (timing.starts - timing.starts.mean()) / frame.sample_rate)
+        context.trace(
+            "band_delay_ns", 1e9 * (timing.starts - timing.starts.mean()) / frame.sample_rate
+        )
         if len(frame.tones) > 1:
             context.trace("dispersion_ps_nm", 1e3 * timing.dispersion(frame, self.wavelength))
         return tones, timing

@@ -65,11 +65,13 @@ class Tones(ABC):
         return np.asarray((bodies.min(axis=0) >= margin) & (bodies.max(axis=0) <= last))
 
     def _referred(self, spectra: Array, timing: Timing, symbols: Array, windows: Array) -> Array:
-        """Pick each band's tones from FFTs that began at the times `windows`, and turn them back."""
+        """Pick the tones from FFTs that began at the times `windows`, and turn them back."""
         early = (timing.bodies(self.frame, symbols) - windows) / self.frame.fft_size
         first = early * self.frame.tones[:, :1] - timing.offset * windows
         out = np.empty((*first.shape[:1], 2, len(symbols), self.frame.band_tones), np.complex64)
-        kernels.bands.pick(floats(spectra), self.frame.tones[:, 0].copy(), first, early, floats(out))
+        kernels.bands.pick(
+            floats(spectra), self.frame.tones[:, 0].copy(), first, early, floats(out)
+        )
         return out
 
 

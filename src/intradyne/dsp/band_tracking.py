@@ -40,7 +40,9 @@ class Tracker(NamedTuple):
         for first in range(0, symbols.shape[1], self.spacing):
             part = symbols[:, first : first + self.spacing]
             mixed = np.empty((bands, part[0].size), np.complex64)
-            kernels.bands.mix(symbols.reshape(bands, -1), first * 2 * frame.band_tones, matrices, mixed)
+            kernels.bands.mix(
+                symbols.reshape(bands, -1), first * 2 * frame.band_tones, matrices, mixed
+            )
             phases = np.zeros(mixed.shape)
             if self.stage != "off":
                 for rows, estimate in stages:

@@ -92,7 +92,7 @@ class BandFrontEnd(Block):
 
 
 def _images(spectra: Array) -> Array:
-    """Return each mode's w in x = s + w·conj(s), from how its lines correlate with their mirrors."""
+    """Return each mode's w in x = s + w·conj(s), from how lines correlate with their mirrors."""
     lines, mirrors = spectra[..., 3:-2], spectra[..., -3:2:-1]
     products = np.sum(lines * mirrors, axis=(1, 2), dtype=complex)
     energies = np.sum(np.abs(lines) ** 2, axis=(1, 2), dtype=float) + 1e-30

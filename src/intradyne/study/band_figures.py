@@ -16,17 +16,20 @@ def band_marks(result: Result, metric: str) -> list[Mark]:
 
 
 def band_charts(results: Mapping[str, Result], stages: Sequence[Stage]) -> list[Chart]:
-    """Return a curve for each labelled result, and the delays in `stages`; for other links, none."""
+    """Return a curve for each labelled result, and the delays in `stages`, if there are bands."""
     shown = list(results.items())[:: -(-len(results) // _MOST_CURVES)]
-    charts = []
+    charts, numbers = [], []
     for metric in ("snr_db", "ber"):
         series = [Series(label, band_marks(result, metric)) for label, result in shown]
         if any(each.marks for each in series):
+            numbers = [mark.x for mark in max((each.marks for each in series), key=len)]
             title, log_y = METRICS[metric].title, METRICS[metric].is_error_rate
             charts.append(Chart(f"band_{metric}", "Band", title, series, log_y=log_y))
-    for traces in (stage.traces for stage in stages if "band_delays" in stage.traces):
-        marks = [Mark(int(k), 1e9 * t) for k, t in zip(traces["bands"], traces["band_delays"], strict=True)]
+    for traces in (stage.traces for stage in stages if "band_delay_ns" in stage.traces):
+        marks = list(map(Mark, numbers, traces["band_delay_ns"].tolist()))
         found = traces.get("dispersion_ps_nm")
         caption = "" if found is None else f"Its slope gives a dispersion of {found:.0f} ps/nm."
-        charts.append(Chart("band_delay", "Band", "Delay (ns)", [Series("", marks)], caption=caption))
+        charts.append(
+            Chart("band_delay", "Band", "Delay (ns)", [Series("", marks)], caption=caption)
+        )
     return charts

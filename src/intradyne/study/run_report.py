@@ -11,6 +11,7 @@ from intradyne.report.content import Page
 from intradyne.report.csv import to_csv
 from intradyne.report.page import save_page
 from intradyne.study import figures, tables
+from intradyne.study.band_figures import band_charts
 from intradyne.study.point import Point
 from intradyne.study.results import Results
 
@@ -22,13 +23,15 @@ def save_report(results: Results, folder: Path) -> Path:
     at = f" at {label}" if (label := results.label(shown)) else ""
     cost = tables.cost_table(shown.cost)
     bits, trials = (sum(getattr(p.result, name) for p in results) for name in ("bits", "trials"))
+    stages = _stages(shown, study.seed) if study.report.stages and shown.result.trials else []
+    by_label = {results.label(point): point.result for point in results}
     page = Page(
         title=study.name,
         summary=f"{len(results)} points, {trials:,} trials, {bits:,} bits, seed {study.seed}",
         notes=tables.notes(results),
-        charts=figures.charts(results),
+        charts=figures.charts(results) + band_charts(by_label, stages),
         tables=[tables.points_table(results)],
-        stages=_stages(shown, study.seed) if study.report.stages and shown.result.trials else [],
+        stages=stages,
         stages_caption=f"The first trial{at}.",
         symbol_rate=getattr(shown.link, "symbol_rate", None),
         details=[

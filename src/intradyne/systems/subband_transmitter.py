@@ -38,7 +38,7 @@ class SubbandTransmitter(ChainedLink):
     band_tones: Count = 64
     """The tones in a band."""
     bands: tuple[Subband, ...] = Field(default=(Subband(),) * 15)
-    """How many, or a table for each, with its `first_tone`, `constellation`, `power_db` or `off`."""
+    """How many, or a table for each with its `first_tone`, `constellation`, `power_db` or `off`."""
     centre_gap: Annotated[Whole, Field(ge=0)] = 0
     """Empty tones around the carrier, between the lower and the upper half of the bands."""
     spread: bool = True

@@ -35,7 +35,11 @@ from intradyne.theory.dispersion import DispersionCurve
 
 _LIMIT, _SHOWN_SNR_DB = 1e-3, 17.0
 _FULL, _ONE_TAP, _FIR = "subband, tracking", "subband", "subband, 5 taps"
-_TIME, _FREQUENCY, _PREFIX = "time-domain butterfly", "frequency-domain butterfly", "subband, prefix 32"
+_TIME, _FREQUENCY, _PREFIX = (
+    "time-domain butterfly",
+    "frequency-domain butterfly",
+    "subband, prefix 32",
+)
 # The baselines are trained once a frame and have no IQ correction, so `_LEAN` does without too.
 _LEAN = SubbandDemodulator(phase="off", step=0, iq_correction=False)
 _WIDE = FullBandDemodulator(phase="off")
@@ -62,8 +66,20 @@ Curves = dict[tuple[str, int], list[Point]]
 def reproduce(lab: Lab) -> Findings:
     curves = _curves(lab)
     penalty = _penalty_db(curves[_FULL, 2000])
-    note = "At a BER of 1e-3, with ideal lasers and no MSDD; all else is estimated. Holds to 0.3 dB."
-    claims = [_bank_error(), Claim("subband.penalty_2000km", None, penalty, "dB", penalty is not None and penalty <= 0.3, note)]
+    note = (
+        "At a BER of 1e-3, with ideal lasers and no MSDD; all else is estimated. Holds to 0.3 dB."
+    )
+    claims = [
+        _bank_error(),
+        Claim(
+            "subband.penalty_2000km",
+            None,
+            penalty,
+            "dB",
+            penalty is not None and penalty <= 0.3,
+            note,
+        ),
+    ]
     claims += [_saving(name, curves) for name in _SAVINGS]
     charts = [_against_distance(curves), _per_band(curves), _multipliers(curves), _eepn(lab)]
     time, frequency = (_saved(curves, _FIR, each, 4000) for each in (_TIME, _FREQUENCY))
@@ -103,7 +119,9 @@ def _curves(lab: Lab) -> Curves:
         variants=_VARIANTS,
         sweep={
             "length": [1e3 * km for km in distances],
-            "snr_db": [16.25, _SHOWN_SNR_DB, 19.5] if lab.quick else [16.25, _SHOWN_SNR_DB, 18, 19.5],
+            "snr_db": [16.25, _SHOWN_SNR_DB, 19.5]
+            if lab.quick
+            else [16.25, _SHOWN_SNR_DB, 18, 19.5],
         },
         stop=StopRule.exactly(1 if lab.quick else 6),
     )
@@ -114,7 +132,9 @@ def _curves(lab: Lab) -> Curves:
 
 
 def _penalty_db(points: list[Point]) -> float | None:
-    merits = [ber_to_q_db(max(point.result.ber or 0, 1e-9)) for point in points if point.result.bits]
+    merits = [
+        ber_to_q_db(max(point.result.ber or 0, 1e-9)) for point in points if point.result.bits
+    ]
     if len(merits) < len(points) or not merits[0] <= ber_to_q_db(_LIMIT) <= merits[-1]:
         return None
     needed = np.interp(ber_to_q_db(_LIMIT), merits, [p.parameters["snr_db"] for p in points])
@@ -138,7 +158,7 @@ def _saving(name: str, curves: Curves) -> Claim:
     ours, theirs = (_penalty_db(curves[each, km]) for each in (_ONE_TAP, baseline))
     note = (
         f"Against the {baseline}, at its cheapest FFT size; the penalties are {_shown(ours)} and "
-        f"{_shown(theirs)} dB. Neither tracks or corrects IQ; if only the subband receiver does, it "
+        f"{_shown(theirs)} dB. Neither tracks or corrects IQ; with both, the subband receiver "
         f"saves {_saved(curves, _FULL, baseline, km):.1f} %. Holds from {published - slack:g} %."
     )
     holds = saved >= published - slack and None not in (ours, theirs)
@@ -207,7 +227,8 @@ def _items(curves: Curves) -> Table:
 def _multipliers(curves: Curves) -> Chart:
     found, order = _per_sample(curves), [row[0] for row in _items(curves).rows]
     series = [
-        Series(name, [Mark(stage, each.get(stage)) for stage in order]) for name, each in found.items()
+        Series(name, [Mark(stage, each.get(stage)) for stage in order])
+        for name, each in found.items()
     ]
     caption = "Over 4000 km, for each sample of each polarization."
     return Chart("multipliers", "Stage", "Real multiplications", series, caption=caption)
@@ -220,7 +241,10 @@ def _grid(lab: Lab) -> Table:
         "none": {},
         "in step, on the grid": {"neighbours": 1},
         "half a symbol late": {"neighbours": 1, "neighbour_delay": half},
-        "half a tone off the grid": {"neighbours": 1, "neighbour_spacing": 25e9 + link.frame.spacing / 2},
+        "half a tone off the grid": {
+            "neighbours": 1,
+            "neighbour_spacing": 25e9 + link.frame.spacing / 2,
+        },
     }
     study = Study(
         name="grid",
@@ -239,7 +263,11 @@ def _grid(lab: Lab) -> Table:
 
 def _eepn(lab: Lab) -> Chart:
     """Undo the dispersion of one band after the oscillator, and compare with its bare phase."""
-    curve, linewidth, length = DispersionCurve(17e-6 * 4000e3), 100e3, 2 ** (16 if lab.quick else 19)
+    curve, linewidth, length = (
+        DispersionCurve(17e-6 * 4000e3),
+        100e3,
+        2 ** (16 if lab.quick else 19),
+    )
     marks = []
     for bands in (1, 2, 4, 8, 15, 30):
         width, random = 25e9 / bands, RandomStream().child(bands)
@@ -257,8 +285,8 @@ def _eepn(lab: Lab) -> Chart:
         measured = to_db(float(np.mean(np.abs(error) ** 2) / np.mean(np.abs(bare) ** 2)))
         marks.append(Mark(bands, measured, theory=to_db(curve.eepn(linewidth, width))))
     caption = (
-        "25 GHz over 4000 km, with a 100 kHz oscillator whose phase is known. A narrow band is harder "
-        "to follow, though: see the MSDD's penalty in the manual."
+        "25 GHz over 4000 km, with a 100 kHz oscillator whose phase is known. A real receiver "
+        "gives some of this back, as a narrow band has fewer symbols to estimate the phase from."
     )
     titles = "Bands", "Equalization-enhanced phase noise (dB)"
     return Chart("eepn", *titles, [Series("", marks)], log_x=True, caption=caption)

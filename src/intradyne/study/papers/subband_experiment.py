@@ -58,7 +58,10 @@ def reproduce(lab: Lab) -> Findings:
     claims = [pilot, *(_ber(name, curves[_BANDS]) for name, curves in launches.items())]
     claims += [_best_launch(launches["16qam"]), _gap(launches)]
     charts = [*pilot_charts, *(_against_launch(*each) for each in launches.items())]
-    charts += [_per_band(lab, launches), *(_against_distance(lab, *each) for each in launches.items())]
+    charts += [
+        _per_band(lab, launches),
+        *(_against_distance(lab, *each) for each in launches.items()),
+    ]
     return Findings(claims, charts, [_best_table(launches)], [_FITTED])
 
 
@@ -101,7 +104,9 @@ def _both(
 ) -> Curves:
     """`single` holds the single carrier's own settings, or its own values of `path`."""
     own = single.get(path, values)
-    reference = with_settings(_single_carrier(lab, link), {k: v for k, v in single.items() if k != path})
+    reference = with_settings(
+        _single_carrier(lab, link), {k: v for k, v in single.items() if k != path}
+    )
     curves = _swept(lab, title, link, path, values, {_BANDS: {}, _FIR: {"band_taps": 5}})
     return curves | _swept(lab, f"{title}-single", reference, path, own, {_SINGLE: {}})
 
@@ -146,7 +151,10 @@ def _pilot_ratio(lab: Lab) -> tuple[Claim, list[Chart]]:
     for name in ["16qam"] if lab.quick else _CASES:
         variants: dict[str, dict[str, Any]] = {"": _PILOT_ALONE}
         if name == "16qam":
-            variants |= {", 300 MHz": _PILOT_ALONE | {"pilot_tone.bandwidth": 300e6}, ", fine stage": {}}
+            variants |= {
+                ", 300 MHz": _PILOT_ALONE | {"pilot_tone.bandwidth": 300e6},
+                ", fine stage": {},
+            }
         link = _link(lab, name).replace(channel=_BACK_TO_BACK)
         named = {name + key: each for key, each in variants.items()}
         for label, curve in _swept(lab, f"pilot-{name}", link, "pilot_db", ratios, named).items():
@@ -165,7 +173,9 @@ def _pilot_ratio(lab: Lab) -> tuple[Claim, list[Chart]]:
 
 def _ber(name: str, curve: dict[float, Result]) -> Claim:
     (power, result), case = _best(curve), _CASES[name]
-    note = f"Counted, at {power:g} dBm, with one tap and one fitted loss. Holds below {case.limit:g}."
+    note = (
+        f"Counted, at {power:g} dBm, with one tap and one fitted loss. Holds below {case.limit:g}."
+    )
     holds = result.ber is not None and result.ber < case.limit
     id_ = f"subband-experiment.ber_{name}_{case.laps * _LAP_KM}km"
     return Claim(id_, f"below {case.limit:g}", result.ber, "", holds, note)
@@ -205,7 +215,10 @@ def _best_table(launches: dict[str, Curves]) -> Table:
     for name, curves in launches.items():
         for receiver, curve in curves.items():
             power, result = _best(curve)
-            figures = f"{result.ber or math.nan:.2e}", *(f"{_merit(result, m):.2f}" for m in ("q_db", "snr_db"))
+            figures = (
+                f"{result.ber or math.nan:.2e}",
+                *(f"{_merit(result, m):.2f}" for m in ("q_db", "snr_db")),
+            )
             rows.append([name, f"{_CASES[name].laps * _LAP_KM}", receiver, f"{power:g}", *figures])
     columns = ["format", "km", "receiver", "launch (dBm)", "BER", "Q (dB)", "SNR (dB)"]
     return Table("At the best launch power", columns, rows)
