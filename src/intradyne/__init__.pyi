@@ -36,6 +36,9 @@ from .core.random import RandomStream as RandomStream
 from .core.signal import Signal as Signal
 from .core.tally import Tally as Tally
 from .dsp.back_propagation import BackPropagation as BackPropagation
+from .dsp.band_receivers import BandFrequencyOffset as BandFrequencyOffset
+from .dsp.band_receivers import FullBandDemodulator as FullBandDemodulator
+from .dsp.band_receivers import SubbandDemodulator as SubbandDemodulator
 from .dsp.channelizer import Channelizer as Channelizer
 from .dsp.channelizer import Dechannelizer as Dechannelizer
 from .dsp.decision_phase import DecisionPhase as DecisionPhase
@@ -60,6 +63,8 @@ from .dsp.phase import PhaseEstimator as PhaseEstimator
 from .dsp.phase_loop import PhaseLockedLoop as PhaseLockedLoop
 from .dsp.phase_search import BlindPhaseSearch as BlindPhaseSearch
 from .dsp.pilot_phase import PilotPhase as PilotPhase
+from .dsp.pilot_tone import BandFrontEnd as BandFrontEnd
+from .dsp.pilot_tone import PilotTone as PilotTone
 from .dsp.power_phase import ConstellationTransform as ConstellationTransform
 from .dsp.power_phase import PrincipalComponentPhase as PrincipalComponentPhase
 from .dsp.power_phase import ViterbiViterbi as ViterbiViterbi
@@ -72,6 +77,8 @@ from .dsp.tone_clock import ToneClock as ToneClock
 from .dsp.tone_receivers import DmtDemodulator as DmtDemodulator
 from .dsp.tone_receivers import MatchedFilterOlt as MatchedFilterOlt
 from .dsp.tone_receivers import SingleFftOlt as SingleFftOlt
+from .dsp.trained_butterfly import FrequencyButterfly as FrequencyButterfly
+from .dsp.trained_butterfly import TimeButterfly as TimeButterfly
 from .dsp.widely_linear import WidelyLinearEqualizer as WidelyLinearEqualizer
 from .hardware.circuits.bps import BpsCircuit as BpsCircuit
 from .hardware.circuits.pcpe import PcpeCircuit as PcpeCircuit
@@ -85,6 +92,7 @@ from .metrics.aligned import snr_db as snr_db
 from .metrics.likelihood import llrs as llrs
 from .metrics.result import Result as Result
 from .metrics.scoring import score as score
+from .modulation.band_frame import Subband as Subband
 from .modulation.constellation import Constellation as Constellation
 from .modulation.pilots import PilotFrame as PilotFrame
 from .modulation.prbs import prbs as prbs
@@ -110,6 +118,7 @@ from .systems.dfma import Onu as Onu
 from .systems.dmt import DmtLink as DmtLink
 from .systems.pam import PamLink as PamLink
 from .systems.pam_receiver import pam_receiver as pam_receiver
+from .systems.subband import SubbandLink as SubbandLink
 from .systems.symbols import SymbolLink as SymbolLink
 from .systems.wdm import WdmLink as WdmLink
 from .systems.wdm_grid import Carrier as Carrier

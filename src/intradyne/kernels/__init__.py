@@ -9,6 +9,7 @@ from types import ModuleType
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from intradyne.kernels import bands as bands
     from intradyne.kernels import compiler as compiler
     from intradyne.kernels import convolution as convolution
     from intradyne.kernels import decisions as decisions
