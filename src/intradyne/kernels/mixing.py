@@ -78,7 +78,7 @@ def mix_rails(pairs: Array, affine: Array, out: Array) -> None:
 def mix_modes(samples: Array, matrices: Array, first: float, step: float, out: Array) -> None:
     """Multiply sample k by the matrix at position first + k·step, interpolated linearly.
 
-    `matrices` is (outputs, inputs, positions), and `out` starts as zeros.
+    `matrices` is (outputs, inputs, positions).
     """
     start = 0
     while start < samples.shape[1]:
@@ -88,11 +88,15 @@ def mix_modes(samples: Array, matrices: Array, first: float, step: float, out: A
         if step > 0:
             count = max(1, min(count, math.ceil((index + 1 - position) / step)))
         for row in range(out.shape[0]):
+            # Written before it is read, a fresh page of memory faults only once.
+            y = out[row][start:]
+            for k in range(count):
+                y[u64(k)] = 0
             for column in range(samples.shape[0]):
                 slope = matrices[row, column, index + 1] - matrices[row, column, index]
                 base = matrices[row, column, index] + slope * f32(position - index)
                 slope *= f32(step)
-                x, y = samples[column][start:], out[row][start:]
+                x = samples[column][start:]
                 for k in range(count):
                     ramp = f32(np.int32(k))
                     weight = complex(base.real + slope.real * ramp, base.imag + slope.imag * ramp)
