@@ -50,7 +50,8 @@ class _Channels(FilterBank):
     def _bins(self) -> Array:
         """Where an even and an odd band's tributary lie in the larger FFT."""
         signed = np.fft.fftfreq(self.fft_size, 1 / self.fft_size).round().astype(int)
-        return np.array([signed, signed + self.fft_size]) % (2 * self.fft_size)
+        bins: Array = np.array([signed, signed + self.fft_size]) % (2 * self.fft_size)
+        return bins
 
     def _flattening(self) -> Array:
         """Return what undoes the prototype's gain at each bin of a tributary."""

@@ -113,7 +113,7 @@ def _two_stages(found: Survey) -> Claim:
 
 
 def _slip_ratio(lab: Lab) -> Claim:
-    receivers = {
+    receivers: dict[str, dict[str, Receiver]] = {
         "bps": {"receiver": [BlindPhaseSearch(window=16, averaging="block")]},
         "pcpe": {"receiver": [PrincipalComponentPhase(window=16)]},
     }
