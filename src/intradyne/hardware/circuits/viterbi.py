@@ -12,7 +12,7 @@ from intradyne.hardware.circuit import Bits
 from intradyne.hardware.circuits.phase import BlockLength, PhaseCircuit
 from intradyne.hardware.formats import unsigned
 from intradyne.hardware.parts.complex import Complex
-from intradyne.hardware.parts.polar import cordic, magnitude, normalized, phasors
+from intradyne.hardware.parts.polar import CORDIC_GAIN, cordic, magnitude, normalized, phasors
 from intradyne.hardware.parts.sums import total
 from intradyne.hardware.wires import Wire, look_up, minimum, part
 
@@ -43,7 +43,7 @@ class ViterbiCircuit(PhaseCircuit):
             length, angle = cordic(symbols, self.angle_bits + 2)
         with part("partition"):
             if self.magnitude == "cordic":
-                weight = self._weight(length, self.unit * 1.6468)
+                weight = self._weight(length, self.unit * CORDIC_GAIN)
             else:
                 stages = 1 if self.magnitude == "one_stage" else 2
                 weight = self._weight(magnitude(symbols, stages), self.unit)

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
+from intradyne.core.signal import Array
 from intradyne.hardware.formats import Format
 from intradyne.hardware.parts.rounding import Arithmetic
 from intradyne.hardware.parts.sums import held
@@ -47,8 +48,11 @@ class Complex:
     def squared(self) -> "Complex":
         return Complex(self.i * self.i - self.q * self.q, self.i * self.q << 1)
 
-    def take(self, lanes: int | slice | Sequence[int]) -> "Complex":
+    def take(self, lanes: int | slice | Sequence[int] | Array) -> "Complex":
         return self.map(lambda rail: rail[lanes])
+
+    def within(self, reach: int) -> "Complex":
+        return self.map(lambda rail: rail.within(-reach, reach))
 
     def scaled(self, factor: Wire | int) -> "Complex":
         return self.map(lambda rail: rail * factor)

@@ -9,7 +9,8 @@ from intradyne.hardware.parts.complex import Complex
 from intradyne.hardware.parts.constants import multiples
 from intradyne.hardware.wires import Wire, look_up, maximum, select, wire
 
-_GUARD_BITS = 3
+CORDIC_GAIN = 1.6468
+GUARD_BITS = 3
 
 
 def magnitude(z: Complex, stages: int = 2) -> Wire:
@@ -24,12 +25,12 @@ def magnitude(z: Complex, stages: int = 2) -> Wire:
 
 
 def cordic(z: Complex, bits: int) -> tuple[Wire, Wire]:
-    """Return 1.647 times the magnitude, and the angle in `bits`, both rounded down."""
+    """Return CORDIC_GAIN times the magnitude, and the angle in `bits`, both rounded down."""
     peak = max(z.i.peak, z.q.peak)
-    guard, turn = max(bits + 3 - peak.bit_length(), 0), 1 << bits + _GUARD_BITS
+    guard, turn = max(bits + 3 - peak.bit_length(), 0), 1 << bits + GUARD_BITS
     left, reach = z.i.negative, math.ceil(2.33 * (peak << guard)) + 2 * bits
     x, y = abs(z.i) << guard, select(left, -z.q, z.q) << guard
-    angle = left << bits + _GUARD_BITS - 1
+    angle = left << bits + GUARD_BITS - 1
     for step in range(bits):
         below, arc = y.negative, round(math.atan(2.0**-step) / (2 * math.pi) * turn)
         above = below ^ 1
@@ -39,8 +40,22 @@ def cordic(z: Complex, bits: int) -> tuple[Wire, Wire]:
             _add_or_subtract(x, y >> step, below).within(0, reach).named("cordic_x"),
             _add_or_subtract(y, x >> step, above).within(-rest, rest).named("cordic_y"),
         )
-        angle = (angle + select(below, -arc, arc)).wrapped(unsigned(bits + _GUARD_BITS))
-    return x >> guard, (angle >> _GUARD_BITS).named("angle")
+        angle = (angle + select(below, -arc, arc)).wrapped(unsigned(bits + GUARD_BITS))
+    return x >> guard, (angle >> GUARD_BITS).named("angle")
+
+
+def cordic_back(z: Complex, angle: Wire, bits: int) -> Complex:
+    """Turn back by the middle of an angle's step. It gains CORDIC_GAIN, and GUARD_BITS below."""
+    turn, reach = 1 << bits + GUARD_BITS, math.ceil(2.33 * (max(z.i.peak, z.q.peak) << GUARD_BITS))
+    quarters = (-angle.field(bits - 2, 2)).wrapped(unsigned(2))
+    x, y = (rail << GUARD_BITS for rail in z.turned(quarters).rails)
+    rest = angle.field(0, bits - 2) << GUARD_BITS | 1 << GUARD_BITS - 1
+    for step in range(bits - 1):
+        past, arc = rest.negative, round(math.atan(2.0**-step) / (2 * math.pi) * turn)
+        x, y = _add_or_subtract(x, y >> step, past), _add_or_subtract(y, x >> step, past ^ 1)
+        x, y = Complex(x, y).within(reach + 2 * bits).named("cordic").rails
+        rest = (rest + select(past, arc, -arc)).within(-turn // 4, turn // 4).named("rest")
+    return Complex(x, y)
 
 
 def _add_or_subtract(a: Wire, b: Wire, subtract: Wire) -> Wire:

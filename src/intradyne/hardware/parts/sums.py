@@ -93,6 +93,11 @@ def with_history(value: Wire, count: int) -> Wire:
     return join(words)[-(count + value.lanes) :]
 
 
+def earlier(value: Wire, count: int) -> Wire:
+    """Return the same stream of samples, so many late."""
+    return with_history(value, count)[: value.lanes]
+
+
 def with_neighbours(value: Wire, before: int, after: int) -> tuple[Wire, int]:
     """Return a word with so many samples on either side, and by how many clocks that word lags."""
     lag = -(-max(after, 0) // value.lanes)

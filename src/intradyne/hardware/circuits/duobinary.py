@@ -1,0 +1,143 @@
+"""The duobinary post-filter and its sequence detector in hardware."""
+
+import math
+from collections.abc import Sequence
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+
+from intradyne.core.block import from_link
+from intradyne.core.errors import InputError
+from intradyne.core.quantities import Number, SymbolRate
+from intradyne.core.signal import Layout, Signal
+from intradyne.dsp.checks import require_length, samples_per_symbol, unit_gain
+from intradyne.hardware.circuit import Bits, Built, Circuit, PowerOfTwo
+from intradyne.hardware.formats import Format
+from intradyne.hardware.parts.sums import earlier
+from intradyne.hardware.wires import Register, Wire, join, maximum, minimum, part, select
+from intradyne.modulation.constellation import Constellation
+
+_CLEARANCE = 0.2  # of the level, between a soft output and the threshold
+
+
+class DuobinaryCircuit(Circuit):
+    """The post-filter 1 + D and the two-state sequence detector as a circuit, with no multiplier.
+
+    I and Q each have a copy. The difference of the two path metrics is only ever clamped and
+    negated. Clamps compose, so the loop holds one of them however many lanes there are.
+
+    >>> faint = Signal([1, 1, -1, -1, 1, 1.9, -0.1, 1.9, -1, -1], 28e9)
+    >>> np.sign(DuobinaryCircuit(constellation="bpsk")(faint).samples)
+    array([[ 1.,  1., -1., -1.,  1.,  1.,  1.,  1., -1., -1.]], dtype=float32)
+    """
+
+    kind = "duobinary_circuit"
+    is_real = True
+
+    constellation: Constellation = from_link()
+    """QPSK, or two real levels."""
+    symbol_rate: SymbolRate | None = from_link(None)
+    """If known, it is checked that the input has one sample per symbol."""
+    input_bits: Bits = 6
+    """Of a sample."""
+    full_scale: Annotated[Number, Field(ge=1.25, le=64)] = 2.25
+    """Where the input clips, over the RMS of a mode."""
+    depth: Annotated[PowerOfTwo, Field(ge=2, le=1024)] = 16
+    """The symbols that a decision looks ahead."""
+    soft_output: bool = True
+    """Whether each sample comes out, moved to the decided side as by `mlsd`, or only its level."""
+
+    def input_gain(self, signal: Signal) -> float:
+        require_length(signal, 2, "a sequence")
+        if signal.is_complex == self.constellation.geometry.is_real:
+            found = "complex" if signal.is_complex else "real"
+            raise InputError(f"the samples are {found}, but {self.constellation} is not")
+        # The metrics depend on the scale behind the post-filter, where the level is doubled.
+        shaped = signal.with_samples(signal.samples[:, 1:] + signal.samples[:, :-1])
+        return math.sqrt(2) * unit_gain(shaped, self.label)
+
+    def output_layout(self, layout: Layout) -> Layout:
+        samples_per_symbol(layout, self.symbol_rate or layout.sample_rate, range(1, 2))
+        return super().output_layout(layout)
+
+    def copies(self, layout: Layout) -> int:
+        return layout.modes * self.constellation.bits
+
+    def describe(self, inputs: Sequence[Wire]) -> Built:
+        (samples,), level = inputs, self._level
+        with part("post_filter"):
+            shaped = (samples + earlier(samples, 1)).named("shaped")
+        with part("metrics"):
+            difference = _differences(shaped, level)
+        with part("survivors"):
+            # Unless both paths come from one state, they cross, and the better one is the guess.
+            from_high, not_from_low = difference < shaped - level, difference < shaped + level
+            merged = (from_high | not_from_low ^ 1).named("merged")
+            is_high = _traced(merged, select(merged, from_high, difference.negative), self.depth)
+            lag = -(-self.depth // self.lanes)
+            is_high = earlier(is_high, lag * self.lanes - self.depth).named("is_high")
+        with part("output"):
+            if not self.soft_output:
+                return Built([select(is_high, level, -level)], lag)
+            waited, least = samples.delayed(lag), max(round(_CLEARANCE * level), 1)
+            return Built([select(is_high, maximum(waited, least), minimum(waited, -least))], lag)
+
+    @property
+    def _level(self) -> int:
+        rails = np.abs(self.constellation.points.real)
+        if (
+            self.constellation.bits != 2 - self.constellation.geometry.is_real
+            or np.ptp(rails) > 1e-6
+        ):
+            problem = f"takes two levels on each rail, and not {self.constellation}; use mlsd"
+            raise InputError(problem, "constellation")
+        return max(round(self.unit * float(rails[0])), 1)
+
+
+def _clamped(value: Wire, low: Wire, high: Wire) -> Wire:
+    return select(value < low, low, select(high < value, high, value))
+
+
+def _alternated(value: Wire) -> Wire:
+    """Negate the odd lanes."""
+    if value.lanes == 1:
+        return value
+    return join([value[0::2], -value[1::2]])[np.arange(value.lanes).reshape(2, -1).T.ravel()]
+
+
+def _composed(low: Wire, high: Wire) -> tuple[Wire, Wire]:
+    """Return, for each lane, the bounds of the one clamp that does what all up to there do."""
+    if low.lanes == 1:
+        return low, high
+    half = low.lanes // 2
+    first, second = _composed(low[:half], high[:half]), _composed(low[half:], high[half:])
+    low, high = (join([bounds, _clamped(bounds[-1], *second)]) for bounds in first)
+    return low, high
+
+
+def _differences(shaped: Wire, level: int) -> Wire:
+    """Return the high state's metric less the low one's, before each symbol.
+
+    A symbol z takes that difference d to −clamp(d, z − level, z + level).
+    """
+    centres = _alternated(shaped)
+    low, high = _composed(centres - level, centres + level)
+    reach = shaped.peak + level
+    first = Register(Format.holding(-reach, reach)).named("difference")
+    state = first.within(-reach, reach)
+    last = _clamped(state, low[-1], high[-1])
+    first.drive(-last if shaped.lanes == 1 else last)
+    if shaped.lanes == 1:
+        return state
+    return _alternated(join([state, _clamped(state, low[:-1], high[:-1])]))
+
+
+def _traced(merged: Wire, is_high: Wire, depth: int) -> Wire:
+    """Give each symbol the decision of the next merger, by doubling. It comes `depth` − 1 late."""
+    span = 1
+    while span < depth:
+        known, later = earlier(merged, span), is_high ^ 1 if span == 1 else is_high
+        is_high, merged = select(known, earlier(is_high, span), later), known | merged
+        span *= 2
+    return is_high
