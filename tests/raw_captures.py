@@ -79,6 +79,22 @@ def unknown_settings(seed):
     return _settings(rng, FORMATS[seed % 5], rate, roll_off) | {"ps_nm": 17 * length, "dgd": dgd}
 
 
+def faulty_settings(seed):
+    """Draw faults of both ends, on a link with enough SNR left to bear them."""
+    rng = np.random.default_rng([seed, 3])
+    name, rate = ("qpsk", "16qam", "64qam")[seed % 3], rng.choice([20e9, 32e9, 64e9, 96e9])
+    settings = _settings(rng, name, rate, rng.choice([0.05, 0.1, 0.2, 0.5]))
+    room = {"qpsk": 1, "16qam": 0.5, "64qam": 0.25}[name]
+    return settings | {
+        "snr_db": settings["snr_db"] + 3,
+        "sample_rate": 1.15 * settings["sample_rate"],
+        "ps_nm": rng.choice([0, 1360, 17000 * room]),
+        "linewidth": rng.uniform(0.05, 1) * 5e-5 * room**2 * rate,
+        "receiver": tuple(rng.uniform(-1, 1, 3) * [0.4, 2, 10]),
+        "transmitter": tuple(rng.uniform(-1, 1, 3) * [0.3, 2, 10] * room),
+    }
+
+
 def _settings(rng, name, rate, roll_off):
     offset = rng.uniform(-3e9, 3e9)
     least = rate * (1 + roll_off) + 2 * abs(offset)

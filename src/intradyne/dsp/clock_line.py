@@ -64,13 +64,14 @@ class ClockLine(NamedTuple):
 
 def find_clock_line(samples: Array) -> ClockLine:
     """Return the strongest line in unit-power samples, over clock offsets and delays."""
-    in_field = _search(Detector(on_power=False), samples)
+    in_field = search_line(Detector(on_power=False), samples)
     if in_field.strength > _CLEAR:
         return in_field
-    return max(in_field, _search(Detector(on_power=True), samples), key=lambda line: line.strength)
+    in_power = search_line(Detector(on_power=True), samples)
+    return max(in_field, in_power, key=lambda line: line.strength)
 
 
-def _search(detector: Detector, samples: Array) -> ClockLine:
+def search_line(detector: Detector, samples: Array) -> ClockLine:
     from scipy import fft, special
 
     products = detector.products(samples)

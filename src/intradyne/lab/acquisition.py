@@ -11,7 +11,7 @@ from intradyne.core.chain import Chain
 from intradyne.core.errors import LockError
 from intradyne.core.signal import Signal
 from intradyne.core.units import engineering
-from intradyne.dsp.clock_line import BLOCK, find_clock_line
+from intradyne.dsp.clock_line import BLOCK, Detector, search_line
 from intradyne.dsp.clock_search import find_clock, refine_clock
 from intradyne.dsp.dispersion import DispersionCompensation
 from intradyne.dsp.frequency import CoarseFrequencyOffset
@@ -102,9 +102,7 @@ def _skew(rails: Signal) -> float:
     if rails.length < 16 * BLOCK:
         return 0.0
     samples = rails.samples / np.float32(math.sqrt(rails.power))
-    line = find_clock_line(samples)
-    if line.detector.on_power:
-        return 0.0
+    line = search_line(Detector(on_power=False), samples)
     # The first and last of the four pairs are each trace with itself.
     lines = line.measure(samples)[:, [0, -1]]
     steady = lines * np.exp(-1j * line.turn * np.arange(len(lines)))[:, None]

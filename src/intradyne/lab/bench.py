@@ -10,6 +10,7 @@ from intradyne.core.block import Block
 from intradyne.core.chain import Chain
 from intradyne.core.errors import InputError, LockError
 from intradyne.core.signal import Recording, Signal
+from intradyne.core.units import engineering
 from intradyne.dsp.clock_search import real_symbol_rates
 from intradyne.dsp.front_end import DcRemoval, Deskew, GramSchmidt
 from intradyne.dsp.pam_equalizers import Ffe
@@ -17,9 +18,10 @@ from intradyne.dsp.rewire import Rewire, likely_orders
 from intradyne.dsp.timing import TimingRecovery
 from intradyne.lab import formats
 from intradyne.lab.acquisition import Carrier, find_carrier, nominal_rate, receiver_skews
+from intradyne.lab.alphabet import format_of
 from intradyne.lab.capture_link import CaptureLink, Reference
 from intradyne.lab.diagnosis import diagnose
-from intradyne.lab.references import are_counts, format_of, scored_on_prbs
+from intradyne.lab.references import are_counts, scored_on_prbs
 from intradyne.lab.traces import trace_names
 from intradyne.systems.capture_checks import check_rates, is_real_valued, one_current, usable
 from intradyne.systems.coherent_receiver import coherent_receiver
@@ -38,13 +40,10 @@ def decode_single_carrier(capture: Recording, link: CaptureLink, reference: Refe
     elif capture.length < _FEWEST_SYMBOLS:
         raise InputError(f"it has {capture.length} samples, but needs {_FEWEST_SYMBOLS} symbols")
     head = usable(capture.section(0, _HEAD if capture.length > 2 * _HEAD else None))
-    if (
-        link.constellation is None
-        and isinstance(reference, np.ndarray)
-        and not are_counts(reference)
-    ):
-        found = format_of(reference, formats.COHERENT if reference.imag.any() else formats.REAL)
-        link = link.replace(constellation=found)
+    remarks: list[str] = []
+    if isinstance(reference, np.ndarray) and not are_counts(reference):
+        constellation, remarks = format_of(reference, link.constellation)
+        link = link.replace(constellation=constellation)
     is_real = is_real_valued(head) and (
         not link.constellation or link.constellation.geometry.is_real
     )
@@ -55,7 +54,9 @@ def decode_single_carrier(capture: Recording, link: CaptureLink, reference: Refe
         try:
             decoded = _attempt(head, trial, reference, is_guess=link.constellation is None)
         except LockError as error:
-            failures.append(error)
+            failures.append(
+                LockError(error.stage, error.cause.rstrip(".") + "." + _found(link, trial))
+            )
             continue
         if link.receiver is None and not is_real:
             decoded = _deskewed(decoded, head, reference)
@@ -63,8 +64,23 @@ def decode_single_carrier(capture: Recording, link: CaptureLink, reference: Refe
             assert isinstance(decoded.link, CaptureLink)
             diagnosis, whole = decoded.diagnosis, decoded.link.receive_capture(capture, reference)
             decoded = replace(whole, diagnosis=diagnosis)
-        return _completed(scored_on_prbs(decoded, None) if reference is None else decoded, notes)
+        decoded = scored_on_prbs(decoded, None) if reference is None else decoded
+        return _completed(decoded, remarks + notes)
     raise failures[0]
+
+
+def _found(given: CaptureLink, tried: CaptureLink) -> str:
+    """Return a sentence on the settings that were estimated, since one may be the fault."""
+    parts = []
+    if tried.symbol_rate and not given.symbol_rate:
+        parts.append(engineering(tried.symbol_rate, "Bd", 5))
+    if tried.constellation and not given.constellation:
+        parts.append(str(tried.constellation))
+    if tried.dispersion is not None and given.dispersion is None:
+        parts.append(f"{tried.dispersion * 1e3:.0f} ps/nm")
+    return f" It was taken for {', '.join(parts)}; give what you know to be otherwise." * bool(
+        parts
+    )
 
 
 def _attempt(head: Signal, link: CaptureLink, reference: Reference, *, is_guess: bool) -> Decoded:

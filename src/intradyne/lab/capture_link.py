@@ -17,7 +17,13 @@ from intradyne.core.random import RandomStream
 from intradyne.core.signal import Array, Recording, Signal
 from intradyne.core.tally import Tally
 from intradyne.io.captures import Capture, fingerprint, open_capture, read_reference
-from intradyne.lab.references import as_symbols, prbs_order, relabelled, scored_on_prbs
+from intradyne.lab.references import (
+    as_symbols,
+    check_agreement,
+    prbs_order,
+    relabelled,
+    scored_on_prbs,
+)
 from intradyne.metrics.reference import reference_labels
 from intradyne.metrics.scoring import score_record
 from intradyne.modulation.constellation import Constellation
@@ -100,6 +106,7 @@ class CaptureLink(Link):
             blocks, known = self.receiver or coherent_receiver(), (self.dispersion, self.pulse)
             decoded = decode_coherent(capture, points, rate, blocks, labels, *known)
         decoded = scored_on_prbs(decoded, reference) if isinstance(reference, int) else decoded
+        check_agreement(decoded)
         named = decoded.estimates | {"constellation": str(self.constellation)}
         return replace(decoded, estimates=named, link=self)
 

@@ -34,7 +34,7 @@ def diagnose(decoded: Decoded) -> list[Finding]:
         return [*findings, Finding("channel", "", None, _UNKNOWN + cause)]
     findings += [*_iq_faults(transfer, decoded, recovery.symbol_rate)]
     findings += [_bandwidth(transfer, recovery.symbol_rate), *_polarization(transfer, recovery)]
-    linewidth, error = estimate_linewidth(recovery, decoded.constellation.geometry.symmetry)
+    linewidth, error = estimate_linewidth(recovery, decoded.constellation)
     within = f"{linewidth / 1e3:.0f} ± {max(2 * error / 1e3, 1):.0f} kHz"
     text = f"The two lasers' linewidths add up to {within}."
     return [
@@ -64,7 +64,8 @@ def _recovery(decoded: Decoded) -> Recovery | None:
     final = final[:, :count]
     noise = 10 ** (-(decoded.result.snr_db or 0) / 10)
     scales = np.sqrt((1 + noise) / np.mean(np.abs(final) ** 2, axis=1, keepdims=True))
-    decided = constellation.map(constellation.decide(final * scales))
+    final = final * scales.astype(np.float32)
+    decided = constellation.map(constellation.decide(final))
     filtered = next((k for k, s in enumerate(stages) if "dispersion_ps_nm" in s.traces), first)
     coarse, fine = (
         sum(stage.traces.get("frequency_offset", 0.0) for stage in part)
@@ -73,7 +74,9 @@ def _recovery(decoded: Decoded) -> Recovery | None:
     speed = 1 + 1e-6 * decoded.estimates.get("clock_offset_ppm", 0)
     dispersion = decoded.estimates.get("dispersion_ps_nm", 0) / 1e3
     equalized = equalized[:, :count]
-    return Recovery(source, equalized, decided, rate * speed, coarse, fine * speed, dispersion)
+    return Recovery(
+        source, equalized, final, decided, rate * speed, coarse, fine * speed, dispersion
+    )
 
 
 def _is_long_enough(recovery: Recovery) -> bool:

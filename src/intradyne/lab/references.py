@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
@@ -10,8 +10,10 @@ import numpy as np
 
 from intradyne.core.errors import InputError, LockError, suggest
 from intradyne.core.signal import Array
+from intradyne.core.units import to_db
 from intradyne.io.captures import read_reference
 from intradyne.lab.prbs_lock import USUAL_ORDERS, find_pattern, sent_labels
+from intradyne.metrics.likelihood import fit_mixture
 from intradyne.metrics.reference import reference_labels
 from intradyne.metrics.result import Result
 from intradyne.metrics.scoring import Scoring, score_framed
@@ -21,6 +23,8 @@ from intradyne.systems.coherent_capture import PIECE, joined
 from intradyne.systems.decoded import Decoded
 
 LABELLINGS = ("gray", "natural", "interleaved")
+
+_MANY_ERRORS = 0.05
 
 
 def prbs_order(name: object) -> int | None:
@@ -77,6 +81,10 @@ def as_symbols(values: Array, constellation: Constellation) -> Array:
         return values - (lowest + highest) / 2
     counts = values.real.astype(np.int64)
     if counts.max() == 1:
+        most_modes = 1 if constellation.geometry.is_real else 2
+        if len(counts) > most_modes and len(counts) % constellation.bits == 0:  # A row for each bit
+            planes = counts.reshape(-1, constellation.bits, counts.shape[1])
+            counts = np.swapaxes(planes, 1, 2).reshape(len(planes), -1)
         whole = counts.shape[1] // constellation.bits * constellation.bits
         return constellation.map(constellation.from_bits(counts[:, :whole]))
     counts -= counts.min()  # MATLAB counts from 1.
@@ -90,15 +98,20 @@ def as_symbols(values: Array, constellation: Constellation) -> Array:
     return constellation.map(counts)
 
 
-def format_of(symbols: Array, names: Sequence[str]) -> Constellation | None:
-    """Return the first format whose points a reference's symbols are."""
-    for constellation in map(Constellation.of, names):
-        try:
-            reference_labels(symbols[:, :4096], constellation)
-        except InputError:
-            continue
-        return constellation
-    return None
+def check_agreement(decoded: Decoded) -> None:
+    """Refuse a count of errors that the symbols' own sharpness can't explain."""
+    counted, constellation = decoded.result.ber_without_slips or 0, decoded.constellation
+    if counted < _MANY_ERRORS:
+        return
+    snr_db = -to_db(max(fit_mixture(r[:4096], constellation).variance for r in decoded.symbols))
+    real_db = to_db(2) if decoded.symbols.dtype.kind != "c" else 0
+    if 10 * constellation.awgn.ber(snr_db - real_db) < counted:
+        raise LockError(
+            "alignment",
+            f"the symbols are clean, at {snr_db:.0f} dB, yet {100 * counted:.0f} % of the bits "
+            "differ from the reference. It has another labelling, which --labelling states, or is "
+            "only part of the pattern.",
+        )
 
 
 def scored_on_prbs(decoded: Decoded, order: int | None) -> Decoded:

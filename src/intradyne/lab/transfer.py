@@ -32,6 +32,8 @@ class Recovery(NamedTuple):
     capture: Signal
     equalized: Array
     """Before the carrier's phase is taken out, with no frequency offset left."""
+    final: Array
+    """What the decisions were taken on, at the constellation's scale."""
     decided: Array
     symbol_rate: float
     """On the capture's own clock."""

@@ -89,7 +89,7 @@ def decode_recording(capture: Recording, link: CaptureLink, reference: Reference
             decoded = decode_single_carrier(capture, link, reference)
     except LockError as error:
         problems = [finding.text for finding in findings if finding.is_problem]
-        raise LockError(error.stage, " ".join([error.cause, *problems])) from None
+        raise LockError(error.stage, " ".join([error.cause.rstrip(".") + ".", *problems])) from None
     return replace(decoded, diagnosis=findings + decoded.diagnosis)
 
 
