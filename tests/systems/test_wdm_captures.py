@@ -1,0 +1,53 @@
+import numpy as np
+import pytest
+
+import intradyne as idn
+
+EXAMPLE = "duobinary-superchannel"
+
+
+def scope(waveform, osnr_db):
+    """Play a carrier between two copies of itself, through a line that the study doesn't state."""
+    looped = idn.Signal(np.roll(np.tile(waveform["samples"], 2), 1234, axis=1), 112e9)
+    own = idn.Interleaver(spacing=25e9, bandwidth=23.5e9)(looped).samples
+    rows = np.concatenate([np.roll(own, 4001, axis=1), own, np.roll(own, 9002, axis=1)])
+    line = [
+        idn.Multiplexer(offsets=[-25e9, 0, 25e9], sample_rate=112e9),
+        idn.Fibre(length="400 km", span_length="80 km"),
+        idn.Polarization(),
+        idn.NoiseLoading(osnr_db=osnr_db, carrier_count=3),
+        idn.CoherentFrontEnd(linewidth="100 kHz", lo_offset="-400 MHz"),
+        idn.ElectricalFilter(bandwidth="16 GHz", shape="butterworth", order=8),
+        idn.Adc(sample_rate="50 GS/s"),
+    ]
+    return idn.Chain(line)(looped.with_samples(rows))
+
+
+def test_a_scope_capture_of_the_superchannel_decodes_with_the_papers_receiver(cli):
+    assert cli("generate", EXAMPLE, "--out", "tx.npz").status == 0
+    np.savez("rx.npz", samples=scope(np.load("tx.npz"), 17).samples, sample_rate=50e9)
+    told = "decode", "rx.npz", "--study", EXAMPLE, "--dispersion", "6800ps/nm", "--json"
+    mlsd, hard = cli(*told).json, cli(*told, "--set", "mlsd=none").json
+    assert mlsd["bits"] > 0.95 * 2 * 16384 * 4
+    assert mlsd["ber"] < 1e-3
+    assert hard["ber"] > 5e-3
+    assert mlsd["estimates"]["frequency_offset"] == pytest.approx(400e6, abs=5e6)
+    assert mlsd["notes"][0] == "This is carrier 5."
+
+
+@pytest.mark.parametrize("example", [EXAMPLE, "wdm-nonlinear"])
+def test_the_generated_file_itself_decodes(cli, example):
+    cli("generate", example, "--out", "tx.npz", "--sample-rate", "80GS/s")
+    found = cli("decode", "tx.npz", "--study", example, "--json").json
+    assert (found["bit_errors"], found["bits"] > 50_000) == (0, True)
+
+
+def test_another_carriers_capture_needs_its_number():
+    study = idn.Study.load("wdm-nonlinear")
+    outer = study.with_settings({"tuned": 4})
+    capture = idn.generate(outer).signal
+    assert idn.decode(capture, outer).result.bit_errors == 0
+    with pytest.raises(idn.LockError, match="name it with --set tuned=N"):
+        idn.decode(capture, study)
+    with pytest.raises(idn.InputError, match="one carrier has 2"):
+        idn.decode(capture.with_samples(np.tile(capture.samples, (2, 1))), study)
