@@ -62,7 +62,7 @@ def test_it_converges_at_second_order(graded):
     np.testing.assert_allclose(np.diff(errors), -12.04, atol=0.5)
 
 
-@pytest.mark.parametrize("wanted_db", [-20, -25, -40])
+@pytest.mark.parametrize("wanted_db", [-10, -20, -25, -40])
 @pytest.mark.parametrize(
     ("bandwidth", "fibre"),
     [
@@ -77,11 +77,16 @@ def test_it_converges_at_second_order(graded):
 def test_the_chosen_steps_reach_the_stated_error(bandwidth, fibre, wanted_db):
     rate, edges = 2 * bandwidth, (-bandwidth / 2, bandwidth / 2)
     field = gaussian_field(4096, bandwidth, rate, fibre.power)
-    plans = [plan_steps(fibre, steps_for(fibre, edges, db)) for db in (wanted_db, wanted_db - 20)]
+    plans = [
+        plan_steps(fibre, steps_for(fibre, edges, db))
+        for db in (wanted_db, min(wanted_db - 20, -40))
+    ]
     found, exact = (split_step(field, rate, fibre.curve, steps) for steps in plans)
     linear = split_step(field, rate, fibre.curve, plan_steps(fibre._replace(nonlinearity=0), 1))
     linear *= np.vdot(linear, exact) / np.vdot(linear, linear)
-    assert error_db(found, exact) - error_db(linear, exact) < wanted_db + 0.5
+    assert error_db(found, exact) - error_db(linear, exact) < wanted_db + (
+        0.5 if wanted_db <= -20 else 2
+    )
 
 
 def test_steps_backwards_undo_steps_forwards():

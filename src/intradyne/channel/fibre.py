@@ -70,8 +70,9 @@ class Fibre(Block):
     """dD/dλ at the carrier."""
     nonlinearity: Nonlinearity = 0.0
     """γ; standard fibre has "1.3 /W/km". The Manakov equation's 8/9 is applied to it."""
-    step_error_db: Annotated[Decibels, Field(ge=-80, le=-20)] = -25.0
-    """The split step's error, against the nonlinear distortion. 12 dB less doubles the steps."""
+    step_error_db: Annotated[Decibels, Field(ge=-80, le=-10)] = -25.0
+    """The split step's error, against the nonlinear distortion. 12 dB less doubles the steps.
+    Above −20 dB the error can be 2 dB more than this."""
     step: Annotated[Length, Field(gt=0)] | None = None
     """Equal steps of at most this length, instead of those that `step_error_db` asks for."""
     pmd: Annotated[float, Quantity("s/m^0.5", "ps/sqrt(km)", (0, 1e-11)), Field(ge=0)] = 0.0

@@ -155,7 +155,7 @@ def _against_launch(lab: Lab) -> tuple[Claim, list[Chart]]:
     powers = (6, 10, 14) if lab.quick else range(6, 15, 2)
     study = Study(
         name="launch-power",
-        link=_link(symbols=2048 if lab.quick else 16384),
+        link=_link(symbols=2048, step_error_db=-10) if lab.quick else _link(),
         variants=_DETECTORS,
         sweep={_POWER: powers},
         stop=StopRule.exactly(1) if lab.quick else StopRule(errors=400, max_trials=3),
