@@ -1,4 +1,4 @@
-"""OptiCommPy's side of fibre.py: reads its inputs from one file, and writes what it made of them."""
+"""OptiCommPy's side of fibre.py: reads its inputs from one file, and writes its outputs."""
 
 import json
 import sys
