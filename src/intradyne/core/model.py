@@ -49,6 +49,13 @@ class Model(BaseModel):
         fields = {name: vars(self)[name] for name in type(self).model_fields}
         return super().__getstate__() | {"__dict__": fields}
 
+    def __eq__(self, other: object) -> bool:
+        # Pydantic would also compare what cached properties hold, which may be arrays.
+        if not isinstance(other, Model) or type(other) is not type(self):
+            return NotImplemented
+        mine, its = ({k: vars(each)[k] for k in each.stated_fields()} for each in (self, other))
+        return mine == its
+
     @classmethod
     @cache
     def quantity(cls, name: str) -> Quantity | None:
