@@ -119,7 +119,8 @@ class _Demodulator(Block):
         if stage == "msdd":
             items["phase"] = PolarMsdd(constellation=points, window=window).cost(rows)
         elif stage == "fine":
-            items["phase"] = DecisionPhase(constellation=points, window=2 * window + 1).cost(rows)
+            fine = DecisionPhase(constellation=points, window=2 * window + 1)
+            items["phase"] = fine.cost(rows) or Cost()
         if self.step:
             # Turning the error back, correlating it, and folding the update into the tone's taps.
             update = COMPLEX_MULTIPLY + 6 * _PRODUCT + points.bits * COMPARE
@@ -193,6 +194,7 @@ class SubbandDemodulator(_Demodulator):
     def _acquire(self, samples: Array, context: Context) -> tuple[Tones, Timing]:
         frame, tones = self.frame, BankTones(self.frame, samples, self.prototype)
         timing = find_frame(tones, self.label)
+        tones.align(timing)
         if self._pairs_mirrors:
             tones.images = mirror_images(tones, timing)
         if tones.images is not None:
@@ -270,7 +272,7 @@ class FullBandDemodulator(_Demodulator):
 
 
 class BandFrequencyOffset(FrequencyOffset):
-    """Finds the frequency offset of OFDM in bands from its training, to an eighth of a band."""
+    """Removes the frequency offset of OFDM in bands, found once as `subband_demodulator` does."""
 
     kind = "band_frequency"
 
@@ -278,8 +280,10 @@ class BandFrequencyOffset(FrequencyOffset):
     """The format of the signal."""
 
     def estimate(self, signal: Signal) -> float:
-        samples = two_polarizations(signal, self.frame, self.label)
-        return first_frame(self.frame, samples, self.label).offset * signal.sample_rate
+        frame, finder = self.frame, SubbandDemodulator(frame=self.frame, name=self.label)
+        symbols = frame.frame_symbols + frame.training_symbols + _PROBE_SYMBOLS
+        samples = two_polarizations(signal.section(0, symbols * frame.period), frame, self.label)
+        return finder._acquire(samples, Context())[1].offset * signal.sample_rate
 
     def output_layout(self, layout: Layout) -> Layout:
         check_input(layout, self.frame)

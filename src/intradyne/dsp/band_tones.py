@@ -33,11 +33,11 @@ class Timing(NamedTuple):
     def bodies(self, frame: BandFrame, symbols: Array) -> Array:
         """Return where the prefix of each symbol ends, as (bands, symbols)."""
         elapsed = (frame.prefix + symbols * frame.period) * (1 + self.stretch)
-        return np.add.outer(self.starts, elapsed)
+        return np.asarray(self.starts[:, None] + elapsed)
 
     def chirp(self, frame: BandFrame, from_centre: Array) -> Array:
         """Return what dispersion does within a band, beyond delaying it."""
-        return np.exp(-1j * np.pi * self.slope / frame.fft_size * from_centre**2)
+        return np.asarray(np.exp(-1j * np.pi * self.slope / frame.fft_size * from_centre**2))
 
     def dispersion(self, frame: BandFrame, wavelength: float) -> float:
         return -self.slope / (frame.sample_rate * frame.spacing) * SPEED_OF_LIGHT / wavelength**2
@@ -89,13 +89,24 @@ class BankTones(Tones):
         self.images: Array | None = None
         """How much of its mirror's conjugate each (band, polarization) holds."""
         self._filters: Array | None = None
-        advance = 2 * np.pi * frame.shift / frame.fft_size
-        if advance:
-            samples = rotate(samples, np.arange(self._length) * -advance)
-        bank = PolyphaseBank(taps, frame.bank_size, frame.decimation).analyse(samples)
-        if advance:  # Quarter turns put tone K back on bin K, and make mirrors plain conjugates.
-            bank *= np.resize(as_complex([1, 1j, -1, -1j]), bank.shape[2])
-        self._bank = bank
+        if frame.shift:
+            turns = np.arange(self._length) * (frame.shift / frame.fft_size)
+            samples = rotate(samples, turns, -2 * np.pi)
+        self._samples = samples
+        self._polyphase = PolyphaseBank(taps, frame.bank_size, frame.decimation)
+        self._analyse(0)
+
+    def align(self, timing: Timing) -> None:
+        """Delay the bank by the few samples that centre the bands' windows best.
+
+        A window moves only in whole samples of its band, and a prefix may be just two of those.
+        """
+        step = self.frame.decimation
+        ideal = self._ideal_firsts(timing, np.zeros(1)) - np.arange(step) / step
+        misses = np.mean((ideal - np.round(ideal)) ** 2, axis=0)
+        if misses.min() < 0.75 * misses[0]:
+            self.lag -= int(misses.argmin())
+            self._analyse(int(misses.argmin()))
 
     def band(self, row: int) -> Array:
         return self._bank[:, self.frame.channels[row]]
@@ -115,9 +126,7 @@ class BankTones(Tones):
         from scipy import fft
 
         frame, step, size = self.frame, self.frame.decimation, 2 * self.frame.band_tones
-        # The window that has as much of the prefix before it as after it.
-        ideal = timing.bodies(frame, symbols) + (step - 1 - frame.prefix) / 2 + self.lag
-        firsts = np.round(ideal / step).astype(int)
+        firsts = np.round(self._ideal_firsts(timing, symbols)).astype(int)
         windows = self._filtered(firsts, mirrored)
         offsets = timing.offset - timing.stretch * frame.centres / frame.fft_size
         turns = np.outer(offsets, np.arange(size) * step)
@@ -135,6 +144,16 @@ class BankTones(Tones):
             gains = gains * np.sum(advances * self._filters[:, None], axis=2)
         return np.asarray(gains * super().response(timing))
 
+    def _analyse(self, first: int) -> None:
+        self._bank = self._polyphase.analyse(self._samples, first)
+        if self.frame.shift:  # Quarter turns put tone K back on bin K, and pair the mirrors up.
+            self._bank *= np.resize(as_complex([1, 1j, -1, -1j]), self._bank.shape[2])
+
+    def _ideal_firsts(self, timing: Timing, symbols: Array) -> Array:
+        """Return where the windows start that have as much of the prefix before as after."""
+        step, bodies = self.frame.decimation, timing.bodies(self.frame, symbols)
+        return (bodies + (step - 1 - self.frame.prefix) / 2 + self.lag) / step
+
     def _advances(self, tones: Array, taps: int) -> Array:
         """Return the gain of each tap of a centred filter."""
         turns = np.multiply.outer(tones, np.arange(taps) - taps // 2) / (2 * self.frame.band_tones)
@@ -147,7 +166,7 @@ class BankTones(Tones):
         places = np.clip(firsts - taps // 2, 0, view.shape[2] - 1)[:, None]
 
         def read(channels: Array) -> Array:
-            return view[np.arange(2)[:, None], channels[:, None, None], places]
+            return np.asarray(view[np.arange(2)[:, None], channels[:, None, None], places])
 
         mirrors = -frame.channels - bool(frame.shift)
         windows = read(mirrors).conj() if mirrored else read(frame.channels)

@@ -124,7 +124,7 @@ class BandFrame(Model):
     @cached_property
     def tones(self) -> Array:
         firsts = np.array([band.first_tone for band in self.used.values()])
-        return np.add.outer(firsts, np.arange(self.band_tones))
+        return np.asarray(firsts[:, None] + np.arange(self.band_tones))
 
     @cached_property
     def centres(self) -> Array:

@@ -118,7 +118,7 @@ class SubbandLink(SubbandTransmitter, DecodingLink):
         is_uniform = len({(band.constellation, band.power_db) for band in bands}) == 1
         if self.loading_ber or not (budget.noise_density and is_uniform):
             return None
-        snr = budget.power / (2 * budget.noise_density * self._bandwidth)
+        snr = budget.power / (2 * budget.noise_density * self.frame.tones.size * self.frame.spacing)
         return IdealReceiver(self.frame.formats[0].awgn, to_db(snr))
 
     def decode(self, capture: Signal, payload: Any, dispersion: float | None = None) -> Decoded:
@@ -172,7 +172,7 @@ class SubbandLink(SubbandTransmitter, DecodingLink):
         if layout.sample_rate != self.sample_rate and not any(
             isinstance(block, Resample) for block in blocks
         ):
-            blocks = _resampled(blocks, self.sample_rate)
+            blocks = _resampler(self.sample_rate), *blocks
         return Chain.shared(blocks, **self._settings(), **known)
 
     @cached_property
@@ -230,11 +230,7 @@ def _loaded(link: SubbandLink) -> SubbandLink:
     return link.loaded(link.loading_ber or 0.0)
 
 
-def _resampled(blocks: tuple[Block, ...], sample_rate: float) -> tuple[Block, ...]:
-    return _resampler(sample_rate), *blocks
-
-
-@lru_cache(maxsize=16)
+@lru_cache(maxsize=16)  # One block, so that links can share their chains.
 def _resampler(sample_rate: float) -> Resample:
     return Resample(sample_rate=sample_rate, taps=_RESAMPLING_TAPS)
 

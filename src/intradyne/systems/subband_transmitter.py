@@ -82,12 +82,13 @@ class SubbandTransmitter(ChainedLink):
         lowest, bands = -((count * width + gap) // 2), []
         for number, band in enumerate(self.bands):
             first = lowest + number * width + gap * (2 * number >= count)
-            given = {name: value for name, value in band if value is not None}
+            defaults = {"first_tone": first, "constellation": self.constellation}
             bands.append(
-                Subband(**{"first_tone": first, "constellation": self.constellation} | given)
+                band.replace(**{k: v for k, v in defaults.items() if getattr(band, k) is None})
             )
-        fields = {name: getattr(self, name) for name in BandFrame.model_fields}
-        return BandFrame(**fields | {"bands": tuple(bands)})
+        fields: dict[str, Any] = {name: getattr(self, name) for name in BandFrame.model_fields}
+        fields["bands"] = tuple(bands)
+        return BandFrame(**fields)
 
     @property
     def symbol_rate(self) -> float:
@@ -137,14 +138,10 @@ class SubbandTransmitter(ChainedLink):
         bits = 2 * sum(each.information for each in frame.formats)
         return bits * frame.band_rate * frame.data_symbols / frame.frame_symbols
 
-    @property
-    def _bandwidth(self) -> float:
-        """Of the tones in use."""
-        return self.frame.tones.size * self.frame.spacing
-
     def _settings(self) -> dict[str, Any]:
-        carriers = 2 * self.neighbours + 1
-        return {"frame": self.frame, "symbol_rate": self._bandwidth, "carrier_count": carriers}
+        # Bands that are off count too, so that loading doesn't change the noise.
+        width = len(self.bands) * self.band_tones * self.frame.spacing
+        return {"frame": self.frame, "symbol_rate": width, "carrier_count": 2 * self.neighbours + 1}
 
 
 class _Neighbours(Block):
@@ -171,7 +168,9 @@ class _Neighbours(Block):
 
     def _multiplexer(self, rate: float) -> Multiplexer:
         link, numbers = self.link, range(-self.link.neighbours, self.link.neighbours + 1)
-        spacing = link.neighbour_spacing or (np.ptp(link.frame.tones) + 1) * link.frame.spacing
+        firsts = [band.first_tone for band in link.frame.bands]
+        touching = (max(firsts) - min(firsts) + link.band_tones) * link.frame.spacing
+        spacing = link.neighbour_spacing or touching
         return Multiplexer(
             offsets=tuple(float(k * spacing) for k in numbers),
             delays=tuple(link.neighbour_delay * (k != 0) for k in numbers),

@@ -148,8 +148,8 @@ def _shown(penalty_db: float | None) -> str:
 
 
 def _saved(curves: Curves, receiver: str, baseline: str, km: int) -> float:
-    ours, theirs = (curves[each, km][0].multiplications_per_bit for each in (receiver, baseline))
-    return 100 * (1 - ours / theirs)
+    ours, theirs = (curves[each, km][0].cost for each in (receiver, baseline))
+    return 100 * (1 - ours.total.multiplications / theirs.total.multiplications)
 
 
 def _saving(name: str, curves: Curves) -> Claim:

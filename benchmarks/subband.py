@@ -1,0 +1,65 @@
+"""Time the filter bank against SciPy, and the subband receiver against the peer."""
+
+import harness  # isort: skip
+
+import argparse
+
+import numpy as np
+from compare import measure
+from scipy import signal
+
+import intradyne as idn
+
+
+def bank():
+    samples = np.random.default_rng(1).normal(size=2**19).astype(np.float32).view(np.complex64)
+    block, wide = idn.AnalysisBank(), idn.Signal(samples, 80e9 / 3)
+    taps = block.prototype.impulse_response(16)
+    filters = taps * np.exp(2j * np.pi * np.outer(np.arange(16), np.arange(len(taps))) / 16)
+    filters = filters.astype(np.complex64)
+    ours, bands = harness.fastest(lambda: block(wide).samples)
+    theirs, direct = harness.fastest(
+        lambda: [signal.upfirdn(h, samples, down=8) for h in filters], 5
+    )
+    error = np.mean(np.abs(np.array(direct)[:, : bands.shape[1]] - bands) ** 2) / np.var(bands)
+    print(
+        f"bank: {len(samples) / ours / 1e6:.0f} M samples/s, {theirs / ours:.0f} times as fast as "
+        f"16 upfirdn filters; they differ by {10 * np.log10(error):.0f} dB",
+        flush=True,
+    )
+
+
+def receivers(peer_python):
+    """Like the peer's: 2^18 symbols of 16QAM after 800 km, 100 kHz lasers, and the same Es/N0."""
+    settings = {"length": "800 km", "frame_symbols": 142, "osnr_db": 20 + 10 * np.log10(25 / 32)}
+    link = idn.Study.load("subband-ofdm").replace(sweep={}).with_settings(settings).link
+    capture, peer = link.capture(), peer_python and measure(peer_python, "peer.py", "link")
+    if peer:
+        rate, ber = peer["items_per_second"], peer["quality"]["ber"]
+        print(f"the peer's link: {rate / 1e6:.2f} M symbols/s, BER {ber:.2e}")
+    chains = {
+        "subband": link.receiver,
+        "time-domain butterfly": ["band_frequency", "time_butterfly", "full_band_demodulator"],
+        "frequency-domain butterfly": [
+            "band_frequency",
+            "frequency_butterfly",
+            "full_band_demodulator",
+        ],
+    }
+    for name, blocks in chains.items():
+        each = link.replace(receiver=blocks)
+        seconds, tally = harness.fastest(lambda each=each: each.tally(capture), 10)
+        result = idn.Result.of(tally)
+        rate = result.symbols / seconds
+        ratio = f", {rate / peer['items_per_second']:.1f} times the peer's" if peer else ""
+        print(
+            f"{name}, with acquisition and metrics: {rate / 1e6:.2f} M symbols/s{ratio}; {result}"
+        )
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--peer-python", help="one that has OptiCommPy")
+    peer_python = parser.parse_args().peer_python
+    bank()
+    receivers(peer_python)

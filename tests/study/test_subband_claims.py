@@ -1,0 +1,26 @@
+import pytest
+
+import intradyne as idn
+
+
+def measured(paper):
+    findings = idn.reproduce(paper, quick=True, workers=1)
+    assert len(findings.claims) == 6
+    assert [claim.id for claim in findings.claims if not claim.holds] == []
+    assert all(series.marks for chart in findings.charts for series in chart.series)
+    return findings
+
+
+def test_the_architectures_claims_hold():
+    findings = measured("subband")
+    penalties = {row[0]: float(row[2]) for row in findings.tables[0].rows}
+    # At 4000 km, 350 errors give a penalty to 0.05 dB, or to 0.15 dB near a floor.
+    assert penalties.pop("subband") == pytest.approx(1.7, abs=0.45)
+    assert max(value for name, value in penalties.items() if "tracking" not in name) < 0.3
+    (eepn,) = next(chart for chart in findings.charts if chart.name == "eepn").series
+    assert [mark.y for mark in eepn.marks] == pytest.approx([m.theory for m in eepn.marks], abs=1)
+
+
+def test_the_experiments_claims_hold():
+    gap = measured("subband-experiment").claims[-1]
+    assert 0 < gap.measured < 0.5

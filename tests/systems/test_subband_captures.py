@@ -1,0 +1,85 @@
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy import signal
+
+import intradyne as idn
+
+SHORT = "--set", "frame_symbols=24"
+
+
+def lab(waveform, rate, periods, ppm, offset, km=700):
+    """Loop a waveform through a fibre, and read it from anywhere at about 80 GS/s."""
+    frequencies = np.fft.fftfreq(waveform.shape[1], 1 / rate)
+    phase = np.pi * 17e-6 * km * 1e3 * 1550e-9**2 / 299792458 * frequencies**2
+    field = np.fft.ifft(np.fft.fft(waveform) * np.exp(1j * phase))
+    looped = np.tile(np.array([[0.6, 0.8j], [0.8j, 0.6]]) @ field, int(periods) + 2)
+    count = round(looped.shape[1] * 80e9 / rate * (1 + 1e-6 * ppm))
+    per_period = count / (int(periods) + 2)
+    read = signal.resample(looped, count, axis=1)[:, int(0.37 * per_period) :]
+    read = read[:, : int(periods * per_period)]
+    random = np.random.default_rng(1)
+    walk = np.cumsum(random.normal(0, np.sqrt(2 * np.pi * 1e5 / 80e9), read.shape[1]))
+    read = read * np.exp(1j * (walk + 2 * np.pi * offset / 80e9 * np.arange(read.shape[1])))
+    noise = random.normal(0, 0.06 * read.std(), (*read.shape, 2)).view(complex)[..., 0]
+    return 3e-3 * (read + noise + 0.1), 1e6 * (per_period * rate / 80e9 / waveform.shape[1] - 1)
+
+
+@pytest.mark.parametrize(
+    ("name", "bands", "periods", "ppm", "offset"),
+    [("subband-ofdm", 15, 3.4, 50, -95e6), ("subband-ofdm-pilot", 14, 1, -50, 950e6)],
+)
+def test_a_capture_at_another_rate_through_an_unknown_fibre_decodes(
+    cli, name, bands, periods, ppm, offset
+):
+    assert cli("generate", name, "--out", "tx.npz", *SHORT).status == 0
+    sent = np.load("tx.npz")
+    samples, ppm = lab(sent["samples"], float(sent["sample_rate"]), periods, ppm, offset)
+    np.savez("rx.npz", samples=samples, sample_rate=80e9)
+    study = idn.Study.load(name).with_settings({"frame_symbols": 24})
+    found = idn.decode("rx.npz", study).to_dict()
+    assert [lane["name"] for lane in found["lanes"]] == [f"band {k}" for k in range(bands)]
+    assert (found["ber"] < 3e-5, found["snr_db"] > 22) == (True, True)
+    assert found["bits"] >= (periods * 20 - 3) * bands * 64 * 2 * 4
+    estimates = found["estimates"]
+    assert estimates["dispersion_ps_nm"] == pytest.approx(17 * 700, abs=100)
+    assert estimates["frequency_offset"] == pytest.approx(offset, abs=1e6)
+    assert estimates["clock_offset_ppm"] == pytest.approx(-ppm, abs=2)
+
+
+def test_a_baseline_decodes_too_and_swapped_rails_are_found():
+    receiver = ["band_front_end", "band_frequency", "frequency_butterfly", "full_band_demodulator"]
+    bands = [{"constellation": "qpsk"}, {"off": True}, {}, {"constellation": "32qam"}, {}]
+    study = idn.Study(link=idn.SubbandLink(frame_symbols=16, bands=bands, receiver=receiver))
+    samples = lab(idn.generate(study).signal.samples, 80e9 / 3, 2.5, 0, 4e7)[0]
+    samples[1] = samples[1].conj()
+    decoded = idn.decode(idn.Signal(samples, 80e9), study)
+    assert decoded.notes == ["Y is conjugated; are I and Q swapped?"]
+    assert (decoded.result.bit_errors, decoded.estimates["constellation"]) == (
+        0,
+        "qpsk, 16qam, 32qam",
+    )
+    assert "frequency_butterfly.butterfly" in decoded.cost.blocks
+    sent = np.moveaxis(study.link.transmission().payload[2], 0, 2).ravel()
+    assert idn.Constellation.of("32qam").to_bits(sent).tobytes() in decoded.bits[2].tobytes()
+
+
+@pytest.mark.parametrize("name", ["subband-ofdm", "subband-ofdm-pilot"])
+def test_a_capture_with_no_frame_exits_with_status_3(cli, name):
+    cli("generate", name, "--out", "tx.npz", *SHORT)
+    rate = np.load("tx.npz")["sample_rate"]
+    noise = np.random.default_rng(1).normal(size=(2, 20000, 2)).view(complex)[..., 0]
+    for samples in (noise, noise + 0.2 * np.exp(0.1j * np.arange(20000)), noise[:, :3000]):
+        np.savez("rx.npz", samples=samples, sample_rate=rate)
+        finished = cli("decode", "rx.npz", "--study", name, *SHORT)
+        assert (finished.status, "frame" in finished.err) == (3, True)
+    other = cli("decode", "tx.npz", "--study", name, *SHORT, "--set", "seed=1")
+    assert (other.status, "don't match" in other.err) == (3, True)
+
+
+def test_the_report_shows_snr_ber_and_delay_per_band(cli):
+    assert cli("run", "subband-ofdm", "--set", "osnr_db=19", "--out", "out", *SHORT).status == 0
+    assert {"band_snr_db", "band_ber", "band_delay"} < {each.stem for each in Path("out").iterdir()}
+    page = Path("out/report.html").read_text("utf-8")
+    assert float(page.split("a dispersion of ")[1].split()[0]) == pytest.approx(34000, abs=60)
