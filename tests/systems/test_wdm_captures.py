@@ -25,21 +25,24 @@ def scope(waveform, osnr_db):
 
 def test_a_scope_capture_of_the_superchannel_decodes_with_the_papers_receiver(cli):
     assert cli("generate", EXAMPLE, "--out", "tx.npz").status == 0
-    np.savez("rx.npz", samples=scope(np.load("tx.npz"), 17).samples, sample_rate=50e9)
-    told = "decode", "rx.npz", "--study", EXAMPLE, "--dispersion", "6800ps/nm", "--json"
-    mlsd, hard = cli(*told).json, cli(*told, "--set", "mlsd=none").json
+    np.savez("rx.npz", samples=scope(np.load("tx.npz"), 17).samples, sample_rate=50e9 * 1.00004)
+    told = "decode", "rx.npz", "--study", EXAMPLE, "--json"
+    mlsd = cli(*told).json
+    hard = idn.decode("rx.npz", idn.Study.load(EXAMPLE).with_settings({"mlsd": "none"})).result
     assert mlsd["bits"] > 0.95 * 2 * 16384 * 4
     assert mlsd["ber"] < 1e-3
-    assert hard["ber"] > 5e-3
+    assert hard.ber > 5e-3
     assert mlsd["estimates"]["frequency_offset"] == pytest.approx(400e6, abs=5e6)
+    assert mlsd["estimates"]["clock_offset_ppm"] == pytest.approx(40, abs=1)
+    assert mlsd["estimates"]["dispersion_ps_nm"] == pytest.approx(6800, abs=150)
     assert mlsd["notes"][0] == "This is carrier 5."
 
 
 @pytest.mark.parametrize("example", [EXAMPLE, "wdm-nonlinear"])
-def test_the_generated_file_itself_decodes(cli, example):
-    cli("generate", example, "--out", "tx.npz", "--sample-rate", "80GS/s")
-    found = cli("decode", "tx.npz", "--study", example, "--json").json
-    assert (found["bit_errors"], found["bits"] > 50_000) == (0, True)
+def test_the_generated_waveform_itself_decodes(example):
+    study = idn.Study.load(example)
+    found = idn.decode(idn.generate(study, "80 GS/s").signal, study).result
+    assert (found.bit_errors, found.bits > 50_000) == (0, True)
 
 
 def test_another_carriers_capture_needs_its_number():

@@ -16,7 +16,7 @@ def integrated(fibre, bands, at):
     def density(f):
         return sum(b.share / b.width * (abs(f - b.offset) < b.width / 2) for b in bands)
 
-    edges = np.sinh(np.linspace(-6, 6, 1201)) * 1.3e9
+    edges = np.sinh(np.linspace(-6, 6, 601)) * 1.3e9
     steps, f = np.diff(edges), (edges[1:] + edges[:-1]) / 2
     decay = fibre.attenuation - 4j * np.pi**2 * fibre.curve.beta2 * np.outer(f, f)
     mixing = abs(np.expm1(-decay * fibre.length) / decay) ** 2

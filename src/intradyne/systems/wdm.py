@@ -1,7 +1,7 @@
 """Several coherent carriers in one fibre."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from functools import cached_property, reduce
 from typing import Any, Literal
@@ -18,7 +18,9 @@ from intradyne.core.random import RandomStream
 from intradyne.core.signal import Array, Layout, Recording, Signal
 from intradyne.core.tally import LaneScore, Tally
 from intradyne.core.units import from_db
+from intradyne.dsp.butterfly import Butterfly
 from intradyne.dsp.frequency import CoarseFrequencyOffset
+from intradyne.dsp.timing import TimingRecovery
 from intradyne.metrics.timeline import Timeline
 from intradyne.operators.filtering import zero_extended
 from intradyne.systems.coherent import CoherentLink
@@ -126,9 +128,12 @@ class WdmLink(WdmTransmitter):
         if capture.layout.modes > self.modes:
             rows = f"{capture.layout.modes} rows, but one carrier has {self.modes}"
             raise InputError(f"the capture has {rows}; decode each with --set tuned=N")
+        link, notes = _following_clock(self._links[shown]), [f"This is carrier {shown}."]
+        if link is not self._links[shown]:
+            notes.append("The study's receiver has no clock recovery, so `timing` was added.")
         with _on_carrier(shown, " If it is another carrier, name it with --set tuned=N."):
-            decoded = self._links[shown].decode(capture, payload and payload[shown], dispersion)
-        return replace(decoded, notes=[f"This is carrier {shown}.", *decoded.notes])
+            decoded = link.decode(capture, payload and payload[shown], dispersion)
+        return replace(decoded, notes=notes + decoded.notes)
 
     def sent_symbols(self, payload: Any) -> Array:
         return self._links[self._shown].sent_symbols(payload[self._shown])
@@ -198,6 +203,16 @@ class WdmLink(WdmTransmitter):
         own = self._links[self._shown]._layouts[1:]
         tuned = [Layout(each.modes * len(self._links), each.sample_rate) for each in own]
         return [*self._launch_layouts, *wide, *tuned, Layout(self.modes, self.symbol_rate)]
+
+
+def _following_clock(link: CoherentLink) -> CoherentLink:
+    """Put clock recovery ahead of the equalizer. A simulation can do without, but no scope can."""
+    blocks = link.receiver
+    at = next((k for k, block in enumerate(blocks) if isinstance(block, Butterfly)), None)
+    if at is not None and not any(isinstance(block, TimingRecovery) for block in blocks):
+        with suppress(InputError):  # The equalizer's rate may not suit it.
+            return link.replace(receiver=(*blocks[:at], TimingRecovery(), *blocks[at:]))
+    return link
 
 
 def _unpadded(symbols: Signal) -> Signal:
