@@ -28,7 +28,8 @@ def test_a_scope_capture_of_the_superchannel_decodes_with_the_papers_receiver(cl
     np.savez("rx.npz", samples=scope(np.load("tx.npz"), 17).samples, sample_rate=50e9 * 1.00004)
     told = "decode", "rx.npz", "--study", EXAMPLE, "--json"
     mlsd = cli(*told).json
-    hard = idn.decode("rx.npz", idn.Study.load(EXAMPLE).with_settings({"mlsd": "none"})).result
+    plain = idn.Study.load(EXAMPLE).with_settings({"variants": {}, "mlsd": "none"})
+    hard = idn.decode("rx.npz", plain).result
     assert mlsd["bits"] > 0.95 * 2 * 16384 * 4
     assert mlsd["ber"] < 1e-3
     assert hard.ber > 5e-3
