@@ -1,10 +1,9 @@
 from functools import cache
 
 import intradyne as idn
-from intradyne.hardware.circuits.equalizer import EqualizerCircuit
-from intradyne.hardware.circuits.pilot import PilotCircuit
 from tests.block_cases import Case
 from tests.block_cases.coherent import FORMAT, RATE, symbols, waveform
+from tests.block_cases.direct_detection import PON, drive, upstream
 
 FRAMED = {**FORMAT, **RATE, "frame": {"length": 1536, "preamble": 300, "pilot_spacing": 12}}
 
@@ -26,7 +25,12 @@ CASES = [
     Case(idn.BpsCircuit(**FORMAT), symbols),
     Case(idn.PcpeCircuit(**FORMAT, fine={}), symbols),
     Case(idn.ViterbiCircuit(**FORMAT), symbols),
-    Case(PilotCircuit(**FRAMED, lanes=4), staggered_frames),
-    Case(EqualizerCircuit(**FRAMED, rule="pilots", lanes=5, taps=3), framed_waveform),
-    Case(EqualizerCircuit(**FORMAT, taps=5), waveform),
+    Case(idn.PilotCircuit(**FRAMED, lanes=4), staggered_frames),
+    Case(idn.EqualizerCircuit(**FRAMED, rule="pilots", lanes=5, taps=3), framed_waveform),
+    Case(idn.EqualizerCircuit(**FORMAT, taps=5), waveform),
+    Case(idn.DuobinaryCircuit(constellation="qpsk"), symbols),
+    Case(idn.MsddCircuit(**FORMAT), symbols),
+    Case(idn.BankCircuit(bands=4), waveform),
+    Case(idn.ShapingCircuit(taps=PON.frame.taps[0, 8:24].tolist(), upsampling=4), drive),
+    Case(idn.OltCircuit(frame=PON.frame), upstream),
 ]

@@ -67,6 +67,44 @@ CHOICES = {
         "gradient_bits": [3, 8],
         "pilot_bits": [3, 7],
     },
+    "duobinary_circuit": {
+        "lanes": [1, 2, 8],
+        "input_bits": [3, 6, 10],
+        "depth": [2, 8, 16],
+        "soft_output": [True, False],
+    },
+    "msdd_circuit": {
+        "constellation": ["bpsk", "qpsk", "16qam"],
+        "window": [4, 16],
+        "loop_clocks": [1, 2, 5],
+        "angle_bits": [4, 6, 9],
+        "sector_bits": [3, 7],
+        "radius_bits": [2, 5],
+    },
+    "bank_circuit": {
+        "bands": [2, 4, 8],
+        "oversampling": [1, 2],
+        "prototype": [{"taps": 11}, {"taps": 16}],
+        "lanes": [1, 2],
+        "coefficient_bits": [4, 10],
+        "branch_bits": [5, 12],
+        "twiddle_bits": [3, 9],
+        "output_bits": [5, 12],
+    },
+    "shaping_circuit": {
+        "lanes": [4, 8, 16],
+        "coefficient_bits": [3, 8],
+        "output_bits": [4, 8, 14],
+        "reconfigurable": [True, False],
+    },
+    "olt_circuit": {
+        "lanes": [4, 8, 4],
+        "sidebands": ["joint", "upper", "maximum_ratio"],
+        "twiddle_bits": [3, 8],
+        "bin_bits": [4, 10],
+        "weight_bits": [4, 9],
+        "output_bits": [4, 12],
+    },
 }
 every_kind = pytest.mark.parametrize("kind", sorted(CHOICES))
 

@@ -7,7 +7,7 @@ import pytest
 from intradyne.hardware.design import Design
 from intradyne.hardware.formats import Format, unsigned
 from intradyne.hardware.machine import Machine
-from intradyne.hardware.parts import constants, polar, sums
+from intradyne.hardware.parts import constants, fourier, polar, sums
 from intradyne.hardware.parts.complex import Complex
 from intradyne.hardware.parts.rounding import Arithmetic
 from intradyne.hardware.wires import Register, port
@@ -81,6 +81,28 @@ def test_cordic(bits):
     assert np.abs(steps).max() < 1.5
     assert abs(steps.mean()) < 0.2
     np.testing.assert_allclose(length[large], 1.6468 * np.abs(z[large]), rtol=0.03)
+
+
+def test_a_cordic_turns_back():
+    rng = np.random.default_rng(1)
+    i, q, angle = rng.integers(-128, 128, (3, 2000))
+    x, y = run(
+        lambda i, q, a: polar.cordic_back(Complex(i, q), a.wrapped(unsigned(8)), 8).rails,
+        *(i, q, angle),
+    )
+    exact = (i + 1j * q) * np.exp(-2j * np.pi * (angle + 0.5) / 256) * 1.6468 * 8
+    assert np.all(np.abs(x + 1j * y - exact) < 0.02 * np.abs(exact) + 8)
+
+
+@pytest.mark.parametrize(("size", "lanes", "clocks"), [(32, 4, 8), (32, 2, 21), (8, 4, 3)])
+def test_the_streamed_fft(size, lanes, clocks):
+    samples, words = port("in_data", Format(12), lanes), size // lanes
+    spectrum = fourier.streamed_fft(samples, size, sums.counter(clocks), 14, "convergent")
+    given = np.random.default_rng(1).integers(-2048, 2048, (5 * clocks, lanes))
+    i, q = Machine(Design([samples], {"i": spectrum.i, "q": spectrum.q})).run([given])
+    for first in range(0, 4 * clocks, clocks):
+        found = (i + 1j * q)[first + words - 1 + fourier.bit_reversed(words)].T.ravel()
+        assert np.abs(found - np.fft.fft(given[first : first + words].ravel())).max() < 8
 
 
 def test_phasors_go_all_the_way_round():

@@ -6,8 +6,8 @@ schedule, subcarrier by subcarrier. What the record doesn't hold, or what was no
 
 import math
 from abc import abstractmethod
-from collections.abc import Callable
-from typing import Annotated, Literal
+from collections.abc import Callable, Sequence
+from typing import Annotated, Literal, NamedTuple
 
 import numpy as np
 from pydantic import Field
@@ -28,9 +28,12 @@ from intradyne.core.signal import Array, Layout, Signal, as_complex
 from intradyne.core.stream import Context, Step, whole_record
 from intradyne.core.units import engineering
 from intradyne.dsp.checks import real_row, unit_gain
-from intradyne.dsp.tone_sync import Lock, find_lock
+from intradyne.dsp.tone_sync import Lock, Piece, find_lock
 from intradyne.modulation.tone_frame import ToneFrame, band_of
 from intradyne.operators.filtering import moving_sum, zero_extended
+
+Sidebands = Literal["lower", "upper", "joint", "maximum_ratio"]
+TimingOffset = Annotated[Whole, Field(ge=-(2**20), le=2**20)]
 
 _Reader = Callable[[Array, Array, int], Array]
 """Gives (symbols, channels, sidebands, subcarriers) from samples, windows and a frame's place."""
@@ -40,10 +43,37 @@ _NOISE_TONES = 7  # over which the noise is averaged
 _TINY = 1e-20
 
 
+class Stretch(NamedTuple):
+    """What a record holds of one frame, as it was read, and what equalizes it."""
+
+    piece: Piece
+    windows: Array
+    values: Array
+    """(symbols, channels, sidebands, subcarriers)."""
+    weights: Array
+    """(channels, sidebands, subcarriers)."""
+
+    def symbols(self) -> Array:
+        sidebands = range(self.weights.shape[1])
+        return np.asarray(sum(self.values[:, :, k] * self.weights[:, k] for k in sidebands))
+
+
+def data_rows(frame: ToneFrame, stretches: Sequence[Stretch], symbols: Sequence[Array]) -> Array:
+    """Put each stretch's (symbols, channels, subcarriers) in their places, less the pilots."""
+    frames = len(frame.schedule)
+    shape = (stretches[-1].piece.number // frames + 1) * frames, frame.data_symbols
+    out = np.zeros((len(frame.channels), *shape, len(frame.subcarriers)), np.complex64)
+    for (piece, *_), own in zip(stretches, symbols, strict=True):
+        data = own[~frame.is_pilot[piece.places]]
+        first = np.count_nonzero(~frame.is_pilot[: piece.places[0]])
+        out[:, piece.number, first : first + len(data)] = np.swapaxes(data, 0, 1)
+    return out.reshape(len(out), -1)
+
+
 class _ToneReceiver(Block):
     frame: ToneFrame = from_link()
     """The format of the signal, and which channels are lit."""
-    timing_offset: Annotated[Whole, Field(ge=-(2**20), le=2**20)] = 0
+    timing_offset: TimingOffset = 0
     """Samples by which it reads later than its own alignment says."""
 
     @abstractmethod
@@ -55,6 +85,16 @@ class _ToneReceiver(Block):
         """Return the operations for one symbol, and the storage."""
 
     def acquire(self, signal: Signal, context: Context) -> Step:
+        stretches_of = self.lock_on(signal, context)
+
+        def receive(samples: Array) -> Array:
+            stretches = stretches_of(samples)
+            return data_rows(self.frame, stretches, [each.symbols() for each in stretches])
+
+        return whole_record(receive, len(self.frame.channels))
+
+    def lock_on(self, signal: Signal, context: Context) -> Callable[[Array], list[Stretch]]:
+        """Find the timing, and return what cuts a record into frames and estimates each."""
         frame, gain = self.frame, np.float32(unit_gain(signal, self.label))
         lock = find_lock(frame, real_row(signal) * gain, self.label)
         timing = lock.timing._replace(start=lock.timing.start + self.timing_offset)
@@ -62,33 +102,26 @@ class _ToneReceiver(Block):
         context.trace("window_start", timing.start % frame.period)
         context.trace("delays", next(iter(lock.delays.values())))
 
-        def receive(samples: Array) -> Array:
+        def stretches_of(samples: Array) -> list[Stretch]:
             windows, pieces = timing.inside(frame, samples.shape[1], margin)
             if not any(piece.has_enough_pilots(frame) for piece in pieces):
                 raise LockError(self.label, "the record holds less than half of any frame")
             row, frames = samples[0] * gain, len(frame.schedule)
-            shape = (pieces[-1].number // frames + 1) * frames, frame.data_symbols
-            out = np.zeros((len(frame.channels), *shape, len(frame.subcarriers)), np.complex64)
-            known: dict[int, Array] = {}
+            known, stretches = dict[int, Array](), []
             for piece in sorted(pieces, key=lambda each: not each.has_enough_pilots(frame)):
-                index, is_data = piece.number % frames, ~frame.is_pilot[piece.places]
+                index, own = piece.number % frames, windows[piece.symbols]
                 # A scrap at either end of the record borrows from the same frame, a period away.
                 weights = known.get(piece.number + frames, known.get(piece.number - frames))
+                values, lit = read(row, own, index), frame.lit[index]
                 if piece.has_enough_pilots(frame):
-                    values, lit = read(row, windows[piece.symbols], index), frame.lit[index]
                     weights = self._weights(piece.pilot_products(frame, values), lit)
                     weights = known[piece.number] = as_complex(weights * lit[:, None, None])
                 elif weights is None:
-                    continue
-                else:
-                    values = read(row, windows[piece.symbols], index)
-                symbols = sum(values[:, :, k] * weights[:, k] for k in range(weights.shape[1]))
-                first = np.count_nonzero(~frame.is_pilot[: piece.places[0]])
-                rows = slice(first, first + np.count_nonzero(is_data))
-                out[:, piece.number, rows] = np.swapaxes(np.asarray(symbols)[is_data], 0, 1)
-            return out.reshape(len(out), -1)
+                    weights = np.zeros(values.shape[1:], np.complex64)
+                stretches.append(Stretch(piece, own, values, weights))
+            return sorted(stretches, key=lambda each: each.piece.number)
 
-        return whole_record(receive, len(frame.channels))
+        return stretches_of
 
     def output_layout(self, layout: Layout) -> Layout:
         frame = self.frame
@@ -146,7 +179,7 @@ class SingleFftOlt(_ToneReceiver):
 
     kind = "single_fft_olt"
 
-    sidebands: Literal["lower", "upper", "joint", "maximum_ratio"] = "joint"
+    sidebands: Sidebands = "joint"
     """`lower`, `upper`, `joint` (their mean) or `maximum_ratio` (weighed by their SNRs)."""
 
     def output_layout(self, layout: Layout) -> Layout:

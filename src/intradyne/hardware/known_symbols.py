@@ -17,6 +17,7 @@ class KnownSymbols(NamedTuple):
     frame: PilotFrame
     constellation: Constellation
     bits: int
+    with_preamble: bool = False
 
     @property
     def format(self) -> Format:
@@ -30,8 +31,12 @@ class KnownSymbols(NamedTuple):
 
     @property
     def unit(self) -> float:
-        """The word of amplitude 1."""
+        """The word of amplitude 1. A preamble can hold any point, and pilots only one ring."""
         symbols = self.frame.pilots(self.constellation, 1).symbols
+        if self.with_preamble and self.frame.preamble:
+            symbols = self.constellation.points.astype(np.complex64)
+        else:
+            symbols = symbols[:, :: self.spacing].copy()
         return self.format.high / float(np.abs(symbols.view(np.float32)).max())
 
     def words(self, known: Array, places: Array) -> list[Array]:

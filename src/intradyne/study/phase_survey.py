@@ -222,7 +222,7 @@ def _windows(setting: Setting, quick: bool) -> Sequence[int]:
 
 
 def _changes(receiver: Receiver) -> dict[str, Any]:
-    framing = {"frame": _PILOTS} if isinstance(receiver[0], PilotPhase) else {}
+    framing = {"frame": _PILOTS} if "frame" in receiver[0].link_fields() else {}
     return {**framing, "receiver": list(receiver)}
 
 

@@ -10,11 +10,13 @@ from typing import Any, NamedTuple
 from intradyne.core.errors import InputError
 from intradyne.core.link import Link
 from intradyne.core.model import Model
+from intradyne.hardware.circuit import Circuit
 from intradyne.hardware.estimate import gates
 from intradyne.report.content import Chart, Mark, Series, Table
 from intradyne.study.execution import execute
 from intradyne.study.paths import changed, locate
 from intradyne.study.placement import find_circuit
+from intradyne.study.point import Point
 from intradyne.study.runner import Progress
 from intradyne.study.stop import StopRule
 from intradyne.study.study import Study
@@ -91,18 +93,22 @@ def shorten_words(
 ) -> WordLengths:
     """Shorten a circuit's words while the link stays within so many dB of theory.
 
+    A link that has no theory must stay within so many dB of the SNR that it starts with.
+
     From the study's own lengths, each step takes the bit that saves most gates for each dB that it
     loses. That finds a local optimum. The study's sweep is left out. `out` keeps the trials.
     """
     study = study.replace(sweep={}, variants={}, search=None)
     placed, stage = find_circuit(study.link, study.seed, block)
-    place = next(p for p in locate(study.link, f"*.{stage.name}") if isinstance(p.steps[-1], int))
+    places = locate(study.link, f"*.{stage.name}")
+    place = next(each for each in places if isinstance(each.read(study.link), Circuit))
     folder, tried = None if out is None else Path(out), dict[tuple[int, ...], Candidate]()
+    first: Point | None = None
 
     with closing(start_workers(workers, None)) as pool:
 
         def measure(choices: list[dict[str, int]]) -> list[Candidate]:
-            nonlocal study
+            nonlocal study, first
             sizes, variants = {}, {}
             for lengths in choices:
                 try:
@@ -118,14 +124,9 @@ def shorten_words(
             points = execute(study.replace(variants=variants), folder, pool, None, progress)
             found = []
             for point, (lengths, size) in zip(points, sizes.values(), strict=True):
-                lost = (
-                    math.inf
-                    if point.penalty_db is None or point.result.unlocked_trials
-                    else point.penalty_db
-                )
-                found.append(Candidate(lengths, size, lost, point.link))
-                if not tried:
-                    study = study.replace(stop=StopRule.exactly(point.result.trials))
+                if first is None:
+                    study, first = study.replace(stop=StopRule.exactly(point.result.trials)), point
+                found.append(Candidate(lengths, size, _loss_db(point, first), point.link))
                 tried[tuple(lengths.values())] = found[-1]
             return found
 
@@ -150,6 +151,13 @@ def _lengths(model: Model, prefix: str = "") -> Iterator[tuple[str, int]]:
             yield prefix + name, value
 
 
+def _loss_db(point: Point, first: Point) -> float:
+    lost, before, after = point.penalty_db, first.result.snr_db, point.result.snr_db
+    if point.link.theory() is None and before is not None and after is not None:
+        lost = before - after
+    return math.inf if lost is None or point.result.unlocked_trials else lost
+
+
 def _best_step(current: Candidate, steps: list[Candidate]) -> Candidate:
     def worth(step: Candidate) -> float:
         loss = max(step.penalty_db - current.penalty_db, _LEAST_LOSS_DB)
@@ -160,7 +168,7 @@ def _best_step(current: Candidate, steps: list[Candidate]) -> Candidate:
 
 def _check_start(start: Candidate, within_db: float) -> None:
     if math.isinf(start.penalty_db):
-        cause = "the link must lock, make errors, and have noise that theory knows of"
+        cause = "the link must lock, and make errors"
         raise InputError(f"the study gives no penalty to search on: {cause}")
     if start.penalty_db > within_db:
         found = f"the study's own word lengths lose {start.penalty_db:.2f} dB"

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import partial
 from typing import Annotated, Literal
 
 import numpy as np
@@ -65,7 +66,7 @@ class BankCircuit(Circuit):
         with part("branches"):
             recent = Complex(*inputs).map(lambda rail: with_history(rail, taps.size - 1))
             firsts = range(0, self.samples_per_clock, self._twin.decimation)
-            exact = [recent.map(lambda rail, k=k: _branches(rail, k, taps)) for k in firsts]
+            exact = [recent.map(partial(_branches, first=k, taps=taps)) for k in firsts]
             reach = int(np.abs(taps).sum(axis=0).max()) << self.input_bits - 1
             drop, form = (reach - 1).bit_length() + 1 - self.branch_bits, Format(self.branch_bits)
             branches = [each.fit(self.arithmetic, drop, form, "branch") for each in exact]
@@ -94,4 +95,5 @@ class BankCircuit(Circuit):
 def _branches(recent: Wire, first: int, taps: Array) -> Wire:
     newest_first = recent[first : first + taps.size][::-1]
     ages = np.arange(taps.size).reshape(taps.shape)
-    return tree([newest_first[age] * row for age, row in zip(ages, taps, strict=True)])
+    products: list[Wire] = [newest_first[age] * row for age, row in zip(ages, taps, strict=True)]
+    return tree(products)

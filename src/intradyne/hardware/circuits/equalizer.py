@@ -201,7 +201,7 @@ class EqualizerCircuit(Circuit):
     def _known(self) -> KnownSymbols:
         if self.frame is None:
             raise InputError('"pilots" needs a link with a frame', "rule")
-        return KnownSymbols(self.frame, self.constellation, self.pilot_bits)
+        return KnownSymbols(self.frame, self.constellation, self.pilot_bits, with_preamble=True)
 
     @property
     def _pilot_lanes(self) -> list[int]:

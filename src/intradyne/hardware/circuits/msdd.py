@@ -64,7 +64,7 @@ class MsddCircuit(Circuit):
         twin = PolarMsdd(constellation=self.constellation, window=self.window, name=self.label)
         turns = twin.run(signal.section(0, _SEARCHED)).traces["phase"][:, 0] / (2 * math.pi)
         words = Format(self.angle_bits, self.angle_bits, False).quantize(turns, overflow="wrap")
-        return [Framing(0, lambda clocks, w=w: [np.full_like(clocks, w)]) for w in words]
+        return list(map(_steady, words))
 
     def output_step(self, gain: float) -> float:
         return super().output_step(gain) * 2 / CORDIC_GAIN
@@ -116,3 +116,7 @@ class MsddCircuit(Circuit):
         ring = minimum(length >> drop, len(radii) - 1).named("ring")
         index = (ring << kept | angle.field(bits - folds - kept, kept)).within(0, decided.size - 1)
         return (angle - look_up(decided, index).named("decided")).wrapped(Format(bits - folds))
+
+
+def _steady(word: int) -> Framing:
+    return Framing(0, lambda clocks: [np.full_like(clocks, word)])

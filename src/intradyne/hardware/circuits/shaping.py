@@ -37,6 +37,8 @@ class ShapingCircuit(Circuit):
     """At the output's rate: an even number for each of its samples in one of the input."""
     upsampling: Annotated[Count, Field(le=512)] = from_link()
     """Samples out for each one in."""
+    channels: Count = from_link(1)
+    """How many such filters the link has at work, over which its bits are shared."""
     lanes: Annotated[Count, Field(le=512)] = 16
     """Samples out in each clock: a multiple of the upsampling."""
     full_scale: Annotated[Number, Field(ge=0.5, le=64)] = 4.0
@@ -57,6 +59,9 @@ class ShapingCircuit(Circuit):
         lit = np.count_nonzero(signal.samples) / signal.samples.size
         return unit_gain(signal, self.label) * math.sqrt(lit)
 
+    def copies(self, layout: Layout) -> int:
+        return super().copies(layout) * self.channels
+
     def output_step(self, gain: float) -> float:
         return super().output_step(gain) * self._tap_step * 2.0**self._drop
 
@@ -75,10 +80,8 @@ class ShapingCircuit(Circuit):
         taps, products = setting("taps", form, words), []
         with part("products"):
             for age in range(span):
-                samples, places = (
-                    recent[span - 1 - age :][:width],
-                    range(age * step, (age + 1) * step),
-                )
+                samples = recent[span - 1 - age :][:width]
+                places = range(age * step, (age + 1) * step)
                 if self.reconfigurable:
                     products.append([samples * taps[place] for place in places])
                 else:

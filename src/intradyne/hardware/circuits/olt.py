@@ -1,0 +1,200 @@
+"""A DFMA network's single-FFT OLT in hardware."""
+
+import math
+from collections.abc import Sequence
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+
+from intradyne.core.block import from_link
+from intradyne.core.errors import InputError
+from intradyne.core.quantities import Number
+from intradyne.core.signal import Array, Layout, Signal
+from intradyne.core.stream import Context, Step, whole_record
+from intradyne.dsp.tone_receivers import Sidebands, SingleFftOlt, Stretch, TimingOffset, data_rows
+from intradyne.hardware.circuit import Bits, Built, Circuit, PowerOfTwo
+from intradyne.hardware.copies import Copy
+from intradyne.hardware.formats import Format
+from intradyne.hardware.monitor import Monitor
+from intradyne.hardware.parts.complex import Complex
+from intradyne.hardware.parts.fourier import bit_reversed, streamed_fft
+from intradyne.hardware.parts.sums import counter, tree
+from intradyne.hardware.wires import Wire, part
+from intradyne.modulation.tone_frame import ToneFrame
+
+_SIDES = ("lower", "upper")
+
+
+class OltCircuit(Circuit):
+    """The single-FFT OLT as a circuit: a streaming FFT, and a weight for each sideband.
+
+    The first word after a reset starts a window, and the prefix passes unused. Both sidebands of a
+    subcarrier leave the FFT in one clock, so combining them takes no memory. The timing and each
+    frame's weights are found ahead of the circuit, as `single_fft_olt` finds them.
+    """
+
+    kind = "olt_circuit"
+    is_real = True
+
+    frame: ToneFrame = from_link()
+    """The format of the signal, and which channels are lit."""
+    sidebands: Sidebands = "joint"
+    """As for `single_fft_olt`. One alone takes half of the weights' multipliers."""
+    timing_offset: TimingOffset = 0
+    """Samples by which it reads later than its own alignment says."""
+    lanes: Annotated[PowerOfTwo, Field(le=256)] = 16
+    """Samples in each clock: at least two for each band, and a divisor of the prefix."""
+    full_scale: Annotated[Number, Field(ge=0.5, le=64)] = 4.0
+    """Where the input clips, over its RMS; and a rail of a bin or a symbol, over theirs."""
+    largest_weight: Annotated[Number, Field(ge=0.5, le=64)] = 2.0
+    """Where a rail of a weight clips. With ONUs of equal power, a subcarrier's two add up to 1."""
+    twiddle_bits: Bits = 8
+    """Of the FFT's sines and cosines."""
+    bin_bits: Bits = 9
+    """Of each rail of a bin."""
+    weight_bits: Bits = 9
+    """Of each rail of a weight."""
+    output_bits: Bits = 8
+    """Of each rail of a symbol."""
+
+    def output_ports(self, modes: int) -> list[str]:
+        return [f"out_{name.lower()}_{rail}" for name in self.frame.channels for rail in "iq"]
+
+    def side_ports(self, modes: int) -> list[Wire]:
+        names = [f"{_SIDES[s]}_{c.lower()}" for c in self.frame.channels for s in self._sides]
+        weights = [Complex.port(name, Format(self.weight_bits), self._width) for name in names]
+        return [rail for weight in weights for rail in weight.rails]
+
+    def port_meanings(self, modes: int) -> dict[str, str]:
+        words = self._words
+        order = f"lane m of a symbol's word r, bit-reversed, is subcarrier r + {words}m"
+        symbol = f"a step is {self.output_step(1):.6g}; {order}"
+        weight = f"in steps of {self._weight_step:.6g}; as the output, but {words - 1} words later"
+        meanings = super().port_meanings(modes) | dict.fromkeys(self.output_ports(modes), symbol)
+        return meanings | {wire.name: weight for wire in self.side_ports(modes)}
+
+    def output_step(self, gain: float) -> float:
+        return self._weight_step * 2.0 ** sum(self._drops) / self._bin_unit
+
+    def output_layout(self, layout: Layout) -> Layout:
+        found = self._twin.output_layout(layout)
+        frame, size = self.frame, self._size
+        if size & (size - 1):
+            problem = f"the FFT must have a power of two of points, but has {size}"
+            raise InputError(f"{problem}; change the link's bands or fft_size")
+        most = min(math.gcd(frame.period, size // 2), 256)
+        if not frame.upsampling <= self.lanes <= most:
+            raise InputError(f"must be from {frame.upsampling} to {most} for this link", "lanes")
+        super().output_layout(layout)
+        return found
+
+    def words(self, signal: Signal) -> list[Array]:
+        stretches = self._twin.lock_on(signal, Context())(signal.samples)
+        return self._inputs(signal.samples, self.input_gain(signal), stretches, Monitor(None))
+
+    def acquire(self, signal: Signal, context: Context) -> Step:
+        stretches_of, gain = self._twin.lock_on(signal, context), self.input_gain(signal)
+        design, monitor, frame = self.design(), self.monitor(signal, context), self.frame
+
+        def receive(samples: Array) -> Array:
+            stretches = stretches_of(samples)
+            rails = Copy(design, monitor).run(self._inputs(samples, gain, stretches, monitor))
+            monitor.report(context)
+            rows = self.output_samples(rails[:, design.lag * self._width :], is_complex=True)
+            tones = rows.reshape(len(rows), -1, self._clocks * self._width)[:, :, self._places]
+            symbols = np.swapaxes(tones, 0, 1) * np.float32(self.output_step(gain))
+            return data_rows(frame, stretches, [symbols[each.piece.symbols] for each in stretches])
+
+        return whole_record(receive, len(frame.channels))
+
+    def describe(self, inputs: Sequence[Wire]) -> Built:
+        samples, *side = inputs
+        with part("fft"):
+            count = counter(self._clocks)
+            spectrum = streamed_fft(samples, self._size, count, self.twiddle_bits, self.rounding)
+        firsts = self.frame.bins[:, self._sides, 0] - self.frame.first_subcarrier
+        weights = (Complex(*pair) for pair in zip(side[0::2], side[1::2], strict=True))
+        outputs, (fft_drop, drop) = list[Wire](), self._drops
+        with part("equalize"):
+            # The upper sideband is at a negative frequency, where it needs no conjugation.
+            bins = {
+                first: spectrum.take(first % self._size // self._words + np.arange(self._width))
+                for first in firsts.ravel()
+            }
+            form = Format(self.bin_bits)
+            bins = {k: z.fit(self.arithmetic, fft_drop, form, "bin") for k, z in bins.items()}
+            for own in firsts:
+                combined = tree([bins[first] * next(weights) for first in own])
+                symbols = combined.fit(self.arithmetic, drop, Format(self.output_bits), "output")
+                outputs += symbols.rails
+        return Built(outputs, self._words - 1)
+
+    def _inputs(
+        self, samples: Array, gain: float, stretches: Sequence[Stretch], monitor: Monitor
+    ) -> list[Array]:
+        """Return the words of every port, from the first window until the last has left."""
+        counts, lag = [len(each.windows) for each in stretches], self._words - 1
+        length = (sum(counts) * self._clocks + lag) * self.lanes
+        row = self.converted(samples[:, stretches[0].windows[0] :][:, :length], gain, monitor)[0]
+        weights = np.array([each.weights[:, self._sides] for each in stretches]) / self._weight_step
+        rails, form = np.stack([weights.real, weights.imag], axis=3), Format(self.weight_bits)
+        monitor.note("weight", np.rint(rails), form)
+        table = np.zeros((*rails.shape[:4], self._clocks * self._width), np.int32)
+        table[..., self._places] = form.quantize(rails)
+        by_port = np.swapaxes(table.reshape(len(table), -1, table.shape[4]), 0, 1)
+        words = np.repeat(by_port, counts, axis=1).reshape(len(by_port), -1, self._width)
+        late = np.pad(words, ((0, 0), (lag, 0), (0, 0)))
+        return [np.pad(row, (0, length - len(row))).reshape(-1, self.lanes), *late]
+
+    @property
+    def _twin(self) -> SingleFftOlt:
+        shared = {name: getattr(self, name) for name in ("frame", "sidebands", "timing_offset")}
+        return SingleFftOlt(**shared, name=self.label)
+
+    @property
+    def _sides(self) -> list[int]:
+        return [_SIDES.index(self.sidebands)] if self.sidebands in _SIDES else [0, 1]
+
+    @property
+    def _size(self) -> int:
+        return self.frame.fft_size * self.frame.upsampling
+
+    @property
+    def _words(self) -> int:
+        """In a window."""
+        return self._size // self.lanes
+
+    @property
+    def _clocks(self) -> int:
+        """In a symbol, with its prefix."""
+        return self.frame.period // self.lanes
+
+    @property
+    def _width(self) -> int:
+        """Subcarriers of a channel in each word."""
+        return self.frame.last_subcarrier // self._words + 1
+
+    @property
+    def _places(self) -> Array:
+        """Of each subcarrier among the lanes of a symbol's words."""
+        lanes, rests = np.divmod(self.frame.subcarriers, self._words)
+        places: Array = bit_reversed(self._words)[rests] * self._width + lanes
+        return places
+
+    @property
+    def _weight_step(self) -> float:
+        return float(self.largest_weight / 2 ** (self.weight_bits - 1))
+
+    @property
+    def _bin_unit(self) -> float:
+        """The RMS of a bin that is in use, as it leaves the FFT."""
+        return self.unit * self._size / math.sqrt(2 * len(np.unique(self.frame.bins)))
+
+    @property
+    def _drops(self) -> tuple[int, int]:
+        """The low bits that are dropped after the FFT, and after the weights."""
+        reach = self.full_scale * math.sqrt(0.5) * self._bin_unit
+        first = math.ceil(math.log2(reach) - 0.25) + 1 - self.bin_bits
+        both = math.ceil(math.log2(reach / self._weight_step) - 0.25) + 1 - self.output_bits
+        return first, both - first
