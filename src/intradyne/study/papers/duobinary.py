@@ -9,6 +9,7 @@ import numpy as np
 from intradyne.channel.noise import NoiseLoading
 from intradyne.channel.optical_filters import Interleaver, Wss
 from intradyne.core.block import Stage
+from intradyne.core.link import Link
 from intradyne.core.signal import Array
 from intradyne.core.units import from_db, to_db
 from intradyne.operators.spectra import power_spectrum
@@ -29,7 +30,7 @@ _INNER_WIDTH = 9 * 25e9  # of the carriers that the sweep of the WSS leaves out
 _HARD = {"mlsd": "none"}
 _DETECTORS: dict[str, dict[str, Any]] = {"MLSD": {}, "hard decision": _HARD}
 _ALONE = {"carriers": 1, "comb": "none"}
-_BACK_TO_BACK = {
+_BACK_TO_BACK: dict[str, dict[str, Any]] = {
     "unfiltered, hard": _ALONE | _HARD | {"interleaver": "none"},
     "1 carrier, MLSD": _ALONE,
     "1 carrier, hard": _ALONE | _HARD,
@@ -103,6 +104,11 @@ def _curves(points: Iterable[Point], path: str) -> dict[str, list[Mark]]:
     return curves
 
 
+def _theory(link: Link, path: str, values: Array) -> list[Mark]:
+    theories = {x: with_settings(link, {path: x}).theory() for x in values.tolist()}
+    return [Mark(x, each.metric("ber")) for x, each in theories.items() if each]
+
+
 def _ber_chart(name: str, x_title: str, series: list[Series], caption: str) -> Chart:
     return Chart(name, x_title, "BER", series, log_y=True, levels=_LEVELS, caption=caption)
 
@@ -135,9 +141,7 @@ def _against_osnr(lab: Lab) -> tuple[list[Claim], Chart]:
     eleven = needed["11 carriers, MLSD"] - plain
     claims.append(_claim("penalty_eleven_carriers", 2.6, eleven, "dB", math.inf, note))
     bare = _back_to_back(15).replace(receiver_snr_db=None)
-    osnrs = np.linspace(12, 17, 11).tolist()
-    theories = [with_settings(bare, {"osnr_db": each}).theory() for each in osnrs]
-    limit = [Mark(x, each and each.metric("ber")) for x, each in zip(osnrs, theories, strict=True)]
+    limit = _theory(bare, "osnr_db", np.linspace(12, 17, 11))
     series = [*(Series(*each) for each in curves.items()), Series("theory", limit, is_model=True)]
     caption = "Back to back, on the centre carrier (the paper's Fig. 5)."
     return claims, _ber_chart("osnr", "OSNR per carrier (dB)", series, caption)
@@ -162,9 +166,7 @@ def _against_launch(lab: Lab) -> tuple[Claim, list[Chart]]:
     )
     points = lab.run(study).points
     curves = _curves(points, _POWER)
-    grid = np.linspace(powers[0], powers[-1], 4 * (powers[-1] - powers[0]) + 1).tolist()
-    theories = [study.link.replace(total_power_dbm=each).theory() for each in grid]
-    model = [Mark(x, each and each.metric("ber")) for x, each in zip(grid, theories, strict=True)]
+    model = _theory(study.link, _POWER, np.arange(powers[0], powers[-1] + 0.1, 0.25))
     note = (
         "The best of a fit of 1/Q² = a/P + b + cP² to the MLSD's BER, by the split step. The GN "
         f"model gives {min(model, key=lambda mark: mark.y or 1).x:.1f} dBm."
