@@ -62,7 +62,7 @@ class BackPropagation(Block):
         def step(samples: Array, last: bool) -> Array:
             nonlocal done
             backlog.extend(as_complex(samples))
-            parts = [np.empty((signal.modes, 0), np.complex64)]
+            parts: list[Array] = [np.empty((signal.modes, 0), np.complex64)]
             while backlog.stop > (done if last else done + hop + margin - 1):
                 field = gain * zero_extended(backlog.samples, done - margin - backlog.start, size)
                 for curve, steps in stretches:

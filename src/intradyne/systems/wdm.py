@@ -109,7 +109,7 @@ class WdmLink(WdmTransmitter):
         """Return the price of one receiver: that of the tuned carrier nearest the centre."""
         return self._links[self._shown].cost()
 
-    def theory(self) -> GnReceiver | None:
+    def theory(self) -> GnReceiver | None:  # type: ignore[override]
         rates, gaps = [each.symbol_rate for each in self._formats], np.diff(self._offsets)
         # Carriers that are closer than their symbol rate have been filtered to fit.
         widths = np.minimum(rates, np.maximum([0, *gaps], [*gaps, 0]) if len(gaps) else np.inf)
@@ -190,7 +190,8 @@ class WdmLink(WdmTransmitter):
             arrival = arrival.amplified(1, own_noise + self._receiver_noise(index))
             line = Line(arrival=arrival, sample_rate=self._layout.sample_rate)
             chains = {"channel": (line,), "front_end": self.front_end, "receiver": self.receiver}
-            links[index] = CoherentLink(**dict(self._formats[index]) | chains)
+            fields: dict[str, Any] = dict(self._formats[index]) | chains
+            links[index] = CoherentLink(**fields)
         return links
 
     @cached_property

@@ -240,5 +240,5 @@ class _Format(CoherentLink):
     """Only draws and shapes data, so it needs no receiver that fits."""
 
     @property
-    def _layouts(self) -> list[Layout]:  # type: ignore[override]
+    def _layouts(self) -> list[Layout]:
         return [Layout(self.modes, self.symbol_rate)]
