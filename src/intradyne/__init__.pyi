@@ -90,6 +90,7 @@ from .hardware.circuits.pcpe import PcpeCircuit as PcpeCircuit
 from .hardware.circuits.pilot import PilotCircuit as PilotCircuit
 from .hardware.circuits.shaping import ShapingCircuit as ShapingCircuit
 from .hardware.circuits.viterbi import ViterbiCircuit as ViterbiCircuit
+from .hardware.foc.bypass import BypassCircuit as BypassCircuit
 from .io.captures import open_capture as open_capture
 from .io.captures import read_capture as read_capture
 from .io.captures import read_reference as read_reference
@@ -123,6 +124,7 @@ from .systems.coherent_receiver import coherent_receiver as coherent_receiver
 from .systems.dfma import DfmaLink as DfmaLink
 from .systems.dfma import Onu as Onu
 from .systems.dmt import DmtLink as DmtLink
+from .systems.fiber_on_chip import FiberOnChipLink as FiberOnChipLink
 from .systems.pam import PamLink as PamLink
 from .systems.pam_receiver import pam_receiver as pam_receiver
 from .systems.subband import SubbandLink as SubbandLink
