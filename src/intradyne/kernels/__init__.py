@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from intradyne.kernels import likelihood as likelihood
     from intradyne.kernels import locked_equalizer as locked_equalizer
     from intradyne.kernels import mixing as mixing
+    from intradyne.kernels import mixture as mixture
     from intradyne.kernels import msdd as msdd
     from intradyne.kernels import noise as noise
     from intradyne.kernels import phase_search as phase_search
