@@ -50,7 +50,7 @@ def test_single_precision_follows_double_over_5000_km():
     for _ in range(63):
         single = split_step(single, 256e9, fibre.curve, steps)
         double = plain_split_step(double, 256e9, fibre.curve, steps)
-    assert error_db(single, double) < -60
+    assert error_db(single, double) < -70
 
 
 @pytest.mark.parametrize("graded", [False, True])

@@ -60,8 +60,8 @@ def likely_orders(signal: Signal) -> list[tuple[int, ...]]:
     rails = (rails - rails.mean(axis=1, keepdims=True)) / rails.std(axis=1, keepdims=True)
     spectra = np.moveaxis(block_spectra(rails, 64), 2, 0)[2:32]
     covariance = spectra @ np.swapaxes(spectra, 1, 2).conj()
-    mirrored = {}
+    mirrored: dict[tuple[int, ...], float] = {}
     for order in _DISTINCT:
         pairing = np.eye(4)[list(order[::2])] + 1j * np.eye(4)[list(order[1::2])]
         mirrored[order] = float(np.linalg.norm(pairing @ covariance @ pairing.T))
-    return sorted(_DISTINCT, key=mirrored.__getitem__)
+    return sorted(_DISTINCT, key=lambda order: mirrored[order])

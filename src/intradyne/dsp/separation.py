@@ -23,7 +23,7 @@ def kurtosis(symbols: Array) -> Array:
     ratios = [
         fourth / second**2 if 0 < fourth < math.inf else math.inf for second, fourth in moments
     ]
-    return np.array(ratios) * symbols.shape[1]
+    return np.array([ratio * symbols.shape[1] for ratio in ratios])
 
 
 def _unit_rails(symbols: Array) -> Array:

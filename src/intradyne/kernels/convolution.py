@@ -1,8 +1,8 @@
 """Fast convolution for power-of-two sizes, without bit reversal.
 
 Decimation in frequency leaves the spectrum scrambled, and decimation in time takes it back, so only
-the response is ever permuted. N samples are N/8 vectors: one transform runs over whole vectors, and
-a twiddle and an 8-point transform across the lanes complete it.
+the response is ever permuted. One transform runs over whole vectors, and a twiddle and a transform
+across the lanes complete it.
 """
 
 from functools import lru_cache
@@ -12,22 +12,22 @@ import numpy as np
 
 from intradyne.kernels.compiler import Array, aligned_zeros, f32, inline, kernel, u64
 from intradyne.kernels.vector import (
-    LANES,
+    WIDE_LANES,
     Lanes,
     butterfly_1,
     butterfly_2,
     butterfly_4,
+    butterfly_8,
     conjugate,
-    join,
-    load_pairs,
-    load_split,
+    load_wide_pairs,
+    load_wide_split,
     store,
     store_pairs,
     times_j,
 )
 
-SMALLEST_SIZE = 4 * LANES
-_FLOATS = 2 * LANES  # in one complex vector
+SMALLEST_SIZE = 64
+_FLOATS = 2 * WIDE_LANES  # in one complex vector
 _LEAF = 256  # vectors that stay in the first-level cache
 
 
@@ -37,14 +37,14 @@ class Plan(NamedTuple):
     halving: Array
     """Twiddles of the radix-2 pass, which only an odd power of two needs."""
     lane_twiddles: Array
-    """Two vectors for the transform across lanes, then one for each data vector."""
+    """Three vectors for the transform across lanes, then one for each data vector."""
     order: Array
     """The FFT bin that each scrambled position holds."""
 
 
 def _split(values: Array) -> Array:
-    groups = values.reshape(-1, LANES)
-    packed = aligned_zeros(len(groups), 2, LANES)
+    groups = values.reshape(-1, WIDE_LANES)
+    packed = aligned_zeros(len(groups), 2, WIDE_LANES)
     packed[:, 0], packed[:, 1] = groups.real, groups.imag
     return packed.ravel()
 
@@ -56,24 +56,32 @@ def _bit_reversed(size: int) -> Array:
     return order
 
 
-def _roots(exponents: Array, size: int) -> Array:
-    return np.exp(-2j * np.pi / size * exponents).astype(np.complex64)
+def _roots(exponents: Array, size: int, gain: float = 1.0) -> Array:
+    return (gain * np.exp(-2j * np.pi / size * exponents)).astype(np.complex64)
+
+
+def _excess(rounded: Array) -> float:
+    """Return the mean gain, less 1, of going through roots and then their conjugates."""
+    return float(np.sum(np.abs(rounded.astype(complex)) ** 2 - 1)) / max(rounded.size, 1)
 
 
 @lru_cache(maxsize=8)
 def plan(size: int) -> Plan:
-    vectors = size // LANES
+    vectors, lanes = size // WIDE_LANES, np.arange(WIDE_LANES)
     span = 4 ** ((vectors.bit_length() - 1) // 2)
     halving = _roots(np.arange(vectors - span), vectors)
+    across = [_roots((lanes & half > 0) * (lanes % half), 2 * half) for half in (2, 4, 8)]
     twiddles = np.zeros((span, 3), np.complex64)
+    excess = _excess(halving) / 2 + sum(map(_excess, across))
     while span > 4:
-        exponents = np.outer(np.arange(span // 4), (1, 2, 3))
-        twiddles[span // 2 : 3 * span // 4] = _roots(exponents, span)
-        span //= 4
+        roots = _roots(np.outer(np.arange(span // 4), (1, 2, 3)), span)
+        twiddles[span // 2 : 3 * span // 4] = roots
+        excess, span = excess + 0.75 * _excess(roots), span // 4
+    # Rounded roots lose a little, which thousands of split steps would add up. These restore it.
     bins = _bit_reversed(vectors)[:, None]
-    across = _roots(np.array([[0, 0, 0, 0, 0, 1, 2, 3], [0, 0, 0, 2, 0, 0, 0, 2]]), LANES)
-    lane_twiddles = _split(np.vstack([across, _roots(bins * np.arange(LANES), size)]))
-    return Plan(twiddles, halving, lane_twiddles, (bins + vectors * _bit_reversed(LANES)).ravel())
+    lane_twiddles = _split(np.vstack([*across, _roots(bins * lanes, size, 1 - excess / 2)]))
+    order = bins + vectors * _bit_reversed(WIDE_LANES)
+    return Plan(twiddles, halving, lane_twiddles, order.ravel())
 
 
 def scramble(response: Array) -> Array:
@@ -84,10 +92,10 @@ def scramble(response: Array) -> Array:
 @inline
 def _load_four(work: Array, at: int, stride: int) -> tuple[Lanes, Lanes, Lanes, Lanes]:
     return (
-        load_split(work, at),
-        load_split(work, at + stride),
-        load_split(work, at + 2 * stride),
-        load_split(work, at + 3 * stride),
+        load_wide_split(work, at),
+        load_wide_split(work, at + stride),
+        load_wide_split(work, at + 2 * stride),
+        load_wide_split(work, at + 3 * stride),
     )
 
 
@@ -141,20 +149,27 @@ def _inverse_pass(work: Array, start: int, stop: int, span: int, twiddles: Array
         for k in range(span // 4):
             at, row = _FLOATS * (base + k), u64(span // 2 + k)
             a, b, c, d = _load_four(work, at, stride)
-            b *= conjugate(join(twiddles[row, 1].real, twiddles[row, 1].imag))
-            c *= conjugate(join(twiddles[row, 0].real, twiddles[row, 0].imag))
-            d *= conjugate(join(twiddles[row, 2].real, twiddles[row, 2].imag))
+            b *= twiddles[row, 1].conjugate()
+            c *= twiddles[row, 0].conjugate()
+            d *= twiddles[row, 2].conjugate()
             _store_four(work, at, stride, _inverse_four(a, b, c, d))
 
 
 @inline
 def _filter_lanes(x: Lanes, at: int, lane_twiddles: Array, response: Array) -> Lanes:
     """Finish the transform across the lanes, apply the response, and come back."""
-    eighths, quarters = load_split(lane_twiddles, 0), load_split(lane_twiddles, _FLOATS)
-    twiddle = load_split(lane_twiddles, 2 * _FLOATS + at)
-    x = butterfly_1(butterfly_2(butterfly_4(x * twiddle) * eighths) * quarters)
-    x = butterfly_1(x * load_split(response, at)) * conjugate(quarters)
-    return butterfly_4(butterfly_2(x) * conjugate(eighths)) * conjugate(twiddle)
+    quarters, eighths = load_wide_split(lane_twiddles, 0), load_wide_split(lane_twiddles, _FLOATS)
+    sixteenths = load_wide_split(lane_twiddles, 2 * _FLOATS)
+    twiddle = load_wide_split(lane_twiddles, 3 * _FLOATS + at)
+    x *= twiddle
+    if WIDE_LANES == 16:
+        x = butterfly_8(x) * sixteenths
+    x = butterfly_1(butterfly_2(butterfly_4(x) * eighths) * quarters)
+    x = butterfly_1(x * load_wide_split(response, at)) * conjugate(quarters)
+    x = butterfly_4(butterfly_2(x) * conjugate(eighths))
+    if WIDE_LANES == 16:
+        x = butterfly_8(x * conjugate(sixteenths))
+    return x * conjugate(twiddle)
 
 
 @inline
@@ -163,7 +178,7 @@ def convolve(work: Array, tables: Plan, response: Array) -> None:
     twiddles, halving, lane_twiddles, _ = tables
     vectors, top = work.size // _FLOATS, twiddles.shape[0]
     for k in range(halving.size):
-        a, b = load_split(work, _FLOATS * k), load_split(work, _FLOATS * (top + k))
+        a, b = load_wide_split(work, _FLOATS * k), load_wide_split(work, _FLOATS * (top + k))
         store(work, _FLOATS * k, a + b)
         store(work, _FLOATS * (top + k), (a - b) * halving[k])
     leaf = min(top, _LEAF)
@@ -186,8 +201,8 @@ def convolve(work: Array, tables: Plan, response: Array) -> None:
                 _inverse_pass(work, stop - max(span, leaf), stop, span, twiddles)
             span *= 4
     for k in range(halving.size):
-        a = load_split(work, _FLOATS * k)
-        b = load_split(work, _FLOATS * (top + k)) * join(halving[k].real, -halving[k].imag)
+        a = load_wide_split(work, _FLOATS * k)
+        b = load_wide_split(work, _FLOATS * (top + k)) * halving[k].conjugate()
         store(work, _FLOATS * k, a + b)
         store(work, _FLOATS * (top + k), a - b)
 
@@ -198,26 +213,28 @@ def overlap_save(
 ) -> None:
     """Filter a row of complex pairs from sample `first` on, with zeros beyond its ends.
 
-    Each block gives up `margin` samples, a multiple of 8, at either end.
+    Each block gives up `margin` samples at either end.
     """
     size, length, wanted = work.size // 2, pairs.size // 2, out.size // 2
     for done in range(0, wanted, size - 2 * margin):
-        for k in range(0, size, LANES):
+        for k in range(0, size, WIDE_LANES):
             source = first + done - margin + k
-            if source >= 0 and source + LANES <= length:
-                store(work, 2 * k, load_pairs(pairs, 2 * source))
+            if source >= 0 and source + WIDE_LANES <= length:
+                store(work, 2 * k, load_wide_pairs(pairs, 2 * source))
                 continue
-            for lane in range(LANES):
+            for lane in range(WIDE_LANES):
                 inside = 0 <= source + lane < length
                 for part in range(2):
                     value = pairs[u64(2 * (source + lane) + part)] if inside else f32(0)
-                    work[u64(2 * k + part * LANES + lane)] = value
+                    work[u64(2 * k + part * WIDE_LANES + lane)] = value
         convolve(work, tables, response)
-        count = min(size - 2 * margin, wanted - done)
-        whole = count - count % LANES
-        for k in range(0, whole, LANES):
-            store_pairs(out, 2 * (done + k), load_split(work, 2 * (margin + k)))
-        for lane in range(count - whole):
-            for part in range(2):
-                value = work[u64(2 * (margin + whole) + part * LANES + lane)]
-                out[u64(2 * (done + whole + lane) + part)] = value
+        stop = margin + min(size - 2 * margin, wanted - done)
+        for k in range(margin & -WIDE_LANES, stop, WIDE_LANES):
+            target = done - margin + k
+            if k >= margin and k + WIDE_LANES <= stop:
+                store_pairs(out, 2 * target, load_wide_split(work, 2 * k))
+                continue
+            for lane in range(max(margin - k, 0), min(stop - k, WIDE_LANES)):
+                for part in range(2):
+                    value = work[u64(2 * k + part * WIDE_LANES + lane)]
+                    out[u64(2 * (target + lane) + part)] = value

@@ -200,7 +200,7 @@ def adapt(
             for k in range(count):
                 windows[u64(k)] = window + k * hop
             for row in range(outputs):
-                offset, summed = offsets[u64(row)], np.complex64(0)
+                offset, summed = offsets[u64(row)], complex(f32(0), f32(0))
                 filter_block(staged, window, hop, count, weights, row, offset, out, symbol)
                 for k in range(count):
                     error = _error(out[u64(row), u64(symbol + k)], radii, targets, scale)

@@ -6,18 +6,17 @@ from intradyne.kernels.compiler import Array, f32, inline, kernel
 from intradyne.kernels.convolution import Plan, convolve
 from intradyne.kernels.elementary import cos_sin
 from intradyne.kernels.vector import (
-    LANES,
+    WIDE_LANES,
     floor,
     join,
-    load,
-    load_pairs,
-    load_split,
-    spread,
+    load_wide,
+    load_wide_pairs,
+    load_wide_split,
     store,
     store_pairs,
 )
 
-_FLOATS = 2 * LANES
+_FLOATS = 2 * WIDE_LANES
 
 
 @inline
@@ -26,8 +25,8 @@ def _respond(turns: Array, length: float, wrapped: Array, response: Array) -> No
         total = turns[k] * length
         wrapped[k] = total - np.rint(total)
     scale = f32(1 / turns.size)
-    for k in range(0, turns.size, LANES):
-        cosine, sine = cos_sin(load(wrapped, k))
+    for k in range(0, turns.size, WIDE_LANES):
+        cosine, sine = cos_sin(load_wide(wrapped, k))
         store(response, 2 * k, join(cosine, sine) * scale)
 
 
@@ -35,14 +34,19 @@ def _respond(turns: Array, length: float, wrapped: Array, response: Array) -> No
 def _kerr(work: Array, turns_per_watt: float) -> None:
     modes, size = work.shape
     for at in range(0, size, _FLOATS):
-        power = spread(f32(0))
+        power = load_wide(work, at) * f32(0)
         for mode in range(modes):
-            real, imaginary = load(work, mode * size + at), load(work, mode * size + at + LANES)
+            real, imaginary = (
+                load_wide(work, mode * size + at),
+                load_wide(work, mode * size + at + WIDE_LANES),
+            )
             power += real * real + imaginary * imaginary
         turns = power * turns_per_watt
         cosine, sine = cos_sin(turns - floor(turns + f32(0.5)))
         for mode in range(modes):
-            store(work, mode * size + at, load_split(work, mode * size + at) * join(cosine, sine))
+            store(
+                work, mode * size + at, load_wide_split(work, mode * size + at) * join(cosine, sine)
+            )
 
 
 @kernel("work", "responses")
@@ -55,7 +59,7 @@ def propagate(
     """
     wrapped = np.empty(turns.shape[1], f32)
     for at in range(0, work.size, _FLOATS):
-        store(work, at, load_pairs(work, at))
+        store(work, at, load_wide_pairs(work, at))
     for step in range(lengths.size):
         if step == 0 or abs(lengths[step] - lengths[step - 1]) > 1e-12 * abs(lengths[step]):
             for row in range(turns.shape[0]):
@@ -65,4 +69,4 @@ def propagate(
         if step < kerr.size:
             _kerr(work, kerr[step])
     for at in range(0, work.size, _FLOATS):
-        store_pairs(work, at, load_split(work, at))
+        store_pairs(work, at, load_wide_split(work, at))

@@ -2,7 +2,7 @@
 
 Real, integer and complex lanes support ``+ - *``, also with a scalar on either side. Loads and
 stores take a flat index into a contiguous array and check nothing. No other kernel emits LLVM code.
-`load_wide` gives real or integer lanes as wide as the processor's; scalars spread to match.
+Loads named `wide` give as many lanes as the processor has, and scalars spread to match.
 """
 
 import operator
@@ -30,14 +30,20 @@ class _LaneType(types.Type):  # type: ignore[misc]
         super().__init__(f"{element}x{count}")
 
 
-_REAL, _COMPLEX = _LaneType("f32"), _LaneType("c64")
+_REAL = _LaneType("f32")
+
+
+def _is_complex(kind: Any) -> bool:
+    return isinstance(kind, types.Complex) or getattr(kind, "element", "") == "c64"
 
 
 @register_model(_LaneType)
 class _LaneModel(models.PrimitiveModel):  # type: ignore[misc]
     def __init__(self, manager: Any, kind: _LaneType) -> None:
         vector = ir.VectorType(_INT if kind.element == "i32" else ir.FloatType(), kind.count)
-        super().__init__(manager, kind, ir.ArrayType(vector, 2) if kind == _COMPLEX else vector)
+        super().__init__(
+            manager, kind, ir.ArrayType(vector, 2) if kind.element == "c64" else vector
+        )
 
 
 class _Emitter:
@@ -47,7 +53,7 @@ class _Emitter:
         self.context, self.builder = context, builder
 
     def unpack(self, kind: Any, value: Any) -> Any:
-        if kind == _COMPLEX:
+        if isinstance(kind, _LaneType) and _is_complex(kind):
             return tuple(self.builder.extract_value(value, part) for part in (0, 1))
         if isinstance(kind, types.Array):
             return self.context.make_array(kind)(self.context, self.builder, value).data
@@ -85,13 +91,14 @@ class _Emitter:
         element = self.builder.gep(data, [self.builder.add(index, index.type(offset))])
         return self.builder.bitcast(element, lanes.as_pointer())
 
-    def load(self, data: Any, index: Any, offset: int = 0, count: int = LANES) -> Any:
+    def load(self, data: Any, index: Any, offset: int, count: int) -> Any:
         lanes = ir.VectorType(_INT if data.type.pointee == _INT else ir.FloatType(), count)
         return self.builder.load(self.pointer(data, index, offset, lanes), align=4)
 
     def store(self, data: Any, index: Any, *values: Any) -> None:
-        for count, value in enumerate(values):
-            self.builder.store(value, self.pointer(data, index, count * LANES, value.type), align=4)
+        for place, value in enumerate(values):
+            pointer = self.pointer(data, index, place * value.type.count, value.type)
+            self.builder.store(value, pointer, align=4)
 
     def arithmetic(self, name: str, a: Any, b: Any) -> Any:
         if isinstance(a, tuple) or isinstance(b, tuple):
@@ -106,7 +113,7 @@ class _Emitter:
                 self.arithmetic("mul", a[i], b[k]) for i, k in ((0, 0), (1, 1), (0, 1), (1, 0))
             )
             return self.arithmetic("sub", rr, ii), self.arithmetic("add", ri, ir_)
-        zero = ir.Constant(_REAL_IR, None)
+        zero = (a[0] if isinstance(a, tuple) else a).type(None)
         a, b = (x if isinstance(x, tuple) else (x, x if name == "mul" else zero) for x in (a, b))
         return self.arithmetic(name, a[0], b[0]), self.arithmetic(name, a[1], b[1])
 
@@ -165,13 +172,9 @@ def _lanes_of(element: str) -> Callable[..., _LaneType]:
     return lambda *kinds: _LaneType(element, _count(*kinds))
 
 
-def _loaded(count: int) -> Callable[..., _LaneType]:
-    return lambda array, index: _LaneType("i32" if array.dtype == types.int32 else "f32", count)
-
-
 def _widest(*kinds: Any) -> Any:
-    if any(kind == _COMPLEX or isinstance(kind, types.Complex) for kind in kinds):
-        return _COMPLEX
+    if any(map(_is_complex, kinds)):
+        return _LaneType("c64", _count(*kinds))
     return next((kind for kind in kinds if isinstance(kind, _LaneType)), _REAL)
 
 
@@ -193,27 +196,27 @@ for _name in ("add", "sub", "mul"):
     _define_operator(getattr(operator, f"i{_name}"), _name)
 
 
-@_operation(_loaded(LANES))
-def load(e: _Emitter, array: Any, index: Any) -> Any:
-    return e.load(array, index)
+def _loads(count: int) -> tuple[Any, Any, Any]:
+    @_operation(lambda array, _: _LaneType("i32" if array.dtype == types.int32 else "f32", count))
+    def plain(e: _Emitter, array: Any, index: Any) -> Any:
+        return e.load(array, index, 0, count)
+
+    @_operation(_LaneType("c64", count))
+    def split(e: _Emitter, floats: Any, index: Any) -> Any:
+        """Read the real parts and then the imaginary ones."""
+        return e.load(floats, index, 0, count), e.load(floats, index, count, count)
+
+    @_operation(_LaneType("c64", count))
+    def pairs(e: _Emitter, floats: Any, index: Any) -> Any:
+        """Read complex numbers as NumPy stores them."""
+        low, high = e.load(floats, index, 0, count), e.load(floats, index, count, count)
+        return tuple(e.shuffle(low, high, range(part, 2 * count, 2)) for part in (0, 1))
+
+    return plain, split, pairs
 
 
-@_operation(_loaded(WIDE_LANES))
-def load_wide(e: _Emitter, array: Any, index: Any) -> Any:
-    return e.load(array, index, count=WIDE_LANES)
-
-
-@_operation(_COMPLEX)
-def load_split(e: _Emitter, floats: Any, index: Any) -> Any:
-    """Read eight real parts and then eight imaginary ones."""
-    return e.load(floats, index), e.load(floats, index, LANES)
-
-
-@_operation(_COMPLEX)
-def load_pairs(e: _Emitter, floats: Any, index: Any) -> Any:
-    """Read eight complex numbers as NumPy stores them."""
-    low, high = e.load(floats, index), e.load(floats, index, LANES)
-    return e.shuffle(low, high, range(0, 16, 2)), e.shuffle(low, high, range(1, 16, 2))
+load, load_split, load_pairs = _loads(LANES)
+load_wide, load_wide_split, load_wide_pairs = _loads(WIDE_LANES)
 
 
 @_operation(types.void)
@@ -224,13 +227,10 @@ def store(e: _Emitter, array: Any, index: Any, value: Any) -> None:
 
 @_operation(types.void)
 def store_pairs(e: _Emitter, floats: Any, index: Any, value: Any) -> None:
-    order = [lane + part for lane in range(LANES) for part in (0, LANES)]
-    e.store(floats, index, e.shuffle(value[0], value[1], order[:LANES]))
-    e.store(
-        floats,
-        e.builder.add(index, index.type(LANES)),
-        e.shuffle(value[0], value[1], order[LANES:]),
-    )
+    count = value[0].type.count
+    order = [lane + part for lane in range(count) for part in (0, count)]
+    halves = order[:count], order[count:]
+    e.store(floats, index, *(e.shuffle(value[0], value[1], half) for half in halves))
 
 
 @_operation(_widest, spread=True)
@@ -238,17 +238,17 @@ def spread(e: _Emitter, scalar: Any) -> Any:
     return scalar
 
 
-@_operation(_COMPLEX, spread=True)
+@_operation(_lanes_of("c64"), spread=True)
 def join(e: _Emitter, real: Any, imaginary: Any) -> Any:
     return real, imaginary
 
 
-@_operation(_COMPLEX)
+@_operation(_lanes_of("c64"))
 def conjugate(e: _Emitter, a: Any) -> Any:
     return a[0], e.negate(a[1])
 
 
-@_operation(_COMPLEX)
+@_operation(_lanes_of("c64"))
 def times_j(e: _Emitter, a: Any) -> Any:
     return e.negate(a[1]), a[0]
 
@@ -274,7 +274,7 @@ def masked_bits(e: _Emitter, a: Any, mask: Any) -> Any:
     return e.builder.and_(e.builder.bitcast(a, mask.type), mask)
 
 
-@_operation(_COMPLEX, spread=True)
+@_operation(_lanes_of("c64"), spread=True)
 def multiply_add(e: _Emitter, a: Any, b: Any, c: Any) -> Any:
     """Return the complex a·b + c in four operations, where the operators would take six."""
     real = e.call("fmuladd", e.negate(a[1]), b[1], e.call("fmuladd", a[0], b[0], c[0]))
@@ -340,17 +340,17 @@ def four_totals(e: _Emitter, a: Any, b: Any, c: Any, d: Any) -> Any:
 
 def _lane_butterfly(distance: int) -> Any:
     """Return the step that turns lanes `distance` apart into their sum and difference."""
-    signs = ir.Constant(_REAL_IR, [-1.0 if lane & distance else 1.0 for lane in range(LANES)])
 
-    @_operation(_COMPLEX)
+    @_operation(_lanes_of("c64"))
     def butterfly(e: _Emitter, a: Any) -> Any:
+        signs = a[0].type([-1.0 if lane & distance else 1.0 for lane in range(a[0].type.count)])
         partners = tuple(e.partner(part, distance) for part in a)
         return e.arithmetic("add", partners, e.arithmetic("mul", a, signs))
 
     return butterfly
 
 
-butterfly_1, butterfly_2, butterfly_4 = map(_lane_butterfly, (1, 2, 4))
+butterfly_1, butterfly_2, butterfly_4, butterfly_8 = map(_lane_butterfly, (1, 2, 4, 8))
 
 
 @_operation(types.float32)

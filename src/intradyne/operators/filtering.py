@@ -42,7 +42,7 @@ class FftFilter:
     def overlap_save(self, samples: Array, first: int, count: int, margin: int) -> Array:
         """Return `count` filtered samples from `first` on, with zeros beyond the input's ends.
 
-        The impulse response must end within `margin`, a multiple of 8, on either side.
+        The impulse response must end within `margin` on either side.
         """
         source, out = as_complex(samples), np.empty((len(samples), count), np.complex64)
         if self._tuned:
