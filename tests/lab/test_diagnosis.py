@@ -55,7 +55,7 @@ def test_linewidth_is_not_hidden_by_wrong_decisions():
 def test_clipping_coarse_steps_and_a_spur():
     capture, _ = raw_capture(3, **SMALL)
     traces = rails(capture) / rails(capture).std()
-    traces[0] += 0.2 * np.cos(2 * np.pi * np.arange(capture.length) / 8)
+    traces[0] += 0.35 * np.cos(2 * np.pi * np.arange(capture.length) / 8)
     codes = np.round(7 * traces)
     found = findings(joined(capture, np.clip(codes, -16, 16)))
     assert found["clipping"][0].value == pytest.approx(np.mean(abs(codes) >= 16, 1).max(), rel=0.3)

@@ -134,7 +134,8 @@ def register(taps, count):
     [((15, 14), 16384, True), ((23, 18), 5000, True), ((31, 28), 16384, False)],
 )
 def test_a_prbs_by_name_or_found_and_looped_with_a_seam(taps, period, is_named):
-    bits = register(taps, 8 * period + 999)[999:].reshape(2, period, 4)
+    bits = register(taps, 8 * period + 9999).tolist()
+    bits = np.reshape([bits[999:][: 4 * period], bits[-4 * period :]], (2, period, 4))
     levels = np.array([-3, -1, 3, 1])[2 * bits[..., ::2] + 1 - bits[..., 1::2]]
     sent = np.resize(levels[0] @ [1, 1j], 16384), np.resize(levels[1] @ [1, 1j], 16384)
     capture, sent = raw_capture(2, sent=np.array(sent) / np.sqrt(10), **SMALL)

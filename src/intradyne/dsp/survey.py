@@ -12,6 +12,7 @@ from intradyne.operators.spectra import block_spectra, power_spectrum, running_m
 _TONE_SHARE = 0.4  # of a block's power, in its four strongest bins
 _SILENCE = 0.05  # of a typical block's power
 _BLOCKS_AT_ONCE = 1024
+_FITTED_BINS = 300  # or up to twice as many
 
 
 def data_stretches(signal: Recording, symbol_rate: float) -> list[tuple[int, int]]:
@@ -57,8 +58,10 @@ def fit_band(signal: Signal, symbol_rate: float | None = None) -> Band:
     width = symbol_rate / signal.sample_rate if symbol_rate else max(inside.mean(), 2 / size)
     # The root is fitted, so that neither the band nor the floor has all the say.
     offsets = ((places - centre + 0.5) % 1 - 0.5) / width
-    near = np.abs(offsets) < 1.1
-    offsets, measured = offsets[near], np.sqrt(spectrum[near] / top)
+    near = np.argsort(offsets)[np.abs(np.sort(offsets)) < 1.1]
+    group = max(len(near) // _FITTED_BINS, 1)
+    near = near[: len(near) // group * group].reshape(-1, group)
+    offsets, measured = offsets[near].mean(axis=1), np.sqrt(spectrum[near].mean(axis=1) / top)
     shape, reach = np.array([0.0, 1.0, 0.5]), np.array([0.1, 0 if symbol_rate else 0.15, 0.5])
     for _ in range(9):
         for axis in np.flatnonzero(reach)[::-1]:

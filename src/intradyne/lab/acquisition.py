@@ -47,7 +47,7 @@ class Carrier(NamedTuple):
 
     def filtered(self, signal: Signal, *after: Block) -> Signal:
         """Return the start of such a signal centred, matched and with no dispersion."""
-        blocks = [DcRemoval(), CoarseFrequencyOffset(offset=float(self.band.centre))]
+        blocks = [DcRemoval(), CoarseFrequencyOffset().replace(offset=f"{self.band.centre} Hz")]
         chain = Chain(
             [*blocks, Resample(), DispersionCompensation(), *after],
             **{"symbol_rate": self.symbol_rate, "pulse": self.pulse, "dispersion": self.dispersion},

@@ -20,7 +20,7 @@ from intradyne.lab import formats
 from intradyne.lab.acquisition import Carrier, find_carrier, nominal_rate, receiver_skews
 from intradyne.lab.alphabet import format_of
 from intradyne.lab.capture_link import CaptureLink, Reference
-from intradyne.lab.diagnosis import diagnose
+from intradyne.lab.diagnosis import diagnose, explained
 from intradyne.lab.references import are_counts, scored_on_prbs
 from intradyne.lab.traces import trace_names
 from intradyne.systems.capture_checks import check_rates, is_real_valued, one_current, usable
@@ -54,9 +54,7 @@ def decode_single_carrier(capture: Recording, link: CaptureLink, reference: Refe
         try:
             decoded = _attempt(head, trial, reference, is_guess=link.constellation is None)
         except LockError as error:
-            failures.append(
-                LockError(error.stage, error.cause.rstrip(".") + "." + _found(link, trial))
-            )
+            failures.append(explained(error, _found(link, trial)))
             continue
         if link.receiver is None and not is_real:
             decoded = _deskewed(decoded, head, reference)
@@ -69,7 +67,7 @@ def decode_single_carrier(capture: Recording, link: CaptureLink, reference: Refe
     raise failures[0]
 
 
-def _found(given: CaptureLink, tried: CaptureLink) -> str:
+def _found(given: CaptureLink, tried: CaptureLink) -> list[str]:
     """Return a sentence on the settings that were estimated, since one may be the fault."""
     parts = []
     if tried.symbol_rate and not given.symbol_rate:
@@ -78,9 +76,8 @@ def _found(given: CaptureLink, tried: CaptureLink) -> str:
         parts.append(str(tried.constellation))
     if tried.dispersion is not None and given.dispersion is None:
         parts.append(f"{tried.dispersion * 1e3:.0f} ps/nm")
-    return f" It was taken for {', '.join(parts)}; give what you know to be otherwise." * bool(
-        parts
-    )
+    sentence = f"It was taken for {', '.join(parts)}; give what you know to be otherwise."
+    return [sentence] if parts else []
 
 
 def _attempt(head: Signal, link: CaptureLink, reference: Reference, *, is_guess: bool) -> Decoded:
@@ -129,7 +126,10 @@ def _coherent_trials(head: Signal, link: CaptureLink, failures: list[LockError])
             failures.append(error)
         else:
             found: dict[str, Any] = {"symbol_rate": carrier.symbol_rate}
-            found |= {"pulse": link.pulse or carrier.pulse, "dispersion": carrier.dispersion}
+            found |= {
+                "pulse": link.pulse or carrier.pulse,
+                "dispersion": f"{carrier.dispersion} s/m",
+            }
             found["receiver"] = link.receiver or (*front, *coherent_receiver())
             for constellation in ranked:
                 yield link.replace(constellation=constellation, **found), carrier.notes
@@ -144,14 +144,19 @@ def _front_end(head: Signal, link: CaptureLink, front: list[Block]) -> tuple[lis
     carrier = find_carrier(Chain(front)(head), link.symbol_rate, link.dispersion)
     if link.receiver is not None:
         return front, carrier
+
+    def behind(blocks: list[Block]) -> Carrier:
+        again = find_carrier(Chain(blocks)(head), carrier.symbol_rate, link.dispersion)
+        return again._replace(notes=list(dict.fromkeys(carrier.notes + again.notes)))
+
     if front and link.dispersion is None and carrier.dispersion < 0:
         assert isinstance(front[0], Rewire)
         front = [Rewire(order=_mirrored(front[0].order))]  # Fibre makes that the likelier.
-        carrier = find_carrier(Chain(front)(head), link.symbol_rate, None)
+        carrier = behind(front)
     if head.sample_rate > 1.001 * carrier.symbol_rate and any(skews := receiver_skews(carrier)):
         # Skew mirrors the band's edges, which misleads the search for them.
         front = [*front, Deskew(iq_skew=skews)]
-        carrier = find_carrier(Chain(front)(head), link.symbol_rate, link.dispersion)
+        carrier = behind(front)
     return front, carrier
 
 

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from intradyne.core.errors import LockError
 from intradyne.core.signal import Array
 from intradyne.core.units import engineering, to_db
 from intradyne.lab.linewidth import estimate_linewidth
@@ -41,6 +42,12 @@ def diagnose(decoded: Decoded) -> list[Finding]:
         *findings,
         Finding("linewidth", "", linewidth, text, linewidth > 1e-4 * recovery.symbol_rate),
     ]
+
+
+def explained(error: LockError, sentences: list[str]) -> LockError:
+    """Return the failure with what else is known of it."""
+    cause = error.cause if error.cause.endswith((".", "?")) else f"{error.cause}."
+    return LockError(error.stage, " ".join([cause, *sentences]))
 
 
 def _recovery(decoded: Decoded) -> Recovery | None:
@@ -151,12 +158,12 @@ def _bandwidth(transfer: Transfer, rate: float) -> Finding:
     distances = np.linspace(0, 0.5, 101)
     sides = (np.interp(distances, places, powers) + np.interp(-distances, places, powers)) / 2
     levels = 10 * np.log10(sides / sides[2:12].mean())
-    edge = f"The response is {levels[-1]:.1f} dB at half the symbol rate"
-    edge += ", where a root-Nyquist pulse alone gives -3 dB."
-    if levels[-1] > -4:
-        return Finding("bandwidth", "", None, f"{edge} Any limit lies beyond the signal's band.")
+    edge = f"{levels[-1]:.1f} dB at half the symbol rate"
+    if levels[-1] > -4:  # A root-Nyquist pulse alone gives -3 dB.
+        text = f"The bandwidth is beyond the signal's: the response with the pulse is {edge}."
+        return Finding("bandwidth", "", None, text)
     found = float(distances[np.argmax(levels < -3)]) * rate
-    text = f"{edge} It is 3 dB down at {engineering(found, 'Hz', 3)}."
+    text = f"The bandwidth is {engineering(found, 'Hz', 3)}: the response with the pulse is {edge}."
     return Finding("bandwidth", "", found, text, levels[-1] < -6)
 
 
@@ -166,11 +173,12 @@ def _polarization(transfer: Transfer, recovery: Recovery) -> list[Finding]:
             Finding(n, "", None, f"The {n.upper()[:3]} is unknown: it takes two polarizations.")
             for n in ("dgd", "pdl_db")
         ]
-    jones, apart = transfer.jones[np.abs(transfer.frequencies) < 0.4], 8
+    inner = np.abs(transfer.frequencies) < 0.4
+    jones, places = transfer.jones[inner], transfer.frequencies[inner]
     adjoint = np.swapaxes(jones, 1, 2).conj()
-    first, second = np.linalg.eigvals(np.mean(jones[apart:] @ np.linalg.inv(jones[:-apart]), 0))
-    spacing = apart * (transfer.frequencies[1] - transfer.frequencies[0])
-    symbols = abs(float(np.angle(first / second))) / (2 * np.pi * spacing)
+    # A blind receiver may put its outputs whole symbols apart, which is not the channel's doing.
+    shifts = (np.exp(2j * np.pi * np.outer(places, [0, k]))[:, None] for k in range(-4, 5))
+    _, symbols = min(_group_delay(jones * shift, places) for shift in shifts)
     dgd = symbols / recovery.symbol_rate
     # PMD on one side of the loss blurs its axes across the band, but only as seen from that side.
     pdl_db = max(_contrast_db(gram.mean(axis=0)) for gram in (jones @ adjoint, adjoint @ jones))
@@ -180,6 +188,18 @@ def _polarization(transfer: Transfer, recovery: Recovery) -> list[Finding]:
         Finding("dgd", "", dgd, delay, symbols > 2),
         Finding("pdl_db", "", pdl_db, loss, pdl_db > 2),
     ]
+
+
+def _group_delay(jones: Array, places: Array) -> tuple[float, float]:
+    """Return how ill one delay fits the band, and that delay in symbols."""
+    apart = 8
+    steps = jones[apart:] @ np.linalg.inv(jones[:-apart])
+    steps /= np.sqrt(np.linalg.det(steps))[:, None, None]
+    first, second = np.linalg.eigvals(steps.mean(axis=0))
+    angle = abs(float(np.angle(first / second)))
+    # Where the principal states are the transmitter's own, any shift fits, and the least wins.
+    misfit = float(np.linalg.norm(steps.std(axis=0))) + 0.05 * angle
+    return misfit, angle / (2 * np.pi * float(places[apart] - places[0]))
 
 
 def _contrast_db(gram: Array) -> float:

@@ -94,7 +94,8 @@ def find_spurs(signal: Signal) -> list[Finding]:
     is_peak = (spectrum > np.roll(spectrum, 1)) & (spectrum >= np.roll(spectrum, -1))
     shares = 1.5 * (spectrum - floor) / spectrum.sum()  # Hann's window is 1.5 bins wide.
     frequencies = np.fft.fftfreq(size, 1 / signal.sample_rate)
-    is_peak &= (spectrum > floor * (1.2 + 9 / math.sqrt(blocks))) & (shares > 1e-5)
+    excess = 0.2 + 9 / math.sqrt(blocks)
+    is_peak &= (spectrum > floor * (1 + excess)) & (shares > 1e-5)
     peaks = np.flatnonzero(is_peak & (signal.is_complex | (np.arange(size) <= size // 2)))
     if len(peaks) > _COMB:
         text = "The spectrum is a comb of lines, as a short pattern makes it, which hides any spur."
@@ -105,4 +106,5 @@ def find_spurs(signal: Signal) -> list[Finding]:
         cause = ", where an interleaved ADC has its own" * bool(peak % (size // 16) == 0)
         text = f"There is a spur of {level:.0f} dBc at {place}{cause}."
         found.append(Finding("spur", "", float(frequencies[peak]), text, level > -30))
-    return found or [Finding("spur", "", None, "There is no spur.")]
+    least_db = to_db(max(1.5 * excess * floor.max() / spectrum.sum(), 1e-5))
+    return found or [Finding("spur", "", None, f"There is no spur above {least_db:.0f} dBc.")]

@@ -7,6 +7,7 @@ import numpy as np
 
 from intradyne.core.errors import LockError
 from intradyne.core.signal import Array
+from intradyne.metrics.aligned import correlate_blocks
 from intradyne.modulation.constellation import Constellation
 
 _PROBE = 1024
@@ -14,6 +15,7 @@ _NEAR = 512  # delays either way that are tried before the whole reference is se
 _SURE = 0.7  # a correlation that no other delay could beat
 _FALSE_ALARM = 1e-7
 _SAME_DELAY = 8
+_MOST_REPEATS = 64
 
 
 class Match(NamedTuple):
@@ -94,11 +96,28 @@ def _find(
         strength = float(strengths[conjugated, source, lag])
         if strength > best.correlation:
             best = Match(int(source), centred(reach - lag, period), bool(conjugated), strength)
+            alike = np.flatnonzero(strengths[conjugated, source] > 0.9 * strength)
+            if strength > _SURE and reach == period // 2 and 1 < len(alike) <= _MOST_REPEATS:
+                rivals = [best._replace(delay=centred(reach - int(k), period)) for k in alike]
+                best = _best_throughout(lane, [best, *rivals], reference, constellation)
         if best.correlation > _SURE:
             return best
     dimensions = size / 2 if constellation.geometry.is_real else size
     chance = math.log(6 * reference.size / _FALSE_ALARM) / dimensions
     return best if best.correlation**2 > 1 - math.exp(-chance) else None
+
+
+def _best_throughout(
+    lane: Array, matches: list[Match], reference: Array, constellation: Constellation
+) -> Match:
+    """Choose among the repeats of a pattern that fills a reference, but not a whole number of times.
+
+    Each fits a probe, and only one has the seam where the lane has it. The first wins a tie.
+    """
+    row = lane.conj() if matches[0].conjugated else lane
+    sent = (constellation.map(match.labels(reference, len(row))) for match in matches)
+    fits = [np.abs(correlate_blocks(row, each, 256)[0]).sum() for each in sent]
+    return matches[int(np.argmax(fits))]
 
 
 def _correlations(probe: Array, window: Array) -> Array:

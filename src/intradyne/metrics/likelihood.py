@@ -80,31 +80,22 @@ def fit_mixture(symbols: Array, constellation: Constellation, settled: float = 1
     once a round adds less than `settled` to the evidence.
     """
     probe = symbols[:: math.ceil(len(symbols) * max(constellation.order, 16) / 2**20)]
-    power = float(np.mean(np.abs(probe) ** 2, dtype=np.float64)) or 1.0
+    if not (power := float(np.mean(np.abs(probe) ** 2, dtype=np.float64))):
+        return MixtureFit(0j, math.inf, 0.0)
     probe = probe / np.float32(math.sqrt(power))
-    points, log_priors = constellation.geometry.single_points, np.log(constellation.priors)
-    planar = np.stack([probe.real, probe.imag])
+    points = _table(constellation.points, constellation.priors)
     gain, variance, evidence = 1 + 0j, constellation.geometry.spacing**2 / 16, -math.inf
-    half = rails(probe, constellation) / 2
+    half, count = rails(probe, constellation) / 2, len(probe)
     for _ in range(40):
-        centres, width = gain * points.astype(complex), variance / half
-        slopes = np.column_stack([centres.real, centres.imag]) * (2 / width)
-        logs = slopes.astype(np.float32) @ planar
-        logs += (log_priors - np.abs(centres) ** 2 / width).astype(np.float32)[:, None]
-        best = logs.max(axis=0)
-        weights = np.exp(np.maximum(logs - best, np.float32(-40)))
-        totals = weights.sum(axis=0)
-        likelihood = np.mean(best + np.log(totals), dtype=np.float64) - 1 / width
-        previous, evidence = (
-            evidence,
-            float(likelihood + half * (1 - math.log(variance))) / math.log(2),
+        scaled, size = probe * np.complex64(1 / gain), abs(gain) ** 2
+        likelihood, distance, product, energy = kernels.mixture.moments(
+            np.stack([scaled.real, scaled.imag]).astype(np.float32), points, variance / half / size
         )
-        moments = np.stack([points.real, points.imag, np.abs(points) ** 2]) @ weights / totals
-        means, energies = moments[0] + 1j * moments[1], moments[2]
-        gain = complex(np.mean(probe * means.conj()) / energies.mean())
-        doubt = abs(gain) ** 2 * (energies - np.abs(means) ** 2)
-        variance = max(float(np.mean(np.abs(probe - gain * means) ** 2 + doubt)), 1e-6)
-        if evidence - previous < settled:
+        previous = evidence
+        evidence = (likelihood / count + half * (1 - math.log(variance))) / math.log(2)
+        gain *= 1 + product / energy
+        variance = max(size * (distance - abs(product) ** 2 / energy) / count, 1e-6)
+        if evidence - previous < settled or abs(gain) < 1e-6:
             break
     return MixtureFit(gain * math.sqrt(power), variance / max(abs(gain) ** 2, 1e-12), evidence)
 
@@ -114,16 +105,17 @@ def rails(symbols: Array, constellation: Constellation) -> int:
     return 1 if constellation.geometry.is_real and not symbols.imag.any() else 2
 
 
+def _table(points: Array, priors: Array) -> Array:
+    return np.column_stack([points.real, points.imag, np.log2(priors)]).astype(np.float32)
+
+
 @lru_cache(maxsize=32)
 def _parts(constellation: Constellation) -> list[_Part]:
-    def table(points: Array, priors: Array) -> Array:
-        return np.column_stack([points.real, points.imag, np.log2(priors)]).astype(np.float32)
-
     grid = constellation.geometry.grid
     if grid is None:
-        return [_Part(table(constellation.points, constellation.priors), 1 + 0j, 0)]
+        return [_Part(_table(constellation.points, constellation.priors), 1 + 0j, 0)]
     points = constellation.points.reshape(-1, 2**grid.q_bits)
     priors = constellation.priors.reshape(points.shape)
-    in_phase = _Part(table(points[:, 0].real, priors.sum(axis=1)), 1 + 0j, grid.q_bits)
-    quadrature = _Part(table(points[0].imag, priors.sum(axis=0)), -1j, 0)
+    in_phase = _Part(_table(points[:, 0].real, priors.sum(axis=1)), 1 + 0j, grid.q_bits)
+    quadrature = _Part(_table(points[0].imag, priors.sum(axis=0)), -1j, 0)
     return [in_phase, quadrature] if grid.q_bits else [in_phase]

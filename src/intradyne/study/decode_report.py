@@ -12,6 +12,7 @@ from intradyne.io.writing import replacing, write_text
 from intradyne.report.content import Page, Table
 from intradyne.report.csv import to_csv
 from intradyne.study import tables
+from intradyne.study.band_figures import band_charts
 from intradyne.study.decoding import capture_study
 from intradyne.study.results import lane_columns
 from intradyne.systems.decoded import Decoded
@@ -80,6 +81,7 @@ def save_decoded(
         title=title,
         summary=repr(result),
         notes=decoded_notes(decoded),
+        charts=band_charts({"": result}, decoded.stages),
         constellations=dict(
             zip((lane.name for lane in result.lanes), decoded.symbols, strict=True)
         ),

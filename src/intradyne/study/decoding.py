@@ -14,7 +14,7 @@ from intradyne.core.signal import Recording, Signal
 from intradyne.io.captures import Capture
 from intradyne.lab.bench import decode_single_carrier
 from intradyne.lab.capture_link import CaptureLink, Reference
-from intradyne.lab.diagnosis import diagnose
+from intradyne.lab.diagnosis import diagnose, explained
 from intradyne.lab.traces import check_traces
 from intradyne.metrics.aligned import symbol_rows
 from intradyne.modulation.constellation import Constellation
@@ -88,8 +88,7 @@ def decode_recording(capture: Recording, link: CaptureLink, reference: Reference
         else:
             decoded = decode_single_carrier(capture, link, reference)
     except LockError as error:
-        problems = [finding.text for finding in findings if finding.is_problem]
-        raise LockError(error.stage, " ".join([error.cause.rstrip(".") + ".", *problems])) from None
+        raise explained(error, [each.text for each in findings if each.is_problem]) from None
     return replace(decoded, diagnosis=findings + decoded.diagnosis)
 
 

@@ -1,0 +1,58 @@
+"""One round of fitting a Gaussian mixture whose centres are a constellation."""
+
+import math
+
+import numpy as np
+
+from intradyne.kernels.compiler import Array, f32, kernel
+from intradyne.kernels.elementary import exp2, log
+
+_CHUNK = 256
+
+
+@kernel()
+def moments(rails: Array, points: Array, width: float) -> tuple[float, float, complex, float]:
+    """Return four sums over the samples y, whose I and Q are the two rows of `rails`.
+
+    They are ln Σ prior·exp(−|y − p|²/width), and the posterior means of |y − p|², (y − p)·conj(p)
+    and |p|². A row of `points` is I, Q and log2 of the prior.
+    """
+    sharpness = f32(1 / (width * math.log(2)))
+    sums = np.empty((6, _CHUNK), f32)
+    best, total, squares, along, across, energies = (
+        sums[0],
+        sums[1],
+        sums[2],
+        sums[3],
+        sums[4],
+        sums[5],
+    )
+    likelihood = distance = energy = 0.0
+    product = 0j
+    for start in range(0, rails.shape[1], _CHUNK):
+        x, y, count = rails[0, start:], rails[1, start:], min(_CHUNK, rails.shape[1] - start)
+        for k in range(count):
+            best[k] = f32(-3e38)
+            total[k] = squares[k] = along[k] = across[k] = energies[k] = f32(0)
+        for label in range(points.shape[0]):
+            i, q, prior = points[label, 0], points[label, 1], points[label, 2]
+            for k in range(count):
+                a, b = x[k] - i, y[k] - q
+                best[k] = max(best[k], prior - sharpness * (a * a + b * b))
+        for label in range(points.shape[0]):
+            i, q, prior = points[label, 0], points[label, 1], points[label, 2]
+            for k in range(count):
+                a, b = x[k] - i, y[k] - q
+                weight = exp2(min(prior - sharpness * (a * a + b * b) - best[k], f32(0)))
+                total[k] += weight
+                squares[k] += weight * (a * a + b * b)
+                along[k] += weight * (a * i + b * q)
+                across[k] += weight * (b * i - a * q)
+                energies[k] += weight * (i * i + q * q)
+        for k in range(count):
+            share = f32(1) / total[k]
+            likelihood += log(total[k]) + best[k] * f32(math.log(2))
+            distance += squares[k] * share
+            product += complex(along[k] * share, across[k] * share)
+            energy += energies[k] * share
+    return likelihood, distance, product, energy
