@@ -106,4 +106,4 @@ if __name__ == "__main__":
     for name in harness.select(arguments.names, list(parts)):
         with tempfile.TemporaryDirectory() as scratch:
             for line in parts[name](Path(scratch), arguments.count):
-                print(json.dumps({"name": name} | line), flush=True)
+                print(json.dumps({"name": name} | line, default=np.generic.item), flush=True)

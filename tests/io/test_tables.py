@@ -1,5 +1,9 @@
+from contextlib import suppress
+
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 import intradyne as dy
 from intradyne.io.captures import list_channels
@@ -31,6 +35,7 @@ WITH_RATE = {
     "quoted commas": lines('"{t}"|"{a}"|"{b}"').replace(".", ",").replace("|", ","),
     "tabs": lines("{t}\t{a}\t{b}").replace(".", ",").encode("utf-16"),
     "spaces": "% t a b\n" + lines("   {t:.7e}  {a: .7e}  {b: .7e}"),
+    "full-width digits": PLAIN.replace("0", "\uff10", 3).encode(),
     "windows": PLAIN.replace("\n", "\r\n").replace("-0.", "−0.").encode("utf-8-sig"),
 }
 WITHOUT_RATE = {
@@ -69,9 +74,29 @@ def test_one_column_of_decimal_commas_is_not_two(tmp_path):
         ("Dear all,\nthe capture is attached.\n", "no table of numbers"),
         (b"\x01\x02\x03" * 50, "--raw int16"),
         ("", "it is empty"),
+        ("t,a,b\n-1.25e-11,about 0.1,0.2\n" + PLAIN, "line 2, '-1.25e-11,about"),
+        ("#N/A\n" + lines("{a}"), "line 1, '#N/A', doesn't hold a number"),
+        (PLAIN + "5e-10,#DIV/0!,1\n", "line 41"),
     ],
-    ids=range(7),
+    ids=range(10),
 )
 def test_a_bad_table_is_refused(tmp_path, text, message):
     with pytest.raises(dy.InputError, match=message):
         list_channels(written(tmp_path / "a.csv", text))
+
+
+def test_any_text_gives_values_or_a_message(tmp_path):
+    cells = ["0", "1", "-2.5", "1,5", "1e999", "1e-11", "nan", "1+2i", "(3)", "", '"', "Time (ns)"]
+    cells += ["Segments", "Sample Rate", "Record Length", "s", "n/a"]
+    rows = st.tuples(st.lists(st.sampled_from(cells), max_size=4), st.integers(1, 6))
+
+    @settings(max_examples=300)
+    @given(st.lists(rows, max_size=5), st.sampled_from(",;\t "), st.sampled_from(["", PLAIN]))
+    def check(repeated, delimiter, body):
+        text = "".join((delimiter.join(row) + "\n") * count for row, count in repeated) + body
+        with suppress(dy.InputError):
+            for channel in list_channels(written(tmp_path / "a.csv", text)):
+                assert len(channel.values()) <= len(text)
+                assert channel.sample_rate is None or 0 < channel.sample_rate < np.inf
+
+    check()

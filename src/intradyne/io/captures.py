@@ -173,7 +173,8 @@ def _select(
     if not chosen or (len(chosen) > 1 and any(channel.is_segment for channel in chosen)):
         listed = [f"{c.name} ({c.length} {'complex' if c.is_complex else 'real'})" for c in long]
         listed[_MOST_LISTED:] = [f"{len(long) - _MOST_LISTED} more"] * (len(long) > _MOST_LISTED)
-        advice = f"Name each that you mean, as in {path.name}:{long[0].name}"
+        longest = max(long, key=lambda channel: channel.length)
+        advice = f"Name each that you mean, as in {path.name}:{longest.name}"
         raise InputError(f"it holds several: {', '.join(listed)}. {advice}", str(path))
     return [(f"{path.stem} {channel.name}", channel) for channel in chosen]
 

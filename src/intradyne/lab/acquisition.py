@@ -12,7 +12,7 @@ from intradyne.core.errors import LockError
 from intradyne.core.signal import Signal
 from intradyne.core.units import engineering
 from intradyne.dsp.clock_line import BLOCK, Detector, search_line
-from intradyne.dsp.clock_search import find_clock, refine_clock
+from intradyne.dsp.clock_search import find_clock, real_symbol_rates, refine_clock
 from intradyne.dsp.dispersion import DispersionCompensation
 from intradyne.dsp.frequency import CoarseFrequencyOffset
 from intradyne.dsp.front_end import DcRemoval
@@ -20,6 +20,7 @@ from intradyne.dsp.resample import Resample
 from intradyne.dsp.rewire import traces
 from intradyne.dsp.survey import Band, fit_band
 from intradyne.modulation.pulses import RootRaisedCosine
+from intradyne.operators.spectra import power_spectrum
 from intradyne.systems.coherent_capture import (
     LEAST_ROLL_OFF,
     UNKNOWN_DISPERSION,
@@ -30,6 +31,7 @@ from intradyne.systems.coherent_capture import (
 _ETHERNET_RATES = (10.3125e9, 25.78125e9, 26.5625e9, 53.125e9, 106.25e9)
 _CLOCK_TOLERANCE = 130e-6
 _PROBE_SYMBOLS = 2**16
+_TONE_BINS, _TONE_SHARE = 8, 0.7
 _LEAST_SKEW = 0.03  # symbols
 
 
@@ -77,6 +79,21 @@ def find_carrier(capture: Signal, symbol_rate: float | None, dispersion: float |
     rate, notes = nominal_rate(clock.symbol_rate)
     dispersion = worth_undoing(clock) if dispersion is None else dispersion
     return Carrier(data, fit_band(data, rate), rate, dispersion, notes)
+
+
+def find_real_rates(current: Signal) -> list[tuple[float, list[str]]]:
+    """Return the likely symbol rates of a photocurrent, each with its note."""
+    row = current.samples[:, : 2**18].real
+    row = (row - row.mean()) / (row.std() or 1)
+    spectrum = power_spectrum(row, row.shape[1])
+    # A tone's harmonics and aliases pass for a clock, and its samples for levels.
+    if np.sort(spectrum)[-_TONE_BINS:].sum() > _TONE_SHARE * spectrum.sum():
+        place = abs(np.fft.fftfreq(len(spectrum))[spectrum.argmax()]) * current.sample_rate
+        raise LockError("input", f"it holds a tone at {engineering(place, 'Hz', 3)}, and no data")
+    if rates := real_symbol_rates(current):
+        return list(map(nominal_rate, rates))
+    cause = "the signal shows no symbol clock. It is noise, OFDM or one sample per symbol."
+    raise LockError("symbol rate", f"{cause} Give the symbol rate, or a study.")
 
 
 def nominal_rate(measured: float) -> tuple[float, list[str]]:

@@ -11,13 +11,12 @@ from intradyne.core.chain import Chain
 from intradyne.core.errors import InputError, LockError
 from intradyne.core.signal import Recording, Signal
 from intradyne.core.units import engineering
-from intradyne.dsp.clock_search import real_symbol_rates
 from intradyne.dsp.front_end import DcRemoval, Deskew, GramSchmidt
 from intradyne.dsp.pam_equalizers import Ffe
 from intradyne.dsp.rewire import Rewire, likely_orders
 from intradyne.dsp.timing import TimingRecovery
 from intradyne.lab import formats
-from intradyne.lab.acquisition import Carrier, find_carrier, nominal_rate, receiver_skews
+from intradyne.lab.acquisition import Carrier, find_carrier, find_real_rates, receiver_skews
 from intradyne.lab.alphabet import format_of
 from intradyne.lab.capture_link import CaptureLink, Reference
 from intradyne.lab.diagnosis import diagnose, explained
@@ -92,11 +91,7 @@ Trials = Iterator[tuple[CaptureLink, list[str]]]
 
 def _real_trials(head: Signal, link: CaptureLink, failures: list[LockError]) -> Trials:
     current = one_current(head)
-    rates = [] if link.symbol_rate else list(map(nominal_rate, real_symbol_rates(current)))
-    if not (rates or link.symbol_rate):
-        cause = "the signal shows no symbol clock. It is noise, OFDM or one sample per symbol."
-        raise LockError("symbol rate", f"{cause} Give the symbol rate, or a study.")
-    for rate, notes in [(link.symbol_rate, [])] if link.symbol_rate else rates:
+    for rate, notes in [(link.symbol_rate, [])] if link.symbol_rate else find_real_rates(current):
         ranked = [link.constellation]
         if link.constellation is None:
             try:
@@ -205,6 +200,8 @@ def _completed(decoded: Decoded, notes: list[str]) -> Decoded:
     assert isinstance(link, CaptureLink)
     if "dispersion_ps_nm" in estimates and hasattr(link.pulse, "roll_off"):
         estimates.setdefault("roll_off", link.pulse.roll_off)  # type: ignore[union-attr]
+    if decoded.stages[0].signal.sample_rate < 1.001 * estimates["symbol_rate"]:
+        estimates.pop("roll_off", None)  # One sample per symbol doesn't show it.
     for block in link.receiver or ():
         if isinstance(block, Rewire):
             names = trace_names(decoded.stages[0].signal)

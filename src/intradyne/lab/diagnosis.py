@@ -13,6 +13,7 @@ from intradyne.lab.traces import find_spurs
 from intradyne.lab.transfer import IqFault, Recovery, Transfer, measure_transfer
 from intradyne.metrics.result import Alignment
 from intradyne.metrics.scoring import lane_names
+from intradyne.operators.spectra import block_spectra
 from intradyne.systems.decoded import Decoded, Finding
 from intradyne.theory.dispersion import DispersionCurve
 
@@ -24,17 +25,24 @@ _UNKNOWN = "IQ faults, bandwidth, DGD, PDL and linewidth are unknown: "
 
 def diagnose(decoded: Decoded) -> list[Finding]:
     """Return all that the stages reveal. Those of a coherent single carrier reveal the most."""
-    findings = [*find_spurs(decoded.stages[0].signal)] if decoded.stages else []
+    rate = decoded.estimates.get("symbol_rate")
+    findings = find_spurs(decoded.stages[0].signal, rate) if decoded.stages else []
     findings += _conjugation(decoded)
     recovery = _recovery(decoded)
     if recovery is None:
-        return findings
+        cause = "they take one carrier, the blind receiver and more than one sample per symbol."
+        return [
+            *findings,
+            _pam_bandwidth(decoded) or Finding("channel", "", None, _UNKNOWN + cause),
+        ]
     transfer = measure_transfer(recovery) if _is_long_enough(recovery) else None
     if transfer is None or transfer.explained < _LEAST_EXPLAINED:
         cause = "the channel changes too much, or is too noisy." if transfer else "it is too short."
         return [*findings, Finding("channel", "", None, _UNKNOWN + cause)]
     findings += [*_iq_faults(transfer, decoded, recovery.symbol_rate)]
-    findings += [_bandwidth(transfer, recovery.symbol_rate), *_polarization(transfer, recovery)]
+    powers = np.sum(np.abs(transfer.jones) ** 2, axis=(1, 2))
+    findings += [_bandwidth(transfer.frequencies, powers, recovery.symbol_rate)]
+    findings += _polarization(transfer, recovery)
     linewidth, error = estimate_linewidth(recovery, decoded.constellation)
     within = f"{linewidth / 1e3:.0f} ± {max(2 * error / 1e3, 1):.0f} kHz"
     text = f"The two lasers' linewidths add up to {within}."
@@ -153,13 +161,29 @@ def _iq_findings(end: str, lane: str, fault: IqFault, rate: float) -> Iterator[F
         yield Finding(f"{end}_{name}", lane, value, text, abs(value) * scale > limit)
 
 
-def _bandwidth(transfer: Transfer, rate: float) -> Finding:
-    powers, places = np.sum(np.abs(transfer.jones) ** 2, axis=(1, 2)), transfer.frequencies
+def _pam_bandwidth(decoded: Decoded) -> Finding | None:
+    """Measure the response from the decisions to the samples that the equalizer was given."""
+    signals = {stage.name: stage.signal for stage in decoded.stages}
+    if not signals.keys() >= {"timing", "ffe"} or signals["timing"].is_complex:
+        return None
+    timed, levels, constellation = signals["timing"], signals["ffe"], decoded.constellation
+    if round(timed.sample_rate / levels.sample_rate, 3) != 2:
+        return None
+    count = min(timed.length // 2, levels.length, _MOST_SYMBOLS)
+    rows = np.zeros((2, 2 * count), np.float32)
+    rows[0, ::2] = constellation.map(constellation.decide(levels.samples[0, :count])).real
+    rows[1] = timed.samples[0, : 2 * count]
+    sent, received = np.fft.fftshift(block_spectra(rows, 256), axes=2)
+    gains = np.vecdot(sent, received, axis=0) / (np.vecdot(sent, sent, axis=0) + 1e-9)
+    return _bandwidth(np.arange(-128, 128) / 128, np.abs(gains) ** 2, levels.sample_rate)
+
+
+def _bandwidth(places: Array, powers: Array, rate: float) -> Finding:
     distances = np.linspace(0, 0.5, 101)
     sides = (np.interp(distances, places, powers) + np.interp(-distances, places, powers)) / 2
     levels = 10 * np.log10(sides / sides[2:12].mean())
     edge = f"{levels[-1]:.1f} dB at half the symbol rate"
-    if levels[-1] > -4:  # A root-Nyquist pulse alone gives -3 dB.
+    if levels[-1] > -4.5:  # Alone, a root-Nyquist pulse gives -3 dB, and a rectangle -3.9 dB.
         text = f"The bandwidth is beyond the signal's: the response with the pulse is {edge}."
         return Finding("bandwidth", "", None, text)
     found = float(distances[np.argmax(levels < -3)]) * rate

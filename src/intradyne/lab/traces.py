@@ -86,7 +86,7 @@ def _converter_use(spans: dict[str, tuple[int, float]]) -> Finding:
     return Finding("adc_levels", worst, levels, text + advice, levels < _FEW_LEVELS)
 
 
-def find_spurs(signal: Signal) -> list[Finding]:
+def find_spurs(signal: Signal, symbol_rate: float | None) -> list[Finding]:
     size = min(4096, 1 << signal.length.bit_length() - 5)
     samples = signal.samples[:, :_PROBE] / np.float32(math.sqrt(signal.power))
     spectrum = power_spectrum(samples - samples.mean(axis=1, keepdims=True), size)
@@ -104,6 +104,8 @@ def find_spurs(signal: Signal) -> list[Finding]:
     for peak in peaks[np.argsort(-shares[peaks])][:_MOST_SPURS]:
         level, place = to_db(shares[peak]), engineering(frequencies[peak], "Hz", 4)
         cause = ", where an interleaved ADC has its own" * bool(peak % (size // 16) == 0)
+        if symbol_rate and abs(abs(frequencies[peak]) - symbol_rate) < frequencies[1]:
+            cause = ", which is the symbol rate"
         text = f"There is a spur of {level:.0f} dBc at {place}{cause}."
         found.append(Finding("spur", "", float(frequencies[peak]), text, level > -30))
     least_db = to_db(max(1.5 * excess * floor.max() / spectrum.sum(), 1e-5))

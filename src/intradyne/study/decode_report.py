@@ -18,7 +18,7 @@ from intradyne.study.results import lane_columns
 from intradyne.systems.decoded import Decoded
 
 ARRAYS = ("symbols", "bits", "llrs")
-_UNITS = {"symbol_rate": "Bd", "frequency_offset": "Hz"}
+_UNITS = {"symbol_rate": ("Bd", 7), "frequency_offset": ("Hz", 5)}
 
 
 def check_arrays(names: Collection[str]) -> None:
@@ -34,8 +34,8 @@ def decoded_tables(decoded: Decoded) -> list[Table]:
     result, rows = decoded.result, []
     lanes = [*result.lanes, *[result] * (len(result.lanes) > 1)]
     for name, value in decoded.estimates.items():
-        shown = f"{value:.5g}" if isinstance(value, float) else str(value)
-        rows.append([name, engineering(value, _UNITS[name], 5) if name in _UNITS else shown])
+        shown = f"{round(value, 3) + 0:.6g}" if isinstance(value, float) else str(value)
+        rows.append([name, engineering(value, *_UNITS[name]) if name in _UNITS else shown])
     rows += [[f"lane {lane.name}", str(lane.alignment)] for lane in result.lanes if lane.alignment]
     found = Table("Estimates and alignment", ["quantity", "value"], rows)
     findings = sorted(decoded.diagnosis, key=lambda finding: not finding.is_problem)

@@ -24,6 +24,8 @@ _NUMBER = re.compile(rf"(?i)\(?[+-]?{_REAL}(?:[ij]|[+-]{_REAL}[ij])?\)?")
 _TIME_UNIT = re.compile(r"(?i)(?:^|[\s(\[_/])([fpnuµμm]?)(?:s|sec|seconds?)[)\]]?$")
 _UNIT = re.compile(r"(?i)[(\[]?(?:[fpnuµμm]?(?:s|sec|seconds?|v|volts?)|sequence)[)\]]?")
 _TYPOGRAPHY = str.maketrans({'"': "", "'": "", "−": "-", "\u00a0": " ", "\ufeff": ""})
+_TYPOGRAPHY |= {0xFEE0 + code: chr(code) for code in b"0123456789+-.,eE"}  # full-width forms
+_NO_VALUE = re.compile(r"(?i)n/?a|null|#[a-z/0]+[!?]|#n/a")
 _PROBED_LINES = 400
 
 
@@ -40,6 +42,13 @@ class _Dialect(NamedTuple):
 
     def fits(self, line: str) -> bool:
         return set(self.columns) <= set(self.numeric(line))
+
+    def is_spoilt(self, line: str) -> bool:
+        """Tell a row of data with a bad cell from a title or a setting."""
+        cells = [cell for k, cell in enumerate(self.cells(line)) if k in self.columns and cell]
+        words = [cell for cell in cells if not _NUMBER.fullmatch(cell)]
+        fractions = [cell for cell in cells if cell not in words and not cell.isdigit()]
+        return len(words) == 1 and (len(fractions) > 1 or bool(_NO_VALUE.fullmatch(words[0])))
 
 
 def read_table(path: Path) -> list[Channel]:
@@ -60,6 +69,8 @@ def parse_columns(text: str) -> tuple[list[str], list[Array], list[list[str]]]:
     last = next(k for k in reversed(range(len(filled))) if dialect.fits(lines[filled[k]]))
     if filled[-1] == len(lines) - 1 and last == len(filled) - 2 and dialect.numeric(lines[-1]):
         raise InputError(f"it is cut off within its last line, {len(lines)}")
+    first -= first > 0 and dialect.is_spoilt(lines[filled[first - 1]])
+    last += last + 1 < len(filled) and dialect.is_spoilt(lines[filled[last + 1]])
     table = _parse(lines, filled[first : last + 1], dialect)
     header = [dialect.cells(lines[number]) for number in filled[: first + 8]]
     if len(table) < table.shape[1] and table.shape[1] > 8:
@@ -121,7 +132,8 @@ def _parse(lines: list[str], numbers: list[int], dialect: _Dialect) -> Array:
         bad = next((number for number in numbers if not dialect.fits(lines[number])), None)
         if bad is None:
             raise InputError(f"its numbers can't be read: {error}") from None
-        needed = f"{len(dialect.columns)} numbers, as the other lines do"
+        count = len(dialect.columns)
+        needed = f"{f'{count} numbers' if count > 1 else 'a number'}, as the other lines do"
         raise InputError(f"line {bad + 1}, {brief(lines[bad])}, doesn't hold {needed}") from None
 
 
