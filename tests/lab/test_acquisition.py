@@ -64,7 +64,7 @@ def ofdm(rng):
 
 
 NO_CARRIER = {
-    "noise": lambda rng: rng.normal(size=(2, 100_000)).view(complex),
+    "noise": lambda rng: rng.normal(size=(2, 30_000)).view(complex),
     "real noise": lambda rng: rng.normal(size=50_000),
     "sine": lambda rng: np.round(300 * np.sin(2 * np.pi * np.arange(16_000) / 512)),
     "square wave": lambda rng: np.arange(50_000) // 7 % 2 + rng.normal(0, 0.02, 50_000),
@@ -79,14 +79,24 @@ def test_what_is_no_single_carrier_gets_no_answer(name):
         idn.decode(idn.Signal(NO_CARRIER[name](np.random.default_rng(1)), 80e9))
 
 
+def test_a_format_that_noise_hides_is_not_guessed():
+    capture, _ = raw_capture(1, "64qam", snr_db=12, symbols=2**14, sample_rate=48e9, modes=1)
+    with pytest.raises(idn.LockError, match="Give the constellation or a reference"):
+        idn.decode(capture)
+
+
 @pytest.mark.parametrize(
-    ("sent", "snr_db", "given", "message"),
-    [("64qam", 12, None, "."), ("16qam", 18, "64qam", "look like 16qam, not 64qam")],
+    ("sent", "given"), [("16qam", "64qam"), ("qpsk", "16qam"), ("16qam", "qpsk")]
 )
-def test_a_doubtful_or_wrong_format_is_not_reported(sent, snr_db, given, message):
-    capture, _ = raw_capture(1, sent, snr_db=snr_db, symbols=2**14, sample_rate=48e9)
-    with pytest.raises(idn.LockError, match=message):
+def test_a_wrong_format_is_refused_with_the_right_one(sent, given):
+    capture, _ = raw_capture(1, sent, symbols=2**13, sample_rate=48e9)
+    with pytest.raises(idn.LockError, match=f"look like {sent}, not {given}"):
         idn.decode(capture, constellation=given)
+
+
+def test_the_right_format_is_kept_in_much_noise():
+    capture, _ = raw_capture(1, snr_db=11, symbols=2**14, sample_rate=48e9)
+    assert idn.decode(capture, constellation="16qam").result.snr_db == pytest.approx(11, abs=0.5)
 
 
 @pytest.mark.parametrize(

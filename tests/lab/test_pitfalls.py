@@ -72,7 +72,7 @@ def test_a_slip_is_counted_and_shown(cli):
     sent = plain()[1]
     capture, _ = raw_capture(1, snr_db=25, sent=sent, **SMALL)
     # A turn of the data is one that no receiver can see. The period has two: there and back.
-    np.savez("sent.npz", symbols=sent * np.where(np.arange(2**13) < 2**12, 1, 1j))
+    np.savez("sent.npz", symbols=sent * np.where(np.arange(2**13) < 2**11, 1, 1j))
     np.savez("a.npz", samples=capture.samples, sample_rate=capture.sample_rate)
     words = "decode", "a.npz", "--reference", "sent.npz", "--no-report"
     found = cli(*words, "--json").json
@@ -88,7 +88,7 @@ def test_no_errors_are_shown_as_a_bound():
     capture, sent = raw_capture(1, snr_db=28, symbols=12_800, sample_rate=48e9)
     result = idn.decode(capture, reference=sent, **TOLD).result
     assert result.bits == pytest.approx(1e5, rel=0.01)
-    assert "BER < 3" in repr(result) and "e-5" in repr(result)
+    assert "BER < 3e-5" in repr(result)
 
 
 @pytest.mark.parametrize(
@@ -99,7 +99,7 @@ def test_no_errors_are_shown_as_a_bound():
         (None, ["--symbol-rate", "32"], "unit slip"),
         (None, ["--dispersion", "1360"], "1360ps/nm"),
         (None, ["--set", "equalizer.tapz=7"], "Did you mean 'equalizer.taps'"),
-        (None, ["--constellation", "16qan"], "16qam"),
+        (None, ["--constellation", "16qan"], "not a known constellation"),
         (None, ["--reference", "none.mat"], "none.mat"),
     ],
 )

@@ -83,6 +83,8 @@ def _attempt(head: Signal, link: CaptureLink, reference: Reference, *, is_guess:
     decoded = link.receive_capture(head, reference)
     if reference is None:
         formats.confirm(decoded.symbols, decoded.constellation, is_guess=is_guess)
+        if not is_guess:
+            formats.check_given(decoded)
     return replace(decoded, diagnosis=diagnose(decoded))
 
 
@@ -130,6 +132,8 @@ def _coherent_trials(head: Signal, link: CaptureLink, failures: list[LockError])
                 yield link.replace(constellation=constellation, **found), carrier.notes
         # The symbol clock shows in any wiring, unless a given dispersion meets a mirrored spectrum.
         stage = failures[-1].stage
+        if stage == "format" and link.constellation:  # Another one showed, so the wiring is right.
+            return
         if stage in ("input", "symbol rate") or (stage == "timing" and not link.dispersion):
             return
 

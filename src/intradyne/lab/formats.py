@@ -13,6 +13,7 @@ from intradyne.dsp.pam_equalizers import Ffe
 from intradyne.dsp.phase_search import BlindPhaseSearch
 from intradyne.metrics.likelihood import fit_mixture
 from intradyne.modulation.constellation import Constellation
+from intradyne.systems.decoded import Decoded
 
 COHERENT = ("qpsk", "8psk", "8qam", "16qam", "32qam", "64qam", "128qam", "256qam")
 REAL = ("bpsk", "pam4", "pam8")
@@ -20,20 +21,42 @@ REAL = ("bpsk", "pam4", "pam8")
 _PROBE = 4096
 _CLEAR = 0.03  # bits a symbol by which a format must beat the others
 _CONTRADICTED = 0.15
+_BLURRED = 0.02  # the BER that the blind SNR implies
 _SETTLED = 5e-4
 _LARGE = 128  # Formats from this order on are slow to fit, and pass for those from a quarter of it.
 
 
 def rank_coherent(timed: Signal, symbol_rate: float) -> list[Constellation]:
-    """Return the formats, likeliest first, of samples on the symbol clock with no dispersion left.
+    """Return the formats, likeliest first, of samples on the symbol clock with no dispersion left."""
+    evidence = _coherent_evidence(timed, symbol_rate)
+    return sorted(evidence, key=evidence.__getitem__, reverse=True)
 
-    The constant-modulus rule opens the eye of any of them.
+
+def check_given(decoded: Decoded) -> None:
+    """Refuse a given format if its points are blurred, and another's would be sharp.
+
+    A receiver pulls the symbols towards the points that it is told, so its output can't show this.
     """
+    given = decoded.constellation
+    timed = next((stage.signal for stage in decoded.stages if stage.name == "timing"), None)
+    if timed is None or given.geometry.is_real or given.entropy or not given.name:
+        return
+    if given.awgn.ber(decoded.result.snr_db or 0) > _BLURRED:
+        evidence = _coherent_evidence(timed, decoded.estimates["symbol_rate"], given)
+        best = max(evidence, key=evidence.__getitem__)
+        if best.order != given.order and evidence[best] > evidence[given] + _CONTRADICTED:
+            raise LockError("format", f"the symbols look like {best}, not {given}")
+
+
+def _coherent_evidence(
+    timed: Signal, symbol_rate: float, *first: Constellation
+) -> dict[Constellation, float]:
+    # The constant-modulus rule opens the eye of any format.
     settings = {"constellation": Constellation.of("16qam"), "symbol_rate": symbol_rate}
     equalizer = BlindEqualizer(rule="cma", acquisition_symbols=2**15)
     symbols = Chain([equalizer], **settings)(timed)
     evidence, unshifted = dict[Constellation, float](), {}
-    for constellation in map(Constellation.of, COHERENT):
+    for constellation in dict.fromkeys([*first, *map(Constellation.of, COHERENT)]):
         if evidence and not _may_pass_for(constellation, max(evidence, key=evidence.__getitem__)):
             break
         if (symmetry := constellation.geometry.symmetry) not in unshifted:
@@ -42,7 +65,7 @@ def rank_coherent(timed: Signal, symbol_rate: float) -> list[Constellation]:
         search = BlindPhaseSearch(constellation=constellation, test_phases=32)
         turned = search(symbols.with_samples(unshifted[symmetry])).samples
         evidence[constellation] = _evidence(turned, constellation).mean()
-    return sorted(evidence, key=evidence.__getitem__, reverse=True)
+    return evidence
 
 
 def rank_real(timed: Signal, symbol_rate: float) -> list[Constellation]:
