@@ -64,19 +64,20 @@ def ofdm(rng):
 
 
 NO_CARRIER = {
-    "noise": lambda rng: rng.normal(size=(2, 30_000)).view(complex),
-    "real noise": lambda rng: rng.normal(size=50_000),
-    "sine": lambda rng: np.round(300 * np.sin(2 * np.pi * np.arange(16_000) / 512)),
-    "square wave": lambda rng: np.arange(50_000) // 7 % 2 + rng.normal(0, 0.02, 50_000),
-    "complex tone": lambda rng: np.exp(0.3j * np.arange(50_000)) + rng.normal(0, 0.02, 50_000),
-    "ofdm": ofdm,
+    "noise": (lambda rng: rng.normal(size=(2, 60_000)).view(complex), "spectrum is flat"),
+    "real noise": (lambda rng: rng.normal(size=50_000), "no symbol clock"),
+    "sine": (lambda _: np.round(300 * np.sin(np.pi * np.arange(16_384) / 256)), "tone at 156 MHz"),
+    "square wave": (lambda _: np.arange(50_000) // 8 % 2, "tone at 5 GHz"),
+    "complex tone": (lambda _: np.exp(0.3j * np.arange(50_000)), "tones or silence"),
+    "ofdm": (ofdm, "Did not lock at"),
 }
 
 
 @pytest.mark.parametrize("name", NO_CARRIER)
 def test_what_is_no_single_carrier_gets_no_answer(name):
-    with pytest.raises(idn.LockError):
-        idn.decode(idn.Signal(NO_CARRIER[name](np.random.default_rng(1)), 80e9))
+    samples, message = NO_CARRIER[name]
+    with pytest.raises(idn.LockError, match=message):
+        idn.decode(idn.Signal(samples(np.random.default_rng(1)), 80e9))
 
 
 def test_a_format_that_noise_hides_is_not_guessed():

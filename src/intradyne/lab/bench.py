@@ -112,8 +112,10 @@ def _coherent_trials(head: Signal, link: CaptureLink, failures: list[LockError])
             yield link, []
             return
     for front in _wirings(head, link):
+        is_white = False
         try:
             front, carrier = _front_end(head, link, front)
+            is_white = not link.symbol_rate and head.sample_rate < 1.001 * carrier.symbol_rate
             ranked = [link.constellation]
             if link.constellation is None:
                 clean = Chain([DcRemoval(), GramSchmidt()])(carrier.data)
@@ -130,6 +132,10 @@ def _coherent_trials(head: Signal, link: CaptureLink, failures: list[LockError])
             found["receiver"] = link.receiver or (*front, *coherent_receiver())
             for constellation in ranked:
                 yield link.replace(constellation=constellation, **found), carrier.notes
+        if is_white:  # Any white signal passes for one sample per symbol.
+            cause = "the spectrum is flat, and shows no format at one sample per symbol either."
+            failures.insert(0, LockError("symbol rate", f"{cause} Is the signal's light on?"))
+            return
         # The symbol clock shows in any wiring, unless a given dispersion meets a mirrored spectrum.
         stage = failures[-1].stage
         if stage == "format" and link.constellation:  # Another one showed, so the wiring is right.

@@ -27,7 +27,7 @@ _LARGE = 128  # Formats from this order on are slow to fit, and pass for those f
 
 
 def rank_coherent(timed: Signal, symbol_rate: float) -> list[Constellation]:
-    """Return the formats, likeliest first, of samples on the symbol clock with no dispersion left."""
+    """Return the formats, likeliest first, of samples on the symbol clock with no dispersion."""
     evidence = _coherent_evidence(timed, symbol_rate)
     return sorted(evidence, key=evidence.__getitem__, reverse=True)
 

@@ -110,7 +110,7 @@ def _find(
 def _best_throughout(
     lane: Array, matches: list[Match], reference: Array, constellation: Constellation
 ) -> Match:
-    """Choose among the repeats of a pattern that fills a reference, but not a whole number of times.
+    """Choose among the repeats of a pattern that fills a reference, its last copy cut short.
 
     Each fits a probe, and only one has the seam where the lane has it. The first wins a tie.
     """
