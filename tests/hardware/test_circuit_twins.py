@@ -177,6 +177,13 @@ def test_one_circuit_serves_four_formats(constellation):
     assert penalty_db(link, [shared]) < penalty_db(link, [own]) + 0.2
 
 
+@pytest.mark.parametrize("kind", [idn.BpsCircuit, idn.PcpeCircuit, idn.ViterbiCircuit])
+def test_lanes_change_no_word_of_a_block_estimator(kind):
+    signal = symbol_link("16qam").replace(symbols=4096).capture().signal
+    narrow, wide = (kind(constellation="16qam", lanes=n)(signal).samples for n in (2, 32))
+    np.testing.assert_array_equal(narrow, wide)
+
+
 def test_nodes_report_their_range_and_overflows():
     ramp = np.linspace(-1, 1, 4096) * (1 + 1j)
     circuit = idn.BpsCircuit(constellation="qpsk", full_scale=1)

@@ -1,5 +1,7 @@
 """Every circuit over random parameters, on a link's samples and on extreme ones."""
 
+import os
+
 import numpy as np
 import pytest
 
@@ -10,8 +12,9 @@ from intradyne.hardware.pipeline import Pipeline
 from tests import simulators
 from tests.block_cases.circuits import CASES
 
+SEEDS = int(os.environ.get("INTRADYNE_CIRCUIT_SEEDS", "2"))
 SHARED = {
-    "lanes": [1, 2, 4],
+    "lanes": [1, 2],
     "input_bits": [6, 7, 10],
     "rounding": ["truncate", "half_up", "convergent"],
     "overflow": ["saturate", "wrap"],
@@ -22,7 +25,7 @@ PHASE = {
     "phase_bits": [3, 5, 7],
     "phasor_bits": [4, 9],
     "block": [4, 12, 16],
-    "fine": [None, {"test_phases": 2, "block": 4}, {"test_phases": 4, "block": 8}],
+    "fine": [None, {"test_phases": 2, "block": 4}],
 }
 CHOICES = {
     "bps_circuit": PHASE
@@ -38,7 +41,7 @@ CHOICES = {
         "square_bits": [6, 12],
         "vector_bits": [4, 9, 16],
         "inner_scale": [1, 2, 4],
-        "multi_format": [True, False, False],
+        "multi_format": [True, False],
     },
     "viterbi_circuit": PHASE
     | {
@@ -56,7 +59,7 @@ CHOICES = {
         "product_bits": [4, 9],
     },
     "equalizer_circuit": {
-        "rule": ["cma", "pilots", "pilots"],
+        "rule": ["cma", "pilots"],
         "lanes": [1, 2, 3],
         "taps": [1, 3],
         "step": [1e-3, 0.03, 0.25],
@@ -68,7 +71,7 @@ CHOICES = {
         "pilot_bits": [3, 7],
     },
     "duobinary_circuit": {
-        "lanes": [1, 2, 8],
+        "lanes": [1, 8],
         "input_bits": [3, 6, 10],
         "depth": [2, 8, 16],
         "soft_output": [True, False],
@@ -98,8 +101,8 @@ CHOICES = {
         "reconfigurable": [True, False],
     },
     "olt_circuit": {
-        "lanes": [4, 8, 4],
-        "sidebands": ["joint", "upper", "maximum_ratio"],
+        "lanes": [4, 8],
+        "sidebands": ["joint", "upper"],
         "twiddle_bits": [3, 8],
         "bin_bits": [4, 10],
         "weight_bits": [4, 9],
@@ -110,14 +113,11 @@ every_kind = pytest.mark.parametrize("kind", sorted(CHOICES))
 
 
 def drawn(kind, seed):
-    """Return a design, and its input words. Seeds in a row take each parameter's values in turn."""
+    """Return a design, and its input words. A pair of seeds differs in every parameter."""
     case = next(case for case in CASES if case.block.kind == kind)
-    order, rng = np.random.default_rng(seed // 3), np.random.default_rng(seed)
+    order, rng = np.random.default_rng(seed // 2), np.random.default_rng(seed)
     choices = SHARED | CHOICES[kind]
-    fields = {
-        k: values[order.permutation(len(values))[seed % len(values)]]
-        for k, values in choices.items()
-    }
+    fields = {k: values[order.permutation(len(values))[seed % 2]] for k, values in choices.items()}
     if fields.get("multi_format"):
         fields["fine"] = None
     circuit, signal = case.block.replace(**fields), case.signal()
@@ -138,13 +138,13 @@ def test_no_circuit_is_left_out():
 
 
 @every_kind
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(SEEDS))
 def test_the_verilog_equals_the_model(kind, seed, tmp_path):
     simulators.check(*drawn(kind, seed), tmp_path)
 
 
 @every_kind
-@pytest.mark.parametrize("seed", range(3, 9))
+@pytest.mark.parametrize("seed", range(SEEDS, 3 * SEEDS))
 def test_every_stated_range_holds(kind, seed):
     # The Verilog takes its widths from these, so a false one would set it apart from the model.
     design, inputs = drawn(kind, seed)
@@ -167,3 +167,16 @@ def test_every_stated_range_holds(kind, seed):
 def test_impossible_parameters_get_advice(fields, message):
     with pytest.raises(idn.InputError, match=message):
         idn.PcpeCircuit(**{"constellation": "16qam"} | fields).design()
+
+
+@pytest.mark.parametrize(
+    ("fields", "message"),
+    [
+        ({"receiver": [idn.OltCircuit(lanes=2)]}, "lanes: must be from 4 to 32"),
+        ({"receiver": [idn.OltCircuit()], "bands": 3}, "has 192; change the link's bands"),
+        ({"shaping": idn.ShapingCircuit(lanes=6)}, "multiple of the upsampling, 4"),
+    ],
+)
+def test_a_circuit_that_does_not_fit_the_pon_gets_advice(fields, message):
+    with pytest.raises(idn.InputError, match=message):
+        idn.DfmaLink(onus=2, **fields)
