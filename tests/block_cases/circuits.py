@@ -7,6 +7,8 @@ from tests.block_cases.direct_detection import PON, drive, upstream
 
 FRAMED = {**FORMAT, **RATE, "frame": {"length": 1536, "preamble": 300, "pilot_spacing": 12}}
 
+ONE_BAND = PON.replace(onus=[{"channels": ["1I", "1Q"]}], fft_size=16, prefix=4, frame_symbols=64)
+
 
 @cache
 def staggered_frames():
@@ -32,5 +34,6 @@ CASES = [
     Case(idn.MsddCircuit(**FORMAT), symbols),
     Case(idn.BankCircuit(bands=4), waveform),
     Case(idn.ShapingCircuit(taps=PON.frame.taps[0, 8:24].tolist(), upsampling=4), drive),
+    Case(idn.OltCircuit(frame=ONE_BAND.frame, lanes=4), cache(lambda: ONE_BAND.capture().signal)),
     Case(idn.OltCircuit(frame=PON.frame), upstream),
 ]

@@ -163,7 +163,8 @@ def test_the_olt_circuit(link, fields):
 @pytest.mark.parametrize("reconfigurable", [True, False])
 def test_the_shaping_circuit(reconfigurable):
     link = PON.replace(onus=SHARED_BAND)
-    circuit = idn.ShapingCircuit(input_bits=12, output_bits=12, reconfigurable=reconfigurable)
+    wide = {"input_bits": 12, "output_bits": 12, "full_scale": 6}
+    circuit = idn.ShapingCircuit(**wide, reconfigurable=reconfigurable)
     assert snr_db(link.replace(shaping=circuit)) == pytest.approx(snr_db(link), abs=0.05)
     short = link.replace(shaping=circuit.replace(output_bits=4))
     assert snr_db(short) < snr_db(link) - 1

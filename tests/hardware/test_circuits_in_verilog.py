@@ -101,7 +101,7 @@ CHOICES = {
         "reconfigurable": [True, False],
     },
     "olt_circuit": {
-        "lanes": [4, 8],
+        "lanes": [2, 4],
         "sidebands": ["joint", "upper"],
         "twiddle_bits": [3, 8],
         "bin_bits": [4, 10],

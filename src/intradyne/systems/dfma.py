@@ -27,6 +27,7 @@ from intradyne.core.random import RandomStream
 from intradyne.core.signal import Array, Layout, Signal
 from intradyne.core.units import from_db
 from intradyne.dsp.tone_receivers import SingleFftOlt
+from intradyne.hardware.circuits.shaping import ShapingCircuit
 from intradyne.modulation.constellation import Constellation
 from intradyne.modulation.tone_frame import MOST_BANDS, Channel, band_of
 from intradyne.operators.filtering import FftFilter
@@ -103,6 +104,8 @@ class DfmaLink(ToneLink):
     """A shaping filter has M times so many taps."""
     tap_bits: Count | None = 8
     """The resolution of those taps."""
+    shaping: ShapingCircuit | None = None
+    """A `shaping_circuit`, to run each channel's filter bit for bit."""
     carrier_spacing: Annotated[Frequency, Field(ge=0)] = 50e9
     """Between the ONUs' optical carriers, in their order."""
     transmitter_snr_db: Decibels | None = None
@@ -126,6 +129,8 @@ class DfmaLink(ToneLink):
         if not self._is_optical and any(onu.length for onu in self.onus):
             raise InputError("an ONU has a fibre, but there is no laser", "transmitter")
         self._plan()
+        if self.shaping:
+            self._shaper(self.shaping, 0).layouts(Layout(1, self.sample_rate))
         return self
 
     def propagate(
@@ -155,6 +160,21 @@ class DfmaLink(ToneLink):
             capture = capture.with_samples(np.sum(rails, axis=(0, 1)))
         return super().decode(capture, payload)
 
+    def _waveform(self, flow: Flow, values: Array, stages: list[Stage] | None) -> Array:
+        if not self.shaping:
+            return super()._waveform(flow, values, stages)
+        frame, span = self.frame, self.filter_span
+        unshaped = frame.replace(bands=0, schedule=[["1I"]] * len(frame.schedule))
+        narrow = np.pad(flow.waveform(unshaped, values), span, "wrap")
+        signal = Signal(narrow, self.sample_rate / frame.upsampling)
+        shaped = self._shaper(self.shaping, flow.row)(signal, stages=stages)
+        return shaped.samples[0, span * frame.upsampling : -span * frame.upsampling]
+
+    def _shaper(self, circuit: ShapingCircuit, row: int) -> Chain:
+        taps, channels = tuple(self.frame.taps[row].tolist()), int(self.frame.lit.sum(axis=1).max())
+        named = circuit.replace(name="shaping")
+        return Chain([named], taps=taps, upsampling=self.frame.upsampling, channels=channels)
+
     def _sent(
         self, index: int, drive: Signal, random: RandomStream, stages: list[Stage] | None
     ) -> Signal:
@@ -180,7 +200,8 @@ class DfmaLink(ToneLink):
             silence = np.zeros((len(flow.frames), self.frame_symbols * len(flow.formats)), "F")
             noise = random.child(flow.name).add_noise(silence, from_db(-snr_db))
             values.append(noise.reshape(len(noise), self.frame_symbols, -1))
-        return self._waveforms(values)
+        # The noise stands for the analogue parts, so it takes no shaping circuit.
+        return (self.replace(shaping=None) if self.shaping else self)._waveforms(values)
 
     def _plan(self) -> list[Flow]:
         frame, flows = self.frame, []

@@ -117,7 +117,7 @@ class ToneLink(ChainedLink, DecodingLink):
         frame, flows = self.frame, self._flows
         labels = [flow.draw(frame, random.child(flow.name)) for flow in flows]
         rows = self._waveforms(
-            [f.values(frame, each) for f, each in zip(flows, labels, strict=True)]
+            [f.values(frame, each) for f, each in zip(flows, labels, strict=True)], stages
         )
         if self.clipping_db is not None:
             rows = np.array([clip(row, self.clipping_db) for row in rows])
@@ -146,17 +146,21 @@ class ToneLink(ChainedLink, DecodingLink):
         found = result, used_symbols(lanes.values()), self.constellation, estimates, cost, stages
         return DecodedTones(*found, lanes=list(lanes.values()))
 
-    def _waveforms(self, values: list[Array]) -> Array:
+    def _waveforms(self, values: list[Array], stages: list[Stage] | None = None) -> Array:
         """Return a row for each sender, of unit power when all its channels are lit."""
         frame = self.frame
         length = len(frame.schedule) * frame.frame_symbols * frame.period
         rows = np.zeros((self._senders, length), np.float32)
         counts = np.zeros((self._senders, len(frame.schedule)))
         for flow, each in zip(self._flows, values, strict=True):
-            rows[flow.sender] += flow.waveform(frame, each)
+            rows[flow.sender] += self._waveform(flow, each, None if counts.any() else stages)
             counts[flow.sender, flow.frames] += 1
         rows /= np.sqrt(np.maximum(counts.max(axis=1, keepdims=True), 1)).astype(np.float32)
         return rows
+
+    def _waveform(self, flow: Flow, values: Array, stages: list[Stage] | None) -> Array:
+        """Only the first flow is given the stages."""
+        return flow.waveform(self.frame, values)
 
     def _lanes(self, received: Signal, payload: list[Array]) -> dict[str, Received]:
         by_subcarrier, lanes = self.lanes == "subcarriers", dict[str, Received]()
