@@ -30,6 +30,11 @@ def test_the_kernels_match_their_plain_twins():
     expected = rows[:, 6:26].reshape(3, 10, 2) @ matrices
     np.testing.assert_allclose(mixed, expected.reshape(3, 20), atol=1e-5)
 
+    decided = noise(3, 50, 2)
+    kernels.bands.misses(decided + 0.1 * decided[..., ::-1] + 0.01j, decided, matrices)
+    expected = decided.conj().mT @ (0.1 * decided[..., ::-1] + 0.01j) / 50
+    np.testing.assert_allclose(matrices, expected, atol=1e-5)
+
 
 def test_the_pilot_gives_the_lasers_phase_while_its_polarization_turns_right_round():
     sent = PILOT.transmission().signal

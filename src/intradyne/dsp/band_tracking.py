@@ -1,6 +1,7 @@
 """Following the phase and the polarization of each band, on its decisions."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -31,29 +32,27 @@ class Tracker(NamedTuple):
 
         Return the times of the updates, and the phase that each band had gained by then.
         """
-        frame, bands = self.frame, len(symbols)
-        stages = [(rows, self._estimator(each, len(rows))) for each, rows in frame.groups.items()]
+        frame, bands, size = self.frame, len(symbols), 2 * self.frame.band_tones
+        stages = [(own, self._estimator(each, len(own))) for each, own in frame.groups.items()]
         matrices, turned = np.tile(np.eye(2, dtype=np.complex64), (bands, 1, 1)), np.zeros(bands)
         # The carrier and the clock turn the bands along a line, and so all of them can vote.
         line = np.linalg.qr(np.vander(frame.centres, 2))[0]
-        referee, times, gained = _Referee(frame), [], []
-        for first in range(0, symbols.shape[1], self.spacing):
-            part = symbols[:, first : first + self.spacing]
-            mixed = np.empty((bands, part[0].size), np.complex64)
-            kernels.bands.mix(
-                symbols.reshape(bands, -1), first * 2 * frame.band_tones, matrices, mixed
-            )
-            phases = np.zeros(mixed.shape)
+        referee, rows, times, gained = _Referee(frame), symbols.reshape(bands, -1), [], []
+        for first in range(0, rows.shape[1], self.spacing * size):
+            part = rows[:, first : first + self.spacing * size]
+            mixed = np.empty(part.shape, np.complex64)
+            kernels.bands.mix(rows, first, matrices, mixed)
+            gain = turned.copy()
             if self.stage != "off":
-                for rows, estimate in stages:
-                    phases[rows] = estimate(mixed[rows])
+                phases = _by_format(stages, mixed)
                 phases = referee.without_slips(phases) if self.stage == "msdd" else phases
-                mixed = rotate(mixed.reshape(1, -1), phases.ravel(), -1.0)
-            part[:] = mixed.reshape(part.shape)
-            errors = self._errors(part[:, -1])
+                mixed = rotate(mixed.reshape(1, -1), phases.ravel(), -1.0).reshape(part.shape)
+                gain += phases[:, -size:].sum(axis=1) / size
+            part[:] = mixed
+            errors = self._errors(np.ascontiguousarray(mixed[:, -size:]).reshape(bands, -1, 2))
             angles = (errors[:, 0, 0] + errors[:, 1, 1]).imag / 2
-            times.append(first + part.shape[1])
-            gained.append(turned + angles + phases[:, -2 * frame.band_tones :].mean(axis=1))
+            times.append((first + part.shape[1]) / size)
+            gained.append(gain + angles)
             matrices -= matrices @ errors * np.float32(self.step)
             turned += angles * self.step
             if self.stage == "fine":  # It has no memory and little reach, so the taps take over.
@@ -70,13 +69,25 @@ class Tracker(NamedTuple):
 
     def _errors(self, symbols: Array) -> Array:
         """Return how far the matrix from decisions to symbols is from the identity."""
-        decided = np.empty_like(symbols)
-        for constellation, rows in self.frame.groups.items():
-            decided[rows] = constellation.map(constellation.decide(symbols[rows]))
-        misses = (symbols - decided).mT[:, None]
-        errors = np.vecdot(decided.mT[:, :, None], misses) / np.float32(symbols.shape[1])
-        # A band that holds only noise must not run away.
-        return as_complex(errors / np.maximum(np.abs(errors) * 2, 1))
+        slicers = [(rows, partial(_nearest, each)) for each, rows in self.frame.groups.items()]
+        errors = np.empty((len(symbols), 2, 2), np.complex64)
+        kernels.bands.misses(symbols, _by_format(slicers, symbols), errors)
+        return errors
+
+
+def _nearest(constellation: Constellation, symbols: Array) -> Array:
+    geometry = constellation.geometry
+    return np.asarray(geometry.single_points.take(geometry.decide(symbols)))
+
+
+def _by_format(
+    steps: Sequence[tuple[list[int], Callable[[Array], Array]]], symbols: Array
+) -> Array:
+    """Take each group of rows through its own step."""
+    if len(steps) == 1:
+        return steps[0][1](symbols)
+    order = np.argsort(np.concatenate([rows for rows, _ in steps]))
+    return np.concatenate([step(symbols[rows]) for rows, step in steps])[order]
 
 
 class _Referee:
@@ -96,6 +107,6 @@ class _Referee:
         slips = np.round(apart / self._turn) * self._turn
         if slips.any() or self._slipped.any():
             cells -= (self._slipped + slips)[..., None]
-        self._own += np.mean(apart - slips, axis=1, keepdims=True) / 4
+        self._own += (apart - slips).sum(axis=1, keepdims=True) / (4 * apart.shape[1])
         self._slipped += slips[:, -1:]
         return phases

@@ -52,3 +52,19 @@ def mix(rows: Array, first: int, matrices: Array, out: Array) -> None:
         for k in range(len(target) // 2):
             x, y = source[2 * k], source[2 * k + 1]
             target[2 * k], target[2 * k + 1] = x * xx + y * yx, x * xy + y * yy
+
+
+@kernel("out")
+def misses(symbols: Array, decided: Array, out: Array) -> None:
+    """Write the mean of conj(decided[i])·(symbols − decided)[o] to out[band, i, o].
+
+    The inputs are (bands, n, 2). Magnitudes stop at 1/2, or a band of noise could run away.
+    """
+    for band in range(len(out)):
+        for i in range(2):
+            for o in range(2):
+                total = np.complex64(0)
+                for k in range(symbols.shape[1]):
+                    miss = symbols[band, k, o] - decided[band, k, o]
+                    total += decided[band, k, i].conjugate() * miss
+                out[band, i, o] = total / max(f32(symbols.shape[1]), f32(2) * abs(total))

@@ -78,17 +78,6 @@ class BandFrame(Model):
             raise InputError(f"a pilot needs {needed}; {advice}", "pilot_db")
         return self
 
-    def __eq__(self, other: object) -> bool:
-        # Pydantic's would also compare the cached arrays.
-        return isinstance(other, BandFrame) and self._values == other._values
-
-    def __hash__(self) -> int:
-        return hash(self._values)
-
-    @property
-    def _values(self) -> tuple[object, ...]:
-        return tuple(getattr(self, name) for name in BandFrame.model_fields)
-
     def _check_layout(self) -> None:
         if not self.used:
             raise InputError("all of them are off")
