@@ -83,3 +83,12 @@ def test_the_report_shows_snr_ber_and_delay_per_band(cli):
     assert {"band_snr_db", "band_ber", "band_delay"} < {each.stem for each in Path("out").iterdir()}
     page = Path("out/report.html").read_text("utf-8")
     assert float(page.split("a dispersion of ")[1].split()[0]) == pytest.approx(34000, abs=60)
+
+
+def test_a_single_carriers_own_receiver_gets_the_rate_that_it_was_made_for():
+    blocks = ["dispersion", {"kind": "pilot_equalizer", "taps": 17}]
+    fields = {"constellation": "qpsk", "symbol_rate": 32e9, "symbols": 4096, "frame": {}}
+    study = idn.Study(link=idn.CoherentLink(**fields, receiver=blocks))
+    samples = lab(idn.generate(study).signal.samples, 64e9, 3, 0, 0, km=0)[0]
+    result = idn.decode(idn.Signal(samples, 80e9), study, dispersion=0).result
+    assert (result.bit_errors, result.bits > 2e4) == (0, True)

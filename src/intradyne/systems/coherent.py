@@ -9,6 +9,7 @@ from intradyne.core.link import Transmission
 from intradyne.core.quantities import Count
 from intradyne.core.random import RandomStream
 from intradyne.core.signal import Array, Layout, Recording, Signal
+from intradyne.dsp.resample import Resample
 from intradyne.metrics.reference import reference_labels
 from intradyne.modulation.pulses import Pulse, RootRaisedCosine
 from intradyne.systems.coherent_capture import decode_coherent
@@ -52,11 +53,14 @@ class CoherentLink(SingleCarrierLink, DecodingLink):
     def decode(
         self, capture: Recording, payload: Array | None, dispersion: float | None = None
     ) -> Decoded:
-        format_ = self.constellation, self.symbol_rate
+        format_, receiver = (self.constellation, self.symbol_rate), self.receiver
+        expected = self._layouts[-len(receiver) - 1].sample_rate
+        if capture.sample_rate != expected and not any(isinstance(b, Resample) for b in receiver):
+            receiver = Resample(sample_rate=expected), *receiver
         return decode_coherent(
             capture,
             *format_,
-            self.receiver,
+            receiver,
             payload,
             dispersion,
             self.pulse,
