@@ -92,3 +92,11 @@ def test_a_single_carriers_own_receiver_gets_the_rate_that_it_was_made_for():
     samples = lab(idn.generate(study).signal.samples, 64e9, 3, 0, 0, km=0)[0]
     result = idn.decode(idn.Signal(samples, 80e9), study, dispersion=0).result
     assert (result.bit_errors, result.bits > 2e4) == (0, True)
+
+
+@pytest.mark.parametrize("start", [0, 2082, 2500, 5000])
+def test_a_frame_and_seven_symbols_decode_wherever_they_cut_the_training(start):
+    link = idn.SubbandLink(frame_symbols=16, channel=[idn.Fibre(length=2e6, span_length=8e4)])
+    period, payload = link.capture()
+    capture = period.with_samples(np.tile(period.samples, 2)[:, start:][:, : 23 * 1040])
+    assert link.decode(capture, payload).result.snr_db > 33

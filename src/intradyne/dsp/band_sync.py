@@ -59,7 +59,7 @@ def find_frame(tones: BankTones, stage: str) -> Timing:
             break
     chance = 4 / math.sqrt(frame.band_tones * frame.training_symbols * min(len(frame.tones), 4))
     if best < max(_LEAST_COHERENCE, chance):
-        limit = engineering(frame.band_tones / 8 * frame.spacing, "Hz", 2)
+        limit = engineering(frame.band_tones / 8 * frame.spacing, "Hz", 3)
         causes = f"over {limit} of frequency offset is left, or the record is shorter than a frame"
         raise LockError(
             stage, f"no frame was found. The format or the sample rate is another, {causes}."
@@ -132,7 +132,7 @@ def _repeats(tones: BankTones) -> Timing:
     pairs = np.round(np.arange(0, frame.training_symbols, 2) * lag / stride).astype(int)
     matches = np.mean([each[:, at : each.shape[1] - pairs[-1] + at] for at in pairs], axis=0)
     strengths, symbol = np.abs(matches), lag // stride
-    if tones.band(0).shape[1] >= span * lag:  # A whole training then lies clear of the ends.
+    if tones.band(0).shape[1] >= (span - 2) * lag:  # Some training then lies clear of the ends.
         strengths[:, :symbol] = strengths[:, -symbol:] = 0
     nearest = int(np.argmax(np.sum(strengths**2, axis=0)))
     low = max(nearest - 3 * symbol // 2, 0)

@@ -26,7 +26,7 @@ from intradyne.systems.coherent import CoherentLink
 from intradyne.systems.subband import SubbandLink
 
 _LAP_KM, _POWER = 320, "laser.power_dbm"
-_BANDS, _FIR, _SINGLE = "subband", "subband, 5 taps", "single carrier"
+_BANDS, _FIR, _SINGLE = "subband", "subband, 11 taps", "single carrier"
 _BACK_TO_BACK = Polarization(), NoiseLoading(osnr_db=25)
 _PILOT_ALONE = {"subband_demodulator.phase": "off"}
 _FITTED = (
@@ -45,7 +45,7 @@ class _Case(NamedTuple):
 _CASES = {
     "qpsk": _Case(16, 3.8e-3, (10, 13, 19)),
     "16qam": _Case(7, 2e-2, (3, 5, 9, 11)),
-    "32qam": _Case(3, 2e-2, (1, 2, 5, 7)),
+    "32qam": _Case(3, 2e-2, (1, 2, 4, 5)),
 }
 
 Curves = dict[str, dict[float, Result]]
@@ -107,7 +107,7 @@ def _both(
     reference = with_settings(
         _single_carrier(lab, link), {k: v for k, v in single.items() if k != path}
     )
-    curves = _swept(lab, title, link, path, values, {_BANDS: {}, _FIR: {"band_taps": 5}})
+    curves = _swept(lab, title, link, path, values, {_BANDS: {}, _FIR: {"band_taps": 11}})
     return curves | _swept(lab, f"{title}-single", reference, path, own, {_SINGLE: {}})
 
 
@@ -202,7 +202,7 @@ def _gap(launches: dict[str, Curves]) -> Claim:
     note = (
         "The largest for QPSK, 16QAM and 32QAM, with Q from the scatter as the paper defines it: "
         f"{listed(_BANDS, 'snr_db')} dB. That flatters one tap, whose errors crowd the ends of a "
-        f"symbol: from counted bits the gaps are {listed(_BANDS, 'q_db')} dB, and with 5 taps "
+        f"symbol: from counted bits the gaps are {listed(_BANDS, 'q_db')} dB, and with 11 taps "
         f"{listed(_FIR, 'q_db')} dB. Holds if each format is measured."
     )
     holds = bool(np.isfinite(gaps).all())
