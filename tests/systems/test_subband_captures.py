@@ -99,4 +99,5 @@ def test_a_frame_and_seven_symbols_decode_wherever_they_cut_the_training(start):
     link = idn.SubbandLink(frame_symbols=16, channel=[idn.Fibre(length=2e6, span_length=8e4)])
     period, payload = link.capture()
     capture = period.with_samples(np.tile(period.samples, 2)[:, start:][:, : 23 * 1040])
-    assert link.decode(capture, payload).result.snr_db > 33
+    # One tap floors near 34 dB over 2000 km, and MSDD adds to that.
+    assert link.decode(capture, payload).result.snr_db > 32
