@@ -30,7 +30,7 @@ def simulate(folder, *options):
 
 def lint(folder, *files):
     require("verilator")
-    assert _output(folder, "verilator", "--lint-only", *files) == ""
+    assert _output(folder, "verilator", "--lint-only", "-Wall", *files) == ""
 
 
 def check(design, inputs, folder):

@@ -99,7 +99,7 @@ def test_the_search_finds_lengths_from_which_no_bit_can_go(tmp_path):
     [
         (
             ["bps-circuit", "--set", "link.receiver=[]"],
-            "holds no circuit; put one into its receiver: bps_circuit",
+            "holds no circuit; put one into its receiver: bank_circuit, bps_circuit",
         ),
         (["bps-circuit", "--block", "bps"], "Did you mean 'bps_circuit'?"),
         (["bps-circuit", "--words", 9], "too few to test a latency of"),

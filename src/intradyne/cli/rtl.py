@@ -1,3 +1,4 @@
+import shutil
 from pathlib import Path
 from typing import Annotated
 
@@ -24,7 +25,11 @@ def rtl(
             metavar="DB", help="First find the cheapest word lengths within this penalty."
         ),
     ] = None,
-    words: Annotated[int, typer.Option(metavar="N", help="Clocks of test vectors.")] = 512,
+    words: Annotated[int, typer.Option(metavar="N", help="Clocks that a testbench runs.")] = 512,
+    module: Annotated[
+        str | None,
+        typer.Option(metavar="FILE[:NAME]", help="Your own Verilog, to go inside Fiber-on-Chip."),
+    ] = None,
     synthesis: Annotated[bool, typer.Option(help="Count gates, depth and toggles.")] = True,
     fpga: Annotated[bool, typer.Option(help="Also synthesise for an FPGA.")] = True,
     liberty: Annotated[
@@ -42,6 +47,7 @@ def rtl(
     from intradyne.hardware.rtl.yosys import require_tools
     from intradyne.study.export import write_rtl
     from intradyne.study.word_lengths import shorten_words
+    from intradyne.systems.fiber_on_chip import FiberOnChipLink
 
     study = options.load_study(source, settings, plugins, swept=False)
     folder = out or Path(f"{options.default_folder(source)}-rtl")
@@ -66,6 +72,7 @@ def rtl(
             fpga=fpga,
             liberty=liberty,
             toggle_energy=None if toggle_energy is None else toggle_energy * 1e-15,
+            module=module,
         )
     made.save(folder, search)
     if as_json:
@@ -74,3 +81,8 @@ def rtl(
         show([*([search.table()] if search else []), *made.tables()])
     tell(f"Report: {folder / 'report.html'}")
     tell(f"To check the Verilog, run in {folder}: iverilog -g2012 *.v && vvp a.out")
+    tell("With vvp a.out +vcd, it also writes activity.vcd for a power analysis.")
+    if isinstance(link, FiberOnChipLink):
+        tell(f"Fiber-on-Chip is in {folder / 'foc'}, and the same command runs it there.")
+    if not shutil.which("iverilog"):
+        tell("Icarus Verilog is not on the PATH. Install it, as with: apt install iverilog")

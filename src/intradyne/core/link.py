@@ -95,6 +95,10 @@ class Link(Component):
         except LockError as error:
             return Tally.unlocked(str(error))
 
+    def stage_by_stage(self, seed: int, stages: list[Stage]) -> None:
+        """Append what each block puts out in the first trial, as far as it gets."""
+        self.trial(seed, 0, stages)
+
     def trial(self, seed: int = 0, number: int = 0, stages: list[Stage] | None = None) -> Tally:
         """Run one trial: a pure function of the link, the seed and the number."""
         return self.tally(self.capture(seed, number, stages), stages)

@@ -9,10 +9,13 @@ from intradyne.core.errors import InputError
 from intradyne.core.link import Link
 from intradyne.core.quantities import Count
 from intradyne.hardware.circuit import Placed
+from intradyne.hardware.design import Design
 from intradyne.hardware.estimate import gates_by_part
 from intradyne.hardware.monitor import NodeRange
 from intradyne.hardware.pipeline import Pipeline
 from intradyne.hardware.rtl import synthesis
+from intradyne.hardware.rtl.chip import chip_files
+from intradyne.hardware.rtl.own_module import OwnModule
 from intradyne.hardware.rtl.testbench import testbench
 from intradyne.hardware.rtl.verilog import describe_ports, to_verilog
 from intradyne.hardware.rtl.yosys import require_tools
@@ -20,6 +23,7 @@ from intradyne.io.writing import write_text
 from intradyne.report.content import Page, Table
 from intradyne.study.placement import find_circuit
 from intradyne.study.word_lengths import WordLengths
+from intradyne.systems.fiber_on_chip import FiberOnChipLink
 
 _TITLES = {
     "lanes": "lanes",
@@ -88,25 +92,36 @@ def write_rtl(
     fpga: bool = True,
     liberty: str | Path | None = None,
     toggle_energy: float | None = None,
+    module: str | Path | None = None,
 ) -> Rtl:
     """Write a link's circuit as `dut.v`, with `tb.v` and so many words of vectors.
 
     With a `liberty` file, its netlist goes into `mapped/`. `toggle_energy` is in joules.
+    A Fiber-on-Chip link's whole set-up goes into `foc/`, and runs for so many words. There a
+    `module` of your own, given as FILE or FILE:NAME, can take the circuit's place.
     """
     require_tools()
     if toggle_energy is not None and not (synthesize and toggle_energy > 0):
         raise InputError("must be positive, and needs the synthesis", "toggle_energy")
+    if module is not None and not isinstance(link, FiberOnChipLink):
+        raise InputError('needs a link of kind "fiber_on_chip", such as deep-ber', "module")
     library, folder = None if liberty is None else _read(Path(liberty)), Path(out)
     placed, stage = find_circuit(link, seed, block)
     circuit, design = placed.circuit, placed.design
     inputs = [rows[: max(words, 0)] for rows in circuit.words(placed.signal)]
-    files = testbench(design, inputs)
+    clock = placed.signal.sample_rate / circuit.samples_per_clock
+    files = testbench(design, inputs, clock)
+    if isinstance(link, FiberOnChipLink):
+        own = {} if module is None else {stage.name: _own_module(str(module), design)}
+        random = link.transmission(seed).payload.random
+        chip = chip_files(link.emulator, random, link.schedule(words), own)
+        files |= {f"foc/{name}": text for name, text in chip.items()}
     ports = describe_ports(design, circuit.port_meanings(placed.signal.modes))
     verilog = to_verilog(design, "dut", _title(placed), ports)
     for name, text in {"dut.v": verilog, **files}.items():
         write_text(folder / name, text)
 
-    parts, clock = gates_by_part(design), placed.signal.sample_rate / circuit.samples_per_clock
+    parts = gates_by_part(design)
     bits = link.cost().bit_rate / (clock * circuit.copies(placed.signal.layout))
     figures = {"lanes": circuit.lanes, "latency": Pipeline(design).latency, "clock_rate": clock}
     figures |= {"bits_per_clock": bits, "estimated_gates": round(sum(parts.values()))}
@@ -129,6 +144,14 @@ def write_rtl(
 
 def _title(placed: Placed) -> str:
     return json.dumps({k: v for k, v in placed.circuit.to_dict().items() if k != "name"})
+
+
+def _own_module(given: str, design: Design) -> OwnModule:
+    file, _, name = given.rpartition(":")
+    path, top = (Path(file), name) if file and name.isidentifier() else (Path(given), None)
+    text = _read(path)
+    with InputError.within(str(path), ": "):
+        return OwnModule.fitting(design, text, top)
 
 
 def _read(path: Path) -> str:

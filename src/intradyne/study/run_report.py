@@ -53,5 +53,5 @@ def _stages(point: Point, seed: int) -> list[Stage]:
     stages: list[Stage] = []
     # The stages up to a failure are worth seeing, and the notes already tell of it.
     with suppress(Exception if point.failure else IntradyneError):
-        point.link.trial(seed, 0, stages)
+        point.link.stage_by_stage(seed, stages)
     return stages

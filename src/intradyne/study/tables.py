@@ -36,6 +36,7 @@ def points_table(results: "Results") -> Table:
         columns.append(("recovery", lambda p: _recovery(courses[id(p)])))
     columns += [
         ("slips", lambda p: str(p.result.slips or "")),
+        ("bursts", lambda p: str(p.result.bursts or "")),
         (
             "unlocked",
             lambda p: (

@@ -154,14 +154,16 @@ class FiberOnChipLink(Link):
         recorder = Recorder(self.emulator, capture.payload.number, self.keep)
         readings = self._read(capture.payload.random, recorder)
         if stages is not None:
-            received, course = self.receive(capture.signal, stages), readings.timeline()
-            stages.append(Stage("counters", received, {"reading": f"{len(course.times)} times"}))
+            self.receive(capture.signal, stages)
         try:
             tally = readings.tally()
         except LockError as error:
             return Tally.unlocked(str(error))
         incidents = tuple(each.to_record() for each in recorder.incidents)
         return Tally(tally.lanes, tally.total, 1, incidents=incidents)
+
+    def stage_by_stage(self, seed: int, stages: list[Stage]) -> None:
+        self.receive(self.capture(seed, 0, stages).signal, stages)
 
     def timeline(self, seed: int = 0, number: int = 0) -> Timeline:
         """Return the error against time in a trial, even if the lock is lost."""

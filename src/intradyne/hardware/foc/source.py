@@ -143,4 +143,5 @@ class Source:
 
 
 def identifier(label: str) -> str:
-    return re.sub(r"\W", "_", label, flags=re.ASCII)
+    """Return a label as Verilog can spell it."""
+    return re.sub(r"\W|^(?=\d)", "_", label, flags=re.ASCII)

@@ -3,7 +3,9 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
+from numpy.typing import ArrayLike
 
 from intradyne.core.errors import InputError
 from intradyne.core.signal import Array
@@ -35,12 +37,20 @@ def widths(wires: Mapping[str, Wire] | Sequence[Wire]) -> dict[str, int]:
     return {name: wire.bits * wire.lanes for name, wire in named.items()}
 
 
-def tied_settings(design: Design) -> dict[str, str]:
-    """Return each setting's value as a Verilog number."""
-    return {w.name: f"{w.bits * w.lanes}'h{packed(w.detail, w):x}" for w in design.settings}
+def literal(words: ArrayLike, wire: Wire) -> str:
+    return f"{wire.bits * wire.lanes}'h{packed(np.atleast_1d(words), wire):x}"
 
 
-def testbench(design: Design, inputs: Sequence[Array]) -> dict[str, str]:
+def tied_settings(design: Design, values: Mapping[str, ArrayLike] | None = None) -> dict[str, str]:
+    """Return each setting's value, or the one given for it, as a Verilog number."""
+    return {w.name: literal((values or {}).get(w.name, w.detail), w) for w in design.settings}
+
+
+def testbench(
+    design: Design,
+    inputs: Sequence[Array],
+    clock_rate: float = 1e9,  # noqa: PT028
+) -> dict[str, str]:
     """Return `tb.v` for the module `dut`, and its vectors, by their file names."""
     words, latency = len(inputs[0]), Pipeline(design).latency
     if words < latency + 8:
@@ -48,12 +58,17 @@ def testbench(design: Design, inputs: Sequence[Array]) -> dict[str, str]:
     checked, expected = words - latency + 1, responses(design, inputs, words)
     vectors = [(wire.name, wire, rows) for wire, rows in zip(design.inputs, inputs, strict=True)]
     vectors += [(name, wire, expected[name][:checked]) for name, wire in design.outputs.items()]
-    files = {f"{name}.hex": _hex(rows, wire) for name, wire, rows in vectors}
+    files = {f"{name}.hex": as_hex(rows, wire) for name, wire, rows in vectors}
     ports = {"inputs": widths(design.inputs), "outputs": widths(design.outputs)}
-    counts = {"words": words, "checked": checked, "latency": latency}
+    counts = {
+        "words": words,
+        "checked": checked,
+        "latency": latency,
+        "period": f"{1e12 / clock_rate:.3f}",
+    }
     return {"tb.v": render("tb.v", **ports, **counts, settings=tied_settings(design)), **files}
 
 
-def _hex(rows: Array, wire: Wire) -> str:
+def as_hex(rows: Array, wire: Wire) -> str:
     digits = -(-wire.bits * wire.lanes // 4)
     return "".join(f"{packed(row, wire):0{digits}x}\n" for row in rows.tolist())

@@ -63,6 +63,13 @@ _HEADER = """\
 // earliest in the lowest bits. Signed words are in two's complement. Hold the settings steady.
 //
 """
+_PRAGMAS = """\
+//
+// Rounding leaves low bits unused, and the parts share this file.
+// verilator lint_off UNUSEDSIGNAL
+// verilator lint_off DECLFILENAME
+`timescale 1ps / 1fs
+"""
 
 
 def describe_ports(design: Design, meanings: Mapping[str, str]) -> list[list[str]]:
@@ -104,4 +111,4 @@ def to_verilog(
     header = _HEADER.format(version=VERSION, title=title, latency=latency, waited=latency - 1)
     rows = ports or describe_ports(design, {})
     listed = "".join("// {:16} {:8} {:>3} x {:12} {}\n".format(*row) for row in rows)
-    return header + listed + verilog.partition("\n")[2]
+    return header + listed + _PRAGMAS + verilog.partition("\n")[2]

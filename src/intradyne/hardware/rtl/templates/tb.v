@@ -2,6 +2,8 @@
 //
 //   iverilog -g2012 *.v && vvp a.out        with idle clocks, and a reset in mid-run
 //   vvp a.out +vcd                          at full rate, into activity.vcd
+//   vvp a.out +vcd +period=1000             the same at a clock period of your own, in ps
+`timescale 1ps / 1fs
 module tb;
   localparam WORDS = {{ words }}, CHECKED = {{ checked }}, LATENCY = {{ latency }};
 
@@ -15,6 +17,7 @@ module tb;
   reg [{{ bits - 1 }}:0] {{ name }}_words [0:CHECKED-1];
 {% endfor %}
   integer clocks = 0, sent = 0, seen = 0, errors = 0;
+  real period;
 
   dut dut (
 {% for name, value in settings.items() %}
@@ -28,8 +31,8 @@ module tb;
 
   task tick;
     begin
-      #1 clk = 1;
-      #1 clk = 0;
+      #(period / 2) clk = 1;
+      #(period / 2) clk = 0;
       clocks = clocks + 1;
     end
   endtask
@@ -67,6 +70,7 @@ module tb;
   endtask
 
   initial begin
+    if (!$value$plusargs("period=%f", period)) period = {{ period }};  // for real time
 {% for name in inputs | list + outputs | list %}
     $readmemh("{{ name }}.hex", {{ name }}_words);
     if (^{{ name }}_words[0] === 1'bx) errors = errors + 1;

@@ -1,0 +1,144 @@
+"""Fiber-on-Chip: its speed, and two long measurements that run only when they are named."""
+
+import harness  # noqa: F401  # isort: skip
+
+import argparse
+import multiprocessing
+import re
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+
+from compare import measure
+from scipy.optimize import brentq
+from scipy.stats import chi2
+
+import intradyne as idn
+
+BUILD = "--cc --exe --build --top-module foc --output-split-cfuncs 1000"
+FAST = "-O3 --x-assign fast --x-initial fast --noassert -CFLAGS -march=native"
+# The fastest way to drive a Verilated design: no testbench, and no timing.
+DRIVER = """
+#include <cstdio>
+#include <ctime>
+#include "Vfoc.h"
+int main() {
+  Vfoc chip;
+  auto tick = [&] { chip.clk = 0; chip.eval(); chip.clk = 1; chip.eval(); };
+  SETTINGS
+  double least = 1e9;
+  for (int repeat = 0; repeat < 3; repeat++) {
+    std::clock_t started = std::clock();
+    chip.rst = 1, chip.run = 0, tick();
+    chip.rst = 0, chip.run = 1;
+    while (!chip.done) tick();
+    double seconds = double(std::clock() - started) / CLOCKS_PER_SEC;
+    if (seconds < least) least = seconds;
+  }
+  std::printf("%g %lld", least, (long long) chip.bit_errors);
+}
+"""
+
+
+def pcpe_link(symbols, lanes=32):
+    """The signal of the workload `bps.16qam_32`."""
+    return idn.FiberOnChipLink(
+        constellation="16qam",
+        symbol_rate=32e9,
+        symbols=symbols,
+        channel=[idn.Laser(linewidth=200e3), idn.NoiseLoading(snr_db=18)],
+        receiver=[idn.PcpeCircuit(lanes=lanes, block=128)],
+    )
+
+
+def verilated(link):
+    """Return the seconds that Verilator takes over the first trial, and its bit errors."""
+    from intradyne.hardware.rtl.chip import chip_files
+
+    schedule, random = link.schedule(), link.transmission().payload.random
+    files = chip_files(link.emulator, random, schedule)
+    tied = re.findall(r"\.(\w+)\(\d+'h(\w+)\)", files.pop("tb.v"))
+    settings = "".join(f"chip.{name} = 0x{value}; " for name, value in tied)
+    files["driver.cpp"] = DRIVER.replace("SETTINGS", settings)
+    with tempfile.TemporaryDirectory() as folder:
+        for name, text in files.items():
+            Path(folder, name).write_text(text)
+        build = ["verilator", *BUILD.split(), *FAST.split(), *files]
+        subprocess.run(build, cwd=folder, check=True, stdout=subprocess.DEVNULL)
+        seconds, errors = subprocess.check_output([Path(folder, "obj_dir", "Vfoc")]).split()
+    return float(seconds), int(errors)
+
+
+def speed(arguments):
+    link = pcpe_link(2**22, arguments.lanes)
+    symbols, times = link.symbols + link.warm_up, []
+    for _ in range(8):
+        started = time.process_time()
+        result = idn.Result.of(link.trial())
+        times.append(time.process_time() - started)
+    ours = symbols / min(times)
+
+    def row(name, rate, quality):
+        print(f"{name:34}{rate / 1e6:12.2f}{ours / rate:8.1f}  {quality}", flush=True)
+
+    print(f"{'':34}{'M symbols/s':>12}{'ratio':>8}")
+    row("streaming loop", ours, f"{result.bit_errors} bit errors, SNR {result.snr_db:.2f} dB")
+    if shutil.which("verilator"):
+        seconds, errors = verilated(link)
+        row("Verilator, the same design", symbols / seconds, f"{errors} bit errors")
+    else:
+        print("Install Verilator and a C++ compiler for that ratio.")
+    if arguments.peer_python:
+        peer = measure(arguments.peer_python, "peer.py", "bps.16qam_32")
+        quality = f"SNR {peer['quality']['snr_db']:.2f} dB"
+        row("OptiCommPy's phase search alone", peer["items_per_second"], quality)
+
+
+def _peak_of_one_trial(symbols):
+    import resource
+
+    result = idn.Result.of(pcpe_link(symbols, 128).trial())
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return peak * (1 if sys.platform == "darwin" else 1024), result
+
+
+def memory(arguments):
+    """Each length is one trial, in a new process."""
+    for symbols in (10**7, int(arguments.symbols)):
+        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+            peak, result = pool.submit(_peak_of_one_trial, symbols).result()
+        print(f"{result.symbols:.3g} symbols: a peak of {peak / 1e6:.1f} MB; {result}", flush=True)
+
+
+def deep_ber(arguments):
+    """256QAM reaches the bits in the fewest symbols. Forty errors place the curve to 0.1 dB."""
+
+    def link(snr_db):
+        parts = {"channel": [idn.NoiseLoading(snr_db=snr_db)], "symbols": 250_000_000}
+        parts["receiver"] = [idn.BypassCircuit(lanes=128)]
+        return idn.FiberOnChipLink(constellation="256qam", symbol_rate=32e9, **parts)
+
+    snr_db = brentq(lambda snr_db: link(snr_db).theory().metric("ber") / 1e-9 - 1, 30, 40)
+    stop = idn.StopRule.exactly(20)
+    (point,) = idn.Study(link=link(snr_db), stop=stop).run(workers=arguments.workers)
+    errors, bits = point.result.bit_errors, point.result.bits
+    low, high = chi2.ppf([0.025, 0.975], [2 * errors, 2 * errors + 2]) / (2 * bits)
+    print(f"256QAM at {snr_db:.3f} dB, where theory has 1e-9: {errors} errors in {bits:.3g} bits")
+    print(f"BER {errors / bits:.3g}, 95 % from {low:.3g} to {high:.3g}")
+    print(f"penalty {point.penalty_db:.3f} dB")
+
+
+if __name__ == "__main__":
+    measurements = {"speed": speed, "memory": memory, "deep-ber": deep_ber}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("name", nargs="?", default="speed", choices=measurements)
+    parser.add_argument("--peer-python", help="one that has OptiCommPy; without it, no such ratio")
+    parser.add_argument("--lanes", type=int, default=32, help="of the design whose speed is timed")
+    parser.add_argument("--symbols", type=float, default=1e10, help="of the long trial of `memory`")
+    parser.add_argument("--workers", type=int, default=1, help="for `deep-ber`")
+    chosen = parser.parse_args()
+    measurements[chosen.name](chosen)
