@@ -14,7 +14,7 @@ from tests.block_cases import Case
 
 LINK = SubbandLink(
     fft_size=256,
-    band_tones=32,
+    band_subcarriers=32,
     bands=6,
     centre_gap=16,
     pilot_db=-12,

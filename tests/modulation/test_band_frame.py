@@ -25,7 +25,12 @@ def test_the_two_layouts_are_the_papers():
 
 @pytest.mark.parametrize("spread", [True, False])
 def test_each_band_carries_its_format_at_its_power(spread):
-    bands = [{"constellation": "qpsk"}, {"off": True}, {"power_db": 6}, {"first_tone": 200}]
+    bands = [
+        {"constellation": "qpsk"},
+        {"off": True},
+        {"power_offset_db": 6},
+        {"first_subcarrier": 200},
+    ]
     link = idn.SubbandLink(
         bands=bands, centre_gap=16, pilot_db=-10, spread=spread, frame_symbols=12
     )
@@ -52,11 +57,11 @@ def test_clipping_sets_the_peak():
     [
         ({"prefix": 12}, "prefix: the bank's decimation of 8 doesn't divide 12.*use 8 or 16"),
         (
-            {"bands": [{"first_tone": 0}, {"first_tone": 60}]},
+            {"bands": [{"first_subcarrier": 0}, {"first_subcarrier": 60}]},
             "0 and 1 overlap in the tones 60 to 63",
         ),
         ({"bands": 17}, "reach from tone -544 to 543"),
-        ({"bands": [{"first_tone": 0}, {"first_tone": 96}]}, "32 tones off the grid"),
+        ({"bands": [{"first_subcarrier": 0}, {"first_subcarrier": 96}]}, "32 tones off the grid"),
         ({"bands": [{"off": True}]}, "all of them are off"),
         ({"bands": 2.5}, "expected 1 to 512"),
         ({"fft_size": 960}, "an even number of bands"),

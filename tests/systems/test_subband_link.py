@@ -103,9 +103,9 @@ def test_a_turning_polarization_is_tracked():
     "fields",
     [
         {"spread": False, **PILOT},
-        {"fft_size": 96, "band_tones": 16, "bands": 5, "prefix": 12, "frame_symbols": 128},
-        {"fft_size": 2048, "band_tones": 128, "prefix": 32, "frame_symbols": 12},
-        {"bands": [{"first_tone": 130}], "frame_symbols": 96},
+        {"fft_size": 96, "band_subcarriers": 16, "bands": 5, "prefix": 12, "frame_symbols": 128},
+        {"fft_size": 2048, "band_subcarriers": 128, "prefix": 32, "frame_symbols": 12},
+        {"bands": [{"first_subcarrier": 130}], "frame_symbols": 96},
         {"receiver": ["dispersion", idn.FullBandDemodulator(one_tap=True, step=0.2)]},
         {"receiver": ["band_frequency", "time_butterfly", "full_band_demodulator"]},
     ],

@@ -55,7 +55,10 @@ def test_a_carrier_fares_the_same_whichever_others_are_received():
 
 def test_a_comb_has_the_lines_of_bessel_functions_until_a_wss_trims_them():
     link = wdm(
-        carriers=5, spacing=40e9, total_power_dbm=0, comb={"depth": 3, "flatness_db": "none"}
+        carriers=5,
+        carrier_spacing=40e9,
+        total_power_dbm=0,
+        comb={"depth": 3, "flatness_db": "none"},
     )
     centres, lines = np.arange(-2, 3) * 40e9, special.jv(np.arange(-2, 3), 3) ** 2
     found = band_powers(launched(link), centres, 40e9)

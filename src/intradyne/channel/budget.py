@@ -54,5 +54,5 @@ def budget_after(blocks: Iterable[Block], budget: Budget) -> Budget:
 def wavelength_of(signal: Signal) -> float:
     """Return the carrier's wavelength; 1550 nm for a signal that no laser has marked."""
     return (
-        SPEED_OF_LIGHT / signal.center_frequency if signal.center_frequency else DEFAULT_WAVELENGTH
+        SPEED_OF_LIGHT / signal.centre_frequency if signal.centre_frequency else DEFAULT_WAVELENGTH
     )

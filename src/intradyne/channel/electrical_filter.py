@@ -53,7 +53,7 @@ class ElectricalFilter(Block):
         return np.asarray(gains, complex)
 
     def apply(self, signal: Signal, context: Context) -> Array:
-        if signal.center_frequency:
+        if signal.centre_frequency:
             raise InputError("its input is light; put it before the modulator or after a detector")
         return _prepared(self, signal.length, signal.sample_rate).periodic(signal.samples)
 

@@ -68,7 +68,7 @@ class CoherentFrontEnd(Block):
         check_offset(self.lo_offset, layout, "lo_offset")
         return layout
 
-    def output_center_frequency(self, center_frequency: float) -> float:
+    def output_centre_frequency(self, centre_frequency: float) -> float:
         return 0.0
 
     def budget(self, before: Budget) -> Budget:

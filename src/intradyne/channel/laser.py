@@ -23,7 +23,7 @@ class Laser(Block):
     The phase's variance grows by 2π·linewidth per second, alike in all modes.
 
     >>> field = Laser(power_dbm=10)(Signal([1, 1j, -1], 64e9))
-    >>> round(field.power, 6), round(field.center_frequency / 1e12, 1)
+    >>> round(field.power, 6), round(field.centre_frequency / 1e12, 1)
     (0.01, 193.4)
     """
 
@@ -61,7 +61,7 @@ class Laser(Block):
         check_offset(self.frequency_offset, layout, "frequency_offset")
         return layout
 
-    def output_center_frequency(self, center_frequency: float) -> float:
+    def output_centre_frequency(self, centre_frequency: float) -> float:
         return SPEED_OF_LIGHT / self.wavelength
 
     def budget(self, before: Budget) -> Budget:

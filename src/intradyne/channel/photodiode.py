@@ -79,7 +79,7 @@ class Photodiode(Block):
             raise InputError(f"has {len(self.carriers)} values for {layout.modes} rows", "carriers")
         return Layout(1, layout.sample_rate)
 
-    def output_center_frequency(self, center_frequency: float) -> float:
+    def output_centre_frequency(self, centre_frequency: float) -> float:
         return 0.0
 
     def budget(self, before: Budget) -> Budget:

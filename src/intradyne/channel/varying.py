@@ -88,8 +88,8 @@ class Varying(Block):
             raise InputError("changes the sample rate, and so can't vary", "parameter")
         return first
 
-    def output_center_frequency(self, center_frequency: float) -> float:
-        return self.block.output_center_frequency(center_frequency)
+    def output_centre_frequency(self, centre_frequency: float) -> float:
+        return self.block.output_centre_frequency(centre_frequency)
 
     def budget(self, before: Budget) -> Budget:
         return budget_after([self.block], before)

@@ -63,8 +63,8 @@ class Block(Component):
         """Return the output's modes and rate, or refuse an input that this block can't take."""
         return layout
 
-    def output_center_frequency(self, center_frequency: float) -> float:
-        return center_frequency
+    def output_centre_frequency(self, centre_frequency: float) -> float:
+        return centre_frequency
 
     def cost(self, layout: Layout) -> Cost | None:
         """Return the price of running in real time on such an input, or None if it isn't known."""
@@ -93,8 +93,8 @@ class Block(Component):
             step = self.acquire(signal, context)
         except InputError as error:
             raise InputError(error.problem, error.where or self.label) from None
-        center_frequency = self.output_center_frequency(signal.center_frequency)
-        return Stream(step, signal, layout, center_frequency, context)
+        centre_frequency = self.output_centre_frequency(signal.centre_frequency)
+        return Stream(step, signal, layout, centre_frequency, context)
 
     @property
     def label(self) -> str:

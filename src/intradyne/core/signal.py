@@ -39,7 +39,7 @@ class Signal:
 
     samples: Array
     sample_rate: float
-    center_frequency: float
+    centre_frequency: float
     """The optical frequency of baseband 0 Hz, or 0 for an electrical signal."""
     start_time: float
 
@@ -47,7 +47,7 @@ class Signal:
         self,
         samples: ArrayLike,
         sample_rate: float | str,
-        center_frequency: float = 0.0,
+        centre_frequency: float = 0.0,
         start_time: float = 0.0,
     ) -> None:
         rate = _RATE.read(sample_rate)
@@ -56,7 +56,7 @@ class Signal:
         vars(self).update(
             samples=_working_array(samples),
             sample_rate=rate,
-            center_frequency=float(center_frequency),
+            centre_frequency=float(centre_frequency),
             start_time=float(start_time),
         )
 
@@ -87,7 +87,7 @@ class Signal:
 
     def with_samples(self, samples: ArrayLike) -> "Signal":
         """Return other samples on the same time axis."""
-        return Signal(samples, self.sample_rate, self.center_frequency, self.start_time)
+        return Signal(samples, self.sample_rate, self.centre_frequency, self.start_time)
 
     def section(self, start: int, stop: int | None = None) -> "Signal":
         """Return samples `start` up to `stop`, with their own start time."""
@@ -96,7 +96,7 @@ class Signal:
             return self
         start_time = self.start_time + start / self.sample_rate
         samples = self.samples[:, start:stop]
-        return Signal(samples, self.sample_rate, self.center_frequency, start_time)
+        return Signal(samples, self.sample_rate, self.centre_frequency, start_time)
 
     def __repr__(self) -> str:
         kind = "complex" if self.is_complex else "real"

@@ -42,11 +42,11 @@ class Stream:
     """Processes a signal chunk by chunk. Any chunking gives the same output."""
 
     def __init__(
-        self, step: Step, source: Signal, layout: Layout, center_frequency: float, context: Context
+        self, step: Step, source: Signal, layout: Layout, centre_frequency: float, context: Context
     ) -> None:
         self._step, self._context = step, context
         self._empty = source.section(0, 0)
-        self._rate, self._center_frequency = layout.sample_rate, center_frequency
+        self._rate, self._centre_frequency = layout.sample_rate, centre_frequency
         self._start_time: float | None = None
         self._produced = 0
         self._finished = False
@@ -64,7 +64,7 @@ class Stream:
         self._finished = last
         start_time = self._start_time + self._produced / self._rate
         samples = self._step(chunk.samples, last)
-        output = Signal(samples, self._rate, self._center_frequency, start_time)
+        output = Signal(samples, self._rate, self._centre_frequency, start_time)
         self._produced += output.length
         return output
 

@@ -65,7 +65,10 @@ def mirror_images(tones: BankTones, timing: Timing) -> Array | None:
     It is the part of the training's error that the mirror explains. Unlike a blind estimate, this
     also sees the skew between I and Q.
     """
-    symbols, basis = np.arange(tones.frame.training_symbols), _basis(tones.frame.band_tones)[0]
+    symbols, basis = (
+        np.arange(tones.frame.training_symbols),
+        _basis(tones.frame.band_subcarriers)[0],
+    )
     errors = []
     for mirrored in (False, True):
         seen = against_training(tones, timing, tones.values(timing, symbols, mirrored=mirrored))

@@ -73,7 +73,13 @@ class _Demodulator(Block):
         context.trace("frame_start", round(float(np.median(timing.starts))))
         data = np.arange(frame.training_symbols, frame.frame_symbols)
         left = (signal.length - timing.starts.min()) / (frame.period * frame.frame_symbols)
-        shape = len(frame.tones), 2, 2 + int(left * 1.001), frame.data_symbols, frame.band_tones
+        shape = (
+            len(frame.tones),
+            2,
+            2 + int(left * 1.001),
+            frame.data_symbols,
+            frame.band_subcarriers,
+        )
         out, offsets = np.zeros(shape, np.complex64), [timing[1:3]]
         for number in range(1, shape[2]):
             if number > 1:
@@ -111,9 +117,9 @@ class _Demodulator(Block):
         if not self._is_flat:
             items["one_tap"] = (_PRODUCT + COMPLEX_MULTIPLY) * symbols + storage(8 * tones)
         if frame.spread:
-            memory = storage(4 * tones, frame.band_tones / frame.band_rate)
+            memory = storage(4 * tones, frame.band_subcarriers / frame.band_rate)
             items["despreading"] = (
-                fft_cost(frame.band_tones) * (symbols / frame.band_tones) + memory
+                fft_cost(frame.band_subcarriers) * (symbols / frame.band_subcarriers) + memory
             )
         stage, window, points = self._tracker.stage, self._tracker.window, frame.formats[0]
         if stage == "msdd":
@@ -160,7 +166,7 @@ class _Demodulator(Block):
         recent = np.s_[-2 * tracker.window :] if tracker.stage == "msdd" else np.s_[:]
         start = np.vecdot(known[..., recent], values[:, :, 0, recent]).sum(axis=1)
         turn = as_complex(np.exp(-1j * np.angle(start)))[:, None, None]
-        rows = np.empty((len(values), len(symbols), frame.band_tones, 2), np.complex64)
+        rows = np.empty((len(values), len(symbols), frame.band_subcarriers, 2), np.complex64)
         for polarization in (0, 1):
             np.multiply(values[:, polarization, 1:], turn, out=rows[..., polarization])
         times, phases = tracker.follow(rows)
@@ -214,7 +220,7 @@ class SubbandDemodulator(_Demodulator):
         return self.frame.pilot_db is None if self.iq_correction is None else self.iq_correction
 
     def _front_costs(self, layout: Layout) -> dict[str, Cost]:
-        frame, rows, size = self.frame, 2 * len(self.frame.tones), 2 * self.frame.band_tones
+        frame, rows, size = self.frame, 2 * len(self.frame.tones), 2 * self.frame.band_subcarriers
         taps = self.prototype.impulse_response(frame.bank_size)
         items = {"bank": PolyphaseBank(taps, frame.bank_size, frame.decimation).cost(layout)}
         if frame.shift:

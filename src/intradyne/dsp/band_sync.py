@@ -48,7 +48,7 @@ def find_frame(tones: BankTones, stage: str) -> Timing:
     That leaves the frequency offset open by whole turns in a symbol, which the training resolves.
     """
     frame, coarse = tones.frame, _repeats(tones)
-    reach = math.ceil(frame.band_tones / 8 * frame.period / frame.fft_size)
+    reach = math.ceil(frame.band_subcarriers / 8 * frame.period / frame.fft_size)
     best, timing = 0.0, coarse
     for turns in sorted(range(-reach, reach + 1), key=abs):
         tried = coarse._replace(offset=coarse.offset + turns / frame.period)
@@ -57,9 +57,11 @@ def find_frame(tones: BankTones, stage: str) -> Timing:
             best, timing = score, tried
         if best > _CERTAIN:
             break
-    chance = 4 / math.sqrt(frame.band_tones * frame.training_symbols * min(len(frame.tones), 4))
+    chance = 4 / math.sqrt(
+        frame.band_subcarriers * frame.training_symbols * min(len(frame.tones), 4)
+    )
     if best < max(_LEAST_COHERENCE, chance):
-        limit = engineering(frame.band_tones / 8 * frame.spacing, "Hz", 3)
+        limit = engineering(frame.band_subcarriers / 8 * frame.spacing, "Hz", 3)
         causes = f"over {limit} of frequency offset is left, or the record is shorter than a frame"
         raise LockError(
             stage, f"no frame was found. The format or the sample rate is another, {causes}."
@@ -90,7 +92,7 @@ def retimed(tones: Tones, timing: Timing, *, first: bool = False) -> Timing:
     frame, seen = tones.frame, against_training(tones, timing)
     errors, coherence = np.zeros(len(seen)), _coherence(seen).mean(axis=1)
     # Tones far apart measure finely, once near ones have said how many turns lie between them.
-    for lag in (2, frame.band_tones // 2) if not first or timing.slope else (2,):
+    for lag in (2, frame.band_subcarriers // 2) if not first or timing.slope else (2,):
         products = np.vecdot(seen[..., :-lag], seen[..., lag:]).sum(axis=(1, 2))
         per_sample = 2 * np.pi * lag / frame.fft_size
         errors -= np.angle(products * np.exp(1j * per_sample * errors)) / per_sample

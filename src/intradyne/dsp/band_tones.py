@@ -68,7 +68,9 @@ class Tones(ABC):
         """Pick the tones from FFTs that began at the times `windows`, and turn them back."""
         early = (timing.bodies(self.frame, symbols) - windows) / self.frame.fft_size
         first = early * self.frame.tones[:, :1] - timing.offset * windows
-        out = np.empty((*first.shape[:1], 2, len(symbols), self.frame.band_tones), np.complex64)
+        out = np.empty(
+            (*first.shape[:1], 2, len(symbols), self.frame.band_subcarriers), np.complex64
+        )
         kernels.bands.pick(
             floats(spectra), self.frame.tones[:, 0].copy(), first, early, floats(out)
         )
@@ -113,7 +115,7 @@ class BankTones(Tones):
 
     def shorten(self, timing: Timing, taps: int) -> None:
         """From now on, undo the dispersion within each band with a least-squares FIR."""
-        width = self.frame.band_tones
+        width = self.frame.band_subcarriers
         grid = np.linspace(-width, width, 129)
         weights = np.where(np.abs(grid) <= width / 2, 1, _OUTSIDE_WEIGHT)
         wanted = timing.chirp(self.frame, grid).conj() * weights
@@ -125,7 +127,7 @@ class BankTones(Tones):
         """With `mirrored`, read the conjugate of each band's mirror image in its place."""
         from scipy import fft
 
-        frame, step, size = self.frame, self.frame.decimation, 2 * self.frame.band_tones
+        frame, step, size = self.frame, self.frame.decimation, 2 * self.frame.band_subcarriers
         firsts = np.round(self._ideal_firsts(timing, symbols)).astype(int)
         windows = self._filtered(firsts, mirrored)
         offsets = timing.offset - timing.stretch * frame.centres / frame.fft_size
@@ -137,8 +139,8 @@ class BankTones(Tones):
     def response(self, timing: Timing) -> Array:
         frame = self.frame
         tones = frame.tones + timing.offset * frame.fft_size
-        detuning = tones - (frame.channels * frame.band_tones + frame.shift)[:, None]
-        gains = np.interp(detuning / frame.band_tones, *self._passband)
+        detuning = tones - (frame.channels * frame.band_subcarriers + frame.shift)[:, None]
+        gains = np.interp(detuning / frame.band_subcarriers, *self._passband)
         if self._filters is not None:
             advances = self._advances(tones, self._filters.shape[1])
             gains = gains * np.sum(advances * self._filters[:, None], axis=2)
@@ -156,11 +158,13 @@ class BankTones(Tones):
 
     def _advances(self, tones: Array, taps: int) -> Array:
         """Return the gain of each tap of a centred filter."""
-        turns = np.multiply.outer(tones, np.arange(taps) - taps // 2) / (2 * self.frame.band_tones)
+        turns = np.multiply.outer(tones, np.arange(taps) - taps // 2) / (
+            2 * self.frame.band_subcarriers
+        )
         return np.asarray(np.exp(2j * np.pi * turns))
 
     def _filtered(self, firsts: Array, mirrored: bool) -> Array:
-        frame, size = self.frame, 2 * self.frame.band_tones
+        frame, size = self.frame, 2 * self.frame.band_subcarriers
         taps = 1 if self._filters is None else self._filters.shape[1]
         view = sliding_window_view(self._bank, size + taps - 1, axis=2)
         places = np.clip(firsts - taps // 2, 0, view.shape[2] - 1)[:, None]

@@ -32,7 +32,7 @@ class Tracker(NamedTuple):
 
         Return the times of the updates, and the phase that each band had gained by then.
         """
-        frame, bands, size = self.frame, len(symbols), 2 * self.frame.band_tones
+        frame, bands, size = self.frame, len(symbols), 2 * self.frame.band_subcarriers
         stages = [(own, self._estimator(each, len(own))) for each, own in frame.groups.items()]
         matrices, turned = np.tile(np.eye(2, dtype=np.complex64), (bands, 1, 1)), np.zeros(bands)
         # The carrier and the clock turn the bands along a line, and so all of them can vote.
@@ -94,7 +94,7 @@ class _Referee:
     """All bands see the same lasers, so one that leaves the others by a quarter turn slipped."""
 
     def __init__(self, frame: BandFrame) -> None:
-        self._mean = np.full(frame.band_tones, 1 / frame.band_tones)
+        self._mean = np.full(frame.band_subcarriers, 1 / frame.band_subcarriers)
         self._turn = 2 * np.pi / np.array([[each.geometry.symmetry] for each in frame.formats])
         self._own, self._slipped = np.zeros((2, *self._turn.shape))
 

@@ -41,7 +41,7 @@ def _strongest_line(spectra: Array, frame: BandFrame) -> _Line:
     """Look within a band of the carrier, for what stands out of the gap that the pilot sits in."""
     power = np.sum(np.abs(spectra) ** 2, axis=(0, 1), dtype=float) + 1e-30
     floor = running_median(power, 9)
-    near = np.abs(np.fft.fftfreq(len(power), 1 / len(power))) <= frame.band_tones
+    near = np.abs(np.fft.fftfreq(len(power), 1 / len(power))) <= frame.band_subcarriers
     best = int(np.argmax(np.where(near, (power - floor) * np.minimum(power / floor, 4), 0)))
     place = peak_position(np.log(power), best)
     return _Line(place, power[best] / floor[best], 1.5 * power[best] / power.sum())
@@ -120,7 +120,7 @@ class PilotTone(Block):
         samples = two_polarizations(signal, frame, self.label)
         line = _strongest_line(_spectra(samples, frame), frame)
         if line.prominence < _LEAST_PROMINENCE:
-            reach = engineering(frame.band_tones * frame.spacing, "Hz", 3)
+            reach = engineering(frame.band_subcarriers * frame.spacing, "Hz", 3)
             cause = "Is this the study that was played, and the right sample rate?"
             raise LockError(self.label, f"no frame was found: no pilot within {reach}. {cause}")
         advance = 2 * np.pi * line.bin / frame.fft_size

@@ -59,7 +59,7 @@ class SubbandDispersion(MatchedDispersion):
             plan, self.bands, self.prototype, self._curve, self._matched, signal.sample_rate
         )
         context.trace("dispersion_ps_nm", self.dispersion * 1e3)
-        context.trace("band_delays", np.array(plan.delays))
+        context.trace("band_delay_samples", np.array(plan.delays))
         context.trace("error_db", error_db)
         through = in_series(
             analysis.acquire(signal, context),

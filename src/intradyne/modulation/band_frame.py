@@ -25,11 +25,11 @@ _FEWEST_DATA_SYMBOLS, _PILOT_CLEARANCE = 8, 4
 class Subband(Model):
     """One band. What isn't given comes from the link."""
 
-    first_tone: Whole | None = None
+    first_subcarrier: Whole | None = None
     """Its lowest, counted from 0 at the carrier. By default the bands lie side by side."""
     constellation: Constellation | None = None
     """Of both polarizations."""
-    power_db: Annotated[Decibels, Field(ge=-60, le=60)] = 0.0
+    power_offset_db: Annotated[Decibels, Field(ge=-60, le=60)] = 0.0
     """Against the other bands."""
     off: bool = False
     """Whether it stays empty."""
@@ -44,7 +44,7 @@ class BandFrame(Model):
     sample_rate: SampleRate
     fft_size: Annotated[Count, Field(le=2**16)]
     prefix: Annotated[Whole, Field(ge=0)]
-    band_tones: Annotated[Count, Field(ge=16)]
+    band_subcarriers: Annotated[Count, Field(ge=16)]
     bands: Annotated[tuple[Subband, ...], Field(min_length=1, max_length=MOST_BANDS)]
     spread: bool = True
     pilot_db: Annotated[Decibels, Field(ge=-40, le=10)] | None = None
@@ -53,9 +53,9 @@ class BandFrame(Model):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        size, width = self.fft_size, self.band_tones
+        size, width = self.fft_size, self.band_subcarriers
         if width % 4:
-            raise InputError(f"must be a multiple of 4, but is {width}", "band_tones")
+            raise InputError(f"must be a multiple of 4, but is {width}", "band_subcarriers")
         if size % (2 * width) or size > MOST_BANDS * width:
             needed = f"an even number of bands, up to {MOST_BANDS}"
             raise InputError(f"{size} tones in bands of {width} must give {needed}", "fft_size")
@@ -81,8 +81,8 @@ class BandFrame(Model):
     def _check_layout(self) -> None:
         if not self.used:
             raise InputError("all of them are off")
-        if any(None in (band.first_tone, band.constellation) for band in self.used.values()):
-            raise InputError("each needs a first_tone and a constellation")
+        if any(None in (band.first_subcarrier, band.constellation) for band in self.used.values()):
+            raise InputError("each needs a first_subcarrier and a constellation")
         spans = sorted(zip(self.tones[:, 0], self.tones[:, -1], self.used, strict=True))
         for (_, last, lower), (first, _, upper) in pairwise(spans):
             if first <= last:
@@ -92,10 +92,10 @@ class BandFrame(Model):
             found = f"they reach from tone {spans[0][0]} to {spans[-1][1]}"
             raise InputError(f"{found}, but the FFT has {-half} to {half - 1}")
         misses = self._misses(self.shift)
-        if misses.max() > self.band_tones / 4:
+        if misses.max() > self.band_subcarriers / 4:
             band = f"band {list(self.used)[misses.argmax()]} is {misses.max():g} tones"
-            limit = f"the bank takes {self.band_tones // 4}"
-            raise InputError(f"{band} off the grid of {self.band_tones}, but {limit}")
+            limit = f"the bank takes {self.band_subcarriers // 4}"
+            raise InputError(f"{band} off the grid of {self.band_subcarriers}, but {limit}")
 
     @cached_property
     def used(self) -> dict[int, Subband]:
@@ -112,8 +112,8 @@ class BandFrame(Model):
 
     @cached_property
     def tones(self) -> Array:
-        firsts = np.array([band.first_tone for band in self.used.values()])
-        return np.asarray(firsts[:, None] + np.arange(self.band_tones))
+        firsts = np.array([band.first_subcarrier for band in self.used.values()])
+        return np.asarray(firsts[:, None] + np.arange(self.band_subcarriers))
 
     @cached_property
     def centres(self) -> Array:
@@ -131,7 +131,7 @@ class BandFrame(Model):
     @property
     def band_rate(self) -> float:
         """A band's symbols per second, with the training."""
-        return self.sample_rate * self.band_tones / self.period
+        return self.sample_rate * self.band_subcarriers / self.period
 
     @property
     def spacing(self) -> float:
@@ -150,7 +150,7 @@ class BandFrame(Model):
 
     @property
     def bank_size(self) -> int:
-        return self.fft_size // self.band_tones
+        return self.fft_size // self.band_subcarriers
 
     @property
     def decimation(self) -> int:
@@ -159,23 +159,25 @@ class BandFrame(Model):
     @cached_property
     def shift(self) -> int:
         """Tones by which a filter bank is moved up to fit the bands: none, or half a band."""
-        return min((0, self.band_tones // 2), key=lambda shift: self._misses(shift).max())
+        return min((0, self.band_subcarriers // 2), key=lambda shift: self._misses(shift).max())
 
     @cached_property
     def channels(self) -> Array:
         """The bank's filter for each band, counted from 0 at the carrier."""
-        return np.asarray(np.round((self.centres - self.shift) / self.band_tones), int)
+        return np.asarray(np.round((self.centres - self.shift) / self.band_subcarriers), int)
 
     @cached_property
     def training(self) -> Array:
         """Y is X with every other tone inverted, so each symbol shows the whole 2×2 channel."""
         pairs = training_values(self.training_symbols // 2, self.fft_size)[:, self.tones]
         x = np.repeat(np.moveaxis(pairs, 0, 1), 2, axis=1)
-        return np.stack([x, x * np.resize(np.array([1, -1], np.float32), self.band_tones)], axis=1)
+        return np.stack(
+            [x, x * np.resize(np.array([1, -1], np.float32), self.band_subcarriers)], axis=1
+        )
 
     def modulate(self, values: Array) -> Array:
         """Return the two polarizations' samples, of unit power with the pilot."""
-        powers = np.array([from_db(band.power_db) for band in self.used.values()])
+        powers = np.array([from_db(band.power_offset_db) for band in self.used.values()])
         gains = np.sqrt(powers / powers.mean() * (1 - self.pilot_share)).astype(np.float32)
         by_symbol = np.moveaxis(values * gains[:, None, None, None], 0, 2)
         ofdm = Ofdm(self.fft_size, self.prefix, self.tones.ravel())
@@ -190,5 +192,7 @@ class BandFrame(Model):
         return self.modulate(np.concatenate(parts, axis=2))
 
     def _misses(self, shift: int) -> Array:
-        half = self.band_tones / 2
-        return np.asarray(np.abs((self.centres + 0.5 - shift + half) % self.band_tones - half))
+        half = self.band_subcarriers / 2
+        return np.asarray(
+            np.abs((self.centres + 0.5 - shift + half) % self.band_subcarriers - half)
+        )

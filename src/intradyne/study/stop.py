@@ -35,9 +35,6 @@ class StopRule(Model):
     def exactly(cls, trials: int) -> Self:
         return cls(min_trials=trials, max_trials=trials)
 
-    def is_met(self, tally: Tally) -> bool:
-        return self.expected_trials(tally) <= tally.trials
-
     def expected_trials(self, tally: Tally) -> int:
         """Return how many trials it will take in all, if the rest are like these."""
         counts, done = tally.total.counts, tally.trials

@@ -80,7 +80,7 @@ class SubbandLink(SubbandTransmitter, DecodingLink):
         With `keep_rate`, it keeps its bits in all, and gets the most margin instead. `measured` has
         a lane for each band, all at one power; by default it is simulated, with QPSK.
         """
-        places = tuple(Subband(first_tone=band.first_tone) for band in self.bands)
+        places = tuple(Subband(first_subcarrier=band.first_subcarrier) for band in self.bands)
         probe = self.replace(bands=places, constellation="qpsk", loading_ber=None)
         snrs = {lane.name: lane.snr_db for lane in (measured or probe._probed()).lanes}
         found = [snrs.get(f"band {number}") for number in range(len(places))]
@@ -89,7 +89,7 @@ class SubbandLink(SubbandTransmitter, DecodingLink):
         bits = sum(each.bits for each in self.frame.formats) if keep_rate else None
         loading = load_bits(np.array(found), ber, bits=bits, formats=formats)
         bands = tuple(
-            place.replace(constellation=each, power_db=round(to_db(power), 4))
+            place.replace(constellation=each, power_offset_db=round(to_db(power), 4))
             if each
             else place.replace(off=True)
             for place, each, power in zip(places, *loading[:2], strict=True)
@@ -115,7 +115,7 @@ class SubbandLink(SubbandTransmitter, DecodingLink):
     def theory(self) -> IdealReceiver | None:
         """The ideal receiver has no pilot to feed, and is only known for bands that are alike."""
         budget, bands = self._budget, self.frame.used.values()
-        is_uniform = len({(band.constellation, band.power_db) for band in bands}) == 1
+        is_uniform = len({(band.constellation, band.power_offset_db) for band in bands}) == 1
         if self.loading_ber or not (budget.noise_density and is_uniform):
             return None
         snr = budget.power / (2 * budget.noise_density * self.frame.tones.size * self.frame.spacing)
@@ -194,7 +194,7 @@ class SubbandLink(SubbandTransmitter, DecodingLink):
 
     def _lanes(self, received: Signal, payload: Array) -> dict[str, Received]:
         frame, lanes = self.frame, {}
-        bands = received.samples.reshape(len(payload), 2, -1, frame.band_tones)
+        bands = received.samples.reshape(len(payload), 2, -1, frame.band_subcarriers)
         held = np.flatnonzero(bands[:, 0, :, 0].any(axis=0))
         if not len(held):
             raise LockError("scoring", "the record holds the training, but no data")
@@ -209,7 +209,7 @@ class SubbandLink(SubbandTransmitter, DecodingLink):
         return lanes
 
     def _probed(self) -> Result:
-        trials = range(-(-_PROBE_SYMBOLS // (2 * self.frame.data_symbols * self.band_tones)))
+        trials = range(-(-_PROBE_SYMBOLS // (2 * self.frame.data_symbols * self.band_subcarriers)))
         tally = sum((self.trial(PROBE_SEED, number) for number in trials), Tally())
         if not tally.lanes:
             raise InputError(f"its probe failed. {next(iter(tally.lock_failures))}", "loading_ber")

@@ -32,13 +32,14 @@ class SubbandTransmitter(ChainedLink):
     constellation: Constellation = Field(default_factory=lambda: Constellation(name="16qam"))
     """Of every band that is given no other."""
     fft_size: Count = 1024
-    """An even multiple of `band_tones`, which is the size of the receiver's filter bank."""
+    """An even multiple of `band_subcarriers`, which is the size of the receiver's filter bank."""
     prefix: Whole = 16
     """In samples: a multiple of half the bank's size."""
-    band_tones: Count = 64
+    band_subcarriers: Count = 64
     """The tones in a band."""
     bands: tuple[Subband, ...] = Field(default=(Subband(),) * 15)
-    """How many, or a table for each with its `first_tone`, `constellation`, `power_db` or `off`."""
+    """How many, or a table for each with its `first_subcarrier`, `constellation`,
+    `power_offset_db` or `off`."""
     centre_gap: Annotated[Whole, Field(ge=0)] = 0
     """Empty tones around the carrier, between the lower and the upper half of the bands."""
     spread: bool = True
@@ -76,13 +77,13 @@ class SubbandTransmitter(ChainedLink):
     @cached_property
     def frame(self) -> BandFrame:
         """The format that receiver blocks are configured with."""
-        count, width, gap = len(self.bands), self.band_tones, self.centre_gap
+        count, width, gap = len(self.bands), self.band_subcarriers, self.centre_gap
         if gap and count % 2:
             raise InputError(f"can't lie between the halves of {count} bands", "centre_gap")
         lowest, bands = -((count * width + gap) // 2), []
         for number, band in enumerate(self.bands):
             first = lowest + number * width + gap * (2 * number >= count)
-            defaults = {"first_tone": first, "constellation": self.constellation}
+            defaults = {"first_subcarrier": first, "constellation": self.constellation}
             bands.append(
                 band.replace(**{k: v for k, v in defaults.items() if getattr(band, k) is None})
             )
@@ -98,7 +99,7 @@ class SubbandTransmitter(ChainedLink):
     def transmit(self, random: RandomStream, stages: list[Stage] | None = None) -> Transmission:
         """The payload holds labels, as (bands in use, polarizations, data symbols, tones)."""
         frame = self.frame
-        shape = 2, frame.data_symbols, frame.band_tones
+        shape = 2, frame.data_symbols, frame.band_subcarriers
         bands = zip(frame.used, frame.formats, strict=True)
         labels = np.array([each.draw(random.child(number), shape) for number, each in bands])
         symbols = np.array([each.map(own) for each, own in zip(frame.formats, labels, strict=True)])
@@ -140,7 +141,7 @@ class SubbandTransmitter(ChainedLink):
 
     def _settings(self) -> dict[str, Any]:
         # Bands that are off count too, so that loading doesn't change the noise.
-        width = len(self.bands) * self.band_tones * self.frame.spacing
+        width = len(self.bands) * self.band_subcarriers * self.frame.spacing
         return {"frame": self.frame, "symbol_rate": width, "carrier_count": 2 * self.neighbours + 1}
 
 
@@ -168,8 +169,8 @@ class _Neighbours(Block):
 
     def _multiplexer(self, rate: float) -> Multiplexer:
         link, numbers = self.link, range(-self.link.neighbours, self.link.neighbours + 1)
-        firsts = [band.first_tone for band in link.frame.bands]
-        touching = (max(firsts) - min(firsts) + link.band_tones) * link.frame.spacing
+        firsts = [band.first_subcarrier for band in link.frame.bands]
+        touching = (max(firsts) - min(firsts) + link.band_subcarriers) * link.frame.spacing
         spacing = link.neighbour_spacing or touching
         return Multiplexer(
             offsets=tuple(float(k * spacing) for k in numbers),

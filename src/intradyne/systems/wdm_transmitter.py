@@ -35,7 +35,7 @@ class WdmTransmitter(CoherentLink):
     carriers: Annotated[tuple[Carrier, ...], Field(min_length=1, max_length=MOST_CARRIERS)]
     """A number; or from the lowest frequency up, a table for each with what is its own: `offset`,
     `power_offset_db`, `constellation`, `symbol_rate` and `pulse`."""
-    spacing: Bandwidth = 50e9
+    carrier_spacing: Bandwidth = 50e9
     """Of the grid, which is centred on the laser's wavelength."""
     launch_power_dbm: PowerDbm | None = None
     """Of each carrier, over its modes, after `transmitter`. By default 0 dBm."""
@@ -167,7 +167,7 @@ class WdmTransmitter(CoherentLink):
     def _offsets(self) -> tuple[float, ...]:
         middle = (len(self.carriers) - 1) / 2
         offsets = tuple(
-            (index - middle) * self.spacing if each.offset is None else each.offset
+            (index - middle) * self.carrier_spacing if each.offset is None else each.offset
             for index, each in enumerate(self.carriers)
         )
         if any(low >= high for low, high in pairwise(offsets)):
@@ -180,7 +180,9 @@ class WdmTransmitter(CoherentLink):
         """What each carrier is launched with, in √W."""
         fields = np.sqrt([from_db(each.power_offset_db) for each in self.carriers])
         if self.comb:
-            lines = (np.array(self._offsets) - self._offsets[(len(fields) - 1) // 2]) / self.spacing
+            lines = (
+                np.array(self._offsets) - self._offsets[(len(fields) - 1) // 2]
+            ) / self.carrier_spacing
             if not np.allclose(lines, lines.round(), atol=1e-6, rtol=0):
                 raise InputError("has lines only at multiples of the spacing", "comb")
             with InputError.within("comb"):
