@@ -26,6 +26,18 @@ def test_the_most_dispersion_is_found_and_can_be_saved(tmp_path):
     assert idn.Study(link=decoded.link).to_toml().count(" s/m") == 1
 
 
+def test_the_rate_behind_a_channel_that_is_13_db_down_at_its_half():
+    capture, _ = raw_capture(2, bandwidth=12e9, symbols=2**15, sample_rate=48e9)
+    assert find_carrier(capture, None, None).symbol_rate == 32e9
+
+
+@pytest.mark.parametrize("modes", [1, 2])
+def test_bpsk_is_not_taken_for_qpsk(modes):
+    capture, _ = raw_capture(2, "bpsk", modes=modes, symbols=2**14, sample_rate=48e9)
+    decoded = idn.decode(capture)
+    assert (str(decoded.constellation), round(decoded.result.snr_db)) == ("bpsk", 18)
+
+
 def test_a_rate_that_is_not_round_leaves_the_clock_offset_unknown():
     assert nominal_rate(25.78125e9 * (1 + 90e-6))[0] == 25.78125e9
     rate, (note,) = nominal_rate(31.4159e9)

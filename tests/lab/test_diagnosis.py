@@ -46,6 +46,21 @@ def test_the_channel_is_measured():
     assert problems(found) == {"pdl_db", "bandwidth"}
 
 
+@pytest.mark.parametrize(("symbols", "ps_nm"), [(0.55, 0), (-1, 5000), (6.3, 1360)])
+def test_a_cable_that_is_symbols_too_long_is_measured_and_undone(symbols, ps_nm):
+    settings = SMALL | {"symbols": 2**15, "ps_nm": ps_nm, "receiver": (symbols, 0, 0)}
+    decoded = idn.decode(raw_capture(1, **settings)[0], constellation="16qam")
+    skews = [each.value * 32e9 for each in decoded.diagnosis if each.name == "receiver_iq_skew"]
+    assert skews == pytest.approx([symbols] * 2, abs=0.01)
+    assert decoded.result.snr_db == pytest.approx(20, abs=0.5)
+
+
+def test_a_skew_between_x_and_y_shows_as_dgd():
+    capture, _ = raw_capture(2, **SMALL)
+    late = capture.with_samples(np.array([capture.samples[0], np.roll(capture.samples[1], 9)]))
+    assert findings(late)["dgd"][0].value == pytest.approx(9 / capture.sample_rate, rel=0.02)
+
+
 def test_linewidth_is_not_hidden_by_wrong_decisions():
     capture, _ = raw_capture(1, "64qam", snr_db=20, sample_rate=48e9, linewidth=200e3)
     found = findings(capture, constellation="64qam")

@@ -36,6 +36,8 @@ def find_clock(signal: Signal, band: Band) -> Clock | None:
     half_width = min(0.4 * band.roll_off + 0.025, 0.07)
     found = _search(signal, band, (-0.12, 0.3), 2**15, half_width)
     found = found or _search(signal, band, (-0.005, 0.005), 2**17, min(half_width, 0.015))
+    if not found and (widest := min(0.99 * signal.sample_rate / band.symbol_rate - 1, 0.6)) > 0.3:
+        found = _search(signal, band, (0.3, widest), 2**15, half_width)
     return found and (refine_clock(signal, band._replace(symbol_rate=found.symbol_rate)) or found)
 
 

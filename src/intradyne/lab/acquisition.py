@@ -9,7 +9,7 @@ import numpy as np
 from intradyne.core.block import Block
 from intradyne.core.chain import Chain
 from intradyne.core.errors import LockError
-from intradyne.core.signal import Signal
+from intradyne.core.signal import Array, Signal
 from intradyne.core.units import engineering
 from intradyne.dsp.clock_line import BLOCK, Detector, search_line
 from intradyne.dsp.clock_search import find_clock, real_symbol_rates, refine_clock
@@ -20,7 +20,7 @@ from intradyne.dsp.resample import Resample
 from intradyne.dsp.rewire import traces
 from intradyne.dsp.survey import Band, fit_band
 from intradyne.modulation.pulses import RootRaisedCosine
-from intradyne.operators.spectra import power_spectrum
+from intradyne.operators.spectra import peak_position, power_spectrum
 from intradyne.systems.coherent_capture import (
     LEAST_ROLL_OFF,
     UNKNOWN_DISPERSION,
@@ -32,7 +32,7 @@ _ETHERNET_RATES = (10.3125e9, 25.78125e9, 26.5625e9, 53.125e9, 106.25e9)
 _CLOCK_TOLERANCE = 130e-6
 _PROBE_SYMBOLS = 2**16
 _TONE_BINS, _TONE_SHARE = 8, 0.7
-_LEAST_SKEW = 0.03  # symbols
+_LEAST_SKEW, _MOST_SKEW = 0.03, 8  # symbols
 
 
 class Carrier(NamedTuple):
@@ -106,10 +106,7 @@ def nominal_rate(measured: float) -> tuple[float, list[str]]:
 
 
 def receiver_skews(carrier: Carrier) -> tuple[float, ...]:
-    """Return each mode's IQ skew, from the phase of the symbol clock in its two traces.
-
-    It is rough, and reaches half a symbol, but needs no lock. One that doesn't stand out is 0.
-    """
+    """Return each mode's IQ skew, roughly but with no lock. One that doesn't stand out is 0."""
     data = carrier.data
     rails = traces(data.samples / np.float32(math.sqrt(data.power))).reshape(data.modes, 2, -1)
     return tuple(_skew(carrier.filtered(data.with_samples(pair + 0j))) for pair in rails)
@@ -119,6 +116,32 @@ def _skew(rails: Signal) -> float:
     if rails.length < 16 * BLOCK:
         return 0.0
     samples = rails.samples / np.float32(math.sqrt(rails.power))
+    coarse, fraction = _envelope_lag(samples), _clock_lag(samples)
+    if fraction is None:
+        symbols = coarse if abs(coarse) > 0.3 else 0.0
+    else:
+        symbols = fraction + round(coarse - fraction)
+    return 2 * symbols / rails.sample_rate
+
+
+def _envelope_lag(samples: Array) -> float:
+    """Return how many symbols Q is late, to about a fifth of one, or 0 if that is unclear.
+
+    QAM's envelope is steadier than noise, so Q is weak just when I is strong.
+    """
+    i, q = (power - power.mean() for power in samples.real**2 + samples.imag**2)
+    reach = 2 * _MOST_SKEW + 1
+    # The smoothing takes out the symbol clock's own ripple.
+    dip = -np.convolve(np.correlate(q, i[reach:-reach]), [0.25, 0.5, 0.25], "valid")
+    lag = int(dip.argmax())
+    # A tone, or the carrier of BPSK, gives dips at other lags too.
+    elsewhere = np.abs(dip[np.abs(np.arange(len(dip)) - lag) > 3]).max()
+    is_clear = dip[lag] > max(6 * i.std() * q.std() * math.sqrt(len(i)), 2 * elsewhere)
+    return (peak_position(dip, lag) % len(dip) - reach + 1) / 2 if is_clear else 0.0
+
+
+def _clock_lag(samples: Array) -> float | None:
+    """Return the part of a symbol by which Q is late, from the phase of each trace's clock."""
     line = search_line(Detector(on_power=False), samples)
     # The first and last of the four pairs are each trace with itself.
     lines = line.measure(samples)[:, [0, -1]]
@@ -126,5 +149,6 @@ def _skew(rails: Signal) -> float:
     i, q = means = steady.mean(axis=0)
     error = math.sqrt(np.sum(steady.var(axis=0) / np.abs(means) ** 2) / (2 * len(lines)))
     turn = cmath.phase(i / q)
-    is_clear = error < 0.3 and abs(turn) > max(3 * error, 2 * math.pi * _LEAST_SKEW)
-    return turn / (math.pi * rails.sample_rate) if is_clear else 0.0
+    if not error < 0.3:
+        return None
+    return turn / (2 * math.pi) if abs(turn) > max(3 * error, 2 * math.pi * _LEAST_SKEW) else 0.0

@@ -158,9 +158,15 @@ def _front_end(head: Signal, link: CaptureLink, front: list[Block]) -> tuple[lis
         assert isinstance(front[0], Rewire)
         front = [Rewire(order=_mirrored(front[0].order))]  # Fibre makes that the likelier.
         carrier = behind(front)
-    if head.sample_rate > 1.001 * carrier.symbol_rate and any(skews := receiver_skews(carrier)):
-        # Skew mirrors the band's edges, which misleads the search for them.
-        front = [*front, Deskew(iq_skew=skews)]
+    # Skew mirrors the band's edges and so misleads the search for the dispersion, which in turn
+    # blurs the skew's whole symbols. A second round finds those.
+    wiring, total, rate = front, np.zeros(head.modes), carrier.symbol_rate
+    for least in (0, 0.5) if head.sample_rate > 1.001 * rate else ():
+        skews = receiver_skews(carrier)
+        if np.abs(skews).max() * rate <= least:
+            break
+        total += skews
+        front = [*wiring, Deskew(iq_skew=tuple(total.tolist()))]
         carrier = behind(front)
     return front, carrier
 
@@ -176,7 +182,9 @@ def _wirings(head: Signal, link: CaptureLink) -> Iterator[list[Block]]:
     orders = likely_orders(head) if head.modes == 2 and is_live else [plain]
     if link.dispersion:  # With its sign given, a mirrored spectrum can't be received either.
         orders = [each for order in orders for each in (order, _mirrored(order))]
-    yield from ([Rewire(order=order)] for order in orders if order != plain)
+    for order in orders:
+        if order != plain:
+            yield [Rewire(order=order)]
 
 
 def _mirrored(order: tuple[int, ...]) -> tuple[int, ...]:

@@ -18,6 +18,7 @@ from intradyne.systems.decoded import Decoded, Finding
 from intradyne.theory.dispersion import DispersionCurve
 
 _MOST_SYMBOLS, _FEWEST_SYMBOLS = 2**17, 4096
+_LANE_LAGS = range(-20, 21)
 _LEAST_EXPLAINED = 0.5
 _HARMFUL = IqFault(skew=0.05, imbalance_db=0.5, quadrature_error=math.radians(3))
 _UNKNOWN = "IQ faults, bandwidth, DGD, PDL and linewidth are unknown: "
@@ -174,7 +175,7 @@ def _pam_bandwidth(decoded: Decoded) -> Finding | None:
     rows[0, ::2] = constellation.map(constellation.decide(levels.samples[0, :count])).real
     rows[1] = timed.samples[0, : 2 * count]
     sent, received = np.fft.fftshift(block_spectra(rows, 256), axes=2)
-    gains = np.vecdot(sent, received, axis=0) / (np.vecdot(sent, sent, axis=0) + 1e-9)
+    gains = np.vecdot(sent.T, received.T) / (np.vecdot(sent.T, sent.T) + 1e-9)
     return _bandwidth(np.arange(-128, 128) / 128, np.abs(gains) ** 2, levels.sample_rate)
 
 
@@ -187,7 +188,8 @@ def _bandwidth(places: Array, powers: Array, rate: float) -> Finding:
         text = f"The bandwidth is beyond the signal's: the response with the pulse is {edge}."
         return Finding("bandwidth", "", None, text)
     found = float(distances[np.argmax(levels < -3)]) * rate
-    text = f"The bandwidth is {engineering(found, 'Hz', 3)}: the response with the pulse is {edge}."
+    half = f"-3 dB at {engineering(found, 'Hz', 3)}"
+    text = f"The bandwidth is limited: the response with the pulse is {half}, and {edge}."
     return Finding("bandwidth", "", found, text, levels[-1] < -6)
 
 
@@ -201,8 +203,10 @@ def _polarization(transfer: Transfer, recovery: Recovery) -> list[Finding]:
     jones, places = transfer.jones[inner], transfer.frequencies[inner]
     adjoint = np.swapaxes(jones, 1, 2).conj()
     # A blind receiver may put its outputs whole symbols apart, which is not the channel's doing.
-    shifts = (np.exp(2j * np.pi * np.outer(places, [0, k]))[:, None] for k in range(-4, 5))
-    _, symbols = min(_group_delay(jones * shift, places) for shift in shifts)
+    shifted = [jones * np.exp(2j * np.pi * np.outer(places, [0, k]))[:, None] for k in _LANE_LAGS]
+    _, symbols = min(_group_delay(each, places, 2) for each in shifted)
+    if symbols < 4:  # Bins further apart are more exact, but reach less far.
+        _, symbols = min(_group_delay(each, places, 8) for each in shifted)
     dgd = symbols / recovery.symbol_rate
     # PMD on one side of the loss blurs its axes across the band, but only as seen from that side.
     pdl_db = max(_contrast_db(gram.mean(axis=0)) for gram in (jones @ adjoint, adjoint @ jones))
@@ -214,9 +218,8 @@ def _polarization(transfer: Transfer, recovery: Recovery) -> list[Finding]:
     ]
 
 
-def _group_delay(jones: Array, places: Array) -> tuple[float, float]:
+def _group_delay(jones: Array, places: Array, apart: int) -> tuple[float, float]:
     """Return how ill one delay fits the band, and that delay in symbols."""
-    apart = 8
     steps = jones[apart:] @ np.linalg.inv(jones[:-apart])
     steps /= np.sqrt(np.linalg.det(steps))[:, None, None]
     first, second = np.linalg.eigvals(steps.mean(axis=0))

@@ -1,5 +1,6 @@
 """Which constellation a capture carries, by the likelihood of each as a Gaussian mixture."""
 
+import math
 from contextlib import suppress
 
 import numpy as np
@@ -65,6 +66,8 @@ def _coherent_evidence(
         search = BlindPhaseSearch(constellation=constellation, test_phases=32)
         turned = search(symbols.with_samples(unshifted[symmetry])).samples
         evidence[constellation] = _evidence(turned, constellation).mean()
+        if len(evidence) == 1 and _are_mirrored(turned):
+            return evidence | {Constellation.of("bpsk"): math.inf}
     return evidence
 
 
@@ -87,6 +90,8 @@ def confirm(symbols: Array, constellation: Constellation, *, is_guess: bool) -> 
     rows = _middle(symbols)
     own = _evidence(rows, constellation)
     if rows.dtype.kind == "c":
+        if not constellation.geometry.is_real and _are_mirrored(rows):
+            raise LockError("format", f"the symbols look like bpsk, not {constellation}")
         spun = rows * np.exp(2.4j * np.arange(rows.shape[1]), dtype=np.complex64)
         gains = own - _evidence(spun, constellation)
         if gains.min() < _CLEAR:
@@ -103,6 +108,12 @@ def confirm(symbols: Array, constellation: Constellation, *, is_guess: bool) -> 
         if is_guess and lead < _CLEAR:
             doubt = f"the symbols are too noisy to tell {constellation} from {other}"
             raise LockError("format", f"{doubt}. Give the constellation or a reference.")
+
+
+def _are_mirrored(rows: Array) -> bool:
+    """Say whether a row is its own or another's conjugate, as when two BPSK sources make a QPSK."""
+    sums = [np.abs(np.correlate(row, rows[0, 16:-16].conj())).max() for row in rows]
+    return bool(max(sums) > 0.7 * np.vdot(rows[0], rows[0]).real)
 
 
 def _may_pass_for(true: Constellation, found: Constellation) -> bool:
