@@ -2,12 +2,10 @@
 
 import harness  # isort: skip
 
-import argparse
 from functools import partial
 
 import inputs
 import numpy as np
-from compare import measure
 from inputs import SYMBOL_RATE
 
 import intradyne as idn
@@ -42,7 +40,7 @@ def estimators(peer_python):
     phase = COARSE["bps"].replace(**FORMAT).run(signal).traces["phase"]
     piloted = signal.with_samples(samples + (framed - sent) * np.exp(1j * phase))
     aligned = COARSE["pcpe"].replace(**FORMAT)(signal)
-    peer = measure(peer_python, "peer.py", "bps.16qam_32") if peer_python else None
+    peer = harness.measure(peer_python, "peer.py", "bps.16qam_32") if peer_python else None
     print(f"{'estimator':18}{'M symbols/s':>12}{'× peer':>8}{'SNR (dB)':>10}")
     if peer:
         _row("peer", peer["items_per_second"], peer, peer["quality"])
@@ -94,7 +92,5 @@ def equalizers():
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--peer-python", help="one that has OptiCommPy; without it, no ratios")
-    estimators(parser.parse_args().peer_python)
+    estimators(harness.peer_python(__doc__))
     equalizers()

@@ -2,7 +2,7 @@
 
 import harness  # isort: skip
 
-import time
+from functools import partial
 
 import intradyne as idn
 
@@ -30,12 +30,9 @@ def olts():
 
 def _processing(link, signal):
     """Leave out finding the frame, which both do alike and once, and which cost() leaves out."""
-    block, best = link.receiver[0].replace(frame=link.frame), float("inf")
-    for _ in range(5):
-        stream, started = block.stream(signal), time.perf_counter()
-        received = stream.process(signal, last=True)
-        best = min(best, time.perf_counter() - started)
-    return best, received
+    block = link.receiver[0].replace(frame=link.frame)
+    calls = (partial(block.stream(signal).process, signal, last=True) for _ in range(5))
+    return min(map(harness.timed, calls), key=lambda run: run[0])
 
 
 def pon():

@@ -1,15 +1,10 @@
 """A five-carrier nonlinear link and the MLSD beside OptiCommPy's, and how both grow with length."""
 
-import harness  # noqa: F401  isort: skip
+import harness  # isort: skip
 
-import argparse
 import json
 import math
-import os
-import subprocess
-import sys
 import tempfile
-import time
 import tracemalloc
 from functools import partial
 from pathlib import Path
@@ -25,15 +20,6 @@ RATE = PER_SYMBOL * SYMBOL_RATE
 POWERS_DBM = (-1.5, 0.5, 2.5)
 # The quickest that we found within 0.1 dB. Steps of 10 mrad, or of 0.8 km, leave it 0.2 dB low.
 PEER_SOLVER = {"nlprMethod": True, "maxNlinPhaseRot": 5e-3}
-
-
-def timed(run, repeats=1):
-    """Return the least CPU time of several calls, and a result."""
-    times = []
-    for _ in range(repeats):
-        started, result = time.process_time(), run()
-        times.append(time.process_time() - started)
-    return min(times), result
 
 
 def five_carriers():
@@ -76,17 +62,11 @@ def duobinary(levels, count=2**17):
 
 
 def in_peer(python, arrays):
-    # These would hold OpenBLAS to an older processor, which would slow the peer.
-    unwanted = ("OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE")
-    environment = {key: value for key, value in os.environ.items() if key not in unwanted}
     line = json.dumps({"sample_rate": RATE, "km": 80 * SPANS, "solver": PEER_SOLVER})
     with tempfile.TemporaryDirectory() as folder:
         files = [Path(folder, name) for name in ("in.npz", "out.npz")]
         np.savez(files[0], **arrays)
-        command = [python, Path(__file__).with_name("fibre_peer.py"), *files, line]
-        done = subprocess.run(command, env=environment, capture_output=True, text=True, check=False)
-        if done.returncode:
-            sys.exit(f"The peer failed:\n{done.stderr[-2000:]}")
+        harness.run_script(python, "fibre_peer.py", *files, line)
         with np.load(files[1]) as results:
             return dict(results)
 
@@ -104,12 +84,12 @@ def against_peer(python):
     exact = best_snr_db(sent, propagated(fields, step_error_db=-35))
     theirs = best_snr_db(sent, [peer[name] for name in named])
     for name, solver in {"coarse steps": {"step_error_db": -10}, "default steps": {}}.items():
-        seconds, out = timed(partial(propagated, fields, **solver), 3)
+        seconds, out = harness.fastest(partial(propagated, fields, **solver), 3)
         quality = f"best SNR {best_snr_db(sent, out):.3f} / {theirs:.3f} dB, converged {exact:.3f}"
         row(f"five carriers, {name}", seconds, sum(peer[f"{k} seconds"] for k in named), quality)
     for levels, (symbols, z) in lanes.items():
         block = idn.Mlsd(constellation=f"pam{levels}", post_filter=False)
-        seconds, out = timed(partial(block, idn.Signal(z, SYMBOL_RATE)), 10)
+        seconds, out = harness.fastest(partial(block, idn.Signal(z, SYMBOL_RATE)), 10)
         scaled = out.samples[0] * math.sqrt((levels**2 - 1) / 3)
         decided = np.clip(2 * np.floor(scaled / 2) + 1, 1 - levels, levels - 1)
         errors = [np.mean(each != symbols) for each in (decided, peer[f"levels {levels}"])]
@@ -132,13 +112,12 @@ def growth():
             run()
             peaks.append(tracemalloc.get_traced_memory()[1])
             tracemalloc.stop()
-            seconds.append(timed(run)[0])
+            seconds.append(harness.timed(run)[0])
         expected = 10 * math.log(10 * usual) / math.log(usual)
         print(f"{name:30}{seconds[1] / seconds[0]:10.1f}{expected:10.1f}{peaks[1] / peaks[0]:8.1f}")
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--peer-python", default=sys.executable, help="one that has OptiCommPy")
-    against_peer(parser.parse_args().peer_python)
+    if peer_python := harness.peer_python(__doc__):
+        against_peer(peer_python)
     growth()

@@ -1,8 +1,10 @@
 """OptiCommPy's side of fibre.py: reads its inputs from one file, and writes its outputs."""
 
+from harness import fastest, timed  # isort: skip
+
 import json
 import sys
-import time
+from functools import partial
 
 import inputs
 import numpy as np
@@ -11,17 +13,11 @@ from optic.models import channels
 from peer import columns, options
 
 
-def timed(function, *arguments):
-    started = time.process_time()
-    result = function(*arguments)
-    return result, time.process_time() - started
-
-
 def propagate(field, sample_rate, km, solver):
     fibre = {"Ltotal": km, "Lspan": 80, "alpha": 0.2, "D": 1e6 * inputs.DISPERSION, "gamma": 1.3}
-    fastest = {"maxIter": 1, "tol": 1.0, "prec": np.complex64, "prgsBar": False}
+    quickest = {"maxIter": 1, "tol": 1.0, "prec": np.complex64, "prgsBar": False}
     line = {"Fc": inputs.CARRIER, "Fs": sample_rate, "amp": "ideal"}
-    return channels.manakovSSF(columns(field), options(**fibre, **fastest, **line, **solver)).T
+    return channels.manakovSSF(columns(field), options(**fibre, **quickest, **line, **solver)).T
 
 
 def main(source, target, settings):
@@ -29,13 +25,11 @@ def main(source, target, settings):
     propagate(given["field 0"][:, :64], **line)  # Only compiles.
     for name, samples in given.items():
         if name.startswith("field"):
-            out[name], out[f"{name} seconds"] = timed(lambda x=samples: propagate(x, **line))
+            out[f"{name} seconds"], out[name] = timed(partial(propagate, samples, **line))
         else:
             count = int(name.removeprefix("levels "))
-            arguments = np.ones(2), np.arange(1.0 - count, count, 2)
-            modulation.mlse(samples[:64], *arguments)
-            runs = [timed(modulation.mlse, samples, *arguments) for _ in range(3)]
-            out[name], out[f"{name} seconds"] = min(runs, key=lambda run: run[1])
+            run = partial(modulation.mlse, samples, np.ones(2), np.arange(1.0 - count, count, 2))
+            out[f"{name} seconds"], out[name] = fastest(run, 3)
     np.savez(target, **out)
 
 

@@ -3,8 +3,11 @@
 import argparse
 import json
 import os
+import subprocess
+import sys
 import time
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, NamedTuple
 
 for _library in ("OMP", "OPENBLAS", "MKL", "NUMBA"):
@@ -20,15 +23,45 @@ class Workload(NamedTuple):
     """Scores what `run` returned, outside the timed part."""
 
 
+def timed(run: Callable[[], Any]) -> tuple[float, Any]:
+    """Return the seconds that one call takes, and its result."""
+    started = time.perf_counter()
+    result = run()
+    return time.perf_counter() - started, result
+
+
 def fastest(run: Callable[[], Any], repeats: int = 15) -> tuple[float, Any]:
     """Return the least time of several calls, and a result. The first call only warms up."""
     result, times = run(), []
     while len(times) < repeats and sum(times) < _BUDGET:
         del result
-        started = time.perf_counter()
-        result = run()
-        times.append(time.perf_counter() - started)
+        seconds, result = timed(run)
+        times.append(seconds)
     return min(times), result
+
+
+def run_script(python: str, script: str, *arguments: str | Path) -> str:
+    """Run a script of this folder in another Python, such as the peer's, and return its output."""
+    # These would hold OpenBLAS to an older processor, which would slow the peer.
+    unwanted = ("OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE")
+    environment = {key: value for key, value in os.environ.items() if key not in unwanted}
+    command = [python, Path(__file__).with_name(script), *arguments]
+    done = subprocess.run(command, env=environment, capture_output=True, text=True, check=False)
+    if done.returncode:
+        sys.exit(f"{script} failed:\n{done.stderr[-2000:]}")
+    return done.stdout
+
+
+def measure(python: str, script: str, name: str) -> dict[str, Any]:
+    """Return what `main` prints for one workload of a script."""
+    return json.loads(run_script(python, script, name).splitlines()[-1])
+
+
+def peer_python(description: str | None) -> str | None:
+    """Read the command line of a script whose only option is the peer's Python."""
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("--peer-python", help="one that has OptiCommPy; without it, no ratios")
+    return parser.parse_args().peer_python
 
 
 def select(names: list[str], known: list[str]) -> list[str]:

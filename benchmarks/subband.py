@@ -2,10 +2,8 @@
 
 import harness  # isort: skip
 
-import argparse
 
 import numpy as np
-from compare import measure
 from scipy import signal
 
 import intradyne as idn
@@ -33,7 +31,8 @@ def receivers(peer_python):
     """Like the peer's: 2^18 symbols of 16QAM after 800 km, 100 kHz lasers, and the same Es/N0."""
     settings = {"length": "800 km", "frame_symbols": 142, "osnr_db": 20 + 10 * np.log10(25 / 32)}
     link = idn.Study.load("subband-ofdm").replace(sweep={}).with_settings(settings).link
-    capture, peer = link.capture(), peer_python and measure(peer_python, "peer.py", "link")
+    capture = link.capture()
+    peer = harness.measure(peer_python, "peer.py", "link") if peer_python else None
     if peer:
         rate, ber = peer["items_per_second"], peer["quality"]["ber"]
         print(f"the peer's link: {rate / 1e6:.2f} M symbols/s, BER {ber:.2e}")
@@ -58,8 +57,6 @@ def receivers(peer_python):
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--peer-python", help="one that has OptiCommPy")
-    peer_python = parser.parse_args().peer_python
+    peer_python = harness.peer_python(__doc__)
     bank()
     receivers(peer_python)
