@@ -1,4 +1,6 @@
 import json
+import re
+import shutil
 from pathlib import Path
 
 import pytest
@@ -29,17 +31,38 @@ LIBRARY = "".join(
         "}\n",
     ]
 )
+CELLS = """
+module BUF(input A, output Y); assign Y = A; endmodule
+module INV(input A, output Y); assign Y = !A; endmodule
+module NAND(input A, B, output Y); assign Y = !(A && B); endmodule
+module NOR(input A, B, output Y); assign Y = !(A || B); endmodule
+module DFF(input D, C, output reg Y = 0); always @(posedge C) Y <= D; endmodule
+"""
+
+
+def small_link(**changes):
+    receiver = [idn.BpsCircuit(**SMALL | changes)]
+    return idn.SymbolLink(constellation="qpsk", symbol_rate=1e9, receiver=receiver)
+
+
+@pytest.fixture(scope="module")
+def written(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("rtl")
+    (folder / "tiny.lib").write_text(LIBRARY)
+    extras = {"liberty": folder / "tiny.lib", "toggle_energy": 2e-15}
+    return folder, idn.write_rtl(small_link(stage_depth=2), folder, words=100, **extras).figures
 
 
 def test_the_testbench_passes_and_sees_a_broken_circuit(cli):
-    finished = cli("rtl", "bps-circuit", "--out", "rtl", "--no-synthesis", "--words", 100)
+    flags = "--out", "rtl", "--no-synthesis", "--words", 100, "--json"
+    report = cli("rtl", "bps-circuit", *flags, *FLAGS).json
     folder = Path("rtl").resolve()
-    assert finished.status == 0
-    assert "compensate.output" in finished.out
+    assert report == json.loads((folder / "report.json").read_text())
+    assert "compensate.output" in (folder / "report.html").read_text("utf-8")
     assert simulators.simulate(folder).startswith("PASS")
-    assert "PASS" in simulators.simulate(folder, "+vcd")
-    assert "out_valid" in (folder / "activity.vcd").read_text()
     verilog = (folder / "dut.v").read_text()
+    assert f"a latency of {report['latency']} clocks" in verilog
+    assert re.search(r"// out_q +out +1 x 4 signed +a step is 0.21875 ", verilog)
     for right, wrong in [
         (" < ", " > "),
         ("if (rst) unwrap", "if (0) unwrap"),
@@ -53,28 +76,41 @@ def test_the_testbench_passes_and_sees_a_broken_circuit(cli):
     assert "FAIL" in simulators.simulate(folder)
 
 
-def test_the_report_counts_gates_fpga_cells_area_and_energy(cli):
-    Path("tiny.lib").write_text(LIBRARY)
-    extras = "--liberty", "tiny.lib", "--toggle-energy", 2, "--json"
-    report = cli("rtl", "bps-circuit", "--out", "rtl", *FLAGS, *extras).json
-    assert report == json.loads(Path("rtl/report.json").read_text())
+def test_the_report_counts_gates_fpga_cells_and_energy(written):
+    _, report = written
     assert report["estimated_gates"] == pytest.approx(report["gates"], rel=0.25)
     assert 0 < report["toggles_per_bit"] * report["bits_per_clock"] < report["gates"]
     assert report["picojoules_per_bit"] == pytest.approx(2e-3 * report["toggles_per_bit"], rel=0.01)
     assert 0 < report["fpga_luts"] < report["gates"]
     assert 0 < report["fpga_flip_flops"] < 1.2 * report["flip_flops"]
-    cells = [line.split()[0] for line in Path("rtl/mapped/dut.v").read_text().splitlines() if line]
+
+
+def test_the_area_is_that_of_a_netlist_which_passes_the_testbench(written, tmp_path):
+    folder, report = written
+    netlist = (folder / "mapped" / "dut.v").read_text()
+    cells = [line.split()[0] for line in netlist.splitlines() if line]
     areas = {"BUF": 1, "INV": 1, "NAND": 2, "NOR": 2, "DFF": 10}
     assert report["area"] == sum(areas.get(name, 0) for name in cells)
+    shutil.copytree(folder, tmp_path, dirs_exist_ok=True)
+    (tmp_path / "dut.v").write_text(netlist + CELLS)
+    assert simulators.simulate(tmp_path).startswith("PASS")
 
 
-def test_pipelining_and_lanes_move_the_figures(tmp_path):
+@pytest.mark.parametrize(("options", "period"), [([], 1000), (["+period=400"], 400)])
+def test_the_vcd_runs_at_a_real_clock(written, options, period):
+    folder, _ = written
+    assert "PASS" in simulators.simulate(folder, "+vcd", *options)
+    dump = (folder / "activity.vcd").read_text()
+    assert re.search(r"timescale\s+1fs", dump)
+    assert "unwrap_phase" in dump
+    assert re.findall(r"^#(\d+)", dump, re.MULTILINE)[-1] == str(101 * period * 1000)
+
+
+def test_pipelining_and_lanes_move_the_figures(written, tmp_path):
     def figures(**changes):
-        receiver = [idn.BpsCircuit(**SMALL | changes)]
-        link = idn.SymbolLink(constellation="qpsk", symbol_rate=1e9, receiver=receiver)
-        return idn.write_rtl(link, tmp_path, words=100, fpga=False).figures
+        return idn.write_rtl(small_link(**changes), tmp_path, words=100, fpga=False).figures
 
-    flat, piped = figures(stage_depth=None), figures(stage_depth=2)
+    flat, piped = figures(stage_depth=None), written[1]
     assert piped["depth"] < 0.6 * flat["depth"]
     assert piped["flip_flops"] > 1.5 * flat["flip_flops"]
     assert piped["latency"] > flat["latency"]
@@ -109,6 +145,8 @@ def test_the_search_finds_lengths_from_which_no_bit_can_go(tmp_path):
             "lengthen them, or raise the budget",
         ),
         (["bps-circuit", "--set", "input_bits=99"], "2 to 24 bits"),
+        (["bps-circuit", "--toggle-energy", 1, "--no-synthesis"], "needs the synthesis"),
+        (["bps-circuit", "--module", "own.v"], 'needs a link of kind "fiber_on_chip"'),
     ],
 )
 def test_bad_input(cli, arguments, message):

@@ -37,9 +37,12 @@ opt_clean -purge
 tee -q -o area.json stat -json -liberty cells.lib
 write_verilog -noattr netlist.v
 """
+# The script's own first step would read every primitive there is, which takes longer than the rest.
 _TO_FPGA = """
 read_verilog dut.v
-synth_xilinx -top dut -flatten -noiopad -noclkbuf -nowidelut
+read_verilog -lib -specify +/xilinx/cells_sim.v
+hierarchy -check -top dut
+synth_xilinx -top dut -flatten -noiopad -noclkbuf -nowidelut -nobram -run prepare:check
 tee -q -o cells.json stat -json
 """
 

@@ -1,8 +1,10 @@
 """From the Amaranth component to Verilog that passes a linter."""
 
+import gc
 import re
 import textwrap
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 
 from intradyne.core.version import VERSION
 from intradyne.hardware.design import Design
@@ -91,6 +93,18 @@ def describe_ports(design: Design, meanings: Mapping[str, str]) -> list[list[str
     ]
 
 
+@contextmanager
+def _without_collection() -> Iterator[None]:
+    """Amaranth makes millions of objects that all stay in use, so a search for garbage is waste."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
 def to_verilog(
     design: Design, name: str = "dut", title: str = "", ports: Sequence[Sequence[str]] = ()
 ) -> str:
@@ -101,7 +115,8 @@ def to_verilog(
     from intradyne.hardware.rtl.component import Component
 
     component = Component(design)
-    text = rtlil.convert(component, name, emit_src=False)
+    with _without_collection():
+        text = rtlil.convert(component, name, emit_src=False)
     text = re.sub(rf"\\{name}\.\S+", lambda found: found[0].replace(".", "_"), text)
     files = {"design.il": text, "extend.v": _EXTEND_OPERANDS}
     (verilog,) = run_yosys(_SCRIPT, files, ["design.v"])
