@@ -115,7 +115,11 @@ def test_the_equalizer_circuit(rule):
     loop = {"taps": 9, "block_size": 4, "latency": 48, "step": 2**-11 if rule == "cma" else 2**-8}
     twin, phase = idn.BlindEqualizer(rule="cma", **loop), idn.ViterbiViterbi(window=129)
     if rule == "pilots":
-        link = link.replace(constellation="16qam", frame={"preamble": 512, "pilot_spacing": 8})
+        cores = idn.CoupledCore(length="25 km", modal_dispersion="2 ps/sqrt(km)")
+        frame = {"preamble": 512, "pilot_spacing": 8}
+        link = link.replace(
+            constellation="16qam", modes=4, frame=frame, channel=[cores, channel[1]]
+        )
         twin = idn.PilotEqualizer(**loop, decisions=False, start="cold")
         phase = idn.PilotPhase(window=33)
     wide = dict.fromkeys(("input_bits", "error_bits", "gradient_bits", "pilot_bits"), 12)

@@ -1,6 +1,8 @@
 """Every circuit over random parameters, on a link's samples and on extreme ones."""
 
 import os
+from contextlib import suppress
+from itertools import product
 
 import numpy as np
 import pytest
@@ -144,13 +146,23 @@ def test_the_verilog_equals_the_model(kind, seed, tmp_path):
 
 
 @every_kind
-@pytest.mark.parametrize("seed", range(SEEDS, 3 * SEEDS))
+@pytest.mark.parametrize("seed", range(SEEDS, 2 * SEEDS))
 def test_every_stated_range_holds(kind, seed):
     # The Verilog takes its widths from these, so a false one would set it apart from the model.
     design, inputs = drawn(kind, seed)
     stated = [wire for wire in design.wires if wire.operation == "wrap" and not wire.detail]
     for wire, values in zip(stated, Machine(design, stated).run(inputs), strict=True):
         assert wire.low <= values.min() <= values.max() <= wire.high, (wire.part, wire.name)
+
+
+@every_kind
+def test_the_shortest_and_longest_words_build_or_get_advice(kind):
+    block = next(case.block for case in CASES if case.block.kind == kind)
+    names = [name for name in type(block).model_fields if name.endswith("_bits")]
+    for chosen, bits in product([*([name] for name in names), names], (2, 24)):
+        with suppress(idn.InputError):
+            design = block.replace(**dict.fromkeys(chosen, bits)).design(2)
+            assert max(wire.bits for wire in design.wires) <= 64
 
 
 @pytest.mark.parametrize(

@@ -71,13 +71,6 @@ class ToneFrame(Model):
             raise InputError(f"{self.bands} are too few for channel {self.channels[-1]}", "bands")
         return self
 
-    def __eq__(self, other: object) -> bool:
-        # Pydantic would also compare the cached arrays.
-        return isinstance(other, ToneFrame) and self.to_dict() == other.to_dict()
-
-    def __hash__(self) -> int:
-        return hash((self.fft_size, self.schedule))
-
     @cached_property
     def channels(self) -> list[str]:
         lit = {name for frame in self.schedule for name in frame}

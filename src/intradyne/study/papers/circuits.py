@@ -73,7 +73,6 @@ def _qam16() -> dict[str, Circuit]:
         "bps 8 interpolated": search,
         "bps 8 interpolated, multipliers": search.replace(rotation="multiply"),
         "bps 16": search.replace(test_phases=16, interpolate=False),
-        "bps 32": search.replace(test_phases=32, interpolate=False),
         "pcpe": PcpeCircuit(**words, square_bits=5, vector_bits=8),
         "viterbi": ViterbiCircuit(**words, block=96),
         "pcpe + bps": PcpeCircuit(**words, square_bits=5, vector_bits=8, block=192, fine=fine),
@@ -84,7 +83,7 @@ def _qam16() -> dict[str, Circuit]:
 
 def _qam256() -> dict[str, Circuit]:
     words: dict[str, Any] = {"input_bits": 9, "phasor_bits": 9, "phase_bits": 7}
-    search = BpsCircuit(**words | {"phase_bits": 8}, coefficient_bits=9, block=32)
+    search = BpsCircuit(**words, coefficient_bits=9, block=32).replace(phase_bits=8)
     words["fine"] = FineSearch(span=0.2, coefficient_bits=9)
     return {
         "bps 16 interpolated": search.replace(test_phases=16, block=64),
@@ -128,15 +127,20 @@ def _toggles(netlist: Netlist, circuit: Circuit, signal: Signal) -> float:
     return toggles_per_clock(netlist, circuit.design(), inputs)
 
 
-def _smaller(name: str, published: str, rows: _Rows, small: str, large: str) -> Claim:
-    """It holds if the one has fewer gates than the other, and loses about as little."""
+def _smaller(
+    name: str, published: str, rows: _Rows, small: str, large: str, more_db: float = _NEAR_DB
+) -> Claim:
+    """It holds if the one has fewer gates than the other, and loses at most so much more."""
     a, b = rows[small], rows[large]
+    ratios = [a.gates / b.gates]
     note = f"Gates of {small} ({a.penalty_db:.2f} dB) over {large} ({b.penalty_db:.2f} dB)."
     if a.small and b.small:
-        note += f" Synthesised with {_SYNTHESISED_LANES} lanes, {a.small[1] / b.small[1]:.2f}"
-        note += f", and their toggles {a.small[2] / b.small[2]:.2f}."
-    holds = a.gates < b.gates and a.penalty_db <= b.penalty_db + _NEAR_DB
-    return Claim(f"circuits.{name}", published, a.gates / b.gates, "", holds, note)
+        estimated, synthesised = (a.small[k] / b.small[k] for k in (0, 1))
+        ratios.append(ratios[0] * synthesised / estimated)
+        note += f" Synthesised with {_SYNTHESISED_LANES} lanes it is {synthesised:.2f}."
+        note += f" With each estimate corrected by its error there, it is {ratios[1]:.2f}."
+    holds = max(ratios) < 1 and a.penalty_db <= b.penalty_db + more_db
+    return Claim(f"circuits.{name}", published, ratios[0], "", holds, note)
 
 
 def _rival(rows: _Rows, name: str, others: Iterable[str]) -> str:
@@ -147,20 +151,18 @@ def _rival(rows: _Rows, name: str, others: Iterable[str]) -> str:
 
 def _searches(rows: _Rows) -> list[Claim]:
     ours = "bps 8 interpolated"
-    plain = _rival(rows, ours, ["bps 16", "bps 32"])
     return [
         _smaller("shift_add", "smaller", rows, ours, f"{ours}, multipliers"),
-        _smaller("interpolation", "smaller", rows, ours, plain),
+        _smaller("interpolation", "smaller", rows, ours, "bps 16"),
     ]
 
 
 def _pilots(rows: _Rows) -> list[Claim]:
-    size = _smaller("pilots_gates", "cheaper", rows, "pilots", "bps 8 interpolated")
-    pilots, search = rows["pilots"], rows["bps 8 interpolated"]
-    more = pilots.penalty_db - search.penalty_db
+    search = "bps 8 interpolated"
+    more = rows["pilots"].penalty_db - rows[search].penalty_db
     note = "What pilots, 1 in 32, lose beyond BPS on 16QAM. Their overhead adds 0.14 dB."
     return [
-        size._replace(holds=pilots.gates < search.gates),
+        _smaller("pilots_gates", "cheaper", rows, "pilots", search, math.inf),
         Claim("circuits.pilots_penalty", "higher", more, "dB", more > 0, note),
     ]
 
