@@ -6,20 +6,25 @@ from itertools import takewhile
 from statistics import fmean
 from typing import Any
 
-import numpy as np
-
 from intradyne.channel.noise import NoiseLoading
 from intradyne.core.block import Block
 from intradyne.dsp.tone_receivers import MatchedFilterOlt, SingleFftOlt
 from intradyne.report.content import Chart, Mark, Series, Table
 from intradyne.study.claims import Claim, Findings, Lab
+from intradyne.study.curves import (
+    ber_chart,
+    curves_of,
+    example_link,
+    needed_by_series,
+    read_off,
+    series_of,
+)
 from intradyne.study.figures import result_mark
 from intradyne.study.paths import with_settings
 from intradyne.study.results import Results
 from intradyne.study.stop import StopRule
 from intradyne.study.study import VARIANT, Study
 from intradyne.systems.dfma import DfmaLink, Onu
-from intradyne.theory.awgn import ber_to_q_db
 
 _LIMIT = 1e-3
 _LEVELS = {"FEC limit": _LIMIT}
@@ -50,8 +55,7 @@ def reproduce(lab: Lab) -> Findings:
 
 
 def _link(*onus: Onu, **settings: Any) -> DfmaLink:
-    link = Study.load("dfma-pon").link
-    assert isinstance(link, DfmaLink)
+    link = example_link("dfma-pon", DfmaLink)
     return with_settings(link.replace(onus=onus, bands=2), settings)
 
 
@@ -67,14 +71,13 @@ def _stop(lab: Lab) -> StopRule:
     )
 
 
-def _curves(results: Results, path: str) -> list[Series]:
+def _first_lanes(results: Results, path: str) -> list[Series]:
     """Return the BER of each variant's first lane."""
-    curves: dict[str, list[Mark]] = {}
-    for point in results:
-        lane = (point.result.lanes or [point.result])[0]
-        mark = result_mark(point.parameters[path], lane, "ber", None)
-        curves.setdefault(point.parameters[VARIANT].replace("_", " "), []).append(mark)
-    return [Series(*each) for each in curves.items()]
+    lanes = {
+        label.replace("_", " "): {x: (each.lanes or [each])[0] for x, each in curve.items()}
+        for label, curve in curves_of(results, path).items()
+    }
+    return series_of(lanes)
 
 
 def _joint_gain(lab: Lab) -> Claim:
@@ -109,11 +112,7 @@ def _needed_dbm(lab: Lab, name: str, delay: float = 0.0) -> dict[str, list[float
         sweep={_POWER: range(lowest, lowest + 4)},
         stop=StopRule.exactly(2 if lab.quick else 24),
     )
-    found = {}
-    for curve in _curves(lab.run(study), _POWER):
-        merits = [ber_to_q_db(mark.y or 0.5) for mark in curve.marks]
-        powers = [mark.x for mark in curve.marks]
-        found[curve.label] = float(np.interp(ber_to_q_db(_LIMIT), merits, powers, np.nan, np.nan))
+    found = needed_by_series(_LIMIT, _first_lanes(lab.run(study), _POWER))
     return {receiver: [found[f"{receiver} {c}"] for c in _CHANNELS] for receiver in _RECEIVERS}
 
 
@@ -127,7 +126,8 @@ def _sensitivities(lab: Lab) -> tuple[list[Claim], Table]:
         note = "The mean of the four channels, point to point, with fitted parameters. "
         note += "Holds within 0.5 dB of the range."
         holds = low - 0.5 <= ours <= high + 0.5
-        claims.append(_claim(f"sensitivity_{name}", f"{high} to {low}", ours, "dBm", holds, note))
+        claim = Claim(f"dfma.sensitivity_{name}", f"{high} to {low}", ours, "dBm", holds, note)
+        claims.append(read_off(claim))
     late = _needed_dbm(lab, "16qam", 0.5 / _link(_onu("1I")).sample_rate)
     aligned = fmean(columns["16qam matched filter"]) - fmean(columns["16qam single FFT"])
     gain = fmean(late["matched filter"]) - fmean(late["single FFT"])
@@ -137,17 +137,11 @@ def _sensitivities(lab: Lab) -> tuple[list[Claim], Table]:
         "the paper's range needs more of that. Holds if both are measured."
     )
     holds = math.isfinite(aligned)
-    claims.append(_claim("gain_over_matched", "0.5 to 1.2", gain, "dB", holds, note))
+    claims.append(read_off(Claim("dfma.gain_over_matched", "0.5 to 1.2", gain, "dB", holds, note)))
     rows = [
         [name, *(f"{each[k]:.2f}" for each in columns.values())] for k, name in enumerate(_CHANNELS)
     ]
     return claims, Table("Sensitivity at a BER of 1e-3 (dBm)", ["channel", *columns], rows)
-
-
-def _claim(name: str, published: str, value: float, unit: str, holds: bool, note: str) -> Claim:
-    if math.isnan(value):
-        return Claim(f"dfma.{name}", published, None, unit, False, "A curve misses the limit.")
-    return Claim(f"dfma.{name}", published, value, unit, holds, note)
 
 
 def _against_power(lab: Lab, channel: str, onus: int) -> Chart:
@@ -163,10 +157,8 @@ def _against_power(lab: Lab, channel: str, onus: int) -> Chart:
     variants = _SIDEBANDS | {"joint, neighbour on": lit}
     results = lab.run(Study(name=name, link=link, variants=variants, sweep=sweep, stop=_stop(lab)))
     caption = f"Channel {channel}, " + ("point to point." if onus == 1 else "with two ONUs.")
-    titles = "Total received power (dBm)", "BER"
-    return Chart(
-        name, *titles, _curves(results, _POWER), log_y=True, levels=_LEVELS, caption=caption
-    )
+    series = _first_lanes(results, _POWER)
+    return ber_chart(name, "Total received power (dBm)", series, _LEVELS, caption)
 
 
 def _per_subcarrier(lab: Lab) -> Chart:
@@ -185,9 +177,7 @@ def _per_subcarrier(lab: Lab) -> Chart:
         for point in lab.run(Study(name="subcarriers", link=link, variants=variants, stop=stop))
     ]
     caption = "Two ONUs at −5.7 dBm in all, with the neighbour off, and joint sidebands."
-    return Chart(
-        "subcarriers", "Subcarrier", "BER", series, log_y=True, levels=_LEVELS, caption=caption
-    )
+    return ber_chart("subcarriers", "Subcarrier", series, _LEVELS, caption)
 
 
 def _timing(lab: Lab) -> tuple[Claim, Chart]:
@@ -200,7 +190,7 @@ def _timing(lab: Lab) -> tuple[Claim, Chart]:
             sweep={"timing_offset": offsets},
             stop=StopRule.exactly(2 if lab.quick else 12),
         )
-        curves = _curves(lab.run(study), "timing_offset")
+        curves = _first_lanes(lab.run(study), "timing_offset")
         single, matched = ({m.x for m in each.marks if (m.y or 1) < _LIMIT} for each in curves)
         runs = (takewhile(single.__contains__, way) for way in (range(25), range(-1, -25, -1)))
         ranges.append(sum(len(list(run)) for run in runs))
@@ -220,8 +210,7 @@ def _timing(lab: Lab) -> tuple[Claim, Chart]:
         note,
     )
     caption = "Channel 1I, point to point at −6 dBm, against the receiver's own alignment."
-    titles = "Timing offset (samples)", "BER"
-    return claim, Chart("timing", *titles, series, log_y=True, levels=_LEVELS, caption=caption)
+    return claim, ber_chart("timing", "Timing offset (samples)", series, _LEVELS, caption)
 
 
 def _complexity() -> tuple[Claim, Chart]:

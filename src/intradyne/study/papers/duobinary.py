@@ -1,7 +1,7 @@
 """The duobinary-shaped superchannel (Li et al., Opt. Express 20, 10271, 2012)."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -15,9 +15,16 @@ from intradyne.core.units import from_db, to_db
 from intradyne.operators.spectra import power_spectrum
 from intradyne.report.content import Chart, Mark, Series
 from intradyne.study.claims import Claim, Findings, Lab
+from intradyne.study.curves import (
+    ber_chart,
+    curves_of,
+    example_link,
+    needed_by_series,
+    read_off,
+    series_of,
+)
 from intradyne.study.figures import result_mark
 from intradyne.study.paths import with_settings
-from intradyne.study.point import Point
 from intradyne.study.stop import StopRule
 from intradyne.study.study import VARIANT, Study
 from intradyne.systems.wdm import WdmLink
@@ -60,9 +67,7 @@ def reproduce(lab: Lab) -> Findings:
 
 
 def _link(**settings: Any) -> WdmLink:
-    link = Study.load("duobinary-superchannel").link
-    assert isinstance(link, WdmLink)
-    return with_settings(link, settings)
+    return with_settings(example_link("duobinary-superchannel", WdmLink), settings)
 
 
 def _back_to_back(osnr_db: float) -> WdmLink:
@@ -87,35 +92,14 @@ def _outer_carriers() -> WdmLink:
 
 
 def _claim(name: str, published: float, value: float, unit: str, within: float, note: str) -> Claim:
-    if math.isnan(value):
-        cause = "Its curves don't give it: they miss the limit, or have too few errors."
-        return Claim(f"duobinary.{name}", published, None, unit, False, cause)
     note += f" Holds within {within:g} {unit.removesuffix('m')}." * math.isfinite(within)
-    return Claim(
-        f"duobinary.{name}", published, value, unit, abs(value - published) <= within, note
-    )
-
-
-def _curves(points: Iterable[Point], path: str) -> dict[str, list[Mark]]:
-    curves: dict[str, list[Mark]] = {}
-    for point in points:
-        mark = result_mark(point.parameters[path], point.result, "ber", None)
-        curves.setdefault(point.parameters[VARIANT], []).append(mark)
-    return curves
+    holds = abs(value - published) <= within
+    return read_off(Claim(f"duobinary.{name}", published, value, unit, holds, note))
 
 
 def _theory(link: Link, path: str, values: Array) -> list[Mark]:
     theories = {x: with_settings(link, {path: x}).theory() for x in values.tolist()}
     return [Mark(x, each.metric("ber")) for x, each in theories.items() if each]
-
-
-def _ber_chart(name: str, x_title: str, series: list[Series], caption: str) -> Chart:
-    return Chart(name, x_title, "BER", series, log_y=True, levels=_LEVELS, caption=caption)
-
-
-def _needed_osnr(marks: Sequence[Mark]) -> float:
-    merits, osnrs = [ber_to_q_db(mark.y or 0.5) for mark in marks], [mark.x for mark in marks]
-    return float(np.interp(ber_to_q_db(_LIMIT), merits, osnrs, np.nan, np.nan))
 
 
 def _against_osnr(lab: Lab) -> tuple[list[Claim], Chart]:
@@ -126,8 +110,8 @@ def _against_osnr(lab: Lab) -> tuple[list[Claim], Chart]:
         sweep={"osnr_db": (14, 17) if lab.quick else range(12, 20)},
         stop=StopRule.exactly(1) if lab.quick else StopRule(errors=2000, max_trials=6),
     )
-    curves = _curves(lab.run(study), "osnr_db")
-    needed = {name: _needed_osnr(marks) for name, marks in curves.items()}
+    series = series_of(curves_of(lab.run(study), "osnr_db"))
+    needed = needed_by_series(_LIMIT, series)
     plain = needed["unfiltered, hard"]
     note = "For a BER of 1e-3, with one carrier and no interleaver."
     claims = [_claim("unfiltered_osnr", 14.3, plain, "dB", 0.3, note)]
@@ -142,9 +126,9 @@ def _against_osnr(lab: Lab) -> tuple[list[Claim], Chart]:
     claims.append(_claim("penalty_eleven_carriers", 2.6, eleven, "dB", math.inf, note))
     bare = _back_to_back(15).replace(receiver_snr_db=None)
     limit = _theory(bare, "osnr_db", np.linspace(12, 17, 11))
-    series = [*(Series(*each) for each in curves.items()), Series("theory", limit, is_model=True)]
+    series.append(Series("theory", limit, is_model=True))
     caption = "Back to back, on the centre carrier (the paper's Fig. 5)."
-    return claims, _ber_chart("osnr", "OSNR per carrier (dB)", series, caption)
+    return claims, ber_chart("osnr", "OSNR per carrier (dB)", series, _LEVELS, caption)
 
 
 def _hard_floor(lab: Lab) -> Claim:
@@ -165,14 +149,14 @@ def _against_launch(lab: Lab) -> tuple[Claim, list[Chart]]:
         stop=StopRule.exactly(1) if lab.quick else StopRule(errors=400, max_trials=3),
     )
     points = lab.run(study).points
-    curves = _curves(points, _POWER)
+    series = series_of(curves_of(points, _POWER))
     model = _theory(study.link, _POWER, np.arange(powers[0], powers[-1] + 0.1, 0.25))
     note = (
         "The best of a fit of 1/Q² = a/P + b + cP² to the MLSD's BER, by the split step. The GN "
         f"model gives {min(model, key=lambda mark: mark.y or 1).x:.1f} dBm."
     )
-    claim = _claim("best_launch", 10, _best_dbm(curves["MLSD"]), "dBm", 2.5, note)
-    series = [Series(*each) for each in curves.items()]
+    mlsd = next(each.marks for each in series if each.label == "MLSD")
+    claim = _claim("best_launch", 10, _best_dbm(mlsd), "dBm", 2.5, note)
     series.append(Series("GN model, no crosstalk", model, is_model=True))
     lanes = [
         Series(
@@ -185,8 +169,8 @@ def _against_launch(lab: Lab) -> tuple[Claim, list[Chart]]:
     mean = "The mean of all carriers after 640 km (Fig. 6)."
     each = "After 640 km at 10 dBm. The outer carriers have only one neighbour (Fig. 7)."
     return claim, [
-        _ber_chart("launch", "Total launch power (dBm)", series, mean),
-        _ber_chart("carriers", "Carrier", lanes, each),
+        ber_chart("launch", "Total launch power (dBm)", series, _LEVELS, mean),
+        ber_chart("carriers", "Carrier", lanes, _LEVELS, each),
     ]
 
 

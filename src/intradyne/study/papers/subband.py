@@ -24,13 +24,17 @@ from intradyne.operators.filtering import FftFilter
 from intradyne.report.content import Chart, Mark, Series, Table
 from intradyne.study.band_figures import band_marks
 from intradyne.study.claims import Claim, Findings, Lab
+from intradyne.study.curves import (
+    ber_chart,
+    example_link,
+    needed_for,
+)
 from intradyne.study.figures import result_mark
 from intradyne.study.paths import with_settings
 from intradyne.study.point import Point
 from intradyne.study.stop import StopRule
 from intradyne.study.study import VARIANT, Study
 from intradyne.systems.subband import SubbandLink
-from intradyne.theory.awgn import ber_to_q_db
 from intradyne.theory.dispersion import DispersionCurve
 
 _LIMIT, _SHOWN_SNR_DB = 1e-3, 17.0
@@ -59,13 +63,13 @@ _SAVINGS = {
     "saving_fd_4000km": (_FREQUENCY, 4000, 26.5, 8),
 }
 
-Curves = dict[tuple[str, int], list[Point]]
+Sweeps = dict[tuple[str, int], list[Point]]
 """Points of rising SNR, by receiver and kilometres."""
 
 
 def reproduce(lab: Lab) -> Findings:
-    curves = _curves(lab)
-    penalty = _penalty_db(curves[_FULL, 2000])
+    sweeps = _sweeps(lab)
+    penalty = _penalty_db(sweeps[_FULL, 2000])
     note = (
         "At a BER of 1e-3, with ideal lasers and no MSDD; all else is estimated. Holds to 0.3 dB."
     )
@@ -80,20 +84,19 @@ def reproduce(lab: Lab) -> Findings:
             note,
         ),
     ]
-    claims += [_saving(name, curves) for name in _SAVINGS]
-    charts = [_against_distance(curves), _per_band(curves), _multipliers(curves), _eepn(lab)]
-    time, frequency = (_saved(curves, _FIR, each, 4000) for each in (_TIME, _FREQUENCY))
+    claims += [_saving(name, sweeps) for name in _SAVINGS]
+    charts = [_against_distance(sweeps), _per_band(sweeps), _multipliers(sweeps), _eepn(lab)]
+    time, frequency = (_saved(sweeps, _FIR, each, 4000) for each in (_TIME, _FREQUENCY))
     equal = (
         "Over 4000 km, one tap costs far more SNR than the baselines do. With 5 taps in each band "
         f"the penalties are alike, and the savings are then {time:.0f} % against the time-domain "
         f"butterfly and {frequency:.0f} % against the frequency-domain one."
     )
-    return Findings(claims, charts, [_penalties(curves), _items(curves), _grid(lab)], [equal])
+    return Findings(claims, charts, [_penalties(sweeps), _items(sweeps), _grid(lab)], [equal])
 
 
 def _link(lab: Lab) -> SubbandLink:
-    link = Study.load("subband-ofdm").link
-    assert isinstance(link, SubbandLink)
+    link = example_link("subband-ofdm", SubbandLink)
     channel = *link.channel[:-1], NoiseLoading(snr_db=_SHOWN_SNR_DB)
     ideal = {"transmitter": (), "channel": channel, "front_end": ()}
     return link.replace(**ideal, frame_symbols=48 if lab.quick else 128)
@@ -111,7 +114,7 @@ def _bank_error() -> Claim:
     return Claim("subband.bank_error_db", "equal", ratio, "dB", ratio < -100, note)
 
 
-def _curves(lab: Lab) -> Curves:
+def _sweeps(lab: Lab) -> Sweeps:
     distances = (2000, 4000) if lab.quick else (0, 1000, 2000, 3000, 4000, 5000)
     study = Study(
         name="penalties",
@@ -125,53 +128,52 @@ def _curves(lab: Lab) -> Curves:
         },
         stop=StopRule.exactly(1 if lab.quick else 6),
     )
-    curves: Curves = defaultdict(list)
+    sweeps: Sweeps = defaultdict(list)
     for point in lab.run(study):
-        curves[point.parameters[VARIANT], round(point.parameters["length"] / 1e3)].append(point)
-    return curves
+        sweeps[point.parameters[VARIANT], round(point.parameters["length"] / 1e3)].append(point)
+    return sweeps
 
 
 def _penalty_db(points: list[Point]) -> float | None:
-    merits = [
-        ber_to_q_db(max(point.result.ber or 0, 1e-9)) for point in points if point.result.bits
-    ]
-    if len(merits) < len(points) or not merits[0] <= ber_to_q_db(_LIMIT) <= merits[-1]:
+    if not all(point.result.bits for point in points):
         return None
-    needed = np.interp(ber_to_q_db(_LIMIT), merits, [p.parameters["snr_db"] for p in points])
+    bers = (max(point.result.ber or 0, 1e-9) for point in points)
+    needed = needed_for(_LIMIT, [point.parameters["snr_db"] for point in points], bers)
     link = points[0].link
     assert isinstance(link, SubbandLink)
-    return float(needed) - (link.constellation.awgn.required_snr_db(_LIMIT) or math.nan)
+    ideal = link.constellation.awgn.required_snr_db(_LIMIT) or math.nan
+    return None if math.isnan(needed) else needed - ideal
 
 
 def _shown(penalty_db: float | None) -> str:
     return "over 3" if penalty_db is None else f"{penalty_db:.2f}"
 
 
-def _saved(curves: Curves, receiver: str, baseline: str, km: int) -> float:
-    ours, theirs = (curves[each, km][0].cost for each in (receiver, baseline))
+def _saved(sweeps: Sweeps, receiver: str, baseline: str, km: int) -> float:
+    ours, theirs = (sweeps[each, km][0].cost for each in (receiver, baseline))
     return 100 * (1 - ours.total.multiplications / theirs.total.multiplications)
 
 
-def _saving(name: str, curves: Curves) -> Claim:
+def _saving(name: str, sweeps: Sweeps) -> Claim:
     baseline, km, published, slack = _SAVINGS[name]
-    saved = _saved(curves, _ONE_TAP, baseline, km)
-    ours, theirs = (_penalty_db(curves[each, km]) for each in (_ONE_TAP, baseline))
+    saved = _saved(sweeps, _ONE_TAP, baseline, km)
+    ours, theirs = (_penalty_db(sweeps[each, km]) for each in (_ONE_TAP, baseline))
     note = (
         f"Against the {baseline}, at its cheapest FFT size; the penalties are {_shown(ours)} and "
         f"{_shown(theirs)} dB. Neither tracks or corrects IQ; with both, the subband receiver "
-        f"saves {_saved(curves, _FULL, baseline, km):.1f} %. Holds from {published - slack:g} %."
+        f"saves {_saved(sweeps, _FULL, baseline, km):.1f} %. Holds from {published - slack:g} %."
     )
     holds = saved >= published - slack and None not in (ours, theirs)
     return Claim(f"subband.{name}", published, saved, "%", holds, note)
 
 
-def _penalties(curves: Curves) -> Table:
-    distances = sorted({km for _, km in curves})
+def _penalties(sweeps: Sweeps) -> Table:
+    distances = sorted({km for _, km in sweeps})
     rows = [
         [
             name,
-            *(_shown(_penalty_db(curves[name, km])) for km in distances),
-            f"{curves[name, 4000][0].multiplications_per_bit:.1f}",
+            *(_shown(_penalty_db(sweeps[name, km])) for km in distances),
+            f"{sweeps[name, 4000][0].multiplications_per_bit:.1f}",
         ]
         for name in _VARIANTS
     ]
@@ -179,30 +181,30 @@ def _penalties(curves: Curves) -> Table:
     return Table("Penalty at a BER of 1e-3 (dB), with ideal lasers", columns, rows)
 
 
-def _against_distance(curves: Curves) -> Chart:
+def _against_distance(sweeps: Sweeps) -> Chart:
     marks = defaultdict[str, list[Mark]](list)
-    for (name, km), points in curves.items():
+    for (name, km), points in sweeps.items():
         marks[name].append(result_mark(km, points[1].result, "ber", None))
     series = [Series(name, each) for name, each in marks.items() if name != _FULL]
     caption = f"16QAM at an SNR of {_SHOWN_SNR_DB:g} dB, with ideal lasers."
-    return Chart("distance", "Distance (km)", "BER", series, log_y=True, caption=caption)
+    return ber_chart("distance", "Distance (km)", series, {}, caption)
 
 
-def _per_band(curves: Curves) -> Chart:
+def _per_band(sweeps: Sweeps) -> Chart:
     cases = (_FULL, 2000), (_FULL, 4000), (_FIR, 4000)
     series = [
-        Series(f"{name}, {km} km", band_marks(curves[name, km][1].result, "q_db"))
+        Series(f"{name}, {km} km", band_marks(sweeps[name, km][1].result, "q_db"))
         for name, km in cases
     ]
     caption = "A band does worse the further its delay is from a whole number of its samples."
     return Chart("bands", "Band", "Q (dB)", series, caption=caption)
 
 
-def _per_sample(curves: Curves) -> dict[str, dict[str, float]]:
+def _per_sample(sweeps: Sweeps) -> dict[str, dict[str, float]]:
     """Return each receiver's real multiplications per sample and polarization, by stage."""
     found = {}
     for name in _RECEIVERS:
-        point = curves[name, 4000][0]
+        point = sweeps[name, 4000][0]
         assert isinstance(point.link, SubbandLink)
         found[name] = {
             stage.rpartition(".")[2].replace("band_frequency", "oscillators").replace("_", " "): (
@@ -214,8 +216,8 @@ def _per_sample(curves: Curves) -> dict[str, dict[str, float]]:
     return found
 
 
-def _items(curves: Curves) -> Table:
-    found = _per_sample(curves)
+def _items(sweeps: Sweeps) -> Table:
+    found = _per_sample(sweeps)
     stages = dict.fromkeys(stage for each in found.values() for stage in each if stage != "total")
     rows = [
         [stage, *(f"{each[stage]:.1f}" if stage in each else "" for each in found.values())]
@@ -224,8 +226,8 @@ def _items(curves: Curves) -> Table:
     return Table("Real multiplications per sample over 4000 km", ["stage", *found], rows)
 
 
-def _multipliers(curves: Curves) -> Chart:
-    found, order = _per_sample(curves), [row[0] for row in _items(curves).rows]
+def _multipliers(sweeps: Sweeps) -> Chart:
+    found, order = _per_sample(sweeps), [row[0] for row in _items(sweeps).rows]
     series = [
         Series(name, [Mark(stage, each.get(stage)) for stage in order])
         for name, each in found.items()

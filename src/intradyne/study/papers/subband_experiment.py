@@ -18,10 +18,16 @@ from intradyne.modulation.pulses import RootRaisedCosine
 from intradyne.report.content import Chart, Mark, Series, Table
 from intradyne.study.band_figures import band_marks
 from intradyne.study.claims import Claim, Findings, Lab
-from intradyne.study.figures import result_mark
+from intradyne.study.curves import (
+    Curves,
+    ber_chart,
+    curves_of,
+    example_link,
+    series_of,
+)
 from intradyne.study.paths import with_settings
 from intradyne.study.stop import StopRule
-from intradyne.study.study import VARIANT, Study
+from intradyne.study.study import Study
 from intradyne.systems.coherent import CoherentLink
 from intradyne.systems.subband import SubbandLink
 
@@ -48,9 +54,6 @@ _CASES = {
     "32qam": _Case(3, 2e-2, (1, 2, 4, 5)),
 }
 
-Curves = dict[str, dict[float, Result]]
-"""Results by receiver, and then by the swept value."""
-
 
 def reproduce(lab: Lab) -> Findings:
     pilot, pilot_charts = _pilot_ratio(lab)
@@ -66,8 +69,7 @@ def reproduce(lab: Lab) -> Findings:
 
 
 def _link(lab: Lab, name: str) -> SubbandLink:
-    link = Study.load("subband-ofdm-pilot").link
-    assert isinstance(link, SubbandLink)
+    link = example_link("subband-ofdm-pilot", SubbandLink)
     sizes = {"laps": _CASES[name].laps, "frame_symbols": 24 if lab.quick else 64}
     return with_settings(link, {"constellation": name, **sizes})
 
@@ -93,10 +95,7 @@ def _swept(
 ) -> Curves:
     stop = StopRule.exactly(1 if lab.quick else 2)
     study = Study(name=name, link=link, sweep={path: values}, variants=variants, stop=stop)
-    curves: Curves = {}
-    for point in lab.run(study):
-        curves.setdefault(point.parameters[VARIANT], {})[point.parameters[path]] = point.result
-    return curves
+    return curves_of(lab.run(study), path)
 
 
 def _both(
@@ -224,17 +223,10 @@ def _best_table(launches: dict[str, Curves]) -> Table:
     return Table("At the best launch power", columns, rows)
 
 
-def _series(curves: Curves, metric: str, scale: float = 1) -> list[Series]:
-    return [
-        Series(label, [result_mark(scale * x, result, metric, None) for x, result in curve.items()])
-        for label, curve in curves.items()
-    ]
-
-
 def _against_launch(name: str, curves: Curves) -> Chart:
     caption = f"{name.upper()} over {_CASES[name].laps * _LAP_KM} km. Q comes from counted bits."
     titles = "Launch power (dBm)", "Q (dB)"
-    return Chart(f"launch-{name}", *titles, _series(curves, "q_db"), caption=caption)
+    return Chart(f"launch-{name}", *titles, series_of(curves, "q_db"), caption=caption)
 
 
 def _per_band(lab: Lab, launches: dict[str, Curves]) -> Chart:
@@ -261,6 +253,5 @@ def _against_distance(lab: Lab, name: str, launches: Curves) -> Chart:
     for label, curve in curves.items():
         curve[case.laps] = launches[label][single if label == _SINGLE else power]
     caption = f"{name.upper()} at {power:g} dBm, and the single carrier at {single:g} dBm."
-    series, levels = _series(curves, "ber", _LAP_KM), {"FEC limit": case.limit}
-    titles = "Distance (km)", "BER"
-    return Chart(f"distance-{name}", *titles, series, log_y=True, levels=levels, caption=caption)
+    series, levels = series_of(curves, "ber", _LAP_KM), {"FEC limit": case.limit}
+    return ber_chart(f"distance-{name}", "Distance (km)", series, levels, caption)
