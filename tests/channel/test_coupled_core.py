@@ -50,6 +50,21 @@ def test_pilot_lms_converges_in_a_time_that_follows_the_pilot_spacing():
     assert slow.recovery_time / fast.recovery_time == pytest.approx(2, abs=0.4)
 
 
+def test_a_capture_is_scored_only_after_the_cold_start(monkeypatch):
+    settings = {"modes": 2, "symbols": 2**15, "warm_up": 2**13}
+    study = idn.Study.load("coupled-core").with_settings(settings)
+    waveform = idn.generate(study).signal
+    whole = idn.decode(waveform, study)
+    monkeypatch.setattr("intradyne.systems.coherent_capture.PIECE", 2**12)  # under the warm-up
+    for decoded in (whole, idn.decode(waveform, study)):
+        assert (decoded.result.bit_errors, decoded.result.slips) == (0, 0)
+        # Two modes of two bits, less the edges and every eighth symbol.
+        assert decoded.result.bits == pytest.approx(3.5 * (2**15 - 2**13 - 256), abs=16)
+        assert "warm_up of 8192" in decoded.notes[-1]
+    with pytest.raises(idn.InputError, match="after the study's warm_up"):
+        idn.decode(waveform.section(0, 2**14), study)
+
+
 @pytest.mark.parametrize("count", [250, 1024])
 def test_a_drift_too_slow_to_see_leaves_the_static_fibre(count):
     block = idn.CoupledCore(length=1e5, mdl_db=1)

@@ -65,6 +65,15 @@ def test_training_is_not_scored():
     assert idn.Result.of(link.trial()).bits == pytest.approx(2 * (16384 - 2000 - 64), abs=4)
 
 
+@pytest.mark.parametrize("trained", [0, 2000])
+def test_the_warm_up_is_scored_neither_in_a_trial_nor_in_a_capture(trained):
+    study = idn.Study(link=ELECTRICAL.replace(training_symbols=trained, warm_up=5000))
+    decoded = idn.decode(idn.generate(study).signal, study)
+    for result in (idn.Result.of(study.link.trial()), decoded.result):
+        assert result.bits == pytest.approx(2 * (16384 - 5000 - 2 * 64), abs=4)
+        assert result.bit_errors == 0
+
+
 def test_the_equalized_eye_is_open_where_the_received_one_is_shut():
     stages = []
     ELECTRICAL.replace(channel=[idn.ElectricalFilter(bandwidth=6e9)]).trial(stages=stages)
@@ -89,6 +98,8 @@ def test_a_blind_snr_of_real_symbols_is_not_flattered():
     ("change", "message"),
     [
         ({"constellation": "16qam"}, "not a real format"),
+        ({"frame": {"pilot_spacing": 32}}, "no pilots"),
+        ({"differential": True}, "no phase to slip"),
         ({"training_symbols": 9000}, "at most half"),
         ({"transmitter": [idn.MachZehnder(), idn.Laser()]}, "add a photodiode"),
     ],

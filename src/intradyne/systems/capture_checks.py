@@ -7,14 +7,21 @@ from intradyne.core.signal import Recording, Signal, floats
 from intradyne.core.units import engineering
 
 
-def check_rates(capture: Recording, symbol_rate: float, fewest_symbols: int) -> None:
+def check_rates(
+    capture: Recording, symbol_rate: float, fewest_symbols: int, warm_up: int = 0
+) -> None:
     per_symbol = capture.sample_rate / symbol_rate
     rates = f"{engineering(capture.sample_rate, 'S/s')} at {engineering(symbol_rate, 'Bd')}"
     if not 1 <= per_symbol <= 1000:
         raise InputError(f"{rates} is {per_symbol:.3g} samples per symbol; 1 to 1000 would work")
-    if capture.length < fewest_symbols * per_symbol:
+    if capture.length < (fewest_symbols + warm_up) * per_symbol:
         count = f"{capture.length} samples of {rates} are {capture.length / per_symbol:.0f} symbols"
-        raise InputError(f"{count}, but the receiver needs {fewest_symbols}")
+        after = f" after the study's warm_up of {warm_up}" * bool(warm_up)
+        raise InputError(f"{count}, but the receiver needs {fewest_symbols}{after}")
+
+
+def warm_up_notes(warm_up: int) -> list[str]:
+    return [f"The study's warm_up of {warm_up} symbols is not scored."] * bool(warm_up)
 
 
 def usable(capture: Signal) -> Signal:

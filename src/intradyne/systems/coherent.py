@@ -66,6 +66,7 @@ class CoherentLink(SingleCarrierLink, DecodingLink):
             self.pulse,
             self._frame,
             self.differential,
+            self.warm_up,
         )
 
     def sent_symbols(self, payload: Array) -> Array:

@@ -22,9 +22,9 @@ from intradyne.metrics.scoring import Coding, Scoring, score_record
 from intradyne.modulation.constellation import Constellation
 from intradyne.modulation.pilots import PilotFrame
 from intradyne.modulation.pulses import Pulse, RootRaisedCosine
-from intradyne.systems.capture_checks import check_rates, usable
+from intradyne.systems.capture_checks import check_rates, usable, warm_up_notes
 from intradyne.systems.coherent_receiver import edge_symbols
-from intradyne.systems.decoded import Decoded
+from intradyne.systems.decoded import Decoded, traced_estimates
 from intradyne.theory.dispersion import DispersionCurve
 
 PIECE = 2**18
@@ -49,15 +49,19 @@ def decode_coherent(
     pulse: Pulse | None = None,
     frame: PilotFrame | None = None,
     differential: bool = False,
+    warm_up: int = 0,
 ) -> Decoded:
-    """Receive and score each stretch of data. A dispersion or pulse that is None is estimated."""
-    check_rates(capture, symbol_rate, _FEWEST_SYMBOLS)
+    """Receive and score each stretch of data, less its first `warm_up` symbols.
+
+    A dispersion or pulse that is None is estimated.
+    """
+    check_rates(capture, symbol_rate, _FEWEST_SYMBOLS, warm_up)
     if not capture.is_complex:
         raise InputError("the samples are real, but a coherent capture has I and Q")
     piece = min(round(PIECE * capture.sample_rate / symbol_rate), _MOST_PIECE_SAMPLES)
     is_long = capture.length > _PIECES_AT_ONCE * piece
     capture = capture if is_long else usable(capture.section(0))
-    spans, notes = data_spans(capture, symbol_rate)
+    spans, notes = data_spans(capture, symbol_rate, warm_up)
     longest = max(spans, key=lambda span: span[1] - span[0])
     start = capture.section(longest[0], min(longest[1], longest[0] + piece))
     estimates: dict[str, Any] = {"symbol_rate": symbol_rate, "constellation": str(constellation)}
@@ -73,13 +77,15 @@ def decode_coherent(
     net_bits = constellation.information * (1 - frame.overhead if frame else 1)
     cost = chain.cost(capture.layout, capture.layout.modes * symbol_rate * net_bits)
     guard = edge_symbols(DispersionCurve(dispersion), pulse, symbol_rate)
+    warm_samples = math.ceil(warm_up * capture.sample_rate / symbol_rate)
     coding, stages = Coding(~frame.is_known if frame else None, differential), list[Stage]()
 
     def scorings() -> Iterator[Scoring]:
         for span in spans:
-            edges = _edges(*span, piece if is_long else capture.length)
+            edges = _edges(*span, piece if is_long else capture.length, warm_samples)
             is_shown, labels = span is longest, reference
-            for rows, ends in _received(capture, edges, chain, guard, stages if is_shown else None):
+            recorded = stages if is_shown else None
+            for rows, ends in _received(capture, edges, chain, guard, warm_up, recorded):
                 scoring = score_record(rows, labels, constellation, guard=ends, coding=coding)
                 if is_shown:
                     stages.append(scoring.stage(symbol_rate))
@@ -96,14 +102,17 @@ def decode_coherent(
     if result.slips > _MOST_SLIPS and result.bit_errors > 0.1 * result.bits:
         cause = "The SNR is too low, or the lasers too broad, for this format."
         raise LockError("phase recovery", f"the phase slipped {result.slips} times. {cause}")
-    estimates |= _traced(stages) | {"dispersion_ps_nm": dispersion * 1e3}
+    estimates |= traced_estimates(stages) | {"dispersion_ps_nm": dispersion * 1e3}
+    notes += warm_up_notes(warm_up)
     stages.insert(0, Stage("capture", start, {}))
     return Decoded(result, symbols, constellation, estimates, cost, stages, notes, differential)
 
 
-def data_spans(capture: Recording, symbol_rate: float) -> tuple[list[tuple[int, int]], list[str]]:
+def data_spans(
+    capture: Recording, symbol_rate: float, warm_up: int = 0
+) -> tuple[list[tuple[int, int]], list[str]]:
     """Return the stretches that are long enough to receive, and a note on the rest."""
-    shortest = _FEWEST_SYMBOLS * capture.sample_rate / symbol_rate
+    shortest = (_FEWEST_SYMBOLS + warm_up) * capture.sample_rate / symbol_rate
     spans = [(a, b) for a, b in survey.data_stretches(capture, symbol_rate) if b - a >= shortest]
     if not spans:
         cause = "it holds tones or silence, and no stretch of data"
@@ -140,16 +149,23 @@ def joined(scorings: Iterable[Scoring], *, spill: bool) -> tuple[Tally, Array]:
     return Tally.of_record(scores), np.concatenate(parts, axis=1) if rows is None else rows
 
 
-def _edges(start: int, stop: int, piece: int) -> list[int]:
-    count = max((stop - start) // piece, 1)
-    return [start + (stop - start) * index // count for index in range(count + 1)]
+def _edges(start: int, stop: int, piece: int, unscored: int) -> list[int]:
+    """Cut a stretch into pieces. The first also holds the samples that go unscored."""
+    first = start + unscored
+    count = max((stop - first) // piece, 1)
+    return [start, *(first + (stop - first) * index // count for index in range(1, count + 1))]
 
 
 def _received(
-    capture: Recording, edges: list[int], chain: Chain, guard: int, stages: list[Stage] | None
+    capture: Recording,
+    edges: list[int],
+    chain: Chain,
+    guard: int,
+    warm_up: int,
+    stages: list[Stage] | None,
 ) -> Iterator[tuple[Array, tuple[int, int]]]:
     """Stream a stretch through the receiver. Yield each piece, and what to leave off its ends."""
-    process, skipped = chain.stream(stages=stages), guard
+    process, skipped = chain.stream(stages=stages), guard + warm_up
     for start, stop in pairwise(edges):
         last = stop == edges[-1]
         received = process(capture.section(start, stop), last)
@@ -167,10 +183,3 @@ def _ahead(labels: Array | None, scoring: Scoring, count: int) -> Array | None:
     if labels is None or labels.shape[1] < PIECE:
         return labels
     return np.roll(labels, next(iter(scoring.alignments.values())).delay - count, axis=1)
-
-
-def _traced(stages: list[Stage]) -> dict[str, float]:
-    """Return the offsets, each summed over the blocks that removed a part of it."""
-    names = ("frequency_offset", "clock_offset_ppm")
-    parts = {name: [s.traces[name] for s in stages if name in s.traces] for name in names}
-    return {name: math.fsum(values) for name, values in parts.items() if values}

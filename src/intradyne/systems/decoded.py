@@ -1,5 +1,6 @@
 """What comes out of a capture."""
 
+import math
 from abc import abstractmethod
 from dataclasses import asdict, dataclass, field
 from typing import Any
@@ -78,6 +79,13 @@ class Decoded:
     def __repr__(self) -> str:
         problems = [finding.text for finding in self.diagnosis if finding.is_problem]
         return "\n".join([*map(repr, self.result.lanes), *self.notes, *problems])
+
+
+def traced_estimates(stages: list[Stage]) -> dict[str, float]:
+    """Return the offsets and the dispersion, each summed over the blocks that removed a part."""
+    names = "frequency_offset", "clock_offset_ppm", "dispersion_ps_nm"
+    parts = {name: [s.traces[name] for s in stages if name in s.traces] for name in names}
+    return {name: math.fsum(values) for name, values in parts.items() if values}
 
 
 class DecodingLink(Link):

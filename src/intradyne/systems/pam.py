@@ -54,6 +54,10 @@ class PamLink(SingleCarrierLink, DecodingLink):
         if not self.constellation.geometry.is_real:
             problem = f"{self.constellation} is not a real format; use nrz, pam4 or pam8"
             raise InputError(problem, "constellation")
+        if self.frame:
+            raise InputError("a PAM link has no pilots; use training_symbols", "frame")
+        if self.differential:
+            raise InputError("a PAM link has no phase to slip; leave it out", "differential")
         if self.training_symbols > self.symbols // 2:
             raise InputError(f"must be at most half the {self.symbols} symbols", "training_symbols")
         return self
@@ -77,8 +81,13 @@ class PamLink(SingleCarrierLink, DecodingLink):
         return received
 
     def score(self, received: Signal, payload: Array, stages: list[Stage] | None = None) -> Tally:
-        trained = self.training_symbols
-        scoring = score_untrained(received.samples, payload, self.constellation, trained)
+        scoring = score_untrained(
+            received.samples,
+            payload,
+            self.constellation,
+            self.training_symbols,
+            warm_up=self.warm_up,
+        )
         if stages is not None:
             stages.append(scoring.stage(self.symbol_rate))
         return scoring.tally
@@ -95,7 +104,9 @@ class PamLink(SingleCarrierLink, DecodingLink):
         self, capture: Signal, payload: Array | None, dispersion: float | None = None
     ) -> Decoded:
         format_ = self.constellation, self.symbol_rate
-        return decode_pam(capture, *format_, self.receiver, payload, self._training or ())
+        return decode_pam(
+            capture, *format_, self.receiver, payload, self._training or (), self.warm_up
+        )
 
     def sent_symbols(self, payload: Array) -> Array:
         return np.ascontiguousarray(self.constellation.map(payload).real)

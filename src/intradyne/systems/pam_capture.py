@@ -17,8 +17,8 @@ from intradyne.metrics.likelihood import fit_mixture
 from intradyne.metrics.reference import reference_labels
 from intradyne.metrics.result import Result
 from intradyne.modulation.constellation import Constellation
-from intradyne.systems.capture_checks import check_rates, one_current
-from intradyne.systems.decoded import Decoded
+from intradyne.systems.capture_checks import check_rates, one_current, warm_up_notes
+from intradyne.systems.decoded import Decoded, traced_estimates
 from intradyne.systems.pam_receiver import GUARD, add_eye, pam_receiver, real_cost, score_untrained
 
 _FEWEST_SYMBOLS = 2200  # what timing recovery needs, and a little for the filters
@@ -47,16 +47,17 @@ def decode_pam(
     receiver: Sequence[Block] | None = None,
     reference: Array | None = None,
     training: tuple[int, ...] | None = None,
+    warm_up: int = 0,
 ) -> Decoded:
     """Receive and score a real capture. `reference` is as `pam_labels` gives it.
 
     With no `receiver`, the default one gets the equalizer length that suits the capture. With no
     `training`, a stretch of the reference is declared that; an empty one keeps the receiver blind.
     """
-    check_rates(capture, symbol_rate, _FEWEST_SYMBOLS)
+    check_rates(capture, symbol_rate, _FEWEST_SYMBOLS, warm_up)
     capture = one_current(capture)
     settings: dict[str, Any] = {"constellation": constellation, "symbol_rate": symbol_rate}
-    blocks, notes = list(receiver or pam_receiver()), list[str]()
+    blocks, notes = list(receiver or pam_receiver()), warm_up_notes(warm_up)
     split = next((k for k, each in enumerate(blocks) if isinstance(each, Ffe)), len(blocks))
     front, back, stages = blocks[:split], blocks[split:], [Stage("capture", capture, {})]
     timed = Chain(front, **settings)(capture, stages=stages)
@@ -76,12 +77,11 @@ def decode_pam(
     traces = {name: value for stage in stages for name, value in stage.traces.items()}
     trained = len(training or ()) * ("training_start" in traces)
     scoring = score_untrained(
-        received.samples, reference, constellation, trained, traces.get("training_start")
+        received.samples, reference, constellation, trained, traces.get("training_start"), warm_up
     )
     if trained:
         notes.append(f"{trained} symbols of the reference were training, and are not scored.")
-    if "clock_offset_ppm" in traces:
-        estimates["clock_offset_ppm"] = traces["clock_offset_ppm"]
+    estimates |= traced_estimates(stages)
     add_eye(stages, symbol_rate)
     stages.append(scoring.stage(symbol_rate))
     bit_rate = symbol_rate * constellation.information

@@ -46,17 +46,19 @@ def score_untrained(
     constellation: Constellation,
     trained: int,
     first: int | None = None,
+    warm_up: int = 0,
 ) -> Scoring:
     """Score a row, less the `trained` symbols from `first` on, or from the reference's start.
 
-    Their repeats are left out too, unless the pattern is so short that little would remain.
+    Their repeats are left out too, unless the pattern is so short that little would remain. So are
+    the first `warm_up` symbols.
     """
-    scoring = score_record(received, reference, constellation, guard=GUARD)
+    scoring = score_record(received, reference, constellation, guard=(GUARD + warm_up, GUARD))
     ((name, whole),) = scoring.lanes.items()
     if not trained or reference is None or whole.alignment is None:
         return scoring
     period, delay = reference.shape[1], whole.alignment.delay
-    places = np.arange(GUARD, received.shape[1] - GUARD)
+    places = np.arange(GUARD + warm_up, received.shape[1] - GUARD)
     since = places - (delay if first is None else first)
     kept = since % period >= trained if period >= 2 * trained else (since < 0) | (since >= trained)
     labels = reference[0, (places[kept] - delay) % period]
