@@ -48,7 +48,7 @@ def test_each_band_carries_its_format_at_its_power(spread):
 
 
 def test_clipping_sets_the_peak():
-    samples = idn.SubbandLink(clipping_db=6, frame_symbols=12).transmission().signal.samples
+    samples = idn.SubbandLink(clip_db=6, frame_symbols=12).transmission().signal.samples
     assert np.abs(samples).max() == pytest.approx(10**0.3, rel=0.01)
 
 

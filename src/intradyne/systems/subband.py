@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cached_property, lru_cache
-from typing import Annotated, Any, Self
+from typing import Any, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -12,7 +12,6 @@ from intradyne.core.chain import Chain
 from intradyne.core.cost import Cost, CostTable
 from intradyne.core.errors import InputError, LockError
 from intradyne.core.link import Transmission
-from intradyne.core.quantities import Number
 from intradyne.core.random import RandomStream
 from intradyne.core.signal import Array, Layout, Signal
 from intradyne.core.tally import Tally
@@ -26,15 +25,10 @@ from intradyne.modulation.band_frame import Subband
 from intradyne.modulation.constellation import Constellation
 from intradyne.modulation.loading import FORMATS, load_bits
 from intradyne.systems.capture_checks import is_real_valued, usable
-from intradyne.systems.decoded import Decoded, DecodingLink
+from intradyne.systems.decoded import Decoded, DecodingLink, traced_estimates
+from intradyne.systems.decoded_tones import DecodedTones, Received, check_related, used_symbols
+from intradyne.systems.loading import LoadingLink
 from intradyne.systems.subband_transmitter import SubbandTransmitter
-from intradyne.systems.tone_lanes import (
-    PROBE_SEED,
-    DecodedTones,
-    Received,
-    check_related,
-    used_symbols,
-)
 from intradyne.theory.awgn import IdealReceiver
 
 _PROBE_SYMBOLS = 4000  # which measure a band's SNR to 0.07 dB
@@ -46,7 +40,7 @@ def subband_receiver() -> tuple[Block, ...]:
     return BandFrontEnd(), PilotTone(), SubbandDemodulator()
 
 
-class SubbandLink(SubbandTransmitter, DecodingLink):
+class SubbandLink(SubbandTransmitter, LoadingLink, DecodingLink):
     """OFDM or DFT-spread OFDM on two polarizations, in bands that are each a lane.
 
     The default receiver is told only the frame's format. Samples at another rate are resampled for
@@ -55,8 +49,6 @@ class SubbandLink(SubbandTransmitter, DecodingLink):
 
     kind = "subband"
 
-    loading_ber: Annotated[Number, Field(gt=0, le=0.1)] | None = None
-    """Load bits and power for this BER, from a probe that the default receiver measures."""
     receiver: tuple[Block, ...] = Field(default_factory=subband_receiver)
     """The DSP. By default `band_front_end`, `pilot_tone` and `subband_demodulator`."""
 
@@ -82,7 +74,9 @@ class SubbandLink(SubbandTransmitter, DecodingLink):
         """
         places = tuple(Subband(first_subcarrier=band.first_subcarrier) for band in self.bands)
         probe = self.replace(bands=places, constellation="qpsk", loading_ber=None)
-        snrs = {lane.name: lane.snr_db for lane in (measured or probe._probed()).lanes}
+        per_trial = 2 * self.frame.data_symbols * self.band_subcarriers
+        measured = measured or probe._probed(_PROBE_SYMBOLS, per_trial)
+        snrs = {lane.name: lane.snr_db for lane in measured.lanes}
         found = [snrs.get(f"band {number}") for number in range(len(places))]
         if None in found:
             raise InputError(f"it has no lane 'band {found.index(None)}'", "measured")
@@ -129,7 +123,7 @@ class SubbandLink(SubbandTransmitter, DecodingLink):
             rates = (engineering(each, "S/s") for each in (capture.sample_rate, self.sample_rate))
             raise InputError("{} can't hold a signal that was made at {}".format(*rates))
         stages, notes = link._locked(usable(capture))
-        estimates = _estimates(stages)
+        estimates = traced_estimates(stages)
         found = {"dispersion": 1e-3 * estimates.get("dispersion_ps_nm", 0.0)}
         found |= {} if dispersion is None else {"dispersion": dispersion}
         chain = link._receiver_for(capture.layout, **found)
@@ -208,27 +202,6 @@ class SubbandLink(SubbandTransmitter, DecodingLink):
             lanes[f"band {number}"] = Received(symbols, (points, points), scored.score)
         return lanes
 
-    def _probed(self) -> Result:
-        trials = range(-(-_PROBE_SYMBOLS // (2 * self.frame.data_symbols * self.band_subcarriers)))
-        tally = sum((self.trial(PROBE_SEED, number) for number in trials), Tally())
-        if not tally.lanes:
-            raise InputError(f"its probe failed. {next(iter(tally.lock_failures))}", "loading_ber")
-        return Result.of(tally)
-
-    @property
-    def _active(self) -> "SubbandLink":
-        return self if self.loading_ber is None else self._loaded
-
-    @cached_property
-    def _loaded(self) -> "SubbandLink":
-        # Links that share a propagation may differ in their receivers, so the loading ignores them.
-        return _loaded(self.replace(receiver=subband_receiver())).replace(receiver=self.receiver)
-
-
-@lru_cache(maxsize=256)
-def _loaded(link: SubbandLink) -> SubbandLink:
-    return link.loaded(link.loading_ber or 0.0)
-
 
 @lru_cache(maxsize=16)  # One block, so that links can share their chains.
 def _resampler(sample_rate: float) -> Resample:
@@ -242,9 +215,3 @@ def _tally(lanes: dict[str, Received], stages: list[Stage] | None) -> Tally:
         last, shown = stages.pop(), list(lanes.values())[len(lanes) // 2]
         stages.append(Stage(last.name, last.signal.with_samples(shown.symbols.T), last.traces))
     return tally
-
-
-def _estimates(stages: list[Stage]) -> dict[str, Any]:
-    names = "frequency_offset", "dispersion_ps_nm", "clock_offset_ppm"
-    found = {name: [s.traces[name] for s in stages if name in s.traces] for name in names}
-    return {name: float(sum(values)) for name, values in found.items() if values}

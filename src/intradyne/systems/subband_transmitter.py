@@ -50,7 +50,7 @@ class SubbandTransmitter(ChainedLink):
     """OFDM symbols, with the training."""
     training_symbols: Count = 4
     """An even number."""
-    clipping_db: Annotated[Decibels, Field(gt=0)] | None = None
+    clip_db: Annotated[Decibels, Field(gt=0)] | None = None
     """The level over its RMS at which the waveform is clipped."""
     neighbours: Annotated[Whole, Field(ge=0, le=16)] = 0
     """Channels like this one on either side, each with its own data and `transmitter`."""
@@ -104,8 +104,8 @@ class SubbandTransmitter(ChainedLink):
         labels = np.array([each.draw(random.child(number), shape) for number, each in bands])
         symbols = np.array([each.map(own) for each, own in zip(frame.formats, labels, strict=True)])
         samples = frame.waveform(symbols)
-        if self.clipping_db is not None:
-            samples = clip(samples, self.clipping_db)
+        if self.clip_db is not None:
+            samples = clip(samples, self.clip_db)
         signal = Signal(samples, self.sample_rate)
         if stages is not None:
             stages.append(Stage("waveform", signal, {}))

@@ -1,44 +1,27 @@
 """The data on one channel of real OFDM: its loading, its values and its score."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterator
 from functools import reduce
 from typing import Annotated, NamedTuple
 
 import numpy as np
 from pydantic import Field
 
-from intradyne.core.errors import InputError, LockError
+from intradyne.core.errors import InputError
 from intradyne.core.quantities import Number, Whole
 from intradyne.core.random import RandomStream
 from intradyne.core.signal import Array
 from intradyne.core.tally import LaneScore
-from intradyne.metrics.likelihood import llrs
-from intradyne.metrics.result import Result
 from intradyne.metrics.scoring import score_framed
 from intradyne.modulation.constellation import Constellation
 from intradyne.modulation.loading import FORMATS
 from intradyne.modulation.tone_frame import ToneFrame
-from intradyne.systems.decoded import Decoded
+from intradyne.systems.decoded_tones import Formats, Received
 
 Bits = tuple[Annotated[Whole, Field(ge=0, le=len(FORMATS))], ...]
 Powers = tuple[Annotated[Number, Field(ge=0, le=1e6)], ...]
 
-PROBE_SEED = 2**62  # no study's own noise, which a loading must not be fitted to
-
-_UNRELATED_BER = 0.4
 _BY_BITS = [None, *(Constellation.model_construct(name=name) for name in FORMATS)]
-
-Formats = tuple[Constellation | None, ...]
-
-
-class Received(NamedTuple):
-    """One lane of one record."""
-
-    symbols: Array
-    """(symbols, subcarriers)."""
-    formats: Formats
-    score: LaneScore
 
 
 class Flow(NamedTuple):
@@ -123,44 +106,6 @@ def loading_of(
     amplitudes = np.sqrt(shares / shares.mean()).astype(np.float32)
     formats = [tuple(constellation if bits is None else _BY_BITS[b] for b in row) for row in sizes]
     return list(zip(formats, amplitudes, strict=True))
-
-
-@dataclass(frozen=True, repr=False)
-class DecodedTones(Decoded):
-    """Rows run symbol by symbol over the subcarriers in use. A shorter one ends in zeros."""
-
-    lanes: Sequence[Received] = field(default_factory=list)
-
-    @property
-    def bits(self) -> Array:
-        return self._per_bit(lambda format_, row, snr: format_.to_bits(format_.decide(row)))
-
-    @property
-    def llrs(self) -> Array:
-        return self._per_bit(lambda format_, row, snr: llrs(row, format_, snr))
-
-    def _per_bit(self, convert: Callable[[Constellation, Array, float], Array]) -> Array:
-        rows = []
-        for lane, result in zip(self.lanes, self.result.lanes, strict=True):
-            tones = zip(lane.formats, lane.symbols.T, strict=True)
-            parts = [convert(each, row[:, None], result.snr_db or 0) for each, row in tones if each]
-            rows.append(np.hstack(parts).ravel())
-        return padded(rows)
-
-
-def check_related(result: Result, known: str) -> None:
-    """Refuse a capture whose frame locked, but which carries other data."""
-    if all((lane.ber or 0) > _UNRELATED_BER for lane in result.lanes):
-        cause = "Is this the study, and the seed, that the waveform was generated from?"
-        raise LockError("scoring", f"{known} found, but the data don't match. {cause}")
-
-
-def used_symbols(lanes: Iterable[Received]) -> Array:
-    return padded([lane.symbols[:, list(map(bool, lane.formats))].ravel() for lane in lanes])
-
-
-def padded(rows: list[Array]) -> Array:
-    return np.array([np.pad(row, (0, max(map(len, rows)) - len(row))) for row in rows])
 
 
 def _groups(formats: Formats) -> list[tuple[Constellation, list[int]]]:

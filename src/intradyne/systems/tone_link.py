@@ -1,7 +1,7 @@
 """What the links of real OFDM, DMT and the DFMA network, have in common."""
 
 from abc import abstractmethod
-from functools import cached_property, lru_cache
+from functools import cached_property
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
@@ -12,7 +12,7 @@ from intradyne.core.block import Block, Stage
 from intradyne.core.chain import Chain
 from intradyne.core.errors import InputError
 from intradyne.core.link import Transmission
-from intradyne.core.quantities import Count, Decibels, Number, SampleRate
+from intradyne.core.quantities import Count, Decibels, SampleRate
 from intradyne.core.random import RandomStream
 from intradyne.core.signal import Array, Signal
 from intradyne.core.tally import Tally
@@ -24,15 +24,10 @@ from intradyne.modulation.ofdm import clip
 from intradyne.modulation.tone_frame import ToneFrame
 from intradyne.systems.capture_checks import one_current
 from intradyne.systems.chained import ChainedLink
-from intradyne.systems.decoded import Decoded, DecodingLink
-from intradyne.systems.tone_lanes import (
-    PROBE_SEED,
-    DecodedTones,
-    Flow,
-    Received,
-    check_related,
-    used_symbols,
-)
+from intradyne.systems.decoded import Decoded, DecodingLink, traced_estimates
+from intradyne.systems.decoded_tones import DecodedTones, Received, check_related, used_symbols
+from intradyne.systems.loading import LoadingLink
+from intradyne.systems.tone_lanes import Flow
 
 _PROBE_SYMBOLS = 2000  # which measure a subcarrier's SNR to 0.1 dB
 
@@ -40,7 +35,7 @@ Load = dict[str, Any]
 """A sender's `bits` and `powers`."""
 
 
-class ToneLink(ChainedLink, DecodingLink):
+class ToneLink(ChainedLink, LoadingLink, DecodingLink):
     """Frames of data and pilots. A subclass says who sends on which channel."""
 
     length_field = "frame_symbols"
@@ -59,10 +54,8 @@ class ToneLink(ChainedLink, DecodingLink):
     """With the pilots. The receiver estimates the channel anew in each frame."""
     pilot_spacing: Count = 16
     """Every so many symbols, one is a pilot. P in a frame add 1/P to the noise."""
-    clipping_db: Annotated[Decibels, Field(gt=0)] | None = None
+    clip_db: Annotated[Decibels, Field(gt=0)] | None = None
     """The level over its RMS at which each waveform is clipped."""
-    loading_ber: Annotated[Number, Field(gt=0, le=0.1)] | None = None
-    """Load bits and power for this BER, from a probe that the default receiver measures."""
     oversampling: Annotated[Count, Field(le=64)] = 2
     """Of the simulation, from a `dac` to an `adc` that state no rate of their own."""
     transmitter: tuple[Block, ...] = ()
@@ -99,7 +92,8 @@ class ToneLink(ChainedLink, DecodingLink):
         """
         plain = self.replace(loading_ber=None)
         probe = plain._with_loads({}).replace(lanes="subcarriers")
-        snrs = {lane.name: lane.snr_db for lane in (measured or probe._probed()).lanes}
+        measured = measured or probe._probed(_PROBE_SYMBOLS, self.frame.data_symbols)
+        snrs = {lane.name: lane.snr_db for lane in measured.lanes}
         loads, tones = {}, self.frame.subcarriers
         for sender in {flow.sender for flow in plain._plan()}:
             flows = [flow for flow in plain._plan() if flow.sender == sender]
@@ -119,8 +113,8 @@ class ToneLink(ChainedLink, DecodingLink):
         rows = self._waveforms(
             [f.values(frame, each) for f, each in zip(flows, labels, strict=True)], stages
         )
-        if self.clipping_db is not None:
-            rows = np.array([clip(row, self.clipping_db) for row in rows])
+        if self.clip_db is not None:
+            rows = np.array([clip(row, self.clip_db) for row in rows])
         signal = Signal(rows, self.sample_rate)
         if stages is not None:
             stages.append(Stage("waveform", signal, {}))
@@ -140,8 +134,7 @@ class ToneLink(ChainedLink, DecodingLink):
         estimates: dict[str, Any] = {"symbol_rate": self.sample_rate / self.frame.period}
         formats = {each for flow in self._flows for each in flow.formats if each}
         estimates["constellation"] = ", ".join(map(str, sorted(formats, key=lambda c: c.bits)))
-        clocks = (stage.traces.get("clock_offset_ppm", 0.0) for stage in stages)
-        estimates["clock_offset_ppm"] = sum(clocks)
+        estimates |= traced_estimates(stages)
         cost = chain.cost(capture.layout, self._bit_rate)
         found = result, used_symbols(lanes.values()), self.constellation, estimates, cost, stages
         return DecodedTones(*found, lanes=list(lanes.values()))
@@ -176,13 +169,6 @@ class ToneLink(ChainedLink, DecodingLink):
             stages.append(Stage("alignment", Signal(first, last.signal.sample_rate), last.traces))
         return Tally.of_record({name: lane.score for name, lane in lanes.items()})
 
-    def _probed(self) -> Result:
-        trials = range(-(-_PROBE_SYMBOLS // self.frame.data_symbols))
-        tally = sum((self.trial(PROBE_SEED, number) for number in trials), Tally())
-        if not tally.lanes:
-            raise InputError(f"its probe failed. {next(iter(tally.lock_failures))}", "loading_ber")
-        return Result.of(tally)
-
     @cached_property
     def frame(self) -> ToneFrame:
         """The format that receiver blocks are configured with."""
@@ -193,14 +179,7 @@ class ToneLink(ChainedLink, DecodingLink):
 
     @cached_property
     def _flows(self) -> list[Flow]:
-        if self.loading_ber is None:
-            return self._plan()
-        # Links that share a propagation may differ in these, so the loading ignores them.
-        defaults = {
-            name: type(self).model_fields[name].get_default(call_default_factory=True)
-            for name in self.receiver_fields
-        }
-        return _loaded(self.replace(**defaults), self.loading_ber)._plan()
+        return self._active._plan()
 
     @cached_property
     def _channel(self) -> dict[str, Chain]:
@@ -225,8 +204,3 @@ class ToneLink(ChainedLink, DecodingLink):
 
     def _settings(self) -> dict[str, Any]:
         return {"frame": self.frame}
-
-
-@lru_cache(maxsize=256)
-def _loaded(link: ToneLink, ber: float) -> ToneLink:
-    return link.loaded(ber)
