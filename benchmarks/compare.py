@@ -1,28 +1,13 @@
 """Run each workload in intradyne and then in OptiCommPy, and print the ratios."""
 
 import argparse
-import json
-import os
-import subprocess
 import sys
-from pathlib import Path
 
-from harness import select
+from harness import measure, select
 from kernels import WORKLOADS
 
 # Workloads of ours that the peer lacks, and the one of its own that they are set against.
 STAND_INS = {"channel": "link"}
-
-
-def measure(python, script, name):
-    # These would hold OpenBLAS to an older processor, which would slow the peer.
-    unwanted = ("OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE")
-    environment = {key: value for key, value in os.environ.items() if key not in unwanted}
-    command = [python, str(Path(__file__).with_name(script)), name]
-    done = subprocess.run(command, env=environment, capture_output=True, text=True, check=False)
-    if done.returncode:
-        sys.exit(f"{script} failed on {name}:\n{done.stderr[-2000:]}")
-    return json.loads(done.stdout.splitlines()[-1])
 
 
 def main():

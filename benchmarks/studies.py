@@ -15,12 +15,6 @@ import psutil
 import intradyne as idn
 
 
-def timed(run):
-    started = time.perf_counter()
-    run()
-    return time.perf_counter() - started
-
-
 def coherent(trials):
     """About 50 ms a trial."""
     link = idn.Study.load("coherent-16qam").link.replace(symbols=2**15)
@@ -36,7 +30,7 @@ def awgn(**options):
 def scaling():
     study = coherent(1000)
     study.link.trial()
-    one, two = (timed(lambda n=n: study.run(workers=n)) for n in (1, 2))
+    one, two = (harness.timed(lambda n=n: study.run(workers=n))[0] for n in (1, 2))
     print(f"two workers, with their start-up: {one / two:.2f} times one ({one:.1f} s, {two:.1f} s)")
 
 
@@ -56,7 +50,7 @@ def overhead():
 
     timers = {name: counted(getattr(idn.Link, name)) for name in ("capture", "tally")}
     with mock.patch.multiple(idn.Link, **timers), tempfile.TemporaryDirectory() as folder:
-        whole = timed(lambda: study.run(folder, workers=1))
+        whole, _ = harness.timed(lambda: study.run(folder, workers=1))
     print(f"overhead on {10 * sum(inside):.0f} ms trials: {100 * (whole / sum(inside) - 1):.1f} %")
 
 

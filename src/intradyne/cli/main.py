@@ -31,7 +31,8 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 for _module in (example, run, report, generate, inspect, decode, cost, rtl, reproduce, blocks):
-    app.command()(getattr(_module, _module.__name__.rpartition(".")[2]))
+    _command = getattr(_module, _module.__name__.rpartition(".")[2])
+    app.command(short_help=_command.__doc__.partition("\n")[0])(_command)
 
 
 def _show_version(wanted: bool) -> None:
