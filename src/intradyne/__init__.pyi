@@ -33,9 +33,11 @@ from .core.errors import LockError as LockError
 from .core.errors import RunError as RunError
 from .core.link import Link as Link
 from .core.random import RandomStream as RandomStream
+from .core.signal import Layout as Layout
 from .core.signal import Signal as Signal
 from .core.tally import Tally as Tally
 from .dsp.back_propagation import BackPropagation as BackPropagation
+from .dsp.band_front_end import BandFrontEnd as BandFrontEnd
 from .dsp.band_receivers import BandFrequencyOffset as BandFrequencyOffset
 from .dsp.band_receivers import FullBandDemodulator as FullBandDemodulator
 from .dsp.band_receivers import SubbandDemodulator as SubbandDemodulator
@@ -63,7 +65,6 @@ from .dsp.phase import PhaseEstimator as PhaseEstimator
 from .dsp.phase_loop import PhaseLockedLoop as PhaseLockedLoop
 from .dsp.phase_search import BlindPhaseSearch as BlindPhaseSearch
 from .dsp.pilot_phase import PilotPhase as PilotPhase
-from .dsp.pilot_tone import BandFrontEnd as BandFrontEnd
 from .dsp.pilot_tone import PilotTone as PilotTone
 from .dsp.power_phase import ConstellationTransform as ConstellationTransform
 from .dsp.power_phase import PrincipalComponentPhase as PrincipalComponentPhase
@@ -94,6 +95,7 @@ from .hardware.foc.bypass import BypassCircuit as BypassCircuit
 from .io.captures import open_capture as open_capture
 from .io.captures import read_capture as read_capture
 from .io.captures import read_reference as read_reference
+from .lab.capture_link import CaptureLink as CaptureLink
 from .metrics.aligned import bit_error_rate as bit_error_rate
 from .metrics.aligned import gmi as gmi
 from .metrics.aligned import snr_db as snr_db
@@ -108,7 +110,6 @@ from .modulation.pulses import Nrz as Nrz
 from .modulation.pulses import RaisedCosine as RaisedCosine
 from .modulation.pulses import RootRaisedCosine as RootRaisedCosine
 from .study.claims import reproduce as reproduce
-from .study.decode_report import save_decoded as save_decoded
 from .study.decoding import decode as decode
 from .study.execution import load_results as load_results
 from .study.export import write_rtl as write_rtl
@@ -126,7 +127,6 @@ from .systems.dfma import Onu as Onu
 from .systems.dmt import DmtLink as DmtLink
 from .systems.fiber_on_chip import FiberOnChipLink as FiberOnChipLink
 from .systems.pam import PamLink as PamLink
-from .systems.pam_receiver import pam_receiver as pam_receiver
 from .systems.subband import SubbandLink as SubbandLink
 from .systems.symbols import SymbolLink as SymbolLink
 from .systems.wdm import WdmLink as WdmLink
@@ -136,7 +136,6 @@ from .systems.wdm_grid import SharedModulators as SharedModulators
 from .theory.amplifiers import osnr_to_snr_db as osnr_to_snr_db
 from .theory.amplifiers import snr_to_osnr_db as snr_to_osnr_db
 from .theory.awgn import ber_to_q_db as ber_to_q_db
-from .theory.fec import FEC_THRESHOLDS as FEC_THRESHOLDS
 from .theory.spans import FibreSpan as FibreSpan
 
 __version__: str

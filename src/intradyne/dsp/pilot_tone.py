@@ -1,4 +1,4 @@
-"""What comes ahead of the bands: the front end's correction, and the pilot tone's phase."""
+"""The pilot tone of OFDM in bands: finding it, and taking its phase off the signal."""
 
 import math
 from typing import NamedTuple
@@ -10,93 +10,40 @@ from intradyne.core.cost import ADD, COMPLEX_ADD, COMPLEX_MULTIPLY, MULTIPLY, Co
 from intradyne.core.errors import InputError, LockError
 from intradyne.core.quantities import Bandwidth
 from intradyne.core.signal import Array, Layout, Signal, as_complex
-from intradyne.core.stream import Context, Step, unchanged
+from intradyne.core.stream import Context
 from intradyne.core.units import engineering
 from intradyne.dsp.band_sync import check_input, two_polarizations
 from intradyne.dsp.phase import ANGLE_COST
 from intradyne.modulation.band_frame import BandFrame
 from intradyne.operators.filtering import moving_sum, zero_extended
-from intradyne.operators.rails import mix_rails
 from intradyne.operators.rotation import rotate
 from intradyne.operators.spectra import block_spectra, peak_position, running_median
 
-_PROBE_BLOCKS = 64
+PROBE_BLOCKS = 64
 _LEAST_PROMINENCE = 2.0  # of a pilot's bin over the spectrum around it
 _POLARIZATION_SAMPLES = 257  # of the filtered pilot: some 30 periods of the bandwidth
 _SPAN = 1.5  # of the low-pass, in periods of its bandwidth
 
 
-class _Line(NamedTuple):
+class PilotLine(NamedTuple):
     bin: float
     prominence: float
     share: float
     """Of the whole power."""
 
 
-def _spectra(samples: Array, frame: BandFrame) -> Array:
-    return block_spectra(samples[:, : _PROBE_BLOCKS * frame.fft_size], frame.fft_size)
+def probe_spectra(samples: Array, frame: BandFrame) -> Array:
+    return block_spectra(samples[:, : PROBE_BLOCKS * frame.fft_size], frame.fft_size)
 
 
-def _strongest_line(spectra: Array, frame: BandFrame) -> _Line:
+def strongest_line(spectra: Array, frame: BandFrame) -> PilotLine:
     """Look within a band of the carrier, for what stands out of the gap that the pilot sits in."""
     power = np.sum(np.abs(spectra) ** 2, axis=(0, 1), dtype=float) + 1e-30
     floor = running_median(power, 9)
     near = np.abs(np.fft.fftfreq(len(power), 1 / len(power))) <= frame.band_subcarriers
     best = int(np.argmax(np.where(near, (power - floor) * np.minimum(power / floor, 4), 0)))
     place = peak_position(np.log(power), best)
-    return _Line(place, power[best] / floor[best], 1.5 * power[best] / power.sum())
-
-
-class BandFrontEnd(Block):
-    """Removes the DC offset of OFDM in bands, and with a pilot tone also the IQ imbalance.
-
-    Unlike `dc_removal` and `gram_schmidt`, it spares a tone or a pilot that lies at 0 Hz. Without a
-    pilot, the IQ correction is left to the bands.
-    """
-
-    kind = "band_front_end"
-
-    frame: BandFrame = from_link()
-    """The format of the signal."""
-
-    def acquire(self, signal: Signal, context: Context) -> Step:
-        frame = self.frame
-        two_polarizations(signal.section(0, _PROBE_BLOCKS * frame.period), frame, self.label)
-        means, images = signal.samples.mean(axis=1, keepdims=True), np.zeros((2, 1))
-        if frame.pilot_db is None:
-            # The tone at 0 Hz leaves a mean of its own, of about this power.
-            chance = signal.power * frame.period / (signal.length * frame.tones.size)
-            means *= np.sum(np.abs(means) ** 2) > 8 * chance
-        else:
-            head = signal.samples[:, : _PROBE_BLOCKS * frame.fft_size] - means
-            spectra = _spectra(head / np.float32(math.sqrt(signal.power)), frame)
-            line = _strongest_line(spectra, frame)
-            means *= abs(line.bin) > 0.5 and line.share > frame.pilot_share / 3
-            images = _images(spectra)
-            context.trace("iq_image_db", 10 * math.log10(np.mean(np.abs(images) ** 2) + 1e-12))
-        context.trace("dc_offset", means[:, 0])
-        if not (means.any() or images.any()):
-            return unchanged
-        # Out comes x − w·conj(x), once the mean is gone.
-        columns = np.hstack([1 - images, 1j * (1 + images), images * means.conj() - means])
-        affine = np.stack([columns.real, columns.imag], axis=1)
-        return lambda samples, last: mix_rails(samples, affine)
-
-    def output_layout(self, layout: Layout) -> Layout:
-        check_input(layout, self.frame)
-        return layout
-
-    def cost(self, layout: Layout) -> Cost:
-        balance = (3 * MULTIPLY + ADD) * (self.frame.pilot_db is not None)
-        return (2 * COMPLEX_ADD + balance) * (2 * layout.sample_rate) + storage(10)
-
-
-def _images(spectra: Array) -> Array:
-    """Return each mode's w in x = s + w·conj(s), from how lines correlate with their mirrors."""
-    lines, mirrors = spectra[..., 3:-2], spectra[..., -3:2:-1]
-    products = np.sum(lines * mirrors, axis=(1, 2), dtype=complex)
-    energies = np.sum(np.abs(lines) ** 2, axis=(1, 2), dtype=float) + 1e-30
-    return np.asarray(products / (2 * energies))[:, None]
+    return PilotLine(place, power[best] / floor[best], 1.5 * power[best] / power.sum())
 
 
 class PilotTone(Block):
@@ -118,7 +65,7 @@ class PilotTone(Block):
         if frame.pilot_db is None:
             return signal.samples
         samples = two_polarizations(signal, frame, self.label)
-        line = _strongest_line(_spectra(samples, frame), frame)
+        line = strongest_line(probe_spectra(samples, frame), frame)
         if line.prominence < _LEAST_PROMINENCE:
             reach = engineering(frame.band_subcarriers * frame.spacing, "Hz", 3)
             cause = "Is this the study that was played, and the right sample rate?"

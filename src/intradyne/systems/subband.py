@@ -16,8 +16,9 @@ from intradyne.core.random import RandomStream
 from intradyne.core.signal import Array, Layout, Signal
 from intradyne.core.tally import Tally
 from intradyne.core.units import engineering, to_db
+from intradyne.dsp.band_front_end import BandFrontEnd
 from intradyne.dsp.band_receivers import SubbandDemodulator
-from intradyne.dsp.pilot_tone import BandFrontEnd, PilotTone
+from intradyne.dsp.pilot_tone import PilotTone
 from intradyne.dsp.resample import Resample
 from intradyne.metrics.result import Result
 from intradyne.metrics.scoring import score_framed
