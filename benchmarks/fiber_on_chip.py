@@ -3,12 +3,12 @@
 import harness  # noqa: F401  # isort: skip
 
 import argparse
+import hashlib
 import multiprocessing
 import re
 import shutil
 import subprocess
 import sys
-import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
@@ -19,7 +19,7 @@ from scipy.stats import chi2
 
 import intradyne as idn
 
-BUILD = "--cc --exe --build --top-module foc --output-split-cfuncs 1000"
+BUILD = "--cc --exe --build --top-module foc --output-split-cfuncs 500"
 FAST = "-O3 --x-assign fast --x-initial fast --noassert -CFLAGS -march=native"
 # The fastest way to drive a Verilated design: no testbench, and no timing.
 DRIVER = """
@@ -55,7 +55,7 @@ def pcpe_link(symbols, lanes=32):
     )
 
 
-def verilated(link):
+def verilated(link, workers):
     """Return the seconds that Verilator takes over the first trial, and its bit errors."""
     from intradyne.hardware.rtl.chip import chip_files
 
@@ -64,12 +64,16 @@ def verilated(link):
     tied = re.findall(r"\.(\w+)\(\d+'h(\w+)\)", files.pop("tb.v"))
     settings = "".join(f"chip.{name} = 0x{value}; " for name, value in tied)
     files["driver.cpp"] = DRIVER.replace("SETTINGS", settings)
-    with tempfile.TemporaryDirectory() as folder:
+    # The build takes far longer than the runs, so it is kept.
+    digest = hashlib.sha256(repr((files, BUILD, FAST)).encode()).hexdigest()[:12]
+    folder = Path(__file__).parents[1] / "build" / f"foc-{digest}"
+    if not (program := folder / "obj_dir" / "Vfoc").exists():
+        folder.mkdir(parents=True, exist_ok=True)
         for name, text in files.items():
-            Path(folder, name).write_text(text)
-        build = ["verilator", *BUILD.split(), *FAST.split(), *files]
+            (folder / name).write_text(text)
+        build = ["verilator", *BUILD.split(), *FAST.split(), "-j", str(workers), *files]
         subprocess.run(build, cwd=folder, check=True, stdout=subprocess.DEVNULL)
-        seconds, errors = subprocess.check_output([Path(folder, "obj_dir", "Vfoc")]).split()
+    seconds, errors = subprocess.check_output([program]).split()
     return float(seconds), int(errors)
 
 
@@ -88,7 +92,7 @@ def speed(arguments):
     print(f"{'':34}{'M symbols/s':>12}{'ratio':>8}")
     row("streaming loop", ours, f"{result.bit_errors} bit errors, SNR {result.snr_db:.2f} dB")
     if shutil.which("verilator"):
-        seconds, errors = verilated(link)
+        seconds, errors = verilated(link, arguments.workers)
         row("Verilator, the same design", symbols / seconds, f"{errors} bit errors")
     else:
         print("Install Verilator and a C++ compiler for that ratio.")
@@ -139,6 +143,6 @@ if __name__ == "__main__":
     parser.add_argument("--peer-python", help="one that has OptiCommPy; without it, no such ratio")
     parser.add_argument("--lanes", type=int, default=32, help="of the design whose speed is timed")
     parser.add_argument("--symbols", type=float, default=1e10, help="of the long trial of `memory`")
-    parser.add_argument("--workers", type=int, default=1, help="for `deep-ber`")
+    parser.add_argument("--workers", type=int, default=1, help="for `deep-ber`, and for the build")
     chosen = parser.parse_args()
     measurements[chosen.name](chosen)
