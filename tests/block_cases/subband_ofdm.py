@@ -2,12 +2,13 @@ from functools import cache
 
 from intradyne.channel.front_end import CoherentFrontEnd
 from intradyne.channel.noise import NoiseLoading
+from intradyne.dsp.band_front_end import BandFrontEnd
 from intradyne.dsp.band_receivers import (
     BandFrequencyOffset,
     FullBandDemodulator,
     SubbandDemodulator,
 )
-from intradyne.dsp.pilot_tone import BandFrontEnd, PilotTone
+from intradyne.dsp.pilot_tone import PilotTone
 from intradyne.dsp.trained_butterfly import FrequencyButterfly, TimeButterfly
 from intradyne.systems.subband import SubbandLink
 from tests.block_cases import Case
