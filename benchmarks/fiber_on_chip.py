@@ -1,6 +1,6 @@
 """Fiber-on-Chip: its speed, and two long measurements that run only when they are named."""
 
-import harness  # noqa: F401  # isort: skip
+import harness  # isort: skip
 
 import argparse
 import hashlib
@@ -13,13 +13,13 @@ import time
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
-from compare import measure
 from scipy.optimize import brentq
 from scipy.stats import chi2
 
 import intradyne as idn
 
-BUILD = "--cc --exe --build --top-module foc --output-split-cfuncs 500"
+# Shorter functions would halve the build, but slow the simulation by a quarter.
+BUILD = "--cc --exe --build --top-module foc"
 FAST = "-O3 --x-assign fast --x-initial fast --noassert -CFLAGS -march=native"
 # The fastest way to drive a Verilated design: no testbench, and no timing.
 DRIVER = """
@@ -97,7 +97,7 @@ def speed(arguments):
     else:
         print("Install Verilator and a C++ compiler for that ratio.")
     if arguments.peer_python:
-        peer = measure(arguments.peer_python, "peer.py", "bps.16qam_32")
+        peer = harness.measure(arguments.peer_python, "peer.py", "bps.16qam_32")
         quality = f"SNR {peer['quality']['snr_db']:.2f} dB"
         row("OptiCommPy's phase search alone", peer["items_per_second"], quality)
 

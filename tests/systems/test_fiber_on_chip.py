@@ -17,8 +17,7 @@ def link(*channel, **changes):
 def streams(chip, seed=0):
     """Return the receiver's input and output, and the labels, of a whole trial."""
     random = chip.transmission(seed).payload.random
-    chunks = list(chip.emulator.stream(random, chip.schedule()))
-    given, made, sent = (np.concatenate([chunk[k] for chunk in chunks], axis=1) for k in range(3))
+    given, made, sent = chip.emulator.whole(random, chip.schedule())
     step = 1 / chip.receiver[0].unit
     count = chip.warm_up + chip.symbols
     rows = as_samples(given, step), as_samples(made, step), sent.reshape(chip.modes, -1)

@@ -14,6 +14,7 @@ from intradyne.hardware.wires import Wire
 _INT, _LONG = ir.IntType(32), ir.IntType(64)
 _BUILDER_NAMES = {"add": "add", "subtract": "sub", "multiply": "mul"}
 _BUILDER_NAMES |= {"and": "and_", "or": "or_", "xor": "xor"}
+_SHORT_TABLE = 16
 _LOCK = threading.Lock()
 
 
@@ -167,8 +168,15 @@ class _Emitter:
         b, element, indices = self.builder, _element(wire), self.values[wire.sources[0]]
         table = b.bitcast(self.arrays[wire], element.as_pointer())
         result = ir.VectorType(element, wire.lanes)(None)
+        # From a vector, the entries of all lanes are picked by one permutation.
+        is_short = len(wire.detail) <= _SHORT_TABLE <= wire.lanes
+        entries = _constant(element, np.resize(wire.detail, _SHORT_TABLE).tolist())
         for lane in map(_INT, range(wire.lanes)):
-            entry = b.load(b.gep(table, [b.zext(b.extract_element(indices, lane), _LONG)]))
+            index = b.extract_element(indices, lane)
+            if is_short:
+                entry = b.extract_element(entries, index)
+            else:
+                entry = b.load(b.gep(table, [b.zext(index, _LONG)]))
             result = b.insert_element(result, entry, lane)
         return result
 

@@ -58,19 +58,25 @@ class Machine:
     def run(self, inputs: Sequence[Array] = (), clocks: int | None = None) -> list[Array]:
         """Take (clocks, lanes) words for each input, and return the same for each shown wire."""
         clocks = len(inputs[0]) if clocks is None else clocks
-        given = []
         for wire, words in zip(self._inputs, inputs, strict=True):
             # A word out of range could index a table past its end.
             if np.shape(words) != (clocks, wire.lanes) or not _fits(words, wire):
                 wanted = f"{clocks} x {wire.lanes} words from {wire.low} to {wire.high}"
                 raise InputError(f"expected {wanted}", wire.name)
-            given.append(np.ascontiguousarray(words, self._types[wire]))
-        made = [np.empty((clocks, wire.lanes), self._types[wire]) for wire in self._shown]
+        return self.run_into(self.buffers(clocks), inputs, clocks)
+
+    def buffers(self, clocks: int) -> list[Array]:
+        return [np.empty((clocks, wire.lanes), self._types[wire]) for wire in self._shown]
+
+    def run_into(self, buffers: list[Array], inputs: Sequence[Array], clocks: int) -> list[Array]:
+        """Run unchecked, on words that are known to fit, into buffers of so many clocks or more."""
+        pairs = zip(self._inputs, inputs, strict=True)
+        given = [np.ascontiguousarray(words, self._types[wire]) for wire, words in pairs]
         if clocks:
-            arrays = np.array([a.ctypes.data for a in (*given, *self._tables, *made)], np.uint64)
+            arrays = np.array([a.ctypes.data for a in (*given, *self._tables, *buffers)], np.uint64)
             self._loop.run(self._state.ctypes.data, arrays.ctypes.data, self.time, clocks)
             self.time += clocks
-        return made
+        return [words[:clocks] for words in buffers]
 
 
 def start(

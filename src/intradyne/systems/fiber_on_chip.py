@@ -128,8 +128,7 @@ class FiberOnChipLink(Link):
     def transmit(self, random: RandomStream, stages: list[Stage] | None = None) -> Transmission:
         """Return the opening of a trial, as the converter puts it out. The rest is never held."""
         schedule = Schedule(0, max(_OPENING_SYMBOLS // self._line.lanes, _OPENING_WORDS), 1)
-        chunks = [(c.input, c.sent) for c in self.emulator.stream(random, schedule)]
-        rails, sent = (np.concatenate(parts, axis=1) for parts in zip(*chunks, strict=True))
+        rails, _, sent = self.emulator.whole(random, schedule)
         samples = as_samples(list(rails), 1 / self._circuits[0].unit)
         signal = Signal(samples, self._layout.sample_rate)
         if stages is not None:

@@ -20,7 +20,7 @@ from intradyne.hardware.machine import start
 from intradyne.hardware.parts.complex import Complex
 from intradyne.hardware.wires import port
 
-_CHUNK = 1 << 18  # samples over all modes, beside which the calls cost little
+_CHUNK = 1 << 17  # samples over all modes, beside which the calls cost little
 _LEAST_CLOCKS, _MOST_CLOCKS = 512, 8192
 _SEAM_GUARD = 512  # symbols
 
@@ -91,12 +91,15 @@ class Emulator:
         return sum(design.lag for design in designs)
 
     def stream(self, random: RandomStream, schedule: Schedule) -> Iterator[Chunk]:
-        """Run from reset, until the counters have seen the schedule's length."""
+        """Run from reset, until the counters have seen the schedule's length.
+
+        Each chunk's arrays are overwritten by the next.
+        """
         line = self.source.line
-        source = _Running(Module("", self.source.design), self.source.settings(random))
-        receiver = [_Running(module) for module in self.receiver]
-        counters = _Running(Module("", self.counters.design), schedule._asdict())
         size = min(max(_CHUNK // (line.modes * line.width), _LEAST_CLOCKS), _MOST_CLOCKS)
+        source = _Running(Module("", self.source.design), size, self.source.settings(random))
+        receiver = [_Running(module, size) for module in self.receiver]
+        counters = _Running(Module("", self.counters.design), size, schedule._asdict())
         end = schedule.length + self.lag
         waiting = [np.empty((0, line.lanes), np.int32)] * line.modes
         for first in range(0, end, size):
@@ -109,9 +112,14 @@ class Emulator:
             waiting = [np.concatenate(pair) for pair in zip(waiting, sent, strict=True)]
             ready = len(rails[0])
             counts = counters(rails + [labels[:ready] for labels in waiting], ready)
-            waiting = [labels[ready:] for labels in waiting]
+            waiting = [labels[ready:].copy() for labels in waiting]
             names = self.counters.design.outputs
             yield Chunk(words, rails, sent, dict(zip(names, counts, strict=True)))
+
+    def whole(self, random: RandomStream, schedule: Schedule) -> list[Array]:
+        """Return the input, the output and the labels of a short run, as (rails, words, lanes)."""
+        chunks = [list(map(np.array, chunk[:3])) for chunk in self.stream(random, schedule)]
+        return [np.concatenate(parts, axis=1) for parts in zip(*chunks, strict=True)]
 
     def _rescaler(self, before: Circuit, after: Circuit) -> Design:
         line = self.source.line
@@ -130,6 +138,8 @@ def _check_ports(design: Design, rails: int, lanes: int, is_first: bool) -> None
     if len(design.inputs) != rails or len(outputs) != rails:
         found = ", ".join([*(wire.name for wire in design.inputs), *design.outputs])
         raise InputError(f"Fiber-on-Chip can connect only I and Q, in and out, but it has {found}")
+    if any(wire.format != outputs[0].format for wire in outputs):
+        raise InputError("Fiber-on-Chip needs outputs that all have one format")
     if outputs[0].lanes != lanes:
         raise InputError(f"every circuit must put out {lanes} symbols in a clock", "lanes")
     if design.inputs[0].lanes not in ((lanes, 2 * lanes) if is_first else (lanes,)):
@@ -139,14 +149,17 @@ def _check_ports(design: Design, rails: int, lanes: int, is_first: bool) -> None
 class _Running:
     """A module's copies. They put out only the words that their Verilog marks as valid."""
 
-    def __init__(self, module: Module, settings: Mapping[str, Any] | None = None) -> None:
-        self._machines = [start(module.design, None, settings) for _ in range(module.copies)]
+    def __init__(
+        self, module: Module, most_clocks: int, settings: Mapping[str, Any] | None = None
+    ) -> None:
+        machines = [start(module.design, None, settings) for _ in range(module.copies)]
+        self._copies = [(machine, machine.buffers(most_clocks)) for machine in machines]
         self._ports, self._skip = len(module.design.inputs), module.design.lag
 
     def __call__(self, inputs: list[Array], clocks: int) -> list[Array]:
         skip, self._skip = self._skip, max(self._skip - clocks, 0)
         return [
             words[skip:]
-            for k, machine in enumerate(self._machines)
-            for words in machine.run(inputs[k * self._ports :][: self._ports], clocks)
+            for k, (machine, buffers) in enumerate(self._copies)
+            for words in machine.run_into(buffers, inputs[k * self._ports :][: self._ports], clocks)
         ]

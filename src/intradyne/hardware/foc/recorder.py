@@ -23,13 +23,16 @@ class _History:
     """The latest words of some rails, by their numbers."""
 
     def __init__(self, words: int) -> None:
-        self._words, self._parts, self.end = words, deque[tuple[int, list[Array]]](), 0
+        self._words, self._parts, self.end = words, list[tuple[int, list[Array]]](), 0
 
     def add(self, rails: list[Array]) -> None:
-        while len(self._parts) > 1 and self._parts[1][0] < self.end - self._words:
-            self._parts.popleft()
         self._parts.append((self.end, rails))
         self.end += len(rails[0])
+
+    def keep_latest(self) -> None:
+        """Copy them, before the arrays that were added are used again."""
+        first = max(self.end - self._words, 0)
+        self._parts = [(first, self.cut(first, self.end))]
 
     def cut(self, first: int, stop: int) -> list[Array]:
         pieces = [
@@ -66,6 +69,8 @@ class Recorder:
             self._totals = totals
         self._seen += len(slips)
         self.flush(self._seen - self._margin - self._spare)
+        for history in (self._input, self._output, self._sent):
+            history.keep_latest()
 
     def flush(self, until: float = np.inf) -> None:
         """Cut out the stretches around the words up to this one."""
