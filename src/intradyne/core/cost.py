@@ -51,6 +51,7 @@ ADD = Cost(additions=1)
 COMPARE = Cost(comparisons=1)
 COMPLEX_ADD = 2 * ADD
 COMPLEX_MULTIPLY = 4 * MULTIPLY + 2 * ADD
+COMPLEX_MULTIPLY_ADD = COMPLEX_MULTIPLY + COMPLEX_ADD
 
 
 def fft_cost(size: int) -> Cost:

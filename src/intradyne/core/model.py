@@ -2,7 +2,7 @@
 
 import types
 import typing
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from functools import cache
 from typing import Annotated, Any, Self
 
@@ -81,6 +81,15 @@ class Model(BaseModel):
     def _written(self, name: str) -> Any:
         value, quantity = getattr(self, name), self.quantity(name)
         return quantity.write(value) if quantity and isinstance(value, float) else value
+
+
+def counted_out(given: Any, most: int, make: Callable[[int], Model]) -> Any:
+    """Read a field that is a list of models, or how many of them to `make` by their index."""
+    if isinstance(given, list | tuple):
+        return given
+    if isinstance(given, bool) or given not in range(1, most + 1):
+        raise InputError(f"expected a number from 1 to {most}, or a list, but found {brief(given)}")
+    return [make(index) for index in range(int(given))]
 
 
 def plain(value: Any) -> Any:

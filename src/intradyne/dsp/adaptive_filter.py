@@ -5,10 +5,16 @@ from typing import Any
 import numpy as np
 
 from intradyne import kernels
-from intradyne.core.cost import ADD, COMPLEX_ADD, COMPLEX_MULTIPLY, MULTIPLY, Cost, storage
+from intradyne.core.cost import (
+    ADD,
+    COMPLEX_MULTIPLY_ADD,
+    MULTIPLY,
+    Cost,
+    storage,
+)
 from intradyne.core.errors import LockError
 from intradyne.core.signal import Array, Layout, as_complex
-from intradyne.core.stream import Backlog, Step
+from intradyne.core.stream import Backlog, Context, Step
 from intradyne.dsp.error_rules import ErrorRule
 
 
@@ -85,6 +91,17 @@ class AdaptiveFilter:
 
         return step
 
+    def watched(self, follow: Step, stage: str, context: Context) -> Step:
+        """Return a step of `follow` that also reports the taps, and stops if they diverge."""
+
+        def step(samples: Array, last: bool) -> Array:
+            out = follow(samples, last)
+            self.check_stable(stage)
+            context.trace("taps", self.taps)
+            return out
+
+        return step
+
     def check_stable(self, stage: str) -> None:
         if not np.abs(self.taps).max() < 1e3:
             raise LockError(
@@ -132,7 +149,7 @@ def filter_cost(
 ) -> Cost:
     """Return the cost of filtering, and of updating on a share of the symbols, less the rule's."""
     taps, symbol_rate = layout.modes * inputs * length, layout.sample_rate / stride
-    products = (1 + updated) * taps * (COMPLEX_MULTIPLY + COMPLEX_ADD)
+    products = (1 + updated) * taps * COMPLEX_MULTIPLY_ADD
     per_symbol = products + updated * layout.modes * (2 * MULTIPLY + ADD)
     held = 2 * taps + 2 * layout.modes * (length + stride * block)
     return per_symbol * symbol_rate + storage(held, (length / 2 / stride + block) / symbol_rate)

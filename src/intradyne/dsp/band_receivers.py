@@ -9,7 +9,15 @@ from pydantic import Field
 
 from intradyne.core.block import Block, from_link
 from intradyne.core.constants import DEFAULT_WAVELENGTH
-from intradyne.core.cost import ADD, COMPARE, COMPLEX_ADD, COMPLEX_MULTIPLY, Cost, fft_cost, storage
+from intradyne.core.cost import (
+    ADD,
+    COMPARE,
+    COMPLEX_MULTIPLY,
+    COMPLEX_MULTIPLY_ADD,
+    Cost,
+    fft_cost,
+    storage,
+)
 from intradyne.core.errors import InputError
 from intradyne.core.quantities import Count, Number, OddCount, Wavelength
 from intradyne.core.signal import Array, Layout, Signal, as_complex
@@ -34,7 +42,6 @@ from intradyne.modulation.ofdm import despread
 from intradyne.operators.polyphase import PolyphaseBank
 
 _PROBE_SYMBOLS = 32  # which give the clock to about 0.3 ppm
-_PRODUCT = COMPLEX_MULTIPLY + COMPLEX_ADD
 
 
 class _Demodulator(Block):
@@ -115,7 +122,9 @@ class _Demodulator(Block):
         frame, rows, items = self.frame, self.output_layout(layout), self._front_costs(layout)
         symbols, tones = rows.modes * rows.sample_rate, frame.tones.size
         if not self._is_flat:
-            items["one_tap"] = (_PRODUCT + COMPLEX_MULTIPLY) * symbols + storage(8 * tones)
+            items["one_tap"] = (COMPLEX_MULTIPLY_ADD + COMPLEX_MULTIPLY) * symbols + storage(
+                8 * tones
+            )
         if frame.spread:
             memory = storage(4 * tones, frame.band_subcarriers / frame.band_rate)
             items["despreading"] = (
@@ -129,7 +138,7 @@ class _Demodulator(Block):
             items["phase"] = fine.cost(rows) or Cost()
         if self.step:
             # Turning the error back, correlating it, and folding the update into the tone's taps.
-            update = COMPLEX_MULTIPLY + 6 * _PRODUCT + points.bits * COMPARE
+            update = COMPLEX_MULTIPLY + 6 * COMPLEX_MULTIPLY_ADD + points.bits * COMPARE
             items["tracking"] = update * (symbols / self.update_spacing)
         return items
 
@@ -228,9 +237,9 @@ class SubbandDemodulator(_Demodulator):
         samples, windows = rows * layout.sample_rate / frame.decimation, rows / frame.period
         kept = size * windows * layout.sample_rate
         if self._pairs_mirrors:
-            items["iq_correction"] = _PRODUCT * samples + storage(2 * rows)
+            items["iq_correction"] = COMPLEX_MULTIPLY_ADD * samples + storage(2 * rows)
         if self.band_taps > 1:
-            items["band_fir"] = _PRODUCT * self.band_taps * kept + storage(
+            items["band_fir"] = COMPLEX_MULTIPLY_ADD * self.band_taps * kept + storage(
                 3 * rows * self.band_taps
             )
         items["oscillators"] = (COMPLEX_MULTIPLY + ADD) * kept

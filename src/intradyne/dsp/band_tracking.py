@@ -1,7 +1,6 @@
 """Following the phase and the polarization of each band, on its decisions."""
 
 from collections.abc import Callable, Sequence
-from functools import partial
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -69,15 +68,10 @@ class Tracker(NamedTuple):
 
     def _errors(self, symbols: Array) -> Array:
         """Return how far the matrix from decisions to symbols is from the identity."""
-        slicers = [(rows, partial(_nearest, each)) for each, rows in self.frame.groups.items()]
+        slicers = [(rows, each.nearest) for each, rows in self.frame.groups.items()]
         errors = np.empty((len(symbols), 2, 2), np.complex64)
         kernels.bands.misses(symbols, _by_format(slicers, symbols), errors)
         return errors
-
-
-def _nearest(constellation: Constellation, symbols: Array) -> Array:
-    geometry = constellation.geometry
-    return np.asarray(geometry.single_points.take(geometry.decide(symbols)))
 
 
 def _by_format(

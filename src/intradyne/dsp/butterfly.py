@@ -56,14 +56,7 @@ class Butterfly(Block):
     ) -> Step:
         steps = default if self.step is None else self.step
         follow = butterfly.follow(rule, steps, self._block_size, self.latency)
-
-        def step(samples: Array, last: bool) -> Array:
-            out = follow(samples, last)
-            butterfly.check_stable(self.label)
-            context.trace("taps", butterfly.taps)
-            return out
-
-        return step
+        return butterfly.watched(follow, self.label, context)
 
     @property
     def _block_size(self) -> int:

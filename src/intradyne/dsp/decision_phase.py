@@ -49,7 +49,7 @@ class DecisionPhase(PhaseEstimator):
 
     def _errors(self, symbols: Array) -> tuple[Array, Array]:
         """Return each symbol's error across its decision, and the weight that it deserves."""
-        decided = self.constellation.map(self.constellation.decide(symbols))
+        decided = self.constellation.nearest(symbols)
         products = symbols * decided.conj()
         products = products.sum(axis=0, keepdims=True) if self.joint else products
         return np.ascontiguousarray(products.imag), np.ascontiguousarray(products.real)

@@ -8,7 +8,16 @@ from numpy.lib.stride_tricks import sliding_window_view
 from pydantic import Field, model_validator
 
 from intradyne.core.block import from_link
-from intradyne.core.cost import ADD, COMPARE, COMPLEX_ADD, COMPLEX_MULTIPLY, MULTIPLY, Cost, storage
+from intradyne.core.cost import (
+    ADD,
+    COMPARE,
+    COMPLEX_ADD,
+    COMPLEX_MULTIPLY,
+    COMPLEX_MULTIPLY_ADD,
+    MULTIPLY,
+    Cost,
+    storage,
+)
 from intradyne.core.errors import InputError, LockError
 from intradyne.core.quantities import Count
 from intradyne.core.signal import Array, Layout, Signal, as_complex
@@ -70,7 +79,7 @@ class _Locked(Butterfly):
             butterfly.check_stable(self.label)
             if rule.targets.size:
                 probe = symbols[:, -4096:].ravel()
-                decided = self.constellation.map(self.constellation.decide(probe))
+                decided = self.constellation.nearest(probe)
                 error = float(np.mean(np.abs(probe - decided) ** 2))
                 rule = decision_directed(self.constellation, 1 + min(error, 0.3))
         return rule
@@ -92,7 +101,7 @@ class _Locked(Butterfly):
         if self.algorithm == "rls":
             # One product of matrix and vector, and half of an update, as the matrix is Hermitian.
             size = (layout.modes * self.taps) ** 2
-            inverse = (1.5 * size * updated * self.symbol_rate) * (COMPLEX_MULTIPLY + COMPLEX_ADD)
+            inverse = (1.5 * size * updated * self.symbol_rate) * COMPLEX_MULTIPLY_ADD
             cost += inverse + storage(size * (1 + self.real_valued))
         return cost
 

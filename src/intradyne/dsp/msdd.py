@@ -56,7 +56,7 @@ class PolarMsdd(Block):
         tests = np.linspace(-np.pi, np.pi, 32, endpoint=False)
         tests /= self.constellation.geometry.symmetry
         turned = as_complex(start[:, None] * np.exp(-1j * tests)[:, None])
-        errors = np.abs(turned - self.constellation.map(self.constellation.decide(turned))) ** 2
+        errors = np.abs(turned - self.constellation.nearest(turned)) ** 2
         phases: Array = tests[errors.sum(axis=2).argmin(axis=1)]
         return phases
 
@@ -83,5 +83,5 @@ class MsddLoop:
 def _decided_angles(constellation: Constellation) -> Array:
     radii = (np.arange(_RINGS) + 0.5) * _LARGEST_RADIUS / _RINGS
     cells = np.outer(radii, np.exp(2j * np.pi * (np.arange(_SECTORS) + 0.5) / _SECTORS))
-    decided = constellation.map(constellation.decide(as_complex(cells)))
+    decided = constellation.nearest(as_complex(cells))
     return (np.angle(decided) / (2 * math.pi)).astype(np.float32)

@@ -64,7 +64,7 @@ class SymbolDetector:
         if np.iscomplexobj(block):
             period = 2 * math.pi / self._search.ambiguity
             symbols = rotate(symbols, np.unwrap(self._search.estimate(symbols), period=period), -1)
-        decided = self._constellation.map(self._constellation.decide(symbols))
+        decided = self._constellation.nearest(symbols)
         echoes = np.vdot(decided[:, 1:], symbols[:, :-1]) - np.vdot(decided[:, :-1], symbols[:, 1:])
         return float(echoes.real)
 

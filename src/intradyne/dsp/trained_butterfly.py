@@ -10,7 +10,12 @@ from pydantic import Field
 
 from intradyne.core.block import Block, from_link
 from intradyne.core.constants import DEFAULT_WAVELENGTH
-from intradyne.core.cost import COMPLEX_ADD, COMPLEX_MULTIPLY, Cost, fft_cost, storage
+from intradyne.core.cost import (
+    COMPLEX_MULTIPLY_ADD,
+    Cost,
+    fft_cost,
+    storage,
+)
 from intradyne.core.errors import InputError, LockError
 from intradyne.core.quantities import (
     AccumulatedDispersion,
@@ -31,7 +36,6 @@ from intradyne.operators.correlation import pattern_correlation
 from intradyne.operators.filtering import FftFilter, overlap_save_cost, zero_extended
 from intradyne.theory.dispersion import DispersionCurve
 
-_PRODUCT = COMPLEX_MULTIPLY + COMPLEX_ADD
 _CHANCE = 40  # over the training's length: a squared correlation that noise doesn't reach
 
 
@@ -168,7 +172,7 @@ class TimeButterfly(_TrainedButterfly):
         static = overlap_save_cost(layout, size, self._margin(rate))
         is_needed = self.dispersion or self.dispersion_slope
         return {"overlap_save": static if is_needed else Cost()} | {
-            "butterfly": _PRODUCT * (weights * outputs) + memory
+            "butterfly": COMPLEX_MULTIPLY_ADD * (weights * outputs) + memory
         }
 
 
@@ -199,5 +203,6 @@ class FrequencyButterfly(_TrainedButterfly):
         memory = storage(2 * size * modes, (size - margin) / rate)
         return {
             "overlap_save": fft_cost(size) * (2 * modes * blocks) + memory,
-            "butterfly": _PRODUCT * (size * modes**2 * blocks) + storage(2 * size * modes**2),
+            "butterfly": COMPLEX_MULTIPLY_ADD * (size * modes**2 * blocks)
+            + storage(2 * size * modes**2),
         }

@@ -50,14 +50,7 @@ class WidelyLinearEqualizer(Block):
         fir = AdaptiveFilter(signal.modes, self.taps, 1, gain, conjugates=self._conjugates)
         rule = self._converge(fir, start.samples)
         follow = fir.follow(rule, self.step, self.block_size)
-
-        def step(samples: Array, last: bool) -> Array:
-            out = follow(samples, last)
-            fir.check_stable(self.label)
-            context.trace("taps", fir.taps)
-            return out
-
-        return step
+        return fir.watched(follow, self.label, context)
 
     def output_layout(self, layout: Layout) -> Layout:
         samples_per_symbol(layout, self.symbol_rate or layout.sample_rate, range(1, 2))
@@ -82,7 +75,7 @@ class WidelyLinearEqualizer(Block):
             symbols = fir.sweep(samples, rule, fast, self.block_size, backwards=sweep % 2 == 1)
             fir.check_stable(self.label)
             probe = symbols[:, :4096].ravel()
-            decided = self.constellation.map(self.constellation.decide(probe))
+            decided = self.constellation.nearest(probe)
             previous, error = error, float(np.mean(np.abs(probe - decided) ** 2))
             rule = decision_directed(self.constellation, 1 + min(error, 0.3))
             if error > 0.99 * previous:

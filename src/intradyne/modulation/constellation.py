@@ -138,6 +138,10 @@ class Constellation(Model):
         """Return the label of the nearest point to each symbol."""
         return self.geometry.decide(np.asarray(symbols))
 
+    def nearest(self, symbols: ArrayLike) -> Array:
+        """Return the nearest point to each symbol."""
+        return np.asarray(self.geometry.single_points.take(self.decide(symbols)))
+
     def count_bit_errors(self, decided: ArrayLike, sent: ArrayLike) -> int:
         """Return how many bits differ between two arrays of labels."""
         if np.shape(decided) != np.shape(sent):

@@ -13,7 +13,7 @@ from intradyne.channel.laser import Laser
 from intradyne.core.block import Block, Stage
 from intradyne.core.chain import Chain
 from intradyne.core.errors import InputError
-from intradyne.core.model import Model
+from intradyne.core.model import Model, counted_out
 from intradyne.core.quantities import (
     Count,
     Decibels,
@@ -116,11 +116,7 @@ class DfmaLink(ToneLink):
     @field_validator("onus", mode="before")
     @classmethod
     def _count_out(cls, given: Any) -> Any:
-        if not isinstance(given, int | float) or isinstance(given, bool):
-            return given
-        if given not in range(1, MOST_BANDS + 1):
-            raise InputError(f"a number of them is from 1 to {MOST_BANDS}, but is {given}")
-        return [Onu(channels=(f"{band + 1}I",)) for band in range(int(given))]
+        return counted_out(given, MOST_BANDS, lambda band: Onu(channels=(f"{band + 1}I",)))
 
     @model_validator(mode="after")
     def _check(self) -> Self:

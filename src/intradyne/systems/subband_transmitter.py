@@ -10,8 +10,9 @@ from intradyne.channel.budget import Budget
 from intradyne.channel.multiplexers import Demultiplexer, Multiplexer
 from intradyne.core.block import Block, Stage
 from intradyne.core.chain import Chain
-from intradyne.core.errors import InputError, brief
+from intradyne.core.errors import InputError
 from intradyne.core.link import Transmission
+from intradyne.core.model import counted_out
 from intradyne.core.quantities import Bandwidth, Count, Decibels, Duration, SampleRate, Whole
 from intradyne.core.random import RandomStream
 from intradyne.core.signal import Array, Layout, Signal
@@ -67,12 +68,8 @@ class SubbandTransmitter(ChainedLink):
 
     @field_validator("bands", mode="before")
     @classmethod
-    def _read_bands(cls, given: Any) -> Any:
-        if isinstance(given, list | tuple):
-            return given
-        if isinstance(given, bool) or given not in range(1, MOST_BANDS + 1):
-            raise InputError(f"expected 1 to {MOST_BANDS}, or a list, but found {brief(given)}")
-        return (Subband(),) * int(given)
+    def _count_out(cls, given: Any) -> Any:
+        return counted_out(given, MOST_BANDS, lambda _: Subband())
 
     @cached_property
     def frame(self) -> BandFrame:

@@ -16,6 +16,7 @@ from intradyne.core.chain import Chain
 from intradyne.core.constants import SPEED_OF_LIGHT
 from intradyne.core.errors import InputError
 from intradyne.core.link import Transmission
+from intradyne.core.model import counted_out
 from intradyne.core.quantities import Bandwidth, Count, PowerDbm, SampleRate
 from intradyne.core.random import RandomStream
 from intradyne.core.signal import Array, Layout, Signal
@@ -55,11 +56,7 @@ class WdmTransmitter(CoherentLink):
     @field_validator("carriers", mode="before")
     @classmethod
     def _count_out(cls, given: Any) -> Any:
-        if not isinstance(given, int | float) or isinstance(given, bool):
-            return given
-        if given not in range(1, MOST_CARRIERS + 1):
-            raise InputError(f"a number of them is from 1 to {MOST_CARRIERS}, but is {given}")
-        return [Carrier()] * int(given)
+        return counted_out(given, MOST_CARRIERS, lambda _: Carrier())
 
     @model_validator(mode="after")
     def _check_transmitter(self) -> Self:
