@@ -245,6 +245,6 @@ class FiberOnChipLink(Link):
 
 
 @lru_cache(maxsize=32)
-def _emulator(link: Any, fingerprint: str) -> Any:
+def _emulator(link: FiberOnChipLink, fingerprint: str) -> Emulator:
     """A worker gets a new copy of the link with each batch, but compiles it once."""
     return link._assembled()
