@@ -52,8 +52,9 @@ def suggest(word: str, choices: Iterable[str]) -> str:
     "Did you mean 'length'?"
     """
     known = sorted(set(choices))
+    shuffled = [choice for choice in known if sorted(choice) == sorted(word)]
     longer = [choice for choice in known if choice.startswith(f"{word}_")]
-    nearest = longer or difflib.get_close_matches(word.lower(), known, n=1)
+    nearest = shuffled or longer or difflib.get_close_matches(word.lower(), known, n=1)
     return f"Did you mean {nearest[0]!r}?" if nearest else f"Choose from: {', '.join(known)}."
 
 
