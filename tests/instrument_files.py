@@ -23,14 +23,16 @@ def written(path, data):
     return path
 
 
-def keysight_bin(folder, labels=(b"1", b"2")):
-    body = b""
+def keysight_bin(folder, labels=(b"1", b"2"), version=b"10"):
+    body, size = b"", "Q" if version == b"03" else "I"
     for label, row in zip(labels, VOLTS, strict=True):
         body += struct.pack(
             "<5if3d2i56x16sdI", 140, 1, 1, 40, 1, 0, 0, 1 / RATE, 0, 2, 1, label, 0, 0
         )
-        body += struct.pack("<ihhi", 12, 1, 4, 160) + row.astype("<f4").tobytes()
-    return written(folder / "a.bin", b"AG10" + struct.pack("<ii", 12 + len(body), 2) + body)
+        body += struct.pack(f"<ihh{size}", 8 + struct.calcsize(size), 1, 4, 160)
+        body += row.astype("<f4").tobytes()
+    header = struct.pack(f"<2s2s{size}i", b"AG", version, 8 + struct.calcsize(size) + len(body), 2)
+    return written(folder / "a.bin", header + body)
 
 
 def keysight_h5(folder, segmented=False):
@@ -105,7 +107,9 @@ def rohde_schwarz(folder, form="INT8BIT"):
         return written(folder / "a.csv", "\r\n".join(lines))
     timed = np.array(list(zip(range(45), volts, strict=True)), [("t", "<f8"), ("v", "<f4", 2)])
     data = {"INT8BIT": codes.astype("i1"), "INT16BIT": (256 * codes).astype("<i2")}.get(form, timed)
-    written(folder / "a.Wfm.bin", bytes(8) + data.tobytes())
+    data = volts.astype("<f8") if form == "DOUBLE" else data
+    code = {"INT8BIT": 0, "INT16BIT": 1, "DOUBLE": 5, "XYDOUBLEFLOAT": 6}[form]
+    written(folder / "a.Wfm.bin", struct.pack("<2I", code, 45) + data.tobytes())
     tags = [f'<Prop Name="{k}" Value="{v}"/>' for k, v in single.items()]
     for name, values in lists.items():
         items = " ".join(f'I_{k}="{value}"' for k, value in enumerate(values))
@@ -147,6 +151,7 @@ def csv(folder):
 OUR_PARSERS = {
     "keysight bin": keysight_bin,
     "keysight segments": partial(keysight_bin, labels=(b"1", b"1")),
+    "keysight 64-bit": partial(keysight_bin, version=b"03"),
     "wfm 1": partial(tektronix_wfm, version=1, order=">"),
     "wfm 2": partial(tektronix_wfm, version=2),
     "wfm 3": tektronix_wfm,
@@ -163,6 +168,7 @@ OUR_PARSERS = {
 WRITERS = OUR_PARSERS | {
     "keysight h5": keysight_h5,
     "keysight h5 segments": partial(keysight_h5, segmented=True),
+    "DOUBLE": partial(rohde_schwarz, form="DOUBLE"),
     "keysight mat": keysight_mat,
     "mat": mat_with_times,
 }

@@ -22,6 +22,7 @@ _SIGNATURES = (
     (rb"(\xef\xbb\xbf)?\s*\{\s*\"", sigmf.read_recording),
     (rb".{257}ustar", sigmf.read_archive),
 )
+_COMPRESSED = (b"\x1f\x8b\x08", b"\xfd7zXZ\0")
 
 
 def read_channels(path: Path, raw: str | None = None) -> list[Channel]:
@@ -45,8 +46,11 @@ def header_of(path: Path) -> Path:
 def halves(path: Path) -> list[Path]:
     """Return every file that reading this one may draw on."""
     header = header_of(path)
-    others = header.with_suffix(".sigmf-data"), header.with_suffix(f".Wfm{header.suffix}")
-    return [header, *(other for other in others if other.is_file())]
+    if header.suffix == ".sigmf-meta":
+        other = sigmf.data_of(header)
+    else:
+        other = header.with_suffix(f".Wfm{header.suffix}")
+    return [header, other] if other.is_file() else [header]
 
 
 def _read(path: Path) -> list[Channel]:
@@ -54,6 +58,8 @@ def _read(path: Path) -> list[Channel]:
         start = file.read(512)
     if not start:
         raise InputError("it is empty")
+    if start.startswith(_COMPRESSED):
+        raise InputError("it is compressed; unpack it")
     for signature, reader in _SIGNATURES:
         if re.match(signature, start, re.DOTALL):
             return reader(path)

@@ -4,9 +4,11 @@ import math
 import re
 import warnings
 import zipfile
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from functools import wraps
+from operator import itemgetter
 from pathlib import Path
 from typing import IO, Any
 
@@ -44,6 +46,8 @@ def read_npz(path: Path) -> dict[str, Any]:
     with zipfile.ZipFile(path) as archive:
         if "xl/workbook.xml" in archive.namelist():
             raise InputError("it is a spreadsheet; save it as CSV")
+        if any(name.endswith(".sigmf-meta") for name in archive.namelist()):
+            raise InputError("it is compressed; unpack it")
         for member in archive.infolist():
             if member.filename.endswith(".npy"):
                 with archive.open(member) as file:
@@ -135,11 +139,15 @@ def _channels(arrays: dict[str, Array]) -> list[Channel]:
         name: a for name, a in arrays.items() if re.search(r"(?i)(^|\.)(t|times?|xdata)$", name)
     }
     steps = {name: step for name, a in named.items() if a.ndim == 1 and (step := time_step(a))}
+    stated = {value for path, value in scalars.items() if path.rpartition(".")[2] in _RATES}
+    only_rate = stated.pop() if len(stated) == 1 else None
     groups: dict[str, list[Channel]] = {}
+    acquisitions = defaultdict[str, list[tuple[list[int], Channel]]](list)
     for name, array in arrays.items():
         if array.size == 1 or name in steps or array.ndim > 2:
             continue
-        rate, interval = _nearest(scalars, name, _RATES), _nearest(scalars, name, _INTERVALS)
+        rate = _nearest(scalars, name, _RATES) or only_rate
+        interval = _nearest(scalars, name, _INTERVALS)
         axes = [step for axis, step in steps.items() if len(arrays[axis]) == max(array.shape)]
         rate = rate_of(1 / rate if rate else interval or (axes[0] if axes else 0))
         rows = np.atleast_2d(array.T if array.shape[0] > array.shape[-1] else array)
@@ -152,8 +160,12 @@ def _channels(arrays: dict[str, Array]) -> list[Channel]:
         if is_keysight and array.dtype.kind == "i":
             gain, offset = (_nearest(scalars, name, (key,)) or 0.0 for key in ("yinc", "yorg"))
             channels = [replace(channel, gain=gain, offset=offset) for channel in channels]
-        earlier = groups.get(group, [])
-        groups[group] = segments(earlier + channels) if is_keysight else channels
+        groups[group] = channels
+        if is_keysight:
+            numbers = [int(digits) for digits in re.findall(r"\d{1,18}", name)]
+            acquisitions[group] += [(numbers, channel) for channel in channels]
+    for group, parts in acquisitions.items():  # HDF5 lists Seg10 before Seg2.
+        groups[group] = segments([channel for _, channel in sorted(parts, key=itemgetter(0))])
     return [channel for channels in groups.values() for channel in channels]
 
 
@@ -168,5 +180,4 @@ def _nearest(scalars: dict[str, float], name: str, keys: tuple[str, ...]) -> flo
         for key in keys:
             if (path := ".".join([*steps[:depth], key])) in scalars:
                 return scalars[path]
-    anywhere = {value for path, value in scalars.items() if path.rpartition(".")[2] in keys}
-    return anywhere.pop() if len(anywhere) == 1 and keys == _RATES else None
+    return None

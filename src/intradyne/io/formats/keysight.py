@@ -13,7 +13,8 @@ _FLOAT_BUFFERS = {1: "", 2: " max", 3: " min"}  # The others hold times, counts 
 
 def read_bin(path: Path) -> list[Channel]:
     file, found = BinaryFile(path), defaultdict[str, list[Channel]](list)
-    (waveforms,), at = file.unpack("i", 8), 12
+    length, at = ("Q", 16) if file.read(2, 2) == b"03" else ("I", 12)  # Version 3 has 64-bit sizes.
+    (waveforms,) = file.unpack("i", at - 4)
     for number in range(1, waveforms + 1):
         header_size, _, buffers, points = file.unpack("4i", at)
         (interval,), (label,) = file.unpack("d", at + 32), file.unpack("16s", at + 112)
@@ -21,7 +22,7 @@ def read_bin(path: Path) -> list[Channel]:
             raise InputError(f"the header of waveform {number} is damaged")
         at += header_size
         for _ in range(buffers):
-            header_size, kind, width, size = file.unpack("ihhi", at)
+            header_size, kind, width, size = file.unpack(f"ihh{length}", at)
             if header_size < 12 or (kind in _FLOAT_BUFFERS and (width != 4 or size < 4 * points)):
                 raise InputError(f"waveform {number} claims {points} points, but has {size} bytes")
             data = file.array("u1", at + header_size, size)

@@ -6,6 +6,9 @@ from intradyne.core.errors import InputError
 from intradyne.io.channels import Channel, rate_of, segments
 from intradyne.io.formats.binary import BinaryFile, text
 
+# By RECORD_TYPE. Peak detection is not among them: its first array holds plain samples.
+_NOT_SAMPLES = {2: "a histogram", 4: "a filter's taps", 5: "a spectrum", 6: "an envelope"}
+
 
 def read_trc(path: Path) -> list[Channel]:
     file = BinaryFile(path)
@@ -14,9 +17,15 @@ def read_trc(path: Path) -> list[Channel]:
         raise InputError(f"its template {template} is too old; save it as CSV")
     file.order = "<" if file.unpack("B", at + 34)[0] else ">"
     is_wide, _, *blocks_before, size = file.unpack("2h7i", at + 32)
-    count, _, first, last, _, sparsing, _, parts = file.unpack("8i", at + 116)
-    gain, offset, *_, interval = file.unpack("4f2hf", at + 156)
+    count, _, first, last, _, sparsing, segment, parts = file.unpack("8i", at + 116)
+    gain, offset, *_, planned, interval = file.unpack("4f2hf", at + 156)
     (source,) = file.unpack("h", at + 344)
+    if other := _NOT_SAMPLES.get(file.unpack("h", at + 316)[0]):
+        raise InputError(f"it holds {other}, not a channel's samples")
+    if segment > 0:  # Only that one was sent.
+        parts = 1
+    elif 0 < parts < planned and last + 1 < count and not count % planned:
+        count = count // planned * parts  # A sequence that was stopped early is padded.
     if count * (2 if is_wide else 1) > size or not 0 <= parts <= count or count % (parts or 1):
         raise InputError(f"it claims {count} points in {parts} segments, but has {size} bytes")
     codes = file.array("i2" if is_wide else "i1", at + sum(blocks_before), count)

@@ -13,7 +13,9 @@ from intradyne.io.formats.binary import BinaryFile
 from intradyne.io.formats.tables import read_table
 from intradyne.io.text import decode_text
 
-_TYPES = {"INT8BIT": "i1", "INT16BIT": "i2", "FLOAT": "f4", "XYDOUBLEFLOAT": "f4"}
+# By the code that the values start with. With 6, each sample follows its time.
+_TYPES = {0: "i1", 1: "i2", 4: "f4", 5: "f8", 6: "f4"}
+_TIMED = 6
 
 Settings = dict[str, list[str]]
 
@@ -37,7 +39,7 @@ def _xml_settings(header: str) -> Settings:
     for tag in re.findall(r"<Prop ([^<>]*)>", header):
         attributes = dict(re.findall(r'(\w+)="([^"]*)"', tag))
         items = [value for key, value in attributes.items() if re.fullmatch(r"I_\d+", key)]
-        settings[attributes["Name"]] = items or [attributes.get("Value", "")]
+        settings[attributes.get("Name", "")] = items or [attributes.get("Value", "")]
     return settings
 
 
@@ -51,26 +53,36 @@ def _channels(settings: Settings, values: Path, is_binary: bool) -> list[Channel
     def is_on(value: str) -> bool:
         return value.upper().endswith("ON")
 
+    def number(name: str) -> float:
+        return float(settings[name][0])
+
+    if "DIGITAL" in settings.get("SourceType", [""])[0].upper():
+        raise InputError("it holds logic levels, not an analog waveform")
+
     is_multiple = is_on(settings.get("MultiChannelExport", [""])[0])
     prefix = "MultiChannel" if is_multiple else ""
     states = settings["MultiChannelExportState"] if is_multiple else ["on"]
     slots = [slot for slot, state in enumerate(states) if is_on(state)]
-    names = ("SignalHardwareRecordLength", "LeadingSettlingSamples", "SignalRecordLength")
-    stored, leading, valid = (int(settings[name][0]) for name in names)
+    stored, valid = (round(number(f"Signal{each}RecordLength")) for each in ("Hardware", ""))
+    if "LeadingSettlingSamples" in settings:
+        leading = round(number("LeadingSettlingSamples"))
+    else:  # Old firmware gives only the times.
+        leading = round((number("XStart") - number("HardwareXStart")) / number("SignalResolution"))
     if not (slots and 0 <= leading < leading + valid <= stored):
         raise InputError(f"it claims {valid} valid samples from {leading} on, but stores {stored}")
-    if int(settings.get("InterleavedTraceCount", ["1"])[0]) != 1:
+    is_envelope = "ENVELOPE" in settings.get("TraceType", [""])[0].upper()
+    if is_envelope or int(settings.get("InterleavedTraceCount", ["1"])[0]) != 1:
         raise InputError("it holds the envelope of peak detection; save it in sample mode")
     count = int(settings.get("NumberOfAcquisitions", ["1"])[0])
     if is_binary:
         is_stamped = is_on(settings.get("TimestampState", [""])[0])
-        columns = _binary_values(settings, values, (count, stored, len(slots)), is_stamped)
+        columns = _binary_values(values, (count, stored, len(slots)), is_stamped)
     else:
         columns = [channel.codes for channel in read_table(values)]
         if [len(column) for column in columns] != [count * stored] * len(slots):
             raise InputError(f"{values.name} doesn't hold {count * stored} rows of {len(slots)}")
         columns = [column.reshape(count, stored) for column in columns]
-    rate, channels = rate_of(float(settings["SignalResolution"][0])), []
+    rate, channels = rate_of(number("SignalResolution")), []
     for slot, column in zip(slots, columns, strict=True):
         source = re.search(r"(?i)ch\d+", settings[f"{prefix}Source"][slot])
         name = source[0].capitalize() if source else f"Trace{slot + 1}"
@@ -82,15 +94,14 @@ def _channels(settings: Settings, values: Path, is_binary: bool) -> list[Channel
     return channels
 
 
-def _binary_values(
-    settings: Settings, path: Path, shape: tuple[int, int, int], is_stamped: bool
-) -> list[Array]:
+def _binary_values(path: Path, shape: tuple[int, int, int], is_stamped: bool) -> list[Array]:
     """Return (acquisitions, samples) for each channel, after the 8 bytes of the file's header."""
-    form, file = settings["SignalFormat"][0].rpartition("_")[2], BinaryFile(path)
-    count, stored, channels = shape
+    file, (count, stored, channels) = BinaryFile(path), shape
+    if (form := file.unpack("I", 0)[0]) not in _TYPES:
+        raise InputError(f"{path.name} has samples of type {form}; save them as floats")
     if count * stored * channels > file.size:
         raise InputError(f"{path.name} is cut off: {file.size} bytes can't hold {stored} samples")
-    time = [("time", "f8")] * form.startswith("XY")
+    time = [("time", "f8")] * (form == _TIMED)
     sample = np.dtype([*time, ("values", _TYPES[form], (channels,))])
     size = 8 * is_stamped + stored * sample.itemsize
     acquisitions = file.array("u1", 8, count * size).reshape(count, size)[:, 8 * is_stamped :]

@@ -1,6 +1,7 @@
 """Tektronix's `.wfm` (its Reference Waveform File Format, 077-0220) and `.isf`."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +14,7 @@ from intradyne.io.formats.binary import BinaryFile, text
 _LAYOUTS = {b"001": (166, 478, 804), b"002": (168, 480, 806), b"003": (168, 488, 822)}
 _TYPES = ("i2", "i4", "u4", "u8", "f4", "f8", "u1", "i1")
 _VECTOR = 2
+_SUMMARIES = {1: "average", 2: "envelope"}
 
 
 def read_wfm(path: Path) -> list[Channel]:
@@ -39,6 +41,9 @@ def read_wfm(path: Path) -> list[Channel]:
         codes = file.array(_TYPES[kind], at, count)
         codes = codes[: count // 2 * 2].reshape(-1, 2) if is_iq else codes
         frames.append(Channel(text(label) or "waveform", codes, rate, gain, offset))
+    summary = _SUMMARIES.get(file.unpack("H", 154)[0]) if version != b"001" else None
+    if summary and more_frames:  # It takes the place of the last frame.
+        return [*segments(frames[:-1]), replace(frames[-1], group=summary)]
     return segments(frames)
 
 
