@@ -44,7 +44,7 @@ int main() {
 """
 
 
-def pcpe_link(symbols, lanes=32):
+def pcpe_link(symbols, lanes):
     """The signal of the workload `bps.16qam_32`."""
     return idn.FiberOnChipLink(
         constellation="16qam",
@@ -79,6 +79,8 @@ def verilated(link, workers):
 
 def speed(arguments):
     link = pcpe_link(2**22, arguments.lanes)
+    # It goes first, so that its build doesn't come between the two timings.
+    simulated = shutil.which("verilator") and verilated(link, arguments.workers)
     symbols, times = link.symbols + link.warm_up, []
     for _ in range(8):
         started = time.process_time()
@@ -91,8 +93,8 @@ def speed(arguments):
 
     print(f"{'':34}{'M symbols/s':>12}{'ratio':>8}")
     row("streaming loop", ours, f"{result.bit_errors} bit errors, SNR {result.snr_db:.2f} dB")
-    if shutil.which("verilator"):
-        seconds, errors = verilated(link, arguments.workers)
+    if simulated:
+        seconds, errors = simulated
         row("Verilator, the same design", symbols / seconds, f"{errors} bit errors")
     else:
         print("Install Verilator and a C++ compiler for that ratio.")
@@ -141,7 +143,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("name", nargs="?", default="speed", choices=measurements)
     parser.add_argument("--peer-python", help="one that has OptiCommPy; without it, no such ratio")
-    parser.add_argument("--lanes", type=int, default=32, help="of the design whose speed is timed")
+    parser.add_argument("--lanes", type=int, default=16, help="of the design whose speed is timed")
     parser.add_argument("--symbols", type=float, default=1e10, help="of the long trial of `memory`")
     parser.add_argument("--workers", type=int, default=1, help="for `deep-ber`, and for the build")
     chosen = parser.parse_args()
