@@ -19,15 +19,15 @@ from tests.raw_captures import raw_capture
 
 MOST_LOSS_DB = 0.5
 LENGTHS = (10_000_000, 30_000_000, 100_000_000)
-MEASURED = """
-import resource, sys
+MEASURED = f"""
+import sys, time
+sys.path.insert(0, {str(Path(__file__).resolve().parent)!r})
+import harness
 from intradyne.cli.main import program
 try:
     program()
 finally:
-    usage = resource.getrusage(resource.RUSAGE_SELF)
-    unit = 1 if sys.platform == "darwin" else 1024
-    print(usage.ru_utime + usage.ru_stime, usage.ru_maxrss * unit, file=sys.stderr)
+    print(time.process_time(), harness.peak_bytes(), file=sys.stderr)
 """
 
 

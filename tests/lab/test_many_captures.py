@@ -4,6 +4,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+import intradyne as dy
 from intradyne.io.folders import list_captures, swept_value
 from tests.raw_captures import raw_capture
 
@@ -69,6 +70,17 @@ def test_the_saved_study_decodes_the_next_capture_and_sweeps_its_receiver(cli):
     short, usual = cli("run", "out/capture.toml", *sweep).json["points"]
     assert (usual["bit_errors"], usual["bits"]) == (first["bit_errors"], first["bits"])
     assert short["snr_db"] != usual["snr_db"]
+
+
+@pytest.mark.parametrize(("name", "block"), [("qpsk", "equalizer"), ("pam4", "ffe")])
+def test_a_written_capture_study_varies_a_receiver_that_it_does_not_list(name, block):
+    link, path = {"kind": "capture", "constellation": name, "symbol_rate": 32e9}, f"{block}.taps"
+    bare = dy.Study(link=link)
+    studies = [bare.with_settings({key: 9}) for key in (path, f"sweep.{path}")]
+    studies.append(dy.Study(link=link, variants={"short": {block: {"taps": 9}}}))
+    for study in studies:
+        assert dy.Chain(study.cases[0].link.receiver).blocks[block].taps == 9
+    assert bare.with_settings({"sweep.symbol_rate": 28e9}).cases[0].link.receiver is None
 
 
 def _page_text():

@@ -49,6 +49,38 @@ def test_the_callers_array_is_untouched_and_its_layout_and_unit_do_not_matter():
         assert np.array_equal(array, before)
 
 
+def test_python_takes_files_with_their_rate_and_a_reference_in_columns(tmp_path):
+    capture, sent, usual = plain()
+    files = [tmp_path / "x.npy", tmp_path / "y.npy"]
+    for file, row in zip(files, capture.samples, strict=True):
+        np.save(file, row)
+    decoded = idn.decode(files, sample_rate=capture.sample_rate, reference=sent.T, **TOLD)
+    assert decoded.result.bit_errors == usual.bit_errors
+
+
+def test_a_link_or_a_study_file_serves_as_the_study(tmp_path):
+    link = idn.CoherentLink(constellation="qpsk", symbol_rate=32e9, symbols=4096)
+    (tmp_path / "a.toml").write_text(idn.Study(link=link).to_toml())
+    for study in (link, tmp_path / "a.toml"):
+        result = idn.decode(link.transmission().signal, study).result
+        assert (result.bit_errors, result.bits > 8000) == (0, True)
+
+
+def test_a_sample_rate_in_the_wrong_unit_is_named_as_the_cause(tmp_path):
+    samples = plain()[0].samples
+    np.savez(tmp_path / "a.npz", samples=samples, fs=48)
+    for capture in (tmp_path / "a.npz", idn.Signal(samples, 48)):
+        with pytest.raises(idn.InputError, match="sample rate of 48 S/s looks like a unit slip"):
+            idn.decode(capture)
+
+
+def test_the_advice_on_several_arrays_keeps_both_polarizations(tmp_path):
+    capture, sent, _ = plain()
+    np.savez(tmp_path / "a.npz", rx=capture.samples, tx=sent)
+    with pytest.raises(idn.InputError, match=r"as in a\.npz:rx$"):
+        idn.read_capture(tmp_path / "a.npz")
+
+
 def test_a_second_decode_is_the_same():
     capture, sent, expected = plain()
     assert idn.decode(capture, reference=sent, **TOLD).result.to_dict() == expected.to_dict()

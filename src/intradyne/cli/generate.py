@@ -11,7 +11,7 @@ def generate(
     source: options.StudyName,
     out: Annotated[
         Path,
-        typer.Option(metavar="FILE", help="A .npz, .mat, .csv, .sigmf-meta, .i8 or .i16 file."),
+        typer.Option(metavar="FILE", help="A .npz, .mat, .csv, .sigmf-meta, .i8, .i16 or .bin."),
     ],
     sample_rate: Annotated[
         str | None, typer.Option(metavar="R", help="The generator's; by default the link's own.")

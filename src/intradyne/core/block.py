@@ -55,7 +55,8 @@ class Block(Component):
 
         def transform(samples: Array) -> Array:
             whole = signal if samples is signal.samples else signal.with_samples(samples)
-            return self.apply(whole, context)
+            output: Array | Signal = self.apply(whole, context)
+            return output.samples if isinstance(output, Signal) else output
 
         return whole_record(transform, self.output_layout(signal.layout).modes)
 
@@ -94,7 +95,7 @@ class Block(Component):
         except InputError as error:
             raise InputError(error.problem, error.where or self.label) from None
         centre_frequency = self.output_centre_frequency(signal.centre_frequency)
-        return Stream(step, signal, layout, centre_frequency, context)
+        return Stream(step, signal, layout, centre_frequency, context, self.label)
 
     @property
     def label(self) -> str:

@@ -26,19 +26,29 @@ class Model(BaseModel):
 
     if not typing.TYPE_CHECKING:  # Type checkers derive the signature from the fields.
 
-        def __init__(self, /, **fields):
+        def __init__(self, /, *unnamed, **fields):
+            if unnamed:
+                known = type(self).model_fields
+                example = min(
+                    known, key=lambda name: (not known[name].is_required(), name == "name")
+                )
+                raise TypeError(f"name each argument, as in {type(self).__name__}({example}=...)")
             # TOML has no null.
             unset = {k: None for k, v in fields.items() if isinstance(v, str) and v == NONE}
             try:
                 super().__init__(**fields | unset)
             except ValidationError as error:
-                raise _explain(type(self), error) from None
+                raise _explain(type(self), error, fields) from None
 
     def replace(self, **changes: Any) -> Self:
         """Return a validated copy with some fields changed."""
         made = {name for name, field in type(self).model_fields.items() if field.default_factory}
         kept = {name: self._written(name) for name in self.model_fields_set | made}
         return type(self)(**kept | changes)
+
+    def spelt_out(self) -> Self:
+        """Return a copy that states the parts that it would otherwise choose when it is run."""
+        return self
 
     def to_dict(self) -> dict[str, Any]:
         """Return plain data that builds this object again, with the defaults spelt out."""
@@ -118,12 +128,16 @@ def _annotations(kind: Any) -> Iterator[Any]:
             yield from _annotations(argument)
 
 
-def _explain(model: type[Model], failure: ValidationError) -> InputError:
+def _explain(model: type[Model], failure: ValidationError, fields: dict[str, Any]) -> InputError:
     # A misspelt key also leaves the right one missing; the misspelling is the cause.
     error = min(failure.errors(), key=lambda each: each["type"] != "extra_forbidden")
     # Pydantic puts the name of a union's branch into the path; no key has such characters.
     steps = [str(step) for step in error["loc"] if "[" not in str(step)]
     cause = error.get("ctx", {}).get("error")
+    given = fields.get(steps[0]) if steps else None
+    # Pydantic iterates over a model where it wants a list, and finds fault with its first field.
+    if isinstance(given, Model) and error["loc"][1:2] == (0,):
+        return InputError(f"expected a list; write [{type(given).__name__}(...)]", steps[0])
     if isinstance(cause, InputError):
         return InputError(cause.problem, ".".join(filter(None, [*steps, cause.where])))
     if error["type"] == "extra_forbidden":

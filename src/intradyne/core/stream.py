@@ -42,9 +42,15 @@ class Stream:
     """Processes a signal chunk by chunk. Any chunking gives the same output."""
 
     def __init__(
-        self, step: Step, source: Signal, layout: Layout, centre_frequency: float, context: Context
+        self,
+        step: Step,
+        source: Signal,
+        layout: Layout,
+        centre_frequency: float,
+        context: Context,
+        label: str,
     ) -> None:
-        self._step, self._context = step, context
+        self._step, self._context, self._label = step, context, label
         self._empty = source.section(0, 0)
         self._rate, self._centre_frequency = layout.sample_rate, centre_frequency
         self._start_time: float | None = None
@@ -64,7 +70,11 @@ class Stream:
         self._finished = last
         start_time = self._start_time + self._produced / self._rate
         samples = self._step(chunk.samples, last)
-        output = Signal(samples, self._rate, self._centre_frequency, start_time)
+        try:
+            output = Signal(samples, self._rate, self._centre_frequency, start_time)
+        except InputError as error:
+            problem = "it returned nothing" if samples is None else error.problem
+            raise InputError(problem, f"the output of {self._label}") from None
         self._produced += output.length
         return output
 

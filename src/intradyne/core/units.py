@@ -71,7 +71,8 @@ def split(text: str) -> tuple[Decimal, str]:
     if not match or len(text) > 100:
         raise InputError(f"{brief(text)} is not a number, with or without a unit")
     if match[2].startswith(","):
-        raise InputError(f"{text!r} has a comma; write a decimal point and no thousands separator")
+        advice = "write a decimal point and no thousands separator, or a list in [brackets]"
+        raise InputError(f"{text!r} has a comma; {advice}")
     return Decimal(match[1].replace("_", "")), match[2]
 
 

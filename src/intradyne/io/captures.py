@@ -17,7 +17,8 @@ from intradyne.core.signal import Array, Layout, Signal
 from intradyne.io.channels import Channel
 from intradyne.io.formats import halves, read_channels
 
-_RATE = Quantity("S/s", "GS/s", (1e3, 1e15))
+LEAST_RATE = 1e3
+_RATE = Quantity("S/s", "GS/s", (LEAST_RATE, 1e15))
 _SHORTEST = 16
 _RAIL = re.compile(r"(?i)real|imag|(?:(?<![a-z])|(?<=\b[xyhv]))(?:re|im|i|q)(?![a-z])")
 _CHANNEL = re.compile(r"(?i)(?:channel|chan|ch|c|ref)?[ _]?\d+|[xyhv]?_?[iq]_?[xyhv]?|real|imag")
@@ -74,6 +75,9 @@ def open_capture(
         found = "there are several sample rates" if rates else "there is no sample rate"
         problem = f"{found} in it; give one, as in --sample-rate 80GS/s"
         raise InputError(problem, ", ".join(map(str, files)))
+    if rates[0] < LEAST_RATE:
+        problem = f"its sample rate of {rates[0]:g} S/s looks like a unit slip"
+        raise InputError(f"{problem}; give one, as in --sample-rate 80GS/s", str(files[0]))
     return Capture(rails, rates[0])
 
 
@@ -174,7 +178,9 @@ def _select(
         listed = [f"{c.name} ({c.length} {'complex' if c.is_complex else 'real'})" for c in long]
         listed[_MOST_LISTED:] = [f"{len(long) - _MOST_LISTED} more"] * (len(long) > _MOST_LISTED)
         longest = max(long, key=lambda channel: channel.length)
-        advice = f"Name each that you mean, as in {path.name}:{longest.name}"
+        is_field = longest.is_complex and not longest.is_segment  # Its rows are the polarizations.
+        example = f"{path.name}:{longest.group if is_field else longest.name}"
+        advice = f"Name each that you mean, as in {example}"
         raise InputError(f"it holds several: {', '.join(listed)}. {advice}", str(path))
     return [(f"{path.stem} {channel.name}", channel) for channel in chosen]
 

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from functools import lru_cache
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, Any, NamedTuple, Self
 
 import numpy as np
 from pydantic import BeforeValidator
@@ -109,6 +109,14 @@ class CaptureLink(Link):
         check_agreement(decoded)
         named = decoded.estimates | {"constellation": str(self.constellation)}
         return replace(decoded, estimates=named, link=self)
+
+    def spelt_out(self) -> Self:
+        if self.receiver is not None or self.waveform or self.constellation is None:
+            return self
+        is_pam = self.constellation.geometry.is_real
+        if is_pam and self.files:  # BPSK may be either.
+            is_pam = is_real_valued(self.open().section(0, 2**16))
+        return self.replace(receiver=pam_receiver() if is_pam else coherent_receiver())
 
     def fingerprint(self) -> str:
         return fingerprint(*self.files, *self.reference, self.labelling)

@@ -6,12 +6,14 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, cast
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from intradyne.core.block import Block
 from intradyne.core.errors import InputError, LockError
+from intradyne.core.link import Link
 from intradyne.core.signal import Recording, Signal
-from intradyne.io.captures import Capture
+from intradyne.io.captures import LEAST_RATE, Capture
 from intradyne.lab.bench import decode_single_carrier
 from intradyne.lab.capture_link import CaptureLink, Reference
 from intradyne.lab.diagnosis import diagnose, explained
@@ -28,9 +30,10 @@ _ERRORS_TO_COMPARE = 500
 
 
 def decode(
-    capture: Signal | Capture | str | Path,
-    study: Study | None = None,
+    capture: Signal | Capture | str | Path | Sequence[str | Path],
+    study: Study | Link | str | Path | None = None,
     *,
+    sample_rate: float | str | None = None,
     constellation: Constellation | str | None = None,
     symbol_rate: float | str | None = None,
     dispersion: float | str | None = None,
@@ -40,6 +43,7 @@ def decode(
 ) -> Decoded:
     """Recover the data of a capture, and diagnose the set-up.
 
+    A `capture` is a Signal or its files, with a `sample_rate` if they don't hold one.
     A `study` gives the format, the receiver and the data that `generate` sent, but its channel is
     ignored. Without one, the capture is taken for a single carrier, and what isn't given is found.
     A `reference` holds the symbols, indices or bits that were sent, or names their file or a PRBS.
@@ -47,15 +51,27 @@ def decode(
     """
     given: dict[str, Any] = {"constellation": constellation, "symbol_rate": symbol_rate}
     given |= {"dispersion": dispersion, "labelling": labelling, "receiver": receiver}
-    if isinstance(capture, str | Path):
-        given["files"] = str(capture)
+    files = [capture] if isinstance(capture, str | Path) else capture
+    if isinstance(files, list | tuple) and all(isinstance(file, str | Path) for file in files):
+        given |= {"files": [str(file) for file in files], "sample_rate": sample_rate}
     elif not isinstance(capture, Signal | Capture):
         advice = "use Signal(samples, sample_rate) or a file's name"
         raise InputError(f"expected a Signal, found {type(capture).__name__}; {advice}", "capture")
+    elif sample_rate is not None:
+        raise InputError("is for files; a Signal has its own", "sample_rate")
+    elif capture.sample_rate < LEAST_RATE:
+        problem = f"its sample rate of {capture.sample_rate:g} S/s looks like a unit slip"
+        raise InputError(problem, "capture")
+    if isinstance(study, str | Path):
+        study = Study.load(study)
+    elif not isinstance(study, Study | None):
+        study = Study(link=study)
     if isinstance(reference, str | Path):
         given["reference"], reference = str(reference), None
     link, seed = capture_link(study, given), study.seed if study else 0
-    recording = link.open() if isinstance(capture, str | Path) else capture
+    recording = capture if isinstance(capture, Signal | Capture) else link.open()
+    if isinstance(reference, np.ndarray) and reference.ndim == 2:  # As in a file, time is longest.
+        reference = reference.T if len(reference) > reference.shape[1] else reference
     sent = link.read_reference(seed) if reference is None else symbol_rows(reference)
     return decode_recording(recording, link, sent)
 

@@ -14,7 +14,7 @@ from intradyne.core.link import Link
 from intradyne.core.model import Model, plain
 from intradyne.core.quantities import Decibels, Whole
 from intradyne.study import files, plugins
-from intradyne.study.paths import changed, locate, with_settings
+from intradyne.study.paths import changed, flattened, locate, with_settings
 from intradyne.study.probes import Lattice
 from intradyne.study.runner import Progress
 from intradyne.study.search import MetricName, Search, read_threshold
@@ -121,8 +121,10 @@ class Study(Model):
             else:
                 others[path] = value
         # The sweep and variants may name what only the changed link has, and the other way round.
-        bare = with_settings(self.replace(sweep={}, variants={}), others)
-        return bare.replace(**tables)
+        bare = self.replace(sweep={}, variants={})
+        if not _has_all(bare, others):
+            bare = bare.replace(link=self.link.spelt_out())
+        return with_settings(bare, others).replace(**tables)
 
     def run(
         self,
@@ -170,10 +172,14 @@ class Study(Model):
 
     @cached_property
     def _grids(self) -> list[tuple[dict[str, Any], Link, list[list[tuple[Parameter, list[Any]]]]]]:
-        grids = []
+        grids, groups = [], [self.sweep, *self.sweep.get("zip", [])]
+        varied = [path for group in groups for path in group if path != "zip"]
+        varied += [self.search.parameter] if self.search else []
         for name, settings in (self.variants or {"": {}}).items():
             with InputError.within(f"variants.{name}" if self.variants else ""):
-                link = with_settings(self.link, settings)
+                base = self.link if _has_all(self.link, settings) else self.link.spelt_out()
+                link = with_settings(base, settings)
+                link = link if _has_all(link, dict.fromkeys(varied)) else link.spelt_out()
                 with InputError.within("sweep"):
                     grid = axes(self.sweep, link)
                 self._check_search(link, grid)
@@ -218,6 +224,13 @@ class Study(Model):
                     raise InputError("is swept in a zip; set sweep.zip instead", path)
                 return name
         return None
+
+
+def _has_all(root: Model, settings: Mapping[str, Any]) -> bool:
+    try:
+        return all(locate(root, path) for path in flattened(settings))
+    except InputError:
+        return False
 
 
 def _shown(parameter: Parameter, given: Any, link: Link) -> Any:
