@@ -12,8 +12,9 @@ from intradyne.hardware.circuit import Circuit
 from intradyne.hardware.machine import Machine
 from intradyne.hardware.pipeline import Pipeline
 from tests import simulators
-from tests.block_cases.circuits import CASES
+from tests.block_cases import circuits, fiber_on_chip
 
+CASES = [*circuits.CASES, *fiber_on_chip.CASES]
 SEEDS = int(os.environ.get("INTRADYNE_CIRCUIT_SEEDS", "2"))
 SHARED = {
     "lanes": [1, 2],
@@ -30,6 +31,7 @@ PHASE = {
     "fine": [None, {"test_phases": 2, "block": 4}],
 }
 CHOICES = {
+    "bypass_circuit": {},
     "bps_circuit": PHASE
     | {
         "test_phases": [2, 4, 8],
