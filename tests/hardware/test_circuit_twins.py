@@ -48,7 +48,7 @@ def symbol_link(constellation, linewidth=1e5, **fields):
         ("16qam", idn.PcpeCircuit(**PCPE), [idn.PrincipalComponentPhase()]),
         (
             "32qam",
-            idn.PcpeCircuit(**PCPE, inner_scale=4, block=128),
+            idn.PcpeCircuit(**PCPE, inner_ring_scale=4, block=128),
             [idn.PrincipalComponentPhase(inner_ring_scale=4, window=128)],
         ),
         (
@@ -177,7 +177,10 @@ def test_the_shaping_circuit(reconfigurable):
 
 @pytest.mark.parametrize("constellation", ["qpsk", "16qam", "32qam", "64qam"])
 def test_one_circuit_serves_four_formats(constellation):
-    link, fields = symbol_link(constellation), {"block": 256, "inner_scale": 2, "square_bits": 8}
+    link, fields = (
+        symbol_link(constellation),
+        {"block": 256, "inner_ring_scale": 2, "square_bits": 8},
+    )
     own, shared = (idn.PcpeCircuit(**fields, multi_format=each) for each in (False, True))
     assert penalty_db(link, [shared]) < penalty_db(link, [own]) + 0.2
 

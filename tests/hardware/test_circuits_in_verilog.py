@@ -44,7 +44,7 @@ CHOICES = {
     | {
         "square_bits": [6, 12],
         "vector_bits": [4, 9, 16],
-        "inner_scale": [1, 2, 4],
+        "inner_ring_scale": [1, 2, 4],
         "multi_format": [True, False],
     },
     "viterbi_circuit": PHASE

@@ -49,7 +49,7 @@ class PcpeCircuit(PhaseCircuit):
     """Of each rail of a squared symbol."""
     vector_bits: Bits = 9
     """Of each part of the principal component, and of the covariances."""
-    inner_scale: Annotated[PowerOfTwo, Field(le=4)] = 1
+    inner_ring_scale: Annotated[PowerOfTwo, Field(le=4)] = 1
     """What the innermost ring is multiplied by. 32QAM, which has no corners, gains from 4."""
     multi_format: bool = False
     """Whether a `format` port picks QPSK, 16-, 32- or 64QAM (0 to 3), and stills spare bits."""
@@ -105,9 +105,9 @@ class PcpeCircuit(PhaseCircuit):
 
     def _scaled(self, symbols: Complex, edge: Wire | int) -> tuple[Complex, float]:
         """Return the symbols with the inner ring scaled, and the magnitude to leave room for."""
-        if self.inner_scale == 1:
+        if self.inner_ring_scale == 1:
             return symbols, self.unit * self.full_scale
-        is_inner, shift = magnitude(symbols) < edge, self.inner_scale.bit_length() - 1
+        is_inner, shift = magnitude(symbols) < edge, self.inner_ring_scale.bit_length() - 1
         scaled = symbols.map(
             lambda rail: select(is_inner, (rail << shift).wrapped(Format(rail.bits + 1)), rail)
         )
