@@ -51,7 +51,7 @@ def pcpe_link(symbols, lanes):
         symbol_rate=32e9,
         symbols=symbols,
         channel=[idn.Laser(linewidth=200e3), idn.NoiseLoading(snr_db=18)],
-        receiver=[idn.PcpeCircuit(lanes=lanes, block=128)],
+        receiver=[idn.PcpeCircuit(lanes=lanes, window=128)],
     )
 
 

@@ -48,19 +48,19 @@ def symbol_link(constellation, linewidth=1e5, **fields):
         ("16qam", idn.PcpeCircuit(**PCPE), [idn.PrincipalComponentPhase()]),
         (
             "32qam",
-            idn.PcpeCircuit(**PCPE, inner_ring_scale=4, block=128),
+            idn.PcpeCircuit(**PCPE, inner_ring_scale=4, window=128),
             [idn.PrincipalComponentPhase(inner_ring_scale=4, window=128)],
         ),
         (
             "256qam",
-            idn.PcpeCircuit(**PCPE, block=256, fine=FINE | SEARCH | {"block": 64}),
+            idn.PcpeCircuit(**PCPE, window=256, fine=FINE | SEARCH | {"window": 64}),
             [idn.PrincipalComponentPhase(window=256), idn.BlindPhaseSearch(**BLOCK, **FINE)],
         ),
         ("qpsk", idn.ViterbiCircuit(**VITERBI), [idn.ViterbiViterbi(**BLOCK)]),
         ("16qam", idn.ViterbiCircuit(**VITERBI), [idn.ViterbiViterbi(**BLOCK)]),
         (
             "64qam",
-            idn.ViterbiCircuit(**VITERBI, magnitude="cordic", block=256),
+            idn.ViterbiCircuit(**VITERBI, magnitude="cordic", window=256),
             [idn.ViterbiViterbi(**BLOCK | {"window": 256})],
         ),
     ],
@@ -179,7 +179,7 @@ def test_the_shaping_circuit(reconfigurable):
 def test_one_circuit_serves_four_formats(constellation):
     link, fields = (
         symbol_link(constellation),
-        {"block": 256, "inner_ring_scale": 2, "square_bits": 8},
+        {"window": 256, "inner_ring_scale": 2, "square_bits": 8},
     )
     own, shared = (idn.PcpeCircuit(**fields, multi_format=each) for each in (False, True))
     assert penalty_db(link, [shared]) < penalty_db(link, [own]) + 0.2

@@ -27,8 +27,8 @@ PHASE = {
     "constellation": ["qpsk", "16qam", "32qam", "64qam"],
     "phase_bits": [3, 5, 7],
     "phasor_bits": [4, 9],
-    "block": [4, 12, 16],
-    "fine": [None, {"test_phases": 2, "block": 4}],
+    "window": [4, 12, 16],
+    "fine": [None, {"test_phases": 2, "window": 4}],
 }
 CHOICES = {
     "bypass_circuit": {},
@@ -172,8 +172,8 @@ def test_the_shortest_and_longest_words_build_or_get_advice(kind):
     [
         ({"input_bits": 1}, "input_bits: a word has 2 to 24 bits"),
         ({"lanes": 6}, "use 4 or 8"),
-        ({"block": 20}, "block: must be a multiple of the 8 lanes"),
-        ({"fine": {"block": 20}}, "fine.block: must be a multiple"),
+        ({"window": 20}, "window: must be a multiple of the 8 lanes"),
+        ({"fine": {"window": 20}}, "fine.window: must be a multiple"),
         ({"constellation": "8psk"}, "square or cross QAM"),
         ({"multi_format": True, "constellation": "256qam"}, "takes one of qpsk, 16qam"),
     ],

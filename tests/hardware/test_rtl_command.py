@@ -9,7 +9,7 @@ import intradyne as idn
 from intradyne.hardware.rtl import yosys
 from tests import simulators
 
-SMALL = {"lanes": 1, "block": 8, "test_phases": 2, "input_bits": 4, "phase_bits": 3}
+SMALL = {"lanes": 1, "window": 8, "test_phases": 2, "input_bits": 4, "phase_bits": 3}
 SMALL |= {"phasor_bits": 4, "coefficient_bits": 3, "distance_bits": 2}
 FLAGS = [word for name, value in SMALL.items() for word in ("--set", f"{name}={value}")]
 

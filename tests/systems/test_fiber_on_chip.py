@@ -88,7 +88,7 @@ def test_a_parameter_follows_its_course(course):
 @pytest.fixture(scope="module")
 def slipping():
     channel = idn.Laser(linewidth=1e7), idn.NoiseLoading(snr_db=6.5)
-    circuit = idn.ViterbiCircuit(lanes=4, block=16)
+    circuit = idn.ViterbiCircuit(lanes=4, window=16)
     return link(*channel, receiver=[circuit], symbols=2**18)
 
 

@@ -32,8 +32,8 @@ class BpsCircuit(PhaseCircuit):
     """Spread over a quarter turn."""
     interpolate: bool = True
     """Whether a parabola through the three best sums refines the phase to `phase_bits`."""
-    block: BlockLength = 64
-    """The symbols that share one estimate: a multiple of the lanes."""
+    window: BlockLength = 64
+    """The block of symbols that share one estimate: a multiple of the lanes."""
     rotation: Rotation = "shift_add"
     """Either "shift_add", with shared adders, or "multiply", a multiplier for each constant."""
     coefficient_bits: Bits = 7
@@ -45,7 +45,7 @@ class BpsCircuit(PhaseCircuit):
         coarse_bits = self.test_phases.bit_length() - 1
         bits = max(self.phase_bits, coarse_bits) if self.interpolate else coarse_bits
         with part("average"):
-            blocks = self.blocks(self.block)
+            blocks = self.blocks(self.window)
         lengths = self.coefficient_bits, self.distance_bits, self.rotation
         search = Search(self.lattice, self.unit, self.test_phases, math.pi / 2, *lengths)
         best = search.best(symbols, blocks, bits - coarse_bits)

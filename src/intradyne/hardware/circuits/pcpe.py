@@ -43,8 +43,8 @@ class PcpeCircuit(PhaseCircuit):
 
     kind = "pcpe_circuit"
 
-    block: BlockLength = 64
-    """The symbols that share one estimate: a multiple of the lanes."""
+    window: BlockLength = 64
+    """The block of symbols that share one estimate: a multiple of the lanes."""
     square_bits: Bits = 7
     """Of each rail of a squared symbol."""
     vector_bits: Bits = 9
@@ -64,10 +64,10 @@ class PcpeCircuit(PhaseCircuit):
             square = scaled.squared().fit(self.arithmetic, drop, Format(self.square_bits), "square")
             x, y = _masked(square, mode.spare).rails
         with part("covariance"):
-            blocks = self.blocks(self.block)
+            blocks = self.blocks(self.window)
             sums = [blocks.sum(total(a * b)) for a, b in ((x, x), (x, y), (y, y))]
             # The mean power of a square is about 1, and the diagonal holds at most twice that.
-            most = 2 * self.block * (self.unit**2 / 2**drop) ** 2
+            most = 2 * self.window * (self.unit**2 / 2**drop) ** 2
             drop, form = math.ceil(math.log2(most)) - self.vector_bits, Format(self.vector_bits + 1)
             xx, xy, yy = (self.arithmetic.fit(each, drop, form, "covariance") for each in sums)
         with part("component"):

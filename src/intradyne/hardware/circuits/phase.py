@@ -35,8 +35,8 @@ class FineSearch(Model):
     """Spread over the span."""
     span: Annotated[Angle, Field(gt=0, le=math.pi / 2)] | None = None
     """By default the turn that moves the outermost point by one spacing."""
-    block: BlockLength = 32
-    """The symbols that share one estimate: a multiple of the lanes."""
+    window: BlockLength = 32
+    """The block of symbols that share one estimate: a multiple of the lanes."""
     coefficient_bits: Bits = 8
     """Of the sines and cosines of the test phases."""
     distance_bits: Annotated[Bits, Field(le=12)] = 4
@@ -55,7 +55,7 @@ class PhaseCircuit(Circuit):
     phasor_bits: Bits = 8
     """Of the sine and cosine that turn the symbols back."""
     fine: FineSearch | None = None
-    """A second stage, as a table of test_phases, span, block, coefficient_bits, distance_bits."""
+    """A second stage: a table of test_phases, span, window, coefficient_bits, distance_bits."""
 
     @abstractmethod
     def recover(self, symbols: Complex, side: Sequence[Wire]) -> tuple[Complex, int]:
@@ -65,7 +65,7 @@ class PhaseCircuit(Circuit):
         symbols, lag = self.recover(Complex(*inputs[:2]), inputs[2:])
         if fine := self.fine:
             with part("fine"), InputError.within("fine"):
-                blocks, lattice = self.blocks(fine.block, lag), self.lattice
+                blocks, lattice = self.blocks(fine.window, lag), self.lattice
                 span = fine.span or lattice.spacing / np.abs(self.constellation.points).max()
                 lengths = fine.coefficient_bits, fine.distance_bits
                 search = Search(lattice, self.unit, fine.test_phases, span, *lengths)
@@ -91,7 +91,7 @@ class PhaseCircuit(Circuit):
     def blocks(self, symbols: int, late: int = 0) -> Blocks:
         if symbols % self.lanes:
             problem = f"must be a multiple of the {self.lanes} lanes, but is {symbols}"
-            raise InputError(problem, "block")
+            raise InputError(problem, "window")
         return Blocks(symbols // self.lanes, late)
 
     def unwrapped(self, symbols: Complex, estimate: Wire, bits: int, lag: int) -> Complex:

@@ -25,8 +25,8 @@ class ViterbiCircuit(PhaseCircuit):
 
     kind = "viterbi_circuit"
 
-    block: BlockLength = 64
-    """The symbols that share one estimate: a multiple of the lanes."""
+    window: BlockLength = 64
+    """The block of symbols that share one estimate: a multiple of the lanes."""
     angle_bits: Annotated[Bits, Field(le=10)] = 5
     """Of a symbol's angle, across a quarter turn."""
     power_bits: Bits = 5
@@ -52,7 +52,7 @@ class ViterbiCircuit(PhaseCircuit):
             angles = (np.arange(count) + 0.5) / count * 2 * np.pi
             power = phasors(angles, angle.wrapped(unsigned(self.angle_bits)), self.power_bits)
         with part("average"):
-            blocks = self.blocks(self.block)
+            blocks = self.blocks(self.window)
             mean = power.map(lambda rail: blocks.sum(total(rail * weight)))
         with part("angle"):
             # The fourth power of a diagonal is negative, which puts a phase of 0 in the middle.

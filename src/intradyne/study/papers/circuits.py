@@ -68,14 +68,14 @@ def reproduce(lab: Lab) -> Findings:
 def _qam16() -> dict[str, Circuit]:
     words: dict[str, Any] = {"input_bits": 7, "phasor_bits": 7}
     search = BpsCircuit(**words, distance_bits=3)
-    fine = FineSearch(span=0.3, block=64, distance_bits=3, coefficient_bits=7)
+    fine = FineSearch(span=0.3, window=64, distance_bits=3, coefficient_bits=7)
     return {
         "bps 8 interpolated": search,
         "bps 8 interpolated, multipliers": search.replace(rotation="multiply"),
         "bps 16": search.replace(test_phases=16, interpolate=False),
         "pcpe": PcpeCircuit(**words, square_bits=5, vector_bits=8),
-        "viterbi": ViterbiCircuit(**words, block=96),
-        "pcpe + bps": PcpeCircuit(**words, square_bits=5, vector_bits=8, block=192, fine=fine),
+        "viterbi": ViterbiCircuit(**words, window=96),
+        "pcpe + bps": PcpeCircuit(**words, square_bits=5, vector_bits=8, window=192, fine=fine),
         # Its words depend on the lanes, as each word has one phase.
         "pilots": PilotCircuit(**words, window=7, lanes=_LANES),
     }
@@ -83,14 +83,14 @@ def _qam16() -> dict[str, Circuit]:
 
 def _qam256() -> dict[str, Circuit]:
     words: dict[str, Any] = {"input_bits": 9, "phasor_bits": 9, "phase_bits": 7}
-    search = BpsCircuit(**words, coefficient_bits=9, block=32).replace(phase_bits=8)
+    search = BpsCircuit(**words, coefficient_bits=9, window=32).replace(phase_bits=8)
     words["fine"] = FineSearch(span=0.2, coefficient_bits=9)
     return {
-        "bps 16 interpolated": search.replace(test_phases=16, block=64),
+        "bps 16 interpolated": search.replace(test_phases=16, window=64),
         "bps 32 interpolated": search.replace(test_phases=32),
-        "pcpe + bps": PcpeCircuit(**words, square_bits=5, vector_bits=8, block=192),
+        "pcpe + bps": PcpeCircuit(**words, square_bits=5, vector_bits=8, window=192),
         "viterbi + bps": ViterbiCircuit(
-            **words, block=512, magnitude="cordic", magnitude_bits=9, angle_bits=6
+            **words, window=512, magnitude="cordic", magnitude_bits=9, angle_bits=6
         ),
     }
 
@@ -188,7 +188,7 @@ def _format_toggles(lab: Lab) -> Claim:
         return Claim(name, published, None, "", False, missing)
     shared = PcpeCircuit(multi_format=True, lanes=4, vector_bits=8)
     if lab.quick:
-        shared = shared.replace(lanes=1, block=8, vector_bits=5, phase_bits=4, phasor_bits=6)
+        shared = shared.replace(lanes=1, window=8, vector_bits=5, phase_bits=4, phasor_bits=6)
     netlist = _netlist(shared.replace(constellation="qpsk"))
 
     def toggles(sent: str, mode: str) -> float:
