@@ -1,0 +1,60 @@
+"""What users wrote and stored with a release keeps working. See docs/contributing.md."""
+
+import json
+import shutil
+from pathlib import Path
+
+import pytest
+
+import intradyne as dy
+from docs import make_reference
+from tests.released.surface import FOLDER, recorded, surface
+
+STORED = sorted((FOLDER / "stored").iterdir())
+
+
+def test_no_public_name_is_gone_and_none_came_by_chance():
+    now = surface()
+    assert recorded() - now == set(), "users rely on these"
+    assert now - recorded() == set(), "to keep these for good: python -m tests.released.surface"
+
+
+def test_the_reference_is_that_of_the_code():
+    page = make_reference.PAGE.read_text("utf-8")
+    assert page == make_reference.page(), "run python docs/make_reference.py"
+
+
+@pytest.mark.parametrize("stored", STORED, ids=lambda folder: folder.name)
+def test_stored_results_open_whole(stored, cli):
+    shutil.copytree(stored, "results")
+    then = json.loads(Path("results/printed.json").read_text("utf-8"))
+    results = dy.load_results("results")
+    assert_holds(json.loads(json.dumps(results.to_dict())), then)
+    assert results.study.run("results", workers=1).trials_run == 0
+
+
+def assert_holds(now, then):
+    if isinstance(then, dict):
+        # Prices and wording are worked out anew, and may be corrected.
+        for key in then.keys() - {"version", "cost", "note"}:
+            assert_holds(now[key], then[key])
+    elif isinstance(then, list):
+        for pair in zip(now, then, strict=True):
+            assert_holds(*pair)
+    else:
+        assert now == (pytest.approx(then, rel=1e-4) if isinstance(then, float) else then)
+
+
+def test_a_stored_study_file_runs(cli):
+    points = cli("run", FOLDER / "study.toml", "--no-report", "--workers", 1, "--json").json[
+        "points"
+    ]
+    assert [point["parameters"]["osnr_db"] for point in points] == [18, 20, 18, 20]
+    assert all(1 < point["ber"] / point["theory"]["ber"] < 3 for point in points)
+
+
+def test_a_stored_waveform_decodes_with_its_study(cli):
+    arguments = FOLDER / "waveform.npz", "--study", FOLDER / "study.toml", "--no-report", "--json"
+    decoded = cli("decode", *arguments).json
+    assert decoded["bits"] > 25_000
+    assert decoded["bit_errors"] == 0
