@@ -20,9 +20,9 @@ TITLES = {
 INTRODUCTION = """\
 # Reference
 
-Every key of a study file, which is also an argument in Python. `intradyne blocks KIND` shows the same
-in the terminal. Any block also takes a `name`, by which a path can pick it. This page is written from
-the code by `python docs/make_reference.py`.
+Every key of a study file, which is also an argument in Python. `intradyne blocks KIND` shows the
+same in the terminal. Any block also takes a `name`, by which a path can pick it. This page is
+written from the code by `python docs/make_reference.py`.
 """
 
 

@@ -13,8 +13,8 @@ import intradyne as dy
 from docs.make_reference import tables
 from intradyne.cli.main import app, main
 from intradyne.core.model import Model
-from intradyne.study.claims import Claim, paper_names
 from intradyne.study.catalogue import catalogue
+from intradyne.study.claims import Claim, paper_names
 from intradyne.study.point import Point
 
 FOLDER = Path(__file__).parent
