@@ -1,10 +1,12 @@
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from scipy import signal
 
 import intradyne as idn
+from intradyne.systems.decoded_tones import check_related
 
 SHORT = "--set", "frame_symbols=24"
 
@@ -28,7 +30,11 @@ def lab(waveform, rate, periods, ppm, offset, km=700):
 
 @pytest.mark.parametrize(
     ("name", "bands", "periods", "ppm", "offset"),
-    [("subband-ofdm", 15, 3.4, 50, -95e6), ("subband-ofdm-pilot", 14, 1, -50, 950e6)],
+    [
+        ("subband-ofdm", 15, 3.4, 50, -95e6),
+        ("subband-ofdm", 15, 1.5, 20, -1.7e9),
+        ("subband-ofdm-pilot", 14, 1, -50, 950e6),
+    ],
 )
 def test_a_capture_at_another_rate_through_an_unknown_fibre_decodes(
     cli, name, bands, periods, ppm, offset
@@ -46,6 +52,7 @@ def test_a_capture_at_another_rate_through_an_unknown_fibre_decodes(
     assert estimates["dispersion_ps_nm"] == pytest.approx(17 * 700, abs=100)
     assert estimates["frequency_offset"] == pytest.approx(offset, abs=1e6)
     assert estimates["clock_offset_ppm"] == pytest.approx(-ppm, abs=2)
+    assert [each["text"] for each in found["diagnosis"] if each["is_problem"]] == []
 
 
 def test_a_baseline_decodes_too_and_swapped_rails_are_found():
@@ -101,3 +108,13 @@ def test_a_frame_and_seven_symbols_decode_wherever_they_cut_the_training(start):
     capture = period.with_samples(np.tile(period.samples, 2)[:, start:][:, : 23 * 1040])
     # One tap floors near 34 dB over 2000 km, and MSDD adds to that.
     assert link.decode(capture, payload).result.snr_db > 32
+
+
+def test_one_lane_that_half_matches_is_no_lock_but_one_clean_lane_is():
+    def result(best):
+        lanes = [SimpleNamespace(ber=ber) for ber in [best] + [0.5] * 9]
+        return SimpleNamespace(lanes=lanes, ber=0.45 + best / 10)
+
+    check_related(result(0.0), "the training was")
+    with pytest.raises(idn.LockError, match="the data don't match"):
+        check_related(result(0.35), "the training was")

@@ -55,3 +55,17 @@ def test_another_carriers_capture_needs_its_number():
         idn.decode(capture, study)
     with pytest.raises(idn.InputError, match="one carrier has 2"):
         idn.decode(capture.with_samples(np.tile(capture.samples, (2, 1))), study)
+
+
+@pytest.mark.parametrize(
+    ("example", "order"), [(EXAMPLE, (0, 1, 3, 2)), ("wdm-nonlinear", (0, 2, 1, 3))]
+)
+def test_swapped_cables_are_found_with_a_study_too(example, order):
+    study = idn.Study.load(example)
+    line = idn.Chain(
+        [idn.Fibre(length=3e5), idn.Polarization(), idn.CoherentFrontEnd(lo_offset=9e8)]
+    )
+    capture = idn.Rewire(order=order)(line(idn.generate(study, "80 GS/s").signal))
+    decoded = idn.decode(capture, study)
+    assert (decoded.result.bit_errors, decoded.result.bits > 10_000) == (0, True)
+    assert "swapped_channels" in [finding.name for finding in decoded.diagnosis]

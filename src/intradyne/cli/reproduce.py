@@ -21,6 +21,9 @@ def reproduce(
     """Measure the published claims, and show them beside the paper's figures."""
     from intradyne.study import claims
 
+    if not (paper or quick):
+        names = ", ".join(claims.paper_names())
+        tell(f"Measuring every paper takes minutes each. Add --quick, or name one of {names}.")
     found = []
     for name in [paper] if paper else claims.paper_names():
         folder = out if out and paper else (out or Path("results")) / f"reproduce-{name}"

@@ -30,6 +30,7 @@ from intradyne.systems.pam_receiver import pam_receiver
 _HEAD = 2**21  # samples on which the settings are found
 _FEWEST_SYMBOLS = 2200
 _SKEW_WORTH_UNDOING = 0.02  # symbols
+_AFTER_THE_CLOCK = ("equalizer", "phase recovery", "alignment")  # where swapped cables show
 
 
 def decode_single_carrier(capture: Recording, link: CaptureLink, reference: Reference) -> Decoded:
@@ -64,6 +65,49 @@ def decode_single_carrier(capture: Recording, link: CaptureLink, reference: Refe
         decoded = scored_on_prbs(decoded, None) if reference is None else decoded
         return _completed(decoded, remarks + notes)
     raise failures[0]
+
+
+def decode_played(capture: Recording, link: CaptureLink, reference: Reference) -> Decoded:
+    """Decode a study's waveform, in the traces' own order or else in another."""
+    failures: list[LockError] = []
+    for trial in _rewired(capture, link, failures):
+        try:
+            decoded = trial.receive_capture(capture, reference)
+        except LockError as error:
+            failures.append(error)
+        else:
+            return replace(decoded, diagnosis=_swaps(decoded, trial) + diagnose(decoded))
+    raise failures[0]
+
+
+def _rewired(
+    capture: Recording, link: CaptureLink, failures: list[LockError]
+) -> Iterator[CaptureLink]:
+    yield link
+    head, blocks = (
+        capture.section(0, _HEAD),
+        link.receiver or getattr(link.waveform, "receiver", ()),
+    )
+    is_wired = any(isinstance(block, Rewire) for block in blocks)
+    if is_wired or not failures[0].stage.startswith(_AFTER_THE_CLOCK):
+        return
+    for order in likely_orders(head) if head.modes == 2 and _is_live(head) else ():
+        if order != (0, 1, 2, 3):
+            yield link.replace(receiver=(Rewire(order=order), *blocks))
+
+
+def _is_live(head: Signal) -> bool:
+    return bool(min(head.samples.real.std(1).min(), head.samples.imag.std(1).min()) > 0)
+
+
+def _swaps(decoded: Decoded, link: CaptureLink) -> list[Finding]:
+    findings, names = [], ", ".join(trace_names(decoded.stages[0].signal))
+    for block in link.receiver or ():
+        if isinstance(block, Rewire):
+            order = ", ".join(str(index + 1) for index in block.order)
+            text = f"Channels are swapped: {names} are traces {order}, and were so taken."
+            findings.append(Finding("swapped_channels", "", None, text, True))
+    return findings
 
 
 def _found(given: CaptureLink, tried: CaptureLink) -> list[str]:
@@ -178,8 +222,7 @@ def _wirings(head: Signal, link: CaptureLink) -> Iterator[list[Block]]:
         return
     yield []
     plain = tuple(range(2 * head.modes))
-    is_live = min(head.samples.real.std(1).min(), head.samples.imag.std(1).min()) > 0
-    orders = likely_orders(head) if head.modes == 2 and is_live else [plain]
+    orders = likely_orders(head) if head.modes == 2 and _is_live(head) else [plain]
     if link.dispersion:  # With its sign given, a mirrored spectrum can't be received either.
         orders = [each for order in orders for each in (order, _mirrored(order))]
     for order in orders:
@@ -214,22 +257,15 @@ def _deskewed(decoded: Decoded, head: Signal, reference: Reference) -> Decoded:
 
 def _completed(decoded: Decoded, notes: list[str]) -> Decoded:
     """Add what was found on the way to the estimates, the diagnosis and the link."""
-    link, estimates, findings = decoded.link, dict(decoded.estimates), list(decoded.diagnosis)
+    link, estimates = decoded.link, dict(decoded.estimates)
     assert isinstance(link, CaptureLink)
     if "dispersion_ps_nm" in estimates and hasattr(link.pulse, "roll_off"):
         estimates.setdefault("roll_off", link.pulse.roll_off)  # type: ignore[union-attr]
     if decoded.stages[0].signal.sample_rate < 1.001 * estimates["symbol_rate"]:
         estimates.pop("roll_off", None)  # One sample per symbol doesn't show it.
-    for block in link.receiver or ():
-        if isinstance(block, Rewire):
-            names = trace_names(decoded.stages[0].signal)
-            order = ", ".join(str(index + 1) for index in block.order)
-            text = (
-                f"Channels are swapped: {', '.join(names)} are traces {order}, and were so taken."
-            )
-            findings.insert(0, Finding("swapped_channels", "", None, text, True))
-        elif isinstance(block, Deskew):
-            notes = [*notes, "The receiver's IQ skew was taken out before decoding."]
+    findings = _swaps(decoded, link) + decoded.diagnosis
+    if any(isinstance(block, Deskew) for block in link.receiver or ()):
+        notes = [*notes, "The receiver's IQ skew was taken out before decoding."]
     if "equalizer_taps" in estimates:
         link = link.replace(receiver=(*pam_receiver()[:-1], Ffe(taps=estimates["equalizer_taps"])))
     if "pattern" in estimates and not link.reference:

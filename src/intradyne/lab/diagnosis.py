@@ -27,7 +27,11 @@ _UNKNOWN = "IQ faults, bandwidth, DGD, PDL and linewidth are unknown: "
 def diagnose(decoded: Decoded) -> list[Finding]:
     """Return all that the stages reveal. Those of a coherent single carrier reveal the most."""
     rate = decoded.estimates.get("symbol_rate")
-    findings = find_spurs(decoded.stages[0].signal, rate) if decoded.stages else []
+    findings = (
+        find_spurs(decoded.stages[0].signal, rate, decoded.pilot_frequency)
+        if decoded.stages
+        else []
+    )
     findings += _conjugation(decoded)
     recovery = _recovery(decoded)
     if recovery is None:
@@ -106,7 +110,8 @@ def _conjugation(decoded: Decoded) -> list[Finding]:
         lane.name for lane in decoded.result.lanes if lane.alignment and lane.alignment.conjugated
     ]
     if lanes:
-        text = f"Lane {' and '.join(lanes)} is the conjugate of the reference: {cause}."
+        subject = f"Lanes {' and '.join(lanes)} are" if lanes[1:] else f"Lane {lanes[0]} is"
+        text = f"{subject} the conjugate of the reference: {cause}."
         return [Finding("conjugation", "", None, text, True)]
     if decoded.estimates.get("dispersion_ps_nm", 0) < -200:
         text = "The dispersion is negative. On standard fibre, I and Q are swapped at the receiver."

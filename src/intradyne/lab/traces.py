@@ -86,7 +86,7 @@ def _converter_use(spans: dict[str, tuple[int, float]]) -> Finding:
     return Finding("adc_levels", worst, levels, text + advice, levels < _FEW_LEVELS)
 
 
-def find_spurs(signal: Signal, symbol_rate: float | None) -> list[Finding]:
+def find_spurs(signal: Signal, symbol_rate: float | None, pilot: float | None) -> list[Finding]:
     size = min(4096, 1 << signal.length.bit_length() - 5)
     samples = signal.samples[:, :_PROBE] / np.float32(math.sqrt(signal.power))
     spectrum = power_spectrum(samples - samples.mean(axis=1, keepdims=True), size)
@@ -103,6 +103,8 @@ def find_spurs(signal: Signal, symbol_rate: float | None) -> list[Finding]:
     found = []
     for peak in peaks[np.argsort(-shares[peaks])][:_MOST_SPURS]:
         level, place = to_db(shares[peak]), engineering(frequencies[peak], "Hz", 4)
+        if pilot is not None and abs(frequencies[peak] - pilot) < 2 * frequencies[1]:
+            continue
         cause = ", where an interleaved ADC has its own" * bool(peak % (size // 16) == 0)
         if symbol_rate and abs(abs(frequencies[peak]) - symbol_rate) < frequencies[1]:
             cause = ", which is the symbol rate"

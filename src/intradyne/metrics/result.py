@@ -61,12 +61,16 @@ class Alignment(NamedTuple):
     """Of Q behind I, in whole symbols."""
 
     def __str__(self) -> str:
-        delay = f"{abs(self.delay)} symbols {'late' if self.delay > 0 else 'early'}"
+        delay = f"{_symbols(self.delay)} {'late' if self.delay > 0 else 'early'}"
         notes = [f"output {self.output}", delay if self.delay else "in step"]
         notes += ["conjugated"] * self.conjugated
         if stagger := self.quadrature_delay:
-            notes.append(f"Q {abs(stagger)} symbols {'behind' if stagger > 0 else 'ahead of'} I")
+            notes.append(f"Q {_symbols(stagger)} {'behind' if stagger > 0 else 'ahead of'} I")
         return ", ".join(notes + [f"turned by {self.turn_degrees}°"] * bool(self.turn_degrees))
+
+
+def _symbols(count: int) -> str:
+    return f"{abs(count)} symbol{'s' * (abs(count) != 1)}"
 
 
 class _Count:

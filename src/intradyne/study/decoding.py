@@ -14,9 +14,9 @@ from intradyne.core.errors import InputError, LockError
 from intradyne.core.link import Link
 from intradyne.core.signal import Recording, Signal
 from intradyne.io.captures import LEAST_RATE, Capture
-from intradyne.lab.bench import decode_single_carrier
+from intradyne.lab.bench import decode_played, decode_single_carrier
 from intradyne.lab.capture_link import CaptureLink, Reference
-from intradyne.lab.diagnosis import diagnose, explained
+from intradyne.lab.diagnosis import explained
 from intradyne.lab.traces import check_traces
 from intradyne.metrics.aligned import symbol_rows
 from intradyne.modulation.constellation import Constellation
@@ -97,12 +97,9 @@ def decode_files(link: CaptureLink, seed: int, changes: Mapping[str, Any]) -> De
 
 def decode_recording(capture: Recording, link: CaptureLink, reference: Reference) -> Decoded:
     findings = check_traces(capture)
+    recover = decode_played if link.waveform else decode_single_carrier
     try:
-        if link.waveform:
-            decoded = link.receive_capture(capture, reference)
-            decoded = replace(decoded, diagnosis=diagnose(decoded))
-        else:
-            decoded = decode_single_carrier(capture, link, reference)
+        decoded = recover(capture, link, reference)
     except LockError as error:
         raise explained(error, [each.text for each in findings if each.is_problem]) from None
     return replace(decoded, diagnosis=findings + decoded.diagnosis)

@@ -16,6 +16,7 @@ from intradyne.core.signal import Array, Recording
 from intradyne.core.tally import LaneScore, Tally
 from intradyne.dsp import survey
 from intradyne.dsp.clock_search import Clock, refine_clock
+from intradyne.dsp.rewire import Rewire
 from intradyne.io.writing import writing
 from intradyne.metrics.result import Result
 from intradyne.metrics.scoring import Coding, Scoring, score_record
@@ -66,11 +67,12 @@ def decode_coherent(
     start = capture.section(longest[0], min(longest[1], longest[0] + piece))
     estimates: dict[str, Any] = {"symbol_rate": symbol_rate, "constellation": str(constellation)}
     if pulse is None or dispersion is None:
-        band = survey.fit_band(start, symbol_rate)
+        wired = Chain(block for block in receiver if isinstance(block, Rewire))(start)
+        band = survey.fit_band(wired, symbol_rate)
         estimates["roll_off"] = band.roll_off
         pulse = pulse or RootRaisedCosine(roll_off=max(band.roll_off, LEAST_ROLL_OFF))
         if dispersion is None:
-            clock = refine_clock(start, band)
+            clock = refine_clock(wired, band)
             dispersion, notes = worth_undoing(clock), notes + [UNKNOWN_DISPERSION] * (not clock)
     settings = {"constellation": constellation, "symbol_rate": symbol_rate, "pulse": pulse}
     chain = Chain(receiver, **settings, dispersion=dispersion, frame=frame)

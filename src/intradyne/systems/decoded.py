@@ -53,6 +53,8 @@ class Decoded:
     differential: bool = False
     """Whether `bits` are decoded from the moves between quadrants."""
     diagnosis: list[Finding] = field(default_factory=list)
+    pilot_frequency: float | None = None
+    """Where the first stage has a tone that was sent on purpose."""
     link: Link | None = None
     """The settings that were given or found, as a link for a study of this capture or the next."""
 

@@ -15,6 +15,7 @@ from intradyne.modulation.constellation import Constellation
 from intradyne.systems.decoded import Decoded
 
 _UNRELATED_BER = 0.4
+_USELESS_BER = 0.25  # which even the best lane must pass, since the others may just be dark
 
 Formats = tuple[Constellation | None, ...]
 
@@ -53,7 +54,10 @@ class DecodedTones(Decoded):
 
 def check_related(result: Result, known: str) -> None:
     """Refuse a capture whose frame locked, but which carries other data."""
-    if all((lane.ber or 0) > _UNRELATED_BER for lane in result.lanes):
+    if (
+        min(lane.ber or 0 for lane in result.lanes) > _USELESS_BER
+        and (result.ber or 0) > _UNRELATED_BER
+    ):
         cause = "Is this the study, and the seed, that the waveform was generated from?"
         raise LockError("scoring", f"{known} found, but the data don't match. {cause}")
 

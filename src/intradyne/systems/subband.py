@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cached_property, lru_cache
+from itertools import product
 from typing import Any, Self
 
 import numpy as np
@@ -18,6 +19,8 @@ from intradyne.core.tally import Tally
 from intradyne.core.units import engineering, to_db
 from intradyne.dsp.band_front_end import BandFrontEnd
 from intradyne.dsp.band_receivers import SubbandDemodulator
+from intradyne.dsp.frequency import CoarseFrequencyOffset
+from intradyne.dsp.front_end import DcRemoval, GramSchmidt
 from intradyne.dsp.pilot_tone import PilotTone
 from intradyne.dsp.resample import Resample
 from intradyne.metrics.result import Result
@@ -25,6 +28,7 @@ from intradyne.metrics.scoring import score_framed
 from intradyne.modulation.band_frame import Subband
 from intradyne.modulation.constellation import Constellation
 from intradyne.modulation.loading import FORMATS, load_bits
+from intradyne.operators.rotation import oscillator
 from intradyne.systems.capture_checks import is_real_valued, usable
 from intradyne.systems.decoded import Decoded, DecodingLink, traced_estimates
 from intradyne.systems.decoded_tones import DecodedTones, Received, check_related, used_symbols
@@ -138,7 +142,8 @@ class SubbandLink(SubbandTransmitter, LoadingLink, DecodingLink):
         named = {"symbol_rate": link.symbol_rate, "constellation": ", ".join(map(str, formats))}
         symbols, cost = used_symbols(lanes.values()), link._itemised(chain, capture.layout)
         parts = result, symbols, formats[-1], named | estimates, cost, stages, notes
-        return DecodedTones(*parts, lanes=list(lanes.values()))
+        pilot = None if self.pilot_db is None else traced_estimates(stages[1:])["frequency_offset"]
+        return DecodedTones(*parts, pilot_frequency=pilot, lanes=list(lanes.values()))
 
     @property
     def _own_receiver(self) -> tuple[Block, ...]:
@@ -147,20 +152,34 @@ class SubbandLink(SubbandTransmitter, LoadingLink, DecodingLink):
         return self.receiver if is_subbanded else subband_receiver()
 
     def _locked(self, capture: Signal) -> tuple[list[Stage], list[str]]:
-        """Try the capture as it is, and then with I and Q swapped in either polarization."""
+        """Try the capture as it is, and then with I and Q swapped in either polarization.
+
+        Free-running lasers can be further apart than the frame's search reaches, so each is then
+        tried again with its spectrum centred.
+        """
         chain = self.replace(receiver=self._own_receiver)._receiver_for(capture.layout)
         failures = []
-        for which, rows in _CONJUGATIONS.items():
+        for is_centred, (which, rows) in product((False, True), _CONJUGATIONS.items()):
             samples = capture.samples.copy() if rows else capture.samples
             for row in rows:
                 samples[row] = samples[row].conj()
             stages = [Stage("capture", capture.with_samples(samples), {})]
             try:
+                stages = [self._centred(stages[0].signal)] if is_centred else stages
                 chain(stages[0].signal, stages=stages)
                 return stages, [f"{which} conjugated; are I and Q swapped?"] * bool(rows)
             except LockError as error:
                 failures.append(error)
         raise failures[0]
+
+    def _centred(self, capture: Signal) -> Stage:
+        # The receiver's own DC and IQ faults can be undone only where they arose.
+        capture = Chain([DcRemoval(), GramSchmidt()])(capture)
+        tones = self.frame.tones * self.frame.spacing
+        width, middle = float(np.ptp(tones)), float(tones.max() + tones.min()) / 2
+        offset = CoarseFrequencyOffset(symbol_rate=width).estimate(capture) - middle
+        shifted = oscillator(-offset, capture.sample_rate)(capture.samples, True)
+        return Stage("capture", capture.with_samples(shifted), {"frequency_offset": offset})
 
     def _receiver_for(self, layout: Layout, **known: Any) -> Chain:
         blocks = self.receiver
