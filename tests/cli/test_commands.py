@@ -104,3 +104,9 @@ def test_quick_answers_import_nothing_heavy(arguments):
     imported = {line.rpartition("|")[2].strip() for line in lines}
     assert "typer" in imported
     assert imported.isdisjoint({"numba", "scipy.signal", "matplotlib"})
+
+
+def test_reproducing_every_paper_first_says_that_it_is_long(cli):
+    Path("taken").touch()  # No folder can be made here, so nothing is measured.
+    finished = cli("reproduce", "--out", "taken", "--workers", "1")
+    assert finished.err.startswith("Measuring every paper takes minutes each. Add --quick")
