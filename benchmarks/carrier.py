@@ -8,35 +8,35 @@ import inputs
 import numpy as np
 from inputs import SYMBOL_RATE
 
-import intradyne as idn
+import intradyne as dy
 
 FORMAT = {"constellation": "16qam", "symbol_rate": SYMBOL_RATE}
-FRAME = idn.PilotFrame(length=4096, preamble=0, pilot_spacing=32)
+FRAME = dy.PilotFrame(length=4096, preamble=0, pilot_spacing=32)
 BLOCKS = {"averaging": "block", "window": 64}
 # A fine stage is timed alone, on what a coarse one leaves.
 COARSE = {
-    "bps": idn.BlindPhaseSearch(window=65),
-    "bps_block": idn.BlindPhaseSearch(**BLOCKS),
-    "bps_interpolated": idn.BlindPhaseSearch(**BLOCKS, test_phases=8, interpolate=True),
-    "pcpe": idn.PrincipalComponentPhase(),
-    "vv_partitioned": idn.ViterbiViterbi(window=65),
-    "vv_middle": idn.ViterbiViterbi(window=65, partition="middle"),
-    "pilots": idn.PilotPhase(frame=FRAME),
-    "pll (feedback)": idn.PhaseLockedLoop(loop_symbols=24),
+    "bps": dy.BlindPhaseSearch(window=65),
+    "bps_block": dy.BlindPhaseSearch(**BLOCKS),
+    "bps_interpolated": dy.BlindPhaseSearch(**BLOCKS, test_phases=8, interpolate=True),
+    "pcpe": dy.PrincipalComponentPhase(),
+    "vv_partitioned": dy.ViterbiViterbi(window=65),
+    "vv_middle": dy.ViterbiViterbi(window=65, partition="middle"),
+    "pilots": dy.PilotPhase(frame=FRAME),
+    "pll (feedback)": dy.PhaseLockedLoop(loop_symbols=24),
 }
 FINE = {
-    "fine search": idn.BlindPhaseSearch(**BLOCKS, test_phases=8, span="11.25 deg"),
-    "transform": idn.ConstellationTransform(),
-    "ml": idn.DecisionPhase(window=129, choose_window=False),
+    "fine search": dy.BlindPhaseSearch(**BLOCKS, test_phases=8, span="11.25 deg"),
+    "transform": dy.ConstellationTransform(),
+    "ml": dy.DecisionPhase(window=129, choose_window=False),
 }
 
 
 def estimators(peer_python):
     sent, samples = inputs.phase_noise(16, 18.0)
     # Known symbols take the data's place, with the same noise and nearly the same phase.
-    known = np.tile(FRAME.pilots(idn.Constellation.of("16qam"), 2).symbols, 64)
+    known = np.tile(FRAME.pilots(dy.Constellation.of("16qam"), 2).symbols, 64)
     framed = np.where(known, known, sent)
-    signal = idn.Signal(samples, SYMBOL_RATE)
+    signal = dy.Signal(samples, SYMBOL_RATE)
     phase = COARSE["bps"].replace(**FORMAT).run(signal).traces["phase"]
     piloted = signal.with_samples(samples + (framed - sent) * np.exp(1j * phase))
     aligned = COARSE["pcpe"].replace(**FORMAT)(signal)
@@ -59,24 +59,24 @@ def _row(name, rate, peer, quality):
 def equalizers():
     """Tracking alone, which is what `cost()` counts."""
     print(f"\n{'equalizer':20}{'size':>7}{'G multiplications/s':>21}{'× 2×2':>8}{'SNR (dB)':>10}")
-    frame = idn.PilotFrame(length=2**15, preamble=2048)
+    frame = dy.PilotFrame(length=2**15, preamble=2048)
     for block in (
-        idn.BlindEqualizer(taps=15, rule="cma"),
-        idn.PilotEqualizer(taps=15, frame=frame),
+        dy.BlindEqualizer(taps=15, rule="cma"),
+        dy.PilotEqualizer(taps=15, frame=frame),
     ):
         rates = []
         for modes in (2, 6, 12):
-            link = idn.CoherentLink(
+            link = dy.CoherentLink(
                 constellation="qpsk",
                 symbol_rate=SYMBOL_RATE,
                 modes=modes,
                 symbols=frame.length,
                 frame=frame,
-                channel=[idn.CoupledCore(length="1 km"), idn.NoiseLoading(snr_db=14)],
+                channel=[dy.CoupledCore(length="1 km"), dy.NoiseLoading(snr_db=14)],
             )
             signal, payload = link.capture()
             format_ = {"constellation": "qpsk", "symbol_rate": SYMBOL_RATE}
-            signal = idn.DispersionCompensation(
+            signal = dy.DispersionCompensation(
                 dispersion=0, pulse=link.pulse, symbol_rate=SYMBOL_RATE
             )(signal)
             equalizer = block.replace(**format_)
@@ -86,7 +86,7 @@ def equalizers():
             seconds, _ = harness.fastest(partial(stream.process, signal), 5)
             count = equalizer.cost(signal.layout).multiplications * link.symbols / SYMBOL_RATE
             rates.append(count / seconds)
-            snr_db = idn.score(first.samples, link.constellation.map(payload), "qpsk").snr_db
+            snr_db = dy.score(first.samples, link.constellation.map(payload), "qpsk").snr_db
             row = f"{block.kind:20}{f'{modes}×{modes}':>7}{rates[-1] / 1e9:21.1f}"
             print(f"{row}{rates[-1] / rates[0]:8.2f}{snr_db:10.2f}", flush=True)
 

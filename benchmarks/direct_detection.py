@@ -4,7 +4,7 @@ import harness  # isort: skip
 
 from functools import partial
 
-import intradyne as idn
+import intradyne as dy
 
 _SAMPLES = 2**21  # the same stretch of the ADC's output at every size
 
@@ -14,12 +14,12 @@ def olts():
     for channels in (2, 4, 8, 16, 32, 64, 128):
         symbols = _SAMPLES // (80 * channels) // 16 * 16
         frame = {"frame_symbols": symbols, "pilot_spacing": 8}
-        link = idn.DfmaLink(onus=channels, channel=[idn.NoiseLoading(snr_db=17)], **frame)
+        link = dy.DfmaLink(onus=channels, channel=[dy.NoiseLoading(snr_db=17)], **frame)
         capture, rows = link.capture(), []
-        for block in (idn.SingleFftOlt(), idn.MatchedFilterOlt()):
+        for block in (dy.SingleFftOlt(), dy.MatchedFilterOlt()):
             each = link.replace(receiver=[block])
             seconds, received = _processing(each, capture.signal)
-            snr_db = idn.Result.of(each.score(received, capture.payload)).snr_db
+            snr_db = dy.Result.of(each.score(received, capture.payload)).snr_db
             rows.append(
                 (1e9 * seconds / capture.signal.length, each.cost().total.multiplications, snr_db)
             )
@@ -37,21 +37,21 @@ def _processing(link, signal):
 
 def pon():
     settings = {"onus": 64, "frame_symbols": 64, "pilot_spacing": 4, "modulation_index": 0.25}
-    link = idn.Study.load("dfma-pon").with_settings(settings).link
+    link = dy.Study.load("dfma-pon").with_settings(settings).link
     seconds, tally = harness.fastest(link.trial, 1)
-    print(f"a whole trial of 64 ONUs: {seconds:.1f} s, {idn.Result.of(tally)}")
+    print(f"a whole trial of 64 ONUs: {seconds:.1f} s, {dy.Result.of(tally)}")
 
 
 def pam():
     study = (
-        idn.Study.load("pam4")
+        dy.Study.load("pam4")
         .replace(sweep={})
         .with_settings({"symbols": 2**19, "received_power_dbm": -11})
     )
     capture = study.link.capture()
     for case in study.cases:
         seconds, received = harness.fastest(lambda link=case.link: link.receive(capture.signal), 5)
-        result = idn.Result.of(case.link.score(received, capture.payload))
+        result = dy.Result.of(case.link.score(received, capture.payload))
         print(
             f"pam4, {case.parameters['variant']}: {2**19 / seconds / 1e6:.1f} M symbols/s, {result}"
         )

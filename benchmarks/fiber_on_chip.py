@@ -8,7 +8,6 @@ import multiprocessing
 import re
 import shutil
 import subprocess
-import sys
 import time
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
@@ -16,7 +15,7 @@ from pathlib import Path
 from scipy.optimize import brentq
 from scipy.stats import chi2
 
-import intradyne as idn
+import intradyne as dy
 
 # Shorter functions would halve the build, but slow the simulation by a quarter.
 BUILD = "--cc --exe --build --top-module foc"
@@ -46,12 +45,12 @@ int main() {
 
 def pcpe_link(symbols, lanes):
     """The signal of the workload `bps.16qam_32`."""
-    return idn.FiberOnChipLink(
+    return dy.FiberOnChipLink(
         constellation="16qam",
         symbol_rate=32e9,
         symbols=symbols,
-        channel=[idn.Laser(linewidth=200e3), idn.NoiseLoading(snr_db=18)],
-        receiver=[idn.PcpeCircuit(lanes=lanes, window=128)],
+        channel=[dy.Laser(linewidth=200e3), dy.NoiseLoading(snr_db=18)],
+        receiver=[dy.PcpeCircuit(lanes=lanes, window=128)],
     )
 
 
@@ -84,7 +83,7 @@ def speed(arguments):
     symbols, times = link.symbols + link.warm_up, []
     for _ in range(8):
         started = time.process_time()
-        result = idn.Result.of(link.trial())
+        result = dy.Result.of(link.trial())
         times.append(time.process_time() - started)
     ours = symbols / min(times)
 
@@ -105,11 +104,8 @@ def speed(arguments):
 
 
 def _peak_of_one_trial(symbols):
-    import resource
-
-    result = idn.Result.of(pcpe_link(symbols, 128).trial())
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return peak * (1 if sys.platform == "darwin" else 1024), result
+    result = dy.Result.of(pcpe_link(symbols, 128).trial())
+    return harness.peak_bytes(), result
 
 
 def memory(arguments):
@@ -124,13 +120,13 @@ def deep_ber(arguments):
     """256QAM reaches the bits in the fewest symbols. Forty errors place the curve to 0.1 dB."""
 
     def link(snr_db):
-        parts = {"channel": [idn.NoiseLoading(snr_db=snr_db)], "symbols": 250_000_000}
-        parts["receiver"] = [idn.BypassCircuit(lanes=128)]
-        return idn.FiberOnChipLink(constellation="256qam", symbol_rate=32e9, **parts)
+        parts = {"channel": [dy.NoiseLoading(snr_db=snr_db)], "symbols": 250_000_000}
+        parts["receiver"] = [dy.BypassCircuit(lanes=128)]
+        return dy.FiberOnChipLink(constellation="256qam", symbol_rate=32e9, **parts)
 
     snr_db = brentq(lambda snr_db: link(snr_db).theory().metric("ber") / 1e-9 - 1, 30, 40)
-    stop = idn.StopRule.exactly(20)
-    (point,) = idn.Study(link=link(snr_db), stop=stop).run(workers=arguments.workers)
+    stop = dy.StopRule.exactly(20)
+    (point,) = dy.Study(link=link(snr_db), stop=stop).run(workers=arguments.workers)
     errors, bits = point.result.bit_errors, point.result.bits
     low, high = chi2.ppf([0.025, 0.975], [2 * errors, 2 * errors + 2]) / (2 * bits)
     print(f"256QAM at {snr_db:.3f} dB, where theory has 1e-9: {errors} errors in {bits:.3g} bits")

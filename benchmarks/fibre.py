@@ -13,7 +13,7 @@ import inputs
 import numpy as np
 from inputs import SYMBOL_RATE
 
-import intradyne as idn
+import intradyne as dy
 
 SYMBOLS, PER_SYMBOL, SPACING, SPANS = 1024, 16, 50e9, 2
 RATE = PER_SYMBOL * SYMBOL_RATE
@@ -50,8 +50,8 @@ def propagated(fields, **solver):
     # The peer has the other sign of dispersion, and no third order.
     slope = -2 * inputs.DISPERSION / inputs.WAVELENGTH
     glass = {"dispersion": inputs.DISPERSION, "dispersion_slope": slope, "nonlinearity": 1.3e-3}
-    fibre = idn.Fibre(length=80e3 * SPANS, span_length=80e3, **glass, **solver)
-    return [fibre(idn.Signal(x.conj(), RATE, inputs.CARRIER)).samples.conj() for x in fields]
+    fibre = dy.Fibre(length=80e3 * SPANS, span_length=80e3, **glass, **solver)
+    return [fibre(dy.Signal(x.conj(), RATE, inputs.CARRIER)).samples.conj() for x in fields]
 
 
 def duobinary(levels, count=2**17):
@@ -88,8 +88,8 @@ def against_peer(python):
         quality = f"best SNR {best_snr_db(sent, out):.3f} / {theirs:.3f} dB, converged {exact:.3f}"
         row(f"five carriers, {name}", seconds, sum(peer[f"{k} seconds"] for k in named), quality)
     for levels, (symbols, z) in lanes.items():
-        block = idn.Mlsd(constellation=f"pam{levels}", post_filter=False)
-        seconds, out = harness.fastest(partial(block, idn.Signal(z, SYMBOL_RATE)), 10)
+        block = dy.Mlsd(constellation=f"pam{levels}", post_filter=False)
+        seconds, out = harness.fastest(partial(block, dy.Signal(z, SYMBOL_RATE)), 10)
         scaled = out.samples[0] * math.sqrt((levels**2 - 1) / 3)
         decided = np.clip(2 * np.floor(scaled / 2) + 1, 1 - levels, levels - 1)
         errors = [np.mean(each != symbols) for each in (decided, peer[f"levels {levels}"])]
@@ -98,11 +98,11 @@ def against_peer(python):
 
 
 def growth():
-    example = idn.Study.load("wdm-nonlinear").with_settings({"fibre.length": "80 km"}).link
-    block = idn.Mlsd(constellation="pam4", post_filter=False)
+    example = dy.Study.load("wdm-nonlinear").with_settings({"fibre.length": "80 km"}).link
+    block = dy.Mlsd(constellation="pam4", post_filter=False)
     workloads = {
         "a five-carrier trial": (example.symbols, lambda n: example.replace(symbols=n).trial),
-        "mlsd": (2**17, lambda n: partial(block, idn.Signal(duobinary(4, n)[1], SYMBOL_RATE))),
+        "mlsd": (2**17, lambda n: partial(block, dy.Signal(duobinary(4, n)[1], SYMBOL_RATE))),
     }
     print(f"\n{'at ten times the record':30}{'time':>10}{'N log N':>10}{'memory':>8}")
     for name, (usual, make) in workloads.items():

@@ -8,12 +8,12 @@ import inputs
 import numpy as np
 from inputs import SYMBOL_RATE
 
-import intradyne as idn
+import intradyne as dy
 
 
 def signal(samples, per_symbol):
     """The inputs have the peer's sign of dispersion, which conjugating turns into ours."""
-    return idn.Signal(samples.conj(), per_symbol * SYMBOL_RATE)
+    return dy.Signal(samples.conj(), per_symbol * SYMBOL_RATE)
 
 
 def blind_snr(sent, output):
@@ -24,14 +24,14 @@ def blind_snr(sent, output):
 
 def butterfly(block_size, taps=15):
     format_ = {"constellation": "16qam", "symbol_rate": SYMBOL_RATE}
-    return idn.BlindEqualizer(**format_, taps=taps, block_size=block_size, acquisition_symbols=4096)
+    return dy.BlindEqualizer(**format_, taps=taps, block_size=block_size, acquisition_symbols=4096)
 
 
 def compensator(**options):
     total = 800e3 * inputs.DISPERSION
     # The inputs have no third-order dispersion, which in terms of wavelength is this slope.
     slope, wavelength = -2 * total / inputs.WAVELENGTH, inputs.WAVELENGTH
-    return idn.DispersionCompensation(
+    return dy.DispersionCompensation(
         dispersion=total, dispersion_slope=slope, wavelength=wavelength, **options
     )
 
@@ -44,7 +44,7 @@ def equalizer(block_size, taps=15):
 
 def phase_search(order, test_phases, snr_db):
     sent, samples = inputs.phase_noise(order, snr_db)
-    block = idn.BlindPhaseSearch(constellation=f"{order}qam", test_phases=test_phases, window=65)
+    block = dy.BlindPhaseSearch(constellation=f"{order}qam", test_phases=test_phases, window=65)
     return Workload(sent.size, partial(block, signal(samples, 1)), partial(blind_snr, sent))
 
 
@@ -57,10 +57,10 @@ def dispersion():
 def split_step():
     """Twenty equal Manakov steps over one noiseless span."""
     sent, samples = inputs.launched()
-    field = idn.Signal(samples.conj(), 4 * SYMBOL_RATE, inputs.CARRIER)
+    field = dy.Signal(samples.conj(), 4 * SYMBOL_RATE, inputs.CARRIER)
     slope = -2 * inputs.DISPERSION / inputs.WAVELENGTH
     glass = {"dispersion": inputs.DISPERSION, "dispersion_slope": slope, "nonlinearity": 1.3e-3}
-    run = partial(idn.Fibre(length=50e3, span_length=50e3, step=2.5e3, **glass), field)
+    run = partial(dy.Fibre(length=50e3, span_length=50e3, step=2.5e3, **glass), field)
     return Workload(20, run, lambda out: inputs.nonlinear_snr(sent, out.samples.conj(), 50))
 
 
@@ -72,14 +72,14 @@ def metric(name, function):
 
 def awgn():
     """Random bits to the error count, in pieces that stay in the cache."""
-    qam, pieces, count = idn.Constellation(name="16qam"), 8 * inputs.SCALE, 2**17
-    noise = idn.NoiseLoading(snr_db=15)
+    qam, pieces, count = dy.Constellation(name="16qam"), 8 * inputs.SCALE, 2**17
+    noise = dy.NoiseLoading(snr_db=15)
 
     def run():
         errors = 0
         for piece in range(pieces):
-            labels = qam.draw(idn.RandomStream(6).child(piece), (1, count))
-            received = noise(idn.Signal(qam.map(labels), SYMBOL_RATE))
+            labels = qam.draw(dy.RandomStream(6).child(piece), (1, count))
+            received = noise(dy.Signal(qam.map(labels), SYMBOL_RATE))
             errors += qam.count_bit_errors(qam.decide(received.samples), labels)
         return errors / (pieces * count * qam.bits)
 
@@ -87,7 +87,7 @@ def awgn():
 
 
 def after_dispersion():
-    return butterfly(32), idn.BlindPhaseSearch(constellation="16qam", test_phases=32, window=65)
+    return butterfly(32), dy.BlindPhaseSearch(constellation="16qam", test_phases=32, window=65)
 
 
 def metrics(result):
@@ -99,27 +99,27 @@ def link():
     sent, samples = inputs.link()
     received, kept = signal(samples, 2), np.s_[:, sent.shape[1] // 4 : -512]
     reference = sent.conj().astype(np.complex64)[kept].copy()
-    matched = compensator(pulse=idn.RootRaisedCosine(), symbol_rate=SYMBOL_RATE)
-    chain = idn.Chain([matched, *after_dispersion()])
+    matched = compensator(pulse=dy.RootRaisedCosine(), symbol_rate=SYMBOL_RATE)
+    chain = dy.Chain([matched, *after_dispersion()])
     return Workload(
-        sent.size, lambda: idn.score(chain(received).samples[kept], reference, "16qam"), metrics
+        sent.size, lambda: dy.score(chain(received).samples[kept], reference, "16qam"), metrics
     )
 
 
 def point():
     """A whole point, from random bits to the GMI, with the receiver of `link`."""
-    example = idn.Study.load("coherent-16qam").link
-    receiver = [idn.DispersionCompensation(), *after_dispersion()]
+    example = dy.Study.load("coherent-16qam").link
+    receiver = [dy.DispersionCompensation(), *after_dispersion()]
     whole = example.replace(symbols=inputs.SCALE * 2**17, receiver=receiver)
-    return Workload(2 * whole.symbols, lambda: idn.Result.of(whole.trial()), metrics)
+    return Workload(2 * whole.symbols, lambda: dy.Result.of(whole.trial()), metrics)
 
 
 def channel():
     """The transmitter and the channel that make the input of `link`."""
-    example = idn.Study.load("coherent-16qam").link.replace(symbols=inputs.SCALE * 2**17)
+    example = dy.Study.load("coherent-16qam").link.replace(symbols=inputs.SCALE * 2**17)
 
     def quality(capture):
-        return {"snr_db": idn.Result.of(example.tally(capture)).snr_db}
+        return {"snr_db": dy.Result.of(example.tally(capture)).snr_db}
 
     return Workload(2 * example.symbols, example.capture, quality)
 
@@ -131,8 +131,8 @@ WORKLOADS = {
     "bps.64qam_64": partial(phase_search, 64, 64, 24.0),
     "ssfm": split_step,
     "cdc": dispersion,
-    "gmi.16qam": partial(metric, "gmi", idn.gmi),
-    "ber.16qam": partial(metric, "ber", idn.bit_error_rate),
+    "gmi.16qam": partial(metric, "gmi", dy.gmi),
+    "ber.16qam": partial(metric, "ber", dy.bit_error_rate),
     "awgn": awgn,
     "link": link,
     "channel": channel,

@@ -11,7 +11,7 @@ import numpy as np
 from kernels import WORKLOADS, equalizer, signal
 from numba import njit
 
-import intradyne as idn
+import intradyne as dy
 from intradyne.kernels.compiler import aligned_zeros
 from intradyne.kernels.vector import WIDE_LANES, load_wide, store
 
@@ -66,18 +66,18 @@ def cases():
     for block in (1, 32):
         times = {f"{n} taps": 1 / n / _rate(equalizer(block, n)) for n in (15, 7, 9, 21, 31, 63)}
         _print_ratios(f"equalizer, blocks of {block}", times)
-    formats = {name: idn.Constellation.of(name) for name in ("64qam", "32qam", "128qam", "8qam")}
-    formats["shaped 64qam"] = idn.Constellation(name="64qam", entropy=5.5)
+    formats = {name: dy.Constellation.of(name) for name in ("64qam", "32qam", "128qam", "8qam")}
+    formats["shaped 64qam"] = dy.Constellation(name="64qam", entropy=5.5)
     search, ber, gmi = {}, {}, {}
     for name, points in formats.items():
-        sent = points.map(points.draw(idn.RandomStream(1), (1, 2**18)))[0]
-        noisy = idn.NoiseLoading(snr_db=24)(signal(sent.conj(), 1))
-        block = idn.BlindPhaseSearch(constellation=points, test_phases=64, window=65)
+        sent = points.map(points.draw(dy.RandomStream(1), (1, 2**18)))[0]
+        noisy = dy.NoiseLoading(snr_db=24)(signal(sent.conj(), 1))
+        block = dy.BlindPhaseSearch(constellation=points, test_phases=64, window=65)
         search[name] = harness.fastest(partial(block, noisy))[0]
-        ber[name] = harness.fastest(partial(idn.bit_error_rate, noisy.samples[0], sent, points))[0]
+        ber[name] = harness.fastest(partial(dy.bit_error_rate, noisy.samples[0], sent, points))[0]
         # Square QAM is weighed one axis at a time.
         weighed = 16 if points.order == 64 else points.order
-        gmi[name] = harness.fastest(partial(idn.gmi, noisy.samples[0], sent, points))[0] / weighed
+        gmi[name] = harness.fastest(partial(dy.gmi, noisy.samples[0], sent, points))[0] / weighed
     for title, times in {"phase search": search, "ber": ber, "gmi": gmi}.items():
         _print_ratios(title, times)
 

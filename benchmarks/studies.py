@@ -12,19 +12,19 @@ from unittest import mock
 
 import psutil
 
-import intradyne as idn
+import intradyne as dy
 
 
 def coherent(trials):
     """About 50 ms a trial."""
-    link = idn.Study.load("coherent-16qam").link.replace(symbols=2**15)
-    return idn.Study(link=link, stop=idn.StopRule.exactly(trials))
+    link = dy.Study.load("coherent-16qam").link.replace(symbols=2**15)
+    return dy.Study(link=link, stop=dy.StopRule.exactly(trials))
 
 
 def awgn(**options):
-    noise = idn.NoiseLoading(snr_db=6)
-    link = idn.SymbolLink(constellation="qpsk", symbol_rate=1e9, symbols=256, channel=[noise])
-    return idn.Study(link=link, **options)
+    noise = dy.NoiseLoading(snr_db=6)
+    link = dy.SymbolLink(constellation="qpsk", symbol_rate=1e9, symbols=256, channel=[noise])
+    return dy.Study(link=link, **options)
 
 
 def scaling():
@@ -48,8 +48,8 @@ def overhead():
 
         return call
 
-    timers = {name: counted(getattr(idn.Link, name)) for name in ("capture", "tally")}
-    with mock.patch.multiple(idn.Link, **timers), tempfile.TemporaryDirectory() as folder:
+    timers = {name: counted(getattr(dy.Link, name)) for name in ("capture", "tally")}
+    with mock.patch.multiple(dy.Link, **timers), tempfile.TemporaryDirectory() as folder:
         whole, _ = harness.timed(lambda: study.run(folder, workers=1))
     print(f"overhead on {10 * sum(inside):.0f} ms trials: {100 * (whole / sum(inside) - 1):.1f} %")
 
@@ -74,7 +74,7 @@ def resuming():
     short = {"symbols": 4096, "length": "80 km", "stop.max_trials": 1}
     ranges = {"osnr_db": (16, 26), "laser.power_dbm": (-5, 5)}
     sweep = {path: {"from": low, "to": high, "points": 100} for path, (low, high) in ranges.items()}
-    study = idn.Study.load("coherent-16qam").with_settings(short).replace(sweep=sweep)
+    study = dy.Study.load("coherent-16qam").with_settings(short).replace(sweep=sweep)
     with tempfile.TemporaryDirectory() as folder:
         (first, _), (again, _) = command(study, folder), command(study, folder)
     print(f"10,000 coherent points: {first:.1f} s to run, {again:.1f} s to resume")
@@ -82,7 +82,7 @@ def resuming():
 
 def memory():
     for trials in (10_000, 100_000):
-        study = awgn(stop=idn.StopRule.exactly(trials))
+        study = awgn(stop=dy.StopRule.exactly(trials))
         with tempfile.TemporaryDirectory() as folder:
             (_, first), (_, again) = command(study, folder), command(study, folder)
         print(f"peak with {trials:,} trials: {first:.0f} MB to run, {again:.0f} MB to resume")

@@ -6,12 +6,12 @@ import harness  # isort: skip
 import numpy as np
 from scipy import signal
 
-import intradyne as idn
+import intradyne as dy
 
 
 def bank():
     samples = np.random.default_rng(1).normal(size=2**19).astype(np.float32).view(np.complex64)
-    block, wide = idn.AnalysisBank(), idn.Signal(samples, 80e9 / 3)
+    block, wide = dy.AnalysisBank(), dy.Signal(samples, 80e9 / 3)
     taps = block.prototype.impulse_response(16)
     filters = taps * np.exp(2j * np.pi * np.outer(np.arange(16), np.arange(len(taps))) / 16)
     filters = filters.astype(np.complex64)
@@ -30,7 +30,7 @@ def bank():
 def receivers(peer_python):
     """Like the peer's: 2^18 symbols of 16QAM after 800 km, 100 kHz lasers, and the same Es/N0."""
     settings = {"length": "800 km", "frame_symbols": 142, "osnr_db": 20 + 10 * np.log10(25 / 32)}
-    link = idn.Study.load("subband-ofdm").replace(sweep={}).with_settings(settings).link
+    link = dy.Study.load("subband-ofdm").replace(sweep={}).with_settings(settings).link
     capture = link.capture()
     peer = harness.measure(peer_python, "peer.py", "link") if peer_python else None
     if peer:
@@ -48,7 +48,7 @@ def receivers(peer_python):
     for name, blocks in chains.items():
         each = link.replace(receiver=blocks)
         seconds, tally = harness.fastest(lambda each=each: each.tally(capture), 10)
-        result = idn.Result.of(tally)
+        result = dy.Result.of(tally)
         rate = result.symbols / seconds
         ratio = f", {rate / peer['items_per_second']:.1f} times the peer's" if peer else ""
         print(

@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-import intradyne as idn
+import intradyne as dy
 from intradyne.cli.main import main
 from tests.raw_captures import faulty_settings, random_settings, raw_capture, unknown_settings
 
@@ -65,7 +65,7 @@ def blind_trial(folder, seed):
     rate_error = abs(estimates["symbol_rate"] / settings["symbol_rate"] - 1)
     if estimates["constellation"] != settings["name"] or rate_error > 3e-4:
         return {"loss_db": math.inf, "is_wrong": True}
-    snr_db = idn.score(np.load(folder / "decoded.npz")["symbols"], sent, settings["name"]).snr_db
+    snr_db = dy.score(np.load(folder / "decoded.npz")["symbols"], sent, settings["name"]).snr_db
     pulse = f'pulse={{kind="rrc", roll_off={settings["roll_off"]}}}'
     rest = "--dispersion", f"{settings['ps_nm']}ps/nm", "--set", pulse
     return {

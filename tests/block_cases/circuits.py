@@ -1,6 +1,6 @@
 from functools import cache
 
-import intradyne as idn
+import intradyne as dy
 from tests.block_cases import Case
 from tests.block_cases.coherent import FORMAT, RATE, symbols, waveform
 from tests.block_cases.direct_detection import PON, drive, upstream
@@ -12,28 +12,28 @@ ONE_BAND = PON.replace(onus=[{"channels": ["1I", "1Q"]}], fft_size=16, prefix=4,
 
 @cache
 def staggered_frames():
-    channel = [idn.Laser(linewidth=1e6), idn.NoiseLoading(snr_db=20)]
-    signal = idn.SymbolLink(**FRAMED, symbols=3072, channel=channel).capture().signal
+    channel = [dy.Laser(linewidth=1e6), dy.NoiseLoading(snr_db=20)]
+    signal = dy.SymbolLink(**FRAMED, symbols=3072, channel=channel).capture().signal
     return signal.with_samples([signal.samples[0, 701:-2], signal.samples[1, 703:]])
 
 
 @cache
 def framed_waveform():
-    channel = [idn.Polarization(), idn.NoiseLoading(snr_db=20)]
-    return idn.CoherentLink(**FRAMED, symbols=3072, channel=channel).capture().signal.section(10)
+    channel = [dy.Polarization(), dy.NoiseLoading(snr_db=20)]
+    return dy.CoherentLink(**FRAMED, symbols=3072, channel=channel).capture().signal.section(10)
 
 
 CASES = [
-    Case(idn.BpsCircuit(**FORMAT), symbols),
-    Case(idn.PcpeCircuit(**FORMAT, fine={}), symbols),
-    Case(idn.ViterbiCircuit(**FORMAT), symbols),
-    Case(idn.PilotCircuit(**FRAMED, lanes=4), staggered_frames),
-    Case(idn.EqualizerCircuit(**FRAMED, rule="pilots", lanes=5, taps=3), framed_waveform),
-    Case(idn.EqualizerCircuit(**FORMAT, taps=5), waveform),
-    Case(idn.DuobinaryCircuit(constellation="qpsk"), symbols),
-    Case(idn.MsddCircuit(**FORMAT), symbols),
-    Case(idn.BankCircuit(bands=4), waveform),
-    Case(idn.ShapingCircuit(taps=PON.frame.taps[0, 8:24].tolist(), upsampling=4), drive),
-    Case(idn.OltCircuit(frame=ONE_BAND.frame, lanes=4), cache(lambda: ONE_BAND.capture().signal)),
-    Case(idn.OltCircuit(frame=PON.frame), upstream),
+    Case(dy.BpsCircuit(**FORMAT), symbols),
+    Case(dy.PcpeCircuit(**FORMAT, fine={}), symbols),
+    Case(dy.ViterbiCircuit(**FORMAT), symbols),
+    Case(dy.PilotCircuit(**FRAMED, lanes=4), staggered_frames),
+    Case(dy.EqualizerCircuit(**FRAMED, rule="pilots", lanes=5, taps=3), framed_waveform),
+    Case(dy.EqualizerCircuit(**FORMAT, taps=5), waveform),
+    Case(dy.DuobinaryCircuit(constellation="qpsk"), symbols),
+    Case(dy.MsddCircuit(**FORMAT), symbols),
+    Case(dy.BankCircuit(bands=4), waveform),
+    Case(dy.ShapingCircuit(taps=PON.frame.taps[0, 8:24].tolist(), upsampling=4), drive),
+    Case(dy.OltCircuit(frame=ONE_BAND.frame, lanes=4), cache(lambda: ONE_BAND.capture().signal)),
+    Case(dy.OltCircuit(frame=PON.frame), upstream),
 ]

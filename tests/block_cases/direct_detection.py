@@ -1,6 +1,6 @@
 from functools import cache
 
-import intradyne as idn
+import intradyne as dy
 from tests.block_cases import Case
 
 PAM = {"constellation": "pam4", "symbol_rate": 50e9}
@@ -8,8 +8,8 @@ PAM = {"constellation": "pam4", "symbol_rate": 50e9}
 
 @cache
 def pam_link():
-    channel = [idn.ElectricalFilter(bandwidth=18e9), idn.NoiseLoading(snr_db=24)]
-    return idn.PamLink(**PAM, symbols=8192, samples_per_symbol=2, channel=channel)
+    channel = [dy.ElectricalFilter(bandwidth=18e9), dy.NoiseLoading(snr_db=24)]
+    return dy.PamLink(**PAM, symbols=8192, samples_per_symbol=2, channel=channel)
 
 
 @cache
@@ -19,21 +19,21 @@ def drive():
 
 @cache
 def light():
-    field = idn.Laser()(idn.MachZehnder()(drive()))
+    field = dy.Laser()(dy.MachZehnder()(drive()))
     return field.with_samples([field.samples[0], field.samples[0, ::-1]])
 
 
-PON = idn.DfmaLink(
+PON = dy.DfmaLink(
     onus=[{"schedule": [["1I"], ["2I"]]}, {"channels": ["2Q"]}],
     frame_symbols=32,
     pilot_spacing=2,
-    channel=[idn.NoiseLoading(snr_db=20)],
+    channel=[dy.NoiseLoading(snr_db=20)],
 )
-DMT = idn.DmtLink(
+DMT = dy.DmtLink(
     sample_rate=64e9,
     fft_size=64,
     frame_symbols=128,
-    front_end=[idn.Adc(clock_offset_ppm=2)],
+    front_end=[dy.Adc(clock_offset_ppm=2)],
 )
 
 
@@ -48,18 +48,18 @@ def tones():
 
 
 CASES = [
-    Case(idn.DmtDemodulator(frame=DMT.frame), tones),
-    Case(idn.MatchedFilterOlt(frame=PON.frame), upstream),
-    Case(idn.SingleFftOlt(frame=PON.frame, sidebands="maximum_ratio"), upstream),
-    Case(idn.ToneClock(frame=DMT.frame), tones),
-    Case(idn.Attenuator(received_power_dbm=-10), light),
-    Case(idn.ChirpedModulator(chirp=3, adiabatic_frequency=2e9), drive),
-    Case(idn.ElectricalFilter(bandwidth=2e10, shape="butterworth", low_cutoff=1e7), drive),
-    Case(idn.Laser(rin_db_per_hz=-140), light),
-    Case(idn.MachZehnder(extinction_ratio_db=20, chirp=0.5), drive),
-    Case(idn.Photodiode(avalanche_gain=8, carriers=(0, 3e9)), light),
-    Case(idn.Splitter(ways=32), light),
-    Case(idn.Dfe(**PAM), drive),
-    Case(idn.Ffe(**PAM), drive),
-    Case(idn.Volterra(**PAM, feedback_taps=2), drive),
+    Case(dy.DmtDemodulator(frame=DMT.frame), tones),
+    Case(dy.MatchedFilterOlt(frame=PON.frame), upstream),
+    Case(dy.SingleFftOlt(frame=PON.frame, sidebands="maximum_ratio"), upstream),
+    Case(dy.ToneClock(frame=DMT.frame), tones),
+    Case(dy.Attenuator(received_power_dbm=-10), light),
+    Case(dy.ChirpedModulator(chirp=3, adiabatic_frequency=2e9), drive),
+    Case(dy.ElectricalFilter(bandwidth=2e10, shape="butterworth", low_cutoff=1e7), drive),
+    Case(dy.Laser(rin_db_per_hz=-140), light),
+    Case(dy.MachZehnder(extinction_ratio_db=20, chirp=0.5), drive),
+    Case(dy.Photodiode(avalanche_gain=8, carriers=(0, 3e9)), light),
+    Case(dy.Splitter(ways=32), light),
+    Case(dy.Dfe(**PAM), drive),
+    Case(dy.Ffe(**PAM), drive),
+    Case(dy.Volterra(**PAM, feedback_taps=2), drive),
 ]

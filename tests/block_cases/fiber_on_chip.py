@@ -1,5 +1,5 @@
-import intradyne as idn
+import intradyne as dy
 from tests.block_cases import Case
 from tests.block_cases.coherent import symbols
 
-CASES = [Case(idn.BypassCircuit(), symbols)]
+CASES = [Case(dy.BypassCircuit(), symbols)]

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-import intradyne as idn
+import intradyne as dy
 from intradyne.channel.budget import Budget, budget_after
 from intradyne.channel.multiplexers import Demultiplexer, Multiplexer
 from tests.operators.test_split_step import error_db, gaussian_field
@@ -17,11 +17,11 @@ def test_the_field_is_the_sum_of_delayed_tones_on_their_carriers(length):
     times = np.arange(5 * length) / (5 * rate)
     parts = zip(tones, OFFSETS, DELAYS, strict=True)
     expected = sum(np.exp(2j * np.pi * (f * (times - d) + at * times)) for f, at, d in parts)
-    assert error_db(block(idn.Signal(rows, rate)).samples, expected) < -100
+    assert error_db(block(dy.Signal(rows, rate)).samples, expected) < -100
 
 
 def test_a_demultiplexer_undoes_it_and_so_does_its_budget():
-    sent = idn.Signal(gaussian_field(1000, 30e9, 40e9, 3e-3, modes=6), 40e9)
+    sent = dy.Signal(gaussian_field(1000, 30e9, 40e9, 3e-3, modes=6), 40e9)
     there = Multiplexer(offsets=OFFSETS, delays=DELAYS, sample_rate=200e9)
     back = Demultiplexer(offsets=OFFSETS[::2], delays=[-3e-12, 40e-12], sample_rate=40e9)
     assert error_db(back(there(sent)).samples, sent.samples[[0, 1, 4, 5]]) < -100
@@ -29,12 +29,12 @@ def test_a_demultiplexer_undoes_it_and_so_does_its_budget():
 
 
 def test_what_lies_beyond_the_band_does_not_fold_back():
-    tone = idn.Signal(np.exp(2j * np.pi * np.arange(64) / 4), 64e9)
+    tone = dy.Signal(np.exp(2j * np.pi * np.arange(64) / 4), 64e9)
     assert Multiplexer(offsets=[56e9], sample_rate=128e9)(tone).power < 1e-12
 
 
 def test_noise_is_set_against_one_of_several_carriers():
-    alone, shared = (idn.NoiseLoading(osnr_db=20, carrier_count=count) for count in (None, 5))
+    alone, shared = (dy.NoiseLoading(osnr_db=20, carrier_count=count) for count in (None, 5))
     density = alone.budget(Budget(2, 1e-3)).noise_density
     assert shared.budget(Budget(2, 5e-3)).noise_density == pytest.approx(density)
 
@@ -50,5 +50,5 @@ def test_noise_is_set_against_one_of_several_carriers():
 )
 def test_bad_grids_name_their_cause(fields, message):
     good = {"offsets": [0, 25e9], "sample_rate": 128e9}
-    with pytest.raises(idn.InputError, match=message):
-        Multiplexer(**good | fields)(idn.Signal(np.ones((4, 8192)), 32e9))
+    with pytest.raises(dy.InputError, match=message):
+        Multiplexer(**good | fields)(dy.Signal(np.ones((4, 8192)), 32e9))

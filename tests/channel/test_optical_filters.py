@@ -4,24 +4,24 @@ import numpy as np
 import pytest
 from scipy import signal
 
-import intradyne as idn
+import intradyne as dy
 
 GRID = np.linspace(-200e9, 200e9, 8001)
 
 
 def gain_db(block, frequency):
-    tone = idn.Signal(np.exp(2j * np.pi * frequency / 1e12 * np.arange(2000)), 1e12)
+    tone = dy.Signal(np.exp(2j * np.pi * frequency / 1e12 * np.arange(2000)), 1e12)
     return 10 * math.log10(block(tone).power)
 
 
 @pytest.mark.parametrize(
     "block",
     [
-        idn.OpticalFilter(bandwidth="50 GHz", offset="20 GHz", order=3.5),
-        idn.OpticalFilter(bandwidth="50 GHz", offset="20 GHz", shape="bessel", order=5),
-        idn.Interleaver(spacing="60 GHz", bandwidth="50 GHz", offset="-100 GHz"),
-        idn.Wss(bandwidth="50 GHz", offset="20 GHz"),
-        idn.Wss(bandwidth="50 GHz", offset="20 GHz", resolution="50 GHz"),
+        dy.OpticalFilter(bandwidth="50 GHz", offset="20 GHz", order=3.5),
+        dy.OpticalFilter(bandwidth="50 GHz", offset="20 GHz", shape="bessel", order=5),
+        dy.Interleaver(spacing="60 GHz", bandwidth="50 GHz", offset="-100 GHz"),
+        dy.Wss(bandwidth="50 GHz", offset="20 GHz"),
+        dy.Wss(bandwidth="50 GHz", offset="20 GHz", resolution="50 GHz"),
     ],
 )
 def test_the_bandwidth_is_the_full_width_at_3_db(block):
@@ -30,7 +30,7 @@ def test_the_bandwidth_is_the_full_width_at_3_db(block):
 
 
 def test_the_super_gaussian_of_order_2_falls_as_the_fourth_power():
-    gains = idn.OpticalFilter(bandwidth=23.5e9).response(GRID)
+    gains = dy.OpticalFilter(bandwidth=23.5e9).response(GRID)
     np.testing.assert_allclose(
         gains**2, np.exp(-math.log(2) * (2 * GRID / 23.5e9) ** 4), atol=1e-12
     )
@@ -38,19 +38,19 @@ def test_the_super_gaussian_of_order_2_falls_as_the_fourth_power():
 
 def test_the_bessel_filter_is_scipys():
     expected = signal.freqs(*signal.bessel(4, 25, analog=True, norm="mag"), GRID / 1e9)[1]
-    found = idn.OpticalFilter(bandwidth=50e9, shape="bessel", order=4).response(GRID)
+    found = dy.OpticalFilter(bandwidth=50e9, shape="bessel", order=4).response(GRID)
     np.testing.assert_allclose(abs(found), abs(expected), atol=1e-5)
 
 
 def test_the_wss_is_a_rectangle_convolved_with_a_gaussian():
-    found = idn.Wss(bandwidth=100e9).response(GRID)
+    found = dy.Wss(bandwidth=100e9).response(GRID)
     gaussian = 2 ** -((2 * GRID / 10e9) ** 2)
     expected = signal.fftconvolve(found > 0.5, gaussian / gaussian.sum(), "same")
     np.testing.assert_allclose(found, expected, atol=5e-3)
 
 
 def test_a_cascade_is_its_filters_in_a_row():
-    one = idn.Wss(bandwidth="50 GHz", loss_db=1)
+    one = dy.Wss(bandwidth="50 GHz", loss_db=1)
     assert gain_db(one.replace(cascade=20), 18e9) == pytest.approx(
         20 * gain_db(one, 18e9), abs=1e-3
     )
@@ -58,16 +58,16 @@ def test_a_cascade_is_its_filters_in_a_row():
 
 def test_a_table_is_interpolated_in_db_and_phase():
     table = {"frequencies": ["-10 GHz", "10 GHz"], "gains_db": [-10, 0], "phases": [3, -3]}
-    gains = idn.MeasuredFilter(**table).response([0, 50e9])
+    gains = dy.MeasuredFilter(**table).response([0, 50e9])
     np.testing.assert_allclose(gains, [-(10**-0.25), np.exp(-3j)], atol=1e-12)
 
 
 @pytest.mark.parametrize("length", [255, 256])
 def test_a_pulse_is_not_delayed(length):
-    pulse = idn.Signal(np.eye(length)[100], 200e9)
+    pulse = dy.Signal(np.eye(length)[100], 200e9)
     for block in (
-        idn.OpticalFilter(bandwidth=3e10, shape="bessel", order=6),
-        idn.Wss(bandwidth=3e10),
+        dy.OpticalFilter(bandwidth=3e10, shape="bessel", order=6),
+        dy.Wss(bandwidth=3e10),
     ):
         assert abs(block(pulse).samples).argmax() == 100
 
@@ -85,5 +85,5 @@ def test_a_pulse_is_not_delayed(length):
     ],
 )
 def test_bad_filters_name_their_cause(fields, message):
-    with pytest.raises(idn.InputError, match=message):
-        idn.Block.build(fields)
+    with pytest.raises(dy.InputError, match=message):
+        dy.Block.build(fields)

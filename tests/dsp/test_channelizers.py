@@ -3,15 +3,15 @@
 import numpy as np
 import pytest
 
-import intradyne as idn
+import intradyne as dy
 from intradyne.theory.dispersion import DispersionCurve
 
-PULSE = idn.RootRaisedCosine()
+PULSE = dy.RootRaisedCosine()
 MATCHED = {"pulse": PULSE, "symbol_rate": 32e9}
 
 
 def white(rows, count, rate=1e9):
-    return idn.Signal(np.random.default_rng(0).normal(size=(rows, 2 * count)).view(complex), rate)
+    return dy.Signal(np.random.default_rng(0).normal(size=(rows, 2 * count)).view(complex), rate)
 
 
 def error_db(found, expected):
@@ -29,7 +29,7 @@ def error_db(found, expected):
     ],
 )
 def test_the_pair_restores_tributaries_that_fill_their_bands(fields, most_db):
-    pack, unpack = idn.Channelizer(**fields), idn.Dechannelizer(**fields)
+    pack, unpack = dy.Channelizer(**fields), dy.Dechannelizer(**fields)
     tributaries = white(2 * pack.bands, 3000)
     wideband = pack(tributaries)
     assert wideband.sample_rate == pytest.approx(
@@ -44,7 +44,7 @@ def test_the_pair_restores_tributaries_that_fill_their_bands(fields, most_db):
 def test_a_tone_lands_at_its_bands_centre_plus_its_own_frequency(band):
     rows = np.zeros((8, 1024), complex)
     rows[band] = np.exp(2j * np.pi * -0.375 * np.arange(1024))
-    wideband = idn.Channelizer(bands=8, fft_size=64)(idn.Signal(rows, 1e9)).samples[0, 512:4608]
+    wideband = dy.Channelizer(bands=8, fft_size=64)(dy.Signal(rows, 1e9)).samples[0, 512:4608]
     spectrum = np.abs(np.fft.fft(wideband)) / 4096
     assert spectrum[round((band - 0.375) * 512)] == pytest.approx(1, abs=1e-3)
 
@@ -52,8 +52,8 @@ def test_a_tone_lands_at_its_bands_centre_plus_its_own_frequency(band):
 def test_a_prefix_turns_a_late_record_into_a_delay_with_no_crosstalk():
     fields, tributaries = {"fft_size": 64, "prefix": 8}, white(16, 1024)
     rows = tributaries.samples * (np.arange(16) != 5)[:, None]
-    wideband = idn.Channelizer(**fields)(tributaries.with_samples(rows))
-    late = idn.Dechannelizer(**fields)(wideband.with_samples(np.roll(wideband.samples, 11)))
+    wideband = dy.Channelizer(**fields)(tributaries.with_samples(rows))
+    late = dy.Dechannelizer(**fields)(wideband.with_samples(np.roll(wideband.samples, 11)))
     assert np.mean(np.abs(late.samples[5]) ** 2) < 1e-5 * np.mean(np.abs(late.samples[4]) ** 2)
 
 
@@ -70,18 +70,18 @@ def test_a_prefix_turns_a_late_record_into_a_delay_with_no_crosstalk():
     ],
 )
 def test_the_bands_add_up_to_the_ideal_filter(km, fields, most_db):
-    link = idn.CoherentLink(constellation="16qam", symbol_rate=32e9, symbols=8192)
+    link = dy.CoherentLink(constellation="16qam", symbol_rate=32e9, symbols=8192)
     signal, curve = link.transmission().signal, DispersionCurve(17e-3 * km)
     frequencies = np.fft.fftfreq(2**15, 1 / 64e9)
     ideal = curve.inverse().response(frequencies) * PULSE.spectrum(frequencies / 32e9)
     expected = np.fft.ifft(np.fft.fft(signal.samples, 2**15) * ideal)[:, : signal.length]
-    stage = idn.SubbandDispersion(dispersion=f"{17 * km} ps/nm", **MATCHED, **fields).run(signal)
+    stage = dy.SubbandDispersion(dispersion=f"{17 * km} ps/nm", **MATCHED, **fields).run(signal)
     assert (measured := error_db(stage.signal.samples, expected)) < most_db
     assert stage.traces["error_db"] == pytest.approx(measured, abs=4)
 
 
 def test_the_cost_is_two_banks_and_the_taps_of_the_lit_bands():
-    block = idn.SubbandDispersion(dispersion=34, taps=5, **MATCHED)
+    block = dy.SubbandDispersion(dispersion=34, taps=5, **MATCHED)
     bank, lit = 2 * 64 + 4 * 16 * 5, 19
     multiplications = block.cost(white(2, 1, 64e9).layout).multiplications
     assert multiplications == pytest.approx(2 * 4e9 * (2 * bank + lit * 5 * 4))
@@ -99,16 +99,16 @@ def test_the_cost_is_two_banks_and_the_taps_of_the_lit_bands():
     ],
 )
 def test_what_can_not_work_is_refused(fields, message):
-    with pytest.raises(idn.InputError, match=message):
-        idn.Block.build(fields)(white(2, 1000, 64e9))
+    with pytest.raises(dy.InputError, match=message):
+        dy.Block.build(fields)(white(2, 1000, 64e9))
 
 
 def test_the_example_loses_little_against_overlap_save():
     """Both see the same noise. An error of −39.7 dB adds 0.02 dB at an SNR of 16.5 dB."""
-    study = idn.Study.load("subband-single-carrier").with_settings({"symbols": 2**15})
+    study = dy.Study.load("subband-single-carrier").with_settings({"symbols": 2**15})
     links = {case.parameters["variant"]: case.link for case in study.cases}
     banded, whole = (
-        idn.Result.of(links[name].trial()).snr_db
+        dy.Result.of(links[name].trial()).snr_db
         for name in ("32 bands, 5 taps", "overlap-save, 8192")
     )
     assert banded == pytest.approx(whole, abs=0.05)

@@ -4,17 +4,17 @@ import numpy as np
 import pytest
 from numpy.lib.stride_tricks import sliding_window_view
 
-import intradyne as idn
+import intradyne as dy
 from intradyne.dsp.adaptive_filter import AdaptiveFilter
 from intradyne.dsp.error_rules import ErrorRule, decision_directed, nearest_ring
 from intradyne.dsp.locked_filter import LockedFilter
 
-QPSK = idn.Constellation(name="qpsk")
+QPSK = dy.Constellation(name="qpsk")
 
 
 def mixture(count=600):
     """Return symbols, a noisy and turning mix of them, and its windows of 3 taps."""
-    random = idn.RandomStream(1)
+    random = dy.RandomStream(1)
     sent = QPSK.map(QPSK.draw(random, (2, count)))
     mixed = np.array([[1, 0.2j], [0.1, 0.9]]) @ sent + 0.1 * np.roll(sent, 1, axis=1)
     samples = random.child(1).add_noise(mixed * np.exp(1e-3j * np.arange(count)), 0.01)
@@ -23,17 +23,15 @@ def mixture(count=600):
 
 
 def loss_db(receiver, snr_db=16, name="16qam", channel=(), front_end=None, **fields):
-    link = idn.CoherentLink(
+    link = dy.CoherentLink(
         constellation=name,
         symbol_rate=32e9,
-        channel=[*(channel or [idn.Polarization()]), idn.NoiseLoading(snr_db=snr_db)],
-        front_end=[
-            idn.CoherentFrontEnd(**{"linewidth": 2e4, "lo_offset": 1e8} | (front_end or {}))
-        ],
-        receiver=[idn.DispersionCompensation(), *receiver],
+        channel=[*(channel or [dy.Polarization()]), dy.NoiseLoading(snr_db=snr_db)],
+        front_end=[dy.CoherentFrontEnd(**{"linewidth": 2e4, "lo_offset": 1e8} | (front_end or {}))],
+        receiver=[dy.DispersionCompensation(), *receiver],
         **fields,
     )
-    result = idn.Result.of(link.trial())
+    result = dy.Result.of(link.trial())
     return snr_db - result.snr_db if result.bits else np.inf
 
 
@@ -76,13 +74,13 @@ def test_rls_on_pilots_is_the_weighted_least_squares_fit():
 @pytest.mark.parametrize("memory", [64, 1024])
 def test_rls_keeps_forgetting_behind_a_matched_filter(memory):
     """Half of the band is empty there. The excess noise is the weights in use over 2·memory."""
-    turning = [idn.Polarization(rotation_rate=1e6)]
-    rls = idn.PilotEqualizer(taps=11, algorithm="rls", memory=memory)
+    turning = [dy.Polarization(rotation_rate=1e6)]
+    rls = dy.PilotEqualizer(taps=11, algorithm="rls", memory=memory)
     assert loss_db([rls], 20, channel=turning, frame={}) < 0.7 + 10 * np.log10(1 + 11 / memory)
 
 
 def test_the_weighted_rule_scales_the_error_by_the_rings_probability():
-    qam = idn.Constellation(name="16qam")
+    qam = dy.Constellation(name="16qam")
     for power, ring, share in [(0.3, 0.2, 0.5), (0.9, 1.0, 1.0), (2.0, 1.8, 0.5)]:
         hard, weighted = (
             rule.radii[int(power * rule.scale)] - power
@@ -93,7 +91,7 @@ def test_the_weighted_rule_scales_the_error_by_the_rings_probability():
 
 @pytest.mark.parametrize("rule", ["hard_rde", "weighted_rde"])
 def test_the_hard_rules_come_close_to_theory(rule):
-    receiver = [idn.BlindEqualizer(rule=rule), idn.FineFrequencyOffset(), idn.ViterbiViterbi()]
+    receiver = [dy.BlindEqualizer(rule=rule), dy.FineFrequencyOffset(), dy.ViterbiViterbi()]
     assert loss_db(receiver, 19, symbols=32768) < 0.4
 
 
@@ -102,24 +100,24 @@ def test_the_hard_rules_come_close_to_theory(rule):
 )
 @pytest.mark.parametrize("decisions", [True, False])
 def test_pilots_lock_any_format(name, snr_db, decisions):
-    equalizer = idn.PilotEqualizer(decisions=decisions, taps=15)
-    receiver = [equalizer, *[idn.PilotPhase()] * (not decisions), idn.DecisionPhase()]
+    equalizer = dy.PilotEqualizer(decisions=decisions, taps=15)
+    receiver = [equalizer, *[dy.PilotPhase()] * (not decisions), dy.DecisionPhase()]
     assert loss_db(receiver, snr_db, name, frame={}, symbols=32768) < 0.4
 
 
 def test_the_real_form_undoes_a_skew_of_three_tenths_of_a_symbol():
     skew = {"iq_skew": 0.3 / 32e9}
-    real, strict = ([idn.DecisionEqualizer(real_valued=r)] for r in (True, False))
+    real, strict = ([dy.DecisionEqualizer(real_valued=r)] for r in (True, False))
     assert loss_db(real, front_end=skew) < 0.2
     assert loss_db(strict, front_end=skew) > 3
 
 
 def test_latency_lowers_the_rotation_that_can_be_followed():
     """Delayed LMS is stable only below a step of about π/(2·latency), and a small step lags."""
-    turning = [idn.Polarization(rotation_rate=4e6)]
+    turning = [dy.Polarization(rotation_rate=4e6)]
 
     def least_loss(latency):
-        blocks = (idn.PilotEqualizer(taps=3, step=s, latency=latency) for s in (5e-4, 1e-3, 4e-3))
+        blocks = (dy.PilotEqualizer(taps=3, step=s, latency=latency) for s in (5e-4, 1e-3, 4e-3))
         return min(loss_db([b], channel=turning, frame={}, symbols=32768) for b in blocks)
 
     assert least_loss(0) + 1 < least_loss(512)
@@ -127,7 +125,7 @@ def test_latency_lowers_the_rotation_that_can_be_followed():
 
 @pytest.mark.parametrize(("margin", "stable"), [(0.9, True), (1.1, False)])
 def test_delayed_lms_has_its_known_stability_limit(margin, stable):
-    sent = QPSK.map(QPSK.draw(idn.RandomStream(), (1, 30_000)))
+    sent = QPSK.map(QPSK.draw(dy.RandomStream(), (1, 30_000)))
     fir = LockedFilter(AdaptiveFilter(1, 1, 1, 0.5), sent, 0, np.zeros((1, 2)))
     limit = 2 * np.sin(np.pi / (2 * (2 * 100 + 1)))
     out = fir.follow(ErrorRule(0.0), 4 * margin * limit, 1, 100)(sent, True)
@@ -135,9 +133,9 @@ def test_delayed_lms_has_its_known_stability_limit(margin, stable):
 
 
 def test_the_pilots_undo_a_slip():
-    link = idn.SymbolLink(
+    link = dy.SymbolLink(
         constellation="16qam", symbol_rate=32e9, symbols=2**16, frame={},
-        channel=[idn.NoiseLoading(snr_db=25)], receiver=[idn.PilotEqualizer(taps=1)],
+        channel=[dy.NoiseLoading(snr_db=25)], receiver=[dy.PilotEqualizer(taps=1)],
     )  # fmt: skip
     signal, payload = link.capture()
     slipped = signal.with_samples(signal.samples * np.where(np.arange(2**16) < 50_000, 1, 1j))
@@ -156,5 +154,5 @@ def test_the_pilots_undo_a_slip():
     ],
 )
 def test_what_can_not_work_is_refused(fields, message):
-    with pytest.raises(idn.InputError, match=message):
-        loss_db([idn.PilotEqualizer(**fields)], frame={})
+    with pytest.raises(dy.InputError, match=message):
+        loss_db([dy.PilotEqualizer(**fields)], frame={})

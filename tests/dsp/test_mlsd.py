@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import signal
 
-import intradyne as idn
+import intradyne as dy
 from intradyne import kernels
 from intradyne.core.signal import Layout
 
@@ -20,12 +20,12 @@ def decisions(kernel, z, *arguments):
 
 def coloured(name, snr_db, a, count=40_000):
     """Symbols in the noise that 1 + aD makes white, as behind an equalizer."""
-    format_, random = idn.Constellation(name=name), np.random.default_rng(1)
+    format_, random = dy.Constellation(name=name), np.random.default_rng(1)
     labels = random.integers(format_.order, size=(2, count))
     noise = signal.lfilter([1], [1, a], random.normal(size=(2, 2 * count)).view(complex))
     noise = noise.real if format_.geometry.is_real else noise
     samples = format_.map(labels) + noise / noise.std() * 10 ** (-snr_db / 20)
-    return format_, labels, idn.Signal(samples.real if format_.geometry.is_real else samples, 28e9)
+    return format_, labels, dy.Signal(samples.real if format_.geometry.is_real else samples, 28e9)
 
 
 @given(st.sampled_from([2, 3, 4]), st.floats(-1, 1), st.integers(0, 2**16))
@@ -47,7 +47,7 @@ def test_the_multiplier_free_metrics_decide_as_the_euclidean_ones():
 @pytest.mark.parametrize(("name", "snr_db"), [("bpsk", 0), ("pam4", 9), ("pam8", 16)])
 def test_windows_and_chunks_decide_as_one_trellis(name, snr_db):
     format_, _, received = coloured(name, snr_db, 0.8)
-    stream = idn.Mlsd(constellation=name).stream(received)
+    stream = dy.Mlsd(constellation=name).stream(received)
     edges = itertools.pairwise([0, 5, 16384, 16500, 17000, 40_000])
     parts = [*(stream.process(received.section(*span)) for span in edges), stream.flush()]
     out = np.concatenate([part.samples for part in parts], axis=1)
@@ -64,7 +64,7 @@ def test_windows_and_chunks_decide_as_one_trellis(name, snr_db):
 )
 def test_auto_finds_the_whitening_filter_and_beats_the_alternatives(name, snr_db):
     format_, labels, received = coloured(name, snr_db, 0.7)
-    stages = [idn.Mlsd(constellation=name, coefficient=a).run(received) for a in ("auto", 1, 0)]
+    stages = [dy.Mlsd(constellation=name, coefficient=a).run(received) for a in ("auto", 1, 0)]
     assert stages[0].traces["coefficient"] == pytest.approx(0.7, abs=0.03)
     auto, duobinary, hard = (
         format_.count_bit_errors(format_.decide(stage.signal.samples), labels) for stage in stages
@@ -77,7 +77,7 @@ def test_a_duobinary_channel_meets_its_union_bound():
     random, deviation = np.random.default_rng(3), 0.42
     sent = random.choice([-1.0, 1.0], 1_000_000)
     z = signal.lfilter([1, 1], [1], sent) + deviation * random.normal(size=len(sent))
-    out = idn.Mlsd(constellation="bpsk", post_filter=False)(idn.Signal(z, 28e9)).samples[0]
+    out = dy.Mlsd(constellation="bpsk", post_filter=False)(dy.Signal(z, 28e9)).samples[0]
     # Forney's bound, 4·Q(√2/σ), is tight here. About 750 events have 2 errors each.
     bound = 2 * math.erfc(1 / deviation)
     assert np.mean(np.sign(out) != sent) == pytest.approx(bound, rel=0.15)
@@ -85,19 +85,19 @@ def test_a_duobinary_channel_meets_its_union_bound():
 
 def test_the_scale_of_the_input_is_of_no_account_and_its_snr_survives():
     format_, labels, received = coloured("qpsk", 10, 0.6)
-    block = idn.Mlsd(constellation="qpsk")
+    block = dy.Mlsd(constellation="qpsk")
     out = block(received).samples
     np.testing.assert_allclose(block(received.with_samples(received.samples * 1024)).samples, out)
-    assert idn.snr_db(out, format_.map(labels)) == pytest.approx(10, abs=0.1)
+    assert dy.snr_db(out, format_.map(labels)) == pytest.approx(10, abs=0.1)
 
 
 def test_the_binary_detector_has_no_multiplications():
     layout = Layout(1, 1.0)
-    alone = idn.Mlsd(constellation="bpsk", post_filter=False).cost(layout)
+    alone = dy.Mlsd(constellation="bpsk", post_filter=False).cost(layout)
     assert (alone.multiplications, alone.additions, alone.comparisons) == (0, 4, 2)
-    both = idn.Mlsd(constellation="qpsk").cost(layout)
+    both = dy.Mlsd(constellation="qpsk").cost(layout)
     assert (both.multiplications, both.additions, both.comparisons) == (0, 10, 4)
-    assert idn.Mlsd(constellation="qpsk", coefficient="auto").cost(layout).multiplications == 4
+    assert dy.Mlsd(constellation="qpsk", coefficient="auto").cost(layout).multiplications == 4
 
 
 @pytest.mark.parametrize(
@@ -112,5 +112,5 @@ def test_the_binary_detector_has_no_multiplications():
     ],
 )
 def test_bad_settings_name_their_cause(fields, message):
-    with pytest.raises(idn.InputError, match=message):
-        idn.Mlsd(**{"constellation": "qpsk"} | fields)(coloured("qpsk", 10, 0, 100)[2])
+    with pytest.raises(dy.InputError, match=message):
+        dy.Mlsd(**{"constellation": "qpsk"} | fields)(coloured("qpsk", 10, 0, 100)[2])

@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 
-import intradyne as idn
+import intradyne as dy
 from intradyne import kernels
 from intradyne.dsp.pam_fit import Structure
 
-PAM4 = idn.Constellation(name="pam4")
+PAM4 = dy.Constellation(name="pam4")
 FORMAT = {"constellation": PAM4, "symbol_rate": 1e9}
 COUNT, KNOWN = 40000, 8000
 LABELS = np.random.default_rng(1).integers(4, size=COUNT)
@@ -16,8 +16,8 @@ TOLERANCE_DB = 0.11 + 0.04
 
 
 def snr_db(block, samples):
-    received = block(idn.Signal(samples, 1e9)).samples[0]
-    return idn.score(received[KNOWN:-100], SENT, PAM4).snr_db
+    received = block(dy.Signal(samples, 1e9)).samples[0]
+    return dy.score(received[KNOWN:-100], SENT, PAM4).snr_db
 
 
 def test_the_kernel_matches_its_plain_twin():
@@ -45,7 +45,7 @@ def test_ffe_and_dfe_reach_the_mmse_bounds(training):
     samples = -np.convolve(SENT, channel)[:COUNT] + deviation * NOISE
     spectrum = 1 + abs(np.fft.fft(channel, 1024)) ** 2 / deviation**2
     linear, feedback = 1 / np.mean(1 / spectrum) - 1, np.exp(np.mean(np.log(spectrum))) - 1
-    for kind, bound in ((idn.Ffe, linear), (idn.Dfe, feedback)):
+    for kind, bound in ((dy.Ffe, linear), (dy.Dfe, feedback)):
         found = snr_db(kind(**FORMAT, training=training), samples)
         assert found == pytest.approx(10 * np.log10(bound), abs=TOLERANCE_DB)
 
@@ -53,19 +53,19 @@ def test_ffe_and_dfe_reach_the_mmse_bounds(training):
 @pytest.mark.parametrize("training", [LABELS[:KNOWN], None], ids=["trained", "blind"])
 def test_volterra_removes_products_that_a_linear_filter_cannot(training):
     samples = SENT + 0.05 * SENT * np.roll(SENT, 1) + 0.04 * SENT**2 + 0.02 * NOISE
-    assert snr_db(idn.Ffe(**FORMAT, training=training), samples) < 25
-    assert snr_db(idn.Volterra(**FORMAT, training=training), samples) > 32.5  # the noise is at 34
+    assert snr_db(dy.Ffe(**FORMAT, training=training), samples) < 25
+    assert snr_db(dy.Volterra(**FORMAT, training=training), samples) > 32.5  # the noise is at 34
 
 
 def test_it_follows_a_drifting_gain_unless_its_step_is_zero():
     samples = SENT * np.linspace(1, 0.75, COUNT) + 0.03 * NOISE
-    tracking = idn.Ffe(**FORMAT, training=LABELS[:2000], taps=7, step=0.02)
+    tracking = dy.Ffe(**FORMAT, training=LABELS[:2000], taps=7, step=0.02)
     assert snr_db(tracking, samples) > 28
     assert snr_db(tracking.replace(step=0), samples) < 24
 
 
 def test_the_training_is_found_anywhere():
-    stage = idn.Ffe(**FORMAT, training=LABELS[12345:13000]).run(idn.Signal(SENT, 1e9))
+    stage = dy.Ffe(**FORMAT, training=LABELS[12345:13000]).run(dy.Signal(SENT, 1e9))
     assert stage.traces["training_start"] == 12345
 
 
@@ -78,19 +78,19 @@ def test_the_training_is_found_anywhere():
     ],
 )
 def test_what_it_cannot_lock_to(samples, training, message):
-    with pytest.raises(idn.LockError, match=message):
-        idn.Ffe(**FORMAT, training=training)(idn.Signal(samples, 1e9))
+    with pytest.raises(dy.LockError, match=message):
+        dy.Ffe(**FORMAT, training=training)(dy.Signal(samples, 1e9))
 
 
 @pytest.mark.parametrize(
     ("block", "message"),
     [
-        (idn.Ffe(**FORMAT, training=LABELS[:100]), "32 weights need 128 training symbols"),
-        (idn.Ffe(**FORMAT, taps=301), "acquisition_symbols"),
-        (idn.Ffe(constellation="qpsk", symbol_rate=1e9), "not a real format"),
-        (idn.Volterra(**FORMAT, taps=5), "memory of the products"),
+        (dy.Ffe(**FORMAT, training=LABELS[:100]), "32 weights need 128 training symbols"),
+        (dy.Ffe(**FORMAT, taps=301), "acquisition_symbols"),
+        (dy.Ffe(constellation="qpsk", symbol_rate=1e9), "not a real format"),
+        (dy.Volterra(**FORMAT, taps=5), "memory of the products"),
     ],
 )
 def test_what_it_refuses(block, message):
-    with pytest.raises(idn.InputError, match=message):
-        block(idn.Signal(SENT, 1e9))
+    with pytest.raises(dy.InputError, match=message):
+        block(dy.Signal(SENT, 1e9))

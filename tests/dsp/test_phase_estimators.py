@@ -3,18 +3,18 @@
 import numpy as np
 import pytest
 
-import intradyne as idn
+import intradyne as dy
 from intradyne.operators.rotation import angle
 
 RATE = 32e9
 
 
 def turned(name, phase, snr_db=None, count=4096, modes=2):
-    qam, random = idn.Constellation.of(name), idn.RandomStream(3)
+    qam, random = dy.Constellation.of(name), dy.RandomStream(3)
     samples = qam.map(qam.draw(random, (modes, count))) * np.exp(1j * np.asarray(phase))
     if snr_db is not None:
         samples = random.child("noise").add_noise(samples, 10 ** (-snr_db / 10))
-    return idn.Signal(samples, RATE)
+    return dy.Signal(samples, RATE)
 
 
 def phase_of(block, signal):
@@ -55,7 +55,7 @@ def test_the_fast_angle_is_numpys():
     ],
 )
 def test_it_finds_a_constant_phase(kind, name, fields):
-    block = idn.Block.build({"kind": kind, "constellation": name, "window": 511, **fields})
+    block = dy.Block.build({"kind": kind, "constellation": name, "window": 511, **fields})
     phase = phase_of(block, turned(name, 0.06, snr_db=32, count=8176))
     assert phase.mean() == pytest.approx(0.06, abs=0.01)
 
@@ -64,16 +64,14 @@ def test_viterbi_viterbi_is_its_textbook_form():
     signal = turned("qpsk", 0.2, snr_db=10)
     terms = -(unit_power(signal) ** 4)
     expected = np.angle([np.convolve(row, np.ones(33), "same") for row in terms]) / 4
-    block = idn.ViterbiViterbi(constellation="qpsk", window=33, partition="all")
+    block = dy.ViterbiViterbi(constellation="qpsk", window=33, partition="all")
     # The weights come from a table, which ends at 1.6 times the amplitude.
     assert np.std(phase_of(block, signal) - expected) < 4e-3
 
 
 def test_the_middle_ring_lowers_the_variance():
     signal = turned("16qam", 0.2, snr_db=22, count=2**15)
-    blocks = (
-        idn.ViterbiViterbi(constellation="16qam", partition=p) for p in ("diagonal", "middle")
-    )
+    blocks = (dy.ViterbiViterbi(constellation="16qam", partition=p) for p in ("diagonal", "middle"))
     few, all_ = (np.var(phase_of(block, signal)) for block in blocks)
     # The middle ring holds half of the energy. 500 windows leave 6 % of doubt in each variance.
     assert all_ / few == pytest.approx(0.5, abs=0.12)
@@ -87,7 +85,7 @@ def test_principal_component_is_the_power_iteration():
         axis = matrix @ matrix.T @ axis
         axis /= np.linalg.norm(axis)
         expected.append(np.arctan(axis[1] / axis[0]) / 2 - np.pi / 4)
-    phase = phase_of(idn.PrincipalComponentPhase(constellation="16qam", window=32), signal)
+    phase = phase_of(dy.PrincipalComponentPhase(constellation="16qam", window=32), signal)
     # The two start from different axes, which they soon forget.
     np.testing.assert_allclose(quarter_error(phase[0, ::32], expected)[24:], 0, atol=1e-4)
 
@@ -97,14 +95,14 @@ def test_the_transform_is_the_sign_formula():
     x = unit_power(signal)[0] * np.sqrt(10)
     i, q = (rail - np.sign(rail - 2 * np.sign(rail)) for rail in (x.real, x.imag))
     expected = np.angle(np.convolve(-((i + 1j * q) ** 4), np.ones(65), "same")) / 4
-    phase = phase_of(idn.ConstellationTransform(constellation="16qam"), signal)
+    phase = phase_of(dy.ConstellationTransform(constellation="16qam"), signal)
     np.testing.assert_allclose(phase[0], expected, atol=1e-4)
 
 
 def test_an_interpolated_block_search_is_its_plain_twin():
     signal, qam = (
         turned("16qam", np.linspace(0, 3, 4096), 18, modes=1),
-        idn.Constellation.of("16qam"),
+        dy.Constellation.of("16qam"),
     )
     angles = (np.arange(8) / 8 - 0.5) * np.pi / 2
     tried = unit_power(signal) * np.exp(-1j * angles[:, None])
@@ -112,7 +110,7 @@ def test_an_interpolated_block_search_is_its_plain_twin():
     best = sums.argmin(axis=0)
     before, at, after = (sums[(best + side) % 8, np.arange(64)] for side in (-1, 0, 1))
     expected = angles[best] + np.pi / 32 * (before - after) / (before + after - 2 * at)
-    block = idn.BlindPhaseSearch(
+    block = dy.BlindPhaseSearch(
         constellation=qam, test_phases=8, window=64, averaging="block", interpolate=True
     )
     error = quarter_error(phase_of(block, signal)[0], np.repeat(expected, 64))
@@ -127,7 +125,7 @@ def test_joint_estimation_divides_the_variance_by_the_modes(kind):
     fields |= {"interpolate": True} if kind == "phase_search" else {}
     apart, joint = (
         np.mean(
-            quarter_error(phase_of(idn.Block.build(fields | {"joint": j}), signal), offsets) ** 2
+            quarter_error(phase_of(dy.Block.build(fields | {"joint": j}), signal), offsets) ** 2
         )
         for j in (False, True)
     )
@@ -137,7 +135,7 @@ def test_joint_estimation_divides_the_variance_by_the_modes(kind):
 def test_the_loop_has_the_variance_of_its_bandwidth_and_follows_an_offset():
     truth = 1e-3 * np.arange(2**16)
     phase = phase_of(
-        idn.PhaseLockedLoop(constellation="qpsk", loop_symbols=20), turned("qpsk", truth, 20, 2**16)
+        dy.PhaseLockedLoop(constellation="qpsk", loop_symbols=20), turned("qpsk", truth, 20, 2**16)
     )
     # A first-order loop of gain g passes g/2 of the detector's variance, which is 1/(2·SNR).
     assert np.mean(quarter_error(phase, truth) ** 2) == pytest.approx(0.005 / 40, rel=0.12)
@@ -146,7 +144,7 @@ def test_the_loop_has_the_variance_of_its_bandwidth_and_follows_an_offset():
 def test_latency_makes_the_loop_lag():
     truth = np.random.default_rng(0).normal(0, 0.005, 2**16).cumsum()
     signal = turned("qpsk", truth, count=2**16)
-    loops = (idn.PhaseLockedLoop(constellation="qpsk", loop_symbols=64, latency=n) for n in (0, 32))
+    loops = (dy.PhaseLockedLoop(constellation="qpsk", loop_symbols=64, latency=n) for n in (0, 32))
     prompt, late = (np.var(quarter_error(phase_of(loop, signal), truth)) for loop in loops)
     # A delay of x time constants multiplies the variance by (1 + sin x)/cos x.
     assert late / prompt == pytest.approx((1 + np.sin(0.5)) / np.cos(0.5), rel=0.1)
@@ -154,7 +152,7 @@ def test_latency_makes_the_loop_lag():
 
 @pytest.mark.parametrize("fields", [{}, {"averaging": "block", "window": 64, "joint": True}])
 def test_an_estimator_of_ones_own_gets_every_option(fields):
-    class FourthPower(idn.PhaseEstimator):
+    class FourthPower(dy.PhaseEstimator):
         def estimate(self, symbols):
             return np.angle(-self.average(symbols**4)) / 4
 
@@ -172,5 +170,5 @@ def test_an_estimator_of_ones_own_gets_every_option(fields):
     ],
 )
 def test_what_can_not_work_is_refused(fields, message):
-    with pytest.raises(idn.InputError, match=message):
-        idn.Block.build(fields)(turned("qpsk", 0))
+    with pytest.raises(dy.InputError, match=message):
+        dy.Block.build(fields)(turned("qpsk", 0))

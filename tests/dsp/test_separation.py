@@ -3,7 +3,7 @@ from collections import Counter
 import numpy as np
 from scipy import fft
 
-import intradyne as idn
+import intradyne as dy
 
 
 def outcome(link, number):
@@ -11,7 +11,7 @@ def outcome(link, number):
     signal, payload = link.capture(0, number)
     try:
         outputs = link.receive(signal).samples
-    except idn.LockError as error:
+    except dy.LockError as error:
         return "said so" if "same source" in str(error) else str(error)
     sent = link.constellation.map(payload)
     peaks = np.abs(fft.ifft(fft.fft(outputs)[:, None] * fft.fft(sent).conj())).max(axis=2)
@@ -19,12 +19,12 @@ def outcome(link, number):
 
 
 def outcomes(name, snr_db, states, **element):
-    link = idn.CoherentLink(
+    link = dy.CoherentLink(
         constellation=name,
         symbol_rate=32e9,
         symbols=4096,
-        channel=[idn.Polarization(**element), idn.Polarization(), idn.NoiseLoading(snr_db=snr_db)],
-        receiver=[idn.DispersionCompensation(), idn.BlindEqualizer(taps=15)],
+        channel=[dy.Polarization(**element), dy.Polarization(), dy.NoiseLoading(snr_db=snr_db)],
+        receiver=[dy.DispersionCompensation(), dy.BlindEqualizer(taps=15)],
     )
     return Counter(outcome(link, number) for number in range(states))
 

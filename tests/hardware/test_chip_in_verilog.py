@@ -3,7 +3,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-import intradyne as idn
+import intradyne as dy
 from intradyne.hardware.rtl.chip import chip_files
 from intradyne.hardware.rtl.own_module import OwnModule
 from intradyne.hardware.rtl.yosys import run_yosys
@@ -37,8 +37,8 @@ def printed(output, counter):
 
 
 def test_every_impairment_around_two_circuits_gives_the_model_s_counts(tmp_path):
-    plate = idn.Polarization(angle=0.1, dgd=0, rotation_rate=1e5)
-    link = idn.FiberOnChipLink(
+    plate = dy.Polarization(angle=0.1, dgd=0, rotation_rate=1e5)
+    link = dy.FiberOnChipLink(
         constellation="qpsk",
         symbol_rate=1e9,
         modes=2,
@@ -50,22 +50,22 @@ def test_every_impairment_around_two_circuits_gives_the_model_s_counts(tmp_path)
         differential=True,
         reach=1,
         channel=[
-            idn.Laser(linewidth=1e6, frequency_offset=1e6),
-            idn.Varying(block=plate, parameter="dgd", to=3e-10, at=5e-8, duration=6e-8),
-            idn.Varying(
-                block=idn.NoiseLoading(snr_db=12),
+            dy.Laser(linewidth=1e6, frequency_offset=1e6),
+            dy.Varying(block=plate, parameter="dgd", to=3e-10, at=5e-8, duration=6e-8),
+            dy.Varying(
+                block=dy.NoiseLoading(snr_db=12),
                 parameter="snr_db",
                 to=4,
                 course="ramp",
                 duration=1e-7,
             ),
         ],
-        receiver=[idn.BypassCircuit(lanes=1, input_bits=6), idn.BpsCircuit(**SMALL)],
+        receiver=[dy.BypassCircuit(lanes=1, input_bits=6), dy.BpsCircuit(**SMALL)],
     )
     files = chip_files(link.emulator, link.transmission(seed=3).payload.random, link.schedule())
     for name, text in files.items():
         (tmp_path / name).write_text(text)
-    output, lanes = simulators.simulate(tmp_path), idn.Result.of(link.trial(seed=3)).lanes
+    output, lanes = simulators.simulate(tmp_path), dy.Result.of(link.trial(seed=3)).lanes
     assert "PASS: the counters equal" in output
     for counter in ("bit_errors", "slips", "bursts"):
         assert printed(output, counter) == [getattr(lane, counter) for lane in lanes]
@@ -77,7 +77,7 @@ def test_every_impairment_around_two_circuits_gives_the_model_s_counts(tmp_path)
 
 
 def test_a_replay_runs_through_a_module_of_the_user_s_own(cli):
-    random, points = np.random.default_rng(0), idn.Constellation.of("qpsk")
+    random, points = np.random.default_rng(0), dy.Constellation.of("qpsk")
     symbols = points.map(random.integers(4, size=(1, 1024)))
     samples = symbols + random.normal(0, 0.4, (1024, 2)) @ [1, 1j]
     np.savez("in.npz", samples=samples, sample_rate=1e9)
@@ -89,7 +89,7 @@ def test_a_replay_runs_through_a_module_of_the_user_s_own(cli):
     )
     assert finished.status == 0, finished.err
     folder = Path("rtl/foc").resolve()
-    output, result = simulators.simulate(folder), idn.Study.load("replay.toml").link.trial()
+    output, result = simulators.simulate(folder), dy.Study.load("replay.toml").link.trial()
     assert "PASS: the receiver locked" in output
     assert printed(output, "symbols") == [1024 - 512 - 64]
     # Negation mirrors the few words that lie on a threshold.
@@ -113,5 +113,5 @@ def test_a_replay_runs_through_a_module_of_the_user_s_own(cli):
     ids=["ports", "ambiguous", "syntax"],
 )
 def test_a_module_that_does_not_fit_is_refused(text, message):
-    with pytest.raises(idn.InputError, match=message):
-        OwnModule.fitting(idn.BypassCircuit(lanes=1, input_bits=8).design(), text)
+    with pytest.raises(dy.InputError, match=message):
+        OwnModule.fitting(dy.BypassCircuit(lanes=1, input_bits=8).design(), text)

@@ -7,7 +7,7 @@ from itertools import product
 import numpy as np
 import pytest
 
-import intradyne as idn
+import intradyne as dy
 from intradyne.hardware.circuit import Circuit
 from intradyne.hardware.machine import Machine
 from intradyne.hardware.pipeline import Pipeline
@@ -162,7 +162,7 @@ def test_the_shortest_and_longest_words_build_or_get_advice(kind):
     block = next(case.block for case in CASES if case.block.kind == kind)
     names = [name for name in type(block).model_fields if name.endswith("_bits")]
     for chosen, bits in product([*([name] for name in names), names], (2, 24)):
-        with suppress(idn.InputError):
+        with suppress(dy.InputError):
             design = block.replace(**dict.fromkeys(chosen, bits)).design(2)
             assert max(wire.bits for wire in design.wires) <= 64
 
@@ -179,18 +179,18 @@ def test_the_shortest_and_longest_words_build_or_get_advice(kind):
     ],
 )
 def test_impossible_parameters_get_advice(fields, message):
-    with pytest.raises(idn.InputError, match=message):
-        idn.PcpeCircuit(**{"constellation": "16qam"} | fields).design()
+    with pytest.raises(dy.InputError, match=message):
+        dy.PcpeCircuit(**{"constellation": "16qam"} | fields).design()
 
 
 @pytest.mark.parametrize(
     ("fields", "message"),
     [
-        ({"receiver": [idn.OltCircuit(lanes=2)]}, "lanes: must be from 4 to 32"),
-        ({"receiver": [idn.OltCircuit()], "bands": 3}, "has 192; change the link's bands"),
-        ({"shaping": idn.ShapingCircuit(lanes=6)}, "multiple of the upsampling, 4"),
+        ({"receiver": [dy.OltCircuit(lanes=2)]}, "lanes: must be from 4 to 32"),
+        ({"receiver": [dy.OltCircuit()], "bands": 3}, "has 192; change the link's bands"),
+        ({"shaping": dy.ShapingCircuit(lanes=6)}, "multiple of the upsampling, 4"),
     ],
 )
 def test_a_circuit_that_does_not_fit_the_pon_gets_advice(fields, message):
-    with pytest.raises(idn.InputError, match=message):
-        idn.DfmaLink(onus=2, **fields)
+    with pytest.raises(dy.InputError, match=message):
+        dy.DfmaLink(onus=2, **fields)

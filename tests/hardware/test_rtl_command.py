@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-import intradyne as idn
+import intradyne as dy
 from intradyne.hardware.rtl import yosys
 from tests import simulators
 
@@ -41,8 +41,8 @@ module DFF(input D, C, output reg Y = 0); always @(posedge C) Y <= D; endmodule
 
 
 def small_link(**changes):
-    receiver = [idn.BpsCircuit(**SMALL | changes)]
-    return idn.SymbolLink(constellation="qpsk", symbol_rate=1e9, receiver=receiver)
+    receiver = [dy.BpsCircuit(**SMALL | changes)]
+    return dy.SymbolLink(constellation="qpsk", symbol_rate=1e9, receiver=receiver)
 
 
 @pytest.fixture(scope="module")
@@ -50,7 +50,7 @@ def written(tmp_path_factory):
     folder = tmp_path_factory.mktemp("rtl")
     (folder / "tiny.lib").write_text(LIBRARY)
     extras = {"liberty": folder / "tiny.lib", "toggle_energy": 2e-15}
-    return folder, idn.write_rtl(small_link(stage_depth=2), folder, words=100, **extras).figures
+    return folder, dy.write_rtl(small_link(stage_depth=2), folder, words=100, **extras).figures
 
 
 def test_the_testbench_passes_and_sees_a_broken_circuit(cli):
@@ -108,7 +108,7 @@ def test_the_vcd_runs_at_a_real_clock(written, options, period):
 
 def test_pipelining_and_lanes_move_the_figures(written, tmp_path):
     def figures(**changes):
-        return idn.write_rtl(small_link(**changes), tmp_path, words=100, fpga=False).figures
+        return dy.write_rtl(small_link(**changes), tmp_path, words=100, fpga=False).figures
 
     flat, piped = figures(stage_depth=None), written[1]
     assert piped["depth"] < 0.6 * flat["depth"]
@@ -119,12 +119,12 @@ def test_pipelining_and_lanes_move_the_figures(written, tmp_path):
 
 def test_the_search_finds_lengths_from_which_no_bit_can_go(tmp_path):
     start = {"input_bits": 7, "phasor_bits": 6, "distance_bits": 3, "coefficient_bits": 5}
-    study = idn.Study.load("bps-circuit").with_settings(start | {"errors": 2000, "phase_bits": 5})
+    study = dy.Study.load("bps-circuit").with_settings(start | {"errors": 2000, "phase_bits": 5})
     study = study.replace(sweep={}).with_settings({"input_bits": 7})
-    search = idn.shorten_words(study, 0.4, tmp_path, workers=1)
+    search = dy.shorten_words(study, 0.4, tmp_path, workers=1)
     best = search.cheapest
     assert best.gates < 0.9 * search.tried[0].gates
-    assert idn.Study(link=best.link, stop=study.stop).run(workers=1)[0].penalty_db <= 0.4
+    assert dy.Study(link=best.link, stop=study.stop).run(workers=1)[0].penalty_db <= 0.4
     assert all(each.penalty_db > 0.4 for each in search.tried if each.gates < best.gates)
     penalties = [each.penalty_db for each in search.front]
     assert penalties == sorted(penalties, reverse=True)

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-import intradyne as idn
+import intradyne as dy
 from intradyne.lab.acquisition import find_carrier, nominal_rate
 from tests.raw_captures import raw_capture
 
@@ -20,10 +20,10 @@ def test_rate_roll_off_and_dispersion(rate, roll_off, ps_nm):
 
 def test_the_most_dispersion_is_found_and_can_be_saved(tmp_path):
     capture, _ = raw_capture(1, "qpsk", snr_db=10, sample_rate=48e9, ps_nm=100_500, symbols=2**15)
-    decoded = idn.decode(capture)
+    decoded = dy.decode(capture)
     assert decoded.estimates["dispersion_ps_nm"] == pytest.approx(100_500, abs=200)
     assert decoded.result.snr_db == pytest.approx(10, abs=0.5)
-    assert idn.Study(link=decoded.link).to_toml().count(" s/m") == 1
+    assert dy.Study(link=decoded.link).to_toml().count(" s/m") == 1
 
 
 def test_the_rate_behind_a_channel_that_is_13_db_down_at_its_half():
@@ -34,7 +34,7 @@ def test_the_rate_behind_a_channel_that_is_13_db_down_at_its_half():
 @pytest.mark.parametrize("modes", [1, 2])
 def test_bpsk_is_not_taken_for_qpsk(modes):
     capture, _ = raw_capture(2, "bpsk", modes=modes, symbols=2**14, sample_rate=48e9)
-    decoded = idn.decode(capture)
+    decoded = dy.decode(capture)
     assert (str(decoded.constellation), round(decoded.result.snr_db)) == ("bpsk", 18)
 
 
@@ -46,23 +46,23 @@ def test_a_rate_that_is_not_round_leaves_the_clock_offset_unknown():
 
 def test_a_signal_with_no_offset_at_all():
     capture, _ = raw_capture(1, offset=0, linewidth=0, symbols=2**14, sample_rate=64e9)
-    assert idn.decode(capture).estimates["frequency_offset"] == pytest.approx(0, abs=2e6)
+    assert dy.decode(capture).estimates["frequency_offset"] == pytest.approx(0, abs=2e6)
 
 
 def pam(name, bandwidth, snr_db):
     """Return rectangular pulses behind a Gaussian filter, at 80 GS/s."""
     rng = np.random.default_rng(1)
-    sent = rng.choice(idn.Constellation.of(name).points.real, 20_000)
+    sent = rng.choice(dy.Constellation.of(name).points.real, 20_000)
     frequencies = np.fft.rfftfreq(16 * len(sent), 1 / 400e9)
     spectrum = np.fft.rfft(np.repeat(sent, 16)) * 2 ** (-((frequencies / bandwidth) ** 2) / 2)
     samples = np.fft.irfft(spectrum)[::5]
-    return idn.Signal(2 + samples + rng.normal(0, 10 ** (-snr_db / 20), len(samples)), 80e9)
+    return dy.Signal(2 + samples + rng.normal(0, 10 ** (-snr_db / 20), len(samples)), 80e9)
 
 
 @pytest.mark.parametrize(("name", "snr_db"), [("nrz", 12), ("pam4", 20), ("pam8", 27)])
 def test_pam_needs_no_settings(name, snr_db):
-    decoded = idn.decode(pam(name, 12e9, snr_db))
-    assert decoded.constellation.order == idn.Constellation.of(name).order
+    decoded = dy.decode(pam(name, 12e9, snr_db))
+    assert decoded.constellation.order == dy.Constellation.of(name).order
     assert decoded.estimates["symbol_rate"] == 25e9
     frequencies = np.linspace(0, 12.5e9, 1000)
     response = np.sinc(frequencies / 25e9) ** 2 * 2 ** -((frequencies / 12e9) ** 2)
@@ -88,14 +88,14 @@ NO_CARRIER = {
 @pytest.mark.parametrize("name", NO_CARRIER)
 def test_what_is_no_single_carrier_gets_no_answer(name):
     samples, message = NO_CARRIER[name]
-    with pytest.raises(idn.LockError, match=message):
-        idn.decode(idn.Signal(samples(np.random.default_rng(1)), 80e9))
+    with pytest.raises(dy.LockError, match=message):
+        dy.decode(dy.Signal(samples(np.random.default_rng(1)), 80e9))
 
 
 def test_a_format_that_noise_hides_is_not_guessed():
     capture, _ = raw_capture(1, "64qam", snr_db=12, symbols=2**14, sample_rate=48e9, modes=1)
-    with pytest.raises(idn.LockError, match="Give the constellation or a reference"):
-        idn.decode(capture)
+    with pytest.raises(dy.LockError, match="Give the constellation or a reference"):
+        dy.decode(capture)
 
 
 @pytest.mark.parametrize(
@@ -103,13 +103,13 @@ def test_a_format_that_noise_hides_is_not_guessed():
 )
 def test_a_wrong_format_is_refused_with_the_right_one(sent, given):
     capture, _ = raw_capture(1, sent, symbols=2**13, sample_rate=48e9)
-    with pytest.raises(idn.LockError, match=f"look like {sent}, not {given}"):
-        idn.decode(capture, constellation=given)
+    with pytest.raises(dy.LockError, match=f"look like {sent}, not {given}"):
+        dy.decode(capture, constellation=given)
 
 
 def test_the_right_format_is_kept_in_much_noise():
     capture, _ = raw_capture(1, snr_db=11, symbols=2**14, sample_rate=48e9)
-    assert idn.decode(capture, constellation="16qam").result.snr_db == pytest.approx(11, abs=0.5)
+    assert dy.decode(capture, constellation="16qam").result.snr_db == pytest.approx(11, abs=0.5)
 
 
 @pytest.mark.parametrize(
@@ -124,11 +124,11 @@ def test_the_right_format_is_kept_in_much_noise():
 def test_measured_captures_need_only_their_sample_rate(
     lab_data, file, sample_rate, symbol_rate, order, snr_db
 ):
-    decoded = idn.decode(idn.read_capture(lab_data / file, sample_rate=sample_rate))
+    decoded = dy.decode(dy.read_capture(lab_data / file, sample_rate=sample_rate))
     assert (decoded.estimates["symbol_rate"], decoded.constellation.order) == (symbol_rate, order)
     assert decoded.result.snr_db > snr_db
 
 
 def test_a_measured_sine_is_not_pam(lab_data):
-    with pytest.raises(idn.LockError, match=r"a tone at [45][.\d]* GHz"):
-        idn.decode(lab_data / "keysight" / "Sinusoid_5g_125m.bin")
+    with pytest.raises(dy.LockError, match=r"a tone at [45][.\d]* GHz"):
+        dy.decode(lab_data / "keysight" / "Sinusoid_5g_125m.bin")

@@ -3,7 +3,7 @@ import math
 import numpy as np
 import pytest
 
-import intradyne as idn
+import intradyne as dy
 from tests.raw_captures import raw_capture
 
 TOLD = {"constellation": "16qam", "symbol_rate": 32e9}
@@ -12,7 +12,7 @@ SMALL = {"symbols": 2**14, "sample_rate": 64e9, "snr_db": 20}
 
 def findings(capture, **given):
     found = {}
-    for finding in idn.decode(capture, **TOLD | given).diagnosis:
+    for finding in dy.decode(capture, **TOLD | given).diagnosis:
         found.setdefault(finding.name, []).append(finding)
     return found
 
@@ -49,7 +49,7 @@ def test_the_channel_is_measured():
 @pytest.mark.parametrize(("symbols", "ps_nm"), [(0.55, 0), (-1, 5000), (6.3, 1360)])
 def test_a_cable_that_is_symbols_too_long_is_measured_and_undone(symbols, ps_nm):
     settings = SMALL | {"symbols": 2**15, "ps_nm": ps_nm, "receiver": (symbols, 0, 0)}
-    decoded = idn.decode(raw_capture(1, **settings)[0], constellation="16qam")
+    decoded = dy.decode(raw_capture(1, **settings)[0], constellation="16qam")
     skews = [each.value * 32e9 for each in decoded.diagnosis if each.name == "receiver_iq_skew"]
     assert skews == pytest.approx([symbols] * 2, abs=0.01)
     assert decoded.result.snr_db == pytest.approx(20, abs=0.5)
@@ -82,7 +82,7 @@ def test_clipping_coarse_steps_and_a_spur():
 @pytest.mark.parametrize("order", [(0, 1, 3, 2), (0, 2, 1, 3), (3, 0, 1, 2)])
 def test_swapped_cables_are_put_right_and_reported(order):
     capture, sent = raw_capture(4, **SMALL, ps_nm=2000)
-    decoded = idn.decode(joined(capture, rails(capture)[list(order)]), reference=sent)
+    decoded = dy.decode(joined(capture, rails(capture)[list(order)]), reference=sent)
     assert decoded.result.snr_db == pytest.approx(20, abs=0.5)
     assert "swapped_channels" in [finding.name for finding in decoded.diagnosis]
 
@@ -98,8 +98,8 @@ def test_a_dead_channel_is_named_when_nothing_locks():
     capture, _ = raw_capture(6, **SMALL)
     traces = rails(capture)
     traces[3] = 1e-4 * np.random.default_rng(1).normal(size=capture.length)
-    with pytest.raises(idn.LockError, match=r"Trace y Q is \d+ dB below the strongest"):
-        idn.decode(joined(capture, traces), **TOLD)
+    with pytest.raises(dy.LockError, match=r"Trace y Q is \d+ dB below the strongest"):
+        dy.decode(joined(capture, traces), **TOLD)
 
 
 def test_what_cannot_be_revealed_is_unknown():
@@ -112,12 +112,12 @@ def test_what_cannot_be_revealed_is_unknown():
 
 def test_the_signs_are_those_of_the_simulated_devices():
     faults = {"iq_skew": 2e-12, "iq_imbalance_db": 0.8, "quadrature_error": math.radians(4)}
-    link = idn.CoherentLink(
+    link = dy.CoherentLink(
         **TOLD,
         symbols=2**15,
-        transmitter=[idn.IqModulator(**{name: -value for name, value in faults.items()})],
-        channel=[idn.NoiseLoading(snr_db=22)],
-        front_end=[idn.CoherentFrontEnd(lo_offset=1e9, **faults)],
+        transmitter=[dy.IqModulator(**{name: -value for name, value in faults.items()})],
+        channel=[dy.NoiseLoading(snr_db=22)],
+        front_end=[dy.CoherentFrontEnd(lo_offset=1e9, **faults)],
     )
     capture, labels = link.capture()
     found = findings(capture, reference=link.constellation.map(labels))

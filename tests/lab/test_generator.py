@@ -3,7 +3,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-import intradyne as idn
+import intradyne as dy
 from intradyne.lab.generator import Generator
 
 SHORT = ["coherent-16qam", "--set", "symbols=4096"]
@@ -14,7 +14,7 @@ def tones(time):
     return np.exp(2j * np.pi * 3e9 * time) + 0.5 * np.exp(-2j * np.pi * 11e9 * time)
 
 
-PERIOD = idn.Signal(tones(np.arange(640) / 64e9), 64e9)
+PERIOD = dy.Signal(tones(np.arange(640) / 64e9), 64e9)
 
 
 def times(signal):
@@ -52,7 +52,7 @@ def test_pre_emphasis_undoes_the_phase_but_not_the_delay(tmp_path):
     known = np.linspace(0, 32, 321)
     bend = 40 * np.sin(2 * np.pi * known / 8) - 36 * known
     np.savetxt(tmp_path / "a.csv", np.c_[known, 0 * known, (bend + 180) % 360 - 180], delimiter=",")
-    impulse = idn.Signal(np.eye(1, 640), 64e9)
+    impulse = dy.Signal(np.eye(1, 640), 64e9)
     sent = Generator(response=str(tmp_path / "a.csv")).fit(impulse).signal.samples[0]
     phase = np.unwrap(np.angle(np.fft.rfft(sent) * np.exp(1j * np.radians(bend))))[:-1]
     assert np.ptp(np.diff(phase)) < 1e-4
@@ -60,7 +60,7 @@ def test_pre_emphasis_undoes_the_phase_but_not_the_delay(tmp_path):
 
 
 def test_clipping_and_codes():
-    noise = idn.Signal(np.random.default_rng(1).normal(size=100_000), 64e9)
+    noise = dy.Signal(np.random.default_rng(1).normal(size=100_000), 64e9)
     fitted = Generator(clip_db=20 * np.log10(2), bits=6).fit(noise)
     assert fitted.clipped_fraction == pytest.approx(0.0455, abs=0.002)  # beyond 2 sigma
     assert np.unique(fitted.signal.samples).tolist() == list(range(-31, 32))
@@ -71,9 +71,9 @@ def test_every_format_holds_the_same_codes(cli, ending):
     flags = "--out", f"a.{ending}", "--sample-rate", "80GS/s", "--bits", "8"
     assert cli("generate", *SHORT, *flags).status == 0
     raw = {"raw": f"4xint{ending[1:]}", "sample_rate": 80e9} if ending[0] == "i" else {}
-    study = idn.Study.load("coherent-16qam").with_settings({"symbols": 4096})
-    read = idn.read_capture(f"a.{ending}", **raw)
-    assert np.array_equal(read.samples, idn.generate(study, 80e9, bits=8).signal.samples)
+    study = dy.Study.load("coherent-16qam").with_settings({"symbols": 4096})
+    read = dy.read_capture(f"a.{ending}", **raw)
+    assert np.array_equal(read.samples, dy.generate(study, 80e9, bits=8).signal.samples)
     assert read.sample_rate == 80e9
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from scipy.io import savemat
 
-import intradyne as idn
+import intradyne as dy
 from intradyne.lab.alphabet import format_of
 from tests.raw_captures import raw_capture
 
@@ -94,7 +94,7 @@ KINDS = {
 def captured():
     capture, _ = raw_capture(1, sent=np.tile(SENT, 2) / np.sqrt(10), **SMALL)
     told = {"constellation": "16qam", "symbol_rate": 32e9, "dispersion": 0}
-    return capture, idn.decode(capture, reference=SENT, **told).result
+    return capture, dy.decode(capture, reference=SENT, **told).result
 
 
 @pytest.fixture
@@ -106,7 +106,7 @@ def decode(cli):
 @pytest.mark.parametrize("kind", KINDS)
 def test_every_kind_gives_the_same_errors(decode, kind):
     found, expected = decode(*FORMAT, *KINDS[kind]()).json, captured()[1]
-    assert expected.ber == pytest.approx(idn.Constellation.of("16qam").awgn.ber(15.4), rel=0.2)
+    assert expected.ber == pytest.approx(dy.Constellation.of("16qam").awgn.ber(15.4), rel=0.2)
     assert found["symbol_errors"] == pytest.approx(expected.symbol_errors, abs=3)
     if kind not in ("natural", "table of points"):
         assert found["bit_errors"] == pytest.approx(expected.bit_errors, abs=3)
@@ -139,9 +139,9 @@ def test_a_prbs_by_name_or_found_and_looped_with_a_seam(taps, period, is_named):
     levels = np.array([-3, -1, 3, 1])[2 * bits[..., ::2] + 1 - bits[..., 1::2]]
     sent = np.resize(levels[0] @ [1, 1j], 16384), np.resize(levels[1] @ [1, 1j], 16384)
     capture, sent = raw_capture(2, sent=np.array(sent) / np.sqrt(10), **SMALL)
-    decoded = idn.decode(capture, reference=f"prbs{taps[0]}" if is_named else None)
+    decoded = dy.decode(capture, reference=f"prbs{taps[0]}" if is_named else None)
     assert decoded.estimates["pattern"] == f"prbs{taps[0]}"
-    expected = idn.decode(capture, reference=sent).result
+    expected = dy.decode(capture, reference=sent).result
     assert decoded.result.bit_errors == pytest.approx(expected.bit_errors, rel=0.05)
 
 
@@ -155,14 +155,14 @@ def test_another_8qam_is_decoded_on_its_own_points():
     points = np.array([i + 1j * q for i in (-3, -1, 1, 3) for q in (-1, 1)]) / np.sqrt(6)
     sent = np.random.default_rng(1).choice(points, (2, 16384))
     capture, _ = raw_capture(3, sent=sent, **SMALL | {"snr_db": 13})
-    decoded = idn.decode(capture, constellation="8qam", reference=sent)
+    decoded = dy.decode(capture, constellation="8qam", reference=sent)
     assert decoded.result.snr_db == pytest.approx(13, abs=0.4)
     assert decoded.result.bit_errors < 1.02 * decoded.result.symbol_errors  # Gray labels
 
 
 def test_shaping_is_read_off_the_reference():
-    shaped = idn.Constellation(name="64qam", entropy=5.5)
-    found, _ = format_of(shaped.map(shaped.draw(idn.RandomStream(), (1, 2**15))), None)
+    shaped = dy.Constellation(name="64qam", entropy=5.5)
+    found, _ = format_of(shaped.map(shaped.draw(dy.RandomStream(), (1, 2**15))), None)
     assert (found.name, found.entropy) == ("64qam", pytest.approx(5.5, abs=0.02))
 
 

@@ -1,13 +1,13 @@
 import numpy as np
 import pytest
 
-import intradyne as idn
+import intradyne as dy
 from intradyne import kernels
 from intradyne.metrics.likelihood import fit_mixture
 
 
 def test_the_kernel_against_its_plain_twin():
-    shaped = idn.Constellation(name="32qam", entropy=4.5)
+    shaped = dy.Constellation(name="32qam", entropy=4.5)
     points, priors = shaped.points[:, None], shaped.priors[:, None]
     rails = np.random.default_rng(1).normal(0, 0.7, (2, 777)).astype(np.float32)
     errors = rails[0] + 1j * rails[1] - points
@@ -22,7 +22,7 @@ def test_the_kernel_against_its_plain_twin():
 
 
 def test_gain_and_noise_are_found_where_many_decisions_are_wrong():
-    rng, qam = np.random.default_rng(1), idn.Constellation.of("16qam")
+    rng, qam = np.random.default_rng(1), dy.Constellation.of("16qam")
     noisy = rng.choice(qam.points, 2**15) + rng.normal(0, 0.03**0.5, 2**16).view(complex)
     fit = fit_mixture((3 * np.exp(0.05j) * noisy).astype(np.complex64), qam)
     assert fit.gain == pytest.approx(3 * np.exp(0.05j), rel=0.01)

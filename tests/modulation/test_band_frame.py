@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-import intradyne as idn
+import intradyne as dy
 
 PILOT = {"sample_rate": 39.5e9, "bands": 14, "centre_gap": 16, "pilot_db": -14}
 
@@ -15,7 +15,7 @@ def tones(link):
 
 
 def test_the_two_layouts_are_the_papers():
-    plain, piloted = idn.SubbandLink(), idn.SubbandLink(**PILOT)
+    plain, piloted = dy.SubbandLink(), dy.SubbandLink(**PILOT)
     assert plain.frame.tones.ravel().tolist() == list(range(-480, 480))
     assert piloted.frame.tones.ravel().tolist() == [*range(-456, -8), *range(8, 456)]
     assert (plain.frame.shift, piloted.frame.shift) == (0, 32)
@@ -31,9 +31,7 @@ def test_each_band_carries_its_format_at_its_power(spread):
         {"power_offset_db": 6},
         {"first_subcarrier": 200},
     ]
-    link = idn.SubbandLink(
-        bands=bands, centre_gap=16, pilot_db=-10, spread=spread, frame_symbols=12
-    )
+    link = dy.SubbandLink(bands=bands, centre_gap=16, pilot_db=-10, spread=spread, frame_symbols=12)
     spectra, labels = tones(link)
     shares = np.array([1, 10**0.6, 1]) / (2 + 10**0.6) / 1.1
     used = np.add.outer([-136, 8, 200], np.arange(64))
@@ -42,13 +40,13 @@ def test_each_band_carries_its_format_at_its_power(spread):
     ):
         values = spectra[:, 6:, bins] / np.sqrt(share / 64)
         values = np.fft.ifft(np.fft.ifftshift(values, 2), norm="ortho") if spread else values
-        np.testing.assert_allclose(values, idn.Constellation.of(name).map(sent[:, :6]), atol=1e-4)
+        np.testing.assert_allclose(values, dy.Constellation.of(name).map(sent[:, :6]), atol=1e-4)
     np.testing.assert_allclose(spectra[..., 0], np.sqrt(0.1 / 1.1), atol=1e-6)
     assert np.abs(np.delete(spectra, [0, *used.ravel()], axis=2)).max() < 1e-6
 
 
 def test_clipping_sets_the_peak():
-    samples = idn.SubbandLink(clip_db=6, frame_symbols=12).transmission().signal.samples
+    samples = dy.SubbandLink(clip_db=6, frame_symbols=12).transmission().signal.samples
     assert np.abs(samples).max() == pytest.approx(10**0.3, rel=0.01)
 
 
@@ -70,9 +68,9 @@ def test_clipping_sets_the_peak():
         ({"training_symbols": 3}, "sent in pairs"),
         ({"frame_symbols": 8}, "12 or more"),
         ({"receiver": ["pilot_tone"]}, "needs a subband_demodulator"),
-        ({**PILOT, "receiver": [idn.PilotTone(bandwidth=1e9)]}, "the gap's 617 MHz"),
+        ({**PILOT, "receiver": [dy.PilotTone(bandwidth=1e9)]}, "the gap's 617 MHz"),
     ],
 )
 def test_a_layout_that_cannot_work_is_refused(fields, reason):
-    with pytest.raises(idn.InputError, match=reason):
-        idn.SubbandLink(**fields)
+    with pytest.raises(dy.InputError, match=reason):
+        dy.SubbandLink(**fields)

@@ -1,11 +1,11 @@
 import re
 
-import intradyne as idn
+import intradyne as dy
 from intradyne.study.papers.carrier import _CELLS
 
 
 def test_every_claim_holds_and_none_is_too_good():
-    findings = idn.reproduce("carrier", quick=True, workers=1)
+    findings = dy.reproduce("carrier", quick=True, workers=1)
     claims = {claim.id.removeprefix("carrier."): claim for claim in findings.claims}
     assert len(claims) == 40
     assert [name for name, claim in claims.items() if not claim.holds] == []

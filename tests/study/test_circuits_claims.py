@@ -1,10 +1,10 @@
-import intradyne as idn
+import intradyne as dy
 from intradyne.hardware.rtl import yosys
 from intradyne.study.papers import circuits
 
 
 def test_every_claim_holds():
-    findings = idn.reproduce("circuits", quick=True, workers=1)
+    findings = dy.reproduce("circuits", quick=True, workers=1)
     assert len(findings.claims) == 12
     assert [claim.id for claim in findings.claims if not claim.holds] == []
     # No circuit may beat the floating-point estimators' best, 0.11 and 0.31 dB, by much.

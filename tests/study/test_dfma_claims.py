@@ -1,10 +1,10 @@
 import pytest
 
-import intradyne as idn
+import intradyne as dy
 
 
 def test_every_claim_is_measured_and_holds():
-    findings = idn.reproduce("dfma", quick=True, workers=1)
+    findings = dy.reproduce("dfma", quick=True, workers=1)
     claims = {claim.id.removeprefix("dfma."): claim for claim in findings.claims}
     assert len(claims) == 8
     assert [name for name, claim in claims.items() if not claim.holds] == []

@@ -2,11 +2,11 @@ import math
 
 import pytest
 
-import intradyne as idn
+import intradyne as dy
 
 
 def test_every_claim_is_measured_and_holds():
-    findings = idn.reproduce("duobinary", quick=True, workers=1)
+    findings = dy.reproduce("duobinary", quick=True, workers=1)
     assert len(findings.claims) == 9
     assert [claim.id for claim in findings.claims if not claim.holds] == []
     charts = {chart.name: chart for chart in findings.charts}
@@ -16,8 +16,8 @@ def test_every_claim_is_measured_and_holds():
 
 
 def test_the_example_is_the_papers_link():
-    link = idn.Study.load("duobinary-superchannel").link
+    link = dy.Study.load("duobinary-superchannel").link
     assert len(link.carriers) * link.cost().bit_rate == 1.232e12
     centre = link.replace(receiver_snr_db=None).theory().carriers[5]
-    osnr_db = idn.snr_to_osnr_db(-10 * math.log10(centre.linear), 28e9)
+    osnr_db = dy.snr_to_osnr_db(-10 * math.log10(centre.linear), 28e9)
     assert osnr_db == pytest.approx(19.6, abs=0.15)  # The comb is flat to 0.3 dB.

@@ -1,10 +1,10 @@
 import pytest
 
-import intradyne as idn
+import intradyne as dy
 
 
 def measured(paper):
-    findings = idn.reproduce(paper, quick=True, workers=1)
+    findings = dy.reproduce(paper, quick=True, workers=1)
     assert len(findings.claims) == 6
     assert [claim.id for claim in findings.claims if not claim.holds] == []
     assert all(series.marks for chart in findings.charts for series in chart.series)

@@ -3,15 +3,15 @@
 import numpy as np
 import pytest
 
-import intradyne as idn
+import intradyne as dy
 from intradyne.metrics.scoring import score_record
 
 
 @pytest.mark.parametrize("turn", [1, 1j])
 @pytest.mark.parametrize("delay", [-3, 1])
 def test_alignment_takes_out_a_delay_between_the_rails_and_says_so(delay, turn):
-    qam = idn.Constellation(name="16qam")
-    labels = qam.draw(idn.RandomStream(), (2, 5000))
+    qam = dy.Constellation(name="16qam")
+    labels = qam.draw(dy.RandomStream(), (2, 5000))
     received = qam.map(labels).conj() * turn
     received.imag[1] = np.roll(received.imag[1], delay)
     scoring = score_record(received, labels, qam, guard=16)

@@ -3,15 +3,15 @@ import math
 import numpy as np
 import pytest
 
-import intradyne as idn
+import intradyne as dy
 
-EXAMPLE = idn.Study.load("dfma-pon").replace(sweep={})
+EXAMPLE = dy.Study.load("dfma-pon").replace(sweep={})
 SAMPLE = 0.5e-9
-MATCHED = [idn.MatchedFilterOlt()]
+MATCHED = [dy.MatchedFilterOlt()]
 
 
 def electrical(*onus, snr_db=14, **fields):
-    return idn.DfmaLink(onus=onus, channel=[idn.NoiseLoading(snr_db=snr_db)], **fields)
+    return dy.DfmaLink(onus=onus, channel=[dy.NoiseLoading(snr_db=snr_db)], **fields)
 
 
 def optical(**settings):
@@ -19,13 +19,13 @@ def optical(**settings):
 
 
 def snrs(link, trials=1):
-    result = idn.Result.of(sum((link.trial(0, k) for k in range(trials)), idn.Tally()))
+    result = dy.Result.of(sum((link.trial(0, k) for k in range(trials)), dy.Tally()))
     assert not result.lock_failures
     return {lane.name: lane.snr_db for lane in result.lanes}
 
 
 @pytest.mark.parametrize("channel", ["1I", "1Q", "2I", "2Q"])
-@pytest.mark.parametrize("receiver", [[idn.SingleFftOlt()], MATCHED], ids=["fft", "matched"])
+@pytest.mark.parametrize("receiver", [[dy.SingleFftOlt()], MATCHED], ids=["fft", "matched"])
 def test_both_receivers_reach_the_bound_of_white_noise(channel, receiver):
     link = electrical({"channels": channel, "delay": 5 * SAMPLE}, bands=2, receiver=receiver)
     # 28 of the 128 real dimensions hold the signal, and 32 pilots add 1/32 to the noise.
@@ -34,11 +34,11 @@ def test_both_receivers_reach_the_bound_of_white_noise(channel, receiver):
 
 
 def test_maximum_ratio_adds_the_snrs_of_unequal_sidebands():
-    slope = idn.ElectricalFilter(bandwidth=0.5e9, shape="gaussian")
+    slope = dy.ElectricalFilter(bandwidth=0.5e9, shape="gaussian")
     link = electrical({"channels": "2I"}, lanes="subcarriers")
     link = link.replace(channel=[slope, *link.channel])
     lower, upper, joint, best = (
-        10 ** (snrs(link.replace(receiver=[idn.SingleFftOlt(sidebands=each)]), 4)["onu0 2I 4"] / 10)
+        10 ** (snrs(link.replace(receiver=[dy.SingleFftOlt(sidebands=each)]), 4)["onu0 2I 4"] / 10)
         for each in ("lower", "upper", "joint", "maximum_ratio")
     )
     assert lower > 3 * upper
@@ -81,7 +81,7 @@ def test_close_carriers_beat_and_distant_ones_do_not():
     assert "carriers beat" in next(iter(optical(carrier_spacing=3e8).trial().lock_failures))
 
 
-@pytest.mark.parametrize("receiver", [[idn.SingleFftOlt()], MATCHED], ids=["fft", "matched"])
+@pytest.mark.parametrize("receiver", [[dy.SingleFftOlt()], MATCHED], ids=["fft", "matched"])
 def test_onus_change_channels_between_frames(receiver):
     link = electrical(
         {"name": "home", "schedule": [["1I"], ["2Q"], []], "constellation": "qpsk"},
@@ -90,7 +90,7 @@ def test_onus_change_channels_between_frames(receiver):
         frame_symbols=256,
         receiver=receiver,
     )
-    result = idn.Result.of(link.trial())
+    result = dy.Result.of(link.trial())
     frames = {"home 1I": 2, "home 2Q": 2, "shop 2I": 2 * 4, "shop 1I": 2 * 4}
     expected = {name: pytest.approx(240 * 14 * bits, abs=120) for name, bits in frames.items()}
     assert {lane.name: lane.bits for lane in result.lanes} == expected
@@ -103,7 +103,7 @@ def test_loading_gives_a_near_onu_more_bits_than_a_far_one():
     link = optical(onus=onus).loaded(1e-3)
     near, far = (sum(onu.bits) for onu in link.onus)
     assert near > 14 * 4 > far
-    result = idn.Result.of(link.trial() + link.trial(0, 1))
+    result = dy.Result.of(link.trial() + link.trial(0, 1))
     assert all(2e-4 < lane.ber < 2.5e-3 for lane in result.lanes)
 
 
@@ -128,12 +128,12 @@ def test_64_onus_each_with_its_own_fibre_power_and_timing():
 
 def test_a_count_of_onus_may_come_before_the_frame_that_makes_it_fit():
     assert len(optical(onus=64, frame_symbols=128).onus) == 64
-    with pytest.raises(idn.InputError, match="shorter trials"):
+    with pytest.raises(dy.InputError, match="shorter trials"):
         optical(onus=64, modulation_index=0.2)
 
 
 def test_the_costs_are_the_counts_of_their_structures():
-    link = idn.DfmaLink(onus=8)
+    link = dy.DfmaLink(onus=8)
     single, matched = (
         each.cost().total.multiplications * 640 / 2e9
         for each in (link, link.replace(receiver=MATCHED))
@@ -165,12 +165,12 @@ def test_the_costs_are_the_counts_of_their_structures():
         (
             {
                 "onus": [{"channels": ["1I", "1Q"]}],
-                "receiver": [idn.SingleFftOlt(sidebands="lower")],
+                "receiver": [dy.SingleFftOlt(sidebands="lower")],
             },
             "need both",
         ),
     ],
 )
 def test_what_is_refused(fields, message):
-    with pytest.raises(idn.InputError, match=message):
-        idn.DfmaLink(**fields)
+    with pytest.raises(dy.InputError, match=message):
+        dy.DfmaLink(**fields)

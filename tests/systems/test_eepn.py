@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-import intradyne as idn
+import intradyne as dy
 from intradyne.core.stream import Context
 from intradyne.operators.filtering import moving_sum
 from intradyne.theory.dispersion import DispersionCurve
@@ -15,18 +15,18 @@ EXPECTED = np.pi * 299_792_458 * 17e-6 * KM * 1e3 * LINEWIDTH * RATE / (2 * 193.
 
 def noisy(signal):
     """Return the signal turned by one and the same laser phase, whatever it is."""
-    front_end = idn.CoherentFrontEnd(linewidth=LINEWIDTH)
-    return front_end.stream(signal, Context(idn.RandomStream(1))).process(signal, last=True)
+    front_end = dy.CoherentFrontEnd(linewidth=LINEWIDTH)
+    return front_end.stream(signal, Context(dy.RandomStream(1))).process(signal, last=True)
 
 
 def products(laser_first):
     """Return received over sent symbols, and the laser's own phasor at their times."""
-    pulse = idn.RootRaisedCosine(roll_off=0.02)
-    link = idn.CoherentLink(
+    pulse = dy.RootRaisedCosine(roll_off=0.02)
+    link = dy.CoherentLink(
         constellation="qpsk", symbol_rate=RATE, modes=1, symbols=2**19, pulse=pulse
     )
     signal, labels = link.transmission()
-    fibre = idn.DispersionCompensation(dispersion=-17e-6 * KM * 1e3)
+    fibre = dy.DispersionCompensation(dispersion=-17e-6 * KM * 1e3)
     matched = fibre.replace(dispersion=-fibre.dispersion, pulse=pulse, symbol_rate=RATE)
     received = matched(fibre(noisy(signal)) if laser_first else noisy(fibre(signal)))
     phasor = noisy(signal.with_samples(np.ones_like(signal.samples))).samples[:, ::2]

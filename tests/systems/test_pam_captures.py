@@ -1,19 +1,19 @@
 import numpy as np
 import pytest
 
-import intradyne as idn
+import intradyne as dy
 
-PAM4 = idn.Constellation(name="pam4")
+PAM4 = dy.Constellation(name="pam4")
 FORMAT = {"constellation": "pam4", "symbol_rate": 25e9}
 LABELS = np.random.default_rng(1).integers(4, size=20000)
 
 
 def captured(labels, repeats=1, snr_db=22):
     """An inverted, offset, narrow and noisy record that starts anywhere in the pattern."""
-    samples = idn.Nrz().shape(PAM4.map(np.tile(labels, repeats))[None].real, 4)
-    scope = idn.Adc(sample_rate=80e9, bandwidth=12e9, clock_offset_ppm=80)
-    chain = idn.Chain([idn.NoiseLoading(snr_db=snr_db, symbol_rate=25e9), scope])
-    return idn.Signal(3 - chain(idn.Signal(np.roll(samples, 22223), 100e9)).samples, 80e9)
+    samples = dy.Nrz().shape(PAM4.map(np.tile(labels, repeats))[None].real, 4)
+    scope = dy.Adc(sample_rate=80e9, bandwidth=12e9, clock_offset_ppm=80)
+    chain = dy.Chain([dy.NoiseLoading(snr_db=snr_db, symbol_rate=25e9), scope])
+    return dy.Signal(3 - chain(dy.Signal(np.roll(samples, 22223), 100e9)).samples, 80e9)
 
 
 @pytest.mark.parametrize(
@@ -22,7 +22,7 @@ def captured(labels, repeats=1, snr_db=22):
     ids=["symbols", "labels", "levels"],
 )
 def test_it_trains_on_a_stretch_and_scores_no_repeat_of_that(reference):
-    decoded = idn.decode(captured(LABELS, 2, snr_db=26), **FORMAT, reference=reference)
+    decoded = dy.decode(captured(LABELS, 2, snr_db=26), **FORMAT, reference=reference)
     assert decoded.result.bit_errors == 0
     assert decoded.result.bits == pytest.approx(2 * (40000 - 2 * 8192 - 128), abs=8)
     assert decoded.estimates["clock_offset_ppm"] == pytest.approx(-80, abs=1)
@@ -30,7 +30,7 @@ def test_it_trains_on_a_stretch_and_scores_no_repeat_of_that(reference):
 
 
 def test_a_short_pattern_gets_a_short_equalizer_and_is_still_scored():
-    decoded = idn.decode(captured(LABELS[:127], 160), **FORMAT, reference=LABELS[:127])
+    decoded = dy.decode(captured(LABELS[:127], 160), **FORMAT, reference=LABELS[:127])
     assert decoded.estimates["equalizer_taps"] <= 31
     assert decoded.result.bits == pytest.approx(2 * (127 * 120 - 128), abs=2 * 128)
 
@@ -45,10 +45,10 @@ def test_a_generated_waveform_decodes_from_any_start(cli, training_symbols):
     looped = np.tile(np.load("tx.npz")["samples"], 3)[:, 7777:-20000]
     noisy = looped + np.random.default_rng(1).normal(0, 0.1, looped.shape)
     np.savez("rx.npz", samples=-noisy, sample_rate=160e9)
-    study = idn.Study.load("pam4").with_settings(
+    study = dy.Study.load("pam4").with_settings(
         {"training_symbols": training_symbols, "symbols": 16384}
     )
-    result = idn.decode(idn.read_capture("rx.npz"), study).result
+    result = dy.decode(dy.read_capture("rx.npz"), study).result
     assert (result.bit_errors, result.snr_db > 23) == (0, True)
 
 
@@ -61,8 +61,8 @@ def test_a_generated_waveform_decodes_from_any_start(cli, training_symbols):
     ],
 )
 def test_a_wrong_rate_or_pattern_does_not_lock(change, stage):
-    with pytest.raises(idn.LockError) as error:
-        idn.decode(captured(LABELS), **FORMAT | change)
+    with pytest.raises(dy.LockError) as error:
+        dy.decode(captured(LABELS), **FORMAT | change)
     assert error.value.stage == stage
 
 
@@ -91,8 +91,8 @@ def test_measured_pam4(lab_data, cli, folder, arrays, rates, snr_db):
 
 
 def test_measured_10gbase_r_has_a_valid_header_on_every_block(lab_data):
-    capture = idn.read_capture(lab_data / "nrz-10g" / "waveform_1.f32", sample_rate="40 GS/s")
-    decoded = idn.decode(capture, constellation="nrz", symbol_rate="10.3125 GBd")
+    capture = dy.read_capture(lab_data / "nrz-10g" / "waveform_1.f32", sample_rate="40 GS/s")
+    decoded = dy.decode(capture, constellation="nrz", symbol_rate="10.3125 GBd")
     bits = decoded.bits[0]
     is_header = bits[:-1] != bits[1:]  # 01 or 10
     assert decoded.result.snr_db > 20

@@ -4,24 +4,24 @@ import numpy as np
 import pytest
 from scipy import constants, stats
 
-import intradyne as idn
+import intradyne as dy
 
 RATE, SYMBOLS = 25e9, 2**17
-ELECTRICAL = idn.PamLink(constellation="pam4", symbol_rate=RATE, symbols=16384)
+ELECTRICAL = dy.PamLink(constellation="pam4", symbol_rate=RATE, symbols=16384)
 
 
 def optical(power_dbm, diode, modulation_index):
-    return idn.PamLink(
+    return dy.PamLink(
         constellation="nrz",
         symbol_rate=RATE,
         symbols=SYMBOLS,
         training_symbols=8192,
         pulse={"kind": "rrc", "roll_off": 0.5},
         samples_per_symbol=2,
-        transmitter=[idn.ChirpedModulator(modulation_index=modulation_index), idn.Laser()],
-        channel=[idn.Attenuator(received_power_dbm=power_dbm)],
+        transmitter=[dy.ChirpedModulator(modulation_index=modulation_index), dy.Laser()],
+        channel=[dy.Attenuator(received_power_dbm=power_dbm)],
         front_end=[diode],
-        receiver=[idn.Ffe(taps=15)],
+        receiver=[dy.Ffe(taps=15)],
     )
 
 
@@ -32,14 +32,14 @@ def test_the_sensitivity_is_that_of_the_closed_form(limit):
     shot_limit = 2 * constants.e * bandwidth * q**2 / (responsivity * index**2)
     diode, power = {
         "thermal": (
-            idn.Photodiode(shot_noise=False),
+            dy.Photodiode(shot_noise=False),
             q * 15e-12 * math.sqrt(bandwidth) / (responsivity * index),
         ),
-        "shot": (idn.Photodiode(thermal_noise=0), shot_limit),
-        "avalanche": (idn.Photodiode(thermal_noise=0, avalanche_gain=10), shot_limit * 5.14),
+        "shot": (dy.Photodiode(thermal_noise=0), shot_limit),
+        "avalanche": (dy.Photodiode(thermal_noise=0, avalanche_gain=10), shot_limit * 5.14),
     }[limit]
     link = optical(10 * math.log10(power * 1e3), diode, index)
-    result = idn.Result.of(link.trial())
+    result = dy.Result.of(link.trial())
     assert link.theory().metric("ber") == pytest.approx(ber, rel=1e-3)
     assert result.ber == pytest.approx(ber, rel=3.5 / math.sqrt(ber * result.bits))
     assert result.snr_db == pytest.approx(link.theory().metric("snr_db"), abs=0.1)
@@ -54,32 +54,32 @@ def test_the_default_receiver_is_near_theory_on_a_wrong_clock(name, snr_db, trai
         symbols=65536,
         training_symbols=training_symbols,
         pulse={"kind": "rrc", "roll_off": 0.2},
-        channel=[idn.NoiseLoading(snr_db=snr_db)],
-        front_end=[idn.Adc(sample_rate=80e9, clock_offset_ppm=-150)],
+        channel=[dy.NoiseLoading(snr_db=snr_db)],
+        front_end=[dy.Adc(sample_rate=80e9, clock_offset_ppm=-150)],
     )
-    assert idn.Result.of(link.trial()).snr_db == pytest.approx(snr_db, abs=0.2)
+    assert dy.Result.of(link.trial()).snr_db == pytest.approx(snr_db, abs=0.2)
 
 
 def test_training_is_not_scored():
     link = ELECTRICAL.replace(training_symbols=2000)
-    assert idn.Result.of(link.trial()).bits == pytest.approx(2 * (16384 - 2000 - 64), abs=4)
+    assert dy.Result.of(link.trial()).bits == pytest.approx(2 * (16384 - 2000 - 64), abs=4)
 
 
 @pytest.mark.parametrize("trained", [0, 2000])
 def test_the_warm_up_is_scored_neither_in_a_trial_nor_in_a_capture(trained):
-    study = idn.Study(link=ELECTRICAL.replace(training_symbols=trained, warm_up=5000))
-    decoded = idn.decode(idn.generate(study).signal, study)
-    for result in (idn.Result.of(study.link.trial()), decoded.result):
+    study = dy.Study(link=ELECTRICAL.replace(training_symbols=trained, warm_up=5000))
+    decoded = dy.decode(dy.generate(study).signal, study)
+    for result in (dy.Result.of(study.link.trial()), decoded.result):
         assert result.bits == pytest.approx(2 * (16384 - 5000 - 2 * 64), abs=4)
         assert result.bit_errors == 0
 
 
 def test_the_equalized_eye_is_open_where_the_received_one_is_shut():
     stages = []
-    ELECTRICAL.replace(channel=[idn.ElectricalFilter(bandwidth=6e9)]).trial(stages=stages)
+    ELECTRICAL.replace(channel=[dy.ElectricalFilter(bandwidth=6e9)]).trial(stages=stages)
     centres = {stage.name: stage.signal.samples[0, 200:-200:2] for stage in stages}
-    assert idn.score(centres["timing"], None, "pam4").snr_db < 13
-    assert idn.score(centres["equalized"], None, "pam4").snr_db > 25
+    assert dy.score(centres["timing"], None, "pam4").snr_db < 13
+    assert dy.score(centres["equalized"], None, "pam4").snr_db > 25
 
 
 def test_the_cost_counts_one_rail():
@@ -89,9 +89,9 @@ def test_the_cost_counts_one_rail():
 
 
 def test_a_blind_snr_of_real_symbols_is_not_flattered():
-    rng, pam = np.random.default_rng(1), idn.Constellation(name="pam4")
+    rng, pam = np.random.default_rng(1), dy.Constellation(name="pam4")
     noisy = pam.map(rng.integers(4, size=50000)).real + rng.normal(0, 10**-0.6, 50000)
-    assert idn.score(noisy, None, pam).snr_db == pytest.approx(12, abs=0.2)
+    assert dy.score(noisy, None, pam).snr_db == pytest.approx(12, abs=0.2)
 
 
 @pytest.mark.parametrize(
@@ -101,9 +101,9 @@ def test_a_blind_snr_of_real_symbols_is_not_flattered():
         ({"frame": {"pilot_spacing": 32}}, "no pilots"),
         ({"differential": True}, "no phase to slip"),
         ({"training_symbols": 9000}, "at most half"),
-        ({"transmitter": [idn.MachZehnder(), idn.Laser()]}, "add a photodiode"),
+        ({"transmitter": [dy.MachZehnder(), dy.Laser()]}, "add a photodiode"),
     ],
 )
 def test_what_is_refused(change, message):
-    with pytest.raises(idn.InputError, match=message):
+    with pytest.raises(dy.InputError, match=message):
         ELECTRICAL.replace(**change).trial()

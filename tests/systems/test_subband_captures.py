@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy import signal
 
-import intradyne as idn
+import intradyne as dy
 from intradyne.systems.decoded_tones import check_related
 
 SHORT = "--set", "frame_symbols=24"
@@ -43,8 +43,8 @@ def test_a_capture_at_another_rate_through_an_unknown_fibre_decodes(
     sent = np.load("tx.npz")
     samples, ppm = lab(sent["samples"], float(sent["sample_rate"]), periods, ppm, offset)
     np.savez("rx.npz", samples=samples, sample_rate=80e9)
-    study = idn.Study.load(name).with_settings({"frame_symbols": 24})
-    found = idn.decode("rx.npz", study).to_dict()
+    study = dy.Study.load(name).with_settings({"frame_symbols": 24})
+    found = dy.decode("rx.npz", study).to_dict()
     assert [lane["name"] for lane in found["lanes"]] == [f"band {k}" for k in range(bands)]
     assert (found["ber"] < 3e-5, found["snr_db"] > 22) == (True, True)
     assert found["bits"] >= (periods * 20 - 3) * bands * 64 * 2 * 4
@@ -58,10 +58,10 @@ def test_a_capture_at_another_rate_through_an_unknown_fibre_decodes(
 def test_a_baseline_decodes_too_and_swapped_rails_are_found():
     receiver = ["band_front_end", "band_frequency", "frequency_butterfly", "full_band_demodulator"]
     bands = [{"constellation": "qpsk"}, {"off": True}, {}, {"constellation": "32qam"}, {}]
-    study = idn.Study(link=idn.SubbandLink(frame_symbols=16, bands=bands, receiver=receiver))
-    samples = lab(idn.generate(study).signal.samples, 80e9 / 3, 2.5, 0, 4e7)[0]
+    study = dy.Study(link=dy.SubbandLink(frame_symbols=16, bands=bands, receiver=receiver))
+    samples = lab(dy.generate(study).signal.samples, 80e9 / 3, 2.5, 0, 4e7)[0]
     samples[1] = samples[1].conj()
-    decoded = idn.decode(idn.Signal(samples, 80e9), study)
+    decoded = dy.decode(dy.Signal(samples, 80e9), study)
     assert decoded.notes == ["Y is conjugated; are I and Q swapped?"]
     assert (decoded.result.bit_errors, decoded.estimates["constellation"]) == (
         0,
@@ -69,7 +69,7 @@ def test_a_baseline_decodes_too_and_swapped_rails_are_found():
     )
     assert "frequency_butterfly.butterfly" in decoded.cost.blocks
     sent = np.moveaxis(study.link.transmission().payload[2], 0, 2).ravel()
-    assert idn.Constellation.of("32qam").to_bits(sent).tobytes() in decoded.bits[2].tobytes()
+    assert dy.Constellation.of("32qam").to_bits(sent).tobytes() in decoded.bits[2].tobytes()
 
 
 @pytest.mark.parametrize("name", ["subband-ofdm", "subband-ofdm-pilot"])
@@ -95,15 +95,15 @@ def test_the_report_shows_snr_ber_and_delay_per_band(cli):
 def test_a_single_carriers_own_receiver_gets_the_rate_that_it_was_made_for():
     blocks = ["dispersion", {"kind": "pilot_equalizer", "taps": 17}]
     fields = {"constellation": "qpsk", "symbol_rate": 32e9, "symbols": 4096, "frame": {}}
-    study = idn.Study(link=idn.CoherentLink(**fields, receiver=blocks))
-    samples = lab(idn.generate(study).signal.samples, 64e9, 3, 0, 0, km=0)[0]
-    result = idn.decode(idn.Signal(samples, 80e9), study, dispersion=0).result
+    study = dy.Study(link=dy.CoherentLink(**fields, receiver=blocks))
+    samples = lab(dy.generate(study).signal.samples, 64e9, 3, 0, 0, km=0)[0]
+    result = dy.decode(dy.Signal(samples, 80e9), study, dispersion=0).result
     assert (result.bit_errors, result.bits > 2e4) == (0, True)
 
 
 @pytest.mark.parametrize("start", [0, 2082, 2500, 5000])
 def test_a_frame_and_seven_symbols_decode_wherever_they_cut_the_training(start):
-    link = idn.SubbandLink(frame_symbols=16, channel=[idn.Fibre(length=2e6, span_length=8e4)])
+    link = dy.SubbandLink(frame_symbols=16, channel=[dy.Fibre(length=2e6, span_length=8e4)])
     period, payload = link.capture()
     capture = period.with_samples(np.tile(period.samples, 2)[:, start:][:, : 23 * 1040])
     # One tap floors near 34 dB over 2000 km, and MSDD adds to that.
@@ -116,5 +116,5 @@ def test_one_lane_that_half_matches_is_no_lock_but_one_clean_lane_is():
         return SimpleNamespace(lanes=lanes, ber=0.45 + best / 10)
 
     check_related(result(0.0), "the training was")
-    with pytest.raises(idn.LockError, match="the data don't match"):
+    with pytest.raises(dy.LockError, match="the data don't match"):
         check_related(result(0.35), "the training was")

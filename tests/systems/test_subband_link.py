@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-import intradyne as idn
+import intradyne as dy
 from intradyne.study.paths import with_settings
 
 PILOT = {"sample_rate": 39.5e9, "bands": 14, "centre_gap": 16, "pilot_db": -14}
@@ -12,20 +12,20 @@ NO_PHASE = {"subband_demodulator.phase": "off"}
 
 def link(km=0, snr_db=None, linewidth=0, settings=None, **fields):
     fields = {
-        "transmitter": [idn.Laser(linewidth=linewidth)],
-        "channel": [idn.Fibre(length=1e3 * km, span_length=80e3), idn.Polarization()]
-        + [idn.NoiseLoading(snr_db=snr_db or 0)] * (snr_db is not None),
-        "front_end": [idn.CoherentFrontEnd(linewidth=linewidth, name="lo")],
+        "transmitter": [dy.Laser(linewidth=linewidth)],
+        "channel": [dy.Fibre(length=1e3 * km, span_length=80e3), dy.Polarization()]
+        + [dy.NoiseLoading(snr_db=snr_db or 0)] * (snr_db is not None),
+        "front_end": [dy.CoherentFrontEnd(linewidth=linewidth, name="lo")],
         "frame_symbols": 32,
     } | fields
-    return with_settings(idn.SubbandLink(**fields), settings or {})
+    return with_settings(dy.SubbandLink(**fields), settings or {})
 
 
 def run(each, trials=1):
     stages = []
     tally = sum((each.trial(0, number) for number in range(1, trials)), each.trial(0, 0, stages))
     assert not tally.lock_failures
-    return idn.Result.of(tally), {stage.name: stage.traces for stage in stages}
+    return dy.Result.of(tally), {stage.name: stage.traces for stage in stages}
 
 
 def penalty(each, trials=1):
@@ -53,8 +53,8 @@ def test_the_whole_chain_is_within_0_3_db_of_the_model(fields, km, snr_db, model
     [({}, 1000, 39.9), ({}, 2000, 34.0), ({}, 5120, 24.9), (PILOT, 960, 32.4), (PILOT, 5120, 17.9)],
 )
 def test_one_tap_floors_as_the_model_does_and_reads_the_dispersion(fields, km, model):
-    result, traces = run(link(km, receiver=[idn.SubbandDemodulator(phase="off")], **fields))
-    found, frame = traces["subband_demodulator"], idn.SubbandLink(**fields).frame
+    result, traces = run(link(km, receiver=[dy.SubbandDemodulator(phase="off")], **fields))
+    found, frame = traces["subband_demodulator"], dy.SubbandLink(**fields).frame
     assert model - 0.5 < result.snr_db < model + 1
     assert found["dispersion_ps_nm"] == pytest.approx(17 * km, abs=20 + km / 100)
     # 17 ps/nm/km is 0.1362 ps for each GHz and km, and higher frequencies come first.
@@ -78,7 +78,7 @@ def test_the_bands_undo_each_others_slips():
 def test_offsets_of_the_carrier_and_the_clock_cost_nothing(fields, offset, sign):
     plain = link(960, 18, 1e5, frame_symbols=48, **fields)
     lo = plain.front_end[0].replace(lo_offset=sign * offset)
-    result, traces = run(plain.replace(front_end=[lo, idn.Adc(clock_offset_ppm=50 * sign)]))
+    result, traces = run(plain.replace(front_end=[lo, dy.Adc(clock_offset_ppm=50 * sign)]))
     assert result.snr_db == pytest.approx(run(plain)[0].snr_db, abs=0.15)
     found = sum(each.get("frequency_offset", 0) for each in traces.values())
     assert found == pytest.approx(-sign * offset, abs=1e6)
@@ -106,7 +106,7 @@ def test_a_turning_polarization_is_tracked():
         {"fft_size": 96, "band_subcarriers": 16, "bands": 5, "prefix": 12, "frame_symbols": 128},
         {"fft_size": 2048, "band_subcarriers": 128, "prefix": 32, "frame_symbols": 12},
         {"bands": [{"first_subcarrier": 130}], "frame_symbols": 96},
-        {"receiver": ["dispersion", idn.FullBandDemodulator(one_tap=True, step=0.2)]},
+        {"receiver": ["dispersion", dy.FullBandDemodulator(one_tap=True, step=0.2)]},
         {"receiver": ["band_frequency", "time_butterfly", "full_band_demodulator"]},
     ],
 )
@@ -115,7 +115,7 @@ def test_other_layouts_and_receivers_come_close_to_theory(fields):
 
 
 def test_loading_beats_one_format_on_a_band_limited_link():
-    channel = [idn.ElectricalFilter(bandwidth=7e9), idn.NoiseLoading(snr_db=19)]
+    channel = [dy.ElectricalFilter(bandwidth=7e9), dy.NoiseLoading(snr_db=19)]
     uniform = link(transmitter=[], channel=channel, settings=NO_PHASE)
     same_rate, most = uniform.loaded(keep_rate=True), uniform.replace(loading_ber=1e-3)
     assert same_rate.cost().bit_rate == uniform.cost().bit_rate

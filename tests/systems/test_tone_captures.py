@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import signal
 
-import intradyne as idn
+import intradyne as dy
 
 
 def scope(samples, periods, ppm, snr_db):
@@ -20,7 +20,7 @@ def test_the_pon_decodes_from_a_capture(cli, rate, periods, ppm):
     first, second = np.load("tx.npz")["samples"]
     samples = scope(first + 0.7 * np.roll(second, 17), periods, ppm, 27)
     np.savez("rx.npz", samples=samples, sample_rate=rate)
-    found = idn.decode(idn.read_capture("rx.npz"), idn.Study.load("dfma-pon")).to_dict()
+    found = dy.decode(dy.read_capture("rx.npz"), dy.Study.load("dfma-pon")).to_dict()
     assert [lane["name"] for lane in found["lanes"]] == ["onu0 1I", "onu1 2I"]
     assert (found["bit_errors"], found["snr_db"] > 24) == (0, True)
     assert found["bits"] > 0.98 * periods * 2 * 480 * 14 * 4
@@ -39,9 +39,9 @@ def test_the_generated_file_itself_decodes_and_no_frame_exits_with_status_3(cli)
 
 def test_loaded_dmt_gives_back_its_bits_in_order():
     bits = [6, 5, 0, 4, 3, 2, 1] * 9
-    study = idn.Study(link=idn.DmtLink(sample_rate=64e9, fft_size=128, bits=bits))
-    waveform = idn.generate(study, 160e9).signal
-    decoded = idn.decode(idn.Signal(scope(waveform.samples[0], 3, -40, 30), 160e9), study)
+    study = dy.Study(link=dy.DmtLink(sample_rate=64e9, fft_size=128, bits=bits))
+    waveform = dy.generate(study, 160e9).signal
+    decoded = dy.decode(dy.Signal(scope(waveform.samples[0], 3, -40, 30), 160e9), study)
     (labels,) = study.link.transmission().payload
     sent = [labels[0, :, [k]].T >> np.arange(size)[::-1] & 1 for k, size in enumerate(bits)]
     assert np.hstack(sent).astype(np.uint8).tobytes() in decoded.bits.tobytes()

@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 from scipy import special
 
-import intradyne as idn
+import intradyne as dy
 from intradyne.study.figures import chart
 
 
 def wdm(**fields):
     base = {"carriers": 3, "constellation": "qpsk", "symbol_rate": "32 GBd", "symbols": 8192}
-    return idn.WdmLink(**base | fields)
+    return dy.WdmLink(**base | fields)
 
 
 def launched(link):
@@ -31,11 +31,11 @@ def test_each_carrier_has_its_own_place_format_rate_and_power():
         {"offset": "-20 GHz"},
         {"offset": "45 GHz", "symbol_rate": "48 GBd", "pulse": {"kind": "rrc", "roll_off": 0.2}},
     ]
-    fibre = idn.Fibre(length="400 km", span_length="80 km", dispersion_slope="0.06 ps/nm^2/km")
-    link = wdm(carriers=carriers, channel=[fibre, idn.NoiseLoading(osnr_db=19)])
+    fibre = dy.Fibre(length="400 km", span_length="80 km", dispersion_slope="0.06 ps/nm^2/km")
+    link = wdm(carriers=carriers, channel=[fibre, dy.NoiseLoading(osnr_db=19)])
     powers = band_powers(launched(link), [-70e9, -20e9, 45e9], 60e9)
     np.testing.assert_allclose(powers, [10**0.3 * 1e-3, 1e-3, 1e-3], rtol=0.01)
-    lanes = idn.Result.of(link.trial()).lanes
+    lanes = dy.Result.of(link.trial()).lanes
     assert [lane.name for lane in lanes] == ["carrier 0", "carrier 1", "carrier 2"]
     expected = 10 * np.log10(10**1.9 * powers / powers.mean() * 12.5 / np.array([32, 32, 48]))
     np.testing.assert_allclose([lane.snr_db for lane in lanes], expected, atol=0.3)
@@ -46,8 +46,8 @@ def test_each_carrier_has_its_own_place_format_rate_and_power():
 
 
 def test_a_carrier_fares_the_same_whichever_others_are_received():
-    link = wdm(shared_modulators={}, channel=[idn.NoiseLoading(snr_db=8)], receiver_snr_db=15)
-    every, one = (idn.Result.of(link.replace(tuned=t).trial()).lanes for t in ("all", "centre"))
+    link = wdm(shared_modulators={}, channel=[dy.NoiseLoading(snr_db=8)], receiver_snr_db=15)
+    every, one = (dy.Result.of(link.replace(tuned=t).trial()).lanes for t in ("all", "centre"))
     assert (one[0].name, one[0].bit_errors) == ("carrier 1", every[1].bit_errors)
     assert one[0].snr_db == pytest.approx(-10 * math.log10(10**-0.8 + 10**-1.5), abs=0.25)
     assert link.cost().bit_rate == 128e9
@@ -69,7 +69,7 @@ def test_a_comb_has_the_lines_of_bessel_functions_until_a_wss_trims_them():
 
 @pytest.mark.parametrize(("comb", "is_locked"), [({"depth": 1.4}, True), (None, False)])
 def test_only_a_combs_carriers_share_their_phase_noise(comb, is_locked):
-    link = wdm(comb=comb, shared_modulators={}, transmitter=[idn.Laser(linewidth="20 MHz")])
+    link = wdm(comb=comb, shared_modulators={}, transmitter=[dy.Laser(linewidth="20 MHz")])
     low, _, high = link.capture().signal.samples[::2]
     coherence = abs(np.vdot(low, high)) / np.linalg.norm(low) / np.linalg.norm(high)
     assert coherence > 0.99 if is_locked else coherence < 0.5
@@ -86,9 +86,9 @@ def test_shared_modulators_send_one_pattern_with_the_delays_of_the_experiment():
 
 def test_five_carriers_peak_where_the_gn_model_says_and_the_chart_shows_it():
     settings = {"fibre.length": "240 km", "symbols": 4096, "*.linewidth": 0}
-    study = idn.Study.load("wdm-nonlinear").with_settings(settings)
+    study = dy.Study.load("wdm-nonlinear").with_settings(settings)
     # Blind phase estimators would take some of the nonlinear noise away, and add their own.
-    receiver = ["dispersion", "equalizer", idn.BlindPhaseSearch(window=1025, test_phases=64)]
+    receiver = ["dispersion", "equalizer", dy.BlindPhaseSearch(window=1025, test_phases=64)]
     results = study.with_settings({"receiver": receiver, "launch_power_dbm": [-2, 0.5, 3]}).run()
     drawn = chart(results, "snr_db")
     measured, ase = drawn.series
@@ -105,9 +105,9 @@ def test_five_carriers_peak_where_the_gn_model_says_and_the_chart_shows_it():
 
 
 def test_a_study_of_it_is_stored_and_resumed(tmp_path):
-    link = wdm(symbols=4096, tuned=2, channel=[idn.NoiseLoading(snr_db=7)])
-    first = idn.Study(link=link, stop=idn.StopRule.exactly(1)).run(tmp_path, workers=1)
-    assert idn.load_results(tmp_path)[0].result.bit_errors == first[0].result.bit_errors > 0
+    link = wdm(symbols=4096, tuned=2, channel=[dy.NoiseLoading(snr_db=7)])
+    first = dy.Study(link=link, stop=dy.StopRule.exactly(1)).run(tmp_path, workers=1)
+    assert dy.load_results(tmp_path)[0].result.bit_errors == first[0].result.bit_errors > 0
 
 
 @pytest.mark.parametrize(
@@ -121,8 +121,8 @@ def test_a_study_of_it_is_stored_and_resumed(tmp_path):
         ({"tuned": "middle"}, '"all", "centre" or numbers'),
         ({"sample_rate": 100e9}, "that the carriers span"),
         ({"launch_power_dbm": 0, "total_power_dbm": 5}, "either it or launch_power_dbm"),
-        ({"transmitter": [idn.Laser(power_dbm=3)]}, "set launch_power_dbm"),
-        ({"channel": [idn.Adc(sample_rate=64e9)]}, "converters go in front_end"),
+        ({"transmitter": [dy.Laser(power_dbm=3)]}, "set launch_power_dbm"),
+        ({"channel": [dy.Adc(sample_rate=64e9)]}, "converters go in front_end"),
         ({"comb": {"depth": 2.405}}, "line 0 has under"),
         ({"comb": {"depth": 2}, "carriers": [{"offset": -4e10}, {}, {}]}, "multiples of the"),
         ({"shared_modulators": {}, "carriers": [{}, {"constellation": "8psk"}]}, "one format"),
@@ -130,10 +130,10 @@ def test_a_study_of_it_is_stored_and_resumed(tmp_path):
     ],
 )
 def test_what_is_refused(fields, message):
-    with pytest.raises(idn.InputError, match=message):
+    with pytest.raises(dy.InputError, match=message):
         wdm(**fields)
 
 
 def test_a_carrier_that_does_not_lock_is_named():
-    tally = wdm(tuned=0, channel=[idn.Wss(bandwidth=50e9), idn.NoiseLoading(snr_db=10)]).trial()
+    tally = wdm(tuned=0, channel=[dy.Wss(bandwidth=50e9), dy.NoiseLoading(snr_db=10)]).trial()
     assert "of carrier 0" in "".join(tally.lock_failures)

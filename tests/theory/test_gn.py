@@ -3,7 +3,7 @@ import math
 import numpy as np
 import pytest
 
-import intradyne as idn
+import intradyne as dy
 from intradyne.theory.dispersion import DispersionCurve
 from intradyne.theory.gn import Band, interference
 from intradyne.theory.spans import Span, attenuation_of, curve_at
@@ -40,8 +40,8 @@ def test_the_closed_form_is_within_half_a_decibel_of_the_integral(bands):
 
 @pytest.mark.parametrize("modes", [1, 2])
 def test_it_is_the_split_steps_distortion_of_gaussian_noise(modes):
-    sent = idn.Signal(gaussian_field(2**15, 64e9, 128e9, 1e-3, modes), 128e9)
-    fibre = idn.Fibre(length="80 km", span_length="80 km")
+    sent = dy.Signal(gaussian_field(2**15, 64e9, 128e9, 1e-3, modes), 128e9)
+    fibre = dy.Fibre(length="80 km", span_length="80 km")
     linear, bent = (
         np.fft.fft(each(sent).samples)[:, abs(np.fft.fftfreq(2**15, 1 / 128e9)) < 8e9]
         for each in (fibre, fibre.replace(nonlinearity=1.3e-3))
