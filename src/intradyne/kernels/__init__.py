@@ -8,6 +8,8 @@ from importlib.util import find_spec
 from types import ModuleType
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 if TYPE_CHECKING:
     from intradyne.kernels import bands as bands
     from intradyne.kernels import compiler as compiler
@@ -30,6 +32,10 @@ if TYPE_CHECKING:
     from intradyne.kernels import sums as sums
     from intradyne.kernels import vector as vector
     from intradyne.kernels import viterbi as viterbi
+
+# Once it has freed an array this large, glibc reuses smaller ones. Otherwise it maps each anew,
+# and the page faults take as long as the kernels.
+np.empty(31 * 2**20, np.uint8)
 
 
 def __getattr__(name: str) -> ModuleType:

@@ -7,8 +7,6 @@ from collections.abc import Callable
 from functools import cache
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from intradyne.core.errors import InputError, RunError
 from intradyne.core.link import Link
 from intradyne.core.version import VERSION
@@ -62,7 +60,6 @@ _ONE_BLAS_THREAD = _OneBlasThread()
 
 
 def run_units(units: list[Unit]) -> list[Outcome]:
-    _keep_freed_memory()
     with _ONE_BLAS_THREAD:
         return [outcome for unit in units for outcome in _run(unit)]
 
@@ -99,12 +96,6 @@ def _run(unit: Unit) -> list[Outcome]:
         before, started = started, time.perf_counter()
         outcomes.append(Outcome(point, unit.number, record, started - before))
     return outcomes
-
-
-@cache
-def _keep_freed_memory() -> None:
-    """Free one large array, after which glibc reuses smaller ones instead of mapping them anew."""
-    np.empty(30 * 2**20, np.uint8)
 
 
 @cache
