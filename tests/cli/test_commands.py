@@ -110,3 +110,18 @@ def test_reproducing_every_paper_first_says_that_it_is_long(cli):
     Path("taken").touch()  # No folder can be made here, so nothing is measured.
     finished = cli("reproduce", "--out", "taken", "--workers", "1")
     assert finished.err.startswith("Measuring every paper takes minutes each. Add --quick")
+
+
+def test_figures_drawn_in_a_second_process_are_the_same_and_its_faults_are_told(cli):
+    Path("a.toml").write_text(AWGN_FILE)
+    command = [sys.executable, "-m", "intradyne", "run", "a.toml", "--out", "apart"]
+    subprocess.run(command, capture_output=True, check=True)
+    cli("run", "a.toml", "--out", "here")
+    for name in ("ber.svg", "report.html"):
+        assert Path("apart", name).read_bytes() == Path("here", name).read_bytes()
+    Path("apart/ber.png").unlink()
+    Path("apart/ber.png").mkdir()
+    failed = subprocess.run(command, capture_output=True, text=True)
+    assert failed.returncode
+    assert "ber.png" in failed.stderr
+    assert "Traceback" not in failed.stderr

@@ -9,6 +9,7 @@ from intradyne.cli.console import emit_json, quiet_output, show, tell
 from intradyne.cli.progress import resumable
 from intradyne.cli.run import present
 from intradyne.core.errors import InputError, LockError
+from intradyne.report import studio
 
 if TYPE_CHECKING:
     from intradyne.lab.capture_link import CaptureLink
@@ -18,6 +19,7 @@ _MOST_TRACES = 4
 
 
 def decode(
+    context: typer.Context,
     files: Annotated[
         list[str],
         typer.Argument(
@@ -62,6 +64,7 @@ def decode(
     as_json: options.AsJson = False,
 ) -> None:
     """Recover the data of a capture, finding what isn't given, and diagnose the set-up."""
+    context.with_resource(studio.preparing(with_report))
     from intradyne.core import units
     from intradyne.io.captures import is_pattern, split_selector
     from intradyne.study import decode_report, decoding

@@ -8,12 +8,14 @@ from intradyne.cli import options
 from intradyne.cli.console import emit_json, quiet_output, show, tell
 from intradyne.cli.progress import resumable
 from intradyne.core.errors import InputError
+from intradyne.report import studio
 
 if TYPE_CHECKING:
     from intradyne.study.results import Results
 
 
 def run(
+    context: typer.Context,
     source: options.StudyName,
     settings: options.Settings = None,
     out: options.Out = None,
@@ -27,6 +29,7 @@ def run(
     as_json: options.AsJson = False,
 ) -> None:
     """Simulate a study. A second run into the same folder resumes."""
+    context.with_resource(studio.preparing(with_report and not shard))
     from intradyne.study.execution import IncompleteRunError
 
     share = _read_shard(shard) if shard else None

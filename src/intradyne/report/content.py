@@ -1,13 +1,12 @@
 """What a report is made of."""
 
 from collections.abc import Mapping, Sequence
-from types import MappingProxyType
 from typing import Any, NamedTuple
 
 from intradyne.core.block import Stage
 from intradyne.core.signal import Array
 
-_NOTHING: Mapping[str, Any] = MappingProxyType({})
+_NOTHING: Mapping[str, Any] = {}  # A read-only proxy could not go to another process.
 
 
 class Table(NamedTuple):

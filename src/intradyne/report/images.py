@@ -3,7 +3,7 @@
 import base64
 import io
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -15,10 +15,10 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.backends.backend_svg import FigureCanvasSVG
 from matplotlib.figure import Figure
 
-from intradyne.core.signal import Array
 from intradyne.io.writing import replacing
-from intradyne.report import charts, panels, png
+from intradyne.report import charts, png
 from intradyne.report.content import Chart
+from intradyne.report.panels import Panel
 from intradyne.report.sketch import sketch
 
 _STYLE: Any = {
@@ -27,18 +27,33 @@ _STYLE: Any = {
     "svg.hashsalt": "intradyne",
     "text.usetex": False,
 }
-_MOST_LANES = 12
 _DPI = 300
 
 
+def save_figures(lanes: Mapping[str, Panel], drawn: Sequence[Chart], folder: Path) -> list[str]:
+    """Write the lanes' constellations, if any, and each chart. Return them as pictures."""
+    with _styled():
+        first = [_save(_constellation_figure(lanes), folder / "constellation")] if lanes else []
+        return first + [_save(_chart_figure(chart), folder / chart.name) for chart in drawn]
+
+
+def chart_pictures(drawn: Sequence[Chart]) -> list[str]:
+    with _styled():
+        return [_address(_svg(_chart_figure(chart))) for chart in drawn]
+
+
+def panel_pictures(stages: Sequence[Sequence[Panel]]) -> list[list[str]]:
+    return [[_address(sketch(panel)) for panel in panels] for panels in stages]
+
+
 @contextmanager
-def styled() -> Iterator[None]:
+def _styled() -> Iterator[None]:
     with mpl.rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         yield
 
 
-def chart_figure(chart: Chart) -> Figure:
+def _chart_figure(chart: Chart) -> Figure:
     figure = Figure(figsize=(5.2, 3.7), layout="constrained")
     ax = figure.add_subplot()
     charts.draw(chart, ax)
@@ -46,19 +61,19 @@ def chart_figure(chart: Chart) -> Figure:
     return figure
 
 
-def constellation_figure(lanes: Mapping[str, Array]) -> Figure:
-    names = list(lanes)[:_MOST_LANES]
+def _constellation_figure(lanes: Mapping[str, Panel]) -> Figure:
+    names = list(lanes)
     columns = min(len(names), 4 if len(names) > 6 or len(names) == 4 else 3)
     rows = -(-len(names) // columns)
     figure = Figure(figsize=(3 * columns, 3 * rows), layout="constrained")
     for index, name in enumerate(names):
         ax = figure.add_subplot(rows, columns, index + 1)
-        _draw_constellation(ax, panels.constellation(lanes[name]))
+        _draw_constellation(ax, lanes[name])
         ax.set_title(name, parse_math=False)
     return figure
 
 
-def save_figure(figure: Figure, stem: Path) -> str:
+def _save(figure: Figure, stem: Path) -> str:
     """Write a figure as SVG and as PNG, and return it as a picture for a page."""
     svg = _svg(figure)
     with replacing(stem.with_suffix(".svg")) as file:
@@ -71,15 +86,7 @@ def save_figure(figure: Figure, stem: Path) -> str:
     return _address(svg)
 
 
-def embedded(figure: Figure) -> str:
-    return _address(_svg(figure))
-
-
-def panel_picture(panel: panels.Panel) -> str:
-    return _address(sketch(panel))
-
-
-def _draw_constellation(ax: Axes, panel: panels.Panel) -> None:
+def _draw_constellation(ax: Axes, panel: Panel) -> None:
     if panel.density is None:
         ax.fill(*panel.curves[0], color=charts.COLOURS[0], linewidth=0)
     else:

@@ -4,6 +4,7 @@ import platform
 from collections.abc import Sequence
 from functools import cache
 from importlib import metadata
+from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -13,34 +14,36 @@ import numpy as np
 from intradyne.core.units import engineering
 from intradyne.core.version import VERSION
 from intradyne.io.writing import write_text
-from intradyne.report import images
+from intradyne.report import studio
 from intradyne.report.content import Chart, Page, Table
-from intradyne.report.panels import is_curve, stage_panels
+from intradyne.report.panels import constellation, is_curve, stage_panels
 from intradyne.report.terminal import is_numeric
 
+_MOST_LANES = 12
 _MOST_STAGES = 40
 _EYES = ("pulse", "timing", "equalized")
 
 
 class _Picture(NamedTuple):
-    title: str
     address: str
+    title: str
     caption: str = ""
     stem: str = ""
 
 
 def save_page(page: Page, folder: Path) -> Path:
     """Write `report.html`, and each main figure beside it."""
-    pictures = []
-    with images.styled():
-        if page.constellations:
-            figure = images.constellation_figure(page.constellations)
-            address = images.save_figure(figure, folder / "constellation")
-            pictures.append(_Picture("Recovered symbols", address, stem="constellation"))
-        for chart in page.charts:
-            address = images.save_figure(images.chart_figure(chart), folder / chart.name)
-            pictures.append(_Picture(_title(chart), address, chart.caption, chart.name))
-        stages = _stage_views(page)
+    lanes = {
+        name: constellation(row) for name, row in islice(page.constellations.items(), _MOST_LANES)
+    }
+    saving = studio.start("save_figures", lanes, page.charts, folder)
+    stages = _stage_views(page)
+    labels = [("Recovered symbols", "", "constellation")] * bool(lanes)
+    labels += [(_title(chart), chart.caption, chart.name) for chart in page.charts]
+    pictures = [_Picture(address, *each) for address, each in zip(saving(), labels, strict=True)]
+    sketches = studio.start("panel_pictures", [stage["panels"] for stage in stages])()
+    for stage, addresses in zip(stages, sketches, strict=True):
+        stage["pictures"] = list(map(_Picture, addresses, (each.title for each in stage["panels"])))
     libraries = [f"{name} {metadata.version(name)}" for name in ("numpy", "scipy", "numba")]
     versions = [f"intradyne {VERSION}", f"Python {platform.python_version()}", *libraries]
     html = _templates().get_template("page.html")
@@ -51,8 +54,7 @@ def save_page(page: Page, folder: Path) -> Path:
 
 def fragment(table: Table, charts: Sequence[Chart], notes: Sequence[str]) -> str:
     """Return a table and its charts for a notebook."""
-    with images.styled():
-        pictures = [_Picture(_title(c), images.embedded(images.chart_figure(c))) for c in charts]
+    pictures = list(map(_Picture, studio.start("chart_pictures", charts)(), map(_title, charts)))
     template = _templates().get_template("fragment.html")
     return template.render(results=table, pictures=pictures, notes=notes)
 
@@ -76,7 +78,7 @@ def _stage_views(page: Page) -> list[dict[str, Any]]:
             {
                 "name": stage.name,
                 "facts": ["no change" if is_idle else f"{signal.modes} × {rate}", *facts],
-                "pictures": [_Picture(panel.title, images.panel_picture(panel)) for panel in found],
+                "panels": list(found),
             }
         )
         before = signal
