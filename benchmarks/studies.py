@@ -81,7 +81,7 @@ def resuming():
 
 
 def memory():
-    for trials in (10_000, 100_000):
+    for trials in (1_000, 10_000):
         study = awgn(stop=dy.StopRule.exactly(trials))
         with tempfile.TemporaryDirectory() as folder:
             (_, first), (_, again) = command(study, folder), command(study, folder)
