@@ -17,7 +17,7 @@ def test_alignment_takes_out_a_delay_between_the_rails_and_says_so(delay, turn):
     scoring = score_record(received, labels, qam, guard=16)
     assert scoring.tally.total.counts.bit_errors == 0
     assert [each.quadrature_delay for each in scoring.alignments.values()] == [0, delay]
-    assert f"Q {abs(delay)} symbols" in str(scoring.alignments["y"])
+    assert f"Q {abs(delay)} symbol{'s' * (abs(delay) > 1)} " in str(scoring.alignments["y"])
 
 
 def test_the_radio_over_fibre_capture_decodes_blindly_to_20_db(cli, lab_data):
