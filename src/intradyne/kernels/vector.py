@@ -233,11 +233,6 @@ def store_pairs(e: _Emitter, floats: Any, index: Any, value: Any) -> None:
     e.store(floats, index, *(e.shuffle(value[0], value[1], half) for half in halves))
 
 
-@_operation(_widest, spread=True)
-def spread(e: _Emitter, scalar: Any) -> Any:
-    return scalar
-
-
 @_operation(_lanes_of("c64"), spread=True)
 def join(e: _Emitter, real: Any, imaginary: Any) -> Any:
     return real, imaginary
