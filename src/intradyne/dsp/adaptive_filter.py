@@ -74,7 +74,7 @@ class AdaptiveFilter:
 
         An update reaches the taps `latency` symbols late, rounded up to whole blocks.
         """
-        floats = 2 * len(self.taps) * (self.taps[0].size + 7)
+        floats = 2 * len(self.taps) * (self.taps[0].size + kernels.vector.WIDE_LANES)
         self._pending = np.zeros((-(-latency // block), floats), np.float32)
         backlog, done, half = Backlog(), 0, self.taps.shape[2] // 2
 
@@ -118,16 +118,11 @@ class AdaptiveFilter:
         out: Array,
     ) -> None:
         outputs, inputs, length = self.taps.shape
-        used, width = inputs * length, -(-inputs * length // 8) * 8
         # The gain goes into the weights and the step sizes, which spares a pass over the samples.
-        flat: Array = np.zeros((outputs, width), np.complex64)
-        flat[:, :used] = self.taps.transpose(0, 2, 1).reshape(outputs, used) * self.gain
-        weights = kernels.compiler.aligned_zeros(outputs, width // 8, 2, 8)
-        weights[:, :, 0], weights[:, :, 1] = (
-            p.reshape(outputs, -1, 8) for p in (flat.real, flat.imag)
-        )
-        sizes = kernels.compiler.aligned_zeros(width)
-        sizes[:used] = np.repeat(np.broadcast_to(steps, length), inputs) * self.gain**2
+        flat = self.taps.transpose(0, 2, 1).reshape(outputs, -1)
+        weights = kernels.vector.to_split(flat * self.gain)
+        sizes = kernels.compiler.aligned_zeros(weights[0].size // 2)
+        sizes[: inputs * length].reshape(length, inputs).T[:] = steps * self.gain**2
         offset_step = float(np.max(steps)) if self.conjugates else 0.0
         shared = (
             samples, centre - length // 2, self.stride, self.conjugates, weights, sizes,
@@ -136,8 +131,8 @@ class AdaptiveFilter:
         self._adapt(shared, rule, out)
         self._slot = (self._slot + out.shape[1] // block) % max(len(self._pending), 1)
         with np.errstate(invalid="ignore", over="ignore"):  # Callers look for divergence.
-            flat = (weights[:, :, 0] + 1j * weights[:, :, 1]).reshape(outputs, width)[:, :used]
-            self.taps = (flat / self.gain).reshape(outputs, length, inputs).transpose(0, 2, 1)
+            flat = kernels.vector.from_split(weights)[:, : inputs * length] / self.gain
+        self.taps = flat.reshape(outputs, length, inputs).transpose(0, 2, 1)
 
     def _adapt(self, shared: tuple[Any, ...], rule: ErrorRule, out: Array) -> None:
         arguments: Any = (*shared, rule.radii, rule.targets, rule.scale, out)

@@ -123,13 +123,12 @@ class _Tracker:
             outputs.append(self._output_at(backlog.stop, self.phase + ahead * self._turn))
             inputs.append(backlog.stop)
         stop = max(self._done, math.floor(outputs[-1]))
-        indices = np.arange(self._done, stop)
-        positions = np.interp(indices, outputs, inputs)
-        self._context.extend_trace(
-            "timing_offset", (positions - indices)[-self._done % 512 :: 512] / 2
-        )
+        positions = _polyline(self._done, stop, np.array(outputs), np.array(inputs))
+        traced = np.arange(-self._done % 512, len(positions), 512)
+        self._context.extend_trace("timing_offset", (positions[traced] - traced - self._done) / 2)
         self._done = stop
-        out = self._interpolator.at(backlog.samples, positions - backlog.start)
+        positions -= backlog.start
+        out = self._interpolator.at(backlog.samples, positions)
         del inputs[:-2], outputs[:-2]
         backlog.drop_before(math.floor(inputs[0]) - self._interpolator.reach)
         return out
@@ -156,3 +155,14 @@ class _Tracker:
     @staticmethod
     def _output_at(position: float, phase: float) -> float:
         return position + phase / math.pi
+
+
+def _polyline(start: int, stop: int, x: Array, y: Array) -> Array:
+    """Return `np.interp` at a range of integers, without its search for each."""
+    slopes = np.pad(np.diff(y) / np.maximum(np.diff(x), 1e-9), 1)
+    edges = np.maximum.accumulate(np.clip(np.ceil(x), start, stop).astype(int))
+    counts = np.diff(edges, prepend=start, append=stop)
+    values = np.arange(start, stop, dtype=float)
+    values *= np.repeat(slopes, counts)
+    values += np.repeat(np.append(y[0], y - slopes[1:] * x), counts)
+    return values

@@ -2,6 +2,7 @@
 
 import inspect
 import logging
+import math
 from collections.abc import Callable
 from functools import wraps
 from typing import Any, TypeVar, cast
@@ -61,7 +62,7 @@ def inline(function: Function) -> Function:
 
 def aligned_zeros(*shape: int) -> Array:
     """Return float32 zeros that start on a cache line."""
-    size = int(np.prod(shape))
+    size = math.prod(shape)
     padded = np.zeros(size + 16, np.float32)
     start = -padded.ctypes.data % 64 // 4
     return padded[start : start + size].reshape(shape)

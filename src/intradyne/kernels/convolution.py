@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from intradyne.kernels.compiler import Array, aligned_zeros, f32, inline, kernel, u64
+from intradyne.kernels.compiler import Array, f32, inline, kernel, u64
 from intradyne.kernels.vector import (
     WIDE_LANES,
     Lanes,
@@ -24,6 +24,7 @@ from intradyne.kernels.vector import (
     store,
     store_pairs,
     times_j,
+    to_split,
 )
 
 SMALLEST_SIZE = 64
@@ -40,13 +41,6 @@ class Plan(NamedTuple):
     """Three vectors for the transform across lanes, then one for each data vector."""
     order: Array
     """The FFT bin that each scrambled position holds."""
-
-
-def _split(values: Array) -> Array:
-    groups = values.reshape(-1, WIDE_LANES)
-    packed = aligned_zeros(len(groups), 2, WIDE_LANES)
-    packed[:, 0], packed[:, 1] = groups.real, groups.imag
-    return packed.ravel()
 
 
 def _bit_reversed(size: int) -> Array:
@@ -79,14 +73,14 @@ def plan(size: int) -> Plan:
         excess, span = excess + 0.75 * _excess(roots), span // 4
     # Rounded roots lose a little, which thousands of split steps would add up. These restore it.
     bins = _bit_reversed(vectors)[:, None]
-    lane_twiddles = _split(np.vstack([*across, _roots(bins * lanes, size, 1 - excess / 2)]))
+    lane_twiddles = to_split(np.vstack([*across, _roots(bins * lanes, size, 1 - excess / 2)]))
     order = bins + vectors * _bit_reversed(WIDE_LANES)
-    return Plan(twiddles, halving, lane_twiddles, order.ravel())
+    return Plan(twiddles, halving, lane_twiddles.ravel(), order.ravel())
 
 
 def scramble(response: Array) -> Array:
     """Return a response, given in FFT order, as `overlap_save` takes it."""
-    return _split(response[plan(response.size).order] / response.size)
+    return to_split(response[plan(response.size).order] / response.size).ravel()
 
 
 @inline

@@ -3,6 +3,7 @@
 import numpy as np
 
 from intradyne.kernels.compiler import Array, f32, i32, inline, kernel, u64
+from intradyne.kernels.vector import widen_loops
 
 _CHUNK = 512
 
@@ -24,6 +25,7 @@ def _gray_level(value: float, levels: int) -> int:
 @kernel("out")
 def slice_grid(pairs: Array, scale: complex, i_bits: int, q_bits: int, out: Array) -> None:
     """Decide on a Gray-labelled grid, which has unit spacing after `scale`."""
+    widen_loops()
     a, b = f32(scale.real), f32(scale.imag)
     i_levels, q_levels = i32(1 << i_bits), i32(1 << q_bits)
     for k in range(out.size):
@@ -39,6 +41,7 @@ def slice_lattice(pairs: Array, scale: complex, short: int, table: Array, out: A
 
     `table` holds the label at each level of I and Q. An arm is `short` levels wide on either side.
     """
+    widen_loops()
     a, b, side, cells = f32(scale.real), f32(scale.imag), f32(len(table)), np.empty(_CHUNK, i32)
     outer, inner, labels = f32(0.5) * side - f32(0.5), f32(short) - f32(0.5), table.ravel()
     for start in range(0, out.size, _CHUNK):
@@ -55,6 +58,7 @@ def slice_lattice(pairs: Array, scale: complex, short: int, table: Array, out: A
 @kernel("out")
 def slice_points(pairs: Array, scale: complex, points: Array, out: Array) -> None:
     """Decide for the nearest of any points."""
+    widen_loops()
     a, b = f32(scale.real), f32(scale.imag)
     real, imaginary = np.empty(_CHUNK, f32), np.empty(_CHUNK, f32)
     nearest, labels = np.empty(_CHUNK, f32), np.zeros(_CHUNK, i32)

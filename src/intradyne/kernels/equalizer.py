@@ -1,7 +1,8 @@
 """The adaptive MIMO filter, with lanes over the taps.
 
 Samples are staged with the modes interleaved and the real and imaginary parts apart, so that one
-symbol's window is contiguous. A row of weights is in the same order, as split vectors.
+symbol's window is contiguous. A row of weights is in the same order, as split vectors. Rows go in
+pairs, which share each load of samples, and a pair's outputs and errors are held as (symbol, 2).
 """
 
 import numpy as np
@@ -9,16 +10,25 @@ import numpy as np
 from intradyne.kernels.compiler import Array, f32, i32, inline, kernel, u64
 from intradyne.kernels.estimators import nearest
 from intradyne.kernels.vector import (
-    LANES,
+    WIDE_LANES,
     Lanes,
     conjugate,
     four_totals,
+    gather,
+    imaginary_part,
     join,
-    load,
-    load_split,
+    load_wide,
+    load_wide_pairs,
+    load_wide_split,
+    maximum,
+    minimum,
     multiply_add,
+    real_part,
     store,
+    store_pairs,
     total,
+    truncate,
+    wide,
 )
 
 STAGED_SAMPLES = 2048
@@ -32,6 +42,12 @@ def stage(samples: Array, first: int, count: int, conjugates: bool, staged: Arra
     if start > 0 or stop < count:
         for k in range(staged.shape[1]):
             staged[0, k] = staged[1, k] = f32(0)
+    while modes == inputs == 2 and start + WIDE_LANES <= stop:
+        x = load_wide_pairs(samples, first + start)
+        y = load_wide_pairs(samples, length + first + start)
+        store_pairs(staged, 2 * start, join(real_part(x), real_part(y)))
+        store_pairs(staged, staged.shape[1] + 2 * start, join(imaginary_part(x), imaginary_part(y)))
+        start += WIDE_LANES
     for column in range(inputs):
         mode, sign = (column, f32(1)) if column < modes else (column - modes, f32(-1))
         for k in range(start, stop):
@@ -53,53 +69,58 @@ def _error(output: complex, radii: Array, targets: Array, scale: float) -> compl
 
 
 @inline
-def _window(staged: Array, at: int) -> Lanes:
-    return join(load(staged, at), load(staged, staged.shape[1] + at))
+def _ring_errors(outputs: Lanes, radii: Array, scale: float) -> Lanes:
+    """`_error` for lanes."""
+    real, imaginary, last = real_part(outputs), imaginary_part(outputs), f32(radii.size - 1)
+    power = minimum(real * real + imaginary * imaginary, last / scale)
+    cells = minimum(maximum(truncate(power * scale), truncate(wide(0))), truncate(wide(last)))
+    return outputs * (gather(radii, cells) - power)
 
 
 @inline
-def filter_block(
+def _window(staged: Array, at: int) -> Lanes:
+    return join(load_wide(staged, at), load_wide(staged, staged.shape[1] + at))
+
+
+@inline
+def filter_pair(
     staged: Array,
     window: int,
     hop: int,
     count: int,
     weights: Array,
+    offsets: Array,
     row: int,
-    offset: complex,
-    out: Array,
-    symbol: int,
+    fresh: Array,
 ) -> None:
-    """Write `count` outputs of a row, from `symbol` on."""
-    width, grouped = LANES * weights.shape[1], count & -4
-    # Four sums at once share each weight, and keep the multipliers busy.
-    for k in range(0, grouped, 4):
-        a = b = c = d = join(offset.real, offset.imag) * f32(1 / LANES)
-        for tap in range(0, width, LANES):
-            weight, at = load_split(weights, 2 * (width * row + tap)), window + k * hop + tap
-            a = multiply_add(weight, _window(staged, at), a)
-            b = multiply_add(weight, _window(staged, at + hop), b)
-            c = multiply_add(weight, _window(staged, at + 2 * hop), c)
-            d = multiply_add(weight, _window(staged, at + 3 * hop), d)
-        store(out, row * out.shape[1] + symbol + k, four_totals(a, b, c, d))
-    for k in range(grouped, count):
-        a = join(0, 0)
-        for tap in range(0, width, LANES):
-            weight = load_split(weights, 2 * (width * row + tap))
-            a = multiply_add(weight, _window(staged, window + k * hop + tap), a)
-        out[u64(row), u64(symbol + k)] = total(a) + offset
+    """Write `count` outputs of a row and of the next, and maybe one more. A last row goes twice."""
+    width, other = WIDE_LANES * weights.shape[1], min(row + 1, len(weights) - 1)
+    upper_offset = wide(offsets[u64(row)]) * f32(1 / WIDE_LANES)
+    lower_offset = wide(offsets[u64(other)]) * f32(1 / WIDE_LANES)
+    for k in range(0, count, 2):
+        a = c = upper_offset
+        b = d = lower_offset
+        for tap in range(0, width, WIDE_LANES):
+            upper = load_wide_split(weights, 2 * (width * row + tap))
+            lower = load_wide_split(weights, 2 * (width * other + tap))
+            at = window + k * hop + tap
+            x, later = _window(staged, at), _window(staged, at + hop)
+            a, b = multiply_add(upper, x, a), multiply_add(lower, x, b)
+            c, d = multiply_add(upper, later, c), multiply_add(lower, later, d)
+        store(fresh, 2 * k, four_totals(a, b, c, d))
 
 
 @inline
 def _apply(change: Lanes, weights: Array, index: int, pending: Array, slot: int) -> None:
     if pending.size:
-        waited = load_split(pending, slot * weights.size + index)
+        waited = load_wide_split(pending, slot * weights.size + index)
         store(pending, slot * weights.size + index, change)
         change = waited
-    store(weights, index, load_split(weights, index) + change)
+    store(weights, index, load_wide_split(weights, index) + change)
 
 
 @inline
-def update_row(
+def update_pair(
     staged: Array,
     windows: Array,
     errors: Array,
@@ -110,26 +131,28 @@ def update_row(
     pending: Array,
     slot: int,
 ) -> None:
-    """Add the errors' gradient to a row, or trade it for the one that waited in `pending`."""
-    width, grouped = steps.size, steps.size & -4 * LANES
-    for tap in range(0, grouped, 4 * LANES):
-        a = b = c = d = join(0, 0)
+    """Add the errors' gradient to two rows, or trade it for the one that waited in `pending`."""
+    width, paired = steps.size, row + 1 < len(weights)
+    for tap in range(0, width, 2 * WIDE_LANES):
+        next_tap = min(tap + WIDE_LANES, width - WIDE_LANES)
+        a = b = c = d = wide(0j)
         for k in range(count):
-            error, at = errors[u64(k)], windows[u64(k)] + tap
-            a = multiply_add(error, conjugate(_window(staged, at)), a)
-            b = multiply_add(error, conjugate(_window(staged, at + LANES)), b)
-            c = multiply_add(error, conjugate(_window(staged, at + 2 * LANES)), c)
-            d = multiply_add(error, conjugate(_window(staged, at + 3 * LANES)), d)
-        index = 2 * (width * row + tap)
-        _apply(a * load(steps, tap), weights, index, pending, slot)
-        _apply(b * load(steps, tap + LANES), weights, index + 2 * LANES, pending, slot)
-        _apply(c * load(steps, tap + 2 * LANES), weights, index + 4 * LANES, pending, slot)
-        _apply(d * load(steps, tap + 3 * LANES), weights, index + 6 * LANES, pending, slot)
-    for tap in range(grouped, width, LANES):
-        a = join(0, 0)
-        for k in range(count):
-            a = multiply_add(errors[u64(k)], conjugate(_window(staged, windows[u64(k)] + tap)), a)
-        _apply(a * load(steps, tap), weights, 2 * (width * row + tap), pending, slot)
+            at, upper, lower = windows[u64(k)], errors[u64(2 * k)], errors[u64(2 * k + 1)]
+            x, further = (
+                conjugate(_window(staged, at + tap)),
+                conjugate(_window(staged, at + next_tap)),
+            )
+            a, b = multiply_add(upper, x, a), multiply_add(lower, x, b)
+            c, d = multiply_add(upper, further, c), multiply_add(lower, further, d)
+        index, step = 2 * (width * row + tap), load_wide(steps, tap)
+        _apply(a * step, weights, index, pending, slot)
+        if paired:
+            _apply(b * step, weights, index + 2 * width, pending, slot)
+        if next_tap > tap:
+            index, step = index + 2 * WIDE_LANES, load_wide(steps, next_tap)
+            _apply(c * step, weights, index, pending, slot)
+            if paired:
+                _apply(d * step, weights, index + 2 * width, pending, slot)
 
 
 @inline
@@ -137,10 +160,11 @@ def _update_and_filter(
     staged: Array, before: int, error: complex, window: int, steps: Array, weights: Array, row: int
 ) -> complex:
     """Update a row with the error of the window `before`, and filter the next on the same pass."""
-    lanes = join(0, 0)
-    for tap in range(0, steps.size, LANES):
-        index, x = 2 * (steps.size * row + tap), _window(staged, before + tap) * load(steps, tap)
-        weight = multiply_add(error, conjugate(x), load_split(weights, index))
+    lanes = wide(0j)
+    for tap in range(0, steps.size, WIDE_LANES):
+        index = 2 * (steps.size * row + tap)
+        x = _window(staged, before + tap) * load_wide(steps, tap)
+        weight = multiply_add(error, conjugate(x), load_wide_split(weights, index))
         store(weights, index, weight)
         lanes = multiply_add(weight, _window(staged, window + tap), lanes)
     result: complex = total(lanes)
@@ -175,8 +199,9 @@ def adapt(
     inputs = 2 * samples.shape[0] if conjugates else samples.shape[0]
     hop, batch = stride * inputs, max(1, STAGED_SAMPLES // (stride * inputs * block)) * block
     reach = batch * stride + (width + inputs - 1) // inputs
-    staged, errors = np.zeros((2, reach * inputs), f32), np.empty(block + outputs, np.complex64)
-    drift, windows = f32(offset_step), np.empty(block, np.int64)
+    staged = np.zeros((2, reach * inputs), f32)
+    held = np.zeros((2, 2 * block + outputs + WIDE_LANES), np.complex64)
+    fresh, errors, drift, windows = held[0], held[1], f32(offset_step), np.empty(block, np.int64)
     for start in range(0, out.shape[1], batch):
         stage(samples, first + start * stride, reach, conjugates, staged)
         stop = min(start + batch, out.shape[1])
@@ -199,12 +224,20 @@ def adapt(
             window, count = (symbol - start) * hop, min(block, stop - symbol)
             for k in range(count):
                 windows[u64(k)] = window + k * hop
-            for row in range(outputs):
-                offset, summed = offsets[u64(row)], complex(f32(0), f32(0))
-                filter_block(staged, window, hop, count, weights, row, offset, out, symbol)
-                for k in range(count):
-                    error = _error(out[u64(row), u64(symbol + k)], radii, targets, scale)
-                    errors[u64(k)], summed = error, summed + error
-                update_row(staged, windows, errors, count, steps, weights, row, pending, slot)
-                offsets[u64(row)] = offset + drift * summed
+            for row in range(0, outputs, 2):
+                filter_pair(staged, window, hop, count, weights, offsets, row, fresh)
+                if radii.size:
+                    for k in range(0, 2 * count, WIDE_LANES):
+                        store_pairs(
+                            errors, k, _ring_errors(load_wide_pairs(fresh, k), radii, scale)
+                        )
+                else:
+                    for k in range(2 * count):
+                        errors[u64(k)] = _error(fresh[u64(k)], radii, targets, scale)
+                update_pair(staged, windows, errors, count, steps, weights, row, pending, slot)
+                for side in range(min(2, outputs - row)):
+                    for k in range(count):
+                        out[u64(row + side), u64(symbol + k)] = fresh[u64(2 * k + side)]
+                    for k in range(count if drift else 0):
+                        offsets[u64(row + side)] += drift * errors[u64(2 * k + side)]
             slot = slot + 1 if slot + 1 < len(pending) else 0

@@ -2,30 +2,60 @@
 
 import numpy as np
 
-from intradyne.kernels.compiler import Array, f32, kernel, u64
-from intradyne.kernels.vector import LANES, join, load, load_pairs, total
+from intradyne.kernels.compiler import Array, f32, inline, kernel, u64
+from intradyne.kernels.vector import (
+    WIDE_LANES,
+    Lanes,
+    four_totals,
+    load_wide,
+    load_wide_pairs,
+    store,
+    wide,
+)
+
+_CHUNK = 512
+
+
+@inline
+def _products(pairs: Array, first: int, bank: Array, row: int, tap: int) -> Lanes:
+    return load_wide_pairs(pairs, 2 * (first + tap)) * load_wide(bank, row + tap)
+
+
+@inline
+def _at_an_end(pairs: Array, first: int, taps: Array) -> complex:
+    real = imaginary = f32(0)
+    for tap in range(max(0, -first), min(taps.size, pairs.size // 2 - first)):
+        real += taps[u64(tap)] * pairs[u64(2 * (first + tap))]
+        imaginary += taps[u64(tap)] * pairs[u64(2 * (first + tap) + 1)]
+    return complex(real, imaginary)
 
 
 @kernel("out")
 def interpolate(pairs: Array, positions: Array, bank: Array, out: Array) -> None:
-    """Evaluate a row of complex pairs at `positions`, with zeros beyond its ends.
+    """Evaluate rows of complex pairs at `positions`, with zeros beyond their ends.
 
-    Row p of `bank` holds the taps, a multiple of 8, for the fraction p / (rows − 1).
+    Row p of `bank` holds the taps, a multiple of 16, for the fraction p / (rows − 1).
     """
-    phases, taps, length = bank.shape[0] - 1, bank.shape[1], pairs.size // 2
-    for k in range(positions.size):
-        whole = np.floor(positions[k])
-        phase = int((positions[k] - whole) * phases + 0.5)
-        first = int(whole) + 1 - taps // 2
-        if first >= 0 and first + taps <= length:
-            lanes = join(0, 0)
-            for tap in range(0, taps, LANES):
-                lanes += load_pairs(pairs, 2 * (first + tap)) * load(bank, phase * taps + tap)
-            out[k] = total(lanes)
-        else:
-            real = imaginary = f32(0)
-            for tap in range(max(0, -first), min(taps, length - first)):
-                weight = bank[u64(phase), u64(tap)]
-                real += weight * pairs[u64(2 * (first + tap))]
-                imaginary += weight * pairs[u64(2 * (first + tap) + 1)]
-            out[k] = complex(real, imaginary)
+    phases, taps, length = bank.shape[0] - 1, bank.shape[1], pairs.shape[1] // 2
+    firsts, rows = np.zeros(_CHUNK, np.int64), np.zeros(_CHUNK, np.int64)
+    for start in range(0, positions.size, _CHUNK):
+        wanted = positions[start : start + _CHUNK]
+        for k in range(wanted.size):
+            whole = np.floor(wanted[k])
+            firsts[k] = int(whole) + 1 - taps // 2
+            rows[k] = int((wanted[k] - whole) * phases + 0.5) * taps
+        for mode in range(len(pairs)):
+            x, y = pairs[mode], out[mode][start:]
+            for k in range(0, wanted.size, 4):
+                at = firsts[u64(k)], firsts[u64(k + 1)], firsts[u64(k + 2)], firsts[u64(k + 3)]
+                if k + 4 > wanted.size or min(at) < 0 or max(at) + taps > length:
+                    for one in range(k, min(k + 4, wanted.size)):
+                        y[one] = _at_an_end(x, firsts[one], bank[rows[one] // taps])
+                    continue
+                a = b = c = d = wide(0j)
+                for tap in range(0, taps, WIDE_LANES):
+                    a += _products(x, at[0], bank, rows[u64(k)], tap)
+                    b += _products(x, at[1], bank, rows[u64(k + 1)], tap)
+                    c += _products(x, at[2], bank, rows[u64(k + 2)], tap)
+                    d += _products(x, at[3], bank, rows[u64(k + 3)], tap)
+                store(y, k, four_totals(a, b, c, d))

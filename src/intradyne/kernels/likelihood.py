@@ -6,6 +6,7 @@ import numpy as np
 
 from intradyne.kernels.compiler import Array, f32, i32, inline, kernel
 from intradyne.kernels.elementary import exp2, log
+from intradyne.kernels.vector import widen_loops
 
 _CHUNK = 256
 
@@ -19,6 +20,7 @@ def _bit_sums(
     A row of `points` is I, Q and log2 of the prior. The last row of `weights` ends as the log2
     weight that was taken out.
     """
+    widen_loops()
     count, size, bits = real.size, points.shape[0], sums.shape[0] // 2
     best = weights[size]
     for k in range(count):
@@ -61,6 +63,7 @@ def weigh(
     The sent label of a sample is sent >> shift, masked. Points on the real axis ignore Q.
     If `ratios` (bits, samples) isn't empty, fill it with ln P(0)/P(1) instead.
     """
+    widen_loops()
     size, length = points.shape[0], pairs.size // 2
     bits = int(math.log2(size) + 0.5)
     a, b, sharpness = f32(scale.real), f32(scale.imag), f32(1 / (variance * math.log(2)))

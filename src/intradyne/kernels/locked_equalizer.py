@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from intradyne.kernels.compiler import Array, f32, inline, kernel, u64
-from intradyne.kernels.equalizer import STAGED_SAMPLES, filter_block, stage, update_row
+from intradyne.kernels.equalizer import STAGED_SAMPLES, filter_pair, stage, update_pair
 from intradyne.kernels.estimators import nearest, phasor
-from intradyne.kernels.vector import LANES
+from intradyne.kernels.vector import WIDE_LANES
 
 _SLIP_MEMORY = 8  # pilots
 _SLIP_SLOPE = math.tan(0.4)
@@ -63,9 +63,9 @@ def _least_squares(
     for i in range(size):
         real, imaginary = gain[0, i] / scale, gain[1, i] / scale
         for row in range(weights.shape[0]):
-            change = complex(real, imaginary) * errors[row, 0]
-            weights[row, i // LANES, 0, i % LANES] += change.real
-            weights[row, i // LANES, 1, i % LANES] += change.imag
+            change = complex(real, imaginary) * errors[row // 2, row % 2]
+            weights[row, i // WIDE_LANES, 0, i % WIDE_LANES] += change.real
+            weights[row, i // WIDE_LANES, 1, i % WIDE_LANES] += change.imag
     # Directions that the input never excites, as beyond a matched filter's band, would grow
     # without bound. Observing one weight as it is reins them in, and the others go on forgetting.
     if inverse[0, largest, largest] > rls[1]:
@@ -117,7 +117,9 @@ def adapt(
     inputs = 2 * samples.shape[0] if conjugates else samples.shape[0]
     hop, batch = stride * inputs, max(1, STAGED_SAMPLES // (stride * inputs * block)) * block
     reach = batch * stride + (width + inputs - 1) // inputs
-    staged, errors = np.zeros((2, reach * inputs), f32), np.empty((outputs, block), np.complex64)
+    staged = np.zeros((2, reach * inputs), f32)
+    held = np.zeros((2, (outputs + 1) // 2, 2 * block + 2), np.complex64)
+    fresh, errors = held[0], held[1]
     windows, gain = np.empty(block, np.int64), np.empty((2, inverse.shape[1]))
     decides, scale, updates = targets.size > 0, f32(table_scale), 0
     for start in range(0, out.shape[1], batch):
@@ -125,8 +127,11 @@ def adapt(
         stop = min(start + batch, out.shape[1])
         for symbol in range(start, stop, block):
             window, count, active = (symbol - start) * hop, min(block, stop - symbol), 0
+            for row in range(0, outputs, 2):
+                filter_pair(staged, window, hop, count, weights, offsets, row, fresh[row // 2])
             for row in range(outputs):
-                filter_block(staged, window, hop, count, weights, row, offsets[row], out, symbol)
+                for k in range(count):
+                    out[u64(row), u64(symbol + k)] = fresh[u64(row // 2), u64(2 * k + row % 2)]
             for k in range(count):
                 is_known = known[0, u64(place)] != 0
                 for row in range(outputs if is_known or decides else 0):
@@ -136,7 +141,7 @@ def adapt(
                         target = known[row, u64(place)] * f32(boost)
                     else:
                         target = nearest(output, targets, scale)
-                    errors[row, u64(active)] = (target - output) * turn
+                    errors[u64(row // 2), u64(2 * active + row % 2)] = (target - output) * turn
                     product = output * target.conjugate()
                     state[row, 0] += gains[0] * product.imag
                     state[row, 1] += gains[1] * product.imag * direction
@@ -152,16 +157,24 @@ def adapt(
                 place = 0 if place == known.shape[1] else known.shape[1] - 1 if place < 0 else place
             for row in range(outputs):
                 for k in range(active):
-                    offsets[row] += f32(offset_step) * errors[row, k]
+                    offsets[row] += f32(offset_step) * errors[row // 2, 2 * k + row % 2]
             if inverse.size and active:
                 _least_squares(staged, window, errors, inverse, gain, rls, weights)
                 if updates % 32 == 0:
                     _make_hermitian(inverse)
                 updates += 1
             elif active or pending.size:
-                for row in range(outputs):
-                    update_row(
-                        staged, windows, errors[row], active, steps, weights, row, pending, slot
+                for row in range(0, outputs, 2):
+                    update_pair(
+                        staged,
+                        windows,
+                        errors[row // 2],
+                        active,
+                        steps,
+                        weights,
+                        row,
+                        pending,
+                        slot,
                     )
                 slot = slot + 1 if slot + 1 < len(pending) else 0
     _make_hermitian(inverse)

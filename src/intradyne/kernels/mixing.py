@@ -6,6 +6,7 @@ import numpy as np
 
 from intradyne.kernels.compiler import Array, f32, kernel, u64
 from intradyne.kernels.elementary import cos_sin
+from intradyne.kernels.vector import widen_loops
 
 _CHUNK = 1024
 _ARCTANGENT = tuple(f32((-1) ** k / (2 * k + 1)) for k in reversed(range(8)))
@@ -14,6 +15,7 @@ _ARCTANGENT = tuple(f32((-1) ** k / (2 * k + 1)) for k in reversed(range(8)))
 @kernel("out")
 def rotate(pairs: Array, phase: Array, sign: float, out: Array) -> None:
     """Multiply each row of complex pairs by exp(j·sign·phase). The phase is float64."""
+    widen_loops()
     cosines, sines = np.empty(_CHUNK, f32), np.empty(_CHUNK, f32)
     scale = sign / (2 * math.pi)
     for start in range(0, phase.size, _CHUNK):
@@ -32,6 +34,7 @@ def rotate(pairs: Array, phase: Array, sign: float, out: Array) -> None:
 @kernel("out")
 def angle(real: Array, imaginary: Array, factor: float, out: Array) -> None:
     """Write `factor` times each angle, to float32 precision."""
+    widen_loops()
     for k in range(out.size):
         i, q = abs(real[k]), abs(imaginary[k])
         # The angle from the diagonal, and then half of that, for which a short series will do.
@@ -80,6 +83,7 @@ def mix_modes(samples: Array, matrices: Array, first: float, step: float, out: A
 
     `matrices` is (outputs, inputs, positions).
     """
+    widen_loops()
     start = 0
     while start < samples.shape[1]:
         position = first + start * step

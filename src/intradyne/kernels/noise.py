@@ -9,6 +9,7 @@ import numpy as np
 
 from intradyne.kernels.compiler import Array, f32, i32, inline, kernel, u64
 from intradyne.kernels.elementary import cos_sin, log
+from intradyne.kernels.vector import widen_loops
 
 _STRIDE = u64(0x9E3779B97F4A7C15)
 _CHUNK = 1024
@@ -25,6 +26,7 @@ def _scramble(counter: int, key: int) -> int:
 @kernel("out")
 def add_gaussian(pairs: Array, key: Array, first: int, deviation: float, out: Array) -> None:
     """Add noise of `deviation` to each float of `pairs`, whose first pair has index `first`."""
+    widen_loops()
     high, low = np.empty(_CHUNK, i32), np.empty(_CHUNK, i32)
     counter, second_key, scale = key[0] + u64(first) * _STRIDE, key[1], f32(deviation)
     for start in range(0, pairs.size // 2, _CHUNK):
@@ -46,6 +48,7 @@ def add_gaussian(pairs: Array, key: Array, first: int, deviation: float, out: Ar
 @kernel("out")
 def fill_words(key: Array, out: Array) -> None:
     """Fill `out` with random 64-bit words."""
+    widen_loops()
     counter, second_key = key[0], key[1]
     for k in range(out.size):
         out[k] = _scramble(counter, second_key)

@@ -21,6 +21,7 @@ from intradyne.kernels.vector import (
     minimum,
     store,
     truncate,
+    wide,
 )
 
 
@@ -89,7 +90,7 @@ def search(
     for index in range(sums.size):
         sums[index] = index if index < count else -slots
     mask, oldest, done, tabulated = load_wide(sums, count), 0, 0, table.size > 0
-    highest = truncate(load_wide(phasors, 0) * 0 + (2**31 - 128))
+    highest = truncate(wide(2**31 - 128))
     for k in range(end + (out.size - 1) * hop):
         sample, best = samples[u64(k)] if k < samples.size else np.complex64(0), highest
         for lane in range(0, count, WIDE_LANES):

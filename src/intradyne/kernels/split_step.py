@@ -14,6 +14,7 @@ from intradyne.kernels.vector import (
     load_wide_split,
     store,
     store_pairs,
+    wide,
 )
 
 _FLOATS = 2 * WIDE_LANES
@@ -34,7 +35,7 @@ def _respond(turns: Array, length: float, wrapped: Array, response: Array) -> No
 def _kerr(work: Array, turns_per_watt: float) -> None:
     modes, size = work.shape
     for at in range(0, size, _FLOATS):
-        power = load_wide(work, at) * f32(0)
+        power = wide(0)
         for mode in range(modes):
             real, imaginary = (
                 load_wide(work, mode * size + at),

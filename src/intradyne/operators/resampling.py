@@ -23,8 +23,7 @@ class Interpolator:
     def at(self, samples: Array, positions: Array) -> Array:
         """Return each row's values at float64 `positions`, with zeros beyond its ends."""
         out = np.empty((len(samples), len(positions)), np.complex64)
-        for row, target in zip(floats(as_complex(samples)), out, strict=True):
-            kernels.interpolation.interpolate(row, positions, self._bank, target)
+        kernels.interpolation.interpolate(floats(as_complex(samples)), positions, self._bank, out)
         return out if samples.dtype.kind == "c" else np.ascontiguousarray(out.real)
 
     def step(self, spacing: float, first: float = 0.0) -> Step:
@@ -66,7 +65,7 @@ def interpolation_cost(layout: Layout, taps: int, output_rate: float) -> Cost:
 
 @lru_cache(maxsize=16)
 def _bank(taps: int, cutoff: float) -> Array:
-    width = -(-taps // 8) * 8
+    width = -(-taps // 16) * 16
     times = np.arange(1 - width // 2, width // 2 + 1) - np.linspace(0, 1, _PHASES + 1)[:, None]
     inside = np.clip(1 - (2 * times / taps) ** 2, 0, None)
     sidelobes = min(7.0, 2 + taps * cutoff / 4)
