@@ -91,8 +91,8 @@ def test_fine_frequency(name):
     assert stage.traces["frequency_offset"] == pytest.approx(-1.7e9, abs=RATE / 8192 / 4)
 
 
-@pytest.mark.parametrize("block", [1, 8])
-@pytest.mark.parametrize(("modes", "taps"), [(1, 5), (2, 15), (3, 9)])
+@pytest.mark.parametrize("block", [1, 7, 8, 20])
+@pytest.mark.parametrize(("modes", "taps"), [(1, 5), (2, 15), (3, 9), (2, 21)])
 def test_the_adaptive_filter_against_its_plain_twin(modes, taps, block):
     samples, step = noise(modes, 1200), 1e-3
     tuned = AdaptiveFilter(modes, taps, 2, 1.0)

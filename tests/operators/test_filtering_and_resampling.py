@@ -5,7 +5,7 @@ import pytest
 
 from intradyne.operators.filtering import FftFilter, mix_modes, moving_sum
 from intradyne.operators.rails import mix_rails, rail_moments
-from intradyne.operators.resampling import Interpolator
+from intradyne.operators.resampling import Interpolator, upsampled
 from intradyne.operators.rotation import rotate, unwrap
 
 
@@ -22,14 +22,17 @@ def chirp(frequencies):
     return np.exp(40j * frequencies**2 + 2j * frequencies)
 
 
-@pytest.mark.parametrize("size", [8, 100, *(2**power for power in range(5, 19))])
+@pytest.mark.parametrize(
+    "size",
+    [8, 100, 3 * 256, 10 * 1024, 255 * 256, 257 * 256, *(2**power for power in range(5, 19))],
+)
 def test_fast_convolution(size):
     samples = noise(2, size)
     plain = np.fft.ifft(np.fft.fft(samples.astype(complex)) * chirp(np.fft.fftfreq(size)))
     assert np.abs(FftFilter(chirp, size, 1).periodic(samples) - plain).max() < 1e-5
 
 
-@pytest.mark.parametrize("size", [256, 300])
+@pytest.mark.parametrize("size", [256, 300, 768])
 def test_overlap_save(size):
     samples, taps = noise(1, 3001), noise(33)
 
@@ -40,9 +43,20 @@ def test_overlap_save(size):
     assert out[0] == pytest.approx(np.convolve(samples[0], taps, "same"), abs=1e-4)
 
 
-def test_interpolation():
-    positions = np.random.default_rng(1).uniform(20, 980, 500)
-    out = Interpolator(32).at(np.exp(2j * np.arange(1000))[None], positions)
+@pytest.mark.parametrize("length", [64, 75, 100, 1280])
+def test_upsampling_a_period(length):
+    def tones(times):
+        lines = np.array([[0], [3], [length // 2]])  # the last at half the rate, or just below
+        return np.cos(2 * np.pi * lines * times / length)
+
+    out = upsampled(tones(np.arange(length)).astype(np.float32), 4)
+    assert out == pytest.approx(tones(np.arange(4 * length) / 4), abs=1e-5)
+
+
+@pytest.mark.parametrize(("taps", "count"), [(32, 500), (40, 1031)])
+def test_interpolation(taps, count):
+    positions = np.random.default_rng(1).uniform(20, 980, count)
+    out = Interpolator(taps).at(np.exp(2j * np.arange(1000))[None], positions)
     assert out[0] == pytest.approx(np.exp(2j * positions), abs=2e-3)
 
 

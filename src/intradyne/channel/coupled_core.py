@@ -12,6 +12,7 @@ from intradyne.core.quantities import AngularRate, Count, Decibels, Length, Quan
 from intradyne.core.signal import Array, Layout, Signal, as_complex
 from intradyne.core.stream import Context
 from intradyne.operators.filtering import FftFilter, mix_modes
+from intradyne.operators.rotation import rotate
 
 _ANGLE_STEP = 5e-3  # between the matrices that a drifting coupling is interpolated from
 _MOST_ENTRIES = 2**24
@@ -49,7 +50,7 @@ class CoupledCore(Block):
         spread /= spread.std()
         delays = spread * self.modal_dispersion * math.sqrt(self.length) * share
         frequencies = fft.fftfreq(signal.length, 1 / signal.sample_rate)
-        phasors = as_complex(np.exp(-2j * np.pi * np.outer(delays, frequencies)))
+        phasors = rotate(np.ones_like(signal.samples), np.outer(delays, frequencies), -2 * math.pi)
         drifts = bool(self.drift_rate)
         lines = [_delay_line(row, signal.sample_rate) for row in phasors] if drifts else []
         samples = as_complex(signal.samples) if drifts else fft.fft(as_complex(signal.samples))

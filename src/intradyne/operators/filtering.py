@@ -1,14 +1,14 @@
 """Linear filters, given by their frequency response. None adds a delay of its own."""
 
 from collections.abc import Callable
-from functools import cached_property
 
 import numpy as np
 
 from intradyne import kernels
 from intradyne.core.cost import COMPLEX_MULTIPLY, Cost, fft_cost, storage
-from intradyne.core.signal import Array, Layout, as_complex, floats
+from intradyne.core.signal import Array, Layout, as_complex
 from intradyne.core.stream import Backlog, Step
+from intradyne.operators.convolvers import PowerOfTwo, convolver
 
 Response = Callable[[Array], Array]
 """Gives the complex gain at frequencies in Hz."""
@@ -20,41 +20,26 @@ class FftFilter:
     def __init__(self, response: Response, size: int, sample_rate: float) -> None:
         self.size = size
         gains = np.asarray(response(np.fft.fftfreq(size, 1 / sample_rate)), np.complex64)
-        self._tuned = size & (size - 1) == 0 and size >= kernels.convolution.SMALLEST_SIZE
-        self._gains = kernels.convolution.scramble(gains) if self._tuned else gains
+        self._convolver = convolver(gains)
 
     def periodic(self, samples: Array) -> Array:
         """Filter one period of a periodic signal. A real signal stays real."""
-        if self._tuned or samples.dtype.kind == "c":
-            return self.overlap_save(samples, 0, self.size, 0)
-        from scipy import fft
-
-        filtered: Array = fft.irfft(fft.rfft(samples) * self._real_gains, self.size)
-        return filtered.astype(np.float32, copy=False)
-
-    @cached_property
-    def _real_gains(self) -> Array:
-        """Of the impulse response's real part, from 0 Hz up."""
-        bins = np.arange(self.size // 2 + 1)
-        gains: Array = (self._gains[bins] + self._gains[-bins].conj()) / 2
-        return gains
+        return _like(samples, self._convolver.periodic(samples))
 
     def overlap_save(self, samples: Array, first: int, count: int, margin: int) -> Array:
         """Return `count` filtered samples from `first` on, with zeros beyond the input's ends.
 
         The impulse response must end within `margin` on either side.
         """
-        source, out = as_complex(samples), np.empty((len(samples), count), np.complex64)
-        if self._tuned:
-            plan = kernels.convolution.plan(self.size)
-            work = kernels.compiler.aligned_zeros(2 * self.size)
-            for row, target in zip(floats(source), floats(out), strict=True):
-                kernels.convolution.overlap_save(
-                    row, first, margin, plan, self._gains, work, target
-                )
+        out = np.empty((len(samples), count), np.complex64)
+        if isinstance(self._convolver, PowerOfTwo):
+            self._convolver.overlap_save(as_complex(samples), first, margin, out)
         else:
-            self._overlap_save_any_size(source, first, margin, out)
-        return out if samples.dtype.kind == "c" else np.ascontiguousarray(out.real)
+            for done in range(0, count, hop := self.size - 2 * margin):
+                block = zero_extended(samples, first + done - margin, self.size)
+                target = out[:, done : done + hop]
+                target[:] = self._convolver.periodic(block)[:, margin : margin + target.shape[1]]
+        return _like(samples, out)
 
     def step(self, margin: int) -> Step:
         """Return the step that filters a stream, in blocks fixed to its first sample."""
@@ -73,15 +58,9 @@ class FftFilter:
 
         return step
 
-    def _overlap_save_any_size(self, samples: Array, first: int, margin: int, out: Array) -> None:
-        from scipy import fft
 
-        hop = self.size - 2 * margin
-        for done in range(0, out.shape[1], hop):
-            block = zero_extended(samples, first + done - margin, self.size)
-            filtered = fft.ifft(fft.fft(block) * self._gains, overwrite_x=True)
-            target = out[:, done : done + hop]
-            target[:] = filtered[:, margin : margin + target.shape[1]]
+def _like(samples: Array, filtered: Array) -> Array:
+    return filtered if samples.dtype.kind == "c" else np.ascontiguousarray(filtered.real)
 
 
 def zero_extended(samples: Array, first: int, count: int) -> Array:

@@ -9,6 +9,7 @@ from intradyne import kernels
 from intradyne.core.cost import ADD, MULTIPLY, Cost, storage
 from intradyne.core.signal import Array, Layout, as_complex, floats
 from intradyne.core.stream import Backlog, Step
+from intradyne.operators.filtering import FftFilter
 
 _PHASES = 1024  # The timing is rounded to this grid, which leaves an error below −60 dB.
 
@@ -45,15 +46,19 @@ class Interpolator:
 
 def upsampled(samples: Array, factor: int) -> Array:
     """Interpolate one period exactly, right up to half its sample rate."""
-    from scipy import fft
+    stuffed = np.zeros((len(samples), factor * samples.shape[1]), samples.dtype)
+    stuffed[:, ::factor] = samples
+    return _image_filter(samples.shape[1], factor).periodic(stuffed)
 
-    if samples.dtype.kind == "c":
-        return as_complex(upsampled(samples.real, factor) + 1j * upsampled(samples.imag, factor))
-    length, spectrum = samples.shape[1], fft.rfft(samples, norm="forward")
-    if length % 2 == 0:
-        spectrum[:, -1] /= 2  # The line at half the rate becomes two.
-    result: Array = fft.irfft(spectrum, factor * length, norm="forward")
-    return result
+
+@lru_cache(maxsize=4)
+def _image_filter(length: int, factor: int) -> FftFilter:
+    def response(bins: Array) -> Array:
+        # The line at half the rate becomes two, of half its size.
+        result: Array = factor * np.heaviside(length / 2 - np.abs(np.rint(bins)), 0.5)
+        return result
+
+    return FftFilter(response, factor * length, factor * length)
 
 
 def interpolation_cost(layout: Layout, taps: int, output_rate: float) -> Cost:

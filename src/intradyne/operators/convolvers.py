@@ -1,0 +1,99 @@
+"""Circular convolution, in the quickest way that a size allows."""
+
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from intradyne import kernels
+from intradyne.core.signal import Array, as_complex, floats
+
+_MOST_ROWS = 255
+_SHORTEST_ROW = 256
+
+
+def convolver(gains: Array) -> "PowerOfTwo | _InRows | _AnySize":
+    """Return what applies complex64 gains, given in FFT order.
+
+    Of what its `periodic` makes of real samples, only the real part counts.
+    """
+    twos = gains.size & -gains.size
+    if twos == gains.size >= kernels.convolution.SMALLEST_SIZE:
+        return PowerOfTwo(gains)
+    if twos >= _SHORTEST_ROW and gains.size // twos <= _MOST_ROWS:
+        return _InRows(gains, gains.size // twos)
+    return _AnySize(gains)
+
+
+class _AnySize:
+    """Through SciPy's transforms."""
+
+    def __init__(self, gains: Array) -> None:
+        self._gains, self._size = gains, gains.size
+
+    def periodic(self, samples: Array) -> Array:
+        from scipy import fft
+
+        if samples.dtype.kind == "c":
+            return as_complex(fft.ifft(fft.fft(samples) * self._gains, overwrite_x=True))
+        filtered: Array = fft.irfft(fft.rfft(samples) * self._real_gains, self._size)
+        return filtered.astype(np.float32, copy=False)
+
+    @cached_property
+    def _real_gains(self) -> Array:
+        """Of the impulse response's real part, from 0 Hz up."""
+        bins = np.arange(self._size // 2 + 1)
+        gains: Array = (self._gains[bins] + self._gains[-bins].conj()) / 2
+        return gains
+
+
+class PowerOfTwo:
+    """Through the kernel."""
+
+    def __init__(self, gains: Array) -> None:
+        self._gains, self._size = kernels.convolution.scramble(gains), gains.size
+
+    def periodic(self, samples: Array) -> Array:
+        out = np.empty(samples.shape, np.complex64)
+        self.overlap_save(as_complex(samples), 0, 0, out)
+        return out
+
+    def overlap_save(self, samples: Array, first: int, margin: int, out: Array) -> None:
+        """Fill `out` from sample `first` on, in blocks that give up `margin` at either end."""
+        plan = kernels.convolution.plan(self._size)
+        work = kernels.compiler.aligned_zeros(2 * self._size)
+        for row, target in zip(floats(samples), floats(out), strict=True):
+            kernels.convolution.overlap_save(row, first, margin, plan, self._gains, work, target)
+
+
+class _InRows:
+    """One step of Cooley and Tukey's splits a record into rows of a power of two.
+
+    After a DFT down the columns and a twiddle, row r holds the bins r, r + rows, r + 2·rows ...
+    """
+
+    def __init__(self, gains: Array, rows: int) -> None:
+        self._size = gains.size
+        self._rows = [kernels.convolution.scramble(gains[row::rows]) for row in range(rows)]
+
+    def periodic(self, samples: Array) -> Array:
+        rows, length = len(self._rows), self._size // len(self._rows)
+        (dft, twiddles, undoing), plan = _roots(rows, length), kernels.convolution.plan(length)
+        work = kernels.compiler.aligned_zeros(2 * length)
+        split = dft @ as_complex(samples).reshape(-1, rows, length)
+        for mode in split:
+            for row, gains, there, back in zip(mode, self._rows, twiddles, undoing, strict=True):
+                row *= there
+                pairs = floats(row)
+                kernels.convolution.overlap_save(pairs, 0, 0, plan, gains, work, pairs)
+                row *= back
+        joined: Array = (dft.conj() / rows) @ split
+        return joined.reshape(samples.shape)
+
+
+@lru_cache(maxsize=4)
+def _roots(rows: int, length: int) -> tuple[Array, Array, Array]:
+    """Return the DFT down the columns, the twiddles, and their conjugates."""
+    row = np.arange(rows)[:, None]
+    dft = as_complex(np.exp(-2j * np.pi / rows * row * row.T))
+    twiddles = as_complex(np.exp(-2j * np.pi / (rows * length) * (row * np.arange(length))))
+    return dft, twiddles, twiddles.conj()
