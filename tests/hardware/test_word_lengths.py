@@ -1,6 +1,7 @@
 import pytest
 
 import intradyne as dy
+from intradyne.study.word_lengths import _lengths
 
 
 def test_a_link_without_a_theory_keeps_the_snr_that_it_starts_with():
@@ -17,3 +18,15 @@ def test_a_link_without_a_theory_keeps_the_snr_that_it_starts_with():
     assert 0 == first.penalty_db < best.penalty_db <= 0.2
     assert best.gates < 0.9 * first.gates
     assert any(each.penalty_db > 0.2 for each in search.tried)
+
+
+def test_the_search_leaves_the_words_of_the_links_frame_alone():
+    circuit = dy.OltCircuit(frame=dy.DfmaLink(onus=1, tap_bits=6).frame)
+    own = {"input_bits": 8, "twiddle_bits": 8, "bin_bits": 9, "weight_bits": 9, "output_bits": 8}
+    assert dict(_lengths(circuit)) == own
+    assert dict(_lengths(dy.PcpeCircuit(fine={})))["fine.distance_bits"] == 4
+
+
+def test_a_budget_that_is_no_number_is_refused():
+    with pytest.raises(dy.InputError, match="within_db: expected a finite number"):
+        dy.shorten_words(dy.Study.load("bps-circuit"), float("nan"))

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 from intradyne.core.errors import InputError
 from intradyne.core.link import Link
 from intradyne.core.model import Model
+from intradyne.core.quantities import Quantity
 from intradyne.hardware.circuit import Circuit
 from intradyne.hardware.estimate import gates
 from intradyne.report.content import Chart, Mark, Series, Table
@@ -98,6 +99,8 @@ def shorten_words(
     From the study's own lengths, each step takes the bit that saves most gates for each dB that it
     loses. That finds a local optimum. The study's sweep is left out. `out` keeps the trials.
     """
+    with InputError.within("within_db"):
+        within_db = Quantity("dB").read(within_db)
     study = study.replace(sweep={}, variants={}, search=None)
     placed, stage = find_circuit(study.link, study.seed, block)
     places = locate(study.link, f"*.{stage.name}")
@@ -144,8 +147,10 @@ def shorten_words(
 
 
 def _lengths(model: Model, prefix: str = "") -> Iterator[tuple[str, int]]:
+    # What the link fills in, such as its frame, is not the circuit's to change.
+    filled = model.link_fields() if isinstance(model, Circuit) else ()
     for name, value in model:
-        if isinstance(value, Model):
+        if isinstance(value, Model) and name not in filled:
             yield from _lengths(value, f"{prefix}{name}.")
         elif name.endswith("_bits") and isinstance(value, int):
             yield prefix + name, value
