@@ -92,6 +92,15 @@ def test_sigmf_may_name_its_data_and_interrupt_it_with_headers(tmp_path):
     assert fingerprint(path) != before
 
 
+def test_new_values_under_a_name_in_another_case_change_the_fingerprint(tmp_path):
+    path = WRITERS["INT8BIT"](tmp_path)
+    data = (tmp_path / "a.Wfm.bin").rename(tmp_path / "a.wfm.bin")
+    assert values(path) == pytest.approx(VOLTS)
+    before = fingerprint(path)
+    written(data, data.read_bytes() + b"more")
+    assert fingerprint(path) != before
+
+
 def test_a_sigmf_archive_from_macos_is_read(tmp_path):
     path = WRITERS["sigmf archive"](tmp_path)
     with tarfile.open(path, "a") as archive:

@@ -58,6 +58,14 @@ def rate_of(interval: float) -> float | None:
     return float(f"{1 / interval:.12g}") if 1e-18 < interval < 1e6 else None
 
 
+def numbered(group: str, rows: list[Array], sample_rate: float | None) -> list[Channel]:
+    """Number the rows of one array, if there are several."""
+    several = len(rows) > 1
+    return [
+        Channel(group, r, sample_rate, index=k if several else None) for k, r in enumerate(rows)
+    ]
+
+
 def segments(parts: list[Channel]) -> list[Channel]:
     """Number the acquisitions of one channel, if there are several."""
     numbered = [replace(part, index=k, is_segment=True) for k, part in enumerate(parts)]

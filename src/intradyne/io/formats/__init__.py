@@ -1,27 +1,21 @@
-"""One reader for each family of files, chosen by the file's content."""
+"""One reader for each family of files, chosen by the file's content.
 
+A module here lists its `READERS`, each by a regular expression for the file's first 512 bytes.
+"""
+
+import pkgutil
 import re
+from importlib import import_module
 from pathlib import Path
 
 from intradyne.core.errors import InputError
 from intradyne.io.channels import Channel
-from intradyne.io.formats import containers, keysight, lecroy, rohde_schwarz, sigmf, tektronix
+from intradyne.io.formats import rohde_schwarz, sigmf
 from intradyne.io.formats.binary import RAW_SUFFIXES, read_raw
 from intradyne.io.formats.tables import read_table
 
-_SIGNATURES = (
-    (rb"PK\x03\x04", containers.read_npz),
-    (rb"\x93NUMPY", containers.read_npy),
-    (rb"MATLAB \d|.{124}(\x00\x01IM|\x01\x00MI)", containers.read_mat),
-    (rb"\x89HDF", containers.read_hdf5),
-    (rb"AG\d\d", keysight.read_bin),
-    (rb"(\x0f\x0f|\xf0\xf0):WFM#", tektronix.read_wfm),
-    (rb"(?i):WFM[PO]", tektronix.read_isf),
-    (rb".{0,32}WAVEDESC", lecroy.read_trc),
-    (rb".{0,200}(<Database|CPgReferenceCurveAttributes)", rohde_schwarz.read_pair),
-    (rb"(\xef\xbb\xbf)?\s*\{\s*\"", sigmf.read_recording),
-    (rb".{257}ustar", sigmf.read_archive),
-)
+_MODULES = [import_module(each.name) for each in pkgutil.iter_modules(__path__, f"{__name__}.")]
+_READERS = [pair for module in _MODULES for pair in getattr(module, "READERS", {}).items()]
 _COMPRESSED = (b"\x1f\x8b\x08", b"\xfd7zXZ\0")
 
 
@@ -46,10 +40,7 @@ def header_of(path: Path) -> Path:
 def halves(path: Path) -> list[Path]:
     """Return every file that reading this one may draw on."""
     header = header_of(path)
-    if header.suffix == ".sigmf-meta":
-        other = sigmf.data_of(header)
-    else:
-        other = header.with_suffix(f".Wfm{header.suffix}")
+    other = (sigmf if header.suffix == ".sigmf-meta" else rohde_schwarz).data_of(header)
     return [header, other] if other.is_file() else [header]
 
 
@@ -60,7 +51,7 @@ def _read(path: Path) -> list[Channel]:
         raise InputError("it is empty")
     if start.startswith(_COMPRESSED):
         raise InputError("it is compressed; unpack it")
-    for signature, reader in _SIGNATURES:
+    for signature, reader in _READERS:
         if re.match(signature, start, re.DOTALL):
             return reader(path)
     if path.suffix.lower() in RAW_SUFFIXES:

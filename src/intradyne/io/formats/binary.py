@@ -9,7 +9,7 @@ import numpy as np
 
 from intradyne.core.errors import InputError
 from intradyne.core.signal import Array
-from intradyne.io.channels import MOST_ROWS, Channel
+from intradyne.io.channels import MOST_ROWS, Channel, numbered
 
 RAW_SUFFIXES = {
     ".i8": "int8", ".s8": "int8", ".u8": "uint8", ".i16": "int16", ".s16": "int16",
@@ -71,10 +71,3 @@ def read_raw(path: Path, layout: str) -> list[Channel]:
         raise InputError(f"{layout!r} is not a raw layout. Use {choices} big-endian.")
     file = BinaryFile(path, ">" if parts[3] == "be" else "<")
     return numbered("samples", interleaved(file, parts[2], 0, file.size, int(parts[1] or 1)), None)
-
-
-def numbered(group: str, rows: list[Array], sample_rate: float | None) -> list[Channel]:
-    several = len(rows) > 1
-    return [
-        Channel(group, r, sample_rate, index=k if several else None) for k, r in enumerate(rows)
-    ]

@@ -16,8 +16,8 @@ import numpy as np
 
 from intradyne.core.errors import InputError
 from intradyne.core.signal import Array
-from intradyne.io.channels import MOST_ROWS, Channel, rate_of, segments, time_step
-from intradyne.io.formats.binary import BinaryFile, numbered
+from intradyne.io.channels import MOST_ROWS, Channel, numbered, rate_of, segments, time_step
+from intradyne.io.formats.binary import BinaryFile
 
 _RATES = ("samplerate", "samplingrate", "samplingfrequency", "fs")
 _INTERVALS = ("xinc", "xincrement", "sampleinterval", "spacing", "tinterval", "dt")
@@ -181,3 +181,11 @@ def _nearest(scalars: dict[str, float], name: str, keys: tuple[str, ...]) -> flo
             if (path := ".".join([*steps[:depth], key])) in scalars:
                 return scalars[path]
     return None
+
+
+READERS = {
+    rb"PK\x03\x04": read_npz,
+    rb"\x93NUMPY": read_npy,
+    rb"MATLAB \d|.{124}(\x00\x01IM|\x01\x00MI)": read_mat,
+    rb"\x89HDF": read_hdf5,
+}

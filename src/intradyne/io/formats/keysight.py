@@ -32,3 +32,6 @@ def read_bin(path: Path) -> list[Channel]:
                 found[name].append(Channel(name, volts, rate_of(interval)))
             at += header_size + len(data)
     return [channel for parts in found.values() for channel in segments(parts)]
+
+
+READERS = {rb"AG\d\d": read_bin}

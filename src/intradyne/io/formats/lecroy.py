@@ -34,3 +34,6 @@ def read_trc(path: Path) -> list[Channel]:
     # The interval is in single precision, which would put the rate off by up to 0.06 ppm.
     rate = rate_of(float(f"{interval:.7g}") * max(sparsing, 1))
     return segments([Channel(name, row, rate, gain, -offset) for row in rows])
+
+
+READERS = {rb".{0,32}WAVEDESC": read_trc}

@@ -23,15 +23,20 @@ Settings = dict[str, list[str]]
 def read_pair(path: Path) -> list[Channel]:
     header = decode_text(path.read_bytes())
     is_binary = "<Database" in header[:300]
-    name = f"{path.stem}.Wfm{path.suffix}"
-    twins = [each for each in path.parent.iterdir() if each.name.lower() == name.lower()]
     try:
         settings = _xml_settings(header) if is_binary else _csv_settings(header)
-        return _channels(settings, twins[0] if twins else path.with_name(name), is_binary)
+        return _channels(settings, data_of(path), is_binary)
     except InputError:
         raise
     except (ArithmeticError, LookupError, ValueError) as error:
         raise InputError(f"its settings are cut off or damaged ({error!r})") from None
+
+
+def data_of(path: Path) -> Path:
+    """Return the file of the values, whose name some systems spell in another case."""
+    usual = path.with_suffix(f".Wfm{path.suffix}")
+    twins = path.parent.glob("*.[Ww][Ff][Mm].*")
+    return next((each for each in twins if each.name.lower() == usual.name.lower()), usual)
 
 
 def _xml_settings(header: str) -> Settings:
@@ -114,3 +119,6 @@ def _scale(settings: Settings, prefix: str, slot: int, width: int) -> tuple[floa
     levels = float(settings["NofQuantisationLevels"][0])
     levels *= 256 if width == 2 and levels <= 256 else 1
     return scale * float(settings["VerticalDivisionCount"][0]) / levels, offset - position * scale
+
+
+READERS = {rb".{0,200}(<Database|CPgReferenceCurveAttributes)": read_pair}

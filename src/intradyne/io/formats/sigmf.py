@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 
 from intradyne.core.errors import InputError
-from intradyne.io.channels import Channel, rate_of
-from intradyne.io.formats.binary import BinaryFile, interleaved, numbered
+from intradyne.io.channels import Channel, numbered, rate_of
+from intradyne.io.formats.binary import BinaryFile, interleaved
 
 _DAMAGE = (ArithmeticError, AttributeError, LookupError, RecursionError, TypeError, ValueError)
 
@@ -68,3 +68,6 @@ def _channels(description: bytes, file: BinaryFile, start: int, size: int) -> li
         at, done = at + stop - done + header, stop
     rows = [np.concatenate(row) for row in zip(*pieces, strict=True)] if breaks else pieces[0]
     return numbered("samples", rows, rate)
+
+
+READERS = {rb"(\xef\xbb\xbf)?\s*\{\s*\"": read_recording, rb".{257}ustar": read_archive}

@@ -15,8 +15,7 @@ import numpy as np
 from intradyne.core import units
 from intradyne.core.errors import InputError, brief
 from intradyne.core.signal import Array
-from intradyne.io.channels import MOST_ROWS, Channel, rate_of, segments, time_step
-from intradyne.io.formats.binary import numbered
+from intradyne.io.channels import MOST_ROWS, Channel, numbered, rate_of, segments, time_step
 from intradyne.io.text import decode_text
 
 _REAL = r"(?:(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:e[+-]?\d+)?|nan|inf)"

@@ -76,3 +76,6 @@ def _isf_curve(file: BinaryFile, preamble: bytes, at: int, digits: int) -> tuple
     gain, name = float(keys["YMU"]), keys.get("WFI", "").partition(",")[0] or "curve"
     offset = float(keys.get("YZE", 0)) - gain * float(keys.get("YOF", 0))
     return Channel(name, codes, rate_of(float(keys["XIN"])), gain, offset), at + digits + size
+
+
+READERS = {rb"(\x0f\x0f|\xf0\xf0):WFM#": read_wfm, rb"(?i):WFM[PO]": read_isf}
