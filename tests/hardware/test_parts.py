@@ -124,6 +124,5 @@ def test_bit_length_normalisation_and_division():
 
 def test_sums_along_time():
     values = np.random.default_rng(1).integers(-128, 128, 60)
-    blocks, moving = run(lambda x: [sums.Blocks(5).sum(x), sums.moving_sum(x, 7)], values)
+    (blocks,) = run(lambda x: [sums.Blocks(5).sum(x)], values)
     assert np.array_equal(blocks[5:], np.repeat(values.reshape(-1, 5).sum(axis=1), 5)[:-5])
-    assert np.array_equal(moving, np.convolve(values, np.ones(7, int))[:60])

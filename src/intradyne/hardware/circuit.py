@@ -9,13 +9,14 @@ from typing import Annotated, Any, ClassVar, NamedTuple
 import numpy as np
 from pydantic import AfterValidator, Field
 
-from intradyne.core.block import Block
+from intradyne.core.block import Block, from_link
 from intradyne.core.cost import Cost
 from intradyne.core.errors import InputError
-from intradyne.core.quantities import Count, Number, Whole
-from intradyne.core.signal import Array, Layout, Signal, as_complex, floats
+from intradyne.core.quantities import Count, Number, SymbolRate, Whole
+from intradyne.core.signal import Array, Layout, Signal
 from intradyne.core.stream import Context, Step
-from intradyne.dsp.checks import unit_gain
+from intradyne.dsp.checks import samples_per_symbol, unit_gain
+from intradyne.dsp.rewire import traces
 from intradyne.hardware.copies import Framing, StreamedCopy
 from intradyne.hardware.design import Design
 from intradyne.hardware.estimate import operations
@@ -24,6 +25,7 @@ from intradyne.hardware.monitor import Monitor
 from intradyne.hardware.parts.rounding import Arithmetic
 from intradyne.hardware.pipeline import Pipeline
 from intradyne.hardware.wires import Wire, port
+from intradyne.modulation.constellation import Constellation
 
 _CHUNK = 1 << 15  # samples, which stay in the cache
 
@@ -44,6 +46,8 @@ def _word_length(bits: int) -> int:
 PowerOfTwo = Annotated[Count, AfterValidator(_power_of_two)]
 Bits = Annotated[Whole, AfterValidator(_word_length)]
 """A word length. The search varies every field whose name ends in `_bits`."""
+Lanes = Annotated[PowerOfTwo, Field(le=256)]
+FullScale = Annotated[Number, Field(ge=0.5, le=64)]
 
 
 class Built(NamedTuple):
@@ -74,11 +78,11 @@ class Circuit(Block):
     ports are I and Q, and whose output has the input's scale.
     """
 
-    lanes: Annotated[PowerOfTwo, Field(le=256)] = 8
+    lanes: Lanes = 8
     """Symbols in each clock."""
     input_bits: Bits = 8
     """Of each rail of a sample."""
-    full_scale: Annotated[Number, Field(ge=0.5, le=64)] = 1.75
+    full_scale: FullScale = 1.75
     """Where a rail of the input clips, over the RMS of a mode."""
     rounding: Rounding = "half_up"
     """How low bits are dropped: "truncate", "half_up" or "convergent"."""
@@ -207,12 +211,24 @@ class Circuit(Block):
     def converted(self, samples: Array, gain: float, monitor: Monitor | None = None) -> Array:
         """Return a row of words for each rail."""
         if not self.is_real or samples.dtype.kind == "c":
-            pairs = floats(as_complex(samples)).reshape(len(samples), samples.shape[1], 2)
-            samples = pairs.transpose(0, 2, 1).reshape(2 * len(samples), samples.shape[1])
+            samples = traces(samples)
         exact, form = np.rint(samples * np.float32(gain * self.unit)), self.input_format
         if monitor:
             monitor.note("input", exact, form)
         return np.asarray(np.clip(exact, form.low, form.high), np.int32)
+
+
+class SymbolCircuit(Circuit):
+    """A circuit that takes one sample per symbol."""
+
+    constellation: Constellation = from_link()
+    """What is decided on."""
+    symbol_rate: SymbolRate | None = from_link(None)
+    """If known, it is checked that the input has one sample per symbol."""
+
+    def output_layout(self, layout: Layout) -> Layout:
+        samples_per_symbol(layout, self.symbol_rate or layout.sample_rate, range(1, 2))
+        return super().output_layout(layout)
 
 
 @lru_cache(maxsize=64)

@@ -246,6 +246,12 @@ def join(wires: Sequence[Wire]) -> Wire:
     return Wire("join", wires, min(a.low, b.low), max(a.high, b.high), None, a.lanes + b.lanes)
 
 
+def interleaved(wires: Sequence[Wire]) -> Wire:
+    """Return the first lane of each of these wires, then the second of each, and so on."""
+    joined = join(wires)
+    return joined[np.arange(joined.lanes).reshape(len(wires), -1).T.ravel()]
+
+
 def look_up(entries: ArrayLike, index: Wire) -> Wire:
     table = np.asarray(entries, np.int64)
     if index.low < 0 or index.high >= len(table):

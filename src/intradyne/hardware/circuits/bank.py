@@ -8,13 +8,13 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
-from intradyne.core.quantities import Count, Number
+from intradyne.core.quantities import Count
 from intradyne.core.signal import Array, Layout
 from intradyne.dsp.filter_bank import AnalysisBank
 from intradyne.dsp.prototypes import Prototype
-from intradyne.hardware.circuit import Bits, Built, Circuit, PowerOfTwo
+from intradyne.hardware.circuit import Bits, Built, Circuit, FullScale, PowerOfTwo
 from intradyne.hardware.formats import Format
-from intradyne.hardware.parts.complex import Complex
+from intradyne.hardware.parts.complex import Complex, rail_names
 from intradyne.hardware.parts.fourier import fft
 from intradyne.hardware.parts.sums import tree, with_history
 from intradyne.hardware.wires import Wire, join, part
@@ -37,7 +37,7 @@ class BankCircuit(Circuit):
     """As for `analysis_bank`."""
     lanes: Annotated[Count, Field(le=16)] = 2
     """Samples of each band in each clock."""
-    full_scale: Annotated[Number, Field(ge=0.5, le=64)] = 3.0
+    full_scale: FullScale = 3.0
     """Where a rail of the input or output clips, over the RMS of a mode."""
     coefficient_bits: Bits = 9
     """Of the prototype's taps."""
@@ -49,7 +49,7 @@ class BankCircuit(Circuit):
     """Of each rail of a band."""
 
     def output_ports(self, modes: int) -> list[str]:
-        return [f"out{band}_{rail}" for band in range(self.bands) for rail in "iq"]
+        return rail_names("out", self.bands)
 
     @property
     def samples_per_clock(self) -> int:

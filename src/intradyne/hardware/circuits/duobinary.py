@@ -9,19 +9,33 @@ from pydantic import Field
 
 from intradyne.core.block import from_link
 from intradyne.core.errors import InputError
-from intradyne.core.quantities import Number, SymbolRate
 from intradyne.core.signal import Layout, Signal
-from intradyne.dsp.checks import require_length, samples_per_symbol, unit_gain
-from intradyne.hardware.circuit import Bits, Built, Circuit, PowerOfTwo
+from intradyne.dsp.checks import require_length, unit_gain
+from intradyne.hardware.circuit import (
+    Bits,
+    Built,
+    FullScale,
+    PowerOfTwo,
+    SymbolCircuit,
+)
 from intradyne.hardware.formats import Format
 from intradyne.hardware.parts.sums import earlier
-from intradyne.hardware.wires import Register, Wire, join, maximum, minimum, part, select
+from intradyne.hardware.wires import (
+    Register,
+    Wire,
+    interleaved,
+    join,
+    maximum,
+    minimum,
+    part,
+    select,
+)
 from intradyne.modulation.constellation import Constellation
 
 _CLEARANCE = 0.2  # of the level, between a soft output and the threshold
 
 
-class DuobinaryCircuit(Circuit):
+class DuobinaryCircuit(SymbolCircuit):
     """The post-filter 1 + D and the two-state sequence detector as a circuit, with no multiplier.
 
     I and Q each have a copy. The difference of the two path metrics is only ever clamped and
@@ -37,11 +51,9 @@ class DuobinaryCircuit(Circuit):
 
     constellation: Constellation = from_link()
     """QPSK, or two real levels."""
-    symbol_rate: SymbolRate | None = from_link(None)
-    """If known, it is checked that the input has one sample per symbol."""
     input_bits: Bits = 6
     """Of a sample."""
-    full_scale: Annotated[Number, Field(ge=1.25, le=64)] = 2.25
+    full_scale: Annotated[FullScale, Field(ge=1.25)] = 2.25
     """Where the input clips, over the RMS of a mode."""
     depth: Annotated[PowerOfTwo, Field(ge=2, le=1024)] = 16
     """The symbols that a decision looks ahead."""
@@ -56,10 +68,6 @@ class DuobinaryCircuit(Circuit):
         # The metrics depend on the scale behind the post-filter, where the level is doubled.
         shaped = signal.with_samples(signal.samples[:, 1:] + signal.samples[:, :-1])
         return math.sqrt(2) * unit_gain(shaped, self.label)
-
-    def output_layout(self, layout: Layout) -> Layout:
-        samples_per_symbol(layout, self.symbol_rate or layout.sample_rate, range(1, 2))
-        return super().output_layout(layout)
 
     def copies(self, layout: Layout) -> int:
         return layout.modes * self.constellation.bits
@@ -103,7 +111,7 @@ def _alternated(value: Wire) -> Wire:
     """Negate the odd lanes."""
     if value.lanes == 1:
         return value
-    return join([value[0::2], -value[1::2]])[np.arange(value.lanes).reshape(2, -1).T.ravel()]
+    return interleaved([value[0::2], -value[1::2]])
 
 
 def _composed(low: Wire, high: Wire) -> tuple[Wire, Wire]:

@@ -14,12 +14,12 @@ from intradyne.core.signal import Array, Layout, Signal, as_complex
 from intradyne.core.stream import Context
 from intradyne.dsp.checks import samples_per_symbol
 from intradyne.dsp.frame_sync import find_frame
-from intradyne.hardware.circuit import Bits, Built, Circuit
+from intradyne.hardware.circuit import Bits, Built, Circuit, FullScale
 from intradyne.hardware.copies import Framing
 from intradyne.hardware.formats import Format, unsigned
 from intradyne.hardware.known_symbols import KnownSymbols
 from intradyne.hardware.parts.adaptation import Error, Taps, modulus_error, pilot_error
-from intradyne.hardware.parts.complex import Complex
+from intradyne.hardware.parts.complex import Complex, rail_names
 from intradyne.hardware.parts.sums import total, with_neighbours
 from intradyne.hardware.wires import Wire, part, port
 from intradyne.modulation.constellation import Constellation
@@ -57,7 +57,7 @@ class EqualizerCircuit(Circuit):
     """For unit power, to within 7 %. By default 5e-4 for CMA, and 0.1 / (N × taps) for pilots."""
     loop_clocks: Annotated[Count, Field(ge=2, le=256)] = 12
     """By which an update comes late. They pipeline the loop, so fewer make its stages deeper."""
-    full_scale: Annotated[Number, Field(ge=0.5, le=64)] = 2.5
+    full_scale: FullScale = 2.5
     """Where a rail of the input or output clips, over the RMS of a mode."""
     coefficient_bits: Bits = 9
     """Of each rail of a tap as the filter uses it, from −2 to 2."""
@@ -71,7 +71,7 @@ class EqualizerCircuit(Circuit):
     """Of each rail of a known symbol, and of the phase loop's phasor."""
 
     def input_ports(self, modes: int) -> list[str]:
-        return [f"in{mode}_{rail}" for mode in range(modes) for rail in "iq"]
+        return rail_names("in", modes)
 
     def side_ports(self, modes: int) -> list[Wire]:
         if self.rule == "cma":
@@ -153,8 +153,7 @@ class EqualizerCircuit(Circuit):
         spans, lags = zip(
             *(with_neighbours(r, half, half + 1 - stride) for r in rails), strict=True
         )
-        modes = [Complex(*pair) for pair in zip(spans[0::2], spans[1::2], strict=True)]
-        starts = range(0, self.samples_per_clock, stride)
+        modes, starts = Complex.pairs(spans), range(0, self.samples_per_clock, stride)
         windows = [[z.take(slice(first, first + self.taps)) for z in modes] for first in starts]
         return list(map(Complex.join, windows)), lags[0]
 

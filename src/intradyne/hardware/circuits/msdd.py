@@ -7,14 +7,18 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from intradyne.core.block import from_link
 from intradyne.core.errors import InputError
-from intradyne.core.quantities import Count, SymbolRate
-from intradyne.core.signal import Layout, Signal, as_complex
+from intradyne.core.quantities import Count
+from intradyne.core.signal import Signal, as_complex
 from intradyne.core.stream import Context
-from intradyne.dsp.checks import samples_per_symbol
 from intradyne.dsp.msdd import PolarMsdd
-from intradyne.hardware.circuit import Bits, Built, Circuit, PowerOfTwo
+from intradyne.hardware.circuit import (
+    Bits,
+    Built,
+    Lanes,
+    PowerOfTwo,
+    SymbolCircuit,
+)
 from intradyne.hardware.copies import Framing
 from intradyne.hardware.formats import Format, unsigned
 from intradyne.hardware.parts.complex import Complex
@@ -22,12 +26,11 @@ from intradyne.hardware.parts.polar import CORDIC_GAIN, GUARD_BITS, cordic, cord
 from intradyne.hardware.parts.rounding import rounded
 from intradyne.hardware.parts.sums import total
 from intradyne.hardware.wires import Register, Wire, look_up, minimum, part, port
-from intradyne.modulation.constellation import Constellation
 
 _SEARCHED = 4096  # symbols that the gain for the first phase is taken from
 
 
-class MsddCircuit(Circuit):
+class MsddCircuit(SymbolCircuit):
     """Polar multi-symbol delay detection as a circuit: two CORDICs, adders and a table.
 
     The lanes share one reference. With one lane and one loop clock it is `polar_msdd`. From a bad
@@ -36,11 +39,7 @@ class MsddCircuit(Circuit):
 
     kind = "msdd_circuit"
 
-    constellation: Constellation = from_link()
-    """What is decided on."""
-    symbol_rate: SymbolRate | None = from_link(None)
-    """If known, it is checked that the input has one sample per symbol."""
-    lanes: Annotated[PowerOfTwo, Field(le=256)] = 4
+    lanes: Lanes = 4
     """Symbols in each clock."""
     window: Annotated[PowerOfTwo, Field(le=1024)] = 8
     """The phases in the mean: a multiple of the lanes."""
@@ -68,10 +67,6 @@ class MsddCircuit(Circuit):
 
     def output_step(self, gain: float) -> float:
         return super().output_step(gain) * 2 / CORDIC_GAIN
-
-    def output_layout(self, layout: Layout) -> Layout:
-        samples_per_symbol(layout, self.symbol_rate or layout.sample_rate, range(1, 2))
-        return super().output_layout(layout)
 
     def describe(self, inputs: Sequence[Wire]) -> Built:
         if self.window < self.lanes:
@@ -111,7 +106,7 @@ class MsddCircuit(Circuit):
         radii = (np.arange(math.ceil(reach / 2**drop)) + 0.5) * 2**drop / scale
         sectors = (np.arange(2**kept) + 0.5) / 2 ** (kept + folds) - 0.5 / 2**bits
         cells = as_complex(np.outer(radii, np.exp(2j * np.pi * sectors)))
-        turns = np.angle(self.constellation.map(self.constellation.decide(cells))) / (2 * np.pi)
+        turns = np.angle(self.constellation.nearest(cells)) / (2 * np.pi)
         decided = np.rint(turns * 2**bits).ravel() % 2 ** (bits - folds)
         ring = minimum(length >> drop, len(radii) - 1).named("ring")
         index = (ring << kept | angle.field(bits - folds - kept, kept)).within(0, decided.size - 1)

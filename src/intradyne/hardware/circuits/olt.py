@@ -2,18 +2,15 @@
 
 import math
 from collections.abc import Sequence
-from typing import Annotated
 
 import numpy as np
-from pydantic import Field
 
 from intradyne.core.block import from_link
 from intradyne.core.errors import InputError
-from intradyne.core.quantities import Number
 from intradyne.core.signal import Array, Layout, Signal
 from intradyne.core.stream import Context, Step, whole_record
 from intradyne.dsp.tone_receivers import Sidebands, SingleFftOlt, Stretch, TimingOffset, data_rows
-from intradyne.hardware.circuit import Bits, Built, Circuit, PowerOfTwo
+from intradyne.hardware.circuit import Bits, Built, Circuit, FullScale, Lanes
 from intradyne.hardware.copies import Copy
 from intradyne.hardware.formats import Format
 from intradyne.hardware.monitor import Monitor
@@ -43,11 +40,11 @@ class OltCircuit(Circuit):
     """As for `single_fft_olt`. One alone takes half of the weights' multipliers."""
     timing_offset: TimingOffset = 0
     """Samples by which it reads later than its own alignment says."""
-    lanes: Annotated[PowerOfTwo, Field(le=256)] = 16
+    lanes: Lanes = 16
     """Samples in each clock: at least two for each band, and a divisor of the prefix."""
-    full_scale: Annotated[Number, Field(ge=0.5, le=64)] = 4.0
+    full_scale: FullScale = 4.0
     """Where the input clips, over its RMS; and a rail of a bin or a symbol, over theirs."""
-    largest_weight: Annotated[Number, Field(ge=0.5, le=64)] = 2.0
+    largest_weight: FullScale = 2.0
     """Where a rail of a weight clips. With ONUs of equal power, a subcarrier's two add up to 1."""
     twiddle_bits: Bits = 8
     """Of the FFT's sines and cosines."""
@@ -114,7 +111,7 @@ class OltCircuit(Circuit):
             count = counter(self._clocks)
             spectrum = streamed_fft(samples, self._size, count, self.twiddle_bits, self.rounding)
         firsts = self.frame.bins[:, self._sides, 0] - self.frame.first_subcarrier
-        weights = (Complex(*pair) for pair in zip(side[0::2], side[1::2], strict=True))
+        weights = iter(Complex.pairs(side))
         outputs, (fft_drop, drop) = list[Wire](), self._drops
         with part("equalize"):
             # The upper sideband is at a negative frequency, where it needs no conjugation.

@@ -11,10 +11,8 @@ from pydantic import Field
 from intradyne.core.block import from_link
 from intradyne.core.errors import InputError
 from intradyne.core.model import Model
-from intradyne.core.quantities import Angle, Count, SymbolRate
-from intradyne.core.signal import Layout
-from intradyne.dsp.checks import samples_per_symbol
-from intradyne.hardware.circuit import Bits, Built, Circuit, PowerOfTwo
+from intradyne.core.quantities import Angle, Count
+from intradyne.hardware.circuit import Bits, Built, PowerOfTwo, SymbolCircuit
 from intradyne.hardware.formats import Format, unsigned
 from intradyne.hardware.parts.complex import Complex
 from intradyne.hardware.parts.polar import phasor, phasors
@@ -43,13 +41,11 @@ class FineSearch(Model):
     """Of the distance between two neighbouring points."""
 
 
-class PhaseCircuit(Circuit):
+class PhaseCircuit(SymbolCircuit):
     """Estimates one phase for each word, turns the word back, and may search once more."""
 
     constellation: Constellation = from_link()
     """Square or cross QAM."""
-    symbol_rate: SymbolRate | None = from_link(None)
-    """If known, it is checked that the input has one sample per symbol."""
     phase_bits: Annotated[Bits, Field(le=12)] = 6
     """Of the estimate, across a quarter turn."""
     phasor_bits: Bits = 8
@@ -76,10 +72,6 @@ class PhaseCircuit(Circuit):
                     symbols = self.turned_back(symbols.delayed(blocks.lag), turn)
             lag += blocks.lag
         return Built(symbols.rails, lag)
-
-    def output_layout(self, layout: Layout) -> Layout:
-        samples_per_symbol(layout, self.symbol_rate or layout.sample_rate, range(1, 2))
-        return super().output_layout(layout)
 
     @property
     def lattice(self) -> Lattice:

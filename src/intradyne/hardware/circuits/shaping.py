@@ -12,11 +12,11 @@ from intradyne.core.errors import InputError
 from intradyne.core.quantities import Count, Number
 from intradyne.core.signal import Layout, Signal
 from intradyne.dsp.checks import unit_gain
-from intradyne.hardware.circuit import Bits, Built, Circuit
+from intradyne.hardware.circuit import Bits, Built, Circuit, FullScale
 from intradyne.hardware.formats import Format
 from intradyne.hardware.parts.constants import multiples
 from intradyne.hardware.parts.sums import tree, with_neighbours
-from intradyne.hardware.wires import Wire, join, part, setting, wire
+from intradyne.hardware.wires import Wire, interleaved, part, setting, wire
 
 
 class ShapingCircuit(Circuit):
@@ -41,7 +41,7 @@ class ShapingCircuit(Circuit):
     """How many such filters the link has at work, over which its bits are shared."""
     lanes: Annotated[Count, Field(le=512)] = 16
     """Samples out in each clock: a multiple of the upsampling."""
-    full_scale: Annotated[Number, Field(ge=0.5, le=64)] = 4.0
+    full_scale: FullScale = 4.0
     """Where the input clips, over its RMS. The output clips near the same level."""
     coefficient_bits: Bits = 8
     """Of a tap."""
@@ -87,10 +87,9 @@ class ShapingCircuit(Circuit):
                 else:
                     products.append(_shifted_and_added(samples, [words[k] for k in places]))
         with part("sum"):
-            phases = join([tree(terms) for terms in zip(*products, strict=True)])
-            in_order = phases[np.arange(self.lanes).reshape(step, width).T.ravel()]
+            exact = interleaved([tree(terms) for terms in zip(*products, strict=True)])
             form = Format(self.output_bits)
-            return Built([self.arithmetic.fit(in_order, self._drop, form, "output")], lag)
+            return Built([self.arithmetic.fit(exact, self._drop, form, "output")], lag)
 
     @property
     def _tap_step(self) -> float:

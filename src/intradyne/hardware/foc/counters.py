@@ -12,9 +12,9 @@ from intradyne.hardware.design import Design
 from intradyne.hardware.foc.controls import TIME, elapsed
 from intradyne.hardware.foc.line import STAGE_DEPTH, Line
 from intradyne.hardware.foc.slicer import Slicer
-from intradyne.hardware.foc.source import rail_names, sent_ports
+from intradyne.hardware.foc.source import sent_ports
 from intradyne.hardware.formats import Format, unsigned
-from intradyne.hardware.parts.complex import Complex
+from intradyne.hardware.parts.complex import Complex, rail_names
 from intradyne.hardware.parts.rounding import rounded, saturated
 from intradyne.hardware.parts.sums import Blocks, counter, total, with_history
 from intradyne.hardware.wires import (

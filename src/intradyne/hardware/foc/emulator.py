@@ -15,9 +15,9 @@ from intradyne.hardware.circuit import Circuit
 from intradyne.hardware.design import Design
 from intradyne.hardware.foc.counters import Counters, Loop, window_words
 from intradyne.hardware.foc.line import STAGE_DEPTH, fitted
-from intradyne.hardware.foc.source import Source, rail_names
+from intradyne.hardware.foc.source import Source
 from intradyne.hardware.machine import start
-from intradyne.hardware.parts.complex import Complex
+from intradyne.hardware.parts.complex import Complex, rail_names
 from intradyne.hardware.wires import port
 
 _CHUNK = 1 << 17  # samples over all modes, beside which the calls cost little
@@ -127,7 +127,7 @@ class Emulator:
         rails = [port(name, form, line.lanes) for name in rail_names("in", line.modes)]
         ratio = before.output_step(1) * after.unit
         drop = 10 - math.floor(math.log2(ratio))
-        modes = (z.scaled(round(ratio * 2.0**drop)) for z in map(Complex, rails[::2], rails[1::2]))
+        modes = (z.scaled(round(ratio * 2.0**drop)) for z in Complex.pairs(rails))
         scaled = [rail for z in modes for rail in fitted(z, drop, after.input_format).rails]
         outputs = dict(zip(rail_names("out", line.modes), scaled, strict=True))
         return Design(rails, outputs, 0, STAGE_DEPTH)

@@ -12,7 +12,7 @@ from intradyne.hardware.formats import Format
 from intradyne.hardware.parts.complex import Complex
 from intradyne.hardware.parts.rounding import rounded, saturated
 from intradyne.hardware.parts.sums import tree, with_history
-from intradyne.hardware.wires import Wire, join, look_up
+from intradyne.hardware.wires import Wire, interleaved, look_up
 from intradyne.modulation.constellation import Constellation
 from intradyne.modulation.geometry import Lattice
 from intradyne.modulation.pulses import Pulse
@@ -92,5 +92,4 @@ def tap_words(taps: Array) -> list[int]:
 
 def upsampled(rail: Wire, taps: Array) -> Wire:
     """Return two samples for each, through a polyphase filter."""
-    phases = join([fir(rail, tap_words(taps[phase::2])) for phase in (0, 1)])
-    return phases[np.arange(2 * rail.lanes).reshape(2, -1).T.ravel()]
+    return interleaved([fir(rail, tap_words(taps[phase::2])) for phase in (0, 1)])

@@ -7,7 +7,7 @@ import numpy as np
 from intradyne.hardware.foc.line import Line
 from intradyne.hardware.formats import Format
 from intradyne.hardware.parts.complex import Complex
-from intradyne.hardware.parts.sums import tree, with_history
+from intradyne.hardware.parts.sums import earlier, tree
 from intradyne.hardware.wires import Wire, look_up, maximum, minimum
 from intradyne.modulation.differential import sector_table
 
@@ -57,5 +57,5 @@ class Slicer(NamedTuple):
         rest = self.line.constellation.bits - 2
         position = look_up(np.argsort(sector_table(self.line.constellation).ravel()), labels)
         sector = position >> rest
-        move = (sector - with_history(sector, 1)[:-1]).field(0, 2)
+        move = (sector - earlier(sector, 1)).field(0, 2)
         return (move ^ move >> 1) << rest | position & (1 << rest) - 1

@@ -28,15 +28,11 @@ from intradyne.hardware.foc.line import (
     upsampled,
 )
 from intradyne.hardware.formats import unsigned
-from intradyne.hardware.parts.complex import Complex
-from intradyne.hardware.parts.sums import with_history
+from intradyne.hardware.parts.complex import Complex, rail_names
+from intradyne.hardware.parts.sums import earlier
 from intradyne.hardware.wires import Wire, part, port, setting
 
 _GAIN = unsigned(15)
-
-
-def rail_names(prefix: str, modes: int) -> list[str]:
-    return [f"{prefix}{mode}_{rail}" for mode in range(modes) for rail in "iq"]
 
 
 def sent_ports(prefix: str, line: Line) -> list[Wire]:
@@ -64,7 +60,7 @@ class Source:
         line, seed, inputs = self.line, Seed(), list[Wire]()
         if self.is_replayed:
             rails = [port(name, SAMPLE, line.width) for name in rail_names("in", line.modes)]
-            modes, sent = list(map(Complex, rails[0::2], rails[1::2])), sent_ports("label", line)
+            modes, sent = Complex.pairs(rails), sent_ports("label", line)
             inputs, late = rails + sent, 0
         else:
             sent = [self._labels(seed, mode) for mode in range(line.modes)]
@@ -78,7 +74,7 @@ class Source:
         late += self.pulse_span * self.matched_filter
         padding = -late % line.width
         lag = (late + padding) // line.width
-        modes = [z.map(lambda rail: with_history(rail, padding)[: line.width]) for z in modes]
+        modes = [z.map(lambda rail: earlier(rail, padding)) for z in modes]
         rails = [rail for z in self._received(modes) for rail in z.rails]
         outputs = dict(zip(rail_names("out", line.modes), rails, strict=True))
         outputs |= {f"sent{mode}": labels.delayed(lag) for mode, labels in enumerate(sent)}

@@ -20,6 +20,11 @@ class Complex:
         return cls(port(f"{name}_i", form, lanes), port(f"{name}_q", form, lanes))
 
     @classmethod
+    def pairs(cls, rails: Sequence[Wire]) -> list["Complex"]:
+        """Take wires as I and Q in turn."""
+        return [cls(*pair) for pair in zip(rails[0::2], rails[1::2], strict=True)]
+
+    @classmethod
     def join(cls, parts: Sequence["Complex"]) -> "Complex":
         return cls(join([z.i for z in parts]), join([z.q for z in parts]))
 
@@ -76,3 +81,7 @@ class Complex:
         i, q = (arithmetic.fit(rail, drop, to, name) for rail in self.rails)
         i.name, q.name = f"{name}_i", f"{name}_q"
         return Complex(i, q)
+
+
+def rail_names(prefix: str, modes: int) -> list[str]:
+    return [f"{prefix}{mode}_{rail}" for mode in range(modes) for rail in "iq"]

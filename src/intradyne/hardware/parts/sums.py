@@ -76,15 +76,6 @@ class Blocks:
         return held(following, self._is_last).named("block_sum")
 
 
-def moving_sum(value: Wire, clocks: int) -> Wire:
-    """Return the sum of this clock's value and those of the `clocks` − 1 before."""
-    if clocks == 1:
-        return value
-    low, high = min(value.low, 0) * clocks, max(value.high, 0) * clocks
-    running = Register(Format.holding(low, high), value.lanes).named("moving_sum")
-    return running.drive(running + (value - value.delayed(clocks))).within(low, high)
-
-
 def with_history(value: Wire, count: int) -> Wire:
     """Return the `count` samples before this word and then the word's own, earliest first."""
     words = [value]
