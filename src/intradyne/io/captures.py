@@ -8,8 +8,10 @@ from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
+from typing import Annotated
 
 import numpy as np
+from pydantic import BeforeValidator
 
 from intradyne.core.errors import InputError, suggest
 from intradyne.core.quantities import Quantity
@@ -23,6 +25,9 @@ _SHORTEST = 16
 _RAIL = re.compile(r"(?i)real|imag|(?:(?<![a-z])|(?<=\b[xyhv]))(?:re|im|i|q)(?![a-z])")
 _CHANNEL = re.compile(r"(?i)(?:channel|chan|ch|c|ref)?[ _]?\d+|[xyhv]?_?[iq]_?[xyhv]?|real|imag")
 _MOST_LISTED = 12
+
+Files = Annotated[tuple[str, ...], BeforeValidator(lambda v: [v] if isinstance(v, str) else v)]
+"""A field that names one file or several."""
 
 
 @dataclass(frozen=True)

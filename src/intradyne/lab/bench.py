@@ -13,22 +13,24 @@ from intradyne.core.signal import Recording, Signal
 from intradyne.core.units import engineering
 from intradyne.dsp.front_end import DcRemoval, Deskew, GramSchmidt
 from intradyne.dsp.pam_equalizers import Ffe
-from intradyne.dsp.rewire import Rewire, likely_orders
+from intradyne.dsp.rewire import Rewire
 from intradyne.dsp.timing import TimingRecovery
 from intradyne.lab import formats
 from intradyne.lab.acquisition import Carrier, find_carrier, find_real_rates, receiver_skews
 from intradyne.lab.alphabet import format_of
 from intradyne.lab.capture_link import CaptureLink, Reference
 from intradyne.lab.diagnosis import diagnose, explained
-from intradyne.lab.references import are_counts, scored_on_prbs
-from intradyne.lab.traces import trace_names
+from intradyne.lab.prbs_lock import scored_on_prbs
+from intradyne.lab.references import are_counts
+from intradyne.lab.wiring import mirrored, rewirings, swaps
 from intradyne.systems.capture_checks import check_rates, is_real_valued, one_current, usable
 from intradyne.systems.coherent_receiver import coherent_receiver
-from intradyne.systems.decoded import Decoded, Finding
+from intradyne.systems.decoded import Decoded
 from intradyne.systems.pam_receiver import pam_receiver
 
 _HEAD = 2**21  # samples on which the settings are found
 _FEWEST_SYMBOLS = 2200
+_ONE_SAMPLE = 1.001  # a symbol, give or take the clock's offset
 _SKEW_WORTH_UNDOING = 0.02  # symbols
 _AFTER_THE_CLOCK = ("equalizer", "phase recovery", "alignment")  # where swapped cables show
 
@@ -70,44 +72,14 @@ def decode_single_carrier(capture: Recording, link: CaptureLink, reference: Refe
 def decode_played(capture: Recording, link: CaptureLink, reference: Reference) -> Decoded:
     """Decode a study's waveform, in the traces' own order or else in another."""
     failures: list[LockError] = []
-    for trial in _rewired(capture, link, failures):
+    for trial in _played_trials(capture, link, failures):
         try:
             decoded = trial.receive_capture(capture, reference)
         except LockError as error:
             failures.append(error)
         else:
-            return replace(decoded, diagnosis=_swaps(decoded, trial) + diagnose(decoded))
+            return replace(decoded, diagnosis=swaps(decoded, trial) + diagnose(decoded))
     raise failures[0]
-
-
-def _rewired(
-    capture: Recording, link: CaptureLink, failures: list[LockError]
-) -> Iterator[CaptureLink]:
-    yield link
-    head, blocks = (
-        capture.section(0, _HEAD),
-        link.receiver or getattr(link.waveform, "receiver", ()),
-    )
-    is_wired = any(isinstance(block, Rewire) for block in blocks)
-    if is_wired or not failures[0].stage.startswith(_AFTER_THE_CLOCK):
-        return
-    for order in likely_orders(head) if head.modes == 2 and _is_live(head) else ():
-        if order != (0, 1, 2, 3):
-            yield link.replace(receiver=(Rewire(order=order), *blocks))
-
-
-def _is_live(head: Signal) -> bool:
-    return bool(min(head.samples.real.std(1).min(), head.samples.imag.std(1).min()) > 0)
-
-
-def _swaps(decoded: Decoded, link: CaptureLink) -> list[Finding]:
-    findings, names = [], ", ".join(trace_names(decoded.stages[0].signal))
-    for block in link.receiver or ():
-        if isinstance(block, Rewire):
-            order = ", ".join(str(index + 1) for index in block.order)
-            text = f"Channels are swapped: {names} are traces {order}, and were so taken."
-            findings.append(Finding("swapped_channels", "", None, text, True))
-    return findings
 
 
 def _found(given: CaptureLink, tried: CaptureLink) -> list[str]:
@@ -135,6 +107,17 @@ def _attempt(head: Signal, link: CaptureLink, reference: Reference, *, is_guess:
 Trials = Iterator[tuple[CaptureLink, list[str]]]
 
 
+def _played_trials(
+    capture: Recording, link: CaptureLink, failures: list[LockError]
+) -> Iterator[CaptureLink]:
+    yield link
+    blocks = link.receiver or getattr(link.waveform, "receiver", ())
+    is_wired = any(isinstance(block, Rewire) for block in blocks)
+    if not is_wired and failures[0].stage.startswith(_AFTER_THE_CLOCK):
+        for rewire in rewirings(capture.section(0, _HEAD)):
+            yield link.replace(receiver=(rewire, *blocks))
+
+
 def _real_trials(head: Signal, link: CaptureLink, failures: list[LockError]) -> Trials:
     current = one_current(head)
     for rate, notes in [(link.symbol_rate, [])] if link.symbol_rate else find_real_rates(current):
@@ -150,7 +133,7 @@ def _real_trials(head: Signal, link: CaptureLink, failures: list[LockError]) -> 
 
 
 def _coherent_trials(head: Signal, link: CaptureLink, failures: list[LockError]) -> Trials:
-    if link.symbol_rate and head.sample_rate < 1.001 * link.symbol_rate:
+    if link.symbol_rate and head.sample_rate < _ONE_SAMPLE * link.symbol_rate:
         link = link.replace(dispersion=link.dispersion or 0.0)
         if link.constellation:
             yield link, []
@@ -159,7 +142,7 @@ def _coherent_trials(head: Signal, link: CaptureLink, failures: list[LockError])
         is_white = False
         try:
             front, carrier = _front_end(head, link, front)
-            is_white = not link.symbol_rate and head.sample_rate < 1.001 * carrier.symbol_rate
+            is_white = not link.symbol_rate and head.sample_rate < _ONE_SAMPLE * carrier.symbol_rate
             ranked = [link.constellation]
             if link.constellation is None:
                 clean = Chain([DcRemoval(), GramSchmidt()])(carrier.data)
@@ -200,12 +183,12 @@ def _front_end(head: Signal, link: CaptureLink, front: list[Block]) -> tuple[lis
 
     if front and link.dispersion is None and carrier.dispersion < 0:
         assert isinstance(front[0], Rewire)
-        front = [Rewire(order=_mirrored(front[0].order))]  # Fibre makes that the likelier.
+        front = [Rewire(order=mirrored(front[0].order))]  # Fibre makes that the likelier.
         carrier = behind(front)
     # Skew mirrors the band's edges and so misleads the search for the dispersion, which in turn
     # blurs the skew's whole symbols. A second round finds those.
     wiring, total, rate = front, np.zeros(head.modes), carrier.symbol_rate
-    for least in (0, 0.5) if head.sample_rate > 1.001 * rate else ():
+    for least in (0, 0.5) if head.sample_rate > _ONE_SAMPLE * rate else ():
         skews = receiver_skews(carrier)
         if np.abs(skews).max() * rate <= least:
             break
@@ -221,17 +204,9 @@ def _wirings(head: Signal, link: CaptureLink) -> Iterator[list[Block]]:
         yield [block for block in link.receiver if isinstance(block, Rewire | Deskew)]
         return
     yield []
-    plain = tuple(range(2 * head.modes))
-    orders = likely_orders(head) if head.modes == 2 and _is_live(head) else [plain]
-    if link.dispersion:  # With its sign given, a mirrored spectrum can't be received either.
-        orders = [each for order in orders for each in (order, _mirrored(order))]
-    for order in orders:
-        if order != plain:
-            yield [Rewire(order=order)]
-
-
-def _mirrored(order: tuple[int, ...]) -> tuple[int, ...]:
-    return tuple(order[k ^ 1] for k in range(len(order)))
+    # With the dispersion's sign given, a mirrored spectrum can't be received either.
+    for rewire in rewirings(head, with_mirrors=bool(link.dispersion)):
+        yield [rewire]
 
 
 def _deskewed(decoded: Decoded, head: Signal, reference: Reference) -> Decoded:
@@ -261,9 +236,9 @@ def _completed(decoded: Decoded, notes: list[str]) -> Decoded:
     assert isinstance(link, CaptureLink)
     if "dispersion_ps_nm" in estimates and hasattr(link.pulse, "roll_off"):
         estimates.setdefault("roll_off", link.pulse.roll_off)  # type: ignore[union-attr]
-    if decoded.stages[0].signal.sample_rate < 1.001 * estimates["symbol_rate"]:
+    if decoded.stages[0].signal.sample_rate < _ONE_SAMPLE * estimates["symbol_rate"]:
         estimates.pop("roll_off", None)  # One sample per symbol doesn't show it.
-    findings = _swaps(decoded, link) + decoded.diagnosis
+    findings = swaps(decoded, link) + decoded.diagnosis
     if any(isinstance(block, Deskew) for block in link.receiver or ()):
         notes = [*notes, "The receiver's IQ skew was taken out before decoding."]
     if "equalizer_taps" in estimates:

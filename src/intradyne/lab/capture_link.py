@@ -2,10 +2,9 @@
 
 from dataclasses import replace
 from functools import lru_cache
-from typing import Annotated, Any, NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
-from pydantic import BeforeValidator
 
 from intradyne.core.block import Block, Stage
 from intradyne.core.chain import Chain
@@ -16,14 +15,9 @@ from intradyne.core.quantities import AccumulatedDispersion, SampleRate, SymbolR
 from intradyne.core.random import RandomStream
 from intradyne.core.signal import Array, Recording, Signal
 from intradyne.core.tally import Tally
-from intradyne.io.captures import Capture, fingerprint, open_capture, read_reference
-from intradyne.lab.references import (
-    as_symbols,
-    check_agreement,
-    prbs_order,
-    relabelled,
-    scored_on_prbs,
-)
+from intradyne.io.captures import Capture, Files, fingerprint, open_capture, read_reference
+from intradyne.lab.prbs_lock import prbs_order, scored_on_prbs
+from intradyne.lab.references import as_symbols, check_agreement, relabelled
 from intradyne.metrics.reference import reference_labels
 from intradyne.metrics.scoring import score_record
 from intradyne.modulation.constellation import Constellation
@@ -36,7 +30,6 @@ from intradyne.systems.decoded import Decoded, DecodingLink, decoding_link
 from intradyne.systems.pam_capture import decode_pam, pam_labels
 from intradyne.systems.pam_receiver import pam_receiver, real_cost
 
-Names = Annotated[tuple[str, ...], BeforeValidator(lambda v: [v] if isinstance(v, str) else v)]
 _WAVEFORM_FIELDS = ("constellation", "symbol_rate", "receiver")
 
 
@@ -60,13 +53,13 @@ class CaptureLink(Link):
     is_recorded = True
     receiver_fields = frozenset({"receiver", "waveform", "dispersion", "pulse"})
 
-    files: Names = ()
+    files: Files = ()
     """As for `decode`, from the folder in which the study is run."""
     raw: str | None = None
     """The layout of files with no header."""
     sample_rate: SampleRate | None = None
     """If the files don't hold it."""
-    reference: Names = ()
+    reference: Files = ()
     """Files of what was sent, or a name such as `prbs15`."""
     labelling: str = "gray"
     """Of the reference's bits or indices: `gray`, `natural`, `interleaved`, or a file of points."""

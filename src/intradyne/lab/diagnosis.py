@@ -85,7 +85,7 @@ def _recovery(decoded: Decoded) -> Recovery | None:
     noise = 10 ** (-(decoded.result.snr_db or 0) / 10)
     scales = np.sqrt((1 + noise) / np.mean(np.abs(final) ** 2, axis=1, keepdims=True))
     final = final * scales.astype(np.float32)
-    decided = constellation.map(constellation.decide(final))
+    decided = constellation.nearest(final)
     filtered = next((k for k, s in enumerate(stages) if "dispersion_ps_nm" in s.traces), first)
     coarse, fine = (
         sum(stage.traces.get("frequency_offset", 0.0) for stage in part)
@@ -177,7 +177,7 @@ def _pam_bandwidth(decoded: Decoded) -> Finding | None:
         return None
     count = min(timed.length // 2, levels.length, _MOST_SYMBOLS)
     rows = np.zeros((2, 2 * count), np.float32)
-    rows[0, ::2] = constellation.map(constellation.decide(levels.samples[0, :count])).real
+    rows[0, ::2] = constellation.nearest(levels.samples[0, :count]).real
     rows[1] = timed.samples[0, : 2 * count]
     sent, received = np.fft.fftshift(block_spectra(rows, 256), axes=2)
     gains = np.vecdot(sent.T, received.T) / (np.vecdot(sent.T, sent.T) + 1e-9)
@@ -206,7 +206,6 @@ def _polarization(transfer: Transfer, recovery: Recovery) -> list[Finding]:
         ]
     inner = np.abs(transfer.frequencies) < 0.4
     jones, places = transfer.jones[inner], transfer.frequencies[inner]
-    adjoint = np.swapaxes(jones, 1, 2).conj()
     # A blind receiver may put its outputs whole symbols apart, which is not the channel's doing.
     shifted = [jones * np.exp(2j * np.pi * np.outer(places, [0, k]))[:, None] for k in _LANE_LAGS]
     _, symbols = min(_group_delay(each, places, 2) for each in shifted)
@@ -214,7 +213,8 @@ def _polarization(transfer: Transfer, recovery: Recovery) -> list[Finding]:
         _, symbols = min(_group_delay(each, places, 8) for each in shifted)
     dgd = symbols / recovery.symbol_rate
     # PMD on one side of the loss blurs its axes across the band, but only as seen from that side.
-    pdl_db = max(_contrast_db(gram.mean(axis=0)) for gram in (jones @ adjoint, adjoint @ jones))
+    grams = jones @ jones.conj().mT, jones.conj().mT @ jones
+    pdl_db = max(_contrast_db(gram.mean(axis=0)) for gram in grams)
     delay = f"The DGD is {dgd * 1e12:.1f} ps ({symbols:.2f} symbol), with any skew between x and y."
     loss = f"The PDL is {pdl_db:.1f} dB, with any difference in the gains of x and y."
     return [

@@ -47,8 +47,7 @@ def _detector_gain(symbols: Array, constellation: Constellation) -> float:
     """Return how much of a small turn shows in the angle between symbols and their decisions."""
     turn = constellation.geometry.spacing / 20
     ahead, behind = (
-        constellation.map(constellation.decide(symbols * np.complex64(np.exp(1j * angle))))
-        for angle in (turn, -turn)
+        constellation.nearest(symbols * np.complex64(np.exp(1j * angle))) for angle in (turn, -turn)
     )
     followed = np.vdot(symbols, ahead - behind).imag / (2 * turn * symbols.size)
     return max(1 - float(followed), _LEAST_GAIN)

@@ -5,19 +5,24 @@ every k-th bit of it where k bits in a row make a symbol; either obeys a recurre
 any order and polarity of the bits, so the lab's labelling need not be known.
 """
 
+import re
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
-from intradyne.core.errors import LockError
+from intradyne.core.errors import InputError, LockError
 from intradyne.core.signal import Array
+from intradyne.metrics.result import Result
+from intradyne.metrics.scoring import Scoring, score_framed
 from intradyne.modulation.constellation import Constellation
 from intradyne.modulation.prbs import POLYNOMIALS, continued, prbs
+from intradyne.systems.coherent_capture import PIECE, joined
+from intradyne.systems.decoded import Decoded
 
-USUAL_ORDERS = (7, 9, 10, 11, 13, 15, 20, 23, 31)
-
+_USUAL_ORDERS = (7, 9, 10, 11, 13, 15, 20, 23, 31)
 _PROBE = 4096
 _LEAST_BIAS = 0.2  # of the checks towards passing; chance gives 0.016
 _BLOCK = 64
@@ -36,7 +41,57 @@ class Pattern(NamedTuple):
         return self.lags[0]
 
 
-def find_pattern(row: Array, constellation: Constellation, orders: Sequence[int]) -> Pattern | None:
+def prbs_order(name: object) -> int | None:
+    """Return the order that a reference such as `prbs15` names."""
+    found = re.fullmatch(r"(?i)prbs[-_ ]?(\d{1,3})", name) if isinstance(name, str) else None
+    if found and int(found[1]) not in POLYNOMIALS:
+        raise InputError(f"a PRBS has an order from 7 to 31, not {found[1]}", "reference")
+    return int(found[1]) if found else None
+
+
+def scored_on_prbs(decoded: Decoded, order: int | None) -> Decoded:
+    """Count errors against the PRBS of that order, or against any that the data turns out to be."""
+    constellation, orders = decoded.constellation, [order] if order else _USUAL_ORDERS
+    patterns = [_find_pattern(row, constellation, orders) for row in decoded.symbols]
+    found = [pattern for pattern in patterns if pattern]
+    if len(found) < len(patterns):
+        if order:
+            cause = f"the data is not PRBS{order}. It is another pattern, format or labelling."
+            raise LockError("alignment", cause)
+        return decoded
+    seams = 0
+
+    def scorings() -> Iterator[Scoring]:
+        nonlocal seams
+        count = max(decoded.symbols.shape[1] // PIECE, 1)
+        for rows in np.array_split(decoded.symbols, count, axis=1):
+            lanes = {}
+            for row, pattern, lane in zip(rows, found, decoded.result.lanes, strict=True):
+                labels, restarts = _sent_labels(row, constellation, pattern)
+                lanes[lane.name] = score_framed(
+                    (row.conj() if pattern.conjugated else row)[None], labels, constellation
+                )
+                seams += restarts
+            yield Scoring(lanes)
+
+    try:
+        tally, symbols = joined(scorings(), spill=isinstance(decoded.symbols, np.memmap))
+    except LockError:
+        if order:
+            raise
+        return decoded
+    names = ", ".join(dict.fromkeys(f"prbs{pattern.order}" for pattern in found))
+    notes = [f"Errors are counted against {names}, regenerated from the data."]
+    notes += [f"The pattern starts anew {seams} times in the lanes, as in a loop."] * (seams > 0)
+    estimates, notes = decoded.estimates | {"pattern": names}, decoded.notes + notes
+    return replace(
+        decoded, result=Result.of(tally), symbols=symbols, estimates=estimates, notes=notes
+    )
+
+
+def _find_pattern(
+    row: Array, constellation: Constellation, orders: Sequence[int]
+) -> Pattern | None:
     best, found = _LEAST_BIAS, None
     symmetry = 1 if constellation.geometry.grid else constellation.geometry.symmetry
     # Turning a Gray grid only exchanges and inverts the bits.
@@ -52,7 +107,7 @@ def find_pattern(row: Array, constellation: Constellation, orders: Sequence[int]
     return found
 
 
-def sent_labels(row: Array, constellation: Constellation, pattern: Pattern) -> tuple[Array, int]:
+def _sent_labels(row: Array, constellation: Constellation, pattern: Pattern) -> tuple[Array, int]:
     """Return a label for each symbol, and how often the pattern started anew, as a loop does."""
     row, parts, done = _viewed(row, pattern), [], 0
     planes = _planes(row, constellation)

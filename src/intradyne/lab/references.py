@@ -1,9 +1,6 @@
-"""References as people keep them: symbols, level indices, bits, or the name of a PRBS."""
+"""References as people keep them: symbols, level indices or bits."""
 
 import math
-import re
-from collections.abc import Iterator
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -12,27 +9,14 @@ from intradyne.core.errors import InputError, LockError, suggest
 from intradyne.core.signal import Array
 from intradyne.core.units import to_db
 from intradyne.io.captures import read_reference
-from intradyne.lab.prbs_lock import USUAL_ORDERS, find_pattern, sent_labels
 from intradyne.metrics.likelihood import fit_mixture
 from intradyne.metrics.reference import reference_labels
-from intradyne.metrics.result import Result
-from intradyne.metrics.scoring import Scoring, score_framed
 from intradyne.modulation.constellation import Constellation
-from intradyne.modulation.prbs import POLYNOMIALS
-from intradyne.systems.coherent_capture import PIECE, joined
 from intradyne.systems.decoded import Decoded
 
 LABELLINGS = ("gray", "natural", "interleaved")
 
 _MANY_ERRORS = 0.05
-
-
-def prbs_order(name: object) -> int | None:
-    """Return the order that a reference such as `prbs15` names."""
-    found = re.fullmatch(r"(?i)prbs[-_ ]?(\d{1,3})", name) if isinstance(name, str) else None
-    if found and int(found[1]) not in POLYNOMIALS:
-        raise InputError(f"a PRBS has an order from 7 to 31, not {found[1]}", "reference")
-    return int(found[1]) if found else None
 
 
 def relabelled(constellation: Constellation, labelling: str) -> Constellation:
@@ -112,41 +96,3 @@ def check_agreement(decoded: Decoded) -> None:
             "differ from the reference. It has another labelling, which --labelling states, or is "
             "only part of the pattern.",
         )
-
-
-def scored_on_prbs(decoded: Decoded, order: int | None) -> Decoded:
-    """Count errors against the PRBS of that order, or against any that the data turns out to be."""
-    constellation, orders = decoded.constellation, [order] if order else USUAL_ORDERS
-    patterns = [find_pattern(row, constellation, orders) for row in decoded.symbols]
-    found = [pattern for pattern in patterns if pattern]
-    if len(found) < len(patterns):
-        if order:
-            cause = f"the data is not PRBS{order}. It is another pattern, format or labelling."
-            raise LockError("alignment", cause)
-        return decoded
-    seams = 0
-
-    def scorings() -> Iterator[Scoring]:
-        nonlocal seams
-        count = max(decoded.symbols.shape[1] // PIECE, 1)
-        for rows in np.array_split(decoded.symbols, count, axis=1):
-            lanes = {}
-            for row, pattern, lane in zip(rows, found, decoded.result.lanes, strict=True):
-                labels, restarts = sent_labels(row, constellation, pattern)
-                lanes[lane.name] = score_framed(
-                    (row.conj() if pattern.conjugated else row)[None], labels, constellation
-                )
-                seams += restarts
-            yield Scoring(lanes)
-
-    try:
-        tally, symbols = joined(scorings(), spill=isinstance(decoded.symbols, np.memmap))
-    except LockError:
-        if order:
-            raise
-        return decoded
-    names = ", ".join(dict.fromkeys(f"prbs{pattern.order}" for pattern in found))
-    notes = [f"Errors are counted against {names}, regenerated from the data."]
-    notes += [f"The pattern starts anew {seams} times in the lanes, as in a loop."] * (seams > 0)
-    changes = {"estimates": decoded.estimates | {"pattern": names}, "notes": decoded.notes + notes}
-    return replace(decoded, result=Result.of(tally), symbols=symbols, **changes)  # type: ignore[arg-type]

@@ -70,8 +70,8 @@ def measure_transfer(recovery: Recovery) -> Transfer:
     frequencies, inner = absolute - centre, np.abs(absolute - centre) < 0.42
     regressors = np.moveaxis(block_spectra(np.vstack([fields, fields.conj()]), _SIZE), 2, 0)[bins]
     observed = np.moveaxis(block_spectra(traces(captured), _SIZE), 2, 0)[bins]
-    gram = (regressors @ _adjoint(regressors)).astype(complex)
-    cross = (observed @ _adjoint(regressors)).astype(complex)
+    gram = (regressors @ regressors.conj().mT).astype(complex)
+    cross = (observed @ regressors.conj().mT).astype(complex)
     images, mirrors = slice(lanes, 2 * lanes), slice(2 * lanes, 3 * lanes)
     overlap = np.linalg.norm(gram[inner, images, mirrors], axis=(1, 2))
     is_apart = (
@@ -143,7 +143,3 @@ def _q_response(fault: IqFault, frequencies: Array) -> Array:
     phase = fault.quadrature_error + 2 * np.pi * fault.skew * frequencies
     response: Array = 10 ** (-fault.imbalance_db / 20) * np.exp(-1j * phase)
     return response
-
-
-def _adjoint(stack: Array) -> Array:
-    return np.swapaxes(stack, 1, 2).conj()

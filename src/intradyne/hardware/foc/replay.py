@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import Annotated, Any
 
 import numpy as np
-from pydantic import BeforeValidator, Field
+from pydantic import Field
 
 from intradyne.core.block import Block
 from intradyne.core.chain import Chain
@@ -16,25 +16,19 @@ from intradyne.core.signal import Array, Signal, as_complex
 from intradyne.dsp.checks import unit_gain
 from intradyne.hardware.foc.counters import window_words
 from intradyne.hardware.foc.line import SAMPLE, Line
-from intradyne.io.captures import fingerprint, open_capture, read_reference
+from intradyne.io.captures import Files, fingerprint, open_capture, read_reference
 from intradyne.metrics.alignment import find_matches
 from intradyne.metrics.reference import reference_labels
 
 _MOST_SAMPLES = 2**24
 
-Files = Annotated[
-    tuple[str, ...],
-    BeforeValidator(lambda given: [given] if isinstance(given, str) else given),
-    Field(min_length=1),
-]
-
 
 class Replay(Model):
     """A capture that is played in a loop, in place of the PRBS and the pulse."""
 
-    files: Files
+    files: Annotated[Files, Field(min_length=1)]
     """As for `decode`, from the folder in which the study is run."""
-    reference: Files
+    reference: Annotated[Files, Field(min_length=1)]
     """The symbols that were sent, at any scale and delay."""
     sample_rate: SampleRate | None = None
     """If the files don't hold it."""
