@@ -48,7 +48,7 @@ def test_every_impairment_around_two_circuits_gives_the_model_s_counts(tmp_path)
         pulse_span=2,
         matched_filter=False,
         differential=True,
-        reach=1,
+        max_delay=1,
         channel=[
             dy.Laser(linewidth=1e6, frequency_offset=1e6),
             dy.Varying(block=plate, parameter="dgd", to=3e-10, at=5e-8, duration=6e-8),

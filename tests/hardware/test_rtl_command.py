@@ -123,10 +123,14 @@ def test_the_search_finds_lengths_from_which_no_bit_can_go(tmp_path):
     study = study.replace(sweep={}).with_settings({"input_bits": 7})
     search = dy.shorten_words(study, 0.4, tmp_path, workers=1)
     best = search.cheapest
-    assert best.gates < 0.9 * search.tried[0].gates
+    assert best.estimated_gates < 0.9 * search.tried[0].estimated_gates
     assert dy.Study(link=best.link, stop=study.stop).run(workers=1)[0].penalty_db <= 0.4
-    assert all(each.penalty_db > 0.4 for each in search.tried if each.gates < best.gates)
-    penalties = [each.penalty_db for each in search.front]
+    assert all(
+        each.penalty_db > 0.4
+        for each in search.tried
+        if each.estimated_gates < best.estimated_gates
+    )
+    penalties = [each.penalty_db for each in search.pareto]
     assert penalties == sorted(penalties, reverse=True)
 
 

@@ -16,8 +16,11 @@ def test_a_link_without_a_theory_keeps_the_snr_that_it_starts_with():
     before, after = (dy.Result.of(each.trial()).snr_db for each in (link, best.link))
     assert best.penalty_db == pytest.approx(before - after, abs=1e-6)
     assert 0 == first.penalty_db < best.penalty_db <= 0.2
-    assert best.gates < 0.9 * first.gates
+    assert best.estimated_gates < 0.9 * first.estimated_gates
     assert any(each.penalty_db > 0.2 for each in search.tried)
+    document = search.to_dict()
+    assert list(document["cheapest"]) == ["parameters", "estimated_gates", "penalty_db"]
+    assert document["cheapest"] in document["pareto"]
 
 
 def test_the_search_leaves_the_words_of_the_links_frame_alone():

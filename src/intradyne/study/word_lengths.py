@@ -27,9 +27,10 @@ _LEAST_LOSS_DB = 0.002  # less than this, or a gain, is taken for chance
 
 
 class Candidate(NamedTuple):
-    lengths: dict[str, int]
-    gates: float
-    """Estimated, for one copy of the circuit."""
+    parameters: dict[str, int]
+    """The word lengths."""
+    estimated_gates: float
+    """For one copy of the circuit."""
     penalty_db: float
     link: Link
 
@@ -43,13 +44,13 @@ class WordLengths:
 
     @property
     def cheapest(self) -> Candidate:
-        return next(each for each in self.front if each.penalty_db <= self.within_db)
+        return next(each for each in self.pareto if each.penalty_db <= self.within_db)
 
     @property
-    def front(self) -> list[Candidate]:
+    def pareto(self) -> list[Candidate]:
         """Those that no other beats in both gates and penalty, smallest first."""
         front = list[Candidate]()
-        for each in sorted(self.tried, key=lambda each: (each.gates, each.penalty_db)):
+        for each in sorted(self.tried, key=lambda each: (each.estimated_gates, each.penalty_db)):
             if each.penalty_db < (front[-1].penalty_db if front else math.inf):
                 front.append(each)
         return front
@@ -58,29 +59,31 @@ class WordLengths:
         best = self.cheapest
         rows = [
             [
-                *map(str, c.lengths.values()),
-                f"{c.gates:.0f}",
+                *map(str, c.parameters.values()),
+                f"{c.estimated_gates:.0f}",
                 f"{c.penalty_db:.3f}",
                 "yes" * (c is best),
             ]
-            for c in self.front
+            for c in self.pareto
         ]
-        return Table("Word lengths", [*best.lengths, "gates", "penalty (dB)", "chosen"], rows)
+        return Table(
+            "Word lengths", [*best.parameters, "estimated gates", "penalty (dB)", "chosen"], rows
+        )
 
     def chart(self) -> Chart:
         def marks(candidates: list[Candidate]) -> list[Mark]:
             shown = (c for c in candidates if c.penalty_db < 3 * self.within_db)
-            return [Mark(c.gates / 1e3, c.penalty_db) for c in shown]
+            return [Mark(c.estimated_gates / 1e3, c.penalty_db) for c in shown]
 
-        series = [Series("tried", marks(self.tried), True), Series("front", marks(self.front))]
+        series = [Series("tried", marks(self.tried), True), Series("front", marks(self.pareto))]
         titles = "Estimated gate equivalents (thousands)", "Penalty (dB)"
         return Chart("word-lengths", *titles, series, levels={"budget": self.within_db})
 
     def to_dict(self) -> dict[str, Any]:
         def plain(each: Candidate) -> dict[str, Any]:
-            return {**each.lengths, "gates": each.gates, "penalty_db": each.penalty_db}
+            return {key: value for key, value in each._asdict().items() if key != "link"}
 
-        return {"cheapest": plain(self.cheapest), "front": [plain(each) for each in self.front]}
+        return {"cheapest": plain(self.cheapest), "pareto": [plain(each) for each in self.pareto]}
 
 
 def shorten_words(
@@ -135,13 +138,19 @@ def shorten_words(
 
         (current,) = measure([dict(_lengths(placed.circuit))])
         _check_start(current, within_db)
-        open_words = list(current.lengths)
+        open_words = list(current.parameters)
         while open_words:
-            now = current.lengths
+            now = current.parameters
             steps = measure([now | {name: now[name] - 1} for name in open_words])
-            steps = [c for c in steps if c.penalty_db <= within_db and c.gates < current.gates]
+            steps = [
+                c
+                for c in steps
+                if c.penalty_db <= within_db and c.estimated_gates < current.estimated_gates
+            ]
             # A word that can't lose a bit now won't be able to once the others have.
-            open_words = [name for name in now if any(c.lengths[name] < now[name] for c in steps)]
+            open_words = [
+                name for name in now if any(c.parameters[name] < now[name] for c in steps)
+            ]
             current = _best_step(current, steps)
     return WordLengths(list(tried.values()), within_db)
 
@@ -166,7 +175,7 @@ def _loss_db(point: Point, first: Point) -> float:
 def _best_step(current: Candidate, steps: list[Candidate]) -> Candidate:
     def worth(step: Candidate) -> float:
         loss = max(step.penalty_db - current.penalty_db, _LEAST_LOSS_DB)
-        return (current.gates - step.gates) / loss
+        return (current.estimated_gates - step.estimated_gates) / loss
 
     return max(steps, key=worth, default=current)
 

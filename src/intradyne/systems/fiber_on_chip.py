@@ -77,7 +77,7 @@ class FiberOnChipLink(Link):
     """Circuits with equal lanes. Without any, decisions are made on words of 16 bits."""
     differential: bool = False
     """Whether the quadrant is coded differentially, so that a slip spoils only one symbol."""
-    reach: Annotated[Whole, Field(ge=0, le=32)] | None = None
+    max_delay: Annotated[Whole, Field(ge=0, le=32)] | None = None
     """Symbols of delay either way that the counters search: 4 behind an equalizer, or else 0."""
     burst_errors: Annotated[Count, Field(lt=2**16)] | None = None
     """The bit errors in a window of 32 symbols that make a burst; by default one bit in eight."""
@@ -239,9 +239,9 @@ class FiberOnChipLink(Link):
         is_matched = self.matched_filter and bool(span)
         source = Source(line, self._channel.blocks, circuits[0], span, is_matched, bool(memory))
         equalizes = any("equalizer" in getattr(each, "kind", "") for each in circuits)
-        reach = 4 * equalizes if self.reach is None else self.reach
+        max_delay = 4 * equalizes if self.max_delay is None else self.max_delay
         labelled = dict(zip(self._receiver.blocks, circuits, strict=True))
-        return Emulator(source, labelled, self.differential, reach, memory)
+        return Emulator(source, labelled, self.differential, max_delay, memory)
 
 
 @lru_cache(maxsize=32)

@@ -44,7 +44,7 @@ class OltCircuit(Circuit):
     """Samples in each clock: at least two for each band, and a divisor of the prefix."""
     full_scale: FullScale = 4.0
     """Where the input clips, over its RMS; and a rail of a bin or a symbol, over theirs."""
-    largest_weight: FullScale = 2.0
+    max_weight: FullScale = 2.0
     """Where a rail of a weight clips. With ONUs of equal power, a subcarrier's two add up to 1."""
     twiddle_bits: Bits = 8
     """Of the FFT's sines and cosines."""
@@ -181,7 +181,7 @@ class OltCircuit(Circuit):
 
     @property
     def _weight_step(self) -> float:
-        return float(self.largest_weight / 2 ** (self.weight_bits - 1))
+        return float(self.max_weight / 2 ** (self.weight_bits - 1))
 
     @property
     def _bin_unit(self) -> float:

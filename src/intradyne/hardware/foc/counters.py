@@ -76,7 +76,7 @@ class Counters:
     step: float
     """The amplitude that their lowest bit stands for."""
     differential: bool = False
-    reach: int = 0
+    max_delay: int = 0
     """Symbols of delay to search either way. With any, swapped modes are searched for too."""
     loop: Loop | None = None
 
@@ -86,15 +86,15 @@ class Counters:
 
     def candidates(self, mode: int) -> list[tuple[int, int]]:
         """Return the sources and delays in the order in which an output tries them."""
-        delays = sorted(range(-self.reach, self.reach + 1), key=abs)
-        count = self.line.modes if self.reach else 1
+        delays = sorted(range(-self.max_delay, self.max_delay + 1), key=abs)
+        count = self.line.modes if self.max_delay else 1
         return [((mode + k) % self.line.modes, delay) for delay in delays for k in range(count)]
 
     @cached_property
     def design(self) -> Design:
         line, words = self.line, window_words(self.line.lanes)
         rails = [port(name, self.format, line.lanes) for name in rail_names("in", line.modes)]
-        sent, ahead = sent_ports("sent", line), -(-self.reach // line.lanes)
+        sent, ahead = sent_ports("sent", line), -(-self.max_delay // line.lanes)
         blocks, now = Blocks(words, ahead), elapsed()
         # Flags are those of the window whose sums are standing.
         lag, place = ahead + blocks.lag, counter(self.loop.period) if self.loop else now
@@ -174,9 +174,11 @@ class Counters:
     def _reference(
         self, sent: Sequence[Wire], choices: Sequence[tuple[int, int]], candidate: Wire
     ) -> Wire:
-        lanes, reach = self.line.lanes, self.reach
-        histories = [with_history(labels, -(-reach // lanes) * lanes + reach) for labels in sent]
-        chosen, *others = (histories[k][reach - delay :][:lanes] for k, delay in choices)
+        lanes, max_delay = self.line.lanes, self.max_delay
+        histories = [
+            with_history(labels, -(-max_delay // lanes) * lanes + max_delay) for labels in sent
+        ]
+        chosen, *others = (histories[k][max_delay - delay :][:lanes] for k, delay in choices)
         for index, other in enumerate(others, 1):
             chosen = select(candidate.equals(index), other, chosen)
         return chosen

@@ -56,7 +56,7 @@ class Emulator:
     source: Source
     circuits: Mapping[str, Circuit]
     differential: bool = False
-    reach: int = 0
+    max_delay: int = 0
     memory: Sequence[Array] = ()
     """For a replay, the words at each input of the source. They are played in a loop."""
 
@@ -82,7 +82,7 @@ class Emulator:
             period, words = len(self.memory[0]), window_words(line.lanes)
             loop = Loop(period, period - -(-_SEAM_GUARD // line.lanes // words) * words)
         form = next(iter(self.receiver[-1].design.outputs.values())).format
-        return Counters(line, form, last.output_step(1), self.differential, self.reach, loop)
+        return Counters(line, form, last.output_step(1), self.differential, self.max_delay, loop)
 
     @property
     def lag(self) -> int:

@@ -42,7 +42,7 @@ class Readings:
         last = {name: rows[-1].tolist() for name, rows in self.values.items()}
         windows = max(last["symbols"]) / (self._words * self._line.lanes)
         if 2 * max(last["lost_windows"]) > windows:
-            cause = "The circuit did not converge, or it needs a longer warm_up or a larger reach."
+            cause = "The circuit did not converge, or it needs a larger warm_up or max_delay."
             raise LockError("counters", f"most symbols are unlike those that were sent. {cause}")
         sources = {self._counters.candidates(k)[c][0] for k, c in enumerate(last["candidate"])}
         if len(sources) < len(names):

@@ -49,7 +49,7 @@ class Recorder:
         self.incidents: list[Incident] = []
         self._emulator, self._trial, self._room = emulator, trial, most
         self._line = line = emulator.source.line
-        self._margin, self._spare = -(-_MARGIN // line.lanes), emulator.reach // line.lanes + 1
+        self._margin, self._spare = -(-_MARGIN // line.lanes), emulator.max_delay // line.lanes + 1
         depth = emulator.lag + 2 * (self._margin + self._spare)
         self._input, self._output, self._sent = (_History(depth) for _ in range(3))
         self._seen, self._totals = 0, np.zeros((2, 1, line.modes), np.int64)
