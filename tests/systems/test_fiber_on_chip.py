@@ -161,6 +161,11 @@ def test_cma_recovers_from_a_pmd_event():
     assert found.final_snr_db > 13
 
 
+def test_a_setting_reaches_the_default_receiver():
+    study = dy.Study(link=link(receiver=[])).with_settings({"input_bits": 6})
+    assert study.link.receiver == (dy.BypassCircuit(input_bits=6),)
+
+
 def test_a_receiver_that_does_not_lock_is_a_result():
     tally = link(dy.Laser(frequency_offset=2e9), receiver=[BYPASS.replace(lanes=8)]).trial()
     assert "unlike those that were sent" in next(iter(tally.lock_failures))

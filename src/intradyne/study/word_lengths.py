@@ -104,7 +104,7 @@ def shorten_words(
     """
     with InputError.within("within_db"):
         within_db = Quantity("dB").read(within_db)
-    study = study.replace(sweep={}, variants={}, search=None)
+    study = study.replace(sweep={}, variants={}, search=None, link=study.link.spelt_out())
     placed, stage = find_circuit(study.link, study.seed, block)
     places = locate(study.link, f"*.{stage.name}")
     place = next(each for each in places if isinstance(each.read(study.link), Circuit))

@@ -102,6 +102,9 @@ class FiberOnChipLink(Link):
         """A replay with nothing added makes the same errors in each pass, and so gets one."""
         return self.replay is not None and not self.channel
 
+    def spelt_out(self) -> Self:
+        return self if self.receiver else self.replace(receiver=[BypassCircuit()])
+
     def schedule(self, words: int | None = None) -> Schedule:
         """Return that of a trial, or of a shorter run of about so many words."""
         lanes, loop = self._line.lanes, self.emulator.counters.loop
