@@ -11,10 +11,9 @@ import intradyne as dy
 from intradyne.hardware.circuit import Circuit
 from intradyne.hardware.machine import Machine
 from intradyne.hardware.pipeline import Pipeline
-from tests import simulators
-from tests.block_cases import circuits, fiber_on_chip
+from tests import simulators, test_block_contract
 
-CASES = [*circuits.CASES, *fiber_on_chip.CASES]
+CASES = [case for case in test_block_contract.CASES if isinstance(case.block, Circuit)]
 SEEDS = int(os.environ.get("INTRADYNE_CIRCUIT_SEEDS", "2"))
 SHARED = {
     "lanes": [1, 2],
@@ -31,7 +30,6 @@ PHASE = {
     "fine": [None, {"test_phases": 2, "window": 4}],
 }
 CHOICES = {
-    "bypass_circuit": {},
     "bps_circuit": PHASE
     | {
         "test_phases": [2, 4, 8],
@@ -113,14 +111,14 @@ CHOICES = {
         "output_bits": [4, 12],
     },
 }
-every_kind = pytest.mark.parametrize("kind", sorted(CHOICES))
+every_kind = pytest.mark.parametrize("kind", sorted({case.block.kind for case in CASES}))
 
 
 def drawn(kind, seed):
     """Return a design, and its input words. A pair of seeds differs in every parameter."""
     case = next(case for case in CASES if case.block.kind == kind)
     order, rng = np.random.default_rng(seed // 2), np.random.default_rng(seed)
-    choices = SHARED | CHOICES[kind]
+    choices = SHARED | CHOICES.get(kind, {})
     fields = {k: values[order.permutation(len(values))[seed % 2]] for k, values in choices.items()}
     if fields.get("multi_format"):
         fields["fine"] = None
@@ -135,10 +133,6 @@ def drawn(kind, seed):
         ]
         inputs.append(np.concatenate([words[:60], *extremes, words[: Pipeline(design).latency]]))
     return design, inputs
-
-
-def test_no_circuit_is_left_out():
-    assert {kind for kind, cls in Circuit.kinds().items() if cls.is_built_in()} == set(CHOICES)
 
 
 @every_kind
