@@ -117,6 +117,17 @@ def test_bits_of_another_labelling_are_refused_rather_than_counted(decode):
     assert (finished.status, "--labelling" in finished.err) == (3, True)
 
 
+def test_a_study_takes_the_labelling_too():
+    link = dy.CoherentLink(constellation="16qam", symbol_rate=32e9, symbols=4096, modes=1)
+    signal, labels = link.transmission()
+    sent = link.constellation.map(labels) * np.sqrt(10)
+    natural = np.rint(2 * (sent.real + 3) + (sent.imag + 3) / 2)
+    result = dy.decode(signal, link, reference=natural, labelling="natural").result
+    assert (result.bit_errors, result.bits > 8000) == (0, True)
+    with pytest.raises(dy.LockError, match="another labelling"):
+        dy.decode(signal, link, reference=natural)
+
+
 def test_bits_need_no_format(decode):
     found = decode(*columns("a.csv", bits_of(GRAY).reshape(2, -1))).json
     assert found["bit_errors"] == pytest.approx(captured()[1].bit_errors, rel=0.05)

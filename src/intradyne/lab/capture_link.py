@@ -17,7 +17,7 @@ from intradyne.core.signal import Array, Recording, Signal
 from intradyne.core.tally import Tally
 from intradyne.io.captures import Capture, Files, fingerprint, open_capture, read_reference
 from intradyne.lab.prbs_lock import prbs_order, scored_on_prbs
-from intradyne.lab.references import as_symbols, check_agreement, relabelled
+from intradyne.lab.references import are_counts, as_symbols, check_agreement, relabelled
 from intradyne.metrics.reference import reference_labels
 from intradyne.metrics.scoring import score_record
 from intradyne.modulation.constellation import Constellation
@@ -163,8 +163,11 @@ class CaptureLink(Link):
     def _format(self) -> tuple[Constellation, float]:
         if self.constellation is None or self.symbol_rate is None:
             raise InputError("give the constellation and symbol_rate; decode writes such a study")
+        return self._labelled(self.constellation), self.symbol_rate
+
+    def _labelled(self, constellation: Constellation) -> Constellation:
         with InputError.within("labelling"):
-            return relabelled(self.constellation, self.labelling), self.symbol_rate
+            return relabelled(constellation, self.labelling)
 
     def _symbols(self, reference: Reference) -> Array | None:
         return as_symbols(reference, self._format[0]) if isinstance(reference, np.ndarray) else None
@@ -180,13 +183,18 @@ class CaptureLink(Link):
         if not isinstance(reference, np.ndarray):
             raise InputError("a study brings its own data; leave out the PRBS", "reference")
         points = getattr(self._played, "constellation", None)
-        return self._played.payload(as_symbols(reference, points) if points else reference)
+        symbols = as_symbols(reference, self._labelled(points)) if points else reference
+        return self._played.payload(symbols)
 
     def _receive_waveform(self, capture: Recording, reference: Reference) -> Decoded:
         link, payload = self._played, self._payload(reference)
         if isinstance(link, CoherentLink):  # It streams, and so takes a capture of any length.
-            return link.decode(capture, payload, self.dispersion)
-        return link.decode(capture.section(0), payload, self.dispersion)
+            decoded = link.decode(capture, payload, self.dispersion)
+        else:
+            decoded = link.decode(capture.section(0), payload, self.dispersion)
+        if isinstance(reference, np.ndarray) and are_counts(reference):
+            check_agreement(decoded)
+        return decoded
 
     def _is_pam(self, capture: Recording) -> bool:
         return self._format[0].geometry.is_real and is_real_valued(capture.section(0, 2**16))
