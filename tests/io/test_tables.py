@@ -100,3 +100,10 @@ def test_any_text_gives_values_or_a_message(tmp_path):
                 assert channel.sample_rate is None or 0 < channel.sample_rate < np.inf
 
     check()
+
+
+@pytest.mark.parametrize("setting", ["Sample Rate,6.4e10", "Sample Rate;6,4e10"])
+def test_a_single_column_keeps_its_stated_rate(tmp_path, setting):
+    (tmp_path / "a.csv").write_text(f"{setting}\nCh1\n" + "0.5\n-0.25\n" * 10)
+    (channel,) = list_channels(tmp_path / "a.csv")
+    assert (channel.name, channel.length, channel.sample_rate) == ("Ch1", 20, 64e9)

@@ -78,6 +78,8 @@ def parse_columns(text: str) -> tuple[list[str], list[Array], list[list[str]]]:
         names, columns = _names(header[:first], dialect.columns), list(table.T)
     if len(columns) > MOST_ROWS:
         raise InputError(f"its table of {table.shape} is not a few channels by many samples")
+    if len(dialect.columns) == 1:  # One column doesn't show what parts a setting from its value.
+        header += [re.split(r"\s*[,;\t]\s*", lines[k].strip(), maxsplit=1) for k in filled[:first]]
     return names, columns, header
 
 
