@@ -190,6 +190,12 @@ def test_a_capture_is_replayed_once_or_with_noise_again_and_again(tmp_path):
     assert loaded.snr_db == pytest.approx(-10 * np.log10(noise), abs=0.1)
 
 
+def test_a_capture_too_short_to_replay_is_refused(tmp_path):
+    np.savez(tmp_path / "a.npz", samples=np.resize([1 + 1j, -1 - 1j], 20), sample_rate=RATE)
+    with pytest.raises(dy.InputError, match="shorter than one window of 32 symbols"):
+        link(replay=dict.fromkeys(["files", "reference"], str(tmp_path / "a.npz")))
+
+
 @pytest.mark.parametrize(
     ("changes", "message"),
     [

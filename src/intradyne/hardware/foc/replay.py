@@ -50,6 +50,8 @@ class Replay(Model):
         received = as_complex(receiver(signal).samples)
         whole = window_words(line.lanes) * line.lanes
         count = min(received.shape[1], signal.length // line.samples_per_symbol) // whole * whole
+        if not count:
+            raise InputError(f"the capture is shorter than one window of {whole} symbols", "files")
         try:
             matches = [m for m in find_matches(received, reference, line.constellation) if m]
         except LockError as error:
