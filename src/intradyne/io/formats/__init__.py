@@ -5,6 +5,7 @@ A module here lists its `READERS`, each by a regular expression for the file's f
 
 import pkgutil
 import re
+from collections.abc import Callable
 from importlib import import_module
 from pathlib import Path
 
@@ -15,7 +16,9 @@ from intradyne.io.formats.binary import RAW_SUFFIXES, read_raw
 from intradyne.io.formats.tables import read_table
 
 _MODULES = [import_module(each.name) for each in pkgutil.iter_modules(__path__, f"{__name__}.")]
-_READERS = [pair for module in _MODULES for pair in getattr(module, "READERS", {}).items()]
+_READERS: list[tuple[bytes, Callable[[Path], list[Channel]]]] = [
+    pair for module in _MODULES for pair in getattr(module, "READERS", {}).items()
+]
 _COMPRESSED = (b"\x1f\x8b\x08", b"\xfd7zXZ\0")
 
 
