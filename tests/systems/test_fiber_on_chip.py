@@ -161,6 +161,11 @@ def test_cma_recovers_from_a_pmd_event():
     assert found.final_snr_db > 13
 
 
+def test_a_setting_reaches_the_default_receiver():
+    study = dy.Study(link=link(receiver=[])).with_settings({"input_bits": 6})
+    assert study.link.receiver == (dy.BypassCircuit(input_bits=6),)
+
+
 def test_a_receiver_that_does_not_lock_is_a_result():
     tally = link(dy.Laser(frequency_offset=2e9), receiver=[BYPASS.replace(lanes=8)]).trial()
     assert "unlike those that were sent" in next(iter(tally.lock_failures))
@@ -183,6 +188,12 @@ def test_a_capture_is_replayed_once_or_with_noise_again_and_again(tmp_path):
     noise = 2 * 0.14**2 + (1 + 2 * 0.14**2) * 10**-1.4
     assert loaded.symbols > 3 * len(wrong)
     assert loaded.snr_db == pytest.approx(-10 * np.log10(noise), abs=0.1)
+
+
+def test_a_capture_too_short_to_replay_is_refused(tmp_path):
+    np.savez(tmp_path / "a.npz", samples=np.resize([1 + 1j, -1 - 1j], 20), sample_rate=RATE)
+    with pytest.raises(dy.InputError, match="shorter than one window of 32 symbols"):
+        link(replay=dict.fromkeys(["files", "reference"], str(tmp_path / "a.npz")))
 
 
 @pytest.mark.parametrize(

@@ -2,10 +2,9 @@
 
 from dataclasses import replace
 from functools import lru_cache
-from typing import Annotated, Any, NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
-from pydantic import BeforeValidator
 
 from intradyne.core.block import Block, Stage
 from intradyne.core.chain import Chain
@@ -16,14 +15,9 @@ from intradyne.core.quantities import AccumulatedDispersion, SampleRate, SymbolR
 from intradyne.core.random import RandomStream
 from intradyne.core.signal import Array, Recording, Signal
 from intradyne.core.tally import Tally
-from intradyne.io.captures import Capture, fingerprint, open_capture, read_reference
-from intradyne.lab.references import (
-    as_symbols,
-    check_agreement,
-    prbs_order,
-    relabelled,
-    scored_on_prbs,
-)
+from intradyne.io.captures import Capture, Files, fingerprint, open_capture, read_reference
+from intradyne.lab.prbs_lock import prbs_order, scored_on_prbs
+from intradyne.lab.references import are_counts, as_symbols, check_agreement, relabelled
 from intradyne.metrics.reference import reference_labels
 from intradyne.metrics.scoring import score_record
 from intradyne.modulation.constellation import Constellation
@@ -36,7 +30,6 @@ from intradyne.systems.decoded import Decoded, DecodingLink, decoding_link
 from intradyne.systems.pam_capture import decode_pam, pam_labels
 from intradyne.systems.pam_receiver import pam_receiver, real_cost
 
-Names = Annotated[tuple[str, ...], BeforeValidator(lambda v: [v] if isinstance(v, str) else v)]
 _WAVEFORM_FIELDS = ("constellation", "symbol_rate", "receiver")
 
 
@@ -60,13 +53,13 @@ class CaptureLink(Link):
     is_recorded = True
     receiver_fields = frozenset({"receiver", "waveform", "dispersion", "pulse"})
 
-    files: Names = ()
+    files: Files = ()
     """As for `decode`, from the folder in which the study is run."""
     raw: str | None = None
     """The layout of files with no header."""
     sample_rate: SampleRate | None = None
     """If the files don't hold it."""
-    reference: Names = ()
+    reference: Files = ()
     """Files of what was sent, or a name such as `prbs15`."""
     labelling: str = "gray"
     """Of the reference's bits or indices: `gray`, `natural`, `interleaved`, or a file of points."""
@@ -170,8 +163,11 @@ class CaptureLink(Link):
     def _format(self) -> tuple[Constellation, float]:
         if self.constellation is None or self.symbol_rate is None:
             raise InputError("give the constellation and symbol_rate; decode writes such a study")
+        return self._labelled(self.constellation), self.symbol_rate
+
+    def _labelled(self, constellation: Constellation) -> Constellation:
         with InputError.within("labelling"):
-            return relabelled(self.constellation, self.labelling), self.symbol_rate
+            return relabelled(constellation, self.labelling)
 
     def _symbols(self, reference: Reference) -> Array | None:
         return as_symbols(reference, self._format[0]) if isinstance(reference, np.ndarray) else None
@@ -187,13 +183,18 @@ class CaptureLink(Link):
         if not isinstance(reference, np.ndarray):
             raise InputError("a study brings its own data; leave out the PRBS", "reference")
         points = getattr(self._played, "constellation", None)
-        return self._played.payload(as_symbols(reference, points) if points else reference)
+        symbols = as_symbols(reference, self._labelled(points)) if points else reference
+        return self._played.payload(symbols)
 
     def _receive_waveform(self, capture: Recording, reference: Reference) -> Decoded:
         link, payload = self._played, self._payload(reference)
         if isinstance(link, CoherentLink):  # It streams, and so takes a capture of any length.
-            return link.decode(capture, payload, self.dispersion)
-        return link.decode(capture.section(0), payload, self.dispersion)
+            decoded = link.decode(capture, payload, self.dispersion)
+        else:
+            decoded = link.decode(capture.section(0), payload, self.dispersion)
+        if isinstance(reference, np.ndarray) and are_counts(reference):
+            check_agreement(decoded)
+        return decoded
 
     def _is_pam(self, capture: Recording) -> bool:
         return self._format[0].geometry.is_real and is_real_valued(capture.section(0, 2**16))

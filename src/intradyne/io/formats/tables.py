@@ -15,8 +15,7 @@ import numpy as np
 from intradyne.core import units
 from intradyne.core.errors import InputError, brief
 from intradyne.core.signal import Array
-from intradyne.io.channels import MOST_ROWS, Channel, rate_of, segments, time_step
-from intradyne.io.formats.binary import numbered
+from intradyne.io.channels import MOST_ROWS, Channel, numbered, rate_of, segments, time_step
 from intradyne.io.text import decode_text
 
 _REAL = r"(?:(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:e[+-]?\d+)?|nan|inf)"
@@ -79,6 +78,8 @@ def parse_columns(text: str) -> tuple[list[str], list[Array], list[list[str]]]:
         names, columns = _names(header[:first], dialect.columns), list(table.T)
     if len(columns) > MOST_ROWS:
         raise InputError(f"its table of {table.shape} is not a few channels by many samples")
+    if len(dialect.columns) == 1:  # One column doesn't show what parts a setting from its value.
+        header += [re.split(r"\s*[,;\t]\s*", lines[k].strip(), maxsplit=1) for k in filled[:first]]
     return names, columns, header
 
 
