@@ -72,6 +72,46 @@ def test_a_baseline_decodes_too_and_swapped_rails_are_found():
     assert dy.Constellation.of("32qam").to_bits(sent).tobytes() in decoded.bits[2].tobytes()
 
 
+def small_capture(front_end, snr_db=20, **fields):
+    link = dy.SubbandLink(**{"fft_size": 256, "bands": 3, "frame_symbols": 12} | fields)
+    period, payload = link.transmission()
+    line = dy.Chain([dy.Polarization(), dy.NoiseLoading(snr_db=snr_db), front_end])
+    return link, line(period.with_samples(np.tile(period.samples, 4))), payload
+
+
+@pytest.mark.parametrize(
+    ("order", "offset", "snr_db", "fields"),
+    [
+        ((0, 2, 1, 3), 0, 20, {}),
+        ((0, 3, 1, 2), 2e9, 20, {}),
+        ((3, 1, 2, 0), 1e8, 4, {"constellation": "qpsk"}),
+        ((0, 2, 3, 1), 5e8, 20, {"bands": 2, "centre_gap": 16, "pilot_db": -10}),
+    ],
+    ids=["XQ with YI", "lasers far apart", "noisy", "pilot"],
+)
+def test_cables_swapped_between_the_polarizations_are_put_right(order, offset, snr_db, fields):
+    link, capture, payload = small_capture(dy.CoherentFrontEnd(lo_offset=offset), snr_db, **fields)
+    right, swapped = (link.decode(c, payload) for c in (capture, dy.Rewire(order=order)(capture)))
+    assert (right.notes, right.diagnosis) == ([], [])
+    assert swapped.notes == ["Cables were swapped between the polarizations."]
+    assert [finding.name for finding in swapped.diagnosis] == ["swapped_channels"]
+    assert swapped.result.bits == right.result.bits
+    assert swapped.result.snr_db == pytest.approx(right.result.snr_db, abs=0.05)
+
+
+def test_a_dead_polarization_is_not_taken_for_swapped_cables():
+    link, capture, payload = small_capture(dy.CoherentFrontEnd())
+    capture = capture.with_samples(capture.samples * [[1], [0]])
+    with pytest.raises(dy.LockError, match="polarization y doesn't hold the frame"):
+        link.decode(capture, payload)
+
+
+def test_a_given_deskew_comes_before_the_centring():
+    link, capture, payload = small_capture(dy.CoherentFrontEnd(lo_offset=2e9, iq_skew=10e-12))
+    link = link.replace(receiver=(dy.Deskew(iq_skew=10e-12), *link.receiver))
+    assert link.decode(capture, payload).result.snr_db > 19
+
+
 @pytest.mark.parametrize("name", ["subband-ofdm", "subband-ofdm-pilot"])
 def test_a_capture_with_no_frame_exits_with_status_3(cli, name):
     cli("generate", name, "--out", "tx.npz", *SHORT)

@@ -28,6 +28,7 @@ from intradyne.dsp.band_sync import (
     drifted,
     find_frame,
     first_frame,
+    frame_share,
     retimed,
     two_polarizations,
 )
@@ -210,6 +211,8 @@ class SubbandDemodulator(_Demodulator):
         frame, tones = self.frame, BankTones(self.frame, samples, self.prototype)
         timing = find_frame(tones, self.label)
         tones.align(timing)
+        if context.recording:
+            context.trace("frame_share", frame_share(tones, timing))
         if self._pairs_mirrors:
             tones.images = mirror_images(tones, timing)
         if tones.images is not None:

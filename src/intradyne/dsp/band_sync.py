@@ -84,6 +84,13 @@ def against_training(tones: Tones, timing: Timing, values: Array | None = None) 
     return np.asarray(values / known)
 
 
+def frame_share(tones: Tones, timing: Timing) -> float:
+    """Return how much of a signal of unit power is the frame, by the strength of its training."""
+    frame, seen = tones.frame, against_training(tones, timing)
+    powers = np.abs(np.mean(seen[..., :-2].conj() * seen[..., 2:], axis=(2, 3)))
+    return float(powers.mean(axis=1).sum()) * frame.band_subcarriers / (1 - frame.pilot_share)
+
+
 def retimed(tones: Tones, timing: Timing, *, first: bool = False) -> Timing:
     """Read each band's delay off the slope of its training's phase.
 

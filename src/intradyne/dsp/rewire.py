@@ -14,7 +14,14 @@ from intradyne.core.stream import Context, Step
 from intradyne.operators.spectra import block_spectra
 
 # Exchanging both polarizations, or I and Q in both, leaves a signal that a receiver can take.
-_DISTINCT = ((0, 1, 2, 3), (0, 1, 3, 2), (0, 2, 1, 3), (0, 2, 3, 1), (0, 3, 1, 2), (0, 3, 2, 1))
+DISTINCT_ORDERS = (
+    (0, 1, 2, 3),
+    (0, 1, 3, 2),
+    (0, 2, 1, 3),
+    (0, 2, 3, 1),
+    (0, 3, 1, 2),
+    (0, 3, 2, 1),
+)
 
 
 class Rewire(Block):
@@ -61,7 +68,7 @@ def likely_orders(signal: Signal) -> list[tuple[int, ...]]:
     spectra = np.moveaxis(block_spectra(rails, 64), 2, 0)[2:32]
     covariance = spectra @ np.swapaxes(spectra, 1, 2).conj()
     mirrored: dict[tuple[int, ...], float] = {}
-    for order in _DISTINCT:
+    for order in DISTINCT_ORDERS:
         pairing = np.eye(4)[list(order[::2])] + 1j * np.eye(4)[list(order[1::2])]
         mirrored[order] = float(np.linalg.norm(pairing @ covariance @ pairing.T))
-    return sorted(_DISTINCT, key=lambda order: mirrored[order])
+    return sorted(DISTINCT_ORDERS, key=lambda order: mirrored[order])

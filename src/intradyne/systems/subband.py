@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cached_property, lru_cache
-from itertools import product
+from itertools import takewhile
 from typing import Any, Self
 
 import numpy as np
@@ -19,26 +19,25 @@ from intradyne.core.tally import Tally
 from intradyne.core.units import engineering, to_db
 from intradyne.dsp.band_front_end import BandFrontEnd
 from intradyne.dsp.band_receivers import SubbandDemodulator
-from intradyne.dsp.frequency import CoarseFrequencyOffset
-from intradyne.dsp.front_end import DcRemoval, GramSchmidt
+from intradyne.dsp.front_end import Deskew
 from intradyne.dsp.pilot_tone import PilotTone
 from intradyne.dsp.resample import Resample
+from intradyne.dsp.rewire import Rewire
 from intradyne.metrics.result import Result
 from intradyne.metrics.scoring import score_framed
 from intradyne.modulation.band_frame import Subband
 from intradyne.modulation.constellation import Constellation
 from intradyne.modulation.loading import FORMATS, load_bits
-from intradyne.operators.rotation import oscillator
 from intradyne.systems.capture_checks import is_real_valued, usable
 from intradyne.systems.decoded import Decoded, DecodingLink, traced_estimates
 from intradyne.systems.decoded_tones import DecodedTones, Received, check_related, used_symbols
 from intradyne.systems.loading import LoadingLink
 from intradyne.systems.subband_transmitter import SubbandTransmitter
+from intradyne.systems.subband_wiring import lock
 from intradyne.theory.awgn import IdealReceiver
 
 _PROBE_SYMBOLS = 4000  # which measure a band's SNR to 0.07 dB
 _RESAMPLING_TAPS = 96  # as the tones reach 94 % of the way to half the rate
-_CONJUGATIONS = {"": (), "Both polarizations are": (0, 1), "X is": (0,), "Y is": (1,)}
 
 
 def subband_receiver() -> tuple[Block, ...]:
@@ -127,59 +126,35 @@ class SubbandLink(SubbandTransmitter, LoadingLink, DecodingLink):
         if capture.sample_rate < 2 * np.abs(link.frame.tones).max() * link.frame.spacing:
             rates = (engineering(each, "S/s") for each in (capture.sample_rate, self.sample_rate))
             raise InputError("{} can't hold a signal that was made at {}".format(*rates))
-        stages, notes = link._locked(usable(capture))
-        estimates = traced_estimates(stages)
+        # These mend the traces themselves, so they come before any rewiring or centring.
+        mends = tuple(takewhile(lambda block: isinstance(block, Rewire | Deskew), link.receiver))
+        rest = link.replace(receiver=link.receiver[len(mends) :]) if mends else link
+        finder = rest.replace(receiver=rest._own_receiver)._receiver_for(capture.layout)
+        locked = lock(Chain(mends)(usable(capture)), link.frame, finder)
+        stages, estimates = locked.stages, traced_estimates(locked.stages)
         found = {"dispersion": 1e-3 * estimates.get("dispersion_ps_nm", 0.0)}
         found |= {} if dispersion is None else {"dispersion": dispersion}
         chain = link._receiver_for(capture.layout, **found)
-        if link.receiver != link._own_receiver:
+        if rest.receiver != rest._own_receiver:
             stages = stages[:1]
-            chain(stages[0].signal, stages=stages)
+            rest._receiver_for(capture.layout, **found)(stages[0].signal, stages=stages)
         lanes = link._lanes(stages[-1].signal, payload)
         result = Result.of(_tally(lanes, stages))
         check_related(result, "the training was")
         formats = sorted(link.frame.groups, key=lambda each: each.bits)
         named = {"symbol_rate": link.symbol_rate, "constellation": ", ".join(map(str, formats))}
         symbols, cost = used_symbols(lanes.values()), link._itemised(chain, capture.layout)
-        parts = result, symbols, formats[-1], named | estimates, cost, stages, notes
+        parts = result, symbols, formats[-1], named | estimates, cost, stages, locked.notes
         pilot = None if self.pilot_db is None else traced_estimates(stages[1:])["frequency_offset"]
-        return DecodedTones(*parts, pilot_frequency=pilot, lanes=list(lanes.values()))
+        return DecodedTones(
+            *parts, diagnosis=locked.findings, pilot_frequency=pilot, lanes=list(lanes.values())
+        )
 
     @property
     def _own_receiver(self) -> tuple[Block, ...]:
         """The receiver that finds the dispersion itself: this link's, unless it is a baseline."""
         is_subbanded = any(isinstance(block, SubbandDemodulator) for block in self.receiver)
         return self.receiver if is_subbanded else subband_receiver()
-
-    def _locked(self, capture: Signal) -> tuple[list[Stage], list[str]]:
-        """Try the capture as it is, and then with I and Q swapped in either polarization.
-
-        Free-running lasers can be further apart than the frame's search reaches, so each is then
-        tried again with its spectrum centred.
-        """
-        chain = self.replace(receiver=self._own_receiver)._receiver_for(capture.layout)
-        failures = []
-        for is_centred, (which, rows) in product((False, True), _CONJUGATIONS.items()):
-            samples = capture.samples.copy() if rows else capture.samples
-            for row in rows:
-                samples[row] = samples[row].conj()
-            stages = [Stage("capture", capture.with_samples(samples), {})]
-            try:
-                stages = [self._centred(stages[0].signal)] if is_centred else stages
-                chain(stages[0].signal, stages=stages)
-                return stages, [f"{which} conjugated; are I and Q swapped?"] * bool(rows)
-            except LockError as error:
-                failures.append(error)
-        raise failures[0]
-
-    def _centred(self, capture: Signal) -> Stage:
-        # The receiver's own DC and IQ faults can be undone only where they arose.
-        capture = Chain([DcRemoval(), GramSchmidt()])(capture)
-        tones = self.frame.tones * self.frame.spacing
-        width, middle = float(np.ptp(tones)), float(tones.max() + tones.min()) / 2
-        offset = CoarseFrequencyOffset(symbol_rate=width).estimate(capture) - middle
-        shifted = oscillator(-offset, capture.sample_rate)(capture.samples, True)
-        return Stage("capture", capture.with_samples(shifted), {"frequency_offset": offset})
 
     def _receiver_for(self, layout: Layout, **known: Any) -> Chain:
         blocks = self.receiver
