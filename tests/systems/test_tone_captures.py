@@ -46,3 +46,13 @@ def test_loaded_dmt_gives_back_its_bits_in_order():
     sent = [labels[0, :, [k]].T >> np.arange(size)[::-1] & 1 for k, size in enumerate(bits)]
     assert np.hstack(sent).astype(np.uint8).tobytes() in decoded.bits.tobytes()
     np.testing.assert_array_equal(decoded.llrs < 0, decoded.bits)
+
+
+@pytest.mark.parametrize(("factor", "late"), [(4, 1), (4, 2), (4, 3), (1, 2)])
+def test_dmt_keeps_its_highest_tone_wherever_the_scope_samples(factor, late):
+    link = dy.DmtLink(sample_rate=64e9, fft_size=128, frame_symbols=128, lanes="subcarriers")
+    period, payload = link.transmission()
+    fine = signal.resample(np.tile(period.samples[0], 3), 12 * period.length)
+    capture = dy.Signal(fine[1000 + late :: 4 // factor], factor * 64e9)
+    # There is no noise. Read half a sample late, the highest tone would have 13 dB.
+    assert min(lane.snr_db for lane in link.decode(capture, payload).result.lanes) > 35

@@ -15,6 +15,7 @@ _FALSE_ALARM = 1e-7
 _DRIFT_STEP = 0.25  # samples, over which the highest tone turns by 45°
 _MOST_TONES = 512  # that the search for the frame looks at
 _LEAST_COHERENCE = 0.5
+_EDGE_TONES = 8  # from which the gain at half the rate is extrapolated
 
 
 class Piece(NamedTuple):
@@ -146,6 +147,23 @@ def find_lock(frame: ToneFrame, samples: Array, stage: str) -> Lock:
         {index: each * turn for index, each in gains.items()},
         {index: np.nan_to_num(each - shift) for index, each in delays.items()},
     )
+
+
+def sampling_phase(frame: ToneFrame, samples: Array, timing: Timing) -> float:
+    """Return how much later, in samples, to read so that the gain at half the rate is real.
+
+    Otherwise the response jumps there. That rings for longer than any prefix, and leaves the
+    highest tone an SNR of as little as 13 dB.
+    """
+    gaps = frame.fft_size // 2 - frame.subcarriers[-_EDGE_TONES:]
+    if frame.bands or gaps[-1] > _EDGE_TONES:
+        return 0.0
+    samples = samples[: 2 * frame.frame_symbols * frame.period]
+    if not (gains := dict(_gains(frame, samples, timing))):
+        return 0.0
+    edge = gains[0][0, 0, -_EDGE_TONES:]
+    step = np.angle(np.vdot(edge[:-1], edge[1:]))
+    return -float(np.angle((edge @ np.exp(1j * step * gaps)) ** 2)) / (2 * np.pi)
 
 
 def _gains(frame: ToneFrame, samples: Array, timing: Timing) -> Iterator[tuple[int, Array]]:
