@@ -50,3 +50,15 @@ def test_it_matches_its_formula_and_phase_recovery_takes_out_a_third():
 
 def test_the_transmitters_laser_causes_none():
     assert error(*products(laser_first=True)) < 0.02 * EXPECTED
+
+
+def test_within_one_symbol_of_spread_it_levels_off_above_the_formula():
+    curve, length = DispersionCurve(17e-6 * KM * 1e3), 2**18
+    tone = noisy(dy.Signal(np.ones(length), 64e9)).samples[0]
+    back = np.fft.ifft(
+        np.fft.fft(tone) * curve.inverse().response(np.fft.fftfreq(length, 1 / 64e9))
+    )
+    measured = np.mean(np.abs(back / tone - 1)[2000:-2000] ** 2)
+    # The record is 6000 times the error's own duration.
+    floor = 2 * LINEWIDTH * np.sqrt(np.pi * abs(curve.beta2))
+    assert measured == pytest.approx(floor, rel=0.07)

@@ -46,6 +46,9 @@ class DispersionCurve(NamedTuple):
         It is the error against the local oscillator's phase at each symbol's own time, for a flat
         spectrum. Ideal phase recovery takes out a third of it.
 
+        It holds while the dispersion spreads a symbol over more than one. Below that, the error
+        levels off at 2·linewidth·√(π|β2|), as the filter also disperses the oscillator's own line.
+
         >>> round(DispersionCurve(17e-6 * 2000e3).eepn(100e3, 32e9), 5)
         0.00137
         """

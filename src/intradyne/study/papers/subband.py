@@ -271,7 +271,7 @@ def _eepn(lab: Lab) -> Chart:
         2 ** (16 if lab.quick else 19),
     )
     marks = []
-    for bands in (1, 2, 4, 8, 15):
+    for bands in (1, 2, 4, 8, 15):  # Narrower ones spread too little for the closed form.
         width, random = 25e9 / bands, RandomStream().child(bands)
         rate = 4 * width
 
