@@ -98,3 +98,9 @@ def test_measured_10gbase_r_has_a_valid_header_on_every_block(lab_data):
     assert decoded.result.snr_db > 20
     assert len(bits) // 66 >= 779
     assert sum(is_header[start::66].all() for start in range(66)) == 1
+
+
+def test_nrz_is_reported_as_pam2():
+    link = dy.PamLink(constellation="nrz", symbol_rate=25e9, symbols=4096)
+    decoded = dy.decode(link.transmission().signal, link)
+    assert (decoded.estimates["constellation"], decoded.result.bit_errors) == ("pam2", 0)

@@ -8,18 +8,22 @@ import numpy as np
 from intradyne.core.errors import InputError, brief
 from intradyne.core.signal import Array
 
-_ALIASES = {"bpsk": "pam2", "nrz": "pam2", "qpsk": "qam4", "psk2": "pam2", "psk4": "qam4"}
-_ORDERS = {"qam": (4, 1024), "psk": (8, 64), "pam": (2, 16)}
+_ALIASES = {"bpsk": "psk2", "nrz": "pam2", "qpsk": "qam4", "psk4": "qam4"}
+_ORDERS = {"qam": (4, 1024), "psk": (2, 64), "pam": (2, 16)}
 
 
 def canonical_name(name: str) -> str:
     """Return the one spelling of a format's name.
 
+    `bpsk` and `pam2` have the same points, but one names a field and the other a power.
+
     >>> canonical_name("QAM-16"), canonical_name("4 PAM"), canonical_name("4qam")
     ('16qam', 'pam4', 'qpsk')
+    >>> canonical_name("NRZ"), canonical_name("2-PSK")
+    ('pam2', 'bpsk')
     """
     family, order = _parse(name)
-    usual = {("pam", 2): "bpsk", ("qam", 4): "qpsk"}
+    usual = {("psk", 2): "bpsk", ("qam", 4): "qpsk"}
     return usual.get((family, order), f"pam{order}" if family == "pam" else f"{order}{family}")
 
 
@@ -27,7 +31,7 @@ def named_points(name: str) -> Array:
     """Return a format's points, at any scale."""
     family, order = _parse(name)
     bits = order.bit_length() - 1
-    if family == "pam":
+    if family == "pam" or order == 2:
         return gray_grid(bits, 0)
     if family == "psk":
         return np.exp(2j * np.pi * _gray_positions(bits) / order)
