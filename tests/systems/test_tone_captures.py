@@ -54,5 +54,5 @@ def test_dmt_keeps_its_highest_tone_wherever_the_scope_samples(factor, late):
     period, payload = link.transmission()
     fine = signal.resample(np.tile(period.samples[0], 3), 12 * period.length)
     capture = dy.Signal(fine[1000 + late :: 4 // factor], factor * 64e9)
-    # There is no noise. Read half a sample late, the highest tone would have 13 dB.
+    # There is no noise. Read half a sample late, the highest tone would have 16 dB.
     assert min(lane.snr_db for lane in link.decode(capture, payload).result.lanes) > 35
