@@ -83,6 +83,7 @@ from .dsp.trained_butterfly import TimeButterfly as TimeButterfly
 from .dsp.widely_linear import WidelyLinearEqualizer as WidelyLinearEqualizer
 from .hardware.circuits.bank import BankCircuit as BankCircuit
 from .hardware.circuits.bps import BpsCircuit as BpsCircuit
+from .hardware.circuits.bypass import BypassCircuit as BypassCircuit
 from .hardware.circuits.duobinary import DuobinaryCircuit as DuobinaryCircuit
 from .hardware.circuits.equalizer import EqualizerCircuit as EqualizerCircuit
 from .hardware.circuits.msdd import MsddCircuit as MsddCircuit
@@ -90,8 +91,7 @@ from .hardware.circuits.olt import OltCircuit as OltCircuit
 from .hardware.circuits.pcpe import PcpeCircuit as PcpeCircuit
 from .hardware.circuits.pilot import PilotCircuit as PilotCircuit
 from .hardware.circuits.shaping import ShapingCircuit as ShapingCircuit
-from .hardware.circuits.viterbi import ViterbiCircuit as ViterbiCircuit
-from .hardware.foc.bypass import BypassCircuit as BypassCircuit
+from .hardware.circuits.viterbi_viterbi import ViterbiViterbiCircuit as ViterbiViterbiCircuit
 from .io.captures import open_capture as open_capture
 from .io.captures import read_capture as read_capture
 from .io.captures import read_reference as read_reference

@@ -26,7 +26,7 @@ def framed_waveform():
 CASES = [
     Case(dy.BpsCircuit(**FORMAT), symbols),
     Case(dy.PcpeCircuit(**FORMAT, fine={}), symbols),
-    Case(dy.ViterbiCircuit(**FORMAT), symbols),
+    Case(dy.ViterbiViterbiCircuit(**FORMAT), symbols),
     Case(dy.PilotCircuit(**FRAMED, lanes=4), staggered_frames),
     Case(dy.EqualizerCircuit(**FRAMED, rule="pilots", lanes=5, taps=3), framed_waveform),
     Case(dy.EqualizerCircuit(**FORMAT, taps=5), waveform),

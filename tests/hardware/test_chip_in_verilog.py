@@ -85,7 +85,15 @@ def test_a_replay_runs_through_a_module_of_the_user_s_own(cli):
     Path("replay.toml").write_text(REPLAY)
     Path("own.v").write_text(OWN)
     finished = cli(
-        "rtl", "replay.toml", "--out", "rtl", "--module", "own.v", "--words", 9999, "--no-synthesis"
+        "rtl",
+        "replay.toml",
+        "--out",
+        "rtl",
+        "--module",
+        "own.v",
+        "--words",
+        9999,
+        "--no-synthesize",
     )
     assert finished.status == 0, finished.err
     folder = Path("rtl/foc").resolve()

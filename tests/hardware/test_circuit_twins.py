@@ -56,11 +56,11 @@ def symbol_link(constellation, linewidth=1e5, **fields):
             dy.PcpeCircuit(**PCPE, window=256, fine=FINE | SEARCH | {"window": 64}),
             [dy.PrincipalComponentPhase(window=256), dy.BlindPhaseSearch(**BLOCK, **FINE)],
         ),
-        ("qpsk", dy.ViterbiCircuit(**VITERBI), [dy.ViterbiViterbi(**BLOCK)]),
-        ("16qam", dy.ViterbiCircuit(**VITERBI), [dy.ViterbiViterbi(**BLOCK)]),
+        ("qpsk", dy.ViterbiViterbiCircuit(**VITERBI), [dy.ViterbiViterbi(**BLOCK)]),
+        ("16qam", dy.ViterbiViterbiCircuit(**VITERBI), [dy.ViterbiViterbi(**BLOCK)]),
         (
             "64qam",
-            dy.ViterbiCircuit(**VITERBI, magnitude="cordic", window=256),
+            dy.ViterbiViterbiCircuit(**VITERBI, magnitude="cordic", window=256),
             [dy.ViterbiViterbi(**BLOCK | {"window": 256})],
         ),
     ],
@@ -185,7 +185,7 @@ def test_one_circuit_serves_four_formats(constellation):
     assert penalty_db(link, [shared]) < penalty_db(link, [own]) + 0.2
 
 
-@pytest.mark.parametrize("kind", [dy.BpsCircuit, dy.PcpeCircuit, dy.ViterbiCircuit])
+@pytest.mark.parametrize("kind", [dy.BpsCircuit, dy.PcpeCircuit, dy.ViterbiViterbiCircuit])
 def test_lanes_change_no_word_of_a_block_estimator(kind):
     signal = symbol_link("16qam").replace(symbols=4096).capture().signal
     narrow, wide = (kind(constellation="16qam", lanes=n)(signal).samples for n in (2, 32))

@@ -45,7 +45,7 @@ CHOICES = {
         "inner_ring_scale": [1, 2, 4],
         "multi_format": [True, False],
     },
-    "viterbi_circuit": PHASE
+    "viterbi_viterbi_circuit": PHASE
     | {
         "constellation": ["qpsk", "16qam", "64qam"],
         "angle_bits": [3, 6],

@@ -54,7 +54,7 @@ def written(tmp_path_factory):
 
 
 def test_the_testbench_passes_and_sees_a_broken_circuit(cli):
-    flags = "--out", "rtl", "--no-synthesis", "--words", 100, "--json"
+    flags = "--out", "rtl", "--no-synthesize", "--words", 100, "--json"
     report = cli("rtl", "bps-circuit", *flags, *FLAGS).json
     folder = Path("rtl").resolve()
     assert report == json.loads((folder / "report.json").read_text())
@@ -113,7 +113,7 @@ def test_pipelining_and_lanes_move_the_figures(written, tmp_path):
     flat, piped = figures(stage_depth=None), written[1]
     assert piped["depth"] < 0.6 * flat["depth"]
     assert piped["flip_flops"] > 1.5 * flat["flip_flops"]
-    assert piped["latency"] > flat["latency"]
+    assert piped["latency_clocks"] > flat["latency_clocks"]
     assert figures(stage_depth=None, lanes=2)["gates"] > 1.3 * flat["gates"]
 
 
@@ -149,7 +149,7 @@ def test_the_search_finds_lengths_from_which_no_bit_can_go(tmp_path):
             "lengthen them, or raise the budget",
         ),
         (["bps-circuit", "--set", "input_bits=99"], "2 to 24 bits"),
-        (["bps-circuit", "--toggle-energy", 1, "--no-synthesis"], "needs the synthesis"),
+        (["bps-circuit", "--toggle-energy", 1, "--no-synthesize"], "needs the synthesis"),
         (["bps-circuit", "--module", "own.v"], 'needs a link of kind "fiber_on_chip"'),
     ],
 )

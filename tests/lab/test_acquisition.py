@@ -62,7 +62,7 @@ def pam(name, bandwidth, snr_db):
 @pytest.mark.parametrize(("name", "snr_db"), [("nrz", 12), ("pam4", 20), ("pam8", 27)])
 def test_pam_needs_no_settings(name, snr_db):
     decoded = dy.decode(pam(name, 12e9, snr_db))
-    assert decoded.constellation.order == dy.Constellation.of(name).order
+    assert decoded.estimates["constellation"] == name.replace("nrz", "pam2")
     assert decoded.estimates["symbol_rate"] == 25e9
     frequencies = np.linspace(0, 12.5e9, 1000)
     response = np.sinc(frequencies / 25e9) ** 2 * 2 ** -((frequencies / 12e9) ** 2)

@@ -43,7 +43,7 @@ def test_a_late_trace_is_sent_early():
 @pytest.mark.parametrize(("most_db", "boost_db"), [(15, 11), (6, 6)])
 def test_pre_emphasis_is_the_inverse_response_up_to_its_limit(tmp_path, most_db, boost_db):
     (tmp_path / "a.csv").write_text("f (MHz);S21 (dB)\n0;-2,5\n40000;-42,5\n")
-    signal = Generator(response=str(tmp_path / "a.csv"), most_boost_db=most_db).fit(PERIOD).signal
+    signal = Generator(response=str(tmp_path / "a.csv"), max_boost_db=most_db).fit(PERIOD).signal
     gains = np.fft.fft(signal.samples[0])[[30, -110]] / np.fft.fft(PERIOD.samples[0])[[30, -110]]
     assert gains == pytest.approx([10 ** (3 / 20), 10 ** (boost_db / 20)], rel=1e-4)
 

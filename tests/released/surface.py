@@ -15,6 +15,7 @@ from intradyne.cli.main import app, main
 from intradyne.core.model import Model
 from intradyne.study.catalogue import catalogue
 from intradyne.study.claims import Claim, paper_names
+from intradyne.study.export import FIGURE_TITLES
 from intradyne.study.point import Point
 
 FOLDER = Path(__file__).parent
@@ -27,6 +28,9 @@ COMMANDS = [
     ["cost", FOLDER / "study.toml"],
     ["inspect", CAPTURE],
     ["decode", CAPTURE, "--study", FOLDER / "study.toml", "--no-report"],
+    ["decode", CAPTURE, "--each", "--study", FOLDER / "study.toml", "--no-report"],
+    ["generate", FOLDER / "study.toml", "--out", "waveform.npz"],
+    ["rtl", "bps-circuit", "--set", "lanes=2", "--words", "64", "--no-synthesize"],
     ["blocks", "fibre"],
 ]
 
@@ -74,6 +78,7 @@ def command_line():
 
 def json_keys():
     yield from (f"json reproduce claims.{key}" for key in Claim._fields)
+    yield from (f"json rtl {key}" for key in FIGURE_TITLES)
     for words in COMMANDS:
         with (
             tempfile.TemporaryDirectory() as folder,
@@ -110,7 +115,8 @@ def _paths(document, prefix=""):
     elif isinstance(document, dict):
         for key, value in document.items():
             yield prefix + key
-            yield from _paths(value, f"{prefix}{key}.")
+            if key not in ("parts", "nodes"):  # Their keys are the names inside a circuit.
+                yield from _paths(value, f"{prefix}{key}.")
 
 
 def recorded():

@@ -88,7 +88,7 @@ def test_a_parameter_follows_its_course(course):
 @pytest.fixture(scope="module")
 def slipping():
     channel = dy.Laser(linewidth=1e7), dy.NoiseLoading(snr_db=6.5)
-    circuit = dy.ViterbiCircuit(lanes=4, window=16)
+    circuit = dy.ViterbiViterbiCircuit(lanes=4, window=16)
     return link(*channel, receiver=[circuit], symbols=2**18)
 
 
@@ -105,7 +105,7 @@ def test_slips_are_counted_and_their_samples_kept(slipping):
     assert result.bit_errors == pytest.approx(int(np.bitwise_count(wrong).sum()), rel=0.002)
     assert result.ber_without_slips < 0.04 < 0.2 < result.ber
 
-    assert len(result.incidents) == slipping.keep
+    assert len(result.incidents) == slipping.max_incidents
     for each in result.incidents:
         span = slice(each.first, each.first + 512)
         for kept, whole in ((each.input, given), (each.output, made[0]), (each.sent, sent[0])):
@@ -152,7 +152,7 @@ def test_a_short_event_makes_one_burst():
 
 def test_cma_recovers_from_a_pmd_event():
     event = dy.Varying(block=dy.Polarization(angle=0.3), parameter="dgd", to=20e-12, at=1e-6)
-    receiver = [dy.EqualizerCircuit(lanes=2, taps=5), dy.ViterbiCircuit(lanes=2)]
+    receiver = [dy.EqualizerCircuit(lanes=2, taps=5), dy.ViterbiViterbiCircuit(lanes=2)]
     chip = link(event, dy.NoiseLoading(snr_db=14), modes=2, pulse="rrc", receiver=receiver)
     found = chip.timeline()
     assert found.snr_db[found.times < 1e-6].min() > 12.5

@@ -63,6 +63,7 @@ def test_a_baseline_decodes_too_and_swapped_rails_are_found():
     samples[1] = samples[1].conj()
     decoded = dy.decode(dy.Signal(samples, 80e9), study)
     assert decoded.notes == ["Y is conjugated; are I and Q swapped?"]
+    assert "swapped_channels" in [finding.name for finding in decoded.diagnosis]
     assert (decoded.result.bit_errors, decoded.estimates["constellation"]) == (
         0,
         "qpsk, 16qam, 32qam",

@@ -21,7 +21,7 @@ def generate(
         str | None,
         typer.Option(metavar="FILE", help="Undo this table of frequency, dB and degrees."),
     ] = None,
-    most_boost_db: Annotated[float, typer.Option(metavar="DB", help="The limit of that.")] = 15.0,
+    max_boost_db: Annotated[float, typer.Option(metavar="DB", help="The limit of that.")] = 15.0,
     skew: Annotated[
         str | None, typer.Option(metavar="T,T...", help="Undo each trace's delay, as in 0,2ps,0,0.")
     ] = None,
@@ -44,7 +44,7 @@ def generate(
         sample_rate,
         granularity=granularity,
         response=response,
-        most_boost_db=most_boost_db,
+        max_boost_db=max_boost_db,
         skew=skew.split(",") if skew else (),
         clip_db=clip_db,
         bits=least_bits if bits is None else bits,

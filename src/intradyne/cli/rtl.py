@@ -30,7 +30,7 @@ def rtl(
         str | None,
         typer.Option(metavar="FILE[:NAME]", help="Your own Verilog, to go inside Fiber-on-Chip."),
     ] = None,
-    synthesis: Annotated[bool, typer.Option(help="Count gates, depth and toggles.")] = True,
+    synthesize: Annotated[bool, typer.Option(help="Count gates, depth and toggles.")] = True,
     fpga: Annotated[bool, typer.Option(help="Also synthesise for an FPGA.")] = True,
     liberty: Annotated[
         Path | None, typer.Option(metavar="FILE", help="A cell library, for real area.")
@@ -68,7 +68,7 @@ def rtl(
             seed=study.seed,
             block=block,
             words=words,
-            synthesize=synthesis,
+            synthesize=synthesize,
             fpga=fpga,
             liberty=liberty,
             toggle_energy=None if toggle_energy is None else toggle_energy * 1e-15,

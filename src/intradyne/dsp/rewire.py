@@ -11,6 +11,7 @@ from intradyne.core.errors import InputError
 from intradyne.core.quantities import Whole
 from intradyne.core.signal import Array, Layout, Signal, as_complex
 from intradyne.core.stream import Context, Step
+from intradyne.operators.rails import traces
 from intradyne.operators.spectra import block_spectra
 
 # Exchanging both polarizations, or I and Q in both, leaves a signal that a receiver can take.
@@ -50,11 +51,6 @@ class Rewire(Block):
 
     def cost(self, layout: Layout) -> Cost:
         return Cost()
-
-
-def traces(samples: Array) -> Array:
-    """Return each mode's I and Q as real rows."""
-    return np.stack([samples.real, samples.imag], axis=1).reshape(2 * len(samples), -1)
 
 
 def likely_orders(signal: Signal) -> list[tuple[int, ...]]:

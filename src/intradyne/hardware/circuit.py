@@ -16,7 +16,6 @@ from intradyne.core.quantities import Count, Number, SymbolRate, Whole
 from intradyne.core.signal import Array, Layout, Signal
 from intradyne.core.stream import Context, Step
 from intradyne.dsp.checks import samples_per_symbol, unit_gain
-from intradyne.dsp.rewire import traces
 from intradyne.hardware.copies import Framing, StreamedCopy
 from intradyne.hardware.design import Design
 from intradyne.hardware.estimate import operations
@@ -26,6 +25,7 @@ from intradyne.hardware.parts.rounding import Arithmetic
 from intradyne.hardware.pipeline import Pipeline
 from intradyne.hardware.wires import Wire, port
 from intradyne.modulation.constellation import Constellation
+from intradyne.operators.rails import traces
 
 _CHUNK = 1 << 15  # samples, which stay in the cache
 

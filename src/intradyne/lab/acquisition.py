@@ -17,9 +17,9 @@ from intradyne.dsp.dispersion import DispersionCompensation
 from intradyne.dsp.frequency import CoarseFrequencyOffset
 from intradyne.dsp.front_end import DcRemoval
 from intradyne.dsp.resample import Resample
-from intradyne.dsp.rewire import traces
 from intradyne.dsp.survey import Band, fit_band
 from intradyne.modulation.pulses import RootRaisedCosine
+from intradyne.operators.rails import traces
 from intradyne.operators.spectra import peak_position, power_spectrum
 from intradyne.systems.coherent_capture import (
     LEAST_ROLL_OFF,

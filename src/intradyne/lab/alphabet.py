@@ -18,7 +18,7 @@ _OWN_POINTS = "The reference's own points were used. The BER assumes labels as n
 
 
 def format_of(
-    symbols: Array, given: Constellation | None
+    symbols: Array, given: Constellation | None, *, is_field: bool = False
 ) -> tuple[Constellation | None, list[str]]:
     """Return the format to decode with, and a note if that is none that has a name.
 
@@ -28,7 +28,7 @@ def format_of(
     if (given and (given.entropy or not given.name)) or not np.isfinite(row).all() or not row.any():
         return given, []
     points, counts = np.unique(np.round(row / np.abs(row).max(), 3), return_counts=True)
-    names = COHERENT if symbols.imag.any() else REAL
+    names = COHERENT if symbols.imag.any() else ("bpsk",) * is_field + REAL
     for constellation in [given] if given else map(Constellation.of, names):
         with suppress(InputError):
             if len(points) <= constellation.order:

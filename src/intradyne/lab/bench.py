@@ -44,7 +44,8 @@ def decode_single_carrier(capture: Recording, link: CaptureLink, reference: Refe
     head = usable(capture.section(0, _HEAD if capture.length > 2 * _HEAD else None))
     remarks: list[str] = []
     if isinstance(reference, np.ndarray) and not are_counts(reference):
-        constellation, remarks = format_of(reference, link.constellation)
+        is_field = not is_real_valued(head)
+        constellation, remarks = format_of(reference, link.constellation, is_field=is_field)
         link = link.replace(constellation=constellation)
     is_real = is_real_valued(head) and (
         not link.constellation or link.constellation.geometry.is_real
@@ -78,7 +79,8 @@ def decode_played(capture: Recording, link: CaptureLink, reference: Reference) -
         except LockError as error:
             failures.append(error)
         else:
-            return replace(decoded, diagnosis=swaps(decoded, trial) + diagnose(decoded))
+            found = decoded.diagnosis + swaps(decoded, trial) + diagnose(decoded)
+            return replace(decoded, diagnosis=found)
     raise failures[0]
 
 

@@ -17,7 +17,7 @@ from intradyne.modulation.constellation import Constellation
 from intradyne.systems.decoded import Decoded
 
 COHERENT = ("qpsk", "8psk", "8qam", "16qam", "32qam", "64qam", "128qam", "256qam")
-REAL = ("bpsk", "pam4", "pam8")
+REAL = ("pam2", "pam4", "pam8")
 
 _PROBE = 4096
 _CLEAR = 0.03  # bits a symbol by which a format must beat the others

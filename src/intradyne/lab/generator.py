@@ -14,9 +14,9 @@ from intradyne.core.model import Model
 from intradyne.core.quantities import Count, Decibels, Duration, SampleRate
 from intradyne.core.signal import Array, Signal
 from intradyne.core.units import engineering, from_db, parse
-from intradyne.dsp.rewire import traces
 from intradyne.io.formats.tables import parse_columns
 from intradyne.io.text import decode_text
+from intradyne.operators.rails import traces
 
 _MOST_LOST = 0.01  # of the power, above the new rate's half
 _MOST_CLOCK_OFFSET = 20e-6
@@ -38,7 +38,7 @@ class Generator(Model):
     """The length is a multiple of this."""
     response: str | None = None
     """A table of frequency, gain in dB and perhaps phase in degrees, which is undone."""
-    most_boost_db: Annotated[Decibels, Field(ge=0)] = 15.0
+    max_boost_db: Annotated[Decibels, Field(ge=0)] = 15.0
     """The limit of that pre-emphasis, over its least gain."""
     skew: tuple[Duration, ...] = ()
     """How late each trace comes out, which is undone."""
@@ -88,7 +88,7 @@ class Generator(Model):
         with InputError.within(self.response, ": "):
             known, decibels, phases = _read_response(Path(self.response))
         boost = np.interp(frequencies, known, decibels.max() - decibels)
-        boost = np.minimum(boost, self.most_boost_db)
+        boost = np.minimum(boost, self.max_boost_db)
         turn = np.interp(frequencies, known, phases)
         return np.asarray(gains * 10 ** ((boost - boost[0]) / 20) * np.exp(-1j * turn))
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from intradyne.core.signal import Array, Recording, Signal
 from intradyne.core.units import engineering, to_db
-from intradyne.dsp.rewire import traces
 from intradyne.metrics.scoring import lane_names
+from intradyne.operators.rails import traces
 from intradyne.operators.spectra import power_spectrum, running_median
 from intradyne.systems.decoded import Finding
 

@@ -12,9 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from intradyne.core.signal import Array, Signal, as_complex
-from intradyne.dsp.rewire import traces
 from intradyne.modulation.pulses import RootRaisedCosine
 from intradyne.operators.filtering import FftFilter, moving_sum
+from intradyne.operators.rails import traces
 from intradyne.operators.resampling import Interpolator
 from intradyne.operators.rotation import rotate
 from intradyne.operators.spectra import block_spectra

@@ -3,10 +3,11 @@
 from collections.abc import Iterator
 
 from intradyne.core.signal import Signal
-from intradyne.dsp.rewire import Rewire, likely_orders, traces
+from intradyne.dsp.rewire import Rewire, likely_orders
 from intradyne.lab.capture_link import CaptureLink
 from intradyne.lab.traces import trace_names
-from intradyne.systems.decoded import Decoded, Finding
+from intradyne.operators.rails import traces
+from intradyne.systems.decoded import Decoded, Finding, swapped_channels
 
 
 def rewirings(signal: Signal, *, with_mirrors: bool = False) -> Iterator[Rewire]:
@@ -26,10 +27,5 @@ def mirrored(order: tuple[int, ...]) -> tuple[int, ...]:
 
 def swaps(decoded: Decoded, link: CaptureLink) -> list[Finding]:
     """Return a finding for each block that puts the traces in another order."""
-    findings, names = [], ", ".join(trace_names(decoded.stages[0].signal))
-    for block in link.receiver or ():
-        if isinstance(block, Rewire):
-            order = ", ".join(str(index + 1) for index in block.order)
-            text = f"Channels are swapped: {names} are traces {order}, and were so taken."
-            findings.append(Finding("swapped_channels", "", None, text, True))
-    return findings
+    names, blocks = trace_names(decoded.stages[0].signal), link.receiver or ()
+    return [swapped_channels(names, block.order) for block in blocks if isinstance(block, Rewire)]

@@ -13,6 +13,11 @@ from intradyne.operators.resampling import Interpolator
 SKEW_TAPS = 32
 
 
+def traces(samples: Array) -> Array:
+    """Return each mode's I and Q as real rows."""
+    return np.stack([samples.real, samples.imag], axis=1).reshape(2 * len(samples), -1)
+
+
 def rail_moments(samples: Array) -> Array:
     """Return, for each mode, the means of I, Q, I², Q² and I·Q."""
     sums = [kernels.sums.rail_moments(row) for row in floats(as_complex(samples))]

@@ -25,9 +25,9 @@ from intradyne.study.placement import find_circuit
 from intradyne.study.word_lengths import WordLengths
 from intradyne.systems.fiber_on_chip import FiberOnChipLink
 
-_TITLES = {
+FIGURE_TITLES = {
     "lanes": "lanes",
-    "latency": "latency (clocks)",
+    "latency_clocks": "latency (clocks)",
     "clock_rate": "clock for real time (Hz)",
     "bits_per_clock": "information bits per clock",
     "estimated_gates": "gate equivalents, estimated",
@@ -55,7 +55,7 @@ class Rtl:
     nodes: dict[str, NodeRange] = field(default_factory=dict)
 
     def tables(self) -> list[Table]:
-        figures = [[_TITLES[name], f"{value:.6g}"] for name, value in self.figures.items()]
+        figures = [[FIGURE_TITLES[name], f"{value:.6g}"] for name, value in self.figures.items()]
         whole = sum(self.parts.values())
         parts = [[name, f"{n:.0f}", f"{100 * n / whole:.0f}"] for name, n in self.parts.items()]
         nodes = [[name, *map(str, asdict(node).values())] for name, node in self.nodes.items()]
@@ -123,8 +123,9 @@ def write_rtl(
 
     parts = gates_by_part(design)
     bits = link.cost().bit_rate / (clock * circuit.copies(placed.signal.layout))
-    figures = {"lanes": circuit.lanes, "latency": Pipeline(design).latency, "clock_rate": clock}
-    figures |= {"bits_per_clock": bits, "estimated_gates": round(sum(parts.values()))}
+    figures = {"lanes": circuit.lanes, "latency_clocks": Pipeline(design).latency}
+    figures |= {"clock_rate": clock, "bits_per_clock": bits}
+    figures |= {"estimated_gates": round(sum(parts.values()))}
     if synthesize:
         netlist = synthesis.synthesize(verilog)
         toggles = synthesis.toggles_per_clock(netlist, design, inputs) / bits

@@ -29,7 +29,7 @@ class Waveform(NamedTuple):
 def generate(study: Study, sample_rate: float | str | None = None, **options: Any) -> Waveform:
     """Return the digital waveform of a study's link as it is written, whatever the sweep.
 
-    The options are `granularity`, `response`, `most_boost_db`, `skew`, `clip_db` and `bits`, as for
+    The options are `granularity`, `response`, `max_boost_db`, `skew`, `clip_db` and `bits`, as for
     the command.
     """
     settings: dict[str, Any] = {"sample_rate": sample_rate, **options}

@@ -2,6 +2,7 @@
 
 import math
 from abc import abstractmethod
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
@@ -34,6 +35,12 @@ class Finding:
     def __post_init__(self) -> None:
         value = None if self.value is None else float(self.value)
         vars(self).update(value=value, is_problem=bool(self.is_problem))  # not NumPy's own
+
+
+def swapped_channels(names: Sequence[str], order: Sequence[int]) -> Finding:
+    traces = ", ".join(str(index + 1) for index in order)
+    text = f"Channels are swapped: {', '.join(names)} are traces {traces}, and were so taken."
+    return Finding("swapped_channels", "", None, text, True)
 
 
 @dataclass(frozen=True, repr=False)

@@ -18,7 +18,7 @@ from intradyne.core.signal import Array, Layout, Signal
 from intradyne.core.tally import MOST_INCIDENTS, Tally
 from intradyne.core.units import to_db
 from intradyne.hardware.circuit import Circuit
-from intradyne.hardware.foc.bypass import BypassCircuit
+from intradyne.hardware.circuits.bypass import BypassCircuit
 from intradyne.hardware.foc.counters import window_words
 from intradyne.hardware.foc.emulator import Emulator, Schedule
 from intradyne.hardware.foc.line import Line
@@ -81,7 +81,7 @@ class FiberOnChipLink(Link):
     """Symbols of delay either way that the counters search: 4 behind an equalizer, or else 0."""
     burst_errors: Annotated[Count, Field(lt=2**16)] | None = None
     """The bit errors in a window of 32 symbols that make a burst; by default one bit in eight."""
-    keep: Annotated[Whole, Field(ge=0, le=MOST_INCIDENTS)] = 8
+    max_incidents: Annotated[Whole, Field(ge=0, le=MOST_INCIDENTS)] = 8
     """How many of a trial's slips and bursts have their samples kept."""
 
     @model_validator(mode="after")
@@ -153,7 +153,7 @@ class FiberOnChipLink(Link):
 
     def tally(self, capture: Transmission, stages: list[Stage] | None = None) -> Tally:
         """Stream the whole trial that the capture is the opening of."""
-        recorder = Recorder(self.emulator, capture.payload.number, self.keep)
+        recorder = Recorder(self.emulator, capture.payload.number, self.max_incidents)
         readings = self._read(capture.payload.random, recorder)
         if stages is not None:
             self.receive(capture.signal, stages)

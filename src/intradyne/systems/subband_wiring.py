@@ -14,7 +14,7 @@ from intradyne.dsp.front_end import DcRemoval, GramSchmidt
 from intradyne.dsp.rewire import DISTINCT_ORDERS, Rewire
 from intradyne.modulation.band_frame import BandFrame
 from intradyne.operators.rotation import oscillator
-from intradyne.systems.decoded import Finding
+from intradyne.systems.decoded import Finding, swapped_channels
 
 _OWN = DISTINCT_ORDERS[0]
 # Unlike a blind receiver, the training also tells a spectrum from its mirror image.
@@ -44,9 +44,7 @@ class Locked(NamedTuple):
 
     @property
     def findings(self) -> list[Finding]:
-        order = ", ".join(str(index + 1) for index in self.order)
-        text = f"Channels are swapped: x I, x Q, y I, y Q are traces {order}, and were so taken."
-        return [Finding("swapped_channels", "", None, text, True)] * (self.order != _OWN)
+        return [swapped_channels(("x I", "x Q", "y I", "y Q"), self.order)] * (self.order != _OWN)
 
 
 def lock(capture: Signal, frame: BandFrame, chain: Chain) -> Locked:

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 from intradyne.core.random import RandomStream
 from intradyne.core.version import VERSION
+from intradyne.hardware.circuits.bypass import BypassCircuit
 from intradyne.hardware.design import Design
-from intradyne.hardware.foc.bypass import BypassCircuit
 from intradyne.hardware.foc.counters import COUNTERS, window_words
 from intradyne.hardware.foc.emulator import Emulator, Module, Schedule
 from intradyne.hardware.foc.readings import Readings

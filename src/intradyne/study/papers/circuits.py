@@ -17,7 +17,7 @@ from intradyne.hardware.circuits.equalizer import EqualizerCircuit
 from intradyne.hardware.circuits.pcpe import PcpeCircuit
 from intradyne.hardware.circuits.phase import FineSearch
 from intradyne.hardware.circuits.pilot import PilotCircuit
-from intradyne.hardware.circuits.viterbi import ViterbiCircuit
+from intradyne.hardware.circuits.viterbi_viterbi import ViterbiViterbiCircuit
 from intradyne.hardware.estimate import gates
 from intradyne.hardware.pipeline import Pipeline
 from intradyne.hardware.rtl.netlist import Netlist
@@ -74,7 +74,7 @@ def _qam16() -> dict[str, Circuit]:
         "bps 8 interpolated, multipliers": search.replace(rotation="multiply"),
         "bps 16": search.replace(test_phases=16, interpolate=False),
         "pcpe": PcpeCircuit(**words, square_bits=5, vector_bits=8),
-        "viterbi": ViterbiCircuit(**words, window=96),
+        "viterbi": ViterbiViterbiCircuit(**words, window=96),
         "pcpe + bps": PcpeCircuit(**words, square_bits=5, vector_bits=8, window=192, fine=fine),
         # Its words depend on the lanes, as each word has one phase.
         "pilots": PilotCircuit(**words, window=7, lanes=_LANES),
@@ -89,7 +89,7 @@ def _qam256() -> dict[str, Circuit]:
         "bps 16 interpolated": search.replace(test_phases=16, window=64),
         "bps 32 interpolated": search.replace(test_phases=32),
         "pcpe + bps": PcpeCircuit(**words, square_bits=5, vector_bits=8, window=192),
-        "viterbi + bps": ViterbiCircuit(
+        "viterbi + bps": ViterbiViterbiCircuit(
             **words, window=512, magnitude="cordic", magnitude_bits=9, angle_bits=6
         ),
     }

@@ -17,13 +17,13 @@ from intradyne.hardware.parts.sums import total
 from intradyne.hardware.wires import Wire, look_up, minimum, part
 
 
-class ViterbiCircuit(PhaseCircuit):
+class ViterbiViterbiCircuit(PhaseCircuit):
     """The Viterbi–Viterbi estimator as a circuit, on the rings that lie on the diagonals.
 
     A CORDIC finds each symbol's angle, and a table its fourth power.
     """
 
-    kind = "viterbi_circuit"
+    kind = "viterbi_viterbi_circuit"
 
     window: BlockLength = 64
     """The block of symbols that share one estimate: a multiple of the lanes."""
