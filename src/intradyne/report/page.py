@@ -1,7 +1,7 @@
 """The HTML report: one file that needs no network and runs no script."""
 
 import platform
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cache
 from importlib import metadata
 from itertools import islice
@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import jinja2
 import numpy as np
 
+from intradyne.core.signal import Array
 from intradyne.core.units import engineering
 from intradyne.core.version import VERSION
 from intradyne.io.writing import write_text
@@ -31,22 +32,32 @@ class _Picture(NamedTuple):
     stem: str = ""
 
 
-def save_page(page: Page, folder: Path) -> Path:
-    """Write `report.html`, and each main figure beside it."""
-    lanes = {
-        name: constellation(row) for name, row in islice(page.constellations.items(), _MOST_LANES)
-    }
-    saving = studio.start("save_figures", lanes, page.charts, folder)
-    stages = _stage_views(page)
+Figures = Callable[[], list[_Picture]]
+
+
+def start_figures(
+    folder: Path, charts: Sequence[Chart], constellations: Mapping[str, Array] | None = None
+) -> Figures:
+    """Begin to write figures as files, so that the caller can go on with the rest of its page."""
+    rows = islice((constellations or {}).items(), _MOST_LANES)
+    lanes = {name: constellation(row) for name, row in rows}
     labels = [("Recovered symbols", "", "constellation")] * bool(lanes)
-    labels += [(_title(chart), chart.caption, chart.name) for chart in page.charts]
-    pictures = [_Picture(address, *each) for address, each in zip(saving(), labels, strict=True)]
+    labels += [(_title(chart), chart.caption, chart.name) for chart in charts]
+    saving = studio.start("save_figures", lanes, charts, folder) if labels else list
+    return lambda: [_Picture(url, *each) for url, each in zip(saving(), labels, strict=True)]
+
+
+def save_page(page: Page, folder: Path, started: Figures = list) -> Path:
+    """Write `report.html`, and each main figure beside it. Those already `started` come first."""
+    own = start_figures(folder, page.charts, page.constellations)
+    stages = _stage_views(page)
+    html = _templates().get_template("page.html")
+    libraries = [f"{name} {metadata.version(name)}" for name in ("numpy", "scipy", "numba")]
+    versions = [f"intradyne {VERSION}", f"Python {platform.python_version()}", *libraries]
+    pictures = started() + own()
     sketches = studio.start("panel_pictures", [stage["panels"] for stage in stages])()
     for stage, addresses in zip(stages, sketches, strict=True):
         stage["pictures"] = list(map(_Picture, addresses, (each.title for each in stage["panels"])))
-    libraries = [f"{name} {metadata.version(name)}" for name in ("numpy", "scipy", "numba")]
-    versions = [f"intradyne {VERSION}", f"Python {platform.python_version()}", *libraries]
-    html = _templates().get_template("page.html")
     path = folder / "report.html"
     write_text(path, html.render(page=page, pictures=pictures, stages=stages, versions=versions))
     return path

@@ -9,7 +9,7 @@ from intradyne.core.errors import IntradyneError
 from intradyne.io.writing import write_text
 from intradyne.report.content import Page
 from intradyne.report.csv import to_csv
-from intradyne.report.page import save_page
+from intradyne.report.page import save_page, start_figures
 from intradyne.study import figures, tables
 from intradyne.study.band_figures import band_charts
 from intradyne.study.point import Point
@@ -18,6 +18,7 @@ from intradyne.study.results import Results
 
 def save_report(results: Results, folder: Path) -> Path:
     write_text(folder / "results.csv", to_csv(results.rows()))
+    started = start_figures(folder, figures.charts(results))
     study, shown = results.study, _typical(results)
     lanes = ((results.label(point), lane) for point in results for lane in point.result.lanes)
     at = f" at {label}" if (label := results.label(shown)) else ""
@@ -29,7 +30,7 @@ def save_report(results: Results, folder: Path) -> Path:
         title=study.name,
         summary=f"{len(results)} points, {trials:,} trials, {bits:,} bits, seed {study.seed}",
         notes=tables.notes(results),
-        charts=figures.charts(results) + band_charts(by_label, stages),
+        charts=band_charts(by_label, stages),
         tables=[tables.points_table(results)],
         stages=stages,
         stages_caption=f"The first trial{at}.",
@@ -40,7 +41,7 @@ def save_report(results: Results, folder: Path) -> Path:
         ],
         settings=study.to_toml(),
     )
-    return save_page(page, folder)
+    return save_page(page, folder, started)
 
 
 def _typical(results: Results) -> Point:
