@@ -3,6 +3,7 @@
 import argparse
 import os
 import shutil
+import statistics
 import subprocess
 import sys
 import tempfile
@@ -28,15 +29,15 @@ def timed(command, folder, **settings):
 def warm(peer_python, folder):
     commands = {
         "the peer's import": [peer_python, "-c", PEER_IMPORT],
-        "--help": [*PROGRAM, "--help"],
         "run coherent-16qam": EXAMPLE,
-        "the same on one core": [*EXAMPLE, "--workers", "1"],
+        "--help": [*PROGRAM, "--help"],
+        "run, with one worker": [*EXAMPLE, "--workers", "1"],
     }
-    rounds = [{name: timed(each, folder) for name, each in commands.items()} for _ in range(5)]
-    least = {name: min(each[name] for each in rounds) for name in commands}
-    peer = next(iter(least.values()))
-    for name, seconds in least.items():
-        print(f"{name:24}{seconds:7.2f} s{seconds / peer:7.2f} of the import", flush=True)
+    rounds = [{name: timed(each, folder) for name, each in commands.items()} for _ in range(9)]
+    for name in commands:
+        seconds = statistics.median(each[name] for each in rounds)
+        share = statistics.median(each[name] / each["the peer's import"] for each in rounds)
+        print(f"{name:24}{seconds:7.2f} s{share:7.2f} of the import", flush=True)
 
 
 def cold(peer_python, folder):

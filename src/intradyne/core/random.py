@@ -56,8 +56,9 @@ class RandomStream:
     def normal(self, count: int, deviation: float, first: int = 0) -> Array:
         """Return float32 Gaussian values `first` up to `first + count` of an endless sequence."""
         skipped = first % 2
-        values = np.zeros((count + skipped + 1) // 2 * 2, np.float32)
-        kernels.noise.add_gaussian(values, self._key(1)[0], first // 2, float(deviation), values)
+        zeros = np.zeros((count + skipped + 1) // 2 * 2, np.float32)
+        values = np.empty_like(zeros)  # In place, the kernel's loop would not run on lanes.
+        kernels.noise.add_gaussian(zeros, self._key(1)[0], first // 2, float(deviation), values)
         return values[skipped : skipped + count]
 
     def _sequence(self) -> np.random.SeedSequence:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from intradyne.core.signal import Array, as_complex
+from intradyne.core.signal import Array, as_complex, floats
 
 
 @lru_cache(maxsize=8)
@@ -30,7 +30,9 @@ def block_spectra(samples: Array, size: int, fraction: float = 1.0) -> Array:
 def power_spectrum(samples: Array, size: int, fraction: float = 1.0) -> Array:
     """Return the power per bin, in FFT order, summed over the modes."""
     spectra = block_spectra(samples, size, fraction)
-    energy = (np.abs(spectra) ** 2).sum(axis=(0, 1), dtype=np.float64)
+    rails = floats(spectra).reshape(-1, 2 * size)
+    squares = np.einsum("bk,bk->k", rails, rails).astype(np.float64)
+    energy = squares[::2] + squares[1::2]
     result: Array = energy / (spectra.shape[1] * size * np.sum(taper(size, fraction) ** 2))
     return result
 

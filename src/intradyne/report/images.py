@@ -14,6 +14,7 @@ from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.backends.backend_svg import FigureCanvasSVG
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import TightLayoutEngine
 
 from intradyne.io.writing import replacing
 from intradyne.report import charts, png
@@ -54,7 +55,7 @@ def _styled() -> Iterator[None]:
 
 
 def _chart_figure(chart: Chart) -> Figure:
-    figure = Figure(figsize=(5.2, 3.7), layout="constrained")
+    figure = Figure(figsize=(5.2, 3.7), layout=TightLayoutEngine(pad=0.4))
     ax = figure.add_subplot()
     charts.draw(chart, ax)
     figure.set_figheight(3.7 + 0.16 * charts.legend_rows_below(ax))
