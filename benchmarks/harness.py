@@ -69,6 +69,20 @@ def measure(python: str, script: str, name: str) -> dict[str, Any]:
     return json.loads(run_script(python, script, name).splitlines()[-1])
 
 
+def middle_round(one_round: Callable[[], tuple[dict[str, Any], ...]], rounds: int = 5) -> Any:
+    """Measure ours and the peer's in turns, and return the round whose ratio is the median.
+
+    A shared machine changes its speed, so only neighbours in time can be compared.
+    """
+    pairs = [one_round() for _ in range(rounds)]
+    return sorted(pairs, key=ratio)[rounds // 2]
+
+
+def ratio(pair: tuple[dict[str, Any], ...]) -> float:
+    ours, peer = pair
+    return ours["items_per_second"] / peer["items_per_second"]
+
+
 def peer_python(description: str | None) -> str | None:
     """Read the command line of a script whose only option is the peer's Python."""
     parser = argparse.ArgumentParser(description=description)

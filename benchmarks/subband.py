@@ -2,6 +2,7 @@
 
 import harness  # isort: skip
 
+from functools import partial
 
 import numpy as np
 from scipy import signal
@@ -32,10 +33,6 @@ def receivers(peer_python):
     settings = {"length": "800 km", "frame_symbols": 142, "osnr_db": 20 + 10 * np.log10(25 / 32)}
     link = dy.Study.load("subband-ofdm").replace(sweep={}).with_settings(settings).link
     capture = link.capture()
-    peer = harness.measure(peer_python, "peer.py", "link") if peer_python else None
-    if peer:
-        rate, ber = peer["items_per_second"], peer["quality"]["ber"]
-        print(f"the peer's link: {rate / 1e6:.2f} M symbols/s, BER {ber:.2e}")
     chains = {
         "subband": link.receiver,
         "time-domain butterfly": ["band_frequency", "time_butterfly", "full_band_demodulator"],
@@ -45,15 +42,20 @@ def receivers(peer_python):
             "full_band_demodulator",
         ],
     }
-    for name, blocks in chains.items():
-        each = link.replace(receiver=blocks)
-        seconds, tally = harness.fastest(lambda each=each: each.tally(capture), 10)
+
+    def measured(link):
+        seconds, tally = harness.fastest(lambda: link.tally(capture), 10)
         result = dy.Result.of(tally)
-        rate = result.symbols / seconds
-        ratio = f", {rate / peer['items_per_second']:.1f} times the peer's" if peer else ""
-        print(
-            f"{name}, with acquisition and metrics: {rate / 1e6:.2f} M symbols/s{ratio}; {result}"
-        )
+        return {"items_per_second": result.symbols / seconds, "result": result}
+
+    for name, blocks in chains.items():
+        ours = measured(link.replace(receiver=blocks))
+        rate = ours["items_per_second"] / 1e6
+        print(f"{name}, with acquisition and metrics: {rate:.2f} M symbols/s; {ours['result']}")
+    if peer_python:
+        peer = partial(harness.measure, peer_python, "peer.py", "link")
+        pair = harness.middle_round(lambda: (measured(link), peer()))
+        print(f"subband: {harness.ratio(pair):.1f} times the peer's link, at {pair[1]['quality']}")
 
 
 if __name__ == "__main__":

@@ -23,6 +23,7 @@ import numpy as np
 import intradyne as dy
 from intradyne.dsp.adaptive_filter import AdaptiveFilter
 from intradyne.dsp.error_rules import constant_modulus
+from intradyne.operators.resampling import Interpolator
 
 qam = dy.Constellation(name="8qam")
 random = np.random.default_rng(1)
@@ -31,6 +32,7 @@ signal = dy.Signal(x, 32e9)
 blocks = [dy.BlindPhaseSearch(constellation=name, window=33) for name in ("8qam", "32qam")]
 blocks.append(dy.DispersionCompensation(dispersion="1000 ps/nm"))
 outputs = [block(signal).samples for block in blocks]
+outputs.append(Interpolator(24).at(x, 0.99 * np.arange(1024)))
 for block in (1, 6):
     outputs.append(AdaptiveFilter(2, 19, 1, 1.0).sweep(x, constant_modulus(qam), 1e-4, block))
 """

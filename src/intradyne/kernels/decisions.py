@@ -78,9 +78,16 @@ def slice_points(pairs: Array, scale: complex, points: Array, out: Array) -> Non
             decided[k] = labels[k]
 
 
-@kernel()
-def count_errors(decided: Array, sent: Array) -> tuple[int, int]:
-    """Return how many bits and how many labels differ."""
+@kernel("out")
+def count_errors(decided: Array, sent: Array, out: Array) -> None:
+    """Count the bits and the labels that differ, in as many equal parts as `out` has rows."""
+    for part in range(len(out)):
+        start, stop = part * decided.size // len(out), (part + 1) * decided.size // len(out)
+        out[part, 0], out[part, 1] = _differences(decided[start:stop], sent[start:stop])
+
+
+@inline
+def _differences(decided: Array, sent: Array) -> tuple[int, int]:
     bits = symbols = 0
     for start in range(0, decided.size, 2048):  # few enough for 16-bit counters
         a, b = decided[start : start + 2048], sent[start:]

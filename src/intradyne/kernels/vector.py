@@ -180,7 +180,8 @@ def _totals(e: Emitter, vectors: list[Any]) -> Any:
     """Return the sum of each vector, in a lane of its own. Folding pairs halves the shuffles."""
     count = len(vectors)
     for level in range(count.bit_length() - 1):
-        vectors = [_fold(e, *vectors[k : k + 2], 1 << level) for k in range(0, len(vectors), 2)]
+        pairs = zip(vectors[::2], vectors[1::2], strict=True)
+        vectors = [_fold(e, x, y, 1 << level) for x, y in pairs]
     (sums,) = vectors
     while (half := sums.type.count // 2) >= count:
         halves = (e.shuffle(sums, sums, range(first, first + half)) for first in (0, half))

@@ -185,8 +185,7 @@ def _counted(
     count, geometry, scale = len(received), constellation.geometry, 1 / turns.gain
     decided, truth = data(geometry.decide(received, scale)), data(labels)
     edges = np.arange(SEGMENTS + 1) * count // SEGMENTS
-    spans = map(slice, edges.tolist(), edges[1:].tolist())
-    errors = np.array([kernels.decisions.count_errors(decided[at], truth[at]) for at in spans])
+    kernels.decisions.count_errors(decided, truth, errors := np.empty((SEGMENTS, 2), np.int64))
     bit_errors, symbol_errors = errors.sum(axis=0).tolist()
     without_slips = bit_errors
     if turns.slips:

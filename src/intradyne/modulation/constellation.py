@@ -146,8 +146,9 @@ class Constellation(Model):
         """Return how many bits differ between two arrays of labels."""
         if np.shape(decided) != np.shape(sent):
             raise InputError(f"the shapes {np.shape(decided)} and {np.shape(sent)} differ")
-        rows = (np.ascontiguousarray(each, np.uint16).ravel() for each in (decided, sent))
-        return kernels.decisions.count_errors(*rows)[0]
+        first, second = (np.ascontiguousarray(each, np.uint16).ravel() for each in (decided, sent))
+        kernels.decisions.count_errors(first, second, counts := np.empty((1, 2), np.int64))
+        return int(counts[0, 0])
 
     def to_bits(self, labels: ArrayLike) -> Array:
         """Return the labels' bits in a row, along the last axis."""

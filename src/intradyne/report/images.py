@@ -55,7 +55,7 @@ def _styled() -> Iterator[None]:
 
 
 def _chart_figure(chart: Chart) -> Figure:
-    figure = Figure(figsize=(5.2, 3.7), layout=TightLayoutEngine(pad=0.4))
+    figure = Figure(figsize=(5.2, 3.7), layout=TightLayoutEngine(pad=0.6))
     ax = figure.add_subplot()
     charts.draw(chart, ax)
     figure.set_figheight(3.7 + 0.16 * charts.legend_rows_below(ax))

@@ -123,9 +123,13 @@ def write_rtl(
 
     parts = gates_by_part(design)
     bits = link.cost().bit_rate / (clock * circuit.copies(placed.signal.layout))
-    figures = {"lanes": circuit.lanes, "latency_clocks": Pipeline(design).latency}
-    figures |= {"clock_rate": clock, "bits_per_clock": bits}
-    figures |= {"estimated_gates": round(sum(parts.values()))}
+    figures = {
+        "lanes": circuit.lanes,
+        "latency_clocks": Pipeline(design).latency,
+        "clock_rate": clock,
+        "bits_per_clock": bits,
+        "estimated_gates": round(sum(parts.values())),
+    }
     if synthesize:
         netlist = synthesis.synthesize(verilog)
         toggles = synthesis.toggles_per_clock(netlist, design, inputs) / bits
