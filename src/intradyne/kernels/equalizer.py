@@ -156,19 +156,45 @@ def update_pair(
 
 
 @inline
-def _update_and_filter(
-    staged: Array, before: int, error: complex, window: int, steps: Array, weights: Array, row: int
-) -> complex:
-    """Update a row with the error of the window `before`, and filter the next on the same pass."""
-    lanes = wide(0j)
-    for tap in range(0, steps.size, WIDE_LANES):
-        index = 2 * (steps.size * row + tap)
-        x = _window(staged, before + tap) * load_wide(steps, tap)
-        weight = multiply_add(error, conjugate(x), load_wide_split(weights, index))
-        store(weights, index, weight)
-        lanes = multiply_add(weight, _window(staged, window + tap), lanes)
-    result: complex = total(lanes)
-    return result
+def _adapt_each_symbol(
+    staged: Array,
+    hop: int,
+    weights: Array,
+    steps: Array,
+    offsets: Array,
+    drift: float,
+    row: int,
+    rule: tuple[Array, Array, float],
+    out: Array,
+    start: int,
+    stop: int,
+) -> None:
+    """Update a pair with the errors of one window, and filter the next on the same pass."""
+    width, other = steps.size, min(row + 1, len(weights) - 1)
+    upper_offset, lower_offset = offsets[u64(row)], offsets[u64(other)]
+    upper_error = lower_error = complex(f32(0), f32(0))
+    before = window = 0
+    # One pass more than there are symbols, for the last one's update.
+    for symbol in range(start, stop + 1):
+        a = b = wide(0j)
+        for tap in range(0, width, WIDE_LANES):
+            old = conjugate(_window(staged, before + tap) * load_wide(steps, tap))
+            first, second = 2 * (width * row + tap), 2 * (width * other + tap)
+            upper = multiply_add(upper_error, old, load_wide_split(weights, first))
+            lower = multiply_add(lower_error, old, load_wide_split(weights, second))
+            store(weights, first, upper)
+            store(weights, second, lower)
+            x = _window(staged, window + tap)
+            a, b = multiply_add(upper, x, a), multiply_add(lower, x, b)
+        if drift:
+            upper_offset += drift * upper_error
+            lower_offset += drift * lower_error
+        if symbol < stop:
+            upper_output, lower_output = total(a) + upper_offset, total(b) + lower_offset
+            out[u64(row), u64(symbol)], out[u64(other), u64(symbol)] = upper_output, lower_output
+            upper_error, lower_error = _error(upper_output, *rule), _error(lower_output, *rule)
+        before, window = window, window + hop
+    offsets[u64(row)], offsets[u64(other)] = upper_offset, lower_offset
 
 
 @kernel("weights", "offsets", "pending", "out")
@@ -200,25 +226,17 @@ def adapt(
     hop, batch = stride * inputs, max(1, STAGED_SAMPLES // (stride * inputs * block)) * block
     reach = batch * stride + (width + inputs - 1) // inputs
     staged = np.zeros((2, reach * inputs), f32)
-    held = np.zeros((2, 2 * block + outputs + WIDE_LANES), np.complex64)
+    held = np.zeros((2, 2 * block + WIDE_LANES), np.complex64)
     fresh, errors, drift, windows = held[0], held[1], f32(offset_step), np.empty(block, np.int64)
+    rule = radii, targets, scale
     for start in range(0, out.shape[1], batch):
         stage(samples, first + start * stride, reach, conjugates, staged)
         stop = min(start + batch, out.shape[1])
         if block == 1 and not pending.size:
-            for row in range(outputs):
-                errors[row] = 0
-            # One pass more than there are symbols, for the last one's update.
-            for k in range(stop - start + 1):
-                before = max(k - 1, 0) * hop
-                for row in range(outputs):
-                    error = errors[u64(row)]
-                    offset = offsets[u64(row)] + complex(drift * error.real, drift * error.imag)
-                    output = _update_and_filter(staged, before, error, k * hop, steps, weights, row)
-                    offsets[u64(row)], output = offset, output + offset
-                    errors[u64(row)] = _error(output, radii, targets, scale)
-                    if start + k < stop:
-                        out[u64(row), u64(start + k)] = output
+            for row in range(0, outputs, 2):
+                _adapt_each_symbol(
+                    staged, hop, weights, steps, offsets, drift, row, rule, out, start, stop
+                )
             continue
         for symbol in range(start, stop, block):
             window, count = (symbol - start) * hop, min(block, stop - symbol)
@@ -233,7 +251,7 @@ def adapt(
                         )
                 else:
                     for k in range(2 * count):
-                        errors[u64(k)] = _error(fresh[u64(k)], radii, targets, scale)
+                        errors[u64(k)] = _error(fresh[u64(k)], *rule)
                 update_pair(staged, windows, errors, count, steps, weights, row, pending, slot)
                 for side in range(min(2, outputs - row)):
                     for k in range(count):
