@@ -61,7 +61,7 @@ def test_the_testbench_passes_and_sees_a_broken_circuit(cli):
     assert "compensate.output" in (folder / "report.html").read_text("utf-8")
     assert simulators.simulate(folder).startswith("PASS")
     verilog = (folder / "dut.v").read_text()
-    assert f"a latency of {report['latency']} clocks" in verilog
+    assert f"a latency of {report['latency_clocks']} clocks" in verilog
     assert re.search(r"// out_q +out +1 x 4 signed +a step is 0.21875 ", verilog)
     for right, wrong in [
         (" < ", " > "),
