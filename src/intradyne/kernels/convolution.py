@@ -14,17 +14,16 @@ from intradyne.kernels.compiler import Array, f32, inline, kernel, u64
 from intradyne.kernels.vector import (
     WIDE_LANES,
     Lanes,
-    butterfly_1,
-    butterfly_2,
-    butterfly_4,
-    butterfly_8,
     conjugate,
+    interleave,
     load_wide_pairs,
     load_wide_split,
     store,
     store_pairs,
     times_j,
     to_split,
+    trade_eights,
+    trade_fours,
 )
 
 SMALLEST_SIZE = 64
@@ -38,7 +37,7 @@ class Plan(NamedTuple):
     halving: Array
     """Twiddles of the radix-2 pass, which only an odd power of two needs."""
     lane_twiddles: Array
-    """Three vectors for the transform across lanes, then one for each data vector."""
+    """Two vectors for the transform across lanes, then one for each data vector."""
     order: Array
     """The FFT bin that each scrambled position holds."""
 
@@ -64,9 +63,9 @@ def plan(size: int) -> Plan:
     vectors, lanes = size // WIDE_LANES, np.arange(WIDE_LANES)
     span = 4 ** ((vectors.bit_length() - 1) // 2)
     halving = _roots(np.arange(vectors - span), vectors)
-    across = [_roots((lanes & half > 0) * (lanes % half), 2 * half) for half in (2, 4, 8)]
+    across = [_roots(lanes % half, 2 * half) for half in (4, 8)]
     twiddles = np.zeros((span, 3), np.complex64)
-    excess = _excess(halving) / 2 + sum(map(_excess, across))
+    excess = sum(map(_excess, [halving, *across[: WIDE_LANES // 8]])) / 2
     while span > 4:
         roots = _roots(np.outer(np.arange(span // 4), (1, 2, 3)), span)
         twiddles[span // 2 : 3 * span // 4] = roots
@@ -75,6 +74,9 @@ def plan(size: int) -> Plan:
     bins = _bit_reversed(vectors)[:, None]
     lane_twiddles = to_split(np.vstack([*across, _roots(bins * lanes, size, 1 - excess / 2)]))
     order = bins + vectors * _bit_reversed(WIDE_LANES)
+    # Vectors change places with lanes, as in `_into_lanes` and `_transposed`.
+    for count, run in ((2, 8), (2, 4), (4, 1))[WIDE_LANES == 8 :]:
+        order = order.reshape(-1, count, WIDE_LANES // (count * run), count, run).swapaxes(1, 3)
     return Plan(twiddles, halving, lane_twiddles.ravel(), order.ravel())
 
 
@@ -150,20 +152,68 @@ def _inverse_pass(work: Array, start: int, stop: int, span: int, twiddles: Array
 
 
 @inline
-def _filter_lanes(x: Lanes, at: int, lane_twiddles: Array, response: Array) -> Lanes:
-    """Finish the transform across the lanes, apply the response, and come back."""
-    quarters, eighths = load_wide_split(lane_twiddles, 0), load_wide_split(lane_twiddles, _FLOATS)
-    sixteenths = load_wide_split(lane_twiddles, 2 * _FLOATS)
-    twiddle = load_wide_split(lane_twiddles, 3 * _FLOATS + at)
-    x *= twiddle
+def _split_two(x: tuple[Lanes, Lanes], twiddle: Lanes) -> tuple[Lanes, Lanes]:
+    return x[0] + x[1], (x[0] - x[1]) * twiddle
+
+
+@inline
+def _join_two(a: Lanes, b: Lanes, twiddle: Lanes) -> tuple[Lanes, Lanes]:
+    b *= conjugate(twiddle)
+    return a + b, a - b
+
+
+@inline
+def _into_lanes(a: Lanes, b: Lanes, at: int, twiddles: Array) -> tuple[Lanes, Lanes]:
+    """Transform two vectors across their lanes, until only transforms of four are left."""
+    a *= load_wide_split(twiddles, at + 2 * _FLOATS)
+    b *= load_wide_split(twiddles, at + 3 * _FLOATS)
     if WIDE_LANES == 16:
-        x = butterfly_8(x) * sixteenths
-    x = butterfly_1(butterfly_2(butterfly_4(x) * eighths) * quarters)
-    x = butterfly_1(x * load_wide_split(response, at)) * conjugate(quarters)
-    x = butterfly_4(butterfly_2(x) * conjugate(eighths))
+        a, b = _split_two(trade_eights(a, b), load_wide_split(twiddles, _FLOATS))
+    return _split_two(trade_fours(a, b), load_wide_split(twiddles, 0))
+
+
+@inline
+def _out_of_lanes(a: Lanes, b: Lanes, at: int, twiddles: Array) -> tuple[Lanes, Lanes]:
+    a, b = trade_fours(*_join_two(a, b, load_wide_split(twiddles, 0)))
     if WIDE_LANES == 16:
-        x = butterfly_8(x * conjugate(sixteenths))
-    return x * conjugate(twiddle)
+        a, b = trade_eights(*_join_two(a, b, load_wide_split(twiddles, _FLOATS)))
+    return (
+        a * conjugate(load_wide_split(twiddles, at + 2 * _FLOATS)),
+        b * conjugate(load_wide_split(twiddles, at + 3 * _FLOATS)),
+    )
+
+
+@inline
+def _transposed(x: tuple[Lanes, ...]) -> tuple[Lanes, ...]:
+    """Swap four vectors with each four lanes."""
+    even, odd = interleave(x[0], x[2]), interleave(x[1], x[3])
+    a, b = interleave(even[0], odd[0])
+    c, d = interleave(even[1], odd[1])
+    return a, b, c, d
+
+
+@inline
+def _filter_lanes(work: Array, start: int, stop: int, twiddles: Array, response: Array) -> None:
+    """Finish the transform, apply the response, and start back.
+
+    In one loop, each step would wait on the last for longer than a processor looks ahead.
+    """
+    fours = range(_FLOATS * start, _FLOATS * stop, 4 * _FLOATS)
+    for at in fours:
+        a, b, c, d = _forward_four(_load_four(work, at, _FLOATS))
+        a, b = _into_lanes(a, b, at, twiddles)
+        c, d = _into_lanes(c, d, at + 2 * _FLOATS, twiddles)
+        _store_four(work, at, _FLOATS, (a, b, c, d))
+    for at in fours:
+        a, b, c, d = _forward_four(_transposed(_load_four(work, at, _FLOATS)))
+        gains = _load_four(response, at, _FLOATS)
+        filtered = _inverse_four(a * gains[0], b * gains[1], c * gains[2], d * gains[3])
+        _store_four(work, at, _FLOATS, _transposed(filtered))
+    for at in fours:
+        a, b, c, d = _load_four(work, at, _FLOATS)
+        a, b = _out_of_lanes(a, b, at, twiddles)
+        c, d = _out_of_lanes(c, d, at + 2 * _FLOATS, twiddles)
+        _store_four(work, at, _FLOATS, _inverse_four(a, b, c, d))
 
 
 @inline
@@ -182,13 +232,7 @@ def convolve(work: Array, tables: Plan, response: Array) -> None:
             if start & (span - 1) == 0:
                 _forward_pass(work, start, start + max(span, leaf), span, twiddles)
             span //= 4
-        for at in range(_FLOATS * start, _FLOATS * (start + leaf), 4 * _FLOATS):
-            a, b, c, d = _forward_four(_load_four(work, at, _FLOATS))
-            a = _filter_lanes(a, at, lane_twiddles, response)
-            b = _filter_lanes(b, at + _FLOATS, lane_twiddles, response)
-            c = _filter_lanes(c, at + 2 * _FLOATS, lane_twiddles, response)
-            d = _filter_lanes(d, at + 3 * _FLOATS, lane_twiddles, response)
-            _store_four(work, at, _FLOATS, _inverse_four(a, b, c, d))
+        _filter_lanes(work, start, start + leaf, lane_twiddles, response)
         span, stop = 16, start + leaf
         while span <= top:
             if stop & (span - 1) == 0:

@@ -4,6 +4,7 @@ Loads and stores take a flat index into a contiguous array and check nothing. Lo
 give as many lanes as the processor has, and scalars spread to match.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -202,19 +203,28 @@ def four_totals(e: Emitter, a: Any, b: Any, c: Any, d: Any) -> Any:
     return _totals(e, [*a, *b, *c, *d])
 
 
-def _lane_butterfly(distance: int) -> Any:
-    """Return the step that turns lanes `distance` apart into their sum and difference."""
+def _mixing(pick: Callable[[int, int], tuple[int, int]]) -> Any:
+    """Return the step that makes two complex vectors of two.
 
-    @operation(lanes_of("c64"))
-    def butterfly(e: Emitter, a: Any) -> Any:
-        signs = a[0].type([-1.0 if lane & distance else 1.0 for lane in range(a[0].type.count)])
-        partners = tuple(e.partner(part, distance) for part in a)
-        return e.arithmetic("add", partners, e.arithmetic("mul", a, signs))
+    `pick(output, lane)` gives the input and the lane that go there.
+    """
 
-    return butterfly
+    @operation(lambda a, b: types.UniTuple(a, 2))
+    def mix(e: Emitter, a: Any, b: Any) -> Any:
+        count, outputs = a[0].type.count, []
+        for output in (0, 1):
+            order = [count * x + k for x, k in (pick(output, lane) for lane in range(count))]
+            outputs.append(e.pack(tuple(e.shuffle(a[i], b[i], order) for i in (0, 1))))
+        return tuple(outputs)
+
+    return mix
 
 
-butterfly_1, butterfly_2, butterfly_4, butterfly_8 = map(_lane_butterfly, (1, 2, 4, 8))
+# These trade the upper half of each 8 or 16 lanes of one vector for the lower half of the other's.
+trade_fours = _mixing(lambda output, lane: (lane >> 2 & 1, lane & ~4 | 4 * output))
+trade_eights = _mixing(lambda output, lane: (lane >> 3 & 1, lane & ~8 | 8 * output))
+# Within each four lanes: a0 b0 a1 b1, and a2 b2 a3 b3.
+interleave = _mixing(lambda output, lane: (lane & 1, lane & ~3 | 2 * output | lane >> 1 & 1))
 
 
 @operation(types.float32)
