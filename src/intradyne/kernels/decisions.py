@@ -23,16 +23,15 @@ def _gray_level(value: float, levels: int) -> int:
 
 
 @kernel("out")
-def slice_grid(pairs: Array, scale: complex, i_bits: int, q_bits: int, out: Array) -> None:
+def slice_grid(pairs: Array, scale: complex, i_levels: int, q_levels: int, out: Array) -> None:
     """Decide on a Gray-labelled grid, which has unit spacing after `scale`."""
     widen_loops()
     a, b = f32(scale.real), f32(scale.imag)
-    i_levels, q_levels = i32(1 << i_bits), i32(1 << q_bits)
     for k in range(out.size):
         real, imaginary = pairs[2 * k], pairs[2 * k + 1]
         i = _gray_level(a * real - b * imaginary, i_levels)
         q = _gray_level(a * imaginary + b * real, q_levels)
-        out[k] = i32(i * q_levels) + q
+        out[k] = i32(i * i32(q_levels)) + q
 
 
 @kernel("out")

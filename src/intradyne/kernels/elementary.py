@@ -1,4 +1,7 @@
-"""Polynomial exp, log, sine and cosine, good to float32, which loops can vectorise."""
+"""Polynomial exp, log, sine and cosine, good to float32, which loops can vectorise.
+
+Terms go in pairs (Estrin's scheme), since in Horner's each one waits for the last.
+"""
 
 import math
 
@@ -19,7 +22,8 @@ def exp2(x: float) -> float:
     x = max(x, f32(-60))
     whole = np.rint(x)
     r, c = x - whole, _EXP2
-    series = c[0] + r * (c[1] + r * (c[2] + r * (c[3] + r * (c[4] + r * (c[5] + r * c[6])))))
+    q = r * r
+    series = c[0] + r * c[1] + q * (c[2] + r * c[3] + q * (c[4] + r * c[5] + q * c[6]))
     result: float = series * bits_as_float(i32((i32(whole) + 127) << 23))
     return result
 
@@ -32,7 +36,8 @@ def log(x: float) -> float:
     mantissa = bits_as_float(i32(bits - (exponent << 23)))
     s = (mantissa - f32(1)) / (mantissa + f32(1))
     q = s * s
-    series = f32(2) + q * (f32(2 / 3) + q * (f32(2 / 5) + q * (f32(2 / 7) + q * f32(2 / 9))))
+    p = q * q
+    series = f32(2) + q * f32(2 / 3) + p * (f32(2 / 5) + q * f32(2 / 7) + p * f32(2 / 9))
     result: float = f32(exponent) * f32(math.log(2)) + s * series
     return result
 
@@ -41,7 +46,8 @@ def log(x: float) -> float:
 def cos_sin(turns: float) -> tuple[float, float]:
     """Return the cosine and sine of an angle within half a turn of zero."""
     q, s, c = turns * turns, _SINE, _COSINE
-    half_sine = turns * (s[0] + q * (s[1] + q * (s[2] + q * (s[3] + q * (s[4] + q * s[5])))))
-    half_cosine = c[0] + q * (c[1] + q * (c[2] + q * (c[3] + q * (c[4] + q * (c[5] + q * c[6])))))
+    p = q * q
+    half_sine = turns * (s[0] + q * s[1] + p * (s[2] + q * s[3] + p * (s[4] + q * s[5])))
+    half_cosine = c[0] + q * c[1] + p * (c[2] + q * c[3] + p * (c[4] + q * c[5] + p * c[6]))
     twice = half_sine + half_sine
     return f32(1) - twice * half_sine, twice * half_cosine

@@ -7,7 +7,7 @@ pairs, which share each load of samples, and a pair's outputs and errors are hel
 
 import numpy as np
 
-from intradyne.kernels.compiler import Array, f32, i32, inline, kernel, u64
+from intradyne.kernels.compiler import Array, f32, inline, kernel, u64
 from intradyne.kernels.estimators import nearest
 from intradyne.kernels.vector import (
     WIDE_LANES,
@@ -26,8 +26,8 @@ from intradyne.kernels.vector import (
     real_part,
     store,
     store_pairs,
-    total,
     truncate,
+    two_totals,
     wide,
 )
 
@@ -61,9 +61,10 @@ def _error(output: complex, radii: Array, targets: Array, scale: float) -> compl
     """Look the target up: a squared radius by the output's power, or a point by its position."""
     real, imaginary = output.real, output.imag
     if radii.size:
-        power = min(real * real + imaginary * imaginary, f32(radii.size - 1) / scale)
+        power = real * real + imaginary * imaginary
         # Clamped as an integer, since a diverged filter's NaN must not become an address.
-        pull = radii[min(u64(i32(power * scale)), u64(radii.size - 1))] - power
+        cell = min(u64(np.int64(power * scale)), u64(radii.size - 1))
+        pull = radii[cell] - min(power, f32(radii.size - 1) / scale)
         return complex(pull * real, pull * imaginary)
     return nearest(output, targets, scale) - output
 
@@ -176,21 +177,21 @@ def _adapt_each_symbol(
     before = window = 0
     # One pass more than there are symbols, for the last one's update.
     for symbol in range(start, stop + 1):
-        a = b = wide(0j)
-        for tap in range(0, width, WIDE_LANES):
-            old = conjugate(_window(staged, before + tap) * load_wide(steps, tap))
-            first, second = 2 * (width * row + tap), 2 * (width * other + tap)
-            upper = multiply_add(upper_error, old, load_wide_split(weights, first))
-            lower = multiply_add(lower_error, old, load_wide_split(weights, second))
-            store(weights, first, upper)
-            store(weights, second, lower)
-            x = _window(staged, window + tap)
-            a, b = multiply_add(upper, x, a), multiply_add(lower, x, b)
         if drift:
             upper_offset += drift * upper_error
             lower_offset += drift * lower_error
+        a, b = wide(upper_offset) * f32(1 / WIDE_LANES), wide(lower_offset) * f32(1 / WIDE_LANES)
+        for tap in range(0, width, WIDE_LANES):
+            old = conjugate(_window(staged, before + tap) * load_wide(steps, tap))
+            first, second = 2 * (width * row + tap), 2 * (width * other + tap)
+            upper = multiply_add(old, upper_error, load_wide_split(weights, first))
+            lower = multiply_add(old, lower_error, load_wide_split(weights, second))
+            store(weights, first, upper)
+            store(weights, second, lower)
+            x = _window(staged, window + tap)
+            a, b = a + upper * x, b + lower * x  # Sums wait less than in `multiply_add`.
         if symbol < stop:
-            upper_output, lower_output = total(a) + upper_offset, total(b) + lower_offset
+            upper_output, lower_output = two_totals(a, b)
             out[u64(row), u64(symbol)], out[u64(other), u64(symbol)] = upper_output, lower_output
             upper_error, lower_error = _error(upper_output, *rule), _error(lower_output, *rule)
         before, window = window, window + hop

@@ -180,9 +180,9 @@ def _fold(e: Emitter, x: Any, y: Any, distance: int) -> Any:
 def _totals(e: Emitter, vectors: list[Any]) -> Any:
     """Return the sum of each vector, in a lane of its own. Folding pairs halves the shuffles."""
     count = len(vectors)
-    for level in range(count.bit_length() - 1):
-        pairs = zip(vectors[::2], vectors[1::2], strict=True)
-        vectors = [_fold(e, x, y, 1 << level) for x, y in pairs]
+    while half := len(vectors) // 2:
+        pairs = zip(vectors[:half], vectors[half:], strict=True)
+        vectors = [_fold(e, x, y, half) for x, y in pairs]
     (sums,) = vectors
     while (half := sums.type.count // 2) >= count:
         halves = (e.shuffle(sums, sums, range(first, first + half)) for first in (0, half))
@@ -190,11 +190,11 @@ def _totals(e: Emitter, vectors: list[Any]) -> Any:
     return sums
 
 
-@operation(types.complex64)
-def total(e: Emitter, a: Any) -> Any:
-    sums, result = _totals(e, list(a)), e.context.make_complex(e.builder, types.complex64)
-    result.real, result.imag = (e.builder.extract_element(sums, INT(lane)) for lane in (0, 1))
-    return result._getvalue()
+@operation(types.UniTuple(types.complex64, 2))
+def two_totals(e: Emitter, a: Any, b: Any) -> Any:
+    sums = _totals(e, [*a, *b])
+    parts = [e.builder.extract_element(sums, INT(lane)) for lane in range(4)]
+    return tuple(cgutils.make_anonymous_struct(e.builder, parts[at : at + 2]) for at in (0, 2))
 
 
 @operation(LaneType("f32"))

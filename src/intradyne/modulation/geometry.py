@@ -113,7 +113,8 @@ class Geometry:
         pairs, labels = floats(as_complex(symbols).ravel()), np.empty(symbols.size, np.uint16)
         if self.grid:
             i_bits, q_bits, spacing = self.grid
-            kernels.decisions.slice_grid(pairs, complex(scale / spacing), i_bits, q_bits, labels)
+            levels = 2**i_bits, 2**q_bits
+            kernels.decisions.slice_grid(pairs, complex(scale / spacing), *levels, labels)
         elif self.lattice:
             _, short, spacing = self.lattice
             table = self._lattice_labels
