@@ -57,9 +57,9 @@ class BlindEqualizer(Butterfly):
         start = signal.section(0, count * stride)
         butterfly = AdaptiveFilter(signal.modes, self.taps, stride, unit_gain(start, self.label))
         fast, block = self.acquisition_step or self._stable_step(signal.modes), self.block_size
-        symbols = separate(butterfly, start.samples, self.constellation, fast, block, self.label)
+        opened = separate(butterfly, start.samples, self.constellation, fast, block, self.label)
         butterfly = butterfly.with_conjugates() if self.real_valued else butterfly
-        return butterfly, *self._sharpen(butterfly, start.samples, symbols, fast)
+        return butterfly, *self._sharpen(butterfly, start.samples, *opened, fast)
 
     def output_layout(self, layout: Layout) -> Layout:
         if self.constellation.geometry.is_real and self.constellation.order > 2:
@@ -74,9 +74,14 @@ class BlindEqualizer(Butterfly):
         return self._filter_cost(layout) + error * (layout.modes * self.symbol_rate)
 
     def _sharpen(
-        self, butterfly: AdaptiveFilter, samples: Array, symbols: Array, fast: float
+        self,
+        butterfly: AdaptiveFilter,
+        samples: Array,
+        symbols: Array,
+        first_blur: float,
+        fast: float,
     ) -> tuple[ErrorRule, float]:
-        separated, first_blur = butterfly.taps.copy(), blur(symbols, self.constellation)
+        separated = butterfly.taps.copy()
         variances = [ring_variance(symbols, self.constellation)]
         # The rings sharpen as the taps improve, which in turn steers the taps better.
         for _ in range(_MOST_RING_SWEEPS):

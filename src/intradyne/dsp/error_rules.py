@@ -62,7 +62,7 @@ def ring_variance(symbols: Array, constellation: Constellation) -> float:
     pairs, counts = unordered_pairs(symbols).ravel(), np.zeros(_RADIUS_CELLS, np.int32)
     power = kernels.radii.power_moments(pairs)[0] / symbols.size
     kernels.radii.count_powers(pairs, _cells_per_power(constellation) / (power or 1), counts)
-    return float(_VARIANCES[np.argmax(_log_densities(constellation) @ counts)])
+    return float(_VARIANCES[np.argmax(_log_densities(constellation) @ counts.astype(np.float32))])
 
 
 def decision_directed(constellation: Constellation, boost: float = 1.0) -> ErrorRule:
@@ -91,5 +91,5 @@ def _ring_densities(constellation: Constellation, variance: float, gain: float =
 def _log_densities(constellation: Constellation) -> Array:
     """Return ln P(cell) of unit-power symbols, for each of the variances."""
     rows = np.array([_ring_densities(constellation, v, 1 + v).sum(axis=1) for v in _VARIANCES])
-    result: Array = np.log(rows / rows.sum(axis=1, keepdims=True) + 1e-7)
+    result: Array = np.log(rows / rows.sum(axis=1, keepdims=True) + 1e-7, dtype=np.float32)
     return result

@@ -26,26 +26,19 @@ def kurtosis(symbols: Array) -> Array:
     return np.array([ratio * symbols.shape[1] for ratio in ratios])
 
 
-def _unit_rails(symbols: Array) -> Array:
-    """Return the first symbols of each row at unit energy, as (rows, real and imaginary, n)."""
-    probe = symbols[:, :_PROBE]
-    rails: Array = np.stack([probe.real, probe.imag], axis=1)
-    flat = rails.reshape(len(rails), -1)
-    flat *= 1 / np.sqrt(np.vecdot(flat, flat)[:, None] + np.float32(1e-30))
-    return rails
+def _shared_power(early: Array, late: Array, first: int, last: int) -> float:
+    """Return the fraction of power that one row repeats of another, `first` to `last` later.
 
-
-def _shared_power(early: Array, late: Array, lags: int, first: int = 0) -> float:
-    """Return the fraction of power that one row repeats of another, `first` to `lags` later."""
-    powers = np.empty(lags + 1, np.float32)
-    kernels.radii.correlation_powers(early, late, powers)
+    The rows of a backward sweep are read backwards, so their lags have the other sign.
+    """
+    x, y = (unordered_pairs(row[:_PROBE]) for row in (early, late))
     # Lags that noise could explain are left out, or long filters would always look related.
-    return float(powers[first:] @ (powers[first:] > 12 / early.shape[1]))
+    return kernels.radii.shared_power(x, y, first, last, 12 / min(len(early), _PROBE))
 
 
 def blur(symbols: Array, constellation: Constellation) -> float:
     """Return a blind measure of the noise and interference in the worst row."""
-    echoes = np.array([_shared_power(row, row, _ECHO_LAGS, 1) for row in _unit_rails(symbols)])
+    echoes = np.array([_shared_power(row, row, 1, _ECHO_LAGS) for row in symbols])
     # No filter can bring independent symbols below their own kurtosis.
     too_good = np.maximum(constellation.geometry.kurtosis - kurtosis(symbols) - 0.01, 0) / 2
     return float(np.max([ring_variance(row, constellation) for row in symbols] + echoes + too_good))
@@ -53,9 +46,9 @@ def blur(symbols: Array, constellation: Constellation) -> float:
 
 def repeated_outputs(symbols: Array, lags: int) -> list[int]:
     """Return the outputs that repeat a cleaner one."""
-    rails, shared = _unit_rails(symbols), np.zeros((len(symbols), len(symbols)))
-    for (i, a), (k, b) in combinations(enumerate(rails), 2):
-        shared[i, k] = shared[k, i] = _shared_power(a, b, lags) + _shared_power(b, a, lags, 1)
+    shared = np.zeros((len(symbols), len(symbols)))
+    for (i, a), (k, b) in combinations(enumerate(symbols), 2):
+        shared[i, k] = shared[k, i] = _shared_power(a, b, -lags, lags)
     if shared.max() < _SAME_SOURCE:
         return []
     kept: list[int] = []
@@ -72,15 +65,16 @@ def separate(
     step: float,
     block: int,
     stage: str,
-) -> Array:
-    """Open the eye with the constant-modulus rule, and return the outputs.
+) -> tuple[Array, float]:
+    """Open the eye with the constant-modulus rule, and return the outputs and their `blur`.
 
     A few taps go first, and are kept if all the taps give no sharper rings. Spare taps add noise,
     and on QAM made from a PRBS they learn the pattern's own rule, which lowers the rule's cost.
     """
     modes, _, length = butterfly.taps.shape
     if length <= _FEW_TAPS:
-        return _converge(butterfly, samples, constellation, step, block, stage)
+        symbols = _converge(butterfly, samples, constellation, step, block, stage)
+        return symbols, blur(symbols, constellation)
     short = AdaptiveFilter(modes, _FEW_TAPS, butterfly.stride, butterfly.gain)
     first = _converge(short, samples, constellation, step, block, stage, most_sweeps=6)
     padded = np.pad(short.taps, ((0, 0), (0, 0), ((length - _FEW_TAPS) // 2,) * 2))
@@ -88,10 +82,11 @@ def separate(
     if separated:
         butterfly.taps = padded.copy()
     second = _converge(butterfly, samples, constellation, step, block, stage)
-    if separated and blur(first, constellation) < blur(second, constellation):
+    second_blur = blur(second, constellation)
+    if separated and (first_blur := blur(first, constellation)) < second_blur:
         butterfly.taps = padded
-        return first
-    return second
+        return first, first_blur
+    return second, second_blur
 
 
 def _converge(

@@ -19,6 +19,7 @@ from intradyne.kernels.vector import (
     join,
     load_wide,
     load_wide_pairs,
+    load_wide_rails,
     load_wide_split,
     maximum,
     minimum,
@@ -79,11 +80,6 @@ def _ring_errors(outputs: Lanes, radii: Array, scale: float) -> Lanes:
 
 
 @inline
-def _window(staged: Array, at: int) -> Lanes:
-    return join(load_wide(staged, at), load_wide(staged, staged.shape[1] + at))
-
-
-@inline
 def filter_pair(
     staged: Array,
     window: int,
@@ -105,7 +101,7 @@ def filter_pair(
             upper = load_wide_split(weights, 2 * (width * row + tap))
             lower = load_wide_split(weights, 2 * (width * other + tap))
             at = window + k * hop + tap
-            x, later = _window(staged, at), _window(staged, at + hop)
+            x, later = load_wide_rails(staged, at), load_wide_rails(staged, at + hop)
             a, b = multiply_add(upper, x, a), multiply_add(lower, x, b)
             c, d = multiply_add(upper, later, c), multiply_add(lower, later, d)
         store(fresh, 2 * k, four_totals(a, b, c, d))
@@ -140,8 +136,8 @@ def update_pair(
         for k in range(count):
             at, upper, lower = windows[u64(k)], errors[u64(2 * k)], errors[u64(2 * k + 1)]
             x, further = (
-                conjugate(_window(staged, at + tap)),
-                conjugate(_window(staged, at + next_tap)),
+                conjugate(load_wide_rails(staged, at + tap)),
+                conjugate(load_wide_rails(staged, at + next_tap)),
             )
             a, b = multiply_add(upper, x, a), multiply_add(lower, x, b)
             c, d = multiply_add(upper, further, c), multiply_add(lower, further, d)
@@ -182,13 +178,13 @@ def _adapt_each_symbol(
             lower_offset += drift * lower_error
         a, b = wide(upper_offset) * f32(1 / WIDE_LANES), wide(lower_offset) * f32(1 / WIDE_LANES)
         for tap in range(0, width, WIDE_LANES):
-            old = conjugate(_window(staged, before + tap) * load_wide(steps, tap))
+            old = conjugate(load_wide_rails(staged, before + tap) * load_wide(steps, tap))
             first, second = 2 * (width * row + tap), 2 * (width * other + tap)
             upper = multiply_add(old, upper_error, load_wide_split(weights, first))
             lower = multiply_add(old, lower_error, load_wide_split(weights, second))
             store(weights, first, upper)
             store(weights, second, lower)
-            x = _window(staged, window + tap)
+            x = load_wide_rails(staged, window + tap)
             a, b = a + upper * x, b + lower * x  # Sums wait less than in `multiply_add`.
         if symbol < stop:
             upper_output, lower_output = two_totals(a, b)

@@ -2,7 +2,16 @@
 
 import numpy as np
 
-from intradyne.kernels.compiler import Array, f32, i32, kernel, u64
+from intradyne.kernels.compiler import Array, f32, i32, inline, kernel, u64
+from intradyne.kernels.vector import (
+    WIDE_LANES,
+    conjugate,
+    four_totals,
+    load_wide_rails,
+    multiply_add,
+    store,
+    wide,
+)
 
 _STRETCH = 1024
 
@@ -28,13 +37,38 @@ def count_powers(pairs: Array, scale: float, counts: Array) -> None:
         counts[min(u64(i32(cell)), u64(counts.size - 1))] += np.int32(1)
 
 
-@kernel("out")
-def correlation_powers(early: Array, late: Array, out: Array) -> None:
-    """Write |Σ late[k + lag]·conj(early[k])|² from lag 0 on. Rows are real and imaginary."""
-    a, b = early[0], early[1]
-    for lag in range(out.size):
-        c, d, real, imaginary = late[0][lag:], late[1][lag:], f32(0), f32(0)
-        for k in range(c.size):
-            real += c[k] * a[k] + d[k] * b[k]
-            imaginary += d[k] * a[k] - c[k] * b[k]
-        out[lag] = real * real + imaginary * imaginary
+@inline
+def _rails(pairs: Array, first: int, rails: Array) -> float:
+    """Put the real and imaginary parts in two rows from `first` on, and return their energy."""
+    real, imaginary, energy = rails[0][first:], rails[1][first:], f32(0)
+    for k in range(pairs.size // 2):
+        real[k], imaginary[k] = pairs[2 * k], pairs[2 * k + 1]
+        energy += pairs[2 * k] * pairs[2 * k] + pairs[2 * k + 1] * pairs[2 * k + 1]
+    return float(energy) + 1e-30
+
+
+@kernel()
+def shared_power(early: Array, late: Array, first: int, last: int, least: float) -> float:
+    """Return the sum of those |correlation|² above `least`, from lag `first` to `last`.
+
+    The rows are complex pairs, and count as having unit energy.
+    """
+    count, lead = early.size // 2, max(-first, 0)
+    x = np.zeros((2, lead + count + last + 2 * WIDE_LANES), f32)
+    y = np.zeros_like(x)
+    energies, sums, shared = _rails(early, 0, x) * _rails(late, lead, y), np.empty(8, f32), 0.0
+    for lag in range(first, last + 1, 4):
+        a = b = c = d = wide(0j)
+        for k in range(0, count, WIDE_LANES):
+            known, at = conjugate(load_wide_rails(x, k)), lead + lag + k
+            a, b = (
+                multiply_add(known, load_wide_rails(y, at), a),
+                multiply_add(known, load_wide_rails(y, at + 1), b),
+            )
+            c = multiply_add(known, load_wide_rails(y, at + 2), c)
+            d = multiply_add(known, load_wide_rails(y, at + 3), d)
+        store(sums, 0, four_totals(a, b, c, d))
+        for k in range(min(4, last + 1 - lag)):
+            power = (np.float64(sums[2 * k]) ** 2 + np.float64(sums[2 * k + 1]) ** 2) / energies
+            shared += power if power > least else 0.0
+    return shared

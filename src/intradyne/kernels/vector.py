@@ -12,7 +12,7 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 
-from intradyne.kernels.compiler import Array, aligned_zeros
+from intradyne.kernels.compiler import Array, aligned_zeros, inline
 from intradyne.kernels.lanes import INT, Emitter, LaneType, lanes_of, operation, widest
 from intradyne.kernels.lanes import LANES as LANES
 from intradyne.kernels.lanes import WIDE_LANES as WIDE_LANES
@@ -90,6 +90,12 @@ def join(e: Emitter, real: Any, imaginary: Any) -> Any:
     return real, imaginary
 
 
+@inline
+def load_wide_rails(rails: Array, index: int) -> Lanes:
+    """Read from a row of real parts and a row of imaginary ones."""
+    return join(load_wide(rails, index), load_wide(rails, rails.shape[1] + index))
+
+
 @operation(lanes_of("f32"))
 def real_part(e: Emitter, a: Any) -> Any:
     return a[0]
@@ -151,11 +157,9 @@ def maximum(e: Emitter, a: Any, b: Any) -> Any:
 @operation(lanes_of("f32"))
 def gather(e: Emitter, table: Any, indices: Any) -> Any:
     count, builder = indices.type.count, e.builder
-    words, reals = ir.VectorType(ir.IntType(64), count), ir.VectorType(ir.FloatType(), count)
-    first = builder.insert_element(words(None), builder.ptrtoint(table, words.element), INT(0))
-    offsets = builder.mul(builder.sext(indices, words), words([4] * count))
-    addresses = builder.add(e.shuffle(first, first, [0] * count), offsets)
-    pointers = builder.inttoptr(addresses, ir.VectorType(table.type, count))
+    reals, pointers = ir.VectorType(ir.FloatType(), count), builder.gep(table, [INT(0)])
+    # LLVM takes a vector of indices, but llvmlite's constructor does not.
+    pointers.indices, pointers.type = [indices], ir.VectorType(table.type, count)
     arguments = [pointers, INT(4), ir.VectorType(ir.IntType(1), count)([1] * count), reals(None)]
     signature = ir.FunctionType(reals, [each.type for each in arguments])
     name = f"llvm.masked.gather.v{count}f32.v{count}p0"
