@@ -46,7 +46,7 @@ def estimators(peer_python):
         _row("peer", peer["items_per_second"], peer, peer["quality"])
     for name, block in (COARSE | FINE).items():
         given = piloted if name == "pilots" else aligned if name in FINE else signal
-        seconds, out = harness.fastest(partial(block.replace(**FORMAT), given))
+        seconds, out = harness.fastest(harness.anew(block.replace(**FORMAT), given))
         quality = inputs.snr(out.samples, framed if name == "pilots" else sent)
         _row(name, sent.size / seconds, peer, quality)
 

@@ -89,7 +89,7 @@ def against_peer(python):
         row(f"five carriers, {name}", seconds, sum(peer[f"{k} seconds"] for k in named), quality)
     for levels, (symbols, z) in lanes.items():
         block = dy.Mlsd(constellation=f"pam{levels}", post_filter=False)
-        seconds, out = harness.fastest(partial(block, dy.Signal(z, SYMBOL_RATE)), 10)
+        seconds, out = harness.fastest(harness.anew(block, dy.Signal(z, SYMBOL_RATE)), 10)
         scaled = out.samples[0] * math.sqrt((levels**2 - 1) / 3)
         decided = np.clip(2 * np.floor(scaled / 2) + 1, 1 - levels, levels - 1)
         errors = [np.mean(each != symbols) for each in (decided, peer[f"levels {levels}"])]

@@ -52,6 +52,11 @@ def fastest(run: Callable[[], Any], repeats: int = 15) -> tuple[float, Any]:
     return min(times), result
 
 
+def anew(block: Callable[[Any], Any], signal: Any) -> Callable[[], Any]:
+    """Return a call of a block on a new signal, since a signal remembers that it was checked."""
+    return lambda: block(signal.with_samples(signal.samples))
+
+
 def run_script(python: str, script: str, *arguments: str | Path) -> str:
     """Run a script of this folder in another Python, such as the peer's, and return its output."""
     # These would hold OpenBLAS to an older processor, which would slow the peer.

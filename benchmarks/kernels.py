@@ -1,6 +1,6 @@
 """Time intradyne's public blocks on one thread, with their input checks."""
 
-from harness import Workload, main  # isort: skip
+from harness import Workload, anew, main  # isort: skip
 
 from functools import partial
 
@@ -38,19 +38,19 @@ def compensator(**options):
 
 def equalizer(block_size, taps=15):
     sent, samples = inputs.equalizer()
-    run = partial(butterfly(block_size, taps), signal(samples, 2))
+    run = anew(butterfly(block_size, taps), signal(samples, 2))
     return Workload(sent.size, run, partial(blind_snr, sent))
 
 
 def phase_search(order, test_phases, snr_db):
     sent, samples = inputs.phase_noise(order, snr_db)
     block = dy.BlindPhaseSearch(constellation=f"{order}qam", test_phases=test_phases, window=65)
-    return Workload(sent.size, partial(block, signal(samples, 1)), partial(blind_snr, sent))
+    return Workload(sent.size, anew(block, signal(samples, 1)), partial(blind_snr, sent))
 
 
 def dispersion():
     clean, samples = inputs.dispersed()
-    run = partial(compensator(), signal(samples, 2))
+    run = anew(compensator(), signal(samples, 2))
     return Workload(clean.size, run, partial(blind_snr, clean))
 
 
@@ -60,7 +60,7 @@ def split_step():
     field = dy.Signal(samples.conj(), 4 * SYMBOL_RATE, inputs.CARRIER)
     slope = -2 * inputs.DISPERSION / inputs.WAVELENGTH
     glass = {"dispersion": inputs.DISPERSION, "dispersion_slope": slope, "nonlinearity": 1.3e-3}
-    run = partial(dy.Fibre(length=50e3, span_length=50e3, step=2.5e3, **glass), field)
+    run = anew(dy.Fibre(length=50e3, span_length=50e3, step=2.5e3, **glass), field)
     return Workload(20, run, lambda out: inputs.nonlinear_snr(sent, out.samples.conj(), 50))
 
 
@@ -100,9 +100,9 @@ def link():
     received, kept = signal(samples, 2), np.s_[:, sent.shape[1] // 4 : -512]
     reference = sent.conj().astype(np.complex64)[kept].copy()
     matched = compensator(pulse=dy.RootRaisedCosine(), symbol_rate=SYMBOL_RATE)
-    chain = dy.Chain([matched, *after_dispersion()])
+    receive = anew(dy.Chain([matched, *after_dispersion()]), received)
     return Workload(
-        sent.size, lambda: dy.score(chain(received).samples[kept], reference, "16qam"), metrics
+        sent.size, lambda: dy.score(receive().samples[kept], reference, "16qam"), metrics
     )
 
 

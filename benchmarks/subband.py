@@ -16,10 +16,11 @@ def bank():
     taps = block.prototype.impulse_response(16)
     filters = taps * np.exp(2j * np.pi * np.outer(np.arange(16), np.arange(len(taps))) / 16)
     filters = filters.astype(np.complex64)
-    ours, bands = harness.fastest(lambda: block(wide).samples)
+    ours, out = harness.fastest(harness.anew(block, wide))
     theirs, direct = harness.fastest(
         lambda: [signal.upfirdn(h, samples, down=8) for h in filters], 5
     )
+    bands = out.samples
     error = np.mean(np.abs(np.array(direct)[:, : bands.shape[1]] - bands) ** 2) / np.var(bands)
     print(
         f"bank: {len(samples) / ours / 1e6:.0f} M samples/s, {theirs / ours:.0f} times as fast as "
@@ -44,7 +45,8 @@ def receivers(peer_python):
     }
 
     def measured(link):
-        seconds, tally = harness.fastest(lambda: link.tally(capture), 10)
+        run = harness.anew(lambda new: link.tally(capture._replace(signal=new)), capture.signal)
+        seconds, tally = harness.fastest(run, 10)
         result = dy.Result.of(tally)
         return {"items_per_second": result.symbols / seconds, "result": result}
 

@@ -119,9 +119,10 @@ class AdaptiveFilter:
     ) -> None:
         outputs, inputs, length = self.taps.shape
         # The gain goes into the weights and the step sizes, which spares a pass over the samples.
-        flat = self.taps.transpose(0, 2, 1).reshape(outputs, -1)
-        weights = kernels.vector.to_split(flat * self.gain)
-        sizes = kernels.compiler.aligned_zeros(weights[0].size // 2)
+        lanes = kernels.vector.WIDE_LANES
+        held = kernels.compiler.aligned_zeros(outputs + 1, -(-inputs * length // lanes) * 2 * lanes)
+        weights, sizes = held[:outputs], held[outputs, : held.shape[1] // 2]
+        kernels.equalizer.to_weights(as_complex(self.taps), float(self.gain), weights)
         sizes[: inputs * length].reshape(length, inputs).T[:] = steps * self.gain**2
         offset_step = float(np.max(steps)) if self.conjugates else 0.0
         shared = (
@@ -130,9 +131,8 @@ class AdaptiveFilter:
         )  # fmt: skip
         self._adapt(shared, rule, out)
         self._slot = (self._slot + out.shape[1] // block) % max(len(self._pending), 1)
-        with np.errstate(invalid="ignore", over="ignore"):  # Callers look for divergence.
-            flat = kernels.vector.from_split(weights)[:, : inputs * length] / self.gain
-        self.taps = flat.reshape(outputs, length, inputs).transpose(0, 2, 1)
+        self.taps = np.empty(self.taps.shape, np.complex64)
+        kernels.equalizer.to_taps(weights, float(self.gain), self.taps)
 
     def _adapt(self, shared: tuple[Any, ...], rule: ErrorRule, out: Array) -> None:
         arguments: Any = (*shared, rule.radii, rule.targets, rule.scale, out)

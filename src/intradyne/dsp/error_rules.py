@@ -60,7 +60,7 @@ def unordered_pairs(symbols: Array) -> Array:
 def ring_variance(symbols: Array, constellation: Constellation) -> float:
     """Return the likeliest noise variance of symbols, judged by their radii alone."""
     pairs, counts = unordered_pairs(symbols).ravel(), np.zeros(_RADIUS_CELLS, np.int32)
-    power = kernels.radii.power_moments(pairs)[0] / symbols.size
+    power = kernels.sums.energy(pairs) / symbols.size
     kernels.radii.count_powers(pairs, _cells_per_power(constellation) / (power or 1), counts)
     return float(_VARIANCES[np.argmax(_log_densities(constellation) @ counts.astype(np.float32))])
 

@@ -2,6 +2,7 @@
 
 import math
 from itertools import combinations
+from operator import mul
 
 import numpy as np
 
@@ -19,11 +20,9 @@ _SAME_SOURCE = 0.1  # of an output's power, explained by another output
 
 def kurtosis(symbols: Array) -> Array:
     """Return E|y|⁴/(E|y|²)² of each row: 2 for noise, and lower the better a source stands out."""
-    moments = map(kernels.radii.power_moments, unordered_pairs(symbols))
-    ratios = [
-        fourth / second**2 if 0 < fourth < math.inf else math.inf for second, fourth in moments
-    ]
-    return np.array([ratio * symbols.shape[1] for ratio in ratios])
+    kernels.radii.power_moments(unordered_pairs(symbols), moments := np.zeros((len(symbols), 2)))
+    count, sums = symbols.shape[1], moments.tolist()
+    return np.array([count * b / a**2 if 0 < b < math.inf else math.inf for a, b in sums])
 
 
 def _shared_power(early: Array, late: Array, first: int, last: int) -> float:
@@ -77,7 +76,8 @@ def separate(
         return symbols, blur(symbols, constellation)
     short = AdaptiveFilter(modes, _FEW_TAPS, butterfly.stride, butterfly.gain)
     first = _converge(short, samples, constellation, step, block, stage, most_sweeps=6)
-    padded = np.pad(short.taps, ((0, 0), (0, 0), ((length - _FEW_TAPS) // 2,) * 2))
+    padded = np.zeros_like(butterfly.taps)
+    padded[:, :, (length - _FEW_TAPS) // 2 : (length + _FEW_TAPS) // 2] = short.taps
     separated = not repeated_outputs(first, length)
     if separated:
         butterfly.taps = padded.copy()
@@ -107,15 +107,16 @@ def _converge(
         butterfly.check_stable(stage)
         current = kurtosis(symbols)
         repeated = repeated_outputs(symbols, length)
-        lagging = np.flatnonzero(2 - current < 0.7 * (2 - current.min())).tolist()
-        settled = np.all(current > best - 0.02 * contrast)
+        sharpest = 2 - min(values := current.tolist())
+        lagging = [output for output, value in enumerate(values) if 2 - value < 0.7 * sharpest]
+        settled = (current > best - 0.02 * contrast).all()
         best = np.minimum(best, current)
         if (repeated or (lagging and (settled or sweep == 1))) and restarts < 2 * modes:
             _restart(butterfly, repeated or lagging)
             best, restarts = np.full(modes, np.inf), restarts + 1
         elif sweep < 12 and _recentre(butterfly):
             continue
-        elif settled and (current.max() < 2 - 0.6 * contrast or sweep > 6):
+        elif settled and (max(values) < 2 - 0.6 * contrast or sweep > 6):
             break
     return symbols
 
@@ -139,9 +140,9 @@ def _restart(butterfly: AdaptiveFilter, outputs: list[int]) -> None:
 def _recentre(butterfly: AdaptiveFilter) -> bool:
     """Move taps that have settled off-centre back by whole symbols; say whether any moved."""
     length, moved = butterfly.taps.shape[2], False
-    for taps in butterfly.taps:
-        energy = np.sum(np.abs(taps) ** 2, axis=0)
-        offset = energy @ np.arange(length) / (energy.sum() + 1e-20) - length // 2
+    energies = np.vecdot(butterfly.taps, butterfly.taps, axis=1).real.tolist()
+    for taps, energy in zip(butterfly.taps, energies, strict=True):
+        offset = sum(map(mul, energy, range(length))) / (sum(energy) + 1e-20) - length // 2
         if shift := int(offset / butterfly.stride) * butterfly.stride:
             padded = np.pad(taps, ((0, 0), (length, length)))
             taps[:], moved = padded[:, length + shift : 2 * length + shift], True

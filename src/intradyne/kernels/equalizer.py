@@ -36,6 +36,29 @@ STAGED_SAMPLES = 2048
 
 
 @inline
+def weight_index(weight: int) -> int:
+    """Return where a row holds a weight's real part."""
+    return 2 * weight - weight % WIDE_LANES
+
+
+@kernel("weights")
+def to_weights(taps: Array, gain: float, weights: Array) -> None:
+    """Lay (outputs, inputs, length) taps out as weights, times `gain`."""
+    for row, column, tap in np.ndindex(taps.shape):
+        at, value = weight_index(tap * taps.shape[1] + column), taps[row, column, tap]
+        weights[row, at], weights[row, at + WIDE_LANES] = value.real * gain, value.imag * gain
+
+
+@kernel("taps")
+def to_taps(weights: Array, gain: float, taps: Array) -> None:
+    """Undo `to_weights`."""
+    for row, column, tap in np.ndindex(taps.shape):
+        at = weight_index(tap * taps.shape[1] + column)
+        real, imaginary = np.float64(weights[row, at]), np.float64(weights[row, at + WIDE_LANES])
+        taps[row, column, tap] = complex(real / gain, imaginary / gain)
+
+
+@inline
 def stage(samples: Array, first: int, count: int, conjugates: bool, staged: Array) -> None:
     modes, length = samples.shape
     inputs = 2 * modes if conjugates else modes
@@ -91,7 +114,7 @@ def filter_pair(
     fresh: Array,
 ) -> None:
     """Write `count` outputs of a row and of the next, and maybe one more. A last row goes twice."""
-    width, other = WIDE_LANES * weights.shape[1], min(row + 1, len(weights) - 1)
+    width, other = weights.shape[1] // 2, min(row + 1, len(weights) - 1)
     upper_offset = wide(offsets[u64(row)]) * f32(1 / WIDE_LANES)
     lower_offset = wide(offsets[u64(other)]) * f32(1 / WIDE_LANES)
     for k in range(0, count, 2):

@@ -5,7 +5,13 @@ import math
 import numpy as np
 
 from intradyne.kernels.compiler import Array, f32, inline, kernel, u64
-from intradyne.kernels.equalizer import STAGED_SAMPLES, filter_pair, stage, update_pair
+from intradyne.kernels.equalizer import (
+    STAGED_SAMPLES,
+    filter_pair,
+    stage,
+    update_pair,
+    weight_index,
+)
 from intradyne.kernels.estimators import nearest, phasor
 from intradyne.kernels.vector import WIDE_LANES
 
@@ -64,8 +70,8 @@ def _least_squares(
         real, imaginary = gain[0, i] / scale, gain[1, i] / scale
         for row in range(weights.shape[0]):
             change = complex(real, imaginary) * errors[row // 2, row % 2]
-            weights[row, i // WIDE_LANES, 0, i % WIDE_LANES] += change.real
-            weights[row, i // WIDE_LANES, 1, i % WIDE_LANES] += change.imag
+            weights[row, weight_index(i)] += change.real
+            weights[row, weight_index(i) + WIDE_LANES] += change.imag
     # Directions that the input never excites, as beyond a matched filter's band, would grow
     # without bound. Observing one weight as it is reins them in, and the others go on forgetting.
     if inverse[0, largest, largest] > rls[1]:

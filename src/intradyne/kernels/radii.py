@@ -16,17 +16,17 @@ from intradyne.kernels.vector import (
 _STRETCH = 1024
 
 
-@kernel()
-def power_moments(pairs: Array) -> tuple[float, float]:
-    """Return the sums of |y|² and |y|⁴."""
-    second = fourth = 0.0
-    for start in range(0, pairs.size, 2 * _STRETCH):
-        part, powers, squares = pairs[start : start + 2 * _STRETCH], f32(0), f32(0)
-        for k in range(part.size // 2):
-            power = part[2 * k] * part[2 * k] + part[2 * k + 1] * part[2 * k + 1]
-            powers, squares = powers + power, squares + power * power
-        second, fourth = second + powers, fourth + squares
-    return second, fourth
+@kernel("out")
+def power_moments(rows: Array, out: Array) -> None:
+    """Add the sums of |y|² and |y|⁴ over each row of complex pairs to a row of `out`."""
+    for row in range(len(rows)):
+        for start in range(0, rows.shape[1], 2 * _STRETCH):
+            part, powers, squares = rows[row][start : start + 2 * _STRETCH], f32(0), f32(0)
+            for k in range(part.size // 2):
+                power = part[2 * k] * part[2 * k] + part[2 * k + 1] * part[2 * k + 1]
+                powers, squares = powers + power, squares + power * power
+            out[row, 0] += powers
+            out[row, 1] += squares
 
 
 @kernel("counts")

@@ -30,11 +30,6 @@ def to_split(values: Array) -> Array:
     return split
 
 
-def from_split(split: Array) -> Array:
-    """Undo `to_split`, but for the padding."""
-    return split.swapaxes(-1, -2).copy().view(np.complex64).reshape(*split.shape[:-3], -1)
-
-
 @operation(types.void)
 def widen_loops(e: Emitter) -> None:
     """Let the calling function's plain loops use wide lanes, which LLVM avoids on Intel's cores."""
