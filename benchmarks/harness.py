@@ -57,35 +57,36 @@ def anew(block: Callable[[Any], Any], signal: Any) -> Callable[[], Any]:
     return lambda: block(signal.with_samples(signal.samples))
 
 
-def run_script(python: str, script: str, *arguments: str | Path) -> str:
-    """Run a script of this folder in another Python, such as the peer's, and return its output."""
+def turn(run: Callable[[], Any], seconds: float) -> float:
+    """Call again and again for about `seconds`, and return the mean time of a call."""
+    times = [timed(run)[0]]
+    while sum(times) < seconds:
+        times.append(timed(run)[0])
+    return sum(times) / len(times)
+
+
+def start_script(python: str, script: str, *arguments: str | Path) -> subprocess.Popen[str]:
+    """Start a script of this folder in another Python, such as the peer's."""
     # These would hold OpenBLAS to an older processor, which would slow the peer.
     unwanted = ("OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE")
     environment = {key: value for key, value in os.environ.items() if key not in unwanted}
     command = [python, Path(__file__).with_name(script), *arguments]
-    done = subprocess.run(command, env=environment, capture_output=True, text=True, check=False)
-    if done.returncode:
-        sys.exit(f"{script} failed:\n{done.stderr[-2000:]}")
-    return done.stdout
+    pipe = subprocess.PIPE
+    return subprocess.Popen(command, env=environment, stdin=pipe, stdout=pipe, text=True)
+
+
+def run_script(python: str, script: str, *arguments: str | Path) -> str:
+    """Run a script to its end, and return its output."""
+    process = start_script(python, script, *arguments)
+    output, _ = process.communicate()
+    if process.returncode:
+        sys.exit(f"{script} failed.")
+    return output
 
 
 def measure(python: str, script: str, name: str) -> dict[str, Any]:
     """Return what `main` prints for one workload of a script."""
     return json.loads(run_script(python, script, name).splitlines()[-1])
-
-
-def middle_round(one_round: Callable[[], tuple[dict[str, Any], ...]], rounds: int = 5) -> Any:
-    """Measure ours and the peer's in turns, and return the round whose ratio is the median.
-
-    A shared machine changes its speed, so only neighbours in time can be compared.
-    """
-    pairs = [one_round() for _ in range(rounds)]
-    return sorted(pairs, key=ratio)[rounds // 2]
-
-
-def ratio(pair: tuple[dict[str, Any], ...]) -> float:
-    ours, peer = pair
-    return ours["items_per_second"] / peer["items_per_second"]
 
 
 def peer_python(description: str | None) -> str | None:
@@ -108,9 +109,12 @@ def main(workloads: dict[str, Callable[[], Workload]], description: str | None) 
     parser = argparse.ArgumentParser(description=description)
     parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(workloads))
     parser.add_argument("--repeats", type=int, default=15, help="the most timed runs of each")
+    parser.add_argument("--turns", action="store_true", help="then time turns, as stdin asks")
     arguments = parser.parse_args()
     for name in select(arguments.names, list(workloads)):
         workload = workloads[name]()
         seconds, result = fastest(workload.run, max(arguments.repeats, 1))
         line = {"name": name, "seconds": seconds, "items_per_second": workload.items / seconds}
         print(json.dumps(line | {"quality": workload.quality(result)}), flush=True)
+        for asked in sys.stdin if arguments.turns else ():
+            print(json.dumps({"seconds": turn(workload.run, float(asked))}), flush=True)

@@ -5,6 +5,7 @@ import harness  # isort: skip
 from functools import partial
 
 import numpy as np
+import turns
 from scipy import signal
 
 import intradyne as dy
@@ -44,20 +45,20 @@ def receivers(peer_python):
         ],
     }
 
-    def measured(link):
-        run = harness.anew(lambda new: link.tally(capture._replace(signal=new)), capture.signal)
-        seconds, tally = harness.fastest(run, 10)
-        result = dy.Result.of(tally)
-        return {"items_per_second": result.symbols / seconds, "result": result}
+    def receiving(link):
+        return harness.anew(lambda new: link.tally(capture._replace(signal=new)), capture.signal)
 
     for name, blocks in chains.items():
-        ours = measured(link.replace(receiver=blocks))
-        rate = ours["items_per_second"] / 1e6
-        print(f"{name}, with acquisition and metrics: {rate:.2f} M symbols/s; {ours['result']}")
+        seconds, tally = harness.fastest(receiving(link.replace(receiver=blocks)), 10)
+        result = dy.Result.of(tally)
+        rate = result.symbols / seconds / 1e6
+        print(f"{name}, with acquisition and metrics: {rate:.2f} M symbols/s; {result}")
     if peer_python:
-        peer = partial(harness.measure, peer_python, "peer.py", "link")
-        pair = harness.middle_round(lambda: (measured(link), peer()))
-        print(f"subband: {harness.ratio(pair):.1f} times the peer's link, at {pair[1]['quality']}")
+        turns.share_one_core()
+        run = receiving(link)
+        ours = turns.Side(dy.Result.of(run()).symbols, {}, partial(harness.turn, run))
+        with turns.elsewhere(peer_python, "peer.py", "link") as peer:
+            print(f"subband: {turns.compare(ours, peer)} times the peer's link, at {peer.quality}")
 
 
 if __name__ == "__main__":
