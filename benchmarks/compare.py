@@ -19,17 +19,13 @@ def main():
     arguments = parser.parse_args()
     names = select(arguments.names, list(WORKLOADS))
     turns.share_one_core()
-    heading = f"{'workload':22}{'ours, ms':>10}{'peer, ms':>10}{'ratio (quartiles)':>24}"
-    print(f"{heading}  quality: ours / peer")
+    print(turns.HEADING)
     for name in names:
         with (
             turns.elsewhere(sys.executable, "kernels.py", name) as ours,
             turns.elsewhere(arguments.peer_python, "peer.py", STAND_INS.get(name, name)) as peer,
         ):
-            found = turns.compare(ours, peer, arguments.seconds)
-        times = f"{1e3 * found.our_seconds:10.2f}{1e3 * found.peer_seconds:10.1f}"
-        pairs = (f"{k} {v:.5g} / {peer.quality[k]:.5g}" for k, v in ours.quality.items())
-        print(f"{name:22}{times}{found!s:>24}  {', '.join(pairs)}", flush=True)
+            print(turns.row(name, ours, peer, arguments.seconds), flush=True)
 
 
 if __name__ == "__main__":

@@ -2,48 +2,16 @@
 
 import harness  # isort: skip
 
-import json
 import math
-import tempfile
 import tracemalloc
 from functools import partial
-from pathlib import Path
 
 import inputs
-import numpy as np
+import turns
+from fibre_inputs import RATE, SPANS, best_snr_db, duobinary, five_carriers, symbol_errors
 from inputs import SYMBOL_RATE
 
 import intradyne as dy
-
-SYMBOLS, PER_SYMBOL, SPACING, SPANS = 1024, 16, 50e9, 2
-RATE = PER_SYMBOL * SYMBOL_RATE
-POWERS_DBM = (-1.5, 0.5, 2.5)
-# The quickest that we found within 0.1 dB. Steps of 10 mrad, or of 0.8 km, leave it 0.2 dB low.
-PEER_SOLVER = {"nlprMethod": True, "maxNlinPhaseRot": 5e-3}
-
-
-def five_carriers():
-    """Return the centre carrier's DP-16QAM symbols, and the fields at each launch power."""
-    source, times = inputs.Source(8), np.arange(SYMBOLS * PER_SYMBOL) / RATE
-    sent = [source.qam(16, SYMBOLS) for _ in range(5)]
-    field = sum(
-        inputs.waveform(each, PER_SYMBOL) * np.exp(2j * np.pi * (index - 2) * SPACING * times)
-        for index, each in enumerate(sent)
-    )
-    return sent[2], [field * math.sqrt(10 ** (dbm / 10) * 1e-3 / 2) for dbm in POWERS_DBM]
-
-
-def best_snr_db(sent, fields):
-    """Receive ideally, add the ASE of amplifiers with a noise figure of 5 dB, and find the peak."""
-    ase, snrs = SPANS * (10**2.1 - 1) * 6.62607e-34 * inputs.CARRIER * SYMBOL_RATE, []
-    for dbm, field in zip(POWERS_DBM, fields, strict=True):
-        symbols = inputs.linear(field.astype(complex), PER_SYMBOL, km=-80 * SPANS, rrc=True)
-        symbols = symbols[:, ::PER_SYMBOL]
-        symbols /= (np.vecdot(sent, symbols) / np.vecdot(sent, sent))[:, None]
-        kerr = np.mean(abs(symbols - sent) ** 2) / np.mean(abs(sent) ** 2)
-        snrs.append(-10 * math.log10(kerr + ase / (10 ** (dbm / 10) * 1e-3)))
-    curve = np.polynomial.Polynomial.fit(POWERS_DBM, snrs, 2)
-    return float(curve(curve.deriv().roots()[0]))
 
 
 def propagated(fields, **solver):
@@ -54,47 +22,30 @@ def propagated(fields, **solver):
     return [fibre(dy.Signal(x.conj(), RATE, inputs.CARRIER)).samples.conj() for x in fields]
 
 
-def duobinary(levels, count=2**17):
-    """Return PAM symbols two apart, and the same behind 1 + D and in white noise."""
-    random = np.random.default_rng(9)
-    sent = 2.0 * random.integers(levels, size=count) + 1 - levels
-    return sent, np.convolve(sent, [1, 1])[:count] + random.normal(0, 0.45, count)
-
-
-def in_peer(python, arrays):
-    line = json.dumps({"sample_rate": RATE, "km": 80 * SPANS, "solver": PEER_SOLVER})
-    with tempfile.TemporaryDirectory() as folder:
-        files = [Path(folder, name) for name in ("in.npz", "out.npz")]
-        np.savez(files[0], **arrays)
-        harness.run_script(python, "fibre_peer.py", *files, line)
-        with np.load(files[1]) as results:
-            return dict(results)
-
-
-def row(name, ours, peer, quality):
-    print(f"{name:30}{1e3 * ours:10.1f}{1e3 * peer:10.1f}{peer / ours:8.1f}  {quality}", flush=True)
+def row(name, run, quality, peer):
+    ours = turns.Side(peer.items, quality(run()), partial(harness.turn, run))
+    print(turns.row(name, ours, peer), flush=True)
 
 
 def against_peer(python):
+    turns.share_one_core()
     sent, fields = five_carriers()
-    lanes = {levels: duobinary(levels) for levels in (2, 4)}
-    named = {f"field {index}": each for index, each in enumerate(fields)}
-    peer = in_peer(python, named | {f"levels {k}": z for k, (_, z) in lanes.items()})
-    print(f"{'workload':30}{'ours, ms':>10}{'peer, ms':>10}{'ratio':>8}  quality: ours / peer")
-    exact = best_snr_db(sent, propagated(fields, step_error_db=-35))
-    theirs = best_snr_db(sent, [peer[name] for name in named])
-    for name, solver in {"coarse steps": {"step_error_db": -10}, "default steps": {}}.items():
-        seconds, out = harness.fastest(partial(propagated, fields, **solver), 3)
-        quality = f"best SNR {best_snr_db(sent, out):.3f} / {theirs:.3f} dB, converged {exact:.3f}"
-        row(f"five carriers, {name}", seconds, sum(peer[f"{k} seconds"] for k in named), quality)
-    for levels, (symbols, z) in lanes.items():
-        block = dy.Mlsd(constellation=f"pam{levels}", post_filter=False)
-        seconds, out = harness.fastest(harness.anew(block, dy.Signal(z, SYMBOL_RATE)), 10)
-        scaled = out.samples[0] * math.sqrt((levels**2 - 1) / 3)
-        decided = np.clip(2 * np.floor(scaled / 2) + 1, 1 - levels, levels - 1)
-        errors = [np.mean(each != symbols) for each in (decided, peer[f"levels {levels}"])]
-        quality = "SER {:.3e} / {:.3e}".format(*errors)
-        row(f"mlsd, {levels} levels", seconds, peer[f"levels {levels} seconds"], quality)
+    print(f"converged: {best_snr_db(sent, propagated(fields, step_error_db=-35)):.3f} dB")
+    print(turns.HEADING)
+    with turns.elsewhere(python, "fibre_peer.py", "five_carriers") as peer:
+        for name, solver in {"coarse": {"step_error_db": -10}, "default": {}}.items():
+            run = partial(propagated, fields, **solver)
+            row(f"five carriers, {name}", run, lambda y: {"snr_db": best_snr_db(sent, y)}, peer)
+    for levels in (2, 4):
+        with turns.elsewhere(python, "fibre_peer.py", f"mlsd.{levels}") as peer:
+            row(f"mlsd, {levels} levels", *detection(levels), peer)
+
+
+def detection(levels):
+    (sent, samples), rms = duobinary(levels), math.sqrt((levels**2 - 1) / 3)
+    block = dy.Mlsd(constellation=f"pam{levels}", post_filter=False)
+    run = harness.anew(block, dy.Signal(samples, SYMBOL_RATE))
+    return run, lambda out: symbol_errors(sent, out.samples[0] * rms, levels)
 
 
 def growth():

@@ -65,7 +65,7 @@ def turn(run: Callable[[], Any], seconds: float) -> float:
     return sum(times) / len(times)
 
 
-def start_script(python: str, script: str, *arguments: str | Path) -> subprocess.Popen[str]:
+def start_script(python: str, script: str, *arguments: str) -> subprocess.Popen[str]:
     """Start a script of this folder in another Python, such as the peer's."""
     # These would hold OpenBLAS to an older processor, which would slow the peer.
     unwanted = ("OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE")
@@ -75,18 +75,13 @@ def start_script(python: str, script: str, *arguments: str | Path) -> subprocess
     return subprocess.Popen(command, env=environment, stdin=pipe, stdout=pipe, text=True)
 
 
-def run_script(python: str, script: str, *arguments: str | Path) -> str:
-    """Run a script to its end, and return its output."""
-    process = start_script(python, script, *arguments)
+def measure(python: str, script: str, name: str) -> dict[str, Any]:
+    """Return what `main` prints for one workload of a script."""
+    process = start_script(python, script, name)
     output, _ = process.communicate()
     if process.returncode:
         sys.exit(f"{script} failed.")
-    return output
-
-
-def measure(python: str, script: str, name: str) -> dict[str, Any]:
-    """Return what `main` prints for one workload of a script."""
-    return json.loads(run_script(python, script, name).splitlines()[-1])
+    return json.loads(output.splitlines()[-1])
 
 
 def peer_python(description: str | None) -> str | None:

@@ -56,9 +56,10 @@ def receivers(peer_python):
     if peer_python:
         turns.share_one_core()
         run = receiving(link)
-        ours = turns.Side(dy.Result.of(run()).symbols, {}, partial(harness.turn, run))
+        result = dy.Result.of(run())
+        ours = turns.Side(result.symbols, {"snr_db": result.snr_db}, partial(harness.turn, run))
         with turns.elsewhere(peer_python, "peer.py", "link") as peer:
-            print(f"subband: {turns.compare(ours, peer)} times the peer's link, at {peer.quality}")
+            print(turns.HEADING, turns.row("subband", ours, peer), sep="\n")
 
 
 if __name__ == "__main__":

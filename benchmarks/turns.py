@@ -17,21 +17,13 @@ from harness import start_script
 
 _SHORTEST_TURN = 0.1  # seconds
 _FEWEST_PAIRS = 9
+HEADING = f"{'workload':24}{'ours, ms':>9}{'peer, ms':>10}  ratio (quartiles); quality: ours / peer"
 
 
 class Side(NamedTuple):
     items: float
     quality: dict[str, float]
     turn: Callable[[float], float]
-
-
-class Comparison(NamedTuple):
-    our_seconds: float
-    peer_seconds: float
-    ratios: list[float]
-
-    def __str__(self) -> str:
-        return "{1:.1f} ({0:.1f} to {2:.1f})".format(*quantiles(self.ratios))
 
 
 def share_one_core() -> None:
@@ -59,11 +51,14 @@ def elsewhere(python: str, script: str, name: str) -> Iterator[Side]:
         yield Side(first["seconds"] * first["items_per_second"], first["quality"], ask)
 
 
-def compare(ours: Side, peer: Side, seconds: float = 30.0) -> Comparison:
-    """Take turns for about `seconds`, and return the median times and every pair's ratio."""
+def row(name: str, ours: Side, peer: Side, seconds: float = 30.0) -> str:
+    """Take turns for about `seconds`, and return the medians as a line under `HEADING`."""
     pairs, end = [], time.perf_counter() + seconds
     while len(pairs) < _FEWEST_PAIRS or time.perf_counter() < end:
         theirs = peer.turn(_SHORTEST_TURN)
         pairs.append((ours.turn(max(theirs, _SHORTEST_TURN)), theirs))
-    ratios = [ours.items / mine / (peer.items / theirs) for mine, theirs in pairs]
-    return Comparison(*map(median, zip(*pairs, strict=True)), ratios)
+    low, ratio, high = quantiles(ours.items / a / (peer.items / b) for a, b in pairs)
+    our_ms, peer_ms = (1e3 * median(times) for times in zip(*pairs, strict=True))
+    quality = ", ".join(f"{k} {v:.5g} / {peer.quality[k]:.5g}" for k, v in ours.quality.items())
+    ratios = f"{ratio:.1f} ({low:.1f} to {high:.1f})"
+    return f"{name:24}{our_ms:9.2f}{peer_ms:10.1f}  {ratios}; {quality}"
