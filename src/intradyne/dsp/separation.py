@@ -140,7 +140,7 @@ def _restart(butterfly: AdaptiveFilter, outputs: list[int]) -> None:
 def _recentre(butterfly: AdaptiveFilter) -> bool:
     """Move taps that have settled off-centre back by whole symbols; say whether any moved."""
     length, moved = butterfly.taps.shape[2], False
-    energies = np.vecdot(butterfly.taps, butterfly.taps, axis=1).real.tolist()
+    energies = np.vecdot(butterfly.taps.mT, butterfly.taps.mT).real.tolist()
     for taps, energy in zip(butterfly.taps, energies, strict=True):
         offset = sum(map(mul, energy, range(length))) / (sum(energy) + 1e-20) - length // 2
         if shift := int(offset / butterfly.stride) * butterfly.stride:
