@@ -12,16 +12,26 @@ import typer
 import intradyne as dy
 from docs.make_reference import tables
 from intradyne.cli.main import app, main
+from intradyne.core.block import Stage
+from intradyne.core.component import Component
+from intradyne.core.link import Transmission
 from intradyne.core.model import Model
+from intradyne.hardware import circuit
+from intradyne.hardware.parts import sums
+from intradyne.metrics.timeline import Timeline
 from intradyne.study.catalogue import catalogue
 from intradyne.study.claims import Claim, paper_names
 from intradyne.study.export import FIGURE_TITLES
 from intradyne.study.point import Point
+from intradyne.systems.decoded import Decoded, Finding
 
 FOLDER = Path(__file__).parent
 RECORD = FOLDER / "surface.txt"
 # Users hold these, though they never build one.
-RETURNED = [Point, Claim]
+RETURNED = [Point, Claim, Decoded, Finding, Stage, Timeline, Transmission]
+# The manual imports these by their paths.
+MODULES = [circuit, sums]
+PLUMBING = {"quantity", "spelt_out", "stated_fields", "has_user_classes", "is_built_in"}
 CAPTURE = FOLDER / "waveform.npz"
 COMMANDS = [
     ["run", FOLDER / "study.toml", "--no-report", "--workers", "1"],
@@ -36,26 +46,21 @@ COMMANDS = [
 
 
 def surface():
-    return {*python_names(), *study_keys(), *command_line(), *json_keys()}
+    return {*python_names(), *module_names(), *study_keys(), *command_line(), *json_keys()}
 
 
 def python_names():
-    for name, thing in [(n, getattr(dy, n)) for n in dy.__all__] + [
-        (c.__name__, c) for c in RETURNED
-    ]:
-        yield f"python {name}"
-        if not inspect.isclass(thing):
-            yield from _arguments(name, thing)
-            continue
-        if issubclass(thing, Model):
-            yield from (f"python {name}({field}=)" for field in thing.model_fields)
-        elif not issubclass(thing, Exception) and name in dy.__all__:
-            yield from _arguments(name, thing.__init__)
-        # A block's or link's own members are its workings; the promise is what their bases give.
-        if "kind" not in vars(thing):
-            for member in _members(thing):
-                yield f"python {name}.{member}"
-                yield from _arguments(f"{name}.{member}", getattr(thing, member, None))
+    for name in dy.__all__:
+        yield from _names(name, getattr(dy, name), is_built=True)
+    for cls in RETURNED:
+        yield from _names(cls.__name__, cls, is_built=False)
+
+
+def module_names():
+    for module in MODULES:
+        for name, thing in vars(module).items():
+            if not name.startswith("_") and getattr(thing, "__module__", "") == module.__name__:
+                yield from _names(f"{module.__name__}.{name}", thing, is_built=True)
 
 
 def study_keys():
@@ -90,12 +95,37 @@ def json_keys():
         yield from (f"json {words[0]} {path}" for path in _paths(json.loads(out.getvalue())))
 
 
+def _names(name, thing, *, is_built):
+    yield f"python {name}"
+    if not inspect.isclass(thing):
+        yield from _arguments(name, thing)
+        return
+    if issubclass(thing, Model):
+        yield from (f"python {name}({field}=)" for field in thing.model_fields)
+    elif is_built and not issubclass(thing, Exception):
+        yield from _arguments(name, thing.__init__)
+    for member in _members(thing):
+        yield f"python {name}.{member}"
+        yield from _arguments(f"{name}.{member}", getattr(thing, member, None))
+
+
 def _members(cls):
-    ours = [base for base in cls.__mro__ if base.__module__.startswith("intradyne.")]
-    own = [cls] if issubclass(cls, Model) else ours
-    names = {name for base in own for name in [*vars(base), *inspect.get_annotations(base)]}
+    bases = [base for base in cls.__mro__ if base.__module__.startswith("intradyne.")]
+    if "kind" in vars(cls):
+        # A block's own members are its workings; the promise is what its base gives.
+        bases = bases if issubclass(cls, dy.Link) else []
+    elif issubclass(cls, dy.Block) and cls is not dy.Block:
+        bases = [cls]
+    names = {name for base in bases for name in _own_members(base)}
+    if "kind" in vars(cls):
+        names -= {*dir(dy.Link), "kind", "channel_fields", "length_field"}
     fields = set(getattr(cls, "model_fields", ()))
     return {name for name in names - fields if not name.startswith(("_", "model_"))}
+
+
+def _own_members(cls):
+    plumbing = PLUMBING if cls in (Model, Component) else set()
+    return {*vars(cls), *inspect.get_annotations(cls)} - plumbing
 
 
 def _arguments(name, function):

@@ -1,0 +1,58 @@
+"""A release's links still send the same data, count the same errors, and offer the same methods."""
+
+import numpy as np
+import pytest
+
+import intradyne as dy
+from tests.released.trials import LINKS, SEED, computed, recorded
+
+TRIALS = recorded()
+
+
+def test_every_kind_of_link_has_a_recorded_trial():
+    built_in = {kind for kind, cls in dy.Link.kinds().items() if cls.is_built_in()}
+    assert built_in == {trial["link"]["kind"] for trial in TRIALS.values()}
+
+
+@pytest.mark.parametrize("name", TRIALS)
+def test_a_trial_gives_what_it_gave(name):
+    then = TRIALS[name]
+    now = computed(dy.Link.build(then["link"]))
+    assert (now["shape"], now["payload"]) == (then["shape"], then["payload"])
+    assert now["lanes"].keys() == then["lanes"].keys()
+    for lane, (bits, errors, snr_db) in then["lanes"].items():
+        # Another type of CPU rounds differently, which moves a decision or two. Other noise would
+        # move the SNR by about 0.05 dB.
+        expected = [bits, pytest.approx(errors, abs=2), pytest.approx(snr_db, abs=0.003)]
+        assert now["lanes"][lane] == expected
+
+
+@pytest.mark.parametrize("name", ["coherent", "pam", "comb", "subband", "dmt", "dfma"])
+def test_a_link_decodes_its_own_capture(name):
+    link = dy.Link.build(LINKS[name])
+    signal, payload = link.capture(SEED)
+    decoded, simulated = link.decode(signal, payload), dy.Result.of(link.trial(SEED))
+    assert decoded.result.snr_db == pytest.approx(simulated.snr_db, abs=0.3)
+    assert len(decoded.symbols) == len(decoded.result.lanes)
+    assert decoded.bits.shape == decoded.llrs.shape
+    assert np.mean((decoded.llrs < 0) == decoded.bits) > 0.999
+    assert decoded.stages[0].name == "capture"
+    assert decoded.cost.total.multiplications > 0
+    assert decoded.to_dict()["estimates"] == decoded.estimates
+
+
+@pytest.mark.parametrize("name", ["symbols", "coherent", "pam", "comb", "fiber_on_chip"])
+def test_a_timeline_agrees_with_the_trial(name):
+    link = dy.Link.build(LINKS[name])
+    course = link.timeline(seed=SEED, number=0)
+    assert len(course.times) == len(course.snr_db) == len(course.ber)
+    assert np.mean(course.ber) == pytest.approx(dy.Result.of(link.trial(SEED)).ber, rel=0.3)
+
+
+@pytest.mark.parametrize("name", ["subband", "dmt", "dfma"])
+def test_a_loaded_link_is_one_of_its_kind_that_meets_the_ber(name):
+    link = dy.Link.build(LINKS[name])
+    loaded = link.loaded(ber=2e-3, measured=None, keep_rate=False)
+    assert type(loaded) is type(link)
+    assert loaded.loading_ber is None
+    assert dy.Result.of(loaded.trial(SEED)).ber < 6e-3
