@@ -7,7 +7,7 @@ from pathlib import Path
 import intradyne
 from intradyne.core.component import Component
 from intradyne.core.model import Model
-from intradyne.study.catalogue import catalogue, settings_of
+from intradyne.workflows.catalogue import catalogue, settings_of
 
 PAGE = Path(__file__).with_name("reference.md")
 TITLES = {

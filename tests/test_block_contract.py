@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from intradyne import Block, Cost, InputError, IntradyneError
-from intradyne.study.catalogue import catalogue
+from intradyne.workflows.catalogue import catalogue
 from tests import block_cases
 
 MODULES = [module.name for module in pkgutil.iter_modules(block_cases.__path__)]

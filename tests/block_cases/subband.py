@@ -1,5 +1,5 @@
-from intradyne.dsp.filter_bank import AnalysisBank, SynthesisBank
-from intradyne.dsp.msdd import PolarMsdd
+from intradyne.dsp.banks.filter_bank import AnalysisBank, SynthesisBank
+from intradyne.dsp.carrier.msdd import PolarMsdd
 from tests.block_cases import Case
 from tests.block_cases.coherent import FORMAT, symbols, waveform
 

@@ -2,15 +2,15 @@ from functools import cache
 
 from intradyne.channel.front_end import CoherentFrontEnd
 from intradyne.channel.noise import NoiseLoading
-from intradyne.dsp.band_front_end import BandFrontEnd
-from intradyne.dsp.band_receivers import (
+from intradyne.dsp.equalizers.trained import FrequencyButterfly, TimeButterfly
+from intradyne.dsp.subband.demodulators import (
     BandFrequencyOffset,
     FullBandDemodulator,
     SubbandDemodulator,
 )
-from intradyne.dsp.pilot_tone import PilotTone
-from intradyne.dsp.trained_butterfly import FrequencyButterfly, TimeButterfly
-from intradyne.systems.subband import SubbandLink
+from intradyne.dsp.subband.front_end import BandFrontEnd
+from intradyne.dsp.subband.pilot_tone import PilotTone
+from intradyne.systems.subband.link import SubbandLink
 from tests.block_cases import Case
 
 LINK = SubbandLink(

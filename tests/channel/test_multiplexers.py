@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 import intradyne as dy
-from intradyne.channel.budget import Budget, budget_after
 from intradyne.channel.multiplexers import Demultiplexer, Multiplexer
+from intradyne.core.budget import Budget, budget_after
 from tests.operators.test_split_step import error_db, gaussian_field
 
 OFFSETS, DELAYS = (-50e9, 4e9, 60e9), (3e-12, 0.0, -40e-12)

@@ -5,8 +5,8 @@ import pytest
 
 import intradyne as dy
 from intradyne.channel import fibre as fibre_module
-from intradyne.channel.budget import Budget
-from intradyne.theory.dispersion import DispersionCurve
+from intradyne.core.budget import Budget
+from intradyne.core.dispersion import DispersionCurve
 from tests.operators.test_split_step import error_db, gaussian_field
 
 GAMMA, ALPHA = 1.3e-3, 0.2 * math.log(10) / 1e4

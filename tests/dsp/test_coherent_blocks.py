@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import intradyne as dy
-from intradyne.dsp.adaptive_filter import AdaptiveFilter
-from intradyne.dsp.error_rules import constant_modulus
+from intradyne.dsp.equalizers.adaptive_filter import AdaptiveFilter
+from intradyne.dsp.equalizers.error_rules import constant_modulus
 from tests.raw_captures import raw_capture
 
 QAM = dy.Constellation(name="16qam")

@@ -21,8 +21,8 @@ print(kernels.sums.energy(numpy.full(4, 3, "f")))
 ON_LANES = """\
 import numpy as np
 import intradyne as dy
-from intradyne.dsp.adaptive_filter import AdaptiveFilter
-from intradyne.dsp.error_rules import constant_modulus
+from intradyne.dsp.equalizers.adaptive_filter import AdaptiveFilter
+from intradyne.dsp.equalizers.error_rules import constant_modulus
 from intradyne.operators.resampling import Interpolator
 
 qam = dy.Constellation(name="8qam")

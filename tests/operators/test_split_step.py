@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 from scipy import fft
 
+from intradyne.core.dispersion import DispersionCurve
+from intradyne.core.spans import Span, attenuation_of
 from intradyne.operators import split_step as solver
 from intradyne.operators.split_step import plan_steps, split_step, steps_for
-from intradyne.theory.dispersion import DispersionCurve
-from intradyne.theory.spans import Span, attenuation_of
 
 
 def gaussian_field(length, bandwidth, rate, power, modes=2):

@@ -19,11 +19,11 @@ from intradyne.core.model import Model
 from intradyne.hardware import circuit
 from intradyne.hardware.parts import sums
 from intradyne.metrics.timeline import Timeline
-from intradyne.study.catalogue import catalogue
-from intradyne.study.claims import Claim, paper_names
-from intradyne.study.export import FIGURE_TITLES
+from intradyne.papers.tools.claims import Claim, paper_names
 from intradyne.study.point import Point
 from intradyne.systems.decoded import Decoded, Finding
+from intradyne.workflows.catalogue import catalogue
+from intradyne.workflows.rtl import FIGURE_TITLES
 
 FOLDER = Path(__file__).parent
 RECORD = FOLDER / "surface.txt"

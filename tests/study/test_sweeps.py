@@ -4,7 +4,7 @@ import pytest
 
 import intradyne as dy
 from intradyne.study.files import examples
-from intradyne.study.identity import Identities
+from intradyne.study.run.identity import Identities
 from tests.small_studies import awgn_link, awgn_study, counts
 
 PHASE_NOISE = [dy.Laser(linewidth="300 kHz"), dy.NoiseLoading(snr_db=15)]

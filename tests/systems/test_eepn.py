@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import intradyne as dy
+from intradyne.core.dispersion import DispersionCurve
 from intradyne.core.stream import Context
 from intradyne.operators.filtering import moving_sum
-from intradyne.theory.dispersion import DispersionCurve
 
 RATE, KM, LINEWIDTH = 32e9, 2000, 300e3
 # Equation 2.11 of Börjeson's thesis.

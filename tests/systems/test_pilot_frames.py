@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import intradyne as dy
-from intradyne.dsp.frame_sync import find_frame
+from intradyne.dsp.carrier.frame_sync import find_frame
 from intradyne.modulation.differential import decode_differentially, encode_differentially
 
 FORMAT = {"constellation": "16qam", "symbol_rate": 32e9}

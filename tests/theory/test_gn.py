@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import intradyne as dy
-from intradyne.theory.dispersion import DispersionCurve
-from intradyne.theory.gn import Band, interference
-from intradyne.theory.spans import Span, attenuation_of, curve_at
+from intradyne.core.dispersion import DispersionCurve
+from intradyne.core.spans import Span, attenuation_of, curve_at
+from intradyne.theory.gn import FlatSpectrum, interference
 from tests.operators.test_split_step import gaussian_field, span
 
 
@@ -27,9 +27,9 @@ def integrated(fibre, bands, at):
 @pytest.mark.parametrize(
     "bands",
     [
-        [Band(0, 32e9, 1)],
-        [Band(k * 50e9, 32e9, 0.2) for k in range(-2, 3)],
-        [Band(-60e9, 64e9, 0.7), Band(0, 28e9, 0.1), Band(40e9, 32e9, 0.2)],
+        [FlatSpectrum(0, 32e9, 1)],
+        [FlatSpectrum(k * 50e9, 32e9, 0.2) for k in range(-2, 3)],
+        [FlatSpectrum(-60e9, 64e9, 0.7), FlatSpectrum(0, 28e9, 0.1), FlatSpectrum(40e9, 32e9, 0.2)],
     ],
 )
 def test_the_closed_form_is_within_half_a_decibel_of_the_integral(bands):
@@ -48,12 +48,12 @@ def test_it_is_the_split_steps_distortion_of_gaussian_noise(modes):
     )
     linear *= np.vecdot(linear, bent)[:, None] / np.vecdot(linear, linear)[:, None]
     found = np.mean(abs(bent - linear) ** 2) / np.mean(abs(linear) ** 2)
-    expected = 64e9 * interference([span(1e-3)], [Band(0, 64e9, 1)], modes)[0]
+    expected = 64e9 * interference([span(1e-3)], [FlatSpectrum(0, 64e9, 1)], modes)[0]
     assert 10 * math.log10(found / expected) == pytest.approx(0, abs=0.5)
 
 
 def test_spans_add_and_power_counts_twice():
-    one, bands = span(1e-3), [Band(0, 32e9, 1)]
+    one, bands = span(1e-3), [FlatSpectrum(0, 32e9, 1)]
     found = interference([one, one, span(2e-3), one._replace(nonlinearity=0)], bands)
     assert found == pytest.approx(6 * interference([one], bands), rel=1e-9, abs=0)
 
@@ -62,7 +62,9 @@ def test_without_dispersion_it_is_near_its_limit():
     fibre = Span(80e3, attenuation_of(0.2), DispersionCurve(0), 1.3e-3, 1e-3)
     # The closed form takes a disc for the hexagon of frequencies that mix: π/4 for 3/4.
     expected = 16 / 27 * math.pi / 4 * (1.3e-3 * fibre.effective_length * 1e-3) ** 2 / 32e9
-    assert interference([fibre], [Band(0, 32e9, 1)]) == pytest.approx(expected, rel=1e-3, abs=0)
+    assert interference([fibre], [FlatSpectrum(0, 32e9, 1)]) == pytest.approx(
+        expected, rel=1e-3, abs=0
+    )
 
 
 def test_a_carrier_off_centre_sees_the_same_curve():

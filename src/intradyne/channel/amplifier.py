@@ -7,8 +7,8 @@ from typing import Annotated, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from intradyne.channel.budget import Budget, wavelength_of
 from intradyne.core.block import Block
+from intradyne.core.budget import Budget, wavelength_of
 from intradyne.core.constants import SPEED_OF_LIGHT
 from intradyne.core.errors import InputError
 from intradyne.core.quantities import Decibels, PowerDbm, Quantity

@@ -6,9 +6,9 @@ from typing import Annotated, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from intradyne.channel.budget import Budget
 from intradyne.channel.optical_filters import Loss
 from intradyne.core.block import Block
+from intradyne.core.budget import Budget
 from intradyne.core.errors import InputError
 from intradyne.core.quantities import Count, PowerDbm
 from intradyne.core.signal import Signal

@@ -10,10 +10,11 @@ from pydantic import Field, model_validator
 
 from intradyne.channel import jones
 from intradyne.channel.amplifier import NoiseFigure, Tilt, tilted
-from intradyne.channel.budget import Budget, wavelength_of
 from intradyne.channel.polarization import Pdl
 from intradyne.core.block import Block
+from intradyne.core.budget import Budget, wavelength_of
 from intradyne.core.constants import PLANCK, SPEED_OF_LIGHT
+from intradyne.core.dispersion import DispersionCurve
 from intradyne.core.errors import InputError
 from intradyne.core.quantities import (
     Count,
@@ -26,14 +27,13 @@ from intradyne.core.quantities import (
     Quantity,
 )
 from intradyne.core.signal import Array, Layout, Signal, as_complex
+from intradyne.core.spans import MOST_SPANS, Span, attenuation_of, span_lengths
 from intradyne.core.stream import Context
 from intradyne.core.units import engineering, from_db
 from intradyne.operators.filtering import FftFilter, filter_modes, mix_modes
 from intradyne.operators.spectra import Occupancy, occupancy
 from intradyne.operators.split_step import MOST_STEPS, plan_steps, split_step, steps_for
 from intradyne.theory.amplifiers import ase_density
-from intradyne.theory.dispersion import DispersionCurve
-from intradyne.theory.spans import MOST_SPANS, Span, attenuation_of, span_lengths
 
 _DISTRIBUTED_SPAN = 20e3  # between the places where distributed gain adds its noise
 _FULLEST_SPECTRUM = 2 / 3  # of the sample rate; up to here, 6 % of the mixing products fold in

@@ -6,10 +6,10 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from intradyne.channel.budget import Budget
 from intradyne.channel.laser import check_offset
 from intradyne.channel.modulator import Imbalance, QuadratureError, Skew
 from intradyne.core.block import Block
+from intradyne.core.budget import Budget
 from intradyne.core.constants import ELEMENTARY_CHARGE
 from intradyne.core.quantities import Frequency, Linewidth, PowerDbm, Quantity
 from intradyne.core.signal import Array, Layout, Signal

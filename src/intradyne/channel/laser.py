@@ -6,8 +6,8 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from intradyne.channel.budget import Budget
 from intradyne.core.block import Block
+from intradyne.core.budget import Budget
 from intradyne.core.constants import DEFAULT_WAVELENGTH, SPEED_OF_LIGHT
 from intradyne.core.errors import InputError
 from intradyne.core.quantities import Frequency, Linewidth, PowerDbm, Quantity, Wavelength

@@ -5,9 +5,9 @@ from typing import Annotated, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from intradyne.channel.budget import Budget
 from intradyne.channel.laser import check_offset
 from intradyne.core.block import Block
+from intradyne.core.budget import Budget
 from intradyne.core.errors import InputError
 from intradyne.core.link import MOST_SAMPLES
 from intradyne.core.quantities import Duration, Frequency, SampleRate

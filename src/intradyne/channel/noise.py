@@ -4,8 +4,8 @@ from typing import Self
 
 from pydantic import model_validator
 
-from intradyne.channel.budget import Budget
 from intradyne.core.block import Block, from_link
+from intradyne.core.budget import Budget
 from intradyne.core.constants import OSNR_BANDWIDTH
 from intradyne.core.errors import InputError
 from intradyne.core.quantities import Count, Decibels, SymbolRate

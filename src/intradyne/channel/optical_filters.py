@@ -8,8 +8,8 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from intradyne.channel.budget import Budget
 from intradyne.core.block import Block
+from intradyne.core.budget import Budget
 from intradyne.core.errors import InputError
 from intradyne.core.quantities import Bandwidth, Count, Decibels, Frequency, Number
 from intradyne.core.signal import Array, Signal, as_complex

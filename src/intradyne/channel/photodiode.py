@@ -7,8 +7,8 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from intradyne.channel.budget import Budget
 from intradyne.core.block import Block, from_link
+from intradyne.core.budget import Budget
 from intradyne.core.constants import ELEMENTARY_CHARGE
 from intradyne.core.errors import InputError
 from intradyne.core.quantities import Frequency, Number, Quantity

@@ -14,7 +14,7 @@ def blocks(
 ) -> None:
     """List the blocks, links and pulses, or show the parameters of one."""
     from intradyne.report.content import Table
-    from intradyne.study.catalogue import catalogue
+    from intradyne.workflows.catalogue import catalogue
 
     options.load_plugins(plugins)
     entries = catalogue()

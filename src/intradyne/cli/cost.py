@@ -19,7 +19,7 @@ def cost(
     """Price a study's receiver, block by block, and that of each variant."""
     from intradyne.core.quantities import Quantity
     from intradyne.core.units import engineering
-    from intradyne.study.tables import cost_table
+    from intradyne.study.views.tables import cost_table
 
     study = options.load_study(source, settings, plugins)
     with InputError.within("--clock-rate"):
@@ -37,6 +37,6 @@ def cost(
         return
     for name, each in costs.items():
         rate = engineering(each.bit_rate, "b/s", 4)
-        at = " The link is that of the sweep's first point." * bool(study.sweep)
+        at = " The link is that of the sweep's first point." if study.sweep else ""
         note = f"{name + ': r' if name else 'R'}eal operations per information bit, at {rate}.{at}"
         show([cost_table(each, clock)], [note])

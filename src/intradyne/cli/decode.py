@@ -67,8 +67,9 @@ def decode(
     context.with_resource(studio.preparing(with_report))
     from intradyne.core import units
     from intradyne.io.captures import is_pattern, split_selector
-    from intradyne.study import decode_report, decoding
     from intradyne.study.files import parse_setting
+    from intradyne.workflows import decode_report
+    from intradyne.workflows.decode import capture_link, capture_study, decode_files
 
     arrays = [name.strip() for names in save or () for name in names.split(",")]
     decode_report.check_arrays(arrays)
@@ -83,7 +84,7 @@ def decode(
     changes, seed = dict(map(parse_setting, [] if loaded else plain)), loaded.seed if loaded else 0
     given = {"constellation": constellation, "symbol_rate": symbol_rate, "dispersion": dispersion}
     given |= {"sample_rate": sample_rate, "labelling": labelling, "raw": raw}
-    link = decoding.capture_link(loaded, given | {"files": files, "reference": reference or None})
+    link = capture_link(loaded, given | {"files": files, "reference": reference or None})
     folder = out or options.default_folder(files[0])
     if each is None:
         each = any(is_pattern(f) or split_selector(f)[0].is_dir() for f in files) or _are_many(link)
@@ -94,16 +95,14 @@ def decode(
         return
     try:
         with quiet_output():
-            decoded = decoding.decode_files(link, seed, changes)
+            decoded = decode_files(link, seed, changes)
     except LockError as error:
         if as_json:
             emit_json(decode_report.failure_record(error))
         raise
     title = split_selector(files[0])[0].name
     if tables:
-        swept = decoding.capture_study(decoded, seed, title).with_settings(
-            dict(map(parse_setting, tables))
-        )
+        swept = capture_study(decoded, seed, title).with_settings(dict(map(parse_setting, tables)))
         with resumable(folder) as progress:
             results = swept.run(folder, workers=workers, progress=progress)
         present(results, folder if with_report else None, as_json)
@@ -139,8 +138,8 @@ def _decode_many(
     as_json: bool,
 ) -> None:
     from intradyne.io.folders import list_captures
-    from intradyne.study.batch import decode_many
-    from intradyne.study.workers import start_workers
+    from intradyne.study.run.workers import start_workers
+    from intradyne.workflows.batch import decode_many
 
     links = [link.replace(files=files) for files in list_captures(link.files, link.reference)]
     link.read_reference(seed)  # A bad one is refused once, not for every capture.

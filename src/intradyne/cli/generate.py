@@ -36,10 +36,10 @@ def generate(
 ) -> None:
     """Write a study's transmit waveform, which loops without a seam."""
     from intradyne.io.waveforms import default_bits
-    from intradyne.study import waveform
+    from intradyne.workflows.generate import generate as generate_waveform
 
     least_bits = default_bits(out)
-    made = waveform.generate(
+    made = generate_waveform(
         options.load_study(source, settings, plugins, swept=False),
         sample_rate,
         granularity=granularity,
@@ -57,6 +57,10 @@ def generate(
         emit_json({"files": files, **shape, **facts})
         return
     words = [f"Wrote {', '.join(files)}: {signal!r}."]
-    words += [f"It holds {made.periods} periods, to fit the memory."] * (made.periods > 1)
-    words += [f"To fit whole samples, its clock is off by {offset:.2f} ppm."] * (abs(offset) > 5e-3)
-    print(*words, *[f"{100 * clipped:.2g} % is clipped."] * (clipped > 0))
+    if made.periods > 1:
+        words.append(f"It holds {made.periods} periods, to fit the memory.")
+    if abs(offset) > 5e-3:
+        words.append(f"To fit whole samples, its clock is off by {offset:.2f} ppm.")
+    if clipped:
+        words.append(f"{100 * clipped:.2g} % is clipped.")
+    print(*words)

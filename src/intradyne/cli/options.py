@@ -44,7 +44,7 @@ Out = Annotated[
 
 
 def load_plugins(files: list[Path] | None) -> None:
-    from intradyne.study.plugins import load_installed, load_plugin
+    from intradyne.core.plugins import load_installed, load_plugin
 
     with quiet_output():
         load_installed()

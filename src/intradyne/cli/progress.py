@@ -12,7 +12,7 @@ import typer
 from intradyne.cli.console import quiet_output, tell
 
 if TYPE_CHECKING:
-    from intradyne.study.runner import Progress
+    from intradyne.study.run.runner import Progress
 
 _LOG_SECONDS = 10
 

@@ -19,7 +19,7 @@ def reproduce(
     as_json: options.AsJson = False,
 ) -> None:
     """Measure the published claims, and show them beside the paper's figures."""
-    from intradyne.study import claims
+    from intradyne.papers.tools import claims
 
     if not (paper or quick):
         names = ", ".join(claims.paper_names())

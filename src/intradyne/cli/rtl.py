@@ -45,9 +45,9 @@ def rtl(
     """Write a study's circuit as Verilog, with a testbench and a synthesis report."""
     from intradyne.core.quantities import Quantity
     from intradyne.hardware.rtl.yosys import require_tools
-    from intradyne.study.export import write_rtl
-    from intradyne.study.word_lengths import shorten_words
     from intradyne.systems.fiber_on_chip import FiberOnChipLink
+    from intradyne.workflows.rtl import write_rtl
+    from intradyne.workflows.word_lengths import shorten_words
 
     study = options.load_study(source, settings, plugins, swept=False)
     folder = out or Path(f"{options.default_folder(source)}-rtl")

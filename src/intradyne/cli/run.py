@@ -59,7 +59,7 @@ def run(
 
 def present(results: "Results", folder: Path | None, as_json: bool) -> None:
     """Print the results, and then write the report."""
-    from intradyne.study.tables import notes, points_table
+    from intradyne.study.views.tables import notes, points_table
 
     if as_json:
         emit_json(results.to_dict())

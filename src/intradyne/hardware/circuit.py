@@ -16,14 +16,14 @@ from intradyne.core.quantities import Count, Number, SymbolRate, Whole
 from intradyne.core.signal import Array, Layout, Signal
 from intradyne.core.stream import Context, Step
 from intradyne.dsp.checks import samples_per_symbol, unit_gain
-from intradyne.hardware.copies import Framing, StreamedCopy
-from intradyne.hardware.design import Design
-from intradyne.hardware.estimate import operations
-from intradyne.hardware.formats import Format, Overflow, Rounding
-from intradyne.hardware.monitor import Monitor
+from intradyne.hardware.language.design import Design
+from intradyne.hardware.language.estimate import operations
+from intradyne.hardware.language.formats import Format, Overflow, Rounding
+from intradyne.hardware.language.pipeline import Pipeline
+from intradyne.hardware.language.wires import Wire, port
+from intradyne.hardware.model.copies import Framing, StreamedCopy
+from intradyne.hardware.model.monitor import Monitor
 from intradyne.hardware.parts.rounding import Arithmetic
-from intradyne.hardware.pipeline import Pipeline
-from intradyne.hardware.wires import Wire, port
 from intradyne.modulation.constellation import Constellation
 from intradyne.operators.rails import traces
 

@@ -181,7 +181,8 @@ def _select(
     chosen = long if selector[1:] else _obvious(long, usual_name)
     if not chosen or (len(chosen) > 1 and any(channel.is_segment for channel in chosen)):
         listed = [f"{c.name} ({c.length} {'complex' if c.is_complex else 'real'})" for c in long]
-        listed[_MOST_LISTED:] = [f"{len(long) - _MOST_LISTED} more"] * (len(long) > _MOST_LISTED)
+        if len(long) > _MOST_LISTED:
+            listed[_MOST_LISTED:] = [f"{len(long) - _MOST_LISTED} more"]
         longest = max(long, key=lambda channel: channel.length)
         is_field = longest.is_complex and not longest.is_segment  # Its rows are the polarizations.
         example = f"{path.name}:{longest.group if is_field else longest.name}"

@@ -62,5 +62,5 @@ def swept_value(names: Sequence[str]) -> SweptValue | None:
         sizes = [float(re.sub("[,p]", ".", each[3])) for each in column]
         values = [sign * size for sign, size in zip(signs, sizes, strict=True)]
         if len(set(values)) > 1:
-            return SweptValue((word or "value") + f" ({unit})" * bool(unit), values)
+            return SweptValue((word or "value") + (f" ({unit})" if unit else ""), values)
     return None

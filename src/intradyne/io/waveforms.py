@@ -72,7 +72,10 @@ def _write_csv(file: BinaryIO, columns: Array, sample_rate: float) -> None:
 
 def _sigmf_description(signal: Signal, kind: np.dtype[Any]) -> str:
     datatype = f"{'c' if signal.is_complex else 'r'}{kind.kind}{8 * kind.itemsize}"
-    fields = {"datatype": datatype + "_le" * (kind.itemsize > 1), "num_channels": signal.modes}
+    fields = {
+        "datatype": datatype + ("_le" if kind.itemsize > 1 else ""),
+        "num_channels": signal.modes,
+    }
     fields |= {"sample_rate": signal.sample_rate, "version": "1.2.0"}
     described = {f"core:{name}": value for name, value in fields.items()}
     return json.dumps(

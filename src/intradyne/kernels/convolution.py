@@ -75,7 +75,7 @@ def plan(size: int) -> Plan:
     lane_twiddles = to_split(np.vstack([*across, _roots(bins * lanes, size, 1 - excess / 2)]))
     order = bins + vectors * _bit_reversed(WIDE_LANES)
     # Vectors change places with lanes, as in `_into_lanes` and `_transposed`.
-    for count, run in ((2, 8), (2, 4), (4, 1))[WIDE_LANES == 8 :]:
+    for count, run in ((2, 4), (4, 1)) if WIDE_LANES == 8 else ((2, 8), (2, 4), (4, 1)):
         order = order.reshape(-1, count, WIDE_LANES // (count * run), count, run).swapaxes(1, 3)
     return Plan(twiddles, halving, lane_twiddles.ravel(), order.ravel())
 

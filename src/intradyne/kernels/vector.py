@@ -163,7 +163,7 @@ def gather(e: Emitter, table: Any, indices: Any) -> Any:
 
 @operation(types.int32)
 def lowest(e: Emitter, integers: Any) -> Any:
-    for distance in (8, 4, 2, 1)[integers.type.count == LANES :]:
+    for distance in (4, 2, 1) if integers.type.count == LANES else (8, 4, 2, 1):
         integers = e.pick("<", integers, e.partner(integers, distance))
     return e.builder.extract_element(integers, INT(0))
 

@@ -11,18 +11,23 @@ from intradyne.core.chain import Chain
 from intradyne.core.errors import InputError, LockError
 from intradyne.core.signal import Recording, Signal
 from intradyne.core.units import engineering
-from intradyne.dsp.front_end import DcRemoval, Deskew, GramSchmidt
-from intradyne.dsp.pam_equalizers import Ffe
-from intradyne.dsp.rewire import Rewire
-from intradyne.dsp.timing import TimingRecovery
-from intradyne.lab import formats
-from intradyne.lab.acquisition import Carrier, find_carrier, find_real_rates, receiver_skews
-from intradyne.lab.alphabet import format_of
+from intradyne.dsp.equalizers.pam import Ffe
+from intradyne.dsp.front_end.corrections import DcRemoval, Deskew, GramSchmidt
+from intradyne.dsp.front_end.rewire import Rewire
+from intradyne.dsp.timing.recovery import TimingRecovery
+from intradyne.lab.blind import formats
+from intradyne.lab.blind.acquisition import (
+    FoundCarrier,
+    find_carrier,
+    find_real_rates,
+    receiver_skews,
+)
+from intradyne.lab.blind.wiring import mirrored, rewirings, swaps
 from intradyne.lab.capture_link import CaptureLink, Reference
-from intradyne.lab.diagnosis import diagnose, explained
-from intradyne.lab.prbs_lock import scored_on_prbs
-from intradyne.lab.references import are_counts
-from intradyne.lab.wiring import mirrored, rewirings, swaps
+from intradyne.lab.diagnosis.findings import diagnose, explained
+from intradyne.lab.references.alphabet import format_of
+from intradyne.lab.references.prbs_lock import scored_on_prbs
+from intradyne.lab.references.readings import are_counts
 from intradyne.systems.capture_checks import check_rates, is_real_valued, one_current, usable
 from intradyne.systems.coherent_receiver import coherent_receiver
 from intradyne.systems.decoded import Decoded
@@ -173,13 +178,15 @@ def _coherent_trials(head: Signal, link: CaptureLink, failures: list[LockError])
             return
 
 
-def _front_end(head: Signal, link: CaptureLink, front: list[Block]) -> tuple[list[Block], Carrier]:
+def _front_end(
+    head: Signal, link: CaptureLink, front: list[Block]
+) -> tuple[list[Block], FoundCarrier]:
     """Add a deskew to the blocks if it is needed, and find the carrier behind them."""
     carrier = find_carrier(Chain(front)(head), link.symbol_rate, link.dispersion)
     if link.receiver is not None:
         return front, carrier
 
-    def behind(blocks: list[Block]) -> Carrier:
+    def behind(blocks: list[Block]) -> FoundCarrier:
         again = find_carrier(Chain(blocks)(head), carrier.symbol_rate, link.dispersion)
         return again._replace(notes=list(dict.fromkeys(carrier.notes + again.notes)))
 

@@ -16,8 +16,8 @@ from intradyne.core.random import RandomStream
 from intradyne.core.signal import Array, Recording, Signal
 from intradyne.core.tally import Tally
 from intradyne.io.captures import Capture, Files, fingerprint, open_capture, read_reference
-from intradyne.lab.prbs_lock import prbs_order, scored_on_prbs
-from intradyne.lab.references import are_counts, as_symbols, check_agreement, relabelled
+from intradyne.lab.references.prbs_lock import prbs_order, scored_on_prbs
+from intradyne.lab.references.readings import are_counts, as_symbols, check_agreement, relabelled
 from intradyne.metrics.reference import reference_labels
 from intradyne.metrics.scoring import score_record
 from intradyne.modulation.constellation import Constellation

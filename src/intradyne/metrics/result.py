@@ -63,14 +63,17 @@ class Alignment(NamedTuple):
     def __str__(self) -> str:
         delay = f"{_symbols(self.delay)} {'late' if self.delay > 0 else 'early'}"
         notes = [f"output {self.output}", delay if self.delay else "in step"]
-        notes += ["conjugated"] * self.conjugated
+        if self.conjugated:
+            notes.append("conjugated")
         if stagger := self.quadrature_delay:
             notes.append(f"Q {_symbols(stagger)} {'behind' if stagger > 0 else 'ahead of'} I")
-        return ", ".join(notes + [f"turned by {self.turn_degrees}°"] * bool(self.turn_degrees))
+        if self.turn_degrees:
+            notes.append(f"turned by {self.turn_degrees}°")
+        return ", ".join(notes)
 
 
 def _symbols(count: int) -> str:
-    return f"{abs(count)} symbol{'s' * (abs(count) != 1)}"
+    return "1 symbol" if abs(count) == 1 else f"{abs(count)} symbols"
 
 
 class _Count:

@@ -22,7 +22,7 @@ class Grid(NamedTuple):
     spacing: float
 
 
-class Lattice(NamedTuple):
+class QamLattice(NamedTuple):
     """Square or cross QAM with any labels: the levels in a quadrant, along its two sides."""
 
     long_levels: int
@@ -84,13 +84,13 @@ class Geometry:
         return None
 
     @cached_property
-    def lattice(self) -> Lattice | None:
+    def lattice(self) -> QamLattice | None:
         folded = np.abs([self.points.real, self.points.imag]) / self.spacing - 0.5
         if not np.allclose(folded, np.round(folded), atol=1e-6):
             return None
         long, short = round(folded.max()) + 1, round(folded.min(axis=0).max()) + 1
         complete = len(self.points) == 4 * (2 * long * short - short**2)
-        return Lattice(long, short, self.spacing) if complete else None
+        return QamLattice(long, short, self.spacing) if complete else None
 
     @cached_property
     def table_scale(self) -> float:

@@ -13,9 +13,9 @@ from typing import NamedTuple
 import numpy as np
 
 from intradyne import kernels
+from intradyne.core.dispersion import DispersionCurve
 from intradyne.core.signal import Array, as_complex
-from intradyne.theory.dispersion import DispersionCurve
-from intradyne.theory.spans import MANAKOV_FACTOR, Span, effective_length
+from intradyne.core.spans import MANAKOV_FACTOR, Span, effective_length
 
 MOST_STEPS = 10**7
 

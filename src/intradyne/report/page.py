@@ -41,7 +41,7 @@ def start_figures(
     """Begin to write figures as files, so that the caller can go on with the rest of its page."""
     rows = islice((constellations or {}).items(), _MOST_LANES)
     lanes = {name: constellation(row) for name, row in rows}
-    labels = [("Recovered symbols", "", "constellation")] * bool(lanes)
+    labels = [("Recovered symbols", "", "constellation")] if lanes else []
     labels += [(_title(chart), chart.caption, chart.name) for chart in charts]
     saving = studio.start("save_figures", lanes, charts, folder) if labels else list
     return lambda: [_Picture(url, *each) for url, each in zip(saving(), labels, strict=True)]

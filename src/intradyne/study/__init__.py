@@ -1,1 +1,1 @@
-"""Sweeps and searches over a link, their results, and the decoding of captures."""
+"""Sweeps and searches over a link, and their results."""

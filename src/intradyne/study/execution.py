@@ -7,16 +7,16 @@ from pathlib import Path
 from intradyne.core.errors import InputError, RunError
 from intradyne.core.tally import Tally
 from intradyne.metrics.result import Result
-from intradyne.study.crossing import find_crossing
-from intradyne.study.optimum import find_optimum
 from intradyne.study.point import Point
-from intradyne.study.probes import Answer, Lattice
 from intradyne.study.results import Results
-from intradyne.study.runner import Plan, Progress, Request, Runner, Task
-from intradyne.study.search import BEST
-from intradyne.study.store import Store, stored_study
+from intradyne.study.run.runner import Plan, Progress, Request, Runner, Task
+from intradyne.study.run.store import Store, stored_study
+from intradyne.study.run.workers import Workers, start_workers
+from intradyne.study.search.crossing import find_crossing
+from intradyne.study.search.optimum import find_optimum
+from intradyne.study.search.probes import Answer, SearchGrid
+from intradyne.study.search.settings import BEST
 from intradyne.study.study import Case, Study
-from intradyne.study.workers import Workers, start_workers
 
 
 class IncompleteRunError(RunError):
@@ -83,7 +83,7 @@ def _plans(study: Study, shard: int, shards: int) -> tuple[list[Case], list[Plan
     cases = study.cases[shard - 1 :: shards]
     find = find_optimum if study.search.target == BEST else find_crossing
     with InputError.within("search"):
-        return cases, [find(Lattice(study.search, case.link), study.stop) for case in cases]
+        return cases, [find(SearchGrid(study.search, case.link), study.stop) for case in cases]
 
 
 def _single(request: Request) -> Plan:

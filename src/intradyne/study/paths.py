@@ -30,6 +30,11 @@ class Place(NamedTuple):
     def __str__(self) -> str:
         return ".".join(self.names)
 
+    @property
+    def depth(self) -> int:
+        """The number of steps, not counting a first one into the study's link."""
+        return len(self.names) - 1 if self.names[0] == "link" else len(self.names)
+
     def read(self, root: Model) -> Any:
         value: Any = root
         for step in self.steps:
@@ -45,13 +50,11 @@ def locate(root: Model, path: str) -> list[Place]:
     """
     wanted = [step for step in re.split(r"[.\[\]]+", path.strip()) if step]
     everywhere = wanted[:1] == ["*"]
-    wanted = wanted[everywhere:]
+    wanted = wanted[1:] if everywhere else wanted
     wanted = wanted[1:] if wanted[1:] and wanted[0] == "link" else wanted
     places = list(_walk(root, (), ()))
     found = [place for place in places if wanted and _fits(wanted, place)]
-    whole = [
-        place for place in found if len(place.names) - (place.names[0] == "link") == len(wanted)
-    ]
+    whole = [place for place in found if place.depth == len(wanted)]
     found = [place for place in found if not place.from_link] or found
     if everywhere and found:
         return found

@@ -7,7 +7,7 @@ from typing import Any
 from intradyne.core.cost import CostTable
 from intradyne.core.link import Link, Theory
 from intradyne.metrics.result import Result
-from intradyne.study.probes import Answer
+from intradyne.study.search.probes import Answer
 
 
 @dataclass(frozen=True, repr=False)

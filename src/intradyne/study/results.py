@@ -14,8 +14,8 @@ from intradyne.core.errors import InputError, LockError, suggest
 from intradyne.core.version import VERSION
 from intradyne.metrics.result import METRICS, Result
 from intradyne.metrics.timeline import Timeline
-from intradyne.study.identity import Identities
 from intradyne.study.point import Point
+from intradyne.study.run.identity import Identities
 from intradyne.study.study import VARIANT, Study
 
 if TYPE_CHECKING:
@@ -55,7 +55,7 @@ class Results:
     def plot(self, what: str | None = None, ax: "Axes | None" = None) -> "Axes":
         """Draw a metric, `penalty_db`, `search`, `pareto` or `timeline`, or the main figure."""
         from intradyne.report.charts import draw
-        from intradyne.study import figures
+        from intradyne.study.views import figures
 
         choices = [
             *METRICS,
@@ -75,7 +75,7 @@ class Results:
 
     def save(self, folder: str | Path) -> Path:
         """Write the HTML report, its figures and the CSV into a folder. Return the page's path."""
-        from intradyne.study.run_report import save_report
+        from intradyne.study.views.run_report import save_report
 
         return save_report(self, Path(folder))
 
@@ -140,14 +140,14 @@ class Results:
 
     def __repr__(self) -> str:
         from intradyne.report.terminal import as_text
-        from intradyne.study.tables import notes, points_table
+        from intradyne.study.views.tables import notes, points_table
 
         return "\n".join([as_text(points_table(self)), *notes(self)])
 
     def _repr_html_(self) -> str:
         from intradyne.report.page import fragment
-        from intradyne.study import figures
-        from intradyne.study.tables import notes, points_table
+        from intradyne.study.views import figures
+        from intradyne.study.views.tables import notes, points_table
 
         return fragment(points_table(self), figures.charts(self)[:1], notes(self))
 

@@ -9,16 +9,17 @@ from typing import TYPE_CHECKING, Annotated, Any, NamedTuple, Self
 
 from pydantic import Field, field_validator, model_validator
 
+from intradyne.core import plugins
 from intradyne.core.errors import InputError, brief
 from intradyne.core.link import Link
 from intradyne.core.model import Model, plain
 from intradyne.core.quantities import Decibels, Whole
-from intradyne.study import files, plugins
+from intradyne.study import files
 from intradyne.study.paths import changed, flattened, locate, with_settings
-from intradyne.study.probes import Lattice
-from intradyne.study.runner import Progress
-from intradyne.study.search import MetricName, Search, read_threshold
-from intradyne.study.stop import StopRule
+from intradyne.study.run.runner import Progress
+from intradyne.study.run.stop import StopRule
+from intradyne.study.search.probes import SearchGrid
+from intradyne.study.search.settings import MetricName, Search, read_threshold
 from intradyne.study.sweep import MOST_POINTS, Parameter, axes, read_sweep
 
 if TYPE_CHECKING:
@@ -150,7 +151,7 @@ class Study(Model):
         for case in self.cases:
             if self.search:
                 with InputError.within("search"):
-                    Lattice(self.search, case.link)
+                    SearchGrid(self.search, case.link)
 
     @cached_property
     def cases(self) -> list[Case]:

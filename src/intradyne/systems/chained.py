@@ -6,8 +6,8 @@ from typing import Any, ClassVar, Self
 
 from pydantic import model_validator
 
-from intradyne.channel.budget import Budget, budget_after
 from intradyne.core.block import Block, Stage
+from intradyne.core.budget import Budget, budget_after
 from intradyne.core.chain import Chain
 from intradyne.core.cost import CostTable
 from intradyne.core.errors import InputError

@@ -9,7 +9,7 @@ from intradyne.core.link import Transmission
 from intradyne.core.quantities import Count
 from intradyne.core.random import RandomStream
 from intradyne.core.signal import Array, Layout, Recording, Signal
-from intradyne.dsp.resample import Resample
+from intradyne.dsp.front_end.resample import Resample
 from intradyne.metrics.reference import reference_labels
 from intradyne.modulation.pulses import Pulse, RootRaisedCosine
 from intradyne.systems.coherent_capture import decode_coherent
@@ -17,7 +17,7 @@ from intradyne.systems.coherent_receiver import coherent_receiver, edge_symbols
 from intradyne.systems.decoded import Decoded, DecodingLink
 from intradyne.systems.single_carrier import SingleCarrierLink
 from intradyne.theory.awgn import IdealReceiver
-from intradyne.theory.gn import Band, GnReceiver, NoisyCarrier, interference
+from intradyne.theory.gn import FlatSpectrum, GnReceiver, NoisyCarrier, interference
 
 
 class CoherentLink(SingleCarrierLink, DecodingLink):
@@ -78,7 +78,9 @@ class CoherentLink(SingleCarrierLink, DecodingLink):
     def theory(self) -> IdealReceiver | GnReceiver | None:  # type: ignore[override]
         if not any(span.nonlinearity for span in self._budget.spans):
             return super().theory()
-        (density,) = interference(self._budget.spans, [Band(0, self.symbol_rate, 1)], self.modes)
+        (density,) = interference(
+            self._budget.spans, [FlatSpectrum(0, self.symbol_rate, 1)], self.modes
+        )
         return GnReceiver((self._noises(density),))
 
     def _noises(self, nonlinear_density: float) -> NoisyCarrier:

@@ -11,22 +11,22 @@ import numpy as np
 
 from intradyne.core.block import Block, Stage
 from intradyne.core.chain import Chain
+from intradyne.core.dispersion import DispersionCurve
 from intradyne.core.errors import InputError, LockError
 from intradyne.core.signal import Array, Recording
 from intradyne.core.tally import LaneScore, Tally
-from intradyne.dsp import survey
-from intradyne.dsp.clock_search import Clock, refine_clock
-from intradyne.dsp.rewire import Rewire
+from intradyne.dsp.front_end import survey
+from intradyne.dsp.front_end.rewire import Rewire
+from intradyne.dsp.timing.clock_search import Clock, refine_clock
 from intradyne.io.writing import writing
 from intradyne.metrics.result import Result
 from intradyne.metrics.scoring import Coding, Scoring, score_record
 from intradyne.modulation.constellation import Constellation
-from intradyne.modulation.pilots import PilotFrame
+from intradyne.modulation.frames.pilots import PilotFrame
 from intradyne.modulation.pulses import Pulse, RootRaisedCosine
 from intradyne.systems.capture_checks import check_rates, usable, warm_up_notes
 from intradyne.systems.coherent_receiver import edge_symbols
 from intradyne.systems.decoded import Decoded, traced_estimates
-from intradyne.theory.dispersion import DispersionCurve
 
 PIECE = 2**18
 """Symbols that a long capture is received and aligned in."""

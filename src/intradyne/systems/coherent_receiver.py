@@ -3,17 +3,17 @@
 import math
 
 from intradyne.core.block import Block
-from intradyne.dsp.decision_phase import DecisionPhase
-from intradyne.dsp.dispersion import DispersionCompensation
-from intradyne.dsp.equalizer import BlindEqualizer
-from intradyne.dsp.frequency import CoarseFrequencyOffset, FineFrequencyOffset
-from intradyne.dsp.front_end import DcRemoval, GramSchmidt
-from intradyne.dsp.phase_search import BlindPhaseSearch
-from intradyne.dsp.resample import Resample
-from intradyne.dsp.timing import TimingRecovery
-from intradyne.dsp.widely_linear import WidelyLinearEqualizer
+from intradyne.core.dispersion import DispersionCurve
+from intradyne.dsp.carrier.decision_phase import DecisionPhase
+from intradyne.dsp.carrier.frequency import CoarseFrequencyOffset, FineFrequencyOffset
+from intradyne.dsp.carrier.phase_search import BlindPhaseSearch
+from intradyne.dsp.dispersion.compensation import DispersionCompensation
+from intradyne.dsp.equalizers.blind import BlindEqualizer
+from intradyne.dsp.equalizers.widely_linear import WidelyLinearEqualizer
+from intradyne.dsp.front_end.corrections import DcRemoval, GramSchmidt
+from intradyne.dsp.front_end.resample import Resample
+from intradyne.dsp.timing.recovery import TimingRecovery
 from intradyne.modulation.pulses import Pulse
-from intradyne.theory.dispersion import DispersionCurve
 
 _EDGE_SYMBOLS = 128
 

@@ -6,8 +6,8 @@ from typing import Annotated, Any, NamedTuple, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from intradyne.channel.budget import Budget, budget_after
 from intradyne.core.block import Block, Stage
+from intradyne.core.budget import Budget, budget_after
 from intradyne.core.chain import Chain
 from intradyne.core.cost import CostTable
 from intradyne.core.errors import InputError, LockError
@@ -21,11 +21,11 @@ from intradyne.hardware.circuit import Circuit
 from intradyne.hardware.circuits.bypass import BypassCircuit
 from intradyne.hardware.foc.counters import window_words
 from intradyne.hardware.foc.emulator import Emulator, Schedule
-from intradyne.hardware.foc.line import Line
+from intradyne.hardware.foc.line import LineFormat
 from intradyne.hardware.foc.readings import Readings
 from intradyne.hardware.foc.recorder import Recorder, as_samples
 from intradyne.hardware.foc.replay import Replay
-from intradyne.hardware.foc.source import Source
+from intradyne.hardware.foc.source import SourceCircuit
 from intradyne.metrics.scoring import score_record
 from intradyne.metrics.timeline import Timeline
 from intradyne.modulation.constellation import Constellation
@@ -225,13 +225,15 @@ class FiberOnChipLink(Link):
         return Layout(self.modes, self.symbol_rate * first.samples_per_clock / first.lanes)
 
     @cached_property
-    def _line(self) -> Line:
+    def _line(self) -> LineFormat:
         first = self._circuits[0]
         taken = first.samples_per_clock // first.lanes
         if taken > 1 and not (self.pulse or self.replay):
             raise InputError('the circuit takes a waveform; give one, as in pulse = "rrc"', "pulse")
         rate = 2 if self.pulse and not self.replay else taken
-        return Line(self.constellation, self.symbol_rate, self.modes, first.lanes, rate, self.pulse)
+        return LineFormat(
+            self.constellation, self.symbol_rate, self.modes, first.lanes, rate, self.pulse
+        )
 
     def _assembled(self) -> Emulator:
         line, circuits, memory = self._line, self._circuits, list[Array]()
@@ -240,7 +242,9 @@ class FiberOnChipLink(Link):
                 memory = self.replay.memory(line, self._settings(), self._receiver)
         span = self.pulse_span if self.pulse and not self.replay else 0
         is_matched = self.matched_filter and bool(span)
-        source = Source(line, self._channel.blocks, circuits[0], span, is_matched, bool(memory))
+        source = SourceCircuit(
+            line, self._channel.blocks, circuits[0], span, is_matched, bool(memory)
+        )
         equalizes = any("equalizer" in getattr(each, "kind", "") for each in circuits)
         max_delay = 4 * equalizes if self.max_delay is None else self.max_delay
         labelled = dict(zip(self._receiver.blocks, circuits, strict=True))

@@ -10,7 +10,7 @@ from intradyne.core.chain import Chain
 from intradyne.core.errors import InputError, LockError
 from intradyne.core.signal import Array, Signal
 from intradyne.core.units import from_db
-from intradyne.dsp.pam_equalizers import BLIND_PER_WEIGHT, KNOWN_PER_WEIGHT, Ffe
+from intradyne.dsp.equalizers.pam import BLIND_PER_WEIGHT, KNOWN_PER_WEIGHT, Ffe
 from intradyne.metrics.aligned import symbol_rows
 from intradyne.metrics.alignment import find_matches
 from intradyne.metrics.likelihood import fit_mixture

@@ -9,10 +9,10 @@ from intradyne.core.block import Block, Stage
 from intradyne.core.chain import Chain
 from intradyne.core.cost import CostTable
 from intradyne.core.signal import Array, Layout
-from intradyne.dsp.front_end import DcRemoval
-from intradyne.dsp.pam_equalizers import Ffe
-from intradyne.dsp.resample import Resample
-from intradyne.dsp.timing import TimingRecovery
+from intradyne.dsp.equalizers.pam import Ffe
+from intradyne.dsp.front_end.corrections import DcRemoval
+from intradyne.dsp.front_end.resample import Resample
+from intradyne.dsp.timing.recovery import TimingRecovery
 from intradyne.metrics.scoring import Scoring, score_framed, score_record
 from intradyne.modulation.constellation import Constellation
 

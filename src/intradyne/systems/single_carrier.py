@@ -19,7 +19,7 @@ from intradyne.metrics.scoring import Coding, Scoring, score_record
 from intradyne.metrics.timeline import Timeline, timeline
 from intradyne.modulation.constellation import Constellation
 from intradyne.modulation.differential import encode_differentially, sector_table
-from intradyne.modulation.pilots import PilotFrame
+from intradyne.modulation.frames.pilots import PilotFrame
 from intradyne.modulation.prbs import prbs
 from intradyne.systems.chained import ChainedLink
 from intradyne.theory.awgn import IdealReceiver

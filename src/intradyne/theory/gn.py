@@ -11,14 +11,14 @@ from typing import NamedTuple
 import numpy as np
 
 from intradyne.core.signal import Array
+from intradyne.core.spans import Span, effective_length
 from intradyne.core.units import from_db, to_db
 from intradyne.theory.awgn import Awgn, ber_to_q_db, crossing
-from intradyne.theory.spans import Span, effective_length
 
 _LEAST_BETA2 = 1e-33  # s²/m; the closed form has a limit at 0, but is 0/0 there
 
 
-class Band(NamedTuple):
+class FlatSpectrum(NamedTuple):
     """One carrier's flat spectrum."""
 
     offset: float
@@ -27,7 +27,7 @@ class Band(NamedTuple):
     """Of the power."""
 
 
-def interference(spans: Iterable[Span], bands: Sequence[Band], modes: int = 2) -> Array:
+def interference(spans: Iterable[Span], bands: Sequence[FlatSpectrum], modes: int = 2) -> Array:
     """Return the nonlinear noise's density at the centre of each band, over that band's power."""
     offsets, widths, shares = np.array(bands).T
     apart, densities = offsets - offsets[:, None], shares / widths

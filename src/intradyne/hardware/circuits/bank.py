@@ -10,14 +10,14 @@ from pydantic import Field
 
 from intradyne.core.quantities import Count
 from intradyne.core.signal import Array, Layout
-from intradyne.dsp.filter_bank import AnalysisBank
-from intradyne.dsp.prototypes import Prototype
+from intradyne.dsp.banks.filter_bank import AnalysisBank
+from intradyne.dsp.banks.prototypes import Prototype
 from intradyne.hardware.circuit import Bits, Built, Circuit, FullScale, PowerOfTwo
-from intradyne.hardware.formats import Format
+from intradyne.hardware.language.formats import Format
+from intradyne.hardware.language.wires import Wire, join, part
 from intradyne.hardware.parts.complex import Complex, rail_names
 from intradyne.hardware.parts.fourier import fft
 from intradyne.hardware.parts.sums import tree, with_history
-from intradyne.hardware.wires import Wire, join, part
 
 
 class BankCircuit(Circuit):

@@ -8,9 +8,9 @@ from pydantic import Field
 
 from intradyne.hardware.circuit import Bits
 from intradyne.hardware.circuits.phase import BlockLength, PhaseCircuit, TestPhases
+from intradyne.hardware.language.wires import Wire, part
 from intradyne.hardware.parts.complex import Complex
-from intradyne.hardware.parts.search import Rotation, Search
-from intradyne.hardware.wires import Wire, part
+from intradyne.hardware.parts.search import PhaseSearch, Rotation
 
 
 class BpsCircuit(PhaseCircuit):
@@ -47,6 +47,6 @@ class BpsCircuit(PhaseCircuit):
         with part("average"):
             blocks = self.blocks(self.window)
         lengths = self.coefficient_bits, self.distance_bits, self.rotation
-        search = Search(self.lattice, self.unit, self.test_phases, math.pi / 2, *lengths)
+        search = PhaseSearch(self.lattice, self.unit, self.test_phases, math.pi / 2, *lengths)
         best = search.best(symbols, blocks, bits - coarse_bits)
         return self.unwrapped(symbols, best, bits, blocks.lag), blocks.lag

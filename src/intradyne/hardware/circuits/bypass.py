@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from intradyne.hardware.circuit import Bits, Built, Circuit, FullScale, Lanes
-from intradyne.hardware.wires import Wire
+from intradyne.hardware.language.wires import Wire
 
 
 class BypassCircuit(Circuit):

@@ -18,9 +18,8 @@ from intradyne.hardware.circuit import (
     PowerOfTwo,
     SymbolCircuit,
 )
-from intradyne.hardware.formats import Format
-from intradyne.hardware.parts.sums import earlier
-from intradyne.hardware.wires import (
+from intradyne.hardware.language.formats import Format
+from intradyne.hardware.language.wires import (
     Register,
     Wire,
     interleaved,
@@ -30,6 +29,7 @@ from intradyne.hardware.wires import (
     part,
     select,
 )
+from intradyne.hardware.parts.sums import earlier
 from intradyne.modulation.constellation import Constellation
 
 _CLEARANCE = 0.2  # of the level, between a soft output and the threshold

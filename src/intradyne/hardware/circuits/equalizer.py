@@ -12,18 +12,18 @@ from intradyne.core.errors import InputError
 from intradyne.core.quantities import Count, Number, OddCount, SymbolRate
 from intradyne.core.signal import Array, Layout, Signal, as_complex
 from intradyne.core.stream import Context
+from intradyne.dsp.carrier.frame_sync import find_frame
 from intradyne.dsp.checks import samples_per_symbol
-from intradyne.dsp.frame_sync import find_frame
 from intradyne.hardware.circuit import Bits, Built, Circuit, FullScale
-from intradyne.hardware.copies import Framing
-from intradyne.hardware.formats import Format, unsigned
-from intradyne.hardware.known_symbols import KnownSymbols
-from intradyne.hardware.parts.adaptation import Error, Taps, modulus_error, pilot_error
+from intradyne.hardware.language.formats import Format, unsigned
+from intradyne.hardware.language.wires import Wire, part, port
+from intradyne.hardware.model.copies import Framing
+from intradyne.hardware.parts.adaptation import Error, TapRegisters, modulus_error, pilot_error
 from intradyne.hardware.parts.complex import Complex, rail_names
+from intradyne.hardware.parts.known_symbols import KnownSymbols
 from intradyne.hardware.parts.sums import total, with_neighbours
-from intradyne.hardware.wires import Wire, part, port
 from intradyne.modulation.constellation import Constellation
-from intradyne.modulation.pilots import PilotFrame
+from intradyne.modulation.frames.pilots import PilotFrame
 
 _MOST_PRODUCTS = 2**15  # complex ones in the filter, at which the model takes minutes to compile
 
@@ -171,13 +171,13 @@ class EqualizerCircuit(Circuit):
         chosen = [windows[lane] for lane in self._pilot_lanes]
         return chosen if enable is None else [z.held(enable) for z in chosen], enable
 
-    def _taps(self, mode: int, modes: int) -> Taps:
+    def _taps(self, mode: int, modes: int) -> TapRegisters:
         if self.accumulator_bits < self.coefficient_bits or self.coefficient_bits < 3:
             raise InputError("must be from 3 up to accumulator_bits", "coefficient_bits")
         start = np.zeros((modes, self.taps))
         start[mode, self.taps // 2] = self.rule == "cma"
         lengths = self.accumulator_bits, self.error_bits
-        return Taps(start.ravel(), *lengths, self.loop_clocks, self.arithmetic)
+        return TapRegisters(start.ravel(), *lengths, self.loop_clocks, self.arithmetic)
 
     def _filtered(self, windows: Sequence[Complex], taps: Complex) -> Complex:
         # The loop makes up for the bias of truncation.

@@ -11,7 +11,7 @@ from intradyne.core.errors import InputError
 from intradyne.core.quantities import Count
 from intradyne.core.signal import Signal, as_complex
 from intradyne.core.stream import Context
-from intradyne.dsp.msdd import PolarMsdd
+from intradyne.dsp.carrier.msdd import PolarMsdd
 from intradyne.hardware.circuit import (
     Bits,
     Built,
@@ -19,13 +19,13 @@ from intradyne.hardware.circuit import (
     PowerOfTwo,
     SymbolCircuit,
 )
-from intradyne.hardware.copies import Framing
-from intradyne.hardware.formats import Format, unsigned
+from intradyne.hardware.language.formats import Format, unsigned
+from intradyne.hardware.language.wires import Register, Wire, look_up, minimum, part, port
+from intradyne.hardware.model.copies import Framing
 from intradyne.hardware.parts.complex import Complex
 from intradyne.hardware.parts.polar import CORDIC_GAIN, GUARD_BITS, cordic, cordic_back
 from intradyne.hardware.parts.rounding import rounded
 from intradyne.hardware.parts.sums import total
-from intradyne.hardware.wires import Register, Wire, look_up, minimum, part, port
 
 _SEARCHED = 4096  # symbols that the gain for the first phase is taken from
 

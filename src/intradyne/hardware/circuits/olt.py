@@ -9,16 +9,16 @@ from intradyne.core.block import from_link
 from intradyne.core.errors import InputError
 from intradyne.core.signal import Array, Layout, Signal
 from intradyne.core.stream import Context, Step, whole_record
-from intradyne.dsp.tone_receivers import Sidebands, SingleFftOlt, Stretch, TimingOffset, data_rows
+from intradyne.dsp.dmt.demodulators import Sidebands, SingleFftOlt, Stretch, TimingOffset, data_rows
 from intradyne.hardware.circuit import Bits, Built, Circuit, FullScale, Lanes
-from intradyne.hardware.copies import Copy
-from intradyne.hardware.formats import Format
-from intradyne.hardware.monitor import Monitor
+from intradyne.hardware.language.formats import Format
+from intradyne.hardware.language.wires import Wire, part
+from intradyne.hardware.model.copies import Copy
+from intradyne.hardware.model.monitor import Monitor
 from intradyne.hardware.parts.complex import Complex
 from intradyne.hardware.parts.fourier import bit_reversed, streamed_fft
 from intradyne.hardware.parts.sums import counter, tree
-from intradyne.hardware.wires import Wire, part
-from intradyne.modulation.tone_frame import ToneFrame
+from intradyne.modulation.frames.dmt import ToneFrame
 
 _SIDES = ("lower", "upper")
 

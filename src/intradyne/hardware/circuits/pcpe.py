@@ -9,11 +9,8 @@ from pydantic import Field
 from intradyne.core.errors import InputError
 from intradyne.hardware.circuit import Bits, PowerOfTwo
 from intradyne.hardware.circuits.phase import BlockLength, PhaseCircuit
-from intradyne.hardware.formats import Format, unsigned
-from intradyne.hardware.parts.complex import Complex
-from intradyne.hardware.parts.polar import cordic, magnitude, normalized
-from intradyne.hardware.parts.sums import total
-from intradyne.hardware.wires import (
+from intradyne.hardware.language.formats import Format, unsigned
+from intradyne.hardware.language.wires import (
     Register,
     Wire,
     look_up,
@@ -23,6 +20,9 @@ from intradyne.hardware.wires import (
     select,
     setting,
 )
+from intradyne.hardware.parts.complex import Complex
+from intradyne.hardware.parts.polar import cordic, magnitude, normalized
+from intradyne.hardware.parts.sums import total
 from intradyne.modulation.constellation import Constellation
 
 SPARE_BITS = {"qpsk": 3, "16qam": 2, "32qam": 1, "64qam": 0}

@@ -13,14 +13,14 @@ from intradyne.core.errors import InputError
 from intradyne.core.model import Model
 from intradyne.core.quantities import Angle, Count
 from intradyne.hardware.circuit import Bits, Built, PowerOfTwo, SymbolCircuit
-from intradyne.hardware.formats import Format, unsigned
+from intradyne.hardware.language.formats import Format, unsigned
+from intradyne.hardware.language.wires import Register, Wire, part
 from intradyne.hardware.parts.complex import Complex
 from intradyne.hardware.parts.polar import phasor, phasors
-from intradyne.hardware.parts.search import Search
+from intradyne.hardware.parts.search import PhaseSearch
 from intradyne.hardware.parts.sums import Blocks
-from intradyne.hardware.wires import Register, Wire, part
 from intradyne.modulation.constellation import Constellation
-from intradyne.modulation.geometry import Lattice
+from intradyne.modulation.geometry import QamLattice
 
 BlockLength = Annotated[Count, Field(le=4096)]
 TestPhases = Annotated[PowerOfTwo, Field(ge=2, le=256)]
@@ -64,7 +64,7 @@ class PhaseCircuit(SymbolCircuit):
                 blocks, lattice = self.blocks(fine.window, lag), self.lattice
                 span = fine.span or lattice.spacing / np.abs(self.constellation.points).max()
                 lengths = fine.coefficient_bits, fine.distance_bits
-                search = Search(lattice, self.unit, fine.test_phases, span, *lengths)
+                search = PhaseSearch(lattice, self.unit, fine.test_phases, span, *lengths)
                 best = search.best(symbols, blocks)
                 with part("compensate"):
                     angles = ((np.arange(fine.test_phases) + 0.5) / fine.test_phases - 0.5) * span
@@ -74,7 +74,7 @@ class PhaseCircuit(SymbolCircuit):
         return Built(symbols.rails, lag)
 
     @property
-    def lattice(self) -> Lattice:
+    def lattice(self) -> QamLattice:
         if not (lattice := self.constellation.geometry.lattice):
             problem = f"this circuit takes square or cross QAM, not {self.constellation}"
             raise InputError(problem, "constellation")

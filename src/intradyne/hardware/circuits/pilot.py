@@ -12,18 +12,18 @@ from intradyne.core.errors import InputError
 from intradyne.core.quantities import OddCount
 from intradyne.core.signal import Signal, as_complex
 from intradyne.core.stream import Context
-from intradyne.dsp.frame_sync import FrameLock, find_frame
+from intradyne.dsp.carrier.frame_sync import FrameLock, find_frame
 from intradyne.hardware.circuit import Bits
 from intradyne.hardware.circuits.phase import PhaseCircuit
-from intradyne.hardware.copies import Framing
-from intradyne.hardware.formats import Format, unsigned
-from intradyne.hardware.known_symbols import KnownSymbols
+from intradyne.hardware.language.formats import Format, unsigned
+from intradyne.hardware.language.wires import Wire, look_up, part
+from intradyne.hardware.model.copies import Framing
 from intradyne.hardware.parts.complex import Complex
+from intradyne.hardware.parts.known_symbols import KnownSymbols
 from intradyne.hardware.parts.polar import cordic, phasor
 from intradyne.hardware.parts.rounding import rounded
 from intradyne.hardware.parts.sums import counter, held, tree
-from intradyne.hardware.wires import Wire, look_up, part
-from intradyne.modulation.pilots import PilotFrame
+from intradyne.modulation.frames.pilots import PilotFrame
 
 _FRACTION_BITS = 5  # of a word's place between two pilots
 

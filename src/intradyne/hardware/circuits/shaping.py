@@ -13,10 +13,10 @@ from intradyne.core.quantities import Count, Number
 from intradyne.core.signal import Layout, Signal
 from intradyne.dsp.checks import unit_gain
 from intradyne.hardware.circuit import Bits, Built, Circuit, FullScale
-from intradyne.hardware.formats import Format
+from intradyne.hardware.language.formats import Format
+from intradyne.hardware.language.wires import Wire, interleaved, part, setting, wire
 from intradyne.hardware.parts.constants import multiples
 from intradyne.hardware.parts.sums import tree, with_neighbours
-from intradyne.hardware.wires import Wire, interleaved, part, setting, wire
 
 
 class ShapingCircuit(Circuit):

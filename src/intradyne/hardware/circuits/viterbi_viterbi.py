@@ -10,11 +10,11 @@ from pydantic import Field
 from intradyne.core.errors import InputError
 from intradyne.hardware.circuit import Bits
 from intradyne.hardware.circuits.phase import BlockLength, PhaseCircuit
-from intradyne.hardware.formats import unsigned
+from intradyne.hardware.language.formats import unsigned
+from intradyne.hardware.language.wires import Wire, look_up, minimum, part
 from intradyne.hardware.parts.complex import Complex
 from intradyne.hardware.parts.polar import CORDIC_GAIN, cordic, magnitude, normalized, phasors
 from intradyne.hardware.parts.sums import total
-from intradyne.hardware.wires import Wire, look_up, minimum, part
 
 
 class ViterbiViterbiCircuit(PhaseCircuit):

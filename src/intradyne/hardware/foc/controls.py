@@ -10,8 +10,16 @@ from intradyne.channel.varying import Varying
 from intradyne.core.block import Block
 from intradyne.core.errors import InputError
 from intradyne.core.signal import Array
-from intradyne.hardware.formats import Format, unsigned
-from intradyne.hardware.wires import Register, Wire, look_up, minimum, select, setting, wire
+from intradyne.hardware.language.formats import Format, unsigned
+from intradyne.hardware.language.wires import (
+    Register,
+    Wire,
+    look_up,
+    minimum,
+    select,
+    setting,
+    wire,
+)
 
 TIME = unsigned(48)
 """In clocks."""

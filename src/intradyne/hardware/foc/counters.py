@@ -8,16 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from intradyne.hardware.design import Design
 from intradyne.hardware.foc.controls import TIME, elapsed
-from intradyne.hardware.foc.line import STAGE_DEPTH, Line
+from intradyne.hardware.foc.line import STAGE_DEPTH, LineFormat
 from intradyne.hardware.foc.slicer import Slicer
 from intradyne.hardware.foc.source import sent_ports
-from intradyne.hardware.formats import Format, unsigned
-from intradyne.hardware.parts.complex import Complex, rail_names
-from intradyne.hardware.parts.rounding import rounded, saturated
-from intradyne.hardware.parts.sums import Blocks, counter, total, with_history
-from intradyne.hardware.wires import (
+from intradyne.hardware.language.design import Design
+from intradyne.hardware.language.formats import Format, unsigned
+from intradyne.hardware.language.wires import (
     Register,
     Wire,
     join,
@@ -29,6 +26,9 @@ from intradyne.hardware.wires import (
     setting,
     wire,
 )
+from intradyne.hardware.parts.complex import Complex, rail_names
+from intradyne.hardware.parts.rounding import rounded, saturated
+from intradyne.hardware.parts.sums import Blocks, counter, total, with_history
 
 COUNTERS = {
     "symbols": "that were scored",
@@ -51,7 +51,7 @@ _GAIN_BITS, _GAIN_GUARD = 12, 16
 _QUICK, _SLOW = 5, 10  # the gain settles over 2 to these powers of windows
 
 
-class Loop(NamedTuple):
+class ReplayLoop(NamedTuple):
     """A replay's length, and where counting stops ahead of its seam, in words."""
 
     period: int
@@ -70,7 +70,7 @@ class Counters:
     gain ahead of the decisions, and shows whether another delay or source should be tried.
     """
 
-    line: Line
+    line: LineFormat
     format: Format
     """Of the rails."""
     step: float
@@ -78,7 +78,7 @@ class Counters:
     differential: bool = False
     max_delay: int = 0
     """Symbols of delay to search either way. With any, swapped modes are searched for too."""
-    loop: Loop | None = None
+    loop: ReplayLoop | None = None
 
     @cached_property
     def slicer(self) -> Slicer:

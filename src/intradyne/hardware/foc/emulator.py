@@ -12,13 +12,13 @@ from intradyne.core.errors import InputError
 from intradyne.core.random import RandomStream
 from intradyne.core.signal import Array, Layout
 from intradyne.hardware.circuit import Circuit
-from intradyne.hardware.design import Design
-from intradyne.hardware.foc.counters import Counters, Loop, window_words
+from intradyne.hardware.foc.counters import Counters, ReplayLoop, window_words
 from intradyne.hardware.foc.line import STAGE_DEPTH, fitted
-from intradyne.hardware.foc.source import Source
-from intradyne.hardware.machine import start
+from intradyne.hardware.foc.source import SourceCircuit
+from intradyne.hardware.language.design import Design
+from intradyne.hardware.language.wires import port
+from intradyne.hardware.model.machine import start
 from intradyne.hardware.parts.complex import Complex, rail_names
-from intradyne.hardware.wires import port
 
 _CHUNK = 1 << 17  # samples over all modes, beside which the calls cost little
 _LEAST_CLOCKS, _MOST_CLOCKS = 512, 8192
@@ -53,7 +53,7 @@ class Chunk(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Emulator:
-    source: Source
+    source: SourceCircuit
     circuits: Mapping[str, Circuit]
     differential: bool = False
     max_delay: int = 0
@@ -80,7 +80,7 @@ class Emulator:
         line, last, loop = self.source.line, list(self.circuits.values())[-1], None
         if self.memory:
             period, words = len(self.memory[0]), window_words(line.lanes)
-            loop = Loop(period, period - -(-_SEAM_GUARD // line.lanes // words) * words)
+            loop = ReplayLoop(period, period - -(-_SEAM_GUARD // line.lanes // words) * words)
         form = next(iter(self.receiver[-1].design.outputs.values())).format
         return Counters(line, form, last.output_step(1), self.differential, self.max_delay, loop)
 

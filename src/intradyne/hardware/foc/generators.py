@@ -7,9 +7,9 @@ from statistics import NormalDist
 import numpy as np
 
 from intradyne.core.signal import Array
-from intradyne.hardware.formats import Format, unsigned
+from intradyne.hardware.language.formats import Format, unsigned
+from intradyne.hardware.language.wires import Register, Wire, look_up, select, setting, wire
 from intradyne.hardware.parts.polar import bit_length
-from intradyne.hardware.wires import Register, Wire, look_up, select, setting, wire
 
 WORD = Format(32)
 GAUSSIAN_FRACTION = 13

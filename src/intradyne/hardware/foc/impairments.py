@@ -8,22 +8,22 @@ from typing import Any
 import numpy as np
 
 from intradyne.channel import jones
-from intradyne.channel.budget import Budget
 from intradyne.channel.laser import Laser
 from intradyne.channel.noise import NoiseLoading
 from intradyne.channel.polarization import Polarization
 from intradyne.core.block import Block
+from intradyne.core.budget import Budget
 from intradyne.core.errors import InputError
 from intradyne.core.random import RandomStream
 from intradyne.core.signal import Array
 from intradyne.hardware.foc.controls import Control, Controls, ends
 from intradyne.hardware.foc.generators import GAUSSIAN_FRACTION, Seed
-from intradyne.hardware.foc.line import TAP_FRACTION, Line, fir, fitted
-from intradyne.hardware.formats import Format, unsigned
+from intradyne.hardware.foc.line import TAP_FRACTION, LineFormat, fir, fitted
+from intradyne.hardware.language.formats import Format, unsigned
+from intradyne.hardware.language.wires import Register, Wire, join, wire
 from intradyne.hardware.parts.complex import Complex
 from intradyne.hardware.parts.polar import phasor
 from intradyne.hardware.parts.rounding import rounded
-from intradyne.hardware.wires import Register, Wire, join, wire
 
 _DEVIATION = Format(24, 10, signed=False)
 _PHASE, _ANGLE = Format(30, 30), Format(48, 48)  # in turns
@@ -39,7 +39,7 @@ class Impairment(ABC):
     late = 0
     """Samples by which its output trails its input."""
 
-    def __init__(self, label: str, block: Block, line: Line) -> None:
+    def __init__(self, label: str, block: Block, line: LineFormat) -> None:
         self.label, self.block, self.line = label, block, line
         self.ends: list[Any] = ends(block)
 
@@ -75,7 +75,7 @@ class Noise(Impairment):
         return noisy
 
 
-class Carrier(Impairment):
+class PhaseNoise(Impairment):
     def controls(self, block: Laser, random: RandomStream) -> Controls:
         if block.rin_db_per_hz is not None:
             raise InputError("Fiber-on-Chip has no intensity noise", "rin_db_per_hz")
@@ -102,7 +102,7 @@ class Carrier(Impairment):
 
 
 class Waveplate(Impairment):
-    def __init__(self, label: str, block: Block, line: Line) -> None:
+    def __init__(self, label: str, block: Block, line: LineFormat) -> None:
         super().__init__(label, block, line)
         dgd = max(end.dgd for end in self.ends)
         if dgd and line.samples_per_symbol == 1:
@@ -167,12 +167,12 @@ class Waveplate(Impairment):
 
 _KINDS: dict[type[Block], type[Impairment]] = {
     NoiseLoading: Noise,
-    Laser: Carrier,
+    Laser: PhaseNoise,
     Polarization: Waveplate,
 }
 
 
-def impairment(label: str, block: Block, line: Line) -> Impairment:
+def impairment(label: str, block: Block, line: LineFormat) -> Impairment:
     inner = ends(block)[0]
     if type(inner) not in _KINDS:
         known = f"{', '.join(each.kind for each in _KINDS)}, and varying around one of them"

@@ -8,13 +8,13 @@ import numpy as np
 
 from intradyne.core.errors import InputError
 from intradyne.core.signal import Array
-from intradyne.hardware.formats import Format
+from intradyne.hardware.language.formats import Format
+from intradyne.hardware.language.wires import Wire, interleaved, look_up
 from intradyne.hardware.parts.complex import Complex
 from intradyne.hardware.parts.rounding import rounded, saturated
 from intradyne.hardware.parts.sums import tree, with_history
-from intradyne.hardware.wires import Wire, interleaved, look_up
 from intradyne.modulation.constellation import Constellation
-from intradyne.modulation.geometry import Lattice
+from intradyne.modulation.geometry import QamLattice
 from intradyne.modulation.pulses import Pulse
 
 SAMPLE = Format(16)
@@ -22,7 +22,7 @@ TAP_FRACTION = 12
 STAGE_DEPTH = 3
 
 
-class Line(NamedTuple):
+class LineFormat(NamedTuple):
     constellation: Constellation
     symbol_rate: float
     modes: int
@@ -44,7 +44,7 @@ class Line(NamedTuple):
         return self.symbol_rate / self.lanes
 
     @property
-    def lattice(self) -> Lattice:
+    def lattice(self) -> QamLattice:
         lattice = self.constellation.geometry.lattice
         if not lattice or self.constellation.entropy:
             problem = f"Fiber-on-Chip sends unshaped square or cross QAM, not {self.constellation}"

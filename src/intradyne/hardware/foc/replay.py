@@ -15,7 +15,7 @@ from intradyne.core.quantities import SampleRate
 from intradyne.core.signal import Array, Signal, as_complex
 from intradyne.dsp.checks import unit_gain
 from intradyne.hardware.foc.counters import window_words
-from intradyne.hardware.foc.line import SAMPLE, Line
+from intradyne.hardware.foc.line import SAMPLE, LineFormat
 from intradyne.io.captures import Files, fingerprint, open_capture, read_reference
 from intradyne.metrics.alignment import find_matches
 from intradyne.metrics.reference import reference_labels
@@ -40,7 +40,7 @@ class Replay(Model):
     def fingerprint(self) -> str:
         return fingerprint(*self.files, *self.reference)
 
-    def memory(self, line: Line, settings: Mapping[str, Any], receiver: Chain) -> list[Array]:
+    def memory(self, line: LineFormat, settings: Mapping[str, Any], receiver: Chain) -> list[Array]:
         """Return the words of each rail, and then each mode's labels.
 
         The receiver runs on the capture once, only to find which symbols it holds.
@@ -67,7 +67,7 @@ class Replay(Model):
         rails = [SAMPLE.quantize(rail) for row in samples for rail in (row.real, row.imag)]
         return [row.astype(np.int32).reshape(count // line.lanes, -1) for row in rails + labels]
 
-    def _prepared(self, line: Line, settings: Mapping[str, Any]) -> Signal:
+    def _prepared(self, line: LineFormat, settings: Mapping[str, Any]) -> Signal:
         capture = open_capture(*self.files, sample_rate=self.sample_rate, raw=self.raw)
         chain = Chain(self.prepare, **settings)
         with InputError.within("prepare"):

@@ -4,18 +4,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from intradyne.hardware.foc.line import Line
-from intradyne.hardware.formats import Format
+from intradyne.hardware.foc.line import LineFormat
+from intradyne.hardware.language.formats import Format
+from intradyne.hardware.language.wires import Wire, look_up, maximum, minimum
 from intradyne.hardware.parts.complex import Complex
 from intradyne.hardware.parts.sums import earlier, tree
-from intradyne.hardware.wires import Wire, look_up, maximum, minimum
 from intradyne.modulation.differential import sector_table
 
 _BITS = 13
 
 
 class Slicer(NamedTuple):
-    line: Line
+    line: LineFormat
     differential: bool
 
     @property

@@ -13,7 +13,6 @@ from intradyne.core.errors import InputError
 from intradyne.core.random import RandomStream
 from intradyne.core.signal import Array
 from intradyne.hardware.circuit import Circuit
-from intradyne.hardware.design import Design
 from intradyne.hardware.foc.controls import steer
 from intradyne.hardware.foc.generators import WORD, Seed
 from intradyne.hardware.foc.impairments import Impairment, Noise, impairment
@@ -21,31 +20,32 @@ from intradyne.hardware.foc.line import (
     SAMPLE,
     STAGE_DEPTH,
     TAP_FRACTION,
-    Line,
+    LineFormat,
     fir,
     fitted,
     tap_words,
     upsampled,
 )
-from intradyne.hardware.formats import unsigned
+from intradyne.hardware.language.design import Design
+from intradyne.hardware.language.formats import unsigned
+from intradyne.hardware.language.wires import Wire, part, port, setting
 from intradyne.hardware.parts.complex import Complex, rail_names
 from intradyne.hardware.parts.sums import earlier
-from intradyne.hardware.wires import Wire, part, port, setting
 
 _GAIN = unsigned(15)
 
 
-def sent_ports(prefix: str, line: Line) -> list[Wire]:
+def sent_ports(prefix: str, line: LineFormat) -> list[Wire]:
     """Return a port for each mode's labels."""
     form = unsigned(line.constellation.bits)
     return [port(f"{prefix}{mode}", form, line.lanes) for mode in range(line.modes)]
 
 
 @dataclass(frozen=True, eq=False)
-class Source:
+class SourceCircuit:
     """Its outputs are the rails of each mode, and then what each was sent, in step with them."""
 
-    line: Line
+    line: LineFormat
     channel: Mapping[str, Block]
     circuit: Circuit
     """The one that it feeds."""

@@ -5,14 +5,14 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from intradyne.core.signal import Array
-from intradyne.hardware.formats import Format, unsigned
-from intradyne.hardware.known_symbols import KnownSymbols
+from intradyne.hardware.language.formats import Format, unsigned
+from intradyne.hardware.language.wires import Register, Wire, select
 from intradyne.hardware.parts.complex import Complex
 from intradyne.hardware.parts.constants import short_factor, times
+from intradyne.hardware.parts.known_symbols import KnownSymbols
 from intradyne.hardware.parts.polar import phasor
 from intradyne.hardware.parts.rounding import Arithmetic, rounded
 from intradyne.hardware.parts.sums import total, tree
-from intradyne.hardware.wires import Register, Wire, select
 
 _LARGEST_ERROR = 1.25  # of a rail, that its word holds at least
 _LARGEST_PULL = 2.0
@@ -59,7 +59,7 @@ def pilot_error(
     return Error(target - found, 1 / unit)
 
 
-class Taps:
+class TapRegisters:
     """One output's taps, from −2 to 2. An error reaches them `clocks` late."""
 
     def __init__(

@@ -4,10 +4,10 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from intradyne.core.signal import Array
-from intradyne.hardware.formats import Format
+from intradyne.hardware.language.formats import Format
+from intradyne.hardware.language.wires import Wire, join, port, select
 from intradyne.hardware.parts.rounding import Arithmetic
 from intradyne.hardware.parts.sums import held
-from intradyne.hardware.wires import Wire, join, port, select
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from functools import lru_cache
 from typing import NamedTuple
 
-from intradyne.hardware.wires import Wire, wire
+from intradyne.hardware.language.wires import Wire, wire
 
 
 class Adder(NamedTuple):

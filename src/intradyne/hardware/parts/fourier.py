@@ -6,10 +6,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from intradyne.core.signal import Array
-from intradyne.hardware.formats import Format, Rounding
+from intradyne.hardware.language.formats import Format, Rounding
+from intradyne.hardware.language.wires import Register, Wire, join, look_up, select, wire
 from intradyne.hardware.parts.complex import Complex
 from intradyne.hardware.parts.rounding import rounded
-from intradyne.hardware.wires import Register, Wire, join, look_up, select, wire
 
 
 def fft(z: Complex, twiddle_bits: int, rounding: Rounding, reach: float | None = None) -> Complex:

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from intradyne.hardware.formats import Format, unsigned
+from intradyne.hardware.language.formats import Format, unsigned
+from intradyne.hardware.language.wires import Wire, look_up, maximum, select, wire
 from intradyne.hardware.parts.complex import Complex
 from intradyne.hardware.parts.constants import multiples
-from intradyne.hardware.wires import Wire, look_up, maximum, select, wire
 
 CORDIC_GAIN = 1.6468
 GUARD_BITS = 3

@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
-from intradyne.hardware.formats import Format, Overflow, Rounding
-from intradyne.hardware.wires import Wire, maximum, minimum
+from intradyne.hardware.language.formats import Format, Overflow, Rounding
+from intradyne.hardware.language.wires import Wire, maximum, minimum
 
 
 def rounded(value: Wire, drop: int, rounding: Rounding = "half_up") -> Wire:

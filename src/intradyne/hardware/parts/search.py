@@ -4,18 +4,18 @@ import math
 from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
+from intradyne.hardware.language.wires import Wire, join, maximum, minimum, part, select, wire
 from intradyne.hardware.parts.complex import Complex
 from intradyne.hardware.parts.constants import multiples
 from intradyne.hardware.parts.polar import fraction
 from intradyne.hardware.parts.sums import Blocks, least, total
-from intradyne.hardware.wires import Wire, join, maximum, minimum, part, select, wire
-from intradyne.modulation.geometry import Lattice
+from intradyne.modulation.geometry import QamLattice
 
 Rotation = Literal["shift_add", "multiply"]
 
 
-class Search(NamedTuple):
-    lattice: Lattice
+class PhaseSearch(NamedTuple):
+    lattice: QamLattice
     unit: float
     """The input word of amplitude 1."""
     test_phases: int

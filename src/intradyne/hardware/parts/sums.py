@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from typing import Protocol, Self, TypeVar
 
-from intradyne.hardware.formats import Format
-from intradyne.hardware.wires import Register, Wire, join, select
+from intradyne.hardware.language.formats import Format
+from intradyne.hardware.language.wires import Register, Wire, join, select
 
 
 class _Summable(Protocol):

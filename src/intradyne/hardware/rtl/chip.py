@@ -6,16 +6,16 @@ from typing import Any, NamedTuple
 from intradyne.core.random import RandomStream
 from intradyne.core.version import VERSION
 from intradyne.hardware.circuits.bypass import BypassCircuit
-from intradyne.hardware.design import Design
 from intradyne.hardware.foc.counters import COUNTERS, window_words
 from intradyne.hardware.foc.emulator import Emulator, Module, Schedule
 from intradyne.hardware.foc.readings import Readings
 from intradyne.hardware.foc.source import identifier
-from intradyne.hardware.pipeline import Pipeline
+from intradyne.hardware.language.design import Design
+from intradyne.hardware.language.pipeline import Pipeline
+from intradyne.hardware.language.wires import Wire
 from intradyne.hardware.rtl.own_module import OwnModule
 from intradyne.hardware.rtl.testbench import as_hex, literal, render, tied_settings, widths
 from intradyne.hardware.rtl.verilog import to_verilog
-from intradyne.hardware.wires import Wire
 from intradyne.metrics.scoring import lane_names
 
 _OWN_LATENCY = 1000  # words
@@ -44,7 +44,7 @@ class _Top:
         tied = tied_settings(design, values)
         self.settings |= {prefix + name: bits for name, bits in widths(design.settings).items()}
         self.tied |= {prefix + name: value for name, value in tied.items()}
-        names = [module.name + f"_{k}" * (module.copies > 1) for k in range(module.copies)]
+        names = [module.name + (f"_{k}" if module.copies > 1 else "") for k in range(module.copies)]
         for k, name in enumerate(names):
             ports = dict(zip(widths(design.inputs), self.data[k * count :], strict=False))
             outputs = {port: f"{name}_{port}" for port in design.outputs}

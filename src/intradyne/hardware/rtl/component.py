@@ -8,9 +8,9 @@ from typing import Any
 from amaranth.hdl import Cat, Const, Module, Mux, Shape, Signal
 from amaranth.lib import memory, wiring
 
-from intradyne.hardware.design import Design
-from intradyne.hardware.pipeline import Pipeline
-from intradyne.hardware.wires import WIRING, Wire
+from intradyne.hardware.language.design import Design
+from intradyne.hardware.language.pipeline import Pipeline
+from intradyne.hardware.language.wires import WIRING, Wire
 
 _LARGEST_CASE = 256  # entries; a longer table is an initialised memory
 _LOGIC: dict[str, tuple[str, Callable[..., Any]]] = {
@@ -28,7 +28,7 @@ _LOGIC: dict[str, tuple[str, Callable[..., Any]]] = {
 _SHORTENED = _LOGIC.keys() - {"multiply", "shift"}
 
 
-class Component(wiring.Component):  # type: ignore[misc]
+class PipelineModule(wiring.Component):  # type: ignore[misc]
     """The pipeline moves on by one word at each clock with `in_valid`, and otherwise rests.
 
     A port holds its lanes side by side, the earliest in the lowest bits.
@@ -51,7 +51,7 @@ def _shape(wire: Wire) -> Any:
 
 
 class _Builder:
-    def __init__(self, ports: Component) -> None:
+    def __init__(self, ports: PipelineModule) -> None:
         self.ports, self.pipeline, self.top = ports, ports.pipeline, Module()
         design, latency = ports.design, ports.pipeline.latency
         self.parts, self.names = {"": self.top}, Counter[str]()
@@ -98,11 +98,11 @@ class _Builder:
     def signals(self, wire: Wire, usual: str, starts: Any = None) -> list[Any]:
         name = "_".join(filter(None, [wire.part, wire.name or self.hints.get(wire) or usual]))
         self.names[name] += 1
-        name += f"{self.names[name]}" * (self.names[name] > 1)
+        name += f"{self.names[name]}" if self.names[name] > 1 else ""
         return [
             Signal(
                 _shape(self.kept.get(wire, wire)),
-                name=name + f"_l{lane}" * (wire.lanes > 1),
+                name=name + (f"_l{lane}" if wire.lanes > 1 else ""),
                 init=0 if starts is None else int(starts[lane]),
             )
             for lane in range(wire.lanes)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from intradyne.core.signal import Array
-from intradyne.hardware.estimate import FLIP_FLOP
+from intradyne.hardware.language.estimate import FLIP_FLOP
 
 
 class _Gate(NamedTuple):

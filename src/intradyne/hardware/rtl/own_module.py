@@ -4,7 +4,7 @@ import json
 from typing import NamedTuple
 
 from intradyne.core.errors import InputError, RunError, suggest
-from intradyne.hardware.design import Design
+from intradyne.hardware.language.design import Design
 from intradyne.hardware.rtl.testbench import widths
 from intradyne.hardware.rtl.yosys import run_yosys
 
@@ -50,7 +50,7 @@ def _check(found: dict[str, tuple[str, int]], design: Design) -> None:
         k: ("output", bits) for k, bits in ({"out_valid": 1} | widths(design.outputs)).items()
     }
     problems = [
-        f"{name} must be an {way} of {bits} bit{'s' * (bits > 1)}"
+        f"{name} must be an {way} of {bits} bit{'s' if bits > 1 else ''}"
         for name, (way, bits) in wanted.items()
         if found.get(name) != (way, bits)
     ]

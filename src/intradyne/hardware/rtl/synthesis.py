@@ -8,12 +8,12 @@ import numpy as np
 
 from intradyne.core.errors import InputError, RunError
 from intradyne.core.signal import Array
-from intradyne.hardware.design import Design
-from intradyne.hardware.machine import responses
-from intradyne.hardware.pipeline import Pipeline
+from intradyne.hardware.language.design import Design
+from intradyne.hardware.language.pipeline import Pipeline
+from intradyne.hardware.language.wires import Wire
+from intradyne.hardware.model.machine import responses
 from intradyne.hardware.rtl.netlist import GATES, Netlist
 from intradyne.hardware.rtl.yosys import run_yosys
-from intradyne.hardware.wires import Wire
 
 _TO_LOGIC = """
 read_verilog dut.v

@@ -9,10 +9,10 @@ from numpy.typing import ArrayLike
 
 from intradyne.core.errors import InputError
 from intradyne.core.signal import Array
-from intradyne.hardware.design import Design
-from intradyne.hardware.machine import responses
-from intradyne.hardware.pipeline import Pipeline
-from intradyne.hardware.wires import Wire
+from intradyne.hardware.language.design import Design
+from intradyne.hardware.language.pipeline import Pipeline
+from intradyne.hardware.language.wires import Wire
+from intradyne.hardware.model.machine import responses
 
 
 def render(template: str, **values: Any) -> str:

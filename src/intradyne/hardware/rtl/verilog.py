@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 
 from intradyne.core.version import VERSION
-from intradyne.hardware.design import Design
+from intradyne.hardware.language.design import Design
 from intradyne.hardware.rtl.yosys import require_tools, run_yosys
 
 # Amaranth leaves it to Verilog's rules to extend operands, and linters warn of that.
@@ -112,9 +112,9 @@ def to_verilog(
     require_tools()
     from amaranth.back import rtlil
 
-    from intradyne.hardware.rtl.component import Component
+    from intradyne.hardware.rtl.component import PipelineModule
 
-    component = Component(design)
+    component = PipelineModule(design)
     with _without_collection():
         text = rtlil.convert(component, name, emit_src=False)
     text = re.sub(rf"\\{name}\.\S+", lambda found: found[0].replace(".", "_"), text)

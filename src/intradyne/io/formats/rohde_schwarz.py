@@ -106,7 +106,7 @@ def _binary_values(path: Path, shape: tuple[int, int, int], is_stamped: bool) ->
         raise InputError(f"{path.name} has samples of type {form}; save them as floats")
     if count * stored * channels > file.size:
         raise InputError(f"{path.name} is cut off: {file.size} bytes can't hold {stored} samples")
-    time = [("time", "f8")] * (form == _TIMED)
+    time = [("time", "f8")] if form == _TIMED else []
     sample = np.dtype([*time, ("values", _TYPES[form], (channels,))])
     size = 8 * is_stamped + stored * sample.itemsize
     acquisitions = file.array("u1", 8, count * size).reshape(count, size)[:, 8 * is_stamped :]

@@ -1,0 +1,58 @@
+"""The power and noise budget of a chain, worked out from its parameters alone."""
+
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+from intradyne.core.block import Block
+from intradyne.core.constants import DEFAULT_WAVELENGTH, SPEED_OF_LIGHT
+from intradyne.core.dispersion import DispersionCurve
+from intradyne.core.signal import Signal
+from intradyne.core.spans import Span, described
+
+
+class Budget(NamedTuple):
+    """What a link's designer would write down: nominal values, and no random state."""
+
+    modes: int
+    power: float
+    """Of the signal, over all modes."""
+    noise_density: float = 0.0
+    """Per mode and hertz."""
+    dispersion: float = 0.0
+    dispersion_slope: float = 0.0
+    wavelength: float = DEFAULT_WAVELENGTH
+    spans: tuple[Span, ...] = ()
+    """The fibre so far."""
+    modulation_index: float = 0.0
+    """The RMS swing of the optical power over its mean, which is what a photodiode detects."""
+    carriers: int = 1
+    """That share the power."""
+
+    @property
+    def dispersion_curve(self) -> DispersionCurve:
+        return DispersionCurve(self.dispersion, self.dispersion_slope, self.wavelength)
+
+    @property
+    def dispersion_settings(self) -> dict[str, Any]:
+        """What a receiver's dispersion filter or back-propagation is configured with."""
+        names = ("dispersion", "dispersion_slope", "wavelength")
+        return {name: getattr(self, name) for name in names} | {"spans": described(self.spans)}
+
+    def amplified(self, gain: float, added_density: float = 0.0) -> "Budget":
+        density = self.noise_density * gain + added_density
+        return self._replace(power=self.power * gain, noise_density=density)
+
+
+def budget_after(blocks: Iterable[Block], budget: Budget) -> Budget:
+    """Pass the budget through each block that has a `budget` method; others leave it alone."""
+    for block in blocks:
+        if hasattr(type(block), "budget"):
+            budget = block.budget(budget)  # type: ignore[attr-defined]
+    return budget
+
+
+def wavelength_of(signal: Signal) -> float:
+    """Return the carrier's wavelength; 1550 nm for a signal that no laser has marked."""
+    return (
+        SPEED_OF_LIGHT / signal.centre_frequency if signal.centre_frequency else DEFAULT_WAVELENGTH
+    )

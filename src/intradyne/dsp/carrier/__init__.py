@@ -1,0 +1,1 @@
+"""Recovery of the carrier's frequency and phase."""

@@ -1,0 +1,76 @@
+"""The fine phase stage."""
+
+import math
+
+import numpy as np
+
+from intradyne.core.cost import ADD, COMPARE, MULTIPLY, Cost, storage
+from intradyne.core.signal import Array, Signal, as_complex
+from intradyne.core.stream import Context, Step
+from intradyne.dsp.carrier.phase import PhaseEstimator, Window
+from intradyne.dsp.checks import unit_gain
+from intradyne.operators.filtering import moving_sum
+from intradyne.operators.rotation import angle
+
+_PROBE = 16384
+
+
+class DecisionPhase(PhaseEstimator):
+    """The maximum-likelihood phase of symbols that a coarser stage has nearly aligned.
+
+    Each symbol is compared with its decision, and the errors are averaged with triangular weights.
+    A symbol's own error is left out of its estimate, so no noise is fitted away, and the window
+    that leaves the least error can be chosen blindly (Zhou, IEEE Photon. Technol. Lett. 22, 1051,
+    2010).
+    """
+
+    kind = "decision_phase"
+
+    window: Window = 513
+    """The base of the triangle, or the block; with `choose_window`, the longest that is tried."""
+    choose_window: bool = True
+    """Whether to take the best of this sliding window, its half, its quarter and so on."""
+
+    def acquire(self, signal: Signal, context: Context) -> Step:
+        chooses = self.choose_window and self.averaging == "sliding"
+        window = self._best_window(signal) if chooses else self.window
+        context.trace("window", window)
+        return PhaseEstimator.acquire(self.model_copy(update={"window": window}), signal, context)
+
+    def estimate(self, symbols: Array) -> Array:
+        across, along = self._errors(symbols)
+        if self.averaging == "block":
+            return angle(self.average(along), self.average(across))
+        return _average(across, along, self.window)
+
+    def estimate_cost(self) -> Cost:
+        decision = math.log2(self.constellation.order) * COMPARE
+        return decision + 5 * MULTIPLY + 12 * ADD + storage(2 * (self.window - self.hop + 1))
+
+    def _errors(self, symbols: Array) -> tuple[Array, Array]:
+        """Return each symbol's error across its decision, and the weight that it deserves."""
+        decided = self.constellation.nearest(symbols)
+        products = symbols * decided.conj()
+        products = products.sum(axis=0, keepdims=True) if self.joint else products
+        return np.ascontiguousarray(products.imag), np.ascontiguousarray(products.real)
+
+    def _best_window(self, signal: Signal) -> int:
+        gain = np.float32(unit_gain(signal, self.label))
+        across, along = self._errors(as_complex(signal.samples[:, :_PROBE]) * gain)
+        best, least, window = self.window, math.inf, min(self.window, signal.length - 1 | 1)
+        while window >= 9:
+            phase = _average(across, along, window)
+            change = float(np.sum(phase * (along * phase - 2 * across), dtype=np.float64))
+            if change > least and change > 0:
+                break
+            if change < least:
+                best, least = window, change
+            window = window // 2 | 1
+        return best
+
+
+def _average(across: Array, along: Array, window: int) -> Array:
+    side = (window + 1) // 2 - 1 | 1
+    error, weight = (moving_sum(moving_sum(x, side), side) - side * x for x in (across, along))
+    result: Array = error / np.maximum(weight, np.float32(1e-3 * side))
+    return result

@@ -1,0 +1,77 @@
+"""Blind phase search."""
+
+import math
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+
+from intradyne import kernels
+from intradyne.core.cost import ADD, COMPARE, COMPLEX_MULTIPLY, MULTIPLY, Cost, storage
+from intradyne.core.quantities import Angle, Count
+from intradyne.core.signal import Array, as_complex
+from intradyne.dsp.carrier.phase import PhaseEstimator
+
+_NO_TABLE = np.empty((0, 0), np.float32)
+_CEILING = 2.0  # squared spacings; an outlier counts for no more
+
+
+class BlindPhaseSearch(PhaseEstimator):
+    """Tries test phases, and takes the one that brings a window of symbols nearest to the points.
+
+    Pfau, Hoffmann and Noé, J. Lightw. Technol. 27, 989, 2009.
+
+    >>> from intradyne import Signal
+    >>> turned = Signal(np.exp(0.3j) * np.array([1 + 1j, -1 + 1j, 1 - 1j] * 50), 32e9)
+    >>> phase = BlindPhaseSearch(constellation="qpsk").run(turned).traces["phase"]
+    >>> round(float(phase.mean()), 1)
+    0.3
+    """
+
+    kind = "phase_search"
+
+    test_phases: Annotated[Count, Field(ge=2, le=1024)] | None = None
+    """Spread over the span. By default 32 up to 16 points, and then 64."""
+    span: Annotated[Angle, Field(gt=0)] | None = None
+    """The range around 0 that a fine stage searches. By default, all that the symmetry leaves."""
+    interpolate: bool = False
+    """Whether to fit a parabola around the best phase, so that a quarter of the phases will do."""
+
+    def estimate(self, symbols: Array) -> Array:
+        geometry, count = self.constellation.geometry, self._count
+        whole = 2 * math.pi / geometry.symmetry
+        span = min(self.span or whole, whole)
+        angles = ((np.arange(count) + 0.5 * (span < whole)) / count - 0.5) * span
+        # Repeats of the last phase fill the lanes. They never win, as ties go to the first.
+        spare = -count % kernels.vector.WIDE_LANES
+        angles = np.pad(angles, (0, spare), mode="edge").astype(np.float32)
+        if geometry.lattice:
+            long, short, spacing = geometry.lattice
+            scale, limits, table = 1 / spacing, (long - 1.0, short - 1.0), _NO_TABLE
+        else:
+            scale, limits, table = geometry.table_scale, (0.0, 0.0), geometry.distance_table
+        phasors = np.array([np.cos(angles), np.sin(angles)]) * np.float32(scale)
+        # Modes that share an estimate take turns in one row, whose windows are that much longer.
+        shared = len(symbols) if self.joint else 1
+        rows = as_complex(symbols.T.reshape(1, -1) if self.joint else symbols)
+        windows = shared * self.window, shared * self.hop, shared * (self.hop + self.reach)
+        parabola = count * self.interpolate, span / count, span == whole
+        phase = np.empty((len(rows), -(-symbols.shape[1] // self.hop)), np.float32)
+        for row, out in zip(rows, phase, strict=True):
+            kernels.phase_search.search(
+                row, phasors, angles, windows, parabola, limits, table, _CEILING, out
+            )
+        return phase
+
+    def estimate_cost(self) -> Cost:
+        decision = math.log2(self.constellation.order) * COMPARE
+        distance = 2 * MULTIPLY + 3 * ADD
+        summing = 2 * ADD if self.averaging == "sliding" else ADD
+        per_phase = COMPLEX_MULTIPLY + decision + distance + summing + COMPARE * (1 / self.hop)
+        parabola = (2 * MULTIPLY + 5 * ADD) * (self.interpolate / self.hop)
+        history = storage(self._count * (self.window - self.hop + 2))
+        return self._count * per_phase + parabola + history
+
+    @property
+    def _count(self) -> int:
+        return self.test_phases or (32 if self.constellation.order <= 16 else 64)

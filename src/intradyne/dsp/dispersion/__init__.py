@@ -1,0 +1,1 @@
+"""Compensation of chromatic dispersion, and back-propagation."""

@@ -1,0 +1,111 @@
+"""Static dispersion compensation, fused with the matched filter."""
+
+import math
+from functools import lru_cache
+from typing import Annotated
+
+from pydantic import Field
+
+from intradyne.core.block import Block, from_link
+from intradyne.core.constants import DEFAULT_WAVELENGTH
+from intradyne.core.cost import Cost
+from intradyne.core.dispersion import DispersionCurve
+from intradyne.core.errors import InputError
+from intradyne.core.quantities import (
+    AccumulatedDispersion,
+    AccumulatedSlope,
+    Count,
+    SymbolRate,
+    Wavelength,
+)
+from intradyne.core.signal import Array, Layout, Signal, as_complex
+from intradyne.core.stream import Context, Step, unchanged
+from intradyne.dsp.checks import require_length
+from intradyne.modulation.pulses import Pulse
+from intradyne.operators.filtering import FftFilter, overlap_save_cost
+
+_LARGEST_FFT = 2**24
+
+
+class MatchedDispersion(Block):
+    """What a filter that undoes chromatic dispersion and matches the pulse is told."""
+
+    dispersion: AccumulatedDispersion = from_link()
+    """What the fibre accumulated. A link gives its nominal value, as its designer would."""
+    dispersion_slope: AccumulatedSlope = from_link(0.0)
+    """What the fibre accumulated."""
+    wavelength: Wavelength = from_link(DEFAULT_WAVELENGTH)
+    """Of the carrier."""
+    pulse: Pulse | None = from_link(None)
+    """The pulse to match. Without one, only dispersion is compensated."""
+    symbol_rate: SymbolRate | None = from_link(None)
+    """Of that pulse."""
+
+    def output_layout(self, layout: Layout) -> Layout:
+        if self.pulse and not self.symbol_rate:
+            raise InputError("a pulse needs its symbol_rate", "symbol_rate")
+        return layout
+
+    @property
+    def _curve(self) -> DispersionCurve:
+        return DispersionCurve(self.dispersion, self.dispersion_slope, self.wavelength)
+
+    @property
+    def _matched(self) -> tuple[Pulse, float] | None:
+        return (self.pulse, self.symbol_rate) if self.pulse and self.symbol_rate else None
+
+
+class DispersionCompensation(MatchedDispersion):
+    """One overlap-save filter that undoes chromatic dispersion and matches the pulse."""
+
+    kind = "dispersion"
+
+    fft_size: Annotated[Count, Field(ge=32, le=_LARGEST_FFT)] | None = None
+    """By default the smallest power of two at which the overlap is at most a quarter."""
+
+    def acquire(self, signal: Signal, context: Context) -> Step:
+        context.trace("dispersion_ps_nm", self.dispersion * 1e3)
+        if self._is_idle:
+            return unchanged
+        size, margin = self._sizes(signal.sample_rate)
+        require_length(signal, 2 * margin, "the filter")
+        overlap_save = _filter(self._curve, self._matched, size, signal.sample_rate).step(margin)
+        return lambda samples, last: overlap_save(as_complex(samples), last)
+
+    def output_layout(self, layout: Layout) -> Layout:
+        size, margin = self._sizes(super().output_layout(layout).sample_rate)
+        if size <= 2 * margin:
+            raise InputError(f"must exceed the {2 * margin} samples of the filter", "fft_size")
+        return layout
+
+    def cost(self, layout: Layout) -> Cost:
+        return (
+            Cost() if self._is_idle else overlap_save_cost(layout, *self._sizes(layout.sample_rate))
+        )
+
+    @property
+    def _is_idle(self) -> bool:
+        return not (self.dispersion or self.dispersion_slope or self.pulse)
+
+    def _sizes(self, sample_rate: float) -> tuple[int, int]:
+        """Return the FFT size, and the samples that each block gives up at either end."""
+        # Over the whole band, the chirp's tails fall only as the square of the distance.
+        bandwidth = sample_rate
+        tail = 16 + 8 * math.sqrt(self._curve.reach(bandwidth) * sample_rate)
+        if self.pulse and self.symbol_rate:
+            bandwidth = min(bandwidth, self.pulse.bandwidth * self.symbol_rate)
+            symbols = min(max(4 / (self.pulse.bandwidth - 1 + 1e-9), 16), 128)
+            tail = symbols * sample_rate / self.symbol_rate
+        margin = 8 * math.ceil((self._curve.reach(bandwidth) * sample_rate + tail) / 8)
+        return self.fft_size or min(1 << (8 * margin - 1).bit_length(), _LARGEST_FFT), margin
+
+
+@lru_cache(maxsize=8)
+def _filter(
+    curve: DispersionCurve, matched: tuple[Pulse, float] | None, size: int, sample_rate: float
+) -> FftFilter:
+    def response(frequencies: Array) -> Array:
+        gains = curve.inverse().response(frequencies)
+        return gains * matched[0].spectrum(frequencies / matched[1]) if matched else gains
+
+    return FftFilter(response, size, sample_rate)

@@ -1,0 +1,1 @@
+"""The receivers of real OFDM: DMT and the DFMA network."""

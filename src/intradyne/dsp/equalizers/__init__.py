@@ -1,0 +1,1 @@
+"""Adaptive and trained equalizers, and sequence detection."""

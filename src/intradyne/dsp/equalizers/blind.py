@@ -1,0 +1,132 @@
+"""The blind butterfly equalizer."""
+
+import math
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from intradyne.core.cost import ADD, COMPARE, MULTIPLY, Cost
+from intradyne.core.errors import InputError, LockError
+from intradyne.core.quantities import Count
+from intradyne.core.signal import Array, Layout, Signal
+from intradyne.core.stream import Context, Step
+from intradyne.dsp.checks import require_length, unit_gain
+from intradyne.dsp.equalizers.adaptive_filter import AdaptiveFilter
+from intradyne.dsp.equalizers.butterfly import SMALL_TAP_SHARE, Butterfly, StepSize, step_profile
+from intradyne.dsp.equalizers.error_rules import (
+    ErrorRule,
+    constant_modulus,
+    nearest_ring,
+    radius_directed,
+    ring_variance,
+)
+from intradyne.dsp.equalizers.separation import blur, kurtosis, repeated_outputs, separate
+
+_MOST_RING_SWEEPS = 8
+_TRACKING_STEP = 4e-4
+
+
+class BlindEqualizer(Butterfly):
+    """An N×N butterfly that separates the modes and gives one sample per symbol.
+
+    It converges with the constant-modulus rule, in sweeps to and fro over the start of the record,
+    and restarts any output that takes another's source. Then it tracks with `rule`
+    (Savory, IEEE J. Sel. Top. Quantum Electron. 16, 1164, 2010).
+    """
+
+    kind = "equalizer"
+
+    rule: Literal["rde", "hard_rde", "weighted_rde", "cma"] = "rde"
+    """Toward the rings by their likelihood; the nearest ring; the same, with the error scaled by
+    that ring's probability; or one constant modulus."""
+    acquisition_step: StepSize | None = None
+    """The step of the first sweeps. By default it follows the number of taps."""
+    acquisition_symbols: Annotated[Count, Field(ge=256)] | None = None
+    """How much of the record the sweeps cover: by default 16384 to 65536, as the format needs."""
+
+    def acquire(self, signal: Signal, context: Context) -> Step:
+        butterfly, rule, share = self.converged(signal)
+        steps = step_profile(butterfly.taps, share) * _TRACKING_STEP
+        return self._track(butterfly, rule, steps, context)
+
+    def converged(self, signal: Signal) -> tuple[AdaptiveFilter, ErrorRule, float]:
+        """Return the filter for the first sample, its rule, and the small taps' share of a step."""
+        stride = self._stride(signal.layout)
+        require_length(signal, max(16 * self.taps, 256 * stride), "converging")
+        count = self.acquisition_symbols or min(max(512 * self.constellation.order, 2**14), 2**16)
+        start = signal.section(0, count * stride)
+        butterfly = AdaptiveFilter(signal.modes, self.taps, stride, unit_gain(start, self.label))
+        fast, block = self.acquisition_step or self._stable_step(signal.modes), self.block_size
+        opened = separate(butterfly, start.samples, self.constellation, fast, block, self.label)
+        butterfly = butterfly.with_conjugates() if self.real_valued else butterfly
+        return butterfly, *self._sharpen(butterfly, start.samples, *opened, fast)
+
+    def output_layout(self, layout: Layout) -> Layout:
+        if self.constellation.geometry.is_real and self.constellation.order > 2:
+            cause = "a mix of two symbols has a more constant modulus than one of them"
+            advice = "Give the link a frame, and use a pilot_equalizer."
+            raise InputError(f"can't converge blindly on {self.constellation}: {cause}. {advice}")
+        return super().output_layout(layout)
+
+    def cost(self, layout: Layout) -> Cost:
+        rings = len(self.constellation.geometry.rings[0]) if self.rule != "cma" else 1
+        error = 4 * MULTIPLY + 2 * ADD + math.ceil(math.log2(rings)) * COMPARE
+        return self._filter_cost(layout) + error * (layout.modes * self.symbol_rate)
+
+    def _sharpen(
+        self,
+        butterfly: AdaptiveFilter,
+        samples: Array,
+        symbols: Array,
+        first_blur: float,
+        fast: float,
+    ) -> tuple[ErrorRule, float]:
+        separated = butterfly.taps.copy()
+        variances = [ring_variance(symbols, self.constellation)]
+        # The rings sharpen as the taps improve, which in turn steers the taps better.
+        for _ in range(_MOST_RING_SWEEPS):
+            symbols = self._sweep(butterfly, samples, self._rule(variances[-1]), fast / 2, False)
+            variances.append(ring_variance(symbols, self.constellation))
+            if variances[-1] > 0.8 * variances[-2]:
+                break
+        rule, share = self._rule(min(variances)), SMALL_TAP_SHARE
+        symbols = self._sweep(butterfly, samples, rule, fast / 5, True)
+        if blur(symbols, self.constellation) > 1.3 * first_blur:
+            # The small taps are learning a pattern in the data, so they are held still.
+            butterfly.taps, share = separated, 0.0
+            symbols = self._sweep(
+                butterfly, samples, rule, step_profile(separated, 0) * fast / 5, True
+            )
+        self._check_lock(symbols)
+        return rule, share
+
+    def _rule(self, variance: float) -> ErrorRule:
+        if self.rule == "cma":
+            return constant_modulus(self.constellation)
+        if self.rule != "rde":
+            return nearest_ring(self.constellation, self.rule == "weighted_rde")
+        return radius_directed(self.constellation, variance)
+
+    def _sweep(
+        self,
+        butterfly: AdaptiveFilter,
+        samples: Array,
+        rule: ErrorRule,
+        step: float | Array,
+        backwards: bool,
+    ) -> Array:
+        symbols = butterfly.sweep(samples, rule, step, self.block_size, backwards=backwards)
+        butterfly.check_stable(self.label)
+        return symbols
+
+    def _check_lock(self, symbols: Array) -> None:
+        if repeated_outputs(symbols, self.taps):
+            cause = "two outputs carry the same source; is a polarization dark or repeated?"
+            raise LockError(self.label, cause)
+        contrast = 2 - self.constellation.geometry.kurtosis
+        if contrast > 0.2 and kurtosis(symbols).max() > 2 - 0.15 * contrast:
+            raise LockError(
+                self.label,
+                "an output still looks like noise. The SNR is too low, the format is wrong, or "
+                f"more dispersion is left than {self.taps} taps span.",
+            )

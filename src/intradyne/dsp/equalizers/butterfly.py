@@ -1,0 +1,81 @@
+"""What the N×N equalizers have in common."""
+
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+
+from intradyne.core.block import Block, from_link
+from intradyne.core.cost import Cost, storage
+from intradyne.core.quantities import Count, Number, OddCount, SymbolRate
+from intradyne.core.signal import Array, Layout
+from intradyne.core.stream import Context, Step
+from intradyne.dsp.carrier.phase_loop import Latency
+from intradyne.dsp.checks import samples_per_symbol
+from intradyne.dsp.equalizers.adaptive_filter import AdaptiveFilter, filter_cost
+from intradyne.dsp.equalizers.error_rules import ErrorRule
+from intradyne.modulation.constellation import Constellation
+
+StepSize = Annotated[Number, Field(ge=0, le=1)]
+Taps = Annotated[OddCount, Field(le=4095)]
+BlockSize = Annotated[Count, Field(le=4096)]
+
+SMALL_TAP_SHARE = 0.05
+
+
+class Butterfly(Block):
+    """An adaptive N×N filter that gives one sample per symbol. A subclass makes it converge."""
+
+    constellation: Constellation = from_link()
+    """Its rings or points are the targets."""
+    symbol_rate: SymbolRate = from_link()
+    """The input has a whole number of samples per symbol."""
+    taps: Taps = 31
+    """In each of the N² filters, one sample apart."""
+    step: StepSize | None = None
+    """The tracking step, for unit power. By default it follows the format and each tap's size."""
+    block_size: BlockSize = 8
+    """Symbols between updates: the lanes of a parallel circuit."""
+    latency: Latency = 0
+    """Symbols that an update spends in the pipeline, rounded up to whole blocks."""
+    real_valued: bool = False
+    """Whether to filter I and Q apart (the real 4×4 form), which also undoes the receiver's IQ skew
+    and imbalance. No frequency shift or dispersion filter may then come first."""
+
+    def output_layout(self, layout: Layout) -> Layout:
+        return Layout(layout.modes, layout.sample_rate / self._stride(layout))
+
+    def _stride(self, layout: Layout) -> int:
+        return samples_per_symbol(layout, self.symbol_rate, range(1, 17))
+
+    def _stable_step(self, inputs: int) -> float:
+        return min(0.06 / (inputs * self.taps), 0.03 / self.block_size, 1.5e-3)
+
+    def _track(
+        self, butterfly: AdaptiveFilter, rule: ErrorRule, default: float | Array, context: Context
+    ) -> Step:
+        steps = default if self.step is None else self.step
+        follow = butterfly.follow(rule, steps, self._block_size, self.latency)
+        return butterfly.watched(follow, self.label, context)
+
+    @property
+    def _block_size(self) -> int:
+        """While tracking."""
+        return self.block_size
+
+    def _filter_cost(self, layout: Layout, updated: float = 1.0) -> Cost:
+        """A real 2×2 tap takes the multiplications of a complex one, and twice the storage."""
+        modes, stride = layout.modes, self._stride(layout)
+        twins = storage(2 * modes**2 * self.taps * self.real_valued)
+        pipeline = storage(2 * modes * (stride + 1) * self.latency)
+        filtering = filter_cost(layout, modes, self.taps, stride, self._block_size, updated)
+        return filtering + twins + pipeline
+
+
+def step_profile(taps: Array, share: float = SMALL_TAP_SHARE) -> Array:
+    """Return a step for each tap. Drift moves a tap in proportion to its size, so a small one
+    needs little step, and then adds little noise.
+    """
+    energies = np.sum(np.abs(taps) ** 2, axis=(0, 1))
+    profile: Array = share + (1 - share) * energies / energies.max()
+    return profile

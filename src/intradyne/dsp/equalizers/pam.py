@@ -1,0 +1,201 @@
+"""Equalizers for PAM: feed-forward, decision-feedback and Volterra."""
+
+import math
+from itertools import combinations_with_replacement
+from typing import Annotated, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from intradyne import kernels
+from intradyne.core.block import Block, from_link
+from intradyne.core.cost import ADD, COMPARE, MULTIPLY, Cost, storage
+from intradyne.core.errors import InputError, LockError
+from intradyne.core.quantities import Count, Number, OddCount, SymbolRate, Whole
+from intradyne.core.signal import Array, Layout, Signal
+from intradyne.core.stream import Backlog, Context, Step
+from intradyne.dsp.checks import real_row, require_length, samples_per_symbol, unit_gain
+from intradyne.dsp.equalizers.pam_fit import Fit, Structure, find_training, fit_blindly, fit_known
+from intradyne.modulation.constellation import Constellation
+from intradyne.operators.filtering import zero_extended
+
+FeedbackTaps = Annotated[Whole, Field(ge=0, le=128)]
+
+_UNSETTLED = (
+    32  # symbols at either end, where earlier filters leave outliers that would spoil a fit
+)
+
+KNOWN_PER_WEIGHT, BLIND_PER_WEIGHT = 4, 64
+"""The fewest symbols that a fit takes."""
+
+
+class Ffe(Block):
+    """A feed-forward equalizer for real PAM, from one or two samples per symbol to one.
+
+    Its first weights are the least-squares fit to the training, wherever in the record that lies.
+    Without training it starts blindly, from the filter whose output is least Gaussian. It then
+    follows its own decisions by LMS. The output is at the constellation's scale, and not sliced.
+    """
+
+    kind = "ffe"
+
+    constellation: Constellation = from_link()
+    """A real format."""
+    symbol_rate: SymbolRate = from_link()
+    """Of the output."""
+    training: tuple[Whole, ...] | None = from_link(None)
+    """The labels of symbols that the record is known to hold."""
+    taps: Annotated[OddCount, Field(le=1023)] = 31
+    """At the input's rate."""
+    step: Annotated[Number, Field(ge=0, le=0.5)] = 0.004
+    """Of the LMS, over the power of all that is weighed. It adds about half this share of noise."""
+    acquisition_symbols: Annotated[Count, Field(ge=256, le=2**18)] = 16384
+    """How much of the record a blind start uses."""
+
+    def acquire(self, signal: Signal, context: Context) -> Step:
+        row, structure = real_row(signal), self._structure(signal.layout)
+        require_length(
+            signal,
+            structure.stride * (self._fewest_symbols + 2 * _UNSETTLED) + 2 * self.taps,
+            "a fit",
+        )
+        gain = np.float32(unit_gain(signal, self.label))
+        fit = self._fit(row, gain, structure, context)
+        weights, past = fit.weights.copy(), np.zeros(structure.feedback, np.float32)
+        levels = np.sort(self.constellation.points.real).astype(np.float32)
+        stride, reach, backlog, done = structure.stride, self.taps // 2, Backlog(), 0
+        settings = stride, structure.products, levels, fit.unbias, self.step / fit.input_power
+
+        def step(samples: Array, last: bool) -> Array:
+            nonlocal done
+            backlog.extend(samples * gain)
+            stop = max(done, -(-(backlog.stop - (0 if last else reach)) // stride))
+            first, out = done * stride - reach - backlog.start, np.empty(stop - done, np.float32)
+            span = zero_extended(backlog.samples[0], first, len(out) * stride + self.taps)
+            kernels.feedback_equalizer.equalize(span, *settings, weights, past, out)
+            if not np.isfinite(weights).all():
+                raise LockError(self.label, "the LMS diverged; lower its step")
+            context.trace("taps", weights[: self.taps].copy())
+            if len(past):
+                context.trace("feedback", -weights[-len(past) :])
+            done = stop
+            backlog.drop_before(done * stride - reach)
+            return out[None]
+
+        return step
+
+    def output_layout(self, layout: Layout) -> Layout:
+        if not self.constellation.geometry.is_real:
+            raise InputError(f"{self.constellation} is not a real format", "constellation")
+        if layout.modes != 1:
+            raise InputError(f"it takes one row, but the signal has {layout.modes}")
+        self._structure(layout)
+        if self.training and len(self.training) < self._fewest_symbols:
+            needed = f"{self._weights} weights need {self._fewest_symbols} training symbols"
+            raise InputError(f"{needed}, but there are {len(self.training)}")
+        if not self.training and self.acquisition_symbols < self._fewest_symbols:
+            needed = f"a blind start of {self._weights} weights needs {self._fewest_symbols}"
+            raise InputError(needed, "acquisition_symbols")
+        return Layout(1, self.symbol_rate)
+
+    def cost(self, layout: Layout) -> Cost:
+        """Of filtering and tracking. The first fit is made once, and is not counted."""
+        structure = self._structure(layout)
+        weighing = (self._weights - 1) * (MULTIPLY + ADD)
+        # A product of three reuses that of two, and a delay line would hold most of both.
+        products = len(structure.products) * MULTIPLY
+        update = weighing + MULTIPLY + 2 * ADD if self.step else Cost()
+        slicer = self.constellation.bits * COMPARE
+        memory = storage(2 * self._weights, self.taps / 2 / layout.sample_rate)
+        return (weighing + products + update + slicer) * self.symbol_rate + memory
+
+    def _fit(self, samples: Array, gain: np.float32, structure: Structure, context: Context) -> Fit:
+        stride = structure.stride
+        edge = math.ceil(self.taps // 2 / stride) + _UNSETTLED
+        samples = samples[: -_UNSETTLED * stride]
+        if not self.training:
+            start = samples[: (self.acquisition_symbols + 2 * edge) * stride] * gain
+            inputs = structure.forward_inputs(start, edge, self.acquisition_symbols)
+            return fit_blindly(structure, inputs, self.constellation, self.label)
+        known = np.ascontiguousarray(self.constellation.map(self.training).real)
+        if len(samples) < stride * len(known):
+            raise InputError(f"the record is shorter than its {len(known)} training symbols")
+        samples = samples * gain
+        first = find_training(samples[::stride], known, self.label)
+        context.trace("training_start", first)
+        skipped = max(edge - first, 0)
+        inputs = structure.forward_inputs(samples, first + skipped, len(known) - skipped)
+        if len(inputs) < 2 * self._weights:
+            raise LockError(self.label, "too little of the training lies inside the record")
+        return fit_known(structure, inputs, known[skipped:][: len(inputs)])
+
+    def _structure(self, layout: Layout) -> Structure:
+        stride = samples_per_symbol(layout, self.symbol_rate, range(1, 3))
+        rows = [
+            [*(self.taps // 2 + stride * lag for lag in lags), -1][:3] for lags in self._products()
+        ]
+        if any(abs(stride * lag) > self.taps // 2 for lags in self._products() for lag in lags):
+            raise InputError("they must span at least the memory of the products", "taps")
+        return Structure(self.taps, stride, np.array(rows, np.int32).reshape(-1, 3), self._feedback)
+
+    def _products(self) -> list[tuple[int, ...]]:
+        """Return each product's factors, in symbols from the centre."""
+        return []
+
+    @property
+    def _feedback(self) -> int:
+        return 0
+
+    @property
+    def _weights(self) -> int:
+        return self.taps + 1 + len(self._products()) + self._feedback
+
+    @property
+    def _fewest_symbols(self) -> int:
+        return self._weights * (KNOWN_PER_WEIGHT if self.training else BLIND_PER_WEIGHT)
+
+
+class Dfe(Ffe):
+    """An `ffe` that also subtracts the interference of the symbols it has decided.
+
+    That adds no noise, so it suits a channel with a deep notch, but a wrong decision spreads.
+    """
+
+    kind = "dfe"
+
+    feedback_taps: FeedbackTaps = 3
+    """Past decisions that are fed back."""
+
+    @property
+    def _feedback(self) -> int:
+        return self.feedback_taps
+
+
+class Volterra(Dfe):
+    """An `ffe` that also weighs products of two and of three samples, one symbol apart.
+
+    They undo a modulator's compression, and the beating that square-law detection leaves.
+    """
+
+    kind = "volterra"
+
+    feedback_taps: FeedbackTaps = 0
+    """Past decisions that are fed back."""
+    second_order_memory: Annotated[Whole, Field(ge=0, le=31)] = 7
+    """The symbols, around the centre, whose pairs are multiplied."""
+    third_order_memory: Annotated[Whole, Field(ge=0, le=13)] = 3
+    """The same for triples."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if not self._products():
+            raise InputError("with no memory it has no products; use an ffe or a dfe")
+        return self
+
+    def _products(self) -> list[tuple[int, ...]]:
+        memories = {2: self.second_order_memory, 3: self.third_order_memory}
+        return [
+            lags
+            for order, memory in memories.items()
+            for lags in combinations_with_replacement(range(-(memory // 2), -(-memory // 2)), order)
+        ]

@@ -1,0 +1,1 @@
+"""What comes before the symbols: corrections of the electronics, and resampling."""

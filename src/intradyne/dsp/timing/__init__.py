@@ -1,0 +1,1 @@
+"""Recovery of the symbol clock."""

@@ -1,0 +1,1 @@
+"""What a circuit is described with: wires, number formats, designs and pipelines."""

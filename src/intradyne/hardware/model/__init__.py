@@ -1,0 +1,1 @@
+"""The bit-true model of a design, compiled to machine code."""

@@ -1,0 +1,1 @@
+"""Finding the settings of a capture that comes with none."""

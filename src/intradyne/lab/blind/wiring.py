@@ -1,0 +1,31 @@
+"""The orders in which a capture's cables may have been plugged in."""
+
+from collections.abc import Iterator
+
+from intradyne.core.signal import Signal
+from intradyne.dsp.front_end.rewire import Rewire, likely_orders
+from intradyne.lab.capture_link import CaptureLink
+from intradyne.lab.diagnosis.traces import trace_names
+from intradyne.operators.rails import traces
+from intradyne.systems.decoded import Decoded, Finding, swapped_channels
+
+
+def rewirings(signal: Signal, *, with_mirrors: bool = False) -> Iterator[Rewire]:
+    """Yield the other orders of the traces that are worth a try, the likeliest first."""
+    plain = tuple(range(2 * signal.modes))
+    has_four = signal.modes == 2 and traces(signal.samples).std(axis=1).min() > 0
+    for order in likely_orders(signal) if has_four else [plain]:
+        for each in (order, mirrored(order)) if with_mirrors else (order,):
+            if each != plain:
+                yield Rewire(order=each)
+
+
+def mirrored(order: tuple[int, ...]) -> tuple[int, ...]:
+    """Exchange I and Q in each mode."""
+    return tuple(order[k ^ 1] for k in range(len(order)))
+
+
+def swaps(decoded: Decoded, link: CaptureLink) -> list[Finding]:
+    """Return a finding for each block that puts the traces in another order."""
+    names, blocks = trace_names(decoded.stages[0].signal), link.receiver or ()
+    return [swapped_channels(names, block.order) for block in blocks if isinstance(block, Rewire)]

@@ -1,0 +1,1 @@
+"""What a capture reveals about the set-up."""

@@ -1,0 +1,1 @@
+"""What was sent, in the forms in which labs keep it."""

@@ -1,0 +1,1 @@
+"""What the papers' claims are measured and reported with."""

@@ -1,0 +1,1 @@
+"""Running trials: the runner, its workers, the stop rule and the store."""

@@ -1,0 +1,1 @@
+"""Searches for the value at which a metric meets a target, or is best."""

@@ -1,0 +1,238 @@
+"""Results as charts."""
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Iterable
+from typing import TYPE_CHECKING, Any
+
+from intradyne.core.quantities import Quantity
+from intradyne.metrics.result import METRICS, Result
+from intradyne.report.content import Chart, Mark, Series
+from intradyne.study.point import Point
+from intradyne.study.search.settings import BEST
+from intradyne.study.sweep import Parameter
+from intradyne.study.views.tables import search_title
+from intradyne.theory.fec import FEC_THRESHOLDS
+from intradyne.theory.gn import GnReceiver
+
+if TYPE_CHECKING:
+    from intradyne.study.results import Results
+
+_MOST_SERIES = 12
+_TITLES = {
+    "osnr_db": "OSNR",
+    "snr_db": "SNR",
+    "power_dbm": "Power",
+    "pdl_db": "PDL",
+    "dgd": "DGD",
+    "pmd": "PMD",
+    "enob": "ENOB",
+}
+
+
+def charts(results: "Results") -> list[Chart]:
+    """Return the charts that the study calls for, the main one first."""
+    study, options = results.study, results.study.report
+    is_wanted = {
+        "pareto": options.pareto or options.within_db is not None,
+        "timeline": options.timeline,
+        "search": study.search is not None and len(results) > 1,
+        study.metric: True,
+        "penalty_db": len(results) > 1,
+    }
+    names = [name for name, wanted in is_wanted.items() if wanted]
+    found = [chart(results, name) for name in names]
+    return [each for each in found if any(series.marks for series in each.series)] or found[-1:]
+
+
+def chart(results: "Results", what: str) -> Chart:
+    search = results.study.search
+    if what == "pareto":
+        return _pareto(results)
+    if what == "timeline":
+        return _timelines(results)
+    if what == "penalty_db":
+        return _against_sweep(results, "penalty", "SNR penalty (dB)", _penalty)
+    if search and what == "search":
+        quantity = Parameter.of(results[0].link, search.parameter).quantity
+        title = search_title(search, axis_title(search.parameter, quantity))
+        return _against_sweep(results, what, title, _answer(quantity))
+    title, log_y = METRICS[what].title, METRICS[what].is_error_rate
+    drawn = (
+        _probes(results, what) if search else _against_sweep(results, what, title, _metric(what))
+    )
+    drawn = drawn._replace(log_y=log_y, levels=_levels(results, what))
+    return drawn if search else _beside_ase(drawn, results, what)
+
+
+def _beside_ase(drawn: Chart, results: "Results", name: str) -> Chart:
+    """Where theory is the GN model, say so, and add what the ASE budget alone would give."""
+    budgets = {
+        id(point): point.theory.without_nonlinearity
+        for point in results
+        if isinstance(point.theory, GnReceiver)
+    }
+    if not any(budgets.values()):
+        return drawn
+
+    def mark(x: Any, point: Point) -> Mark:
+        budget = budgets.get(id(point))
+        return Mark(x, budget.metric(name) if budget else None)
+
+    curves = dict.fromkeys(
+        tuple(each.marks) for each in _against_sweep(results, "", "", mark).series
+    )
+    added = [
+        Series("" if index else "ASE alone", list(marks), is_model=True)
+        for index, marks in enumerate(curves)
+    ]
+    return drawn._replace(series=drawn.series + added, theory_label="GN model")
+
+
+def axis_title(path: str, quantity: Quantity) -> str:
+    *owner, name = path.removeprefix("*.").split(".")
+    words = _TITLES.get(name) or name.removesuffix("_db").removesuffix("_dbm").replace("_", " ")
+    title = " ".join([*(each.replace("_", " ") for each in owner[-1:]), words])
+    return (
+        title[0].upper() + title[1:] + (f" ({quantity.shown_unit})" if quantity.shown_unit else "")
+    )
+
+
+def _against_sweep(
+    results: "Results", name: str, title: str, mark: Callable[[Any, Point], Mark]
+) -> Chart:
+    path = _x_path(results)
+    values = [point.parameters.get(path, results.study.name) for point in results]
+    is_numeric = all(map(_is_number, values))
+    parameter = results.study.parameters.get(path)
+    quantity = parameter.quantity if parameter else Quantity("")
+    zipped = next((tuple(g) for g in results.study.sweep.get("zip", []) if path in g), (path,))
+    fixed = _fixed(results.points)
+    groups = defaultdict[str, list[tuple[Any, Point]]](list)
+    for value, point in zip(values, results, strict=True):
+        x = quantity.in_shown_unit(value) if is_numeric else results.show(path, value)
+        groups[results.label(point, without=zipped + fixed)].append((x, point))
+    shown = list(groups.items())[:_MOST_SERIES]
+    series = [Series(label, [mark(x, point) for x, point in pairs]) for label, pairs in shown]
+    x_title = axis_title(path, quantity) if path else ""
+    caption = (
+        f"The first {_MOST_SERIES} of {len(groups)} curves." if len(groups) > _MOST_SERIES else ""
+    )
+    log_x = is_numeric and _is_logarithmic(values)
+    return Chart(name, x_title, title, series, log_x=log_x, caption=caption)
+
+
+def _fixed(points: list[Point]) -> tuple[str, ...]:
+    """Return the parameters that don't tell these points apart."""
+    return tuple(k for k in points[0].parameters if len({p.parameters[k] for p in points}) == 1)
+
+
+def _x_path(results: "Results") -> str:
+    """Return the axis with the most values, numbers before names."""
+
+    def rank(path: str) -> tuple[bool, int]:
+        values = {point.parameters[path] for point in results}
+        return len(values) > 1 and all(map(_is_number, values)), len(values)
+
+    return max(results[0].parameters, key=rank, default="")
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, int | float) and not isinstance(value, bool)
+
+
+def _is_logarithmic(values: Iterable[float]) -> bool:
+    ordered = sorted(set(values))
+    if len(ordered) < 3 or ordered[0] <= 0 or ordered[-1] < 12 * ordered[0]:
+        return False
+    return ordered[-1] - ordered[-2] > 4 * (ordered[1] - ordered[0])
+
+
+def result_mark(x: Any, result: Result, name: str, ideal: float | None) -> Mark:
+    value, interval = result.metric(name), result.interval(name)
+    if interval and value == 0 and METRICS[name].is_error_rate:
+        return Mark(x, interval[1], theory=ideal, is_bound=True)
+    is_finite = interval and math.isfinite(sum(interval))
+    return Mark(x, value, interval if is_finite else None, ideal)
+
+
+def _metric(name: str) -> Callable[[Any, Point], Mark]:
+    return lambda x, p: result_mark(x, p.result, name, p.theory.metric(name) if p.theory else None)
+
+
+def _penalty(x: Any, point: Point) -> Mark:
+    return Mark(x, point.penalty_db, point.penalty_interval)
+
+
+def _answer(quantity: Quantity) -> Callable[[Any, Point], Mark]:
+    def mark(x: Any, point: Point) -> Mark:
+        found, scale = point.search, quantity.in_shown_unit(1.0)
+        if not (found and found.value is not None and found.interval):
+            return Mark(x, None)
+        interval = found.interval[0] * scale, found.interval[1] * scale
+        return Mark(x, found.value * scale, interval, found.theory and found.theory * scale)
+
+    return mark
+
+
+def _probes(results: "Results", name: str) -> Chart:
+    """Return the metric at every value that the searches tried."""
+    search, series = results.study.search, []
+    assert search is not None
+    quantity = Parameter.of(results[0].link, search.parameter).quantity
+    for point in results.points[:_MOST_SERIES]:
+        marks = []
+        for probe in point.search.probes if point.search else ():
+            ideal = probe.theory.metric(name) if probe.theory else None
+            marks.append(
+                result_mark(quantity.in_shown_unit(probe.value), probe.result, name, ideal)
+            )
+        series.append(Series(results.label(point, without=_fixed(results.points)), marks))
+    titles = axis_title(search.parameter, quantity), METRICS[name].title
+    return Chart(name, *titles, series, log_x=search.log, caption="The values that were tried.")
+
+
+def _levels(results: "Results", name: str) -> dict[str, float]:
+    study = results.study
+    searched = study.search and study.search.metric == name and study.search.target != BEST
+    given = study.search.target if study.search and searched else None
+    given = study.report.threshold if given is None and name == study.metric else given
+    if isinstance(given, str):
+        return {given.upper(): FEC_THRESHOLDS[given]} if name.startswith("ber") else {}
+    return {} if given is None else {"target": given}
+
+
+def _timelines(results: "Results") -> Chart:
+    series = [
+        Series(
+            results.label(point, without=_fixed(results.points)),
+            list(map(Mark, (1e6 * course.times).tolist(), course.snr_db.tolist())),
+        )
+        for point, course in zip(results, results.timelines, strict=True)
+        if course
+    ]
+    caption = "The first trial of each point."
+    return Chart("timeline", "Time (µs)", "SNR (dB)", series[:_MOST_SERIES], caption=caption)
+
+
+def _pareto(results: "Results") -> Chart:
+    front, series = set(map(id, results.pareto())), []
+    several = len(results.channels) > 1
+    for points in results.channels[: _MOST_SERIES // 2]:
+        shared = _fixed(points)
+        own = tuple(path for path in points[0].parameters if path not in shared)
+        best, rest = [], []
+        for point in points:
+            mark = _penalty(point.multiplications_per_bit, point)
+            if id(point) in front:
+                best.append(mark._replace(label=results.label(point, without=shared)))
+            else:
+                rest.append(mark)
+        label = results.label(points[0], without=own) if several else "Pareto front"
+        series += [Series(label, best), Series("" if several else "others", rest, is_minor=True)]
+    within = results.study.report.within_db
+    levels = {} if within is None else {f"{within:g} dB": within}
+    costs = [mark.x for each in series for mark in each.marks]
+    log_x = bool(costs) and 0 < 10 * min(costs) < max(costs)
+    titles = "Real multiplications per bit", "SNR penalty (dB)"
+    return Chart("pareto", *titles, series, log_x=log_x, levels=levels)

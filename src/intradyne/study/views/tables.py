@@ -1,0 +1,192 @@
+"""Results as tables of text, for the terminal and the page."""
+
+from collections import Counter
+from collections.abc import Callable, Iterable
+from typing import TYPE_CHECKING
+
+from intradyne.core.cost import CostTable
+from intradyne.core.units import engineering
+from intradyne.metrics.result import METRICS, Result, rate_text, scientific
+from intradyne.metrics.timeline import Timeline
+from intradyne.report.content import Table
+from intradyne.study.point import Point
+from intradyne.study.search.settings import BEST, Search
+from intradyne.study.sweep import Parameter
+
+if TYPE_CHECKING:
+    from intradyne.study.results import Results
+
+MOST_ROWS = 200
+_MOST_NOTES = 10
+
+Column = tuple[str, Callable[[Point], str]]
+
+
+def points_table(results: "Results") -> Table:
+    study, points = results.study, results.points[:MOST_ROWS]
+    columns = _parameter_columns(results)
+    columns += _search_columns(results) if study.search else _metric_columns(study.metric)
+    if study.search or study.report.pareto or study.report.within_db is not None or study.variants:
+        columns.append(("mult./bit", lambda p: _number(p.multiplications_per_bit, ".1f")))
+    if study.report.pareto:
+        front = set(map(id, results.pareto()))
+        columns.append(("front", lambda p: "yes" if id(p) in front else ""))
+    if study.report.timeline:
+        courses = dict(zip(map(id, results), results.timelines, strict=True))
+        columns.append(("recovery", lambda p: _recovery(courses[id(p)])))
+    columns += [
+        ("slips", lambda p: str(p.result.slips or "")),
+        ("bursts", lambda p: str(p.result.bursts or "")),
+        (
+            "unlocked",
+            lambda p: (
+                f"{p.result.unlocked_trials} of {p.result.trials}" if p.result.lock_failures else ""
+            ),
+        ),
+    ]
+    return _table("Results", {title: [cell(point) for point in points] for title, cell in columns})
+
+
+def lanes_table(lanes: Iterable[tuple[str, Result]]) -> Table:
+    """Return a row for each lane, with the label of its point if it has one."""
+    cells: dict[str, Callable[[Result], str]] = {
+        "lane": lambda lane: lane.name or "all",
+        "BER": lambda lane: lane.ber_text if lane.bits else "",
+        "95 % interval": _ber_interval,
+        "errors": lambda lane: str(lane.bit_errors) if lane.bits else "",
+        "SNR (dB)": lambda lane: _number(lane.snr_db, ".2f"),
+        "EVM (%)": lambda lane: _number(lane.evm and 100 * lane.evm, ".1f"),
+        "GMI": lambda lane: _number(lane.gmi, ".3f"),
+        "slips": lambda lane: str(lane.slips or ""),
+        "BER without slips": lambda lane: _without_slips(lane) if lane.slips else "",
+    }
+    rows = list(lanes)
+    columns = {title: [cell(lane) for _, lane in rows] for title, cell in cells.items()}
+    return _table("Lanes", {"point": [label for label, _ in rows]} | columns)
+
+
+def cost_table(cost: CostTable, clock_rate: float | None = None) -> Table:
+    titles = ["block", "mult./bit", "add./bit", "comp./bit", "storage", "latency"]
+    rows = []
+    for name, each in (*cost.blocks.items(), ("total", cost.total)):
+        figures = list(cost.figures(each, clock_rate).values())
+        sizes = [engineering(each.stored_bits, "bit", 3), engineering(each.latency, "s", 3)]
+        rows.append([name, *(f"{x:.2f}" for x in figures[:3]), *sizes, *map(str, figures[5:])])
+    if clock_rate:
+        titles.append("multipliers")
+    rows[-1:-1] = [[name, *["unknown"] * (len(titles) - 1)] for name in cost.unpriced]
+    return Table("Cost of the receiver", titles, rows)
+
+
+def notes(results: "Results") -> list[str]:
+    """Return what a reader must know beside the table."""
+    found, within = [], results.study.report.within_db
+    for point in results:
+        if text := point.failure or (point.search and point.search.note):
+            found.append(": ".join(filter(None, [results.label(point), text])))
+    failures = sum((Counter(point.result.lock_failures) for point in results), Counter[str]())
+    found += [f"{count} trials are left out. {cause}" for cause, count in failures.most_common()]
+    if len(found) > _MOST_NOTES:
+        found[_MOST_NOTES:] = [f"There are {len(found) - _MOST_NOTES} more notes like these."]
+    if unfinished := sum(not point.is_complete for point in results):
+        found.append(f"{unfinished} of {len(results)} points are unfinished; run the study again.")
+    if len(results) > MOST_ROWS:
+        found.append(
+            f"The table has the first {MOST_ROWS} of {len(results)} points; the CSV has all."
+        )
+    if unpriced := sorted(
+        {name for point in results.points[:MOST_ROWS] for name in point.cost.unpriced}
+    ):
+        found.append(f"The cost is unknown where a block states none: {', '.join(unpriced)}.")
+    if within is not None:
+        cheapest = results.cheapest(within)[:_MOST_NOTES]
+        found += [
+            f"Cheapest within {within:g} dB: {results.label(point) or 'the only receiver'}, with "
+            f"{point.multiplications_per_bit:.1f} mult./bit and {point.penalty_db:.2f} dB."
+            for point in cheapest
+        ] or [f"No receiver is within {within:g} dB of theory."]
+    return found
+
+
+def _recovery(course: Timeline | None) -> str:
+    if course is None:
+        return ""
+    return "never" if course.recovery_time is None else engineering(course.recovery_time, "s", 3)
+
+
+def _parameter_columns(results: "Results") -> list[Column]:
+    def column(path: str) -> Column:
+        return path, lambda point: results.show(path, point.parameters[path])
+
+    return [column(path) for point in results.points[:1] for path in point.parameters]
+
+
+def _metric_columns(metric: str) -> list[Column]:
+    columns: list[Column] = [
+        ("BER", lambda p: p.result.ber_text),
+        ("95 % interval", lambda p: _ber_interval(p.result)),
+        ("theory", lambda p: scientific(p.theory.metric("ber")) if p.theory else ""),
+        ("penalty (dB)", lambda p: _number(p.penalty_db, ".2f")),
+        ("SNR (dB)", lambda p: _number(p.result.snr_db, ".2f")),
+        ("GMI", lambda p: _number(p.result.gmi, ".3f")),
+    ]
+    if metric not in ("ber", "snr_db", "gmi"):
+        columns.append((METRICS[metric].title, lambda p: _number(p.result.metric(metric), ".4g")))
+    return columns
+
+
+def _search_columns(results: "Results") -> list[Column]:
+    search = results.study.search
+    if not (search and results.points):
+        return []
+    quantity = Parameter.of(results[0].link, search.parameter).quantity
+
+    def show(value: float | None) -> str:
+        if value is not None and quantity.unit in ("dB", "dBm"):
+            return f"{value:.2f} {quantity.unit}"
+        return "" if value is None else quantity.show(float(f"{value:.4g}"))
+
+    def answer(point: Point) -> str:
+        found = point.search
+        return (show(found.value) or found.status.replace("_", " ")) if found else "unfinished"
+
+    def interval(point: Point) -> str:
+        return " to ".join(map(show, (point.search and point.search.interval) or ()))
+
+    columns: list[Column] = [
+        (search_title(search, search.parameter), answer),
+        ("no worse between" if search.target == BEST else "95 % interval", interval),
+        ("theory", lambda p: show(p.search.theory if p.search else None)),
+        ("penalty (dB)", lambda p: _number(p.penalty_db, ".2f")),
+    ]
+    if search.target == BEST:
+        name = search.metric
+        columns.append((METRICS[name].title, lambda p: _number(p.result.metric(name), ".4g")))
+    return columns
+
+
+def search_title(search: Search, subject: str) -> str:
+    metric = METRICS[search.metric]
+    if search.target == BEST:
+        return f"{subject} for the best {metric.title}"
+    level = scientific(search.level, trim=True) if metric.is_error_rate else f"{search.level:g}"
+    return f"{subject} for {metric.title} {level}"
+
+
+def _table(title: str, columns: dict[str, list[str]]) -> Table:
+    """Leave out the columns that are empty."""
+    kept = {name: cells for name, cells in columns.items() if any(cells)}
+    return Table(title, list(kept), [list(row) for row in zip(*kept.values(), strict=True)])
+
+
+def _ber_interval(result: Result) -> str:
+    ends = result.ber_interval if result.bit_errors else None
+    return " to ".join(scientific(end) for end in ends or ())
+
+
+def _without_slips(lane: Result) -> str:
+    return rate_text(round((lane.ber_without_slips or 0) * lane.bits), lane.bits or 1)
+
+
+def _number(value: float | None, form: str) -> str:
+    return "" if value is None else format(value, form)

@@ -1,0 +1,1 @@
+"""Real OFDM with direct detection: discrete multitone, and the DFMA network."""

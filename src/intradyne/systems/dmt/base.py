@@ -1,0 +1,206 @@
+"""What the links of real OFDM, DMT and the DFMA network, have in common."""
+
+from abc import abstractmethod
+from functools import cached_property
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import Field
+
+from intradyne.channel.converters import Adc, Dac
+from intradyne.core.block import Block, Stage
+from intradyne.core.chain import Chain
+from intradyne.core.errors import InputError
+from intradyne.core.link import Transmission
+from intradyne.core.quantities import Count, Decibels, SampleRate
+from intradyne.core.random import RandomStream
+from intradyne.core.signal import Array, Signal
+from intradyne.core.tally import Tally
+from intradyne.dsp.dmt.clock import ToneClock
+from intradyne.metrics.result import Result
+from intradyne.modulation.constellation import Constellation
+from intradyne.modulation.frames.dmt import ToneFrame
+from intradyne.modulation.loading import load_bits
+from intradyne.modulation.ofdm import clip
+from intradyne.systems.capture_checks import one_current
+from intradyne.systems.chained import ChainedLink
+from intradyne.systems.decoded import Decoded, DecodingLink, traced_estimates
+from intradyne.systems.decoded_tones import DecodedTones, Received, check_related, used_symbols
+from intradyne.systems.dmt.flows import Flow
+from intradyne.systems.loading import LoadingLink
+
+_PROBE_SYMBOLS = 2000  # which measure a subcarrier's SNR to 0.1 dB
+
+Load = dict[str, Any]
+"""A sender's `bits` and `powers`."""
+
+
+class ToneLink(ChainedLink, LoadingLink, DecodingLink):
+    """Frames of data and pilots. A subclass says who sends on which channel."""
+
+    length_field = "frame_symbols"
+    receiver_fields = frozenset({"receiver", "lanes"})
+
+    sample_rate: SampleRate
+    """Of the converters."""
+    constellation: Constellation = Field(default_factory=lambda: Constellation(name="16qam"))
+    """Of every subcarrier that is given no other."""
+    fft_size: Count
+    prefix: Count
+    first_subcarrier: Count
+    last_subcarrier: Count | None = None
+    """By default the highest, just below half the FFT's size."""
+    frame_symbols: Count = 512
+    """With the pilots. The receiver estimates the channel anew in each frame."""
+    pilot_spacing: Count = 16
+    """Every so many symbols, one is a pilot. P in a frame add 1/P to the noise."""
+    clip_db: Annotated[Decibels, Field(gt=0)] | None = None
+    """The level over its RMS at which each waveform is clipped."""
+    oversampling: Annotated[Count, Field(le=64)] = 2
+    """Of the simulation, from a `dac` to an `adc` that state no rate of their own."""
+    transmitter: tuple[Block, ...] = ()
+    """Blocks such as `dac`, `mzm` or `chirped_modulator`, and `laser`."""
+    channel: tuple[Block, ...] = ()
+    """Blocks such as `fibre`, `splitter` and `attenuator`."""
+    front_end: tuple[Block, ...] = ()
+    """Blocks such as `photodiode`, `electrical_filter` and `adc`."""
+    lanes: Literal["channels", "subcarriers"] = "channels"
+    """Whether results are kept for each of the `channels`, or of the `subcarriers`."""
+
+    @abstractmethod
+    def _plan(self) -> list[Flow]:
+        """Return the flows as the fields state them."""
+
+    @abstractmethod
+    def _with_loads(self, loads: dict[int, Load]) -> Self:
+        """Return the link with a load for each sender, and none for those left out."""
+
+    @property
+    def _senders(self) -> int:
+        return 1
+
+    def _frame_fields(self) -> dict[str, Any]:
+        return {}
+
+    def loaded(
+        self, ber: float = 1e-3, measured: Result | None = None, *, keep_rate: bool = False
+    ) -> Self:
+        """Return the link with the bits and powers that carry the most at `ber`.
+
+        With `keep_rate`, each sender keeps its bits in all, and gets the most margin instead.
+        `measured` has a lane for each subcarrier, at equal powers; by default it is simulated.
+        """
+        plain = self.replace(loading_ber=None)
+        probe = plain._with_loads({}).replace(lanes="subcarriers")
+        measured = measured or probe._probed(_PROBE_SYMBOLS, self.frame.data_symbols)
+        snrs = {lane.name: lane.snr_db for lane in measured.lanes}
+        loads, tones = {}, self.frame.subcarriers
+        for sender in {flow.sender for flow in plain._plan()}:
+            flows = [flow for flow in plain._plan() if flow.sender == sender]
+            names = [f"{flow.name} {tone}" for flow in flows for tone in tones]
+            if missing := [name for name in names if snrs.get(name) is None]:
+                problem = f'it has no lane {missing[0]!r}; measure with lanes = "subcarriers"'
+                raise InputError(problem, "measured")
+            total = sum(flow.bits for flow in flows) if keep_rate else None
+            loading = load_bits([snrs[name] or 0.0 for name in names], ber, bits=total)
+            bits = [each.bits if each else 0 for each in loading.constellations]
+            loads[sender] = {"bits": bits, "powers": loading.powers.round(6).tolist()}
+        return plain._with_loads(loads)
+
+    def transmit(self, random: RandomStream, stages: list[Stage] | None = None) -> Transmission:
+        frame, flows = self.frame, self._flows
+        labels = [flow.draw(frame, random.child(flow.name)) for flow in flows]
+        rows = self._waveforms(
+            [f.values(frame, each) for f, each in zip(flows, labels, strict=True)], stages
+        )
+        if self.clip_db is not None:
+            rows = np.array([clip(row, self.clip_db) for row in rows])
+        signal = Signal(rows, self.sample_rate)
+        if stages is not None:
+            stages.append(Stage("waveform", signal, {}))
+        return Transmission(signal, labels)
+
+    def score(self, received: Signal, payload: Any, stages: list[Stage] | None = None) -> Tally:
+        return self._tally(self._lanes(received, payload), stages)
+
+    def decode(self, capture: Signal, payload: Any, dispersion: float | None = None) -> Decoded:
+        capture, blocks = one_current(capture), self.receiver
+        if not any(isinstance(block, ToneClock) for block in blocks):
+            blocks = ToneClock(), *blocks
+        chain, stages = Chain(blocks, **self._settings()), [Stage("capture", capture, {})]
+        lanes = self._lanes(chain(capture, stages=stages), payload)
+        result = Result.of(self._tally(lanes, stages))
+        check_related(result, "the pilots were")
+        estimates: dict[str, Any] = {"symbol_rate": self.sample_rate / self.frame.period}
+        formats = {each for flow in self._flows for each in flow.formats if each}
+        estimates["constellation"] = ", ".join(map(str, sorted(formats, key=lambda c: c.bits)))
+        estimates |= traced_estimates(stages)
+        cost = chain.cost(capture.layout, self._bit_rate)
+        found = result, used_symbols(lanes.values()), self.constellation, estimates, cost, stages
+        return DecodedTones(*found, lanes=list(lanes.values()))
+
+    def _waveforms(self, values: list[Array], stages: list[Stage] | None = None) -> Array:
+        """Return a row for each sender, of unit power when all its channels are lit."""
+        frame = self.frame
+        length = len(frame.schedule) * frame.frame_symbols * frame.period
+        rows = np.zeros((self._senders, length), np.float32)
+        counts = np.zeros((self._senders, len(frame.schedule)))
+        for flow, each in zip(self._flows, values, strict=True):
+            rows[flow.sender] += self._waveform(flow, each, None if counts.any() else stages)
+            counts[flow.sender, flow.frames] += 1
+        rows /= np.sqrt(np.maximum(counts.max(axis=1, keepdims=True), 1)).astype(np.float32)
+        return rows
+
+    def _waveform(self, flow: Flow, values: Array, stages: list[Stage] | None) -> Array:
+        """Only the first flow is given the stages."""
+        return flow.waveform(self.frame, values)
+
+    def _lanes(self, received: Signal, payload: list[Array]) -> dict[str, Received]:
+        by_subcarrier, lanes = self.lanes == "subcarriers", dict[str, Received]()
+        for flow, labels in zip(self._flows, payload, strict=True):
+            lanes |= flow.lanes(self.frame, received.samples, labels, by_subcarrier=by_subcarrier)
+        return lanes
+
+    def _tally(self, lanes: dict[str, Received], stages: list[Stage] | None) -> Tally:
+        if stages:
+            first = used_symbols([next(iter(lanes.values()))])
+            # The receiver's rows have gaps, so the first lane's symbols are shown in their place.
+            last = stages.pop()
+            stages.append(Stage("alignment", Signal(first, last.signal.sample_rate), last.traces))
+        return Tally.of_record({name: lane.score for name, lane in lanes.items()})
+
+    @cached_property
+    def frame(self) -> ToneFrame:
+        """The format that receiver blocks are configured with."""
+        shared = ToneFrame.model_fields.keys() & type(self).model_fields.keys()
+        fields = {name: getattr(self, name) for name in shared}
+        fields["last_subcarrier"] = self.last_subcarrier or max(self.fft_size // 2 - 1, 1)
+        return ToneFrame(**fields | self._frame_fields())
+
+    @cached_property
+    def _flows(self) -> list[Flow]:
+        return self._active._plan()
+
+    @cached_property
+    def _channel(self) -> dict[str, Chain]:
+        def with_rate(block: Block) -> Block:
+            if not isinstance(block, Dac | Adc) or block.sample_rate:
+                return block
+            factor = self.oversampling if isinstance(block, Dac) else 1
+            return block.replace(sample_rate=factor * self.sample_rate)
+
+        chains = {name: map(with_rate, getattr(self, name)) for name in self.channel_fields}
+        return {name: Chain(blocks, **self._settings()) for name, blocks in chains.items()}
+
+    @property
+    def _duration(self) -> float:
+        frame = self.frame
+        return len(frame.schedule) * frame.frame_symbols * frame.period / self.sample_rate
+
+    @property
+    def _bit_rate(self) -> float:
+        bits = sum(flow.bits * len(flow.frames) for flow in self._flows)
+        return bits / len(self.frame.schedule) * self.frame.data_rate
+
+    def _settings(self) -> dict[str, Any]:
+        return {"frame": self.frame}

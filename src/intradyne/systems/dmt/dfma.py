@@ -1,0 +1,280 @@
+"""The upstream of a hybrid OFDM-DFMA passive optical network."""
+
+import math
+from functools import cached_property
+from typing import Annotated, Any, Self
+
+import numpy as np
+from pydantic import Field, field_validator, model_validator
+
+from intradyne.channel.attenuators import Splitter
+from intradyne.channel.converters import Dac
+from intradyne.channel.laser import Laser
+from intradyne.core.block import Block, Stage
+from intradyne.core.chain import Chain
+from intradyne.core.errors import InputError
+from intradyne.core.model import Model, counted_out
+from intradyne.core.quantities import (
+    Count,
+    Decibels,
+    Duration,
+    Frequency,
+    Length,
+    PowerDbm,
+    SampleRate,
+)
+from intradyne.core.random import RandomStream
+from intradyne.core.signal import Array, Layout, Signal
+from intradyne.core.units import from_db
+from intradyne.dsp.dmt.demodulators import SingleFftOlt
+from intradyne.hardware.circuits.shaping import ShapingCircuit
+from intradyne.modulation.constellation import Constellation
+from intradyne.modulation.frames.dmt import MOST_BANDS, Channel, band_of
+from intradyne.operators.filtering import FftFilter
+from intradyne.systems.decoded import Decoded
+from intradyne.systems.dmt.base import Load, ToneLink
+from intradyne.systems.dmt.flows import Bits, Flow, Powers, loading_of
+
+_MOST_FRAMES = 1024
+
+
+class Onu(Model):
+    """One subscriber's transmitter, and its own fibre up to the coupler."""
+
+    name: Annotated[str, Field(pattern=r"^[\w-]+$")] | None = None
+    """What its lanes are called; by default `onu0`, `onu1` and so on."""
+    channels: tuple[Channel, ...] = ()
+    """Such as "1I" and "2Q". With none, it sends its unmodulated carrier."""
+    schedule: tuple[tuple[Channel, ...], ...] | None = None
+    """Its channels in each frame in turn, instead."""
+    constellation: Constellation | None = None
+    """By default the link's."""
+    bits: Bits | None = None
+    """For each subcarrier, from 0 (off) to 8, instead; or for each of each channel in turn."""
+    powers: Powers | None = None
+    """The same, linear and at any scale."""
+    length: Length = 0.0
+    """Of standard fibre. Ranging takes out its delay."""
+    power_dbm: PowerDbm | None = None
+    """Its launch power; by default that of the link's `laser`."""
+    delay: Duration = 0.0
+    """How late it is after ranging."""
+    carrier: Frequency | None = None
+    """Its optical frequency above the nominal; by default its place on the link's grid."""
+
+    @field_validator("channels", mode="before")
+    @classmethod
+    def _allow_one(cls, given: Any) -> Any:
+        return (given,) if isinstance(given, str) else given
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.schedule is not None and (self.channels or not self.schedule):
+            raise InputError("give either channels or a schedule of one frame or more", "schedule")
+        return self
+
+    @property
+    def turns(self) -> tuple[tuple[str, ...], ...]:
+        return self.schedule or (self.channels,)
+
+
+class DfmaLink(ToneLink):
+    """ONUs that each filter a small real OFDM signal into a band, and the OLT that hears them all.
+
+    Every ONU has its own copy of `transmitter`, and its own fibre. A coupler joins them, and they
+    share `channel`. Each keeps a row of the signal until the photodiode, so no sample rate has to
+    span their wavelengths. With no `laser` the network is electrical, and the waveforms add.
+    """
+
+    kind = "dfma"
+
+    sample_rate: SampleRate = 2e9
+    """Of the converters."""
+    onus: Annotated[tuple[Onu, ...], Field(min_length=1, max_length=2 * MOST_BANDS)]
+    """A table for each; or a number, for so many with the I channel of one band each."""
+    bands: Count | None = None
+    """That share half the sample rate; by default up to the highest in use."""
+    fft_size: Count = 32
+    """Of an ONU. The OLT's is M times this, where M is twice the bands."""
+    prefix: Count = 8
+    """In an ONU's samples, before they are upsampled by M."""
+    first_subcarrier: Count = 2
+    """The lowest in use. Subcarrier 1 lies on the filter's edge."""
+    filter_span: Count = 8
+    """A shaping filter has M times so many taps."""
+    tap_bits: Count | None = 8
+    """The resolution of those taps."""
+    shaping: ShapingCircuit | None = None
+    """A `shaping_circuit`, to run each channel's filter bit for bit."""
+    carrier_spacing: Annotated[Frequency, Field(ge=0)] = 50e9
+    """Between the ONUs' optical carriers, in their order."""
+    transmitter_snr_db: Decibels | None = None
+    """A ceiling on each subcarrier's SNR, from noise inside the ONU that stays in its channel."""
+    receiver: tuple[Block, ...] = Field(default_factory=lambda: (SingleFftOlt(),))
+    """The OLT's DSP: a `single_fft_olt`, which is the default, or a `matched_filter_olt`."""
+
+    @field_validator("onus", mode="before")
+    @classmethod
+    def _count_out(cls, given: Any) -> Any:
+        return counted_out(given, MOST_BANDS, lambda band: Onu(channels=(f"{band + 1}I",)))
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if len(set(self._names)) < len(self.onus):
+            raise InputError("two have the same name", "onus")
+        if not self._is_optical and any(onu.length for onu in self.onus):
+            raise InputError("an ONU has a fibre, but there is no laser", "transmitter")
+        self._plan()
+        if self.shaping:
+            self._shaper(self.shaping, 0).layouts(Layout(1, self.sample_rate))
+        return self
+
+    def propagate(
+        self, signal: Signal, random: RandomStream, stages: list[Stage] | None = None
+    ) -> Signal:
+        drives, rows = signal.samples, np.empty((0, 0))
+        if self.transmitter_snr_db is not None:
+            drives = drives + self._ceiling_noise(random.child("ceiling"), self.transmitter_snr_db)
+        for index, (name, drive) in enumerate(zip(self._names, drives, strict=True)):
+            own = random.child("transmitter").child(name)
+            sent = self._sent(index, signal.with_samples(drive), own, None if index else stages)
+            if not index:
+                rows = np.empty((len(drives), sent.length), sent.samples.dtype)
+            rows[index] = sent.samples[0]
+        if self._is_optical:
+            signal = Chain([Splitter(ways=len(rows))])(sent.with_samples(rows), stages=stages)
+        else:
+            signal = sent.with_samples(rows.sum(axis=0))
+        for name in ("channel", "front_end"):
+            signal = self._channel[name](signal, random.child(name), stages)
+        return signal
+
+    def decode(self, capture: Signal, payload: Any, dispersion: float | None = None) -> Decoded:
+        """A capture with a row for each ONU, as `generate` writes, is added up first."""
+        rails = [capture.samples.real, capture.samples.imag][: 1 + capture.is_complex]
+        if capture.modes * len(rails) == len(self.onus):
+            capture = capture.with_samples(np.sum(rails, axis=(0, 1)))
+        return super().decode(capture, payload)
+
+    def _waveform(self, flow: Flow, values: Array, stages: list[Stage] | None) -> Array:
+        if not self.shaping:
+            return super()._waveform(flow, values, stages)
+        frame, span = self.frame, self.filter_span
+        unshaped = frame.replace(bands=0, schedule=[["1I"]] * len(frame.schedule))
+        narrow = np.pad(flow.waveform(unshaped, values), span, "wrap")
+        signal = Signal(narrow, self.sample_rate / frame.upsampling)
+        shaped = self._shaper(self.shaping, flow.row)(signal, stages=stages)
+        return shaped.samples[0, span * frame.upsampling : -span * frame.upsampling]
+
+    def _shaper(self, circuit: ShapingCircuit, row: int) -> Chain:
+        taps, channels = tuple(self.frame.taps[row].tolist()), int(self.frame.lit.sum(axis=1).max())
+        named = circuit.replace(name="shaping")
+        return Chain([named], taps=taps, upsampling=self.frame.upsampling, channels=channels)
+
+    def _sent(
+        self, index: int, drive: Signal, random: RandomStream, stages: list[Stage] | None
+    ) -> Signal:
+        """Return what one ONU delivers to the coupler."""
+        onu, blocks = self.onus[index], list(self._channel["transmitter"].blocks.values())
+        if not drive.power:
+            # The modulator would scale a converter's own noise up to a full swing.
+            blocks = [b.replace(bits=None, enob=None) if isinstance(b, Dac) else b for b in blocks]
+        if onu.length:
+            blocks.append(
+                Block.build({"kind": "fibre", "name": "drop", "length": f"{onu.length} m"})
+            )
+        sent = Chain(blocks)(drive, random, stages)
+        samples = _delayed(sent.samples, onu.delay * sent.sample_rate)
+        if onu.power_dbm is not None:
+            lasers = [block.power_dbm for block in blocks if isinstance(block, Laser)] or [0.0]
+            samples = samples * np.float32(math.sqrt(from_db(onu.power_dbm - lasers[-1])))
+        return sent.with_samples(samples)
+
+    def _ceiling_noise(self, random: RandomStream, snr_db: float) -> Array:
+        values = []
+        for flow in self._flows:
+            silence = np.zeros((len(flow.frames), self.frame_symbols * len(flow.formats)), "F")
+            noise = random.child(flow.name).add_noise(silence, from_db(-snr_db))
+            values.append(noise.reshape(len(noise), self.frame_symbols, -1))
+        # The noise stands for the analogue parts, so it takes no shaping circuit.
+        return (self.replace(shaping=None) if self.shaping else self)._waveforms(values)
+
+    def _plan(self) -> list[Flow]:
+        frame, flows = self.frame, []
+        for index, (name, onu) in enumerate(zip(self._names, self.onus, strict=True)):
+            channels = list(dict.fromkeys(channel for turn in onu.turns for channel in turn))
+            if not channels:
+                continue
+            format_, sizes = (
+                onu.constellation or self.constellation,
+                (len(frame.subcarriers), len(channels)),
+            )
+            with InputError.within(f"onus.{index}"):
+                loadings = loading_of(format_, onu.bits, onu.powers, *sizes)
+            for channel, loading in zip(channels, loadings, strict=True):
+                frames = [
+                    k for k, owners in enumerate(self._owners) if owners.get(channel) == index
+                ]
+                row = frame.channels.index(channel)
+                flows.append(Flow(f"{name} {channel}", index, row, frames, *loading))
+        return flows
+
+    def _with_loads(self, loads: dict[int, Load]) -> Self:
+        none = {"bits": None, "powers": None}
+        return self.replace(
+            onus=[onu.replace(**loads.get(k, none)) for k, onu in enumerate(self.onus)]
+        )
+
+    @cached_property
+    def _owners(self) -> list[dict[str, int]]:
+        """For each frame of a period, the ONU that has each channel."""
+        count = math.lcm(*(len(onu.turns) for onu in self.onus))
+        if count > _MOST_FRAMES:
+            raise InputError(f"their schedules repeat only after {count} frames", "onus")
+        frames: list[dict[str, int]] = [{} for _ in range(count)]
+        for number, owners in enumerate(frames):
+            for index, onu in enumerate(self.onus):
+                for channel in onu.turns[number % len(onu.turns)]:
+                    if owners.setdefault(channel, index) != index:
+                        pair = f"{self._names[owners[channel]]} and {self._names[index]}"
+                        when = f" in frame {number}" * (count > 1)
+                        raise InputError(f"{pair} are both on channel {channel}{when}", "onus")
+        if not any(frames):
+            raise InputError('none has a channel; give one, as in channels = ["1I"]', "onus")
+        return frames
+
+    def _frame_fields(self) -> dict[str, Any]:
+        schedule = tuple(map(tuple, self._owners))
+        highest = max(band_of(channel) for frame in schedule for channel in frame)
+        return {"schedule": schedule, "bands": self.bands or highest}
+
+    @cached_property
+    def _names(self) -> list[str]:
+        return [onu.name or f"onu{index}" for index, onu in enumerate(self.onus)]
+
+    @property
+    def _senders(self) -> int:
+        return len(self.onus)
+
+    @property
+    def _is_optical(self) -> bool:
+        return any(isinstance(block, Laser) for block in self.transmitter)
+
+    @property
+    def _layout(self) -> Layout:
+        return Layout(len(self.onus) if self._is_optical else 1, self.sample_rate)
+
+    def _settings(self) -> dict[str, Any]:
+        carriers = tuple(
+            index * self.carrier_spacing if onu.carrier is None else onu.carrier
+            for index, onu in enumerate(self.onus)
+        )
+        return super()._settings() | {"carriers": carriers}
+
+
+def _delayed(samples: Array, delay: float) -> Array:
+    """Delay one period by any number of samples."""
+    if math.isclose(delay, round(delay), abs_tol=1e-6):
+        return np.roll(samples, round(delay), axis=1) if delay else samples
+    shift = FftFilter(lambda grid: np.exp(-2j * np.pi * grid * delay), samples.shape[1], 1.0)
+    return shift.periodic(samples)

@@ -1,0 +1,1 @@
+"""DFT-spread OFDM in bands."""

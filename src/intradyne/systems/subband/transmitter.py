@@ -1,0 +1,177 @@
+"""The transmitter of OFDM in bands, and its neighbours on the fibre."""
+
+from functools import cached_property
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import Field, field_validator
+
+from intradyne.channel.multiplexers import Demultiplexer, Multiplexer
+from intradyne.core.block import Block, Stage
+from intradyne.core.budget import Budget
+from intradyne.core.chain import Chain
+from intradyne.core.errors import InputError
+from intradyne.core.link import Transmission
+from intradyne.core.model import counted_out
+from intradyne.core.quantities import Bandwidth, Count, Decibels, Duration, SampleRate, Whole
+from intradyne.core.random import RandomStream
+from intradyne.core.signal import Array, Layout, Signal
+from intradyne.core.stream import Context
+from intradyne.modulation.constellation import Constellation
+from intradyne.modulation.frames.subband import MOST_BANDS, BandFrame, Subband
+from intradyne.modulation.ofdm import clip
+from intradyne.systems.chained import ChainedLink
+
+
+class SubbandTransmitter(ChainedLink):
+    """All of the subband link up to its receiver. A trial is one frame."""
+
+    length_field = "frame_symbols"
+
+    sample_rate: SampleRate = 80e9 / 3
+    """Of the frame."""
+    constellation: Constellation = Field(default_factory=lambda: Constellation(name="16qam"))
+    """Of every band that is given no other."""
+    fft_size: Count = 1024
+    """An even multiple of `band_subcarriers`, which is the size of the receiver's filter bank."""
+    prefix: Whole = 16
+    """In samples: a multiple of half the bank's size."""
+    band_subcarriers: Count = 64
+    """The tones in a band."""
+    bands: tuple[Subband, ...] = Field(default=(Subband(),) * 15)
+    """How many, or a table for each with its `first_subcarrier`, `constellation`,
+    `power_offset_db` or `off`."""
+    centre_gap: Annotated[Whole, Field(ge=0)] = 0
+    """Empty tones around the carrier, between the lower and the upper half of the bands."""
+    spread: bool = True
+    """Whether each band is spread by a DFT. Without, it is plain OFDM."""
+    pilot_db: Decibels | None = None
+    """The power of a pilot tone at the carrier, over that of all the data."""
+    frame_symbols: Count = 128
+    """OFDM symbols, with the training."""
+    training_symbols: Count = 4
+    """An even number."""
+    clip_db: Annotated[Decibels, Field(gt=0)] | None = None
+    """The level over its RMS at which the waveform is clipped."""
+    neighbours: Annotated[Whole, Field(ge=0, le=16)] = 0
+    """Channels like this one on either side, each with its own data and `transmitter`."""
+    neighbour_spacing: Bandwidth | None = None
+    """By default they touch: the width of the bands."""
+    neighbour_delay: Duration = 0.0
+    """Of their symbols. With none, and lasers on the grid, all tones stay orthogonal."""
+    transmitter: tuple[Block, ...] = ()
+    """Blocks such as `dac`, `iq_modulator` and `laser`."""
+    channel: tuple[Block, ...] = ()
+    """Blocks such as `fibre`, `polarization` and `noise`, whose `snr_db` is that of a tone."""
+    front_end: tuple[Block, ...] = ()
+    """Blocks such as `coherent_front_end` and `adc`."""
+
+    @field_validator("bands", mode="before")
+    @classmethod
+    def _count_out(cls, given: Any) -> Any:
+        return counted_out(given, MOST_BANDS, lambda _: Subband())
+
+    @cached_property
+    def frame(self) -> BandFrame:
+        """The format that receiver blocks are configured with."""
+        count, width, gap = len(self.bands), self.band_subcarriers, self.centre_gap
+        if gap and count % 2:
+            raise InputError(f"can't lie between the halves of {count} bands", "centre_gap")
+        lowest, bands = -((count * width + gap) // 2), []
+        for number, band in enumerate(self.bands):
+            first = lowest + number * width + gap * (2 * number >= count)
+            defaults = {"first_subcarrier": first, "constellation": self.constellation}
+            bands.append(
+                band.replace(**{k: v for k, v in defaults.items() if getattr(band, k) is None})
+            )
+        fields: dict[str, Any] = {name: getattr(self, name) for name in BandFrame.model_fields}
+        fields["bands"] = tuple(bands)
+        return BandFrame(**fields)
+
+    @property
+    def symbol_rate(self) -> float:
+        """Of one band."""
+        return self.frame.band_rate
+
+    def transmit(self, random: RandomStream, stages: list[Stage] | None = None) -> Transmission:
+        """The payload holds labels, as (bands in use, polarizations, data symbols, tones)."""
+        frame = self.frame
+        shape = 2, frame.data_symbols, frame.band_subcarriers
+        bands = zip(frame.used, frame.formats, strict=True)
+        labels = np.array([each.draw(random.child(number), shape) for number, each in bands])
+        symbols = np.array([each.map(own) for each, own in zip(frame.formats, labels, strict=True)])
+        samples = frame.waveform(symbols)
+        if self.clip_db is not None:
+            samples = clip(samples, self.clip_db)
+        signal = Signal(samples, self.sample_rate)
+        if stages is not None:
+            stages.append(Stage("waveform", signal, {}))
+        return Transmission(signal, labels)
+
+    @cached_property
+    def _channel(self) -> dict[str, Chain]:
+        settings = self._settings()
+        chains = {
+            name: Chain.shared(getattr(self, name), **settings) for name in self.channel_fields
+        }
+        if self.neighbours:
+            with InputError.within("transmitter"):
+                rate = chains["transmitter"].layouts(self._layout)[-1].sample_rate
+            tuned = Demultiplexer(offsets=(0.0,), sample_rate=rate)
+            blocks = _Neighbours(name="neighbours", link=self), *self.channel, tuned
+            chains["channel"] = Chain(blocks, **settings)
+        return chains
+
+    @property
+    def _layout(self) -> Layout:
+        return Layout(2, self.sample_rate)
+
+    @property
+    def _duration(self) -> float:
+        return self.frame_symbols * self.frame.period / self.sample_rate
+
+    @property
+    def _bit_rate(self) -> float:
+        frame = self.frame
+        bits = 2 * sum(each.information for each in frame.formats)
+        return bits * frame.band_rate * frame.data_symbols / frame.frame_symbols
+
+    def _settings(self) -> dict[str, Any]:
+        # Bands that are off count too, so that loading doesn't change the noise.
+        width = len(self.bands) * self.band_subcarriers * self.frame.spacing
+        return {"frame": self.frame, "symbol_rate": width, "carrier_count": 2 * self.neighbours + 1}
+
+
+class _Neighbours(Block):
+    """Puts a link's signal between others of its kind, at a rate that holds them all."""
+
+    link: Any
+
+    def apply(self, signal: Signal, context: Context) -> Array:
+        link, rows = self.link, []
+        for number in range(-link.neighbours, link.neighbours + 1):
+            random, own = context.random.child(number), signal
+            if number:
+                drive = link.transmit(random.child("transmit")).signal
+                own = link._channel["transmitter"](drive, random.child("transmitter"))
+            rows.append(own.samples)
+        return self._multiplexer(signal.sample_rate)(signal.with_samples(np.vstack(rows))).samples
+
+    def output_layout(self, layout: Layout) -> Layout:
+        return Layout(2, self._multiplexer(layout.sample_rate).sample_rate)
+
+    def budget(self, before: Budget) -> Budget:
+        count = 2 * self.link.neighbours + 1
+        return before._replace(power=before.power * count, carriers=count)
+
+    def _multiplexer(self, rate: float) -> Multiplexer:
+        link, numbers = self.link, range(-self.link.neighbours, self.link.neighbours + 1)
+        firsts = [band.first_subcarrier for band in link.frame.bands]
+        touching = (max(firsts) - min(firsts) + link.band_subcarriers) * link.frame.spacing
+        spacing = link.neighbour_spacing or touching
+        return Multiplexer(
+            offsets=tuple(float(k * spacing) for k in numbers),
+            delays=tuple(link.neighbour_delay * (k != 0) for k in numbers),
+            # Half as much again as they fill, which keeps a nonlinear fibre's products out.
+            sample_rate=rate * int(np.ceil(1.5 * len(numbers) * spacing / rate + 1e-9)),
+        )

@@ -1,0 +1,1 @@
+"""Several coherent carriers in one fibre."""

@@ -1,0 +1,1 @@
+"""Whole jobs, as the commands do them: decode, generate, write Verilog, shorten words."""

@@ -1,0 +1,104 @@
+"""The reference of every kind, read from the classes themselves."""
+
+import ast
+import inspect
+import textwrap
+from functools import cache
+from itertools import pairwise
+from typing import Any, NamedTuple, cast
+
+from intradyne.core.block import Block
+from intradyne.core.component import Component
+from intradyne.core.model import Model, plain
+from intradyne.core.plugins import load_installed
+
+_GROUPS = {
+    "systems": "link",
+    "lab": "link",
+    "modulation": "pulse",
+    "channel": "channel",
+    "dsp": "receiver",
+    "hardware": "circuit",
+}
+
+
+class FieldEntry(NamedTuple):
+    name: str
+    default: str
+    unit: str
+    meaning: str
+
+
+class Entry(NamedTuple):
+    kind: str
+    name: str
+    group: str
+    description: str
+    parameters: list[FieldEntry]
+
+    @property
+    def summary(self) -> str:
+        return " ".join(self.description.partition("\n\n")[0].split())
+
+    def to_dict(self) -> dict[str, Any]:
+        return self._asdict() | {"parameters": [each._asdict() for each in self.parameters]}
+
+
+def catalogue() -> dict[str, Entry]:
+    load_installed()
+    entries = [_entry(cls) for cls in Component.kinds().values()]
+    order = [*_GROUPS.values(), "plugin"]
+    entries.sort(key=lambda entry: (order.index(entry.group), entry.kind))
+    return {entry.kind: entry for entry in entries}
+
+
+def settings_of(cls: type[Model]) -> list[FieldEntry]:
+    settings = []
+    for name, field in cls.model_fields.items():
+        quantity = cls.quantity(name)
+        if issubclass(cls, Block) and name in cls.link_fields():
+            default = "from the link"
+        elif field.is_required():
+            default = "required"
+        else:
+            value = field.get_default(call_default_factory=True)
+            default = quantity.show(value) if quantity and value else _shown(value)
+        written = (_field_docstrings(base).get(name) for base in cls.__mro__)
+        meaning = " ".join((field.description or next(filter(None, written), "")).split())
+        settings.append(FieldEntry(name, default, quantity.shown_unit if quantity else "", meaning))
+    return settings
+
+
+@cache
+def _field_docstrings(cls: type) -> dict[str, str]:
+    """Return the string under each field. Pydantic could, but would slow down every start."""
+    try:
+        source = inspect.getsource(cls) if issubclass(cls, Model) else "class Other: pass"
+        body = cast(ast.ClassDef, ast.parse(textwrap.dedent(source)).body[0]).body
+    except (OSError, SyntaxError, TypeError):
+        return {}
+    return {
+        ast.unparse(field.target): str(text.value.value)
+        for field, text in pairwise(body)
+        if isinstance(field, ast.AnnAssign)
+        and isinstance(text, ast.Expr)
+        and isinstance(text.value, ast.Constant)
+    }
+
+
+def _entry(cls: type[Component]) -> Entry:
+    group = _GROUPS.get(cls.__module__.split(".")[1], "receiver") if cls.is_built_in() else "plugin"
+    description = inspect.cleandoc(cls.__doc__ or "").partition("\n\n>>>")[0]
+    # Every block can be given a name, which says nothing about this one.
+    parameters = [setting for setting in settings_of(cls) if setting.name != "name"]
+    return Entry(cls.kind, cls.__name__, group, description, parameters)
+
+
+def _shown(value: Any) -> str:
+    if isinstance(value, Component):
+        return value.kind
+    if isinstance(value, Model) and not value.model_fields_set:
+        return f"a {type(value).__name__}"
+    if isinstance(value, tuple):
+        return f"{len(value)} items" if len(value) > 4 else f"[{', '.join(map(_shown, value))}]"
+    return f"{value:g}" if isinstance(value, float) else str(plain(value)).lower()

@@ -1,0 +1,112 @@
+"""Decoding a capture, from arrays or files."""
+
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, cast
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from intradyne.core.block import Block
+from intradyne.core.errors import InputError, LockError
+from intradyne.core.link import Link
+from intradyne.core.signal import Recording, Signal
+from intradyne.io.captures import LEAST_RATE, Capture
+from intradyne.lab.bench import decode_played, decode_single_carrier
+from intradyne.lab.capture_link import CaptureLink, Reference
+from intradyne.lab.diagnosis.findings import explained
+from intradyne.lab.diagnosis.traces import check_traces
+from intradyne.metrics.aligned import symbol_rows
+from intradyne.modulation.constellation import Constellation
+from intradyne.study.paths import with_settings
+from intradyne.study.study import ReportOptions, Study
+from intradyne.systems.coherent_receiver import coherent_receiver
+from intradyne.systems.decoded import Decoded, decoding_link
+from intradyne.systems.pam_receiver import pam_receiver
+
+_ERRORS_TO_COMPARE = 500
+
+
+def decode(
+    capture: Signal | Capture | str | Path | Sequence[str | Path],
+    study: Study | Link | str | Path | None = None,
+    *,
+    sample_rate: float | str | None = None,
+    constellation: Constellation | str | None = None,
+    symbol_rate: float | str | None = None,
+    dispersion: float | str | None = None,
+    reference: Signal | ArrayLike | Path | None = None,
+    labelling: str | None = None,
+    receiver: Sequence[Block] | None = None,
+) -> Decoded:
+    """Recover the data of a capture, and diagnose the set-up.
+
+    A `capture` is a Signal or its files, with a `sample_rate` if they don't hold one.
+    A `study` gives the format, the receiver and the data that `generate` sent, but its channel is
+    ignored. Without one, the capture is taken for a single carrier, and what isn't given is found.
+    A `reference` holds the symbols, indices or bits that were sent, or names their file or a PRBS.
+    It is only for scoring, except that real PAM trains on a stretch, which then goes unscored.
+    """
+    given: dict[str, Any] = {"constellation": constellation, "symbol_rate": symbol_rate}
+    given |= {"dispersion": dispersion, "labelling": labelling, "receiver": receiver}
+    files = [capture] if isinstance(capture, str | Path) else capture
+    if isinstance(files, list | tuple) and all(isinstance(file, str | Path) for file in files):
+        given |= {"files": [str(file) for file in files], "sample_rate": sample_rate}
+    elif not isinstance(capture, Signal | Capture):
+        advice = "use Signal(samples, sample_rate) or a file's name"
+        raise InputError(f"expected a Signal, found {type(capture).__name__}; {advice}", "capture")
+    elif sample_rate is not None:
+        raise InputError("is for files; a Signal has its own", "sample_rate")
+    elif capture.sample_rate < LEAST_RATE:
+        problem = f"its sample rate of {capture.sample_rate:g} S/s looks like a unit slip"
+        raise InputError(problem, "capture")
+    if isinstance(study, str | Path):
+        study = Study.load(study)
+    elif not isinstance(study, Study | None):
+        study = Study(link=study)
+    if isinstance(reference, str | Path):
+        given["reference"], reference = str(reference), None
+    link, seed = capture_link(study, given), study.seed if study else 0
+    recording = capture if isinstance(capture, Signal | Capture) else link.open()
+    if isinstance(reference, np.ndarray) and reference.ndim == 2:  # As in a file, time is longest.
+        reference = reference.T if len(reference) > reference.shape[1] else reference
+    sent = link.read_reference(seed) if reference is None else symbol_rows(reference)
+    return decode_recording(recording, link, sent)
+
+
+def capture_link(study: Study | None, given: Mapping[str, Any]) -> CaptureLink:
+    """Return the settings that are given, over those of a study."""
+    link = study.link if study else CaptureLink()
+    base = link if isinstance(link, CaptureLink) else CaptureLink(waveform=decoding_link(link))
+    return base.replace(**{name: value for name, value in given.items() if value is not None})
+
+
+def decode_files(link: CaptureLink, seed: int, changes: Mapping[str, Any]) -> Decoded:
+    """Decode a link's own files. `changes` may name parameters of a receiver yet to be found."""
+    capture, reference = link.open(), link.read_reference(seed)
+    if changes and link.receiver is None and link.waveform is None:
+        default = coherent_receiver() if capture.is_complex else pam_receiver()
+        with_settings(link.replace(receiver=default), changes)  # A slip is refused at once.
+        with suppress(LockError):  # The changes may be just what it needs.
+            link = cast(CaptureLink, decode_recording(capture, link, reference).link)
+        link = link.replace(receiver=link.receiver or default)
+    return decode_recording(capture, with_settings(link, changes), reference)
+
+
+def decode_recording(capture: Recording, link: CaptureLink, reference: Reference) -> Decoded:
+    findings = check_traces(capture)
+    recover = decode_played if link.waveform else decode_single_carrier
+    try:
+        decoded = recover(capture, link, reference)
+    except LockError as error:
+        raise explained(error, [each.text for each in findings if each.is_problem]) from None
+    return replace(decoded, diagnosis=findings + decoded.diagnosis)
+
+
+def capture_study(decoded: Decoded, seed: int, name: str) -> Study:
+    """Return the study that decodes the capture again, ready for a sweep of its receiver."""
+    assert decoded.link is not None
+    metric = "ber" if decoded.result.bit_errors >= _ERRORS_TO_COMPARE else "snr_db"
+    return Study(name=name[:200], seed=seed, link=decoded.link, report=ReportOptions(metric=metric))
