@@ -25,6 +25,7 @@ from .channel.polarization import Polarization as Polarization
 from .channel.varying import Varying as Varying
 from .core.block import Block as Block
 from .core.block import from_link as from_link
+from .core.budget import Budget as Budget
 from .core.chain import Chain as Chain
 from .core.cost import Cost as Cost
 from .core.errors import InputError as InputError
@@ -112,11 +113,11 @@ from .modulation.pulses import Nrz as Nrz
 from .modulation.pulses import RaisedCosine as RaisedCosine
 from .modulation.pulses import RootRaisedCosine as RootRaisedCosine
 from .papers.tools.claims import reproduce as reproduce
-from .study.execution import load_results as load_results
 from .study.results import Results as Results
 from .study.run.stop import StopRule as StopRule
 from .study.search.settings import Search as Search
 from .study.study import Study as Study
+from .study.study import load_results as load_results
 from .systems.coherent import CoherentLink as CoherentLink
 from .systems.coherent_receiver import coherent_receiver as coherent_receiver
 from .systems.dmt.dfma import DfmaLink as DfmaLink

@@ -3,7 +3,8 @@ import pytest
 
 import intradyne as dy
 from intradyne.channel.multiplexers import Demultiplexer, Multiplexer
-from intradyne.core.budget import Budget, budget_after
+from intradyne.core.block import budget_after
+from intradyne.core.budget import Budget
 from tests.operators.test_split_step import error_db, gaussian_field
 
 OFFSETS, DELAYS = (-50e9, 4e9, 60e9), (3e-12, 0.0, -40e-12)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import intradyne as dy
-from intradyne.metrics.timeline import Timeline
+from intradyne.core.timeline import Timeline
 
 RATE, COUNT = 1e9, 20_000
 TIMES = np.arange(COUNT) / RATE

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import intradyne as dy
-from intradyne.lab import bench
+from intradyne.lab.blind import acquisition
 from intradyne.systems import coherent_capture
 from tests.raw_captures import raw_capture
 
@@ -147,7 +147,7 @@ def test_a_long_capture_goes_in_pieces_and_loses_no_symbol(monkeypatch):
     capture, sent = raw_capture(1, snr_db=15, sample_rate=48e9, ps_nm=5000, ppm=90)
     whole = dy.decode(capture, reference=sent).result
     monkeypatch.setattr(coherent_capture, "PIECE", 2**14 - 1000)
-    monkeypatch.setattr(bench, "_HEAD", 2**15)
+    monkeypatch.setattr(acquisition, "HEAD", 2**15)
     pieces = dy.decode(capture, reference=sent)
     assert isinstance(pieces.symbols, np.memmap)
     assert (pieces.result.bits, pieces.result.slips) == (pytest.approx(whole.bits, abs=64), 0)

@@ -16,12 +16,12 @@ from intradyne.core.block import Stage
 from intradyne.core.component import Component
 from intradyne.core.link import Transmission
 from intradyne.core.model import Model
+from intradyne.core.timeline import Timeline
 from intradyne.hardware import circuit
 from intradyne.hardware.parts import sums
-from intradyne.metrics.timeline import Timeline
 from intradyne.papers.tools.claims import Claim, paper_names
 from intradyne.study.point import Point
-from intradyne.systems.decoded import Decoded, Finding
+from intradyne.systems.base.decoded import Decoded, Finding
 from intradyne.workflows.catalogue import catalogue
 from intradyne.workflows.rtl import FIGURE_TITLES
 
@@ -31,7 +31,14 @@ RECORD = FOLDER / "surface.txt"
 RETURNED = [Point, Claim, Decoded, Finding, Stage, Timeline, Transmission]
 # The manual imports these by their paths.
 MODULES = [circuit, sums]
-PLUMBING = {"quantity", "spelt_out", "stated_fields", "has_user_classes", "is_built_in"}
+PLUMBING = {
+    "quantity",
+    "spelt_out",
+    "stated_fields",
+    "has_user_classes",
+    "is_built_in",
+    "corrections",
+}
 CAPTURE = FOLDER / "waveform.npz"
 COMMANDS = [
     ["run", FOLDER / "study.toml", "--no-report", "--workers", "1"],
@@ -118,7 +125,7 @@ def _members(cls):
         bases = [cls]
     names = {name for base in bases for name in _own_members(base)}
     if "kind" in vars(cls):
-        names -= {*dir(dy.Link), "kind", "channel_fields", "length_field"}
+        names -= {*dir(dy.Link), "kind", "chain_fields", "length_field"}
     fields = set(getattr(cls, "model_fields", ()))
     return {name for name in names - fields if not name.startswith(("_", "model_"))}
 

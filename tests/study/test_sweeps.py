@@ -4,7 +4,7 @@ import pytest
 
 import intradyne as dy
 from intradyne.study.files import examples
-from intradyne.study.run.identity import Identities
+from intradyne.study.run.keys import KeyMaker
 from tests.small_studies import awgn_link, awgn_study, counts
 
 PHASE_NOISE = [dy.Laser(linewidth="300 kHz"), dy.NoiseLoading(snr_db=15)]
@@ -123,7 +123,7 @@ def test_the_front_holds_what_nothing_beats():
 def test_a_resolved_example_is_the_same_study(name):
     study = dy.Study.load(name)
     study.check()
-    again, keys = dy.Study(**tomllib.loads(study.to_toml())), Identities(study.seed)
+    again, keys = dy.Study(**tomllib.loads(study.to_toml())), KeyMaker(study.seed)
     assert again.to_dict() == study.to_dict()
     assert [keys(case.link) for case in again.cases] == [keys(case.link) for case in study.cases]
 

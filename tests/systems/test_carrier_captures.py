@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import intradyne as dy
-from intradyne.metrics.scoring import score_record
+from intradyne.metrics.scoring import align_record
 
 
 @pytest.mark.parametrize("turn", [1, 1j])
@@ -14,7 +14,7 @@ def test_alignment_takes_out_a_delay_between_the_rails_and_says_so(delay, turn):
     labels = qam.draw(dy.RandomStream(), (2, 5000))
     received = qam.map(labels).conj() * turn
     received.imag[1] = np.roll(received.imag[1], delay)
-    scoring = score_record(received, labels, qam, guard=16)
+    scoring = align_record(received, labels, qam, guard=16)
     assert scoring.tally.total.counts.bit_errors == 0
     assert [each.quadrature_delay for each in scoring.alignments.values()] == [0, delay]
     assert f"Q {abs(delay)} symbol{'s' * (abs(delay) > 1)} " in str(scoring.alignments["y"])

@@ -8,8 +8,8 @@ from pydantic import Field
 
 from intradyne.channel.amplifier import NoiseFigure
 from intradyne.channel.optical_filters import Loss
-from intradyne.core.block import Block
-from intradyne.core.budget import Budget, budget_after, wavelength_of
+from intradyne.core.block import Block, budget_after
+from intradyne.core.budget import Budget, wavelength_of
 from intradyne.core.chain import Chain
 from intradyne.core.constants import SPEED_OF_LIGHT
 from intradyne.core.errors import InputError

@@ -9,8 +9,8 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from intradyne.core.block import Block
-from intradyne.core.budget import Budget, budget_after
+from intradyne.core.block import Block, budget_after
+from intradyne.core.budget import Budget
 from intradyne.core.errors import InputError, suggest
 from intradyne.core.quantities import Duration
 from intradyne.core.signal import Array, Layout, Signal, as_complex

@@ -16,7 +16,7 @@ def cost(
     plugins: options.Plugins = None,
     as_json: options.AsJson = False,
 ) -> None:
-    """Price a study's receiver, block by block, and that of each variant."""
+    """Price a study's DSP, block by block, and that of each variant."""
     from intradyne.core.quantities import Quantity
     from intradyne.core.units import engineering
     from intradyne.study.views.tables import cost_table

@@ -53,10 +53,7 @@ def decode(
         typer.Option("--each/--together", help="Whether several files are a capture each."),
     ] = None,
     out: options.Out = None,
-    save: Annotated[
-        list[str] | None,
-        typer.Option(metavar="WHAT", help="Put symbols, bits or llrs into decoded.npz."),
-    ] = None,
+    save: options.Save = None,
     settings: options.Settings = None,
     workers: options.Workers = None,
     plugins: options.Plugins = None,
@@ -69,10 +66,10 @@ def decode(
     from intradyne.io.captures import is_pattern, split_selector
     from intradyne.study.files import parse_setting
     from intradyne.workflows import decode_report
+    from intradyne.workflows.arrays import array_names, save_arrays
     from intradyne.workflows.decode import capture_link, capture_study, decode_files
 
-    arrays = [name.strip() for names in save or () for name in names.split(",")]
-    decode_report.check_arrays(arrays)
+    arrays = array_names(save or ())
     with InputError.within("--dispersion"):
         # In SI units a bare 13.6 is 13600 ps/nm, which nobody who types it can be assumed to mean.
         if dispersion and (parts := units.split(dispersion))[0] and not parts[1]:
@@ -111,11 +108,11 @@ def decode(
         emit_json(decoded.to_dict())
     else:
         show(decode_report.decoded_tables(decoded), decode_report.decoded_notes(decoded))
+    if arrays:
+        save_arrays(decoded.aligned, folder / "decoded.npz", arrays)
     if with_report:
-        page = decode_report.save_decoded(decoded, folder, arrays=arrays, title=title, seed=seed)
+        page = decode_report.save_decoded(decoded, folder, title=title, seed=seed)
         tell(f"Report: {page}")
-    elif arrays:
-        decode_report.save_arrays(decoded, folder, arrays)
 
 
 def _are_many(link: "CaptureLink") -> bool:

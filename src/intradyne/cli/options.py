@@ -33,6 +33,13 @@ Raw = Annotated[
     str | None,
     typer.Option(metavar="LAYOUT", help="Of a file with no header, as in int16 or 4xint8."),
 ]
+Save = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="WHAT",
+        help="Put symbols, bits, llrs, sent_symbols, sent_bits or first into decoded.npz.",
+    ),
+]
 WithReport = Annotated[
     bool, typer.Option("--report/--no-report", help="Write the page, figures and CSV.")
 ]

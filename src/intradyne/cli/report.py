@@ -13,7 +13,7 @@ def report(
     as_json: options.AsJson = False,
 ) -> None:
     """Build the report and the CSV again from stored results, finished or not."""
-    from intradyne.study.execution import load_results
+    from intradyne.study.study import load_results
 
     options.load_plugins(plugins)
     present(load_results(folder), folder, as_json)

@@ -24,6 +24,7 @@ def run(
     shard: Annotated[
         str | None, typer.Option(metavar="K/N", help="Do share K of N; a plain run merges them.")
     ] = None,
+    save: options.Save = None,
     plugins: options.Plugins = None,
     with_report: options.WithReport = True,
     as_json: options.AsJson = False,
@@ -31,11 +32,14 @@ def run(
     """Simulate a study. A second run into the same folder resumes."""
     context.with_resource(studio.preparing(with_report and not shard))
     from intradyne.study.execution import IncompleteRunError
+    from intradyne.workflows import arrays
 
     share = _read_shard(shard) if shard else None
     study = options.load_study(source, settings, plugins)
     with InputError.within(source, ": "):
         study.check()
+    if names := arrays.array_names(save or ()):
+        arrays.aligning(study.link)
     folder, failure = out or options.default_folder(source), None
     try:
         with resumable(folder) as progress:
@@ -49,6 +53,10 @@ def run(
     if share:
         tell(f"This is shard {shard}. Run without --shard on the same folder to merge and finish.")
     present(results, folder if with_report and not share else None, as_json)
+    if names and not share:
+        with quiet_output():
+            for message in arrays.save_first_trials(results, folder, names):
+                tell(message)
     if failure:
         raise failure
     causes = [cause for point in results for cause in point.result.lock_failures]

@@ -1,17 +1,22 @@
 """The unit of processing: Signal in, Signal out."""
 
 import zlib
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cache
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 from pydantic import Field
 
+from intradyne.core.budget import Budget
 from intradyne.core.component import Component
 from intradyne.core.cost import Cost
 from intradyne.core.errors import InputError
+from intradyne.core.frame import Frame
+from intradyne.core.model import field_classes
+from intradyne.core.probe import ProbeTrial
 from intradyne.core.random import RandomStream
+from intradyne.core.roles import Role
 from intradyne.core.signal import Array, Layout, Signal
 from intradyne.core.stream import Context, Step, Stream, whole_record
 
@@ -32,8 +37,18 @@ class Stage:
     """A block's output, and what it estimated on the way."""
 
     name: str
+    """What reports call it."""
     signal: Signal
     traces: dict[str, Any]
+    role: Role | None = None
+    block: "Block | None" = None
+    """As it ran, with its fields filled. The stages that a link adds itself have none."""
+    input: Signal | None = None
+    """What the block was given."""
+
+
+Probe = Callable[["Block", int], ProbeTrial]
+"""Runs the probe trial of that number, with that block in the place of the one being fitted."""
 
 
 class Block(Component):
@@ -42,6 +57,9 @@ class Block(Component):
     A subclass sets `kind`, declares its fields, and overrides `apply` to work on a whole record,
     or `acquire` to work in chunks. A receiver block also overrides `cost`.
     """
+
+    role: ClassVar[Role | None] = None
+    """What it is for, by which links and the diagnosis find it."""
 
     name: str | None = Field(default=None, pattern=r"^[A-Za-z][\w-]*$")
     """What sweeps and reports call this block, instead of its kind."""
@@ -71,6 +89,18 @@ class Block(Component):
         """Return the price of running in real time on such an input, or None if it isn't known."""
         return None
 
+    def cost_items(self, layout: Layout) -> dict[str, Cost]:
+        """Return `cost` part by part, if the block has parts that are worth listing."""
+        return {}
+
+    def budget(self, before: Budget) -> Budget:
+        """Return the nominal power, noise and dispersion behind this block."""
+        return before
+
+    def fitted_on(self, probe: Probe) -> "Block":
+        """Return the block that a link runs in this one's place, as fitted on probe trials."""
+        return self
+
     def __call__(self, signal: Signal, *, seed: int = 0) -> Signal:
         """Acquire, process and flush."""
         context = _standalone_context(signal, seed, recording=False)
@@ -79,7 +109,8 @@ class Block(Component):
     def run(self, signal: Signal, *, seed: int = 0) -> Stage:
         """Like calling the block, but keep its traces too."""
         stream = self.stream(signal, _standalone_context(signal, seed, recording=True))
-        return Stage(self.label, stream.process(signal, last=True), stream.traces)
+        output = stream.process(signal, last=True)
+        return Stage(self.label, output, stream.traces, role_of(self), self, signal)
 
     def stream(self, signal: Signal, context: Context | None = None) -> Stream:
         """Acquire on `signal`, and return the stream that processes chunks from its start on."""
@@ -116,7 +147,18 @@ class Block(Component):
         """Return this block with its unset `from_link` fields taken from `settings`."""
         unset = self.link_fields().keys() - self.model_fields_set
         found = {name: settings[name] for name in unset & settings.keys()}
+        for name, value in found.items():
+            if isinstance(value, Frame):
+                self._check_frame(name, value)
         return self.model_copy(update=found) if found else self
+
+    def _check_frame(self, name: str, frame: Frame) -> None:
+        classes = field_classes(type(self).model_fields[name].annotation)
+        wanted = [each for each in classes if isinstance(each, type) and issubclass(each, Frame)]
+        if wanted and not isinstance(frame, tuple(wanted)):
+            needed = " or ".join(each.description for each in wanted)
+            problem = f"this block needs {needed}, but the link sends {frame.description}"
+            raise InputError(problem, self.label)
 
     def check_filled(self) -> None:
         for name, needed in self.link_fields().items():
@@ -126,6 +168,23 @@ class Block(Component):
     def stated_fields(self) -> list[str]:
         unset = self.link_fields().keys() - self.model_fields_set
         return [name for name in super().stated_fields() if name not in unset]
+
+
+# These ask the class, since a user's block may have a field called `role` or `budget`.
+
+
+def role_of(block: Block) -> Role | None:
+    return type(block).role
+
+
+def budget_after(blocks: Iterable[Block], budget: Budget) -> Budget:
+    for block in blocks:
+        budget = type(block).budget(block, budget)
+    return budget
+
+
+def needs_fitting(block: Block) -> bool:
+    return type(block).fitted_on is not Block.fitted_on
 
 
 def _standalone_context(signal: Signal, seed: int, *, recording: bool) -> Context:

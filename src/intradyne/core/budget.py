@@ -1,9 +1,7 @@
 """The power and noise budget of a chain, worked out from its parameters alone."""
 
-from collections.abc import Iterable
 from typing import Any, NamedTuple
 
-from intradyne.core.block import Block
 from intradyne.core.constants import DEFAULT_WAVELENGTH, SPEED_OF_LIGHT
 from intradyne.core.dispersion import DispersionCurve
 from intradyne.core.signal import Signal
@@ -27,6 +25,8 @@ class Budget(NamedTuple):
     """The RMS swing of the optical power over its mean, which is what a photodiode detects."""
     carriers: int = 1
     """That share the power."""
+    transmit_dispersion: float = 0.0
+    """The part of `dispersion` that the transmitter's DSP added. Pre-compensation is negative."""
 
     @property
     def dispersion_curve(self) -> DispersionCurve:
@@ -35,20 +35,23 @@ class Budget(NamedTuple):
     @property
     def dispersion_settings(self) -> dict[str, Any]:
         """What a receiver's dispersion filter or back-propagation is configured with."""
-        names = ("dispersion", "dispersion_slope", "wavelength")
-        return {name: getattr(self, name) for name in names} | {"spans": described(self.spans)}
+        return {
+            "dispersion": self.dispersion,
+            "dispersion_slope": self.dispersion_slope,
+            "wavelength": self.wavelength,
+            "transmit_dispersion": self.transmit_dispersion,
+            "spans": described(self.spans),
+        }
+
+    def dispersed(self, dispersion: float, slope: float = 0.0) -> "Budget":
+        """Return the budget with more accumulated dispersion. A compensator's is negative."""
+        return self._replace(
+            dispersion=self.dispersion + dispersion, dispersion_slope=self.dispersion_slope + slope
+        )
 
     def amplified(self, gain: float, added_density: float = 0.0) -> "Budget":
         density = self.noise_density * gain + added_density
         return self._replace(power=self.power * gain, noise_density=density)
-
-
-def budget_after(blocks: Iterable[Block], budget: Budget) -> Budget:
-    """Pass the budget through each block that has a `budget` method; others leave it alone."""
-    for block in blocks:
-        if hasattr(type(block), "budget"):
-            budget = block.budget(budget)  # type: ignore[attr-defined]
-    return budget
 
 
 def wavelength_of(signal: Signal) -> float:

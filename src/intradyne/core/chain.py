@@ -5,9 +5,9 @@ from collections.abc import Callable, Hashable, Iterable, Mapping
 from functools import lru_cache
 from typing import Any
 
-from intradyne.core.block import Block, Stage
+from intradyne.core.block import Block, Stage, role_of
 from intradyne.core.cost import CostTable
-from intradyne.core.errors import InputError
+from intradyne.core.errors import InputError, LockError
 from intradyne.core.random import RandomStream
 from intradyne.core.signal import Layout, Signal
 from intradyne.core.stream import Context, Stream
@@ -52,15 +52,20 @@ class Chain:
 
         def process(signal: Signal, last: bool) -> Signal:
             for label, block in self.blocks.items():
-                if label not in streams:
-                    if not (signal.length or last):
-                        break
-                    context = Context((random or RandomStream()).child(label), stages is not None)
-                    streams[label] = block.stream(signal, context), context
-                stream, context = streams[label]
-                signal = stream.process(signal, last=last)
+                if label not in streams and not (signal.length or last):
+                    break
+                try:
+                    if label not in streams:
+                        own = Context((random or RandomStream()).child(label), stages is not None)
+                        streams[label] = block.stream(signal, own), own
+                    (stream, context), given = streams[label], signal
+                    signal = stream.process(given, last=last)
+                except LockError as error:
+                    error.role = role_of(block)
+                    raise
                 if stages is not None and context.recording and (signal.length or last):
-                    stages.append(Stage(label, signal, context.traces))
+                    traces = context.traces
+                    stages.append(Stage(label, signal, traces, role_of(block), block, given))
                     context.recording = False
             return signal
 
@@ -103,6 +108,13 @@ class _Same:
 @lru_cache(maxsize=1024)
 def _shared(same: _Same, settings: tuple[tuple[str, Hashable], ...]) -> Chain:
     return Chain(same.blocks, **dict(settings))
+
+
+def part_of(chain: Chain, labels: Iterable[str]) -> Chain:
+    """Return some of a chain's blocks, which keep their labels and so their random streams."""
+    part = Chain(())
+    part.blocks = {label: chain.blocks[label] for label in labels}
+    return part
 
 
 def labelled(blocks: Iterable[Block]) -> dict[str, Block]:

@@ -1,5 +1,6 @@
 """Models that a study file picks by `kind`: blocks, links and pulses."""
 
+import logging
 import re
 from collections.abc import Mapping
 from functools import cache
@@ -14,8 +15,11 @@ from pydantic_core import CoreSchema, core_schema
 from intradyne.core.errors import InputError, brief, suggest
 from intradyne.core.model import Model
 
-_KINDS: dict[str, type["Component"]] = {}
+_BUILT_IN: dict[str, type["Component"]] = {}
+_USERS: dict[str, type["Component"]] = {}
 _USER_CLASSES = WeakSet[type]()
+_OWN_PREFIX = "intradyne."
+"""Names a built-in kind even where a user's class has taken its name."""
 _KIND_LINE = re.compile(rb'\n    kind = "(\w+)"')
 
 
@@ -30,6 +34,12 @@ def _built_in_modules() -> dict[str, str]:
     }
 
 
+def _is_worker() -> bool:
+    import multiprocessing
+
+    return multiprocessing.parent_process() is not None
+
+
 class Component(Model):
     """Defining a subclass with a `kind` is all that it takes to use it in a study file."""
 
@@ -41,10 +51,27 @@ class Component(Model):
             _USER_CLASSES.add(cls)
         if "kind" not in vars(cls):
             return
-        # A user's class may be defined again, as in a notebook, but may not hide one of ours.
-        if not cls.is_built_in() and cls.kind in _built_in_modules():
-            raise InputError(f"the kind {cls.kind!r} is built in; give {cls.__name__} another")
-        _KINDS[cls.kind] = cls
+        (_BUILT_IN if cls.is_built_in() else _USERS)[cls.kind] = cls
+        if not cls.is_built_in() and cls.kind in _built_in_modules() and not _is_worker():
+            logging.getLogger("intradyne").warning(
+                f"The kind {cls.kind!r} now means your {cls.__name__}. "
+                f"The built-in one is {_OWN_PREFIX + cls.kind!r}."
+            )
+
+    def fingerprint(self) -> str:
+        """Return a digest of the files that results depend on, if any.
+
+        A class of your own needs it only for files that none of its fields names.
+        """
+        return ""
+
+    def corrections(self) -> list[str]:
+        """Name each correction since 0.1.0 that changes what these very parameters give.
+
+        The names go into the keys of stored trials, so that trials from before and after one are
+        never added together. A released name is never reworded.
+        """
+        return []
 
     @classmethod
     def is_built_in(cls) -> bool:
@@ -59,7 +86,8 @@ class Component(Model):
         """Return every known subclass by its kind."""
         for module in _built_in_modules().values():
             import_module(module)
-        return {kind: known for kind, known in _KINDS.items() if issubclass(known, cls)}
+        pairs = [*_BUILT_IN.items(), *_USERS.items()]
+        return {kind: known for kind, known in pairs if issubclass(known, cls)}
 
     @classmethod
     def build(cls, description: object) -> Self:
@@ -80,10 +108,12 @@ class Component(Model):
         if kind is None:
             raise InputError(f"this key is required. {suggest('', cls.kinds())}", "kind")
         if isinstance(kind, str):
-            if kind not in _KINDS and kind in _built_in_modules():
-                import_module(_built_in_modules()[kind])
-            if (known := _KINDS.get(kind)) and issubclass(known, cls):
-                return known
+            built_in = kind.removeprefix(_OWN_PREFIX)
+            if built_in in _built_in_modules():
+                import_module(_built_in_modules()[built_in])
+            for known in (_USERS.get(kind), _BUILT_IN.get(built_in)):
+                if known and issubclass(known, cls):
+                    return known
         advice = suggest(str(kind), cls.kinds())
         own = "" if advice.endswith("?") else " A block of your own needs --plugin FILE."
         raise InputError(f"{brief(kind)} is unknown. {advice}{own}", "kind")
@@ -96,4 +126,5 @@ class Component(Model):
         return core_schema.no_info_plain_validator_function(cls.build)
 
     def to_dict(self) -> dict[str, Any]:
-        return {"kind": self.kind, **super().to_dict()}
+        is_hidden = self.is_built_in() and self.kind in _USERS
+        return {"kind": _OWN_PREFIX + self.kind if is_hidden else self.kind, **super().to_dict()}

@@ -1,7 +1,7 @@
-"""What a receiver costs in hardware."""
+"""What DSP costs in hardware."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -42,6 +42,10 @@ class Cost:
 
     __rmul__ = __mul__
 
+    def side_by_side(self, copies: float) -> "Cost":
+        """Return the cost of so many copies that work at once, each with its own storage."""
+        return replace(self * copies, stored_bits=self.stored_bits * copies)
+
 
 WORD_BITS = 16
 """The length assumed for a stored real value."""
@@ -66,7 +70,7 @@ def storage(words: float, latency: float = 0.0) -> Cost:
 
 @dataclass(frozen=True)
 class CostTable:
-    """A receiver's cost, block by block."""
+    """A link's cost, block by block."""
 
     blocks: dict[str, Cost]
     bit_rate: float

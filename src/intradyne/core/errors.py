@@ -36,6 +36,15 @@ class LockError(IntradyneError):
     def __init__(self, stage: str, cause: str) -> None:
         super().__init__(stage, cause)
         self.stage, self.cause = stage, cause
+        self.role: str | None = stage
+        """That of the block that failed, whatever its name; or else the stage."""
+
+    def amended(self, *sentences: str, stage: str | None = None) -> "LockError":
+        """Return the same failure, with what else is known of it."""
+        cause = self.cause if self.cause.endswith((".", "?")) else f"{self.cause}."
+        error = LockError(stage or self.stage, " ".join([cause, *sentences]))
+        error.role = self.role
+        return error
 
     def __str__(self) -> str:
         return f"Did not lock at {self.stage}: {self.cause}"

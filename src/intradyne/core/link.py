@@ -10,6 +10,7 @@ from intradyne.core.errors import LockError
 from intradyne.core.random import RandomStream
 from intradyne.core.signal import Signal
 from intradyne.core.tally import Tally
+from intradyne.core.timeline import Timeline
 
 MOST_SAMPLES = 2**27
 """The limit on one trial's samples over all modes: 1 GiB for each copy of the signal."""
@@ -64,15 +65,19 @@ class Link(Component):
 
     @abstractmethod
     def cost(self) -> CostTable:
-        """Return the receiver's price."""
+        """Return the price of the DSP."""
 
     def theory(self) -> Theory | None:
         """Return the ideal receiver, if a closed form gives one."""
         return None
 
-    def fingerprint(self) -> str:
-        """Return a digest of the files that results depend on, if any."""
-        return ""
+    def timeline(self, seed: int = 0, number: int = 0) -> Timeline | None:
+        """Return the error against time in a trial, if the link can measure it."""
+        return None
+
+    def receiver_only_fields(self) -> frozenset[str]:
+        """Return those of `receiver_fields` that this link's propagation doesn't depend on."""
+        return self.receiver_fields
 
     def transmission(
         self, seed: int = 0, number: int = 0, stages: list[Stage] | None = None

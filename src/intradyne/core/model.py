@@ -1,17 +1,26 @@
 """The base of everything that a study file can describe."""
 
+import hashlib
+import pickle
 import types
 import typing
 from collections.abc import Callable, Iterator, Mapping
 from functools import cache
+from pathlib import PurePath
 from typing import Annotated, Any, Self
 
+import numpy as np
+from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict, ValidationError
 
 from intradyne.core.errors import InputError, brief, suggest
 from intradyne.core.quantities import Quantity
 
 NONE = "none"
+
+ADDED = "added"
+"""Marks, as `Annotated[..., ADDED]`, a field that came after its class was released. At its default
+it is left out of files and keys, so that stored results are still found. None needs no mark."""
 
 
 class Model(BaseModel):
@@ -22,6 +31,7 @@ class Model(BaseModel):
         extra="forbid",
         allow_inf_nan=False,
         defer_build=True,
+        arbitrary_types_allowed=True,
     )
 
     if not typing.TYPE_CHECKING:  # Type checkers derive the signature from the fields.
@@ -35,6 +45,9 @@ class Model(BaseModel):
                 raise TypeError(f"name each argument, as in {type(self).__name__}({example}=...)")
             # TOML has no null.
             unset = {k: None for k, v in fields.items() if isinstance(v, str) and v == NONE}
+            for name in type(self)._array_fields() & fields.keys():
+                with InputError.within(name):
+                    fields[name] = _read_array(fields[name])
             try:
                 super().__init__(**fields | unset)
             except ValidationError as error:
@@ -63,8 +76,11 @@ class Model(BaseModel):
         # Pydantic would also compare what cached properties hold, which may be arrays.
         if not isinstance(other, Model) or type(other) is not type(self):
             return NotImplemented
-        mine, its = ({k: vars(each)[k] for k in each.stated_fields()} for each in (self, other))
-        return mine == its
+        return self._comparable() == other._comparable()
+
+    def _comparable(self) -> dict[str, Any]:
+        values = {name: vars(self)[name] for name in self.stated_fields()}
+        return {k: plain(v) if isinstance(v, np.ndarray) else v for k, v in values.items()}
 
     @classmethod
     @cache
@@ -75,18 +91,28 @@ class Model(BaseModel):
         return next((item for item in found if isinstance(item, Quantity)), None)
 
     def stated_fields(self) -> list[str]:
-        # Leaving out None keeps stored results valid when an optional field is added.
-        values = vars(self)
+        values, omitted = vars(self), self._omitted_values()
         return [
-            name for name, optional in self._fields() if not optional or values[name] is not None
+            name
+            for name in type(self).model_fields
+            if name not in omitted or not _is_same(values[name], omitted[name])
         ]
 
     @classmethod
     @cache
-    def _fields(cls) -> list[tuple[str, bool]]:
-        """Return each field's name, and whether leaving it out always means None."""
+    def _omitted_values(cls) -> dict[str, Any]:
+        """Return the defaults that go unstated, which keeps old keys valid as fields are added."""
+        return {
+            name: field.default
+            for name, field in cls.model_fields.items()
+            if (field.default is None and not field.json_schema_extra) or ADDED in field.metadata
+        }
+
+    @classmethod
+    @cache
+    def _array_fields(cls) -> set[str]:
         fields = cls.model_fields.items()
-        return [(name, f.default is None and not f.json_schema_extra) for name, f in fields]
+        return {name for name, field in fields if np.ndarray in field_classes(field.annotation)}
 
     def _written(self, name: str) -> Any:
         value, quantity = getattr(self, name), self.quantity(name)
@@ -114,9 +140,55 @@ def plain(value: Any) -> Any:
         return [plain(item) for item in value]
     if isinstance(value, complex):
         return [value.real, value.imag]
-    if hasattr(value, "tolist"):
+    if isinstance(value, np.ndarray) and value.dtype.kind == "c":
+        return {"real": value.real.tolist(), "imag": value.imag.tolist()}
+    if isinstance(value, np.ndarray | np.generic):
         return plain(value.tolist())
-    return NONE if value is None else repr(value)
+    if isinstance(value, PurePath):
+        return str(value)
+    return NONE if value is None else _opaque(value)
+
+
+def field_classes(annotation: Any) -> list[Any]:
+    """Return the classes that a field's annotation allows."""
+    origin, arguments = typing.get_origin(annotation), typing.get_args(annotation)
+    if origin is Annotated:
+        return field_classes(arguments[0])
+    if origin in (typing.Union, types.UnionType):
+        return [each for argument in arguments for each in field_classes(argument)]
+    return [np.ndarray if origin is NDArray else origin or annotation]
+
+
+def _is_same(value: Any, default: Any) -> bool:
+    return value is default or (type(value) is type(default) and value == default)
+
+
+def _opaque(value: Any) -> str:
+    """Describe an object that no file can hold. Its repr may hide what it contains."""
+    import cloudpickle
+
+    if isinstance(value, set | frozenset):  # Their pickles differ from process to process.
+        return repr(sorted(map(repr, value)))
+    try:
+        return f"{type(value).__name__} {hashlib.sha256(cloudpickle.dumps(value)).hexdigest()[:24]}"
+    except (pickle.PicklingError, TypeError):
+        return repr(value)
+
+
+def _read_array(given: Any) -> Any:
+    """Return a read-only copy, also of the lists that `plain` makes. Text stays as it is."""
+    if given is None or isinstance(given, str | PurePath):
+        return given and str(given)
+    try:
+        if isinstance(given, Mapping):
+            given = np.array(given["real"]) + 1j * np.array(given["imag"])
+        array = np.array(given)
+    except (KeyError, TypeError, ValueError):
+        raise InputError("expected numbers in rows of one length") from None
+    if array.dtype.kind not in "biufc":
+        raise InputError(f"expected an array of numbers, found {brief(given)}")
+    array.flags.writeable = False
+    return array
 
 
 def _annotations(kind: Any) -> Iterator[Any]:

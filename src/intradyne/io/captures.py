@@ -6,13 +6,13 @@ import re
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import lru_cache
 from pathlib import Path
 from typing import Annotated
 
 import numpy as np
 from pydantic import BeforeValidator
 
+from intradyne.core.digests import file_digest
 from intradyne.core.errors import InputError, suggest
 from intradyne.core.quantities import Quantity
 from intradyne.core.signal import Array, Layout, Signal
@@ -121,15 +121,8 @@ def fingerprint(*files: str | Path) -> str:
     for name in (each for file in files for each in matching(file)):
         for path in halves(split_selector(name)[0]):
             with suppress(OSError):
-                status = path.stat()
-                digest.update(_digest(path.resolve(), status.st_size, status.st_mtime_ns))
+                digest.update(file_digest(path))
     return digest.hexdigest()
-
-
-@lru_cache(maxsize=64)
-def _digest(path: Path, size: int, modified: int) -> bytes:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").digest()
 
 
 def is_pattern(file: str | Path) -> bool:

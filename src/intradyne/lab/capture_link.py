@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from intradyne.core.block import Block, Stage
-from intradyne.core.chain import Chain
+from intradyne.core.constants import DEFAULT_WAVELENGTH
 from intradyne.core.cost import CostTable
 from intradyne.core.errors import InputError, LockError
 from intradyne.core.link import Link, Transmission
@@ -16,21 +16,18 @@ from intradyne.core.random import RandomStream
 from intradyne.core.signal import Array, Recording, Signal
 from intradyne.core.tally import Tally
 from intradyne.io.captures import Capture, Files, fingerprint, open_capture, read_reference
+from intradyne.lab.blind.ordinary_link import default_receiver, ordinary_link, with_found_pulse
+from intradyne.lab.blind.pam_training import with_training
 from intradyne.lab.references.prbs_lock import prbs_order, scored_on_prbs
 from intradyne.lab.references.readings import are_counts, as_symbols, check_agreement, relabelled
-from intradyne.metrics.reference import reference_labels
-from intradyne.metrics.scoring import score_record
+from intradyne.metrics.record import AlignedRecord
 from intradyne.modulation.constellation import Constellation
-from intradyne.modulation.pulses import Pulse, RootRaisedCosine
-from intradyne.systems.capture_checks import is_real_valued
-from intradyne.systems.coherent import CoherentLink
-from intradyne.systems.coherent_capture import decode_coherent
-from intradyne.systems.coherent_receiver import coherent_receiver
-from intradyne.systems.decoded import Decoded, DecodingLink, decoding_link
-from intradyne.systems.pam_capture import decode_pam, pam_labels
-from intradyne.systems.pam_receiver import pam_receiver, real_cost
-
-_WAVEFORM_FIELDS = ("constellation", "symbol_rate", "receiver")
+from intradyne.modulation.pulses import Pulse
+from intradyne.systems.base.aligning import AligningLink
+from intradyne.systems.base.decodable import DecodableLink, decodable
+from intradyne.systems.base.decoded import Decoded
+from intradyne.systems.carrier_links import CarrierKeys
+from intradyne.systems.pam import PamLink
 
 
 class Payload(NamedTuple):
@@ -43,7 +40,7 @@ Reference = Array | Payload | int | None
 """Symbols, bits or indices; a waveform's payload; or the order of a PRBS."""
 
 
-class CaptureLink(Link):
+class CaptureLink(AligningLink):
     """A stored capture, and the receiver that is tried on it.
 
     `decode` writes one with all that it found. A capture is one trial, whatever the stop rule.
@@ -88,44 +85,39 @@ class CaptureLink(Link):
 
     def receive_capture(self, capture: Recording, reference: Reference) -> Decoded:
         """Decode with these very settings."""
-        if self.waveform:
-            return replace(self._receive_waveform(capture, reference), link=self)
-        (points, rate), symbols = self._format, self._symbols(reference)
-        if self._is_pam(capture):
-            labels = None if symbols is None else pam_labels(symbols, points)
-            decoded = decode_pam(capture.section(0), points, rate, self.receiver, labels)
-        else:
-            labels = None if symbols is None else reference_labels(symbols, points)
-            blocks, known = self.receiver or coherent_receiver(), (self.dispersion, self.pulse)
-            decoded = decode_coherent(capture, points, rate, blocks, labels, *known)
-        decoded = scored_on_prbs(decoded, reference) if isinstance(reference, int) else decoded
-        check_agreement(decoded)
-        named = decoded.estimates | {"constellation": str(self.constellation)}
-        return replace(decoded, estimates=named, link=self)
+        link, estimates = self._ordinary(capture), dict[str, Any]()
+        payload = self._payload(link, reference)
+        if self.waveform is None:
+            estimates["constellation"] = str(self.constellation)
+            if isinstance(link, PamLink):
+                link, found = with_training(link, capture, payload, choose_taps=not self.receiver)
+                estimates |= found
+            elif self.pulse is None:
+                link = with_found_pulse(link, capture)
+        decoded = link.decode(capture, payload, self.dispersion)
+        if isinstance(reference, int):
+            decoded = scored_on_prbs(decoded, reference)
+        if self.waveform is None or (isinstance(reference, np.ndarray) and are_counts(reference)):
+            check_agreement(decoded)
+        return replace(decoded, estimates=decoded.estimates | estimates, link=self)
 
     def spelt_out(self) -> Self:
         if self.receiver is not None or self.waveform or self.constellation is None:
             return self
-        is_pam = self.constellation.geometry.is_real
-        if is_pam and self.files:  # BPSK may be either.
-            is_pam = is_real_valued(self.open().section(0, 2**16))
-        return self.replace(receiver=pam_receiver() if is_pam else coherent_receiver())
+        capture = self.open() if self.files and self.constellation.geometry.is_real else None
+        return self.replace(receiver=default_receiver(self.constellation, capture))
+
+    def corrections(self) -> list[str]:
+        played = self.waveform
+        if isinstance(played, DecodableLink) and played._budget.wavelength != DEFAULT_WAVELENGTH:
+            return ["a capture is decoded at its study's wavelength"]
+        return []
 
     def fingerprint(self) -> str:
         return fingerprint(*self.files, *self.reference, self.labelling)
 
     def cost(self) -> CostTable:
-        if self.waveform:
-            return self._played.cost()
-        (points, rate), capture = self._format, self.open()
-        bit_rate = capture.modes * rate * points.information
-        settings = {"constellation": points, "symbol_rate": rate}
-        if self._is_pam(capture):
-            chain = Chain(self.receiver or pam_receiver(), **settings)
-            return real_cost(chain, capture.layout, bit_rate)
-        known = {"dispersion": self.dispersion or 0.0, "pulse": self.pulse or RootRaisedCosine()}
-        chain = Chain(self.receiver or coherent_receiver(), **settings, **known)
-        return chain.cost(capture.layout, bit_rate)
+        return (self._played if self.waveform else self._ordinary(self.open())).cost()
 
     def transmit(self, random: RandomStream, stages: list[Stage] | None = None) -> Transmission:
         return Transmission(self.open().section(0), self.read_reference(random.seed))
@@ -140,17 +132,19 @@ class CaptureLink(Link):
             return self._played.receive(signal, stages)
         return Signal(self.receive_capture(signal, None).symbols, self._format[1])
 
-    def score(
+    def align(
         self, received: Signal, payload: Reference, stages: list[Stage] | None = None
-    ) -> Tally:
-        if self.waveform:
-            return self._played.score(received, self._payload(payload), stages)
-        points, symbols = self._format[0], self._symbols(payload)
-        labels = None if symbols is None else reference_labels(symbols, points)
-        return score_record(received.samples, labels, points).tally
+    ) -> AlignedRecord:
+        link = self._ordinary(received if self.waveform or not self.files else self.open())
+        return link.align(received, self._payload(link, payload), stages)
+
+    # A capture has preambles to skip and may train on its reference, so it is received and aligned
+    # in one go.
+
+    def aligned(self, seed: int = 0, number: int = 0) -> AlignedRecord:
+        return self.receive_capture(*self.capture(seed, number)).aligned
 
     def tally(self, capture: Transmission, stages: list[Stage] | None = None) -> Tally:
-        # A capture has preambles to skip and may train on its reference, so the two go together.
         try:
             decoded = self.receive_capture(*capture)
         except LockError as error:
@@ -158,6 +152,22 @@ class CaptureLink(Link):
         if stages is not None:
             stages += decoded.stages
         return decoded.result.tally
+
+    def _ordinary(self, capture: Recording) -> DecodableLink:
+        """Return the link that decodes the capture: the study's, or one with these settings."""
+        if self.waveform:
+            return self._played
+        return ordinary_link(capture, *self._format, self.pulse, self.dispersion, self.receiver)
+
+    @property
+    def _played(self) -> DecodableLink:
+        given = {
+            "constellation": self.constellation,
+            "symbol_rate": self.symbol_rate,
+            "receiver": self.receiver,
+        }
+        link, changes = decodable(self.waveform), {k: v for k, v in given.items() if v}
+        return link.replace(**changes) if changes else link
 
     @property
     def _format(self) -> tuple[Constellation, float]:
@@ -169,35 +179,18 @@ class CaptureLink(Link):
         with InputError.within("labelling"):
             return relabelled(constellation, self.labelling)
 
-    def _symbols(self, reference: Reference) -> Array | None:
-        return as_symbols(reference, self._format[0]) if isinstance(reference, np.ndarray) else None
-
-    @property
-    def _played(self) -> DecodingLink:
-        changes = {name: getattr(self, name) for name in _WAVEFORM_FIELDS}
-        return decoding_link(self.waveform).replace(**{k: v for k, v in changes.items() if v})
-
-    def _payload(self, reference: Reference) -> Any:
+    def _payload(self, link: DecodableLink, reference: Reference) -> Any:
+        """Return a reference in the link's own form. A PRBS is locked onto after the receiver."""
         if isinstance(reference, Payload):
             return reference.data
         if not isinstance(reference, np.ndarray):
-            raise InputError("a study brings its own data; leave out the PRBS", "reference")
-        points = getattr(self._played, "constellation", None)
-        symbols = as_symbols(reference, self._labelled(points)) if points else reference
-        return self._played.payload(symbols)
-
-    def _receive_waveform(self, capture: Recording, reference: Reference) -> Decoded:
-        link, payload = self._played, self._payload(reference)
-        if isinstance(link, CoherentLink):  # It streams, and so takes a capture of any length.
-            decoded = link.decode(capture, payload, self.dispersion)
-        else:
-            decoded = link.decode(capture.section(0), payload, self.dispersion)
-        if isinstance(reference, np.ndarray) and are_counts(reference):
-            check_agreement(decoded)
-        return decoded
-
-    def _is_pam(self, capture: Recording) -> bool:
-        return self._format[0].geometry.is_real and is_real_valued(capture.section(0, 2**16))
+            if self.waveform:
+                raise InputError("a study brings its own data; leave out the PRBS", "reference")
+            return None
+        if isinstance(link, CarrierKeys):
+            points = self._labelled(link.constellation) if self.waveform else link.constellation
+            reference = as_symbols(reference, points)
+        return link.payload(reference)
 
 
 @lru_cache(maxsize=1)

@@ -1,6 +1,7 @@
 """Cycle slips: stretches of a lane that are turned by a symmetry of the constellation."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -9,20 +10,20 @@ from intradyne.core.signal import Array
 from intradyne.metrics.aligned import correlate_blocks
 
 
-class Turns(NamedTuple):
+class GainFit(NamedTuple):
     """A lane's gain, and the stretches in which it is turned further."""
 
     gain: complex
     """The least-squares gain with the slips undone, at the turn that most of the lane has."""
     energy: float
     """Of the sent symbols."""
-    slips: list[tuple[int, int]]
+    slips: Sequence[tuple[int, int]] = ()
     """Where each new stretch starts, and its turn."""
-    first_turn: int
-    unrelated: float
+    first_turn: int = 0
+    unrelated: float = 0.0
     """The fraction of the lane that doesn't resemble what was sent, at any turn."""
 
-    def undone(self, received: Array, symmetry: int) -> Array:
+    def without_slips(self, received: Array, symmetry: int) -> Array:
         """Return the symbols with every stretch turned back."""
         starts, turns = zip((0, self.first_turn), *self.slips, strict=True)
         phasors = np.exp(-2j * np.pi / symmetry * np.array(turns)).astype(np.complex64)
@@ -30,7 +31,7 @@ class Turns(NamedTuple):
         return result
 
 
-def find_turns(received: Array, sent: Array, symmetry: int, correlation: float) -> Turns:
+def fit_gain(received: Array, sent: Array, symmetry: int, correlation: float) -> GainFit:
     """Find the slips of an aligned lane, given its correlation coefficient with what was sent."""
     # Blocks are long enough that noise stays 7 deviations short of faking a slip.
     snr = correlation**2 / max(1 - correlation**2, 1e-3)
@@ -41,15 +42,15 @@ def find_turns(received: Array, sent: Array, symmetry: int, correlation: float) 
     gain, blocks = complex(products.sum()) / energy, products[:whole]
     along = (blocks * gain.conjugate()).real
     if np.all(along > np.abs(blocks) * abs(gain) * math.cos(math.pi / symmetry)):
-        return Turns(gain, energy, [], 0, 0.0)
+        return GainFit(gain, energy)
     angles, step = np.angle(blocks), 2 * math.pi / symmetry
     common = np.angle(np.abs(blocks) @ np.exp(1j * symmetry * angles)) / symmetry
     turns = np.round((angles - common) / step).astype(int) % symmetry
     most = int(np.argmax(np.bincount(turns)))
     turns, phase = (turns - most) % symmetry, common + most * step
     slips = _slips(received, sent, block, turns, np.exp(-1j * (phase + step * turns)))
-    found = Turns(gain, energy, slips, int(turns[0]), 0.0)
-    products, energies = correlate_blocks(found.undone(received, symmetry), sent, 16 * block)
+    found = GainFit(gain, energy, slips, int(turns[0]))
+    products, energies = correlate_blocks(found.without_slips(received, symmetry), sent, 16 * block)
     gains = np.abs(products) / energies
     unrelated = float(energies[gains < 0.5 * np.quantile(gains, 0.9)].sum()) / energy
     return found._replace(gain=complex(products.sum()) / energy, unrelated=unrelated)

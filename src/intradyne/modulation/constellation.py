@@ -196,3 +196,15 @@ def _maxwell_boltzmann(points: Array, entropy: float) -> Array:
         priors: Array = weights / weights.sum()
         low, high = (middle, high) if -priors @ np.log2(priors) > entropy else (low, middle)
     return priors
+
+
+Formats = tuple[Constellation | None, ...]
+"""Of each subcarrier, or None where one is off."""
+
+
+def columns_by_format(formats: Formats) -> dict[Constellation, list[int]]:
+    columns: dict[Constellation, list[int]] = {}
+    for column, constellation in enumerate(formats):
+        if constellation:
+            columns.setdefault(constellation, []).append(column)
+    return columns

@@ -22,8 +22,9 @@ from intradyne.papers.tools.phase_survey import (
     survey,
 )
 from intradyne.report.content import Chart, Mark, Series, Table
+from intradyne.study.description import ReportOptions
 from intradyne.study.run.stop import StopRule
-from intradyne.study.study import ReportOptions, Study
+from intradyne.study.study import Study
 
 Survey = dict[Scenario, dict[str, Measured]]
 

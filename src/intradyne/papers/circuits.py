@@ -11,6 +11,7 @@ import numpy as np
 
 from intradyne.core.errors import InputError
 from intradyne.core.signal import Signal
+from intradyne.core.timeline import Timeline
 from intradyne.hardware.circuit import Circuit
 from intradyne.hardware.circuits.bps import BpsCircuit
 from intradyne.hardware.circuits.equalizer import EqualizerCircuit
@@ -24,7 +25,6 @@ from intradyne.hardware.rtl.netlist import Netlist
 from intradyne.hardware.rtl.synthesis import synthesize, toggles_per_clock
 from intradyne.hardware.rtl.verilog import to_verilog
 from intradyne.hardware.rtl.yosys import require_tools
-from intradyne.metrics.timeline import Timeline
 from intradyne.modulation.constellation import Constellation
 from intradyne.modulation.frames.pilots import PilotFrame
 from intradyne.papers.tools.claims import Claim, Findings, Lab

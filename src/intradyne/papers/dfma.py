@@ -19,10 +19,11 @@ from intradyne.papers.tools.curves import (
     series_of,
 )
 from intradyne.report.content import Chart, Mark, Series, Table
+from intradyne.study.description import VARIANT
 from intradyne.study.paths import with_settings
 from intradyne.study.results import Results
 from intradyne.study.run.stop import StopRule
-from intradyne.study.study import VARIANT, Study
+from intradyne.study.study import Study
 from intradyne.study.views.figures import result_mark
 from intradyne.systems.dmt.dfma import DfmaLink, Onu
 

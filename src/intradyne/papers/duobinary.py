@@ -23,9 +23,10 @@ from intradyne.papers.tools.curves import (
     series_of,
 )
 from intradyne.report.content import Chart, Mark, Series
+from intradyne.study.description import VARIANT
 from intradyne.study.paths import with_settings
 from intradyne.study.run.stop import StopRule
-from intradyne.study.study import VARIANT, Study
+from intradyne.study.study import Study
 from intradyne.study.views.figures import result_mark
 from intradyne.systems.wdm.link import WdmLink
 from intradyne.theory.awgn import ber_to_q_db

@@ -29,10 +29,11 @@ from intradyne.papers.tools.curves import (
     needed_for,
 )
 from intradyne.report.content import Chart, Mark, Series, Table
+from intradyne.study.description import VARIANT
 from intradyne.study.paths import with_settings
 from intradyne.study.point import Point
 from intradyne.study.run.stop import StopRule
-from intradyne.study.study import VARIANT, Study
+from intradyne.study.study import Study
 from intradyne.study.views.band_figures import band_marks
 from intradyne.study.views.figures import result_mark
 from intradyne.systems.subband.link import SubbandLink

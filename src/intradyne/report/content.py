@@ -64,3 +64,5 @@ class Page(NamedTuple):
     details: Sequence[Table] = ()
     settings: str = ""
     """The resolved study."""
+    made_by: Sequence[str] = ()
+    """The versions that made the results, if they may be others than those installed."""

@@ -1,9 +1,7 @@
 """The HTML report: one file that needs no network and runs no script."""
 
-import platform
 from collections.abc import Callable, Mapping, Sequence
 from functools import cache
-from importlib import metadata
 from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -11,9 +9,9 @@ from typing import Any, NamedTuple
 import jinja2
 import numpy as np
 
+from intradyne.core.installation import installed
 from intradyne.core.signal import Array
 from intradyne.core.units import engineering
-from intradyne.core.version import VERSION
 from intradyne.io.writing import write_text
 from intradyne.report import studio
 from intradyne.report.content import Chart, Page, Table
@@ -22,7 +20,6 @@ from intradyne.report.terminal import is_numeric
 
 _MOST_LANES = 12
 _MOST_STAGES = 40
-_EYES = ("pulse", "timing", "equalized")
 
 
 class _Picture(NamedTuple):
@@ -52,8 +49,7 @@ def save_page(page: Page, folder: Path, started: Figures = list) -> Path:
     own = start_figures(folder, page.charts, page.constellations)
     stages = _stage_views(page)
     html = _templates().get_template("page.html")
-    libraries = [f"{name} {metadata.version(name)}" for name in ("numpy", "scipy", "numba")]
-    versions = [f"intradyne {VERSION}", f"Python {platform.python_version()}", *libraries]
+    versions = page.made_by or [str(installed())]
     pictures = started() + own()
     sketches = studio.start("panel_pictures", [stage["panels"] for stage in stages])()
     for stage, addresses in zip(stages, sketches, strict=True):
@@ -81,9 +77,7 @@ def _stage_views(page: Page) -> list[dict[str, Any]]:
         signal = stage.signal
         is_idle = before is not None and np.may_share_memory(before.samples, signal.samples)
         facts = [f"{name} {_shown(name, v)}" for name, v in stage.traces.items() if not is_curve(v)]
-        found = (
-            () if is_idle else stage_panels(stage, page.symbol_rate, with_eye=stage.name in _EYES)
-        )
+        found = () if is_idle else stage_panels(stage, page.symbol_rate)
         rate = engineering(signal.sample_rate, "S/s", 4)
         views.append(
             {

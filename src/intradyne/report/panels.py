@@ -16,6 +16,7 @@ Extent = tuple[float, float, float, float]
 
 _MOST_SAMPLES = 2**17
 _EYE_SAMPLES = 2**16
+_WITH_EYE = ("pulse", "timing", "eye")
 _MOST_CURVES = 4
 _CURVE_POINTS = 400
 _TRACE_TITLES = {
@@ -38,16 +39,18 @@ class Panel(NamedTuple):
     is_histogram: bool = False
 
 
-def stage_panels(stage: Stage, symbol_rate: float | None, *, with_eye: bool) -> Iterator[Panel]:
+def stage_panels(stage: Stage, symbol_rate: float | None) -> Iterator[Panel]:
     signal = stage.signal
     per_symbol = signal.sample_rate / symbol_rate if symbol_rate else math.inf
     if signal.length < 64 or not 0 < signal.power < math.inf:
         return
-    if per_symbol < 1.01 or stage.name == "alignment":
+    if stage.role == "demodulator":
+        pass  # Its rows have gaps where the frame's known symbols were; the alignment shows them.
+    elif per_symbol < 1.01 or stage.role == "alignment":
         yield constellation(signal.samples[0])
     else:
         yield _spectrum(signal)
-        if with_eye and per_symbol < 64:
+        if stage.role in _WITH_EYE and per_symbol < 64:
             yield _eye(signal, per_symbol)
     for name, trace in stage.traces.items():
         if is_curve(trace):

@@ -7,16 +7,16 @@ from pathlib import Path
 from intradyne.core.errors import InputError, RunError
 from intradyne.core.tally import Tally
 from intradyne.metrics.result import Result
+from intradyne.study.description import Case, StudyDescription
 from intradyne.study.point import Point
 from intradyne.study.results import Results
 from intradyne.study.run.runner import Plan, Progress, Request, Runner, Task
-from intradyne.study.run.store import Store, stored_study
+from intradyne.study.run.store import LastRun, Store
 from intradyne.study.run.workers import Workers, start_workers
 from intradyne.study.search.crossing import find_crossing
 from intradyne.study.search.optimum import find_optimum
 from intradyne.study.search.probes import Answer, SearchGrid
 from intradyne.study.search.settings import BEST
-from intradyne.study.study import Case, Study
 
 
 class IncompleteRunError(RunError):
@@ -28,7 +28,7 @@ class IncompleteRunError(RunError):
 
 
 def run_study(
-    study: Study,
+    study: StudyDescription,
     out: str | Path | None,
     workers: int | None,
     scheduler: str | None,
@@ -44,17 +44,23 @@ def run_study(
 
 
 def execute(
-    study: Study,
+    study: StudyDescription,
     folder: Path | None,
     workers: Workers,
     shard: tuple[int, int] | None,
     progress: Callable[[Progress], None] | None,
 ) -> Results:
     cases, plans = _plans(study, *(shard or (1, 1)))
-    with closing(Store(folder, study.to_dict())) as store:
-        runner = Runner(plans, study.seed, store)
-        runner.run(workers, progress or (lambda _: None))
-    results = _results(study, cases, runner)
+    with closing(Store(folder, study.seed)) as store:
+        runner, described = Runner(plans, study.seed, store), study.to_dict()
+        store.describe(described)
+        known_facts = store.fact_count
+        try:
+            runner.run(workers, progress or (lambda _: None))
+        finally:
+            if store.fact_count > known_facts:  # A search has met links of another sort.
+                store.describe(described)
+    results = _results(study, cases, runner, store)
     failed = [(point, task.failure) for point, task in zip(results, runner.tasks, strict=True)]
     if failures := [(point, failure) for point, failure in failed if failure]:
         point, failure = failures[0]
@@ -64,17 +70,13 @@ def execute(
     return results
 
 
-def load_results(folder: str | Path) -> Results:
-    """Return what a folder holds of the study that last ran there, finished or not."""
-    stored = stored_study(Path(folder))
-    with InputError.within(str(folder), ": "):
-        study = Study(**stored)
+def stored_results(study: StudyDescription, folder: Path, run: LastRun) -> Results:
     cases, plans = _plans(study, 1, 1)
-    with closing(Store(Path(folder))) as store:
-        return _results(study, cases, Runner(plans, study.seed, store))
+    with closing(Store(folder, study.seed, run)) as store:
+        return _results(study, cases, Runner(plans, study.seed, store), store)
 
 
-def _plans(study: Study, shard: int, shards: int) -> tuple[list[Case], list[Plan]]:
+def _plans(study: StudyDescription, shard: int, shards: int) -> tuple[list[Case], list[Plan]]:
     if study.search is None:
         stop = study.stop.share(shards)
         requests = [Request(case.link, stop, shard - 1, shards) for case in study.cases]
@@ -90,12 +92,13 @@ def _single(request: Request) -> Plan:
     yield [request]
 
 
-def _results(study: Study, cases: list[Case], runner: Runner) -> Results:
+def _results(study: StudyDescription, cases: list[Case], runner: Runner, store: Store) -> Results:
     pairs = zip(cases, runner.tasks, strict=True)
-    return Results(study, [_point(study, case, task) for case, task in pairs], runner.trials_run)
+    points = [_point(study, case, task) for case, task in pairs]
+    return Results(study, points, runner.trials_run, store.provenance)
 
 
-def _point(study: Study, case: Case, task: Task) -> Point:
+def _point(study: StudyDescription, case: Case, task: Task) -> Point:
     answer: Answer | None = task.answer
     if answer:
         return Point(case.parameters, answer.link, answer.result, study.metric, answer)

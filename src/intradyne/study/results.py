@@ -1,61 +1,28 @@
-"""The results of a study."""
+"""The results of a study, as users hold them: shown, plotted, saved and exported."""
 
-import math
-from collections import defaultdict
-from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import dataclass
-from functools import cached_property
 from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from intradyne.core.errors import InputError, LockError, suggest
-from intradyne.core.version import VERSION
-from intradyne.metrics.result import METRICS, Result
-from intradyne.metrics.timeline import Timeline
-from intradyne.study.point import Point
-from intradyne.study.run.identity import Identities
-from intradyne.study.study import VARIANT, Study
+from intradyne.core.errors import InputError, suggest
+from intradyne.metrics.result import METRICS
+from intradyne.report.terminal import as_text
+from intradyne.study.points import Points
+from intradyne.study.views import figures
+from intradyne.study.views.tables import notes, points_table
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-ALL_LANES = "all"
-_MOST_TIMELINES = 48
-
 
 @dataclass(frozen=True, repr=False)
-class Results:
+class Results(Points):
     """A sequence of points, in the order of the sweep."""
-
-    study: Study
-    points: list[Point]
-    trials_run: int = 0
-    """By this run, as opposed to found in the store."""
-
-    def __iter__(self) -> Iterator[Point]:
-        return iter(self.points)
-
-    def __len__(self) -> int:
-        return len(self.points)
-
-    def __getitem__(self, index: int) -> Point:
-        return self.points[index]
-
-    def pareto(self) -> list[Point]:
-        """Return the points that no other on the same channel beats in both penalty and cost."""
-        return [point for front in self._fronts for point in front]
-
-    def cheapest(self, within_db: float) -> list[Point]:
-        """Return, for each channel, the cheapest point whose penalty is at most `within_db`."""
-        good = ([p for p in front if (p.penalty_db or 0) <= within_db] for front in self._fronts)
-        return [points[0] for points in good if points]
 
     def plot(self, what: str | None = None, ax: "Axes | None" = None) -> "Axes":
         """Draw a metric, `penalty_db`, `search`, `pareto` or `timeline`, or the main figure."""
         from intradyne.report.charts import draw
-        from intradyne.study.views import figures
 
         choices = [
             *METRICS,
@@ -96,113 +63,14 @@ class Results:
             dataset = dataset.assign_coords({path: (leader, values.to_numpy())})
         return dataset
 
-    def to_dict(self) -> dict[str, Any]:
-        """Return the command line's JSON."""
-        points, options = [point.to_dict() for point in self], self.study.report
-        document = {"name": self.study.name, "version": VERSION, "seed": self.study.seed}
-        if options.pareto or options.within_db is not None:
-            document["pareto"] = self._indices(self.pareto())
-        if options.within_db is not None:
-            document["cheapest"] = self._indices(self.cheapest(options.within_db))
-        for point, course in zip(points, self.timelines if options.timeline else (), strict=False):
-            point["recovery_time"] = course and course.recovery_time
-        return document | {"points": points}
-
-    def rows(self) -> list[dict[str, Any]]:
-        """Return the tidy table as plain records."""
-        rows = []
-        for point in self:
-            shared = {"penalty_db": point.penalty_db, "trials": point.result.trials}
-            shared["unlocked_trials"] = point.result.unlocked_trials
-            shared["theory_ber"] = point.theory.metric("ber") if point.theory else None
-            shared["real_multiplications_per_bit"] = point.multiplications_per_bit
-            found = _search_columns(point) if self.study.search else {}
-            for lane in (point.result, *point.result.lanes):
-                columns = lane_columns(lane) | shared | found
-                # A parameter such as the noise's `snr_db` keeps its name, and the metric yields.
-                clashes = columns.keys() & point.parameters.keys()
-                columns = {f"measured_{k}" if k in clashes else k: v for k, v in columns.items()}
-                rows.append(point.parameters | columns)
-        return rows
-
-    def show(self, path: str, value: Any) -> str:
-        """Return a parameter's value with its unit."""
-        if isinstance(value, float):
-            return self.study.parameters[path].quantity.show(value)
-        return str(value).lower() if isinstance(value, bool) else str(value)
-
-    def label(self, point: Point, without: tuple[str, ...] = ()) -> str:
-        """Return the words that tell a point from the others."""
-        shown = {k: self.show(k, v) for k, v in point.parameters.items() if k not in without}
-        bare = (VARIANT, "constellation")
-        named = {k: f"{k.removeprefix('*.')} = {text}" for k, text in shown.items()}
-        return ", ".join(shown[k] if k in bare else named[k] for k in shown)
-
     def __repr__(self) -> str:
-        from intradyne.report.terminal import as_text
-        from intradyne.study.views.tables import notes, points_table
 
         return "\n".join([as_text(points_table(self)), *notes(self)])
 
     def _repr_html_(self) -> str:
         from intradyne.report.page import fragment
-        from intradyne.study.views import figures
-        from intradyne.study.views.tables import notes, points_table
 
         return fragment(points_table(self), figures.charts(self)[:1], notes(self))
-
-    @cached_property
-    def timelines(self) -> list[Timeline | None]:
-        """Each point's error against time in its first trial, which is run again for it.
-
-        It is None where the receiver doesn't lock, or the link has no single carrier.
-        """
-        found: list[Timeline | None] = [None] * len(self)
-        for index, point in enumerate(self.points[:_MOST_TIMELINES]):
-            if hasattr(point.link, "timeline") and not point.failure:
-                with suppress(LockError):
-                    found[index] = point.link.timeline(self.study.seed)
-        return found
-
-    @cached_property
-    def channels(self) -> list[list[Point]]:
-        """The points with a penalty and a cost, in groups that differ only in the receiver."""
-        keys, groups = Identities(self.study.seed), defaultdict[str, list[Point]](list)
-        # A search moves each point's link, so the links before it say which belong together.
-        unmoved = {id(case.parameters): case.link for case in self.study.cases}
-        for point in self:
-            if point.penalty_db is not None and point.multiplications_per_bit is not None:
-                groups[keys(unmoved[id(point.parameters)]).propagation].append(point)
-        return list(groups.values())
-
-    @cached_property
-    def _fronts(self) -> list[list[Point]]:
-        fronts = []
-        for points in self.channels:
-            front, least = list[Point](), math.inf
-            for point in sorted(points, key=lambda p: (p.multiplications_per_bit, p.penalty_db)):
-                if (penalty := point.penalty_db or 0.0) < least:
-                    front, least = [*front, point], penalty
-            fronts.append(front)
-        return fronts
-
-    def _indices(self, points: list[Point]) -> list[int]:
-        wanted = set(map(id, points))
-        return [index for index, point in enumerate(self) if id(point) in wanted]
-
-
-def lane_columns(lane: Result) -> dict[str, Any]:
-    low, high = lane.ber_interval or (None, None)
-    counts = {name: getattr(lane, name) for name in ("bits", "bit_errors", "slips")}
-    metrics = {name: lane.metric(name) for name in METRICS}
-    return {"lane": lane.name or ALL_LANES, **counts, **metrics, "ber_low": low, "ber_high": high}
-
-
-def _search_columns(point: Point) -> dict[str, Any]:
-    found = point.search.to_dict() if point.search else {}
-    low, high = found.get("interval") or (None, None)
-    columns = {f"search_{name}": found.get(name) for name in ("status", "value", "theory")}
-    return columns | {"search_low": low, "search_high": high}
 
 
 def _optional(module: str) -> Any:

@@ -1,131 +1,29 @@
-"""A link, what to vary in it, and when to stop."""
+"""A study as users hold it: loaded from a file or a folder, and run."""
 
-import itertools
-import math
-from collections.abc import Callable, Iterator, Mapping
-from functools import cached_property
+from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, NamedTuple, Self
+from typing import Self
 
-from pydantic import Field, field_validator, model_validator
-
-from intradyne.core import plugins
-from intradyne.core.errors import InputError, brief
-from intradyne.core.link import Link
-from intradyne.core.model import Model, plain
-from intradyne.core.quantities import Decibels, Whole
+from intradyne.core.errors import InputError
 from intradyne.study import files
-from intradyne.study.paths import changed, flattened, locate, with_settings
+from intradyne.study.description import StudyDescription
+from intradyne.study.execution import run_study, stored_results
+from intradyne.study.results import Results
 from intradyne.study.run.runner import Progress
-from intradyne.study.run.stop import StopRule
-from intradyne.study.search.probes import SearchGrid
-from intradyne.study.search.settings import MetricName, Search, read_threshold
-from intradyne.study.sweep import MOST_POINTS, Parameter, axes, read_sweep
-
-if TYPE_CHECKING:
-    from intradyne.study.results import Results
-
-VARIANT = "variant"
+from intradyne.study.run.store import last_run
 
 
-class ReportOptions(Model):
-    """What the table, the plots and the page show."""
-
-    metric: MetricName | None = None
-    """What is plotted, and what penalties are read from: by default the search's, or the BER."""
-    threshold: float | str | None = None
-    """A level of the metric, or the name of an FEC threshold, to draw as a line."""
-    pareto: bool = False
-    """Whether to show the front of penalty against cost."""
-    within_db: Decibels | None = None
-    """Name the cheapest receiver whose penalty is at most this."""
-    timeline: bool = False
-    """Whether to show SNR against time and the time to recover, in each point's first trial."""
-    stages: bool = True
-    """Whether the page shows the signal at each stage, which takes one more trial."""
-
-    @field_validator("threshold", mode="before")
-    @classmethod
-    def _read_threshold(cls, given: Any) -> float | str | None:
-        return None if given is None else read_threshold(given)
-
-
-class Case(NamedTuple):
-    """One point of the sweep, before it is run."""
-
-    parameters: dict[str, Any]
-    link: Link
-
-
-class Study(Model):
+class Study(StudyDescription):
     """A sweep over a link's parameters, perhaps with a search at each of its points.
 
     A parameter's path may be as short as its own name, if no other parameter has that name.
     """
-
-    name: Annotated[str, Field(max_length=200)] = "study"
-    """The report's title. A study file's own name is the default."""
-    seed: Annotated[Whole, Field(ge=0, lt=2**63)] = 0
-    """Every point and variant sees the same noise, which this picks."""
-    link: Link
-    """What is simulated."""
-    sweep: dict[str, Any] = Field(default_factory=dict)
-    """Values by path. Every combination is a point, but paths under `zip` move together."""
-    variants: dict[str, dict[str, Any]] = Field(default_factory=dict)
-    """Named sets of changes to the link, such as other receivers."""
-    search: Search | None = None
-    """What to find at each point."""
-    stop: StopRule = Field(default_factory=StopRule)
-    """When a point has had enough trials."""
-    report: ReportOptions = Field(default_factory=ReportOptions)
-    """What to show."""
-
-    @model_validator(mode="before")
-    @classmethod
-    def _know_every_kind(cls, fields: Any) -> Any:
-        plugins.load_installed()
-        return fields
-
-    @field_validator("sweep", mode="before")
-    @classmethod
-    def _read_sweep(cls, given: Any) -> dict[str, Any]:
-        return read_sweep(given)
-
-    @model_validator(mode="after")
-    def _check_size(self) -> Self:
-        count = sum(math.prod(len(axis[0][1]) for axis in each) for *_, each in self._grids)
-        if count > MOST_POINTS:
-            raise InputError(f"has {count} points, over the limit of {MOST_POINTS}", "sweep")
-        return self
 
     @classmethod
     def load(cls, source: str | Path) -> Self:
         """Read a study file, or the shipped example of that name."""
         with InputError.within(str(source), ": "):
             return cls(**files.read_study(source))
-
-    def with_settings(self, settings: Mapping[str, Any]) -> Self:
-        """Return a copy with a new value at each path, which also takes it out of the sweep."""
-        tables = {"sweep": dict(self.sweep), "variants": dict(self.variants)}
-        others = {}
-        for path, value in settings.items():
-            table, _, key = path.partition(".")
-            if table == "sweep" and key:
-                tables[table][self._swept_as(key) or key] = value
-            elif table == "variants" and key:
-                name, _, key = key.partition(".")
-                tables[table][name] = {**tables[table].get(name, {}), key: value} if key else value
-            elif table in tables:
-                tables[table] = value
-            elif swept := self._swept_as(path):
-                tables["sweep"][swept] = value
-            else:
-                others[path] = value
-        # The sweep and variants may name what only the changed link has, and the other way round.
-        bare = self.replace(sweep={}, variants={})
-        if not _has_all(bare, others):
-            bare = bare.replace(link=self.link.spelt_out())
-        return with_settings(bare, others).replace(**tables)
 
     def run(
         self,
@@ -135,125 +33,19 @@ class Study(Model):
         scheduler: str | None = None,
         shard: tuple[int, int] | None = None,
         progress: Callable[[Progress], None] | None = None,
-    ) -> "Results":
+    ) -> Results:
         """Run the trials that the folder `out` doesn't hold yet, and keep them there.
 
         By default every core is used once the run proves long. `scheduler` is the address of a
         Dask cluster. `shard=(k, n)` does the k-th of n shares, counted from 1. `progress` is
         called now and then with how far the run has come.
         """
-        from intradyne.study.execution import run_study
-
         return run_study(self, out, workers, scheduler, shard, progress)
 
-    def check(self) -> None:
-        """Validate every point, and the range of every search. `run` does this first."""
-        for case in self.cases:
-            if self.search:
-                with InputError.within("search"):
-                    SearchGrid(self.search, case.link)
 
-    @cached_property
-    def cases(self) -> list[Case]:
-        """Every point's parameters and validated link."""
-        return list(self._cases())
-
-    @cached_property
-    def parameters(self) -> dict[str, Parameter]:
-        """What is swept, by path."""
-        return {each.path: each for *_, grid in self._grids for axis in grid for each, _ in axis}
-
-    @property
-    def metric(self) -> str:
-        return self.report.metric or (self.search.metric if self.search else "ber")
-
-    def to_toml(self) -> str:
-        """Return a study file with every default spelt out."""
-        return files.to_toml(self.to_dict())
-
-    @cached_property
-    def _grids(self) -> list[tuple[dict[str, Any], Link, list[list[tuple[Parameter, list[Any]]]]]]:
-        grids, groups = [], [self.sweep, *self.sweep.get("zip", [])]
-        varied = [path for group in groups for path in group if path != "zip"]
-        varied += [self.search.parameter] if self.search else []
-        for name, settings in (self.variants or {"": {}}).items():
-            with InputError.within(f"variants.{name}" if self.variants else ""):
-                base = self.link if _has_all(self.link, settings) else self.link.spelt_out()
-                link = with_settings(base, settings)
-                link = link if _has_all(link, dict.fromkeys(varied)) else link.spelt_out()
-                with InputError.within("sweep"):
-                    grid = axes(self.sweep, link)
-                self._check_search(link, grid)
-            grids.append(({VARIANT: name} if self.variants else {}, link, grid))
-        return grids
-
-    def _check_search(self, link: Link, grid: list[list[tuple[Parameter, list[Any]]]]) -> None:
-        if self.search:
-            with InputError.within("search.parameter", ": "):
-                searched = set(locate(link, self.search.parameter))
-                if any(searched & set(each.places) for axis in grid for each, _ in axis):
-                    raise InputError(f"{self.search.parameter} is in the sweep too")
-
-    def _cases(self) -> Iterator[Case]:
-        for variant, link, grid in self._grids:
-            for indices in itertools.product(*(range(len(axis[0][1])) for axis in grid)):
-                pairs = zip(grid, indices, strict=True)
-                chosen = [(each, values[index]) for axis, index in pairs for each, values in axis]
-                assigned = {
-                    k: v for each, value in chosen for k, v in each.assignments(value).items()
-                }
-                try:
-                    point = changed(link, assigned) if assigned else link
-                except InputError as error:
-                    values = [*variant.items(), *((each.path, value) for each, value in chosen)]
-                    at = ", ".join(f"{path} = {brief(plain(value))}" for path, value in values)
-                    raise InputError(str(error), f"sweep, at {at}") from None
-                shown = {each.path: _shown(each, value, point) for each, value in chosen}
-                yield Case(variant | shown, point)
-
-    def _swept_as(self, path: str) -> str | None:
-        """Return the sweep's own name for a parameter, if it is an axis."""
-        if path in self.sweep:
-            return path
-        try:
-            places = locate(self._grids[0][1], path)
-        except InputError:
-            return None
-        for name, parameter in self.parameters.items():
-            if parameter.places == places:
-                if name not in self.sweep:
-                    raise InputError("is swept in a zip; set sweep.zip instead", path)
-                return name
-        return None
-
-
-def _has_all(root: Model, settings: Mapping[str, Any]) -> bool:
-    try:
-        return all(locate(root, path) for path in flattened(settings))
-    except InputError:
-        return False
-
-
-def _shown(parameter: Parameter, given: Any, link: Link) -> Any:
-    """Return a swept value as a number in SI units, or as a short name."""
-    place = parameter.places[0]
-    value = given if isinstance(place.steps[-1], int) or given == "none" else place.read(link)
-    if isinstance(value, int | float | str):
-        return float(value) if isinstance(value, float) else value
-    if isinstance(value, Model) and type(value).__str__ is not Model.__str__:
-        return str(value)
-    return _summary(given)
-
-
-def _summary(value: Any) -> str:
-    if isinstance(value, Model):
-        stated = value.model_fields_set | {"kind"}
-        value = {key: item for key, item in value.to_dict().items() if key in stated}
-    if isinstance(value, Mapping):
-        rest = ", ".join(f"{key}={_summary(item)}" for key, item in value.items() if key != "kind")
-        return f"{value.get('kind', '')}({rest})" if rest else str(value.get("kind", ""))
-    return (
-        f"[{', '.join(map(_summary, value))}]"
-        if isinstance(value, list | tuple)
-        else str(plain(value))
-    )
+def load_results(folder: str | Path) -> Results:
+    """Return what a folder holds of the study that last ran there, finished or not."""
+    run = last_run(Path(folder))
+    with InputError.within(str(folder), ": "):
+        study = Study(**run.study)
+    return stored_results(study, Path(folder), run)

@@ -6,16 +6,17 @@ from typing import Annotated, Any, NamedTuple, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from intradyne.core.block import Block, Stage
-from intradyne.core.budget import Budget, budget_after
+from intradyne.core.block import Block, Stage, budget_after, role_of
+from intradyne.core.budget import Budget
 from intradyne.core.chain import Chain
 from intradyne.core.cost import CostTable
 from intradyne.core.errors import InputError, LockError
-from intradyne.core.link import Link, Transmission
+from intradyne.core.link import Transmission
 from intradyne.core.quantities import Count, SymbolRate, Whole
 from intradyne.core.random import RandomStream
 from intradyne.core.signal import Array, Layout, Signal
 from intradyne.core.tally import MOST_INCIDENTS, Tally
+from intradyne.core.timeline import Timeline
 from intradyne.core.units import to_db
 from intradyne.hardware.circuit import Circuit
 from intradyne.hardware.circuits.bypass import BypassCircuit
@@ -26,10 +27,11 @@ from intradyne.hardware.foc.readings import Readings
 from intradyne.hardware.foc.recorder import Recorder, as_samples
 from intradyne.hardware.foc.replay import Replay
 from intradyne.hardware.foc.source import SourceCircuit
-from intradyne.metrics.scoring import score_record
-from intradyne.metrics.timeline import Timeline
+from intradyne.metrics.record import AlignedRecord
+from intradyne.metrics.scoring import align_record
 from intradyne.modulation.constellation import Constellation
 from intradyne.modulation.pulses import Pulse
+from intradyne.systems.base.aligning import AligningLink
 from intradyne.theory.awgn import IdealReceiver
 
 _OPENING_SYMBOLS, _OPENING_WORDS = 16384, 512  # whichever is longer
@@ -44,7 +46,7 @@ class Segment(NamedTuple):
     number: int = 0
 
 
-class FiberOnChipLink(Link):
+class FiberOnChipLink(AligningLink):
     """A source, a channel, circuits and counters, all bit-true, in constant memory.
 
     It is for error floors and slips that take billions of symbols. `intradyne rtl` writes the same
@@ -78,7 +80,8 @@ class FiberOnChipLink(Link):
     differential: bool = False
     """Whether the quadrant is coded differentially, so that a slip spoils only one symbol."""
     max_delay: Annotated[Whole, Field(ge=0, le=32)] | None = None
-    """Symbols of delay either way that the counters search: 4 behind an equalizer, or else 0."""
+    """Symbols of delay either way that the counters search. By default it is 4 behind an equalizer,
+    or behind a circuit of your own that declares no role, and otherwise 0."""
     burst_errors: Annotated[Count, Field(lt=2**16)] | None = None
     """The bit errors in a window of 32 symbols that make a burst; by default one bit in eight."""
     max_incidents: Annotated[Whole, Field(ge=0, le=MOST_INCIDENTS)] = 8
@@ -147,9 +150,12 @@ class FiberOnChipLink(Link):
     def receive(self, signal: Signal, stages: list[Stage] | None = None) -> Signal:
         return self._receiver(signal, stages=stages)
 
-    def score(self, received: Signal, payload: Segment, stages: list[Stage] | None = None) -> Tally:
-        """Score an opening, as any other link would."""
-        return score_record(received.samples, payload.labels, self.constellation).tally
+    def align(
+        self, received: Signal, payload: Segment, stages: list[Stage] | None = None
+    ) -> AlignedRecord:
+        """Align an opening, as any other link would."""
+        points, labels = self.constellation, payload.labels
+        return align_record(received.samples, labels, points, differential=self.differential)
 
     def tally(self, capture: Transmission, stages: list[Stage] | None = None) -> Tally:
         """Stream the whole trial that the capture is the opening of."""
@@ -181,6 +187,11 @@ class FiberOnChipLink(Link):
             return None
         snr = budget.power / (self.modes * budget.noise_density * self.symbol_rate)
         return IdealReceiver(self.constellation.awgn, to_db(snr))
+
+    def corrections(self) -> list[str]:
+        if self.max_delay is None and any(map(_is_undeclared, self.receiver)):
+            return ["the counters search the delay behind any circuit of your own with no role"]
+        return []
 
     def fingerprint(self) -> str:
         return self.replay.fingerprint() if self.replay else ""
@@ -245,10 +256,15 @@ class FiberOnChipLink(Link):
         source = SourceCircuit(
             line, self._channel.blocks, circuits[0], span, is_matched, bool(memory)
         )
-        equalizes = any("equalizer" in getattr(each, "kind", "") for each in circuits)
-        max_delay = 4 * equalizes if self.max_delay is None else self.max_delay
+        may_shift = "equalizer" in map(role_of, circuits) or any(map(_is_undeclared, circuits))
+        usual_delay = 4 if may_shift else 0
+        max_delay = usual_delay if self.max_delay is None else self.max_delay
         labelled = dict(zip(self._receiver.blocks, circuits, strict=True))
         return Emulator(source, labelled, self.differential, max_delay, memory)
+
+
+def _is_undeclared(block: Block) -> bool:
+    return not block.is_built_in() and role_of(block) is None
 
 
 @lru_cache(maxsize=32)

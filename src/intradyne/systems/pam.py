@@ -1,30 +1,38 @@
 """Pulse-amplitude modulation with direct detection."""
 
-from functools import cached_property
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
 from intradyne.core.block import Block, Stage
+from intradyne.core.chain import Chain
 from intradyne.core.cost import CostTable
 from intradyne.core.errors import InputError
-from intradyne.core.link import Transmission
 from intradyne.core.quantities import Count, Whole
 from intradyne.core.random import RandomStream
-from intradyne.core.signal import Array, Layout, Signal
-from intradyne.core.tally import Tally
+from intradyne.core.signal import Array, Layout, Recording, Signal
+from intradyne.dsp.equalizers.pam import Ffe
+from intradyne.metrics.record import AlignedRecord
 from intradyne.modulation.pulses import Nrz, Pulse
-from intradyne.systems.decoded import Decoded, DecodingLink
-from intradyne.systems.pam_capture import decode_pam, pam_labels
-from intradyne.systems.pam_receiver import GUARD, add_eye, pam_receiver, real_cost, score_untrained
-from intradyne.systems.single_carrier import SingleCarrierLink
+from intradyne.systems.base.capture_checks import check_rates, one_current, warm_up_notes
+from intradyne.systems.base.decodable import DecodableLink, Piece, Reception
+from intradyne.systems.carrier_links import OneCarrierLink
+from intradyne.systems.pam_receiver import (
+    GUARD,
+    add_eye,
+    align_untrained,
+    best_reading,
+    on_one_rail,
+    pam_labels,
+    pam_receiver,
+)
 from intradyne.theory.direct_detection import IdealRealReceiver
 
 _TRAINING = RandomStream().child("training")
 
 
-class PamLink(SingleCarrierLink, DecodingLink):
+class PamLink(OneCarrierLink, DecodableLink):
     """NRZ or PAM on a real waveform, which a modulator turns into power and a photodiode back.
 
     Its SNR is signal over noise power. With empty chains it is an electrical link.
@@ -62,70 +70,92 @@ class PamLink(SingleCarrierLink, DecodingLink):
             raise InputError(f"must be at most half the {self.symbols} symbols", "training_symbols")
         return self
 
-    def transmit(self, random: RandomStream, stages: list[Stage] | None = None) -> Transmission:
-        labels = self._labels(random)
-        labels[0, : self.training_symbols] = self._training or ()
-        samples = self.pulse.shape(self.sent_symbols(labels), self.samples_per_symbol)
-        signal = Signal(samples, self._layout.sample_rate)
-        if stages is not None:
-            stages.append(Stage("pulse", signal, {}))
-        return Transmission(signal, labels)
-
-    def receive(self, signal: Signal, stages: list[Stage] | None = None) -> Signal:
-        if signal.is_complex:
-            raise InputError(
-                "the receiver got a field, not a current; add a photodiode", "front_end"
-            )
-        received = super().receive(signal, stages)
-        add_eye(stages, self.symbol_rate)
-        return received
-
-    def score(self, received: Signal, payload: Array, stages: list[Stage] | None = None) -> Tally:
-        scoring = score_untrained(
-            received.samples,
-            payload,
-            self.constellation,
-            self.training_symbols,
-            warm_up=self.warm_up,
-        )
-        if stages is not None:
-            stages.append(scoring.stage(self.symbol_rate))
-        return scoring.tally
-
-    def cost(self) -> CostTable:
-        captured = self._layouts[-len(self.receiver) - 1]
-        return real_cost(self._receiver, captured, self._bit_rate)
-
     def theory(self) -> IdealRealReceiver | None:  # type: ignore[override]
         ideal = super().theory() if self._budget.power else None
         return None if ideal is None else IdealRealReceiver(ideal.awgn, ideal.snr_db)
 
-    def decode(
-        self, capture: Signal, payload: Array | None, dispersion: float | None = None
-    ) -> Decoded:
-        format_ = self.constellation, self.symbol_rate
-        return decode_pam(
-            capture, *format_, self.receiver, payload, self._training or (), self.warm_up
-        )
-
     def sent_symbols(self, payload: Array) -> Array:
-        return np.ascontiguousarray(self.constellation.map(payload).real)
+        return self._mapped(payload)
 
     def payload(self, symbols: Array) -> Array:
         return pam_labels(symbols, self.constellation)
 
-    @cached_property
-    def _training(self) -> tuple[int, ...] | None:
-        if not self.training_symbols:
-            return None
-        return tuple(self.constellation.draw(_TRAINING, (self.training_symbols,)).tolist())
+    def _mapped(self, labels: Array) -> Array:
+        return np.ascontiguousarray(self.constellation.map(labels).real)
+
+    def _receive(self, signal: Signal, stages: list[Stage] | None) -> Signal:
+        if signal.is_complex:
+            problem = "the receiver got a field, not a current; add a photodiode"
+            raise InputError(problem, "front_end")
+        if stages is None:
+            return self._receiver(signal)
+        own: list[Stage] = []
+        try:
+            return self._receiver(signal, stages=own)
+        finally:
+            add_eye(own, self.symbol_rate)
+            stages += own
+
+    def _align(self, received: Signal, payload: Array, stages: list[Stage] | None) -> AlignedRecord:
+        unscored = self.warm_up, self.training_symbols
+        record = align_untrained(received.samples, payload, self.constellation, *unscored)
+        if stages is not None:
+            stages.append(record.stage(self.symbol_rate))
+        return record
+
+    def _reception(
+        self, capture: Recording, payload: Array | None, dispersion: float | None
+    ) -> Reception:
+        rate, points = self.symbol_rate, self.constellation
+        check_rates(capture, rate, self.warm_up)
+        notes, estimates = warm_up_notes(self.warm_up), dict[str, Any]()
+
+        def align(piece: Piece) -> AlignedRecord:
+            stages, reference, trained, first = piece.stages or [], payload, 0, None
+            equalizers = [stage for stage in stages if stage.role == "equalizer"]
+            if payload is not None:
+                # Training undoes an inversion, so the reference is read ahead of the equalizer.
+                timed = (equalizers[0].input if equalizers else None) or piece.received
+                reference, _, is_inverted = best_reading(timed, rate, payload, points)
+                if is_inverted:
+                    notes.append("The capture's polarity is inverted.")
+            for stage in equalizers:
+                if isinstance(stage.block, Ffe) and stage.block.training:
+                    trained, first = len(stage.block.training), stage.traces["training_start"]
+            if trained:
+                notes.append(
+                    f"{trained} symbols of the reference were training, and are not scored."
+                )
+            estimates["training_symbols"] = trained
+            add_eye(stages, rate)
+            unscored = self.warm_up, trained, first
+            return align_untrained(piece.received.samples, reference, points, *unscored)
+
+        receiver = Chain(self.receiver, **self._settings())
+        current = one_current(capture.section(0))
+        return Reception(
+            current,
+            receiver,
+            align,
+            [points],
+            rate,
+            self._bit_rate,
+            notes=notes,
+            estimates=estimates,
+        )
+
+    def _priced(self, chain: Chain, layout: Layout, table: CostTable) -> CostTable:
+        return on_one_rail(chain, table)
+
+    def _shaping(self) -> dict[str, Any]:
+        training = (
+            self.constellation.draw(_TRAINING, (self.training_symbols,)).tolist()
+            if self.training_symbols
+            else ()
+        )
+        shape = {"pulse": self.pulse, "samples_per_symbol": self.samples_per_symbol}
+        return shape | {"training": tuple(training)}
 
     @property
-    def _layout(self) -> Layout:
-        return Layout(1, self.symbol_rate * self.samples_per_symbol)
-
-    def _settings(self) -> dict[str, Any]:
-        return super()._settings() | {"pulse": self.pulse, "training": self._training}
-
     def _guard(self) -> int:
         return GUARD

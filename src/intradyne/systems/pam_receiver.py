@@ -1,19 +1,24 @@
 """The default receiver of PAM, and what a link and a capture both do with its output."""
 
 from dataclasses import replace
-from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
 from intradyne.core.block import Block, Stage
 from intradyne.core.chain import Chain
 from intradyne.core.cost import CostTable
-from intradyne.core.signal import Array, Layout
+from intradyne.core.errors import InputError, LockError
+from intradyne.core.signal import Array, Signal
 from intradyne.dsp.equalizers.pam import Ffe
 from intradyne.dsp.front_end.corrections import DcRemoval
 from intradyne.dsp.front_end.resample import Resample
 from intradyne.dsp.timing.recovery import TimingRecovery
-from intradyne.metrics.scoring import Scoring, score_framed, score_record
+from intradyne.metrics.aligned import symbol_rows
+from intradyne.metrics.alignment import find_matches
+from intradyne.metrics.record import AlignedRecord
+from intradyne.metrics.reference import reference_labels
+from intradyne.metrics.scoring import align_record
 from intradyne.modulation.constellation import Constellation
 
 GUARD = 64
@@ -28,54 +33,86 @@ def pam_receiver() -> tuple[Block, ...]:
     return (DcRemoval(), Resample(), TimingRecovery(), Ffe())
 
 
-def real_cost(chain: Chain, layout: Layout, bit_rate: float) -> CostTable:
-    """Price a chain on real samples. Blocks that also serve I and Q state twice the work."""
-    table = chain.cost(layout, bit_rate)
-    costs = {
-        label: replace(cost * 0.5, stored_bits=cost.stored_bits / 2)
-        if isinstance(chain.blocks[label], _PRICED_FOR_TWO_RAILS)
-        else cost
+def on_one_rail(chain: Chain, table: CostTable) -> CostTable:
+    """Return the price on real samples. Blocks that also serve I and Q state twice the work."""
+    halved = {
+        label: cost.side_by_side(0.5)
         for label, cost in table.blocks.items()
+        if isinstance(chain.blocks[label], _PRICED_FOR_TWO_RAILS)
     }
-    return replace(table, blocks=costs)
+    return replace(table, blocks=table.blocks | halved)
 
 
-def score_untrained(
+def align_untrained(
     received: Array,
     reference: Array | None,
     constellation: Constellation,
+    warm_up: int,
     trained: int,
     first: int | None = None,
-    warm_up: int = 0,
-) -> Scoring:
-    """Score a row, less the `trained` symbols from `first` on, or from the reference's start.
+) -> AlignedRecord:
+    """Align a row, and leave its `trained` symbols out of the counts.
 
-    Their repeats are left out too, unless the pattern is so short that little would remain. So are
-    the first `warm_up` symbols.
+    They start at `first`, or else with the reference. Their repeats are left out too, unless the
+    pattern is so short that little would remain.
     """
-    scoring = score_record(received, reference, constellation, guard=(GUARD + warm_up, GUARD))
-    ((name, whole),) = scoring.lanes.items()
-    if not trained or reference is None or whole.alignment is None:
-        return scoring
-    period, delay = reference.shape[1], whole.alignment.delay
+    record = align_record(received, reference, constellation, guard=(GUARD + warm_up, GUARD))
+    ((name, lane),) = record.lanes.items()
+    if not trained or reference is None or lane.alignment is None:
+        return record
+    period = reference.shape[1]
     places = np.arange(GUARD + warm_up, received.shape[1] - GUARD)
-    since = places - (delay if first is None else first)
+    since = places - (lane.alignment.delay if first is None else first)
     kept = since % period >= trained if period >= 2 * trained else (since < 0) | (since >= trained)
-    labels = reference[0, (places[kept] - delay) % period]
-    # All the symbols are handed on, so that the bits stay in one piece.
-    rest = score_framed(whole.symbols[None, kept], labels, constellation)
-    return Scoring({name: whole._replace(score=rest.score)})
+    # All the symbols stay in the lane, so that its bits are in one piece.
+    return replace(record, lanes={name: lane.scoring_only(kept)})
 
 
-def add_eye(stages: list[Stage] | None, symbol_rate: float) -> None:
+class Reading(NamedTuple):
+    """The way to read a reference that fits a capture."""
+
+    reference: Array
+    sent: Array
+    """The label of each of the capture's symbols."""
+    is_inverted: bool
+
+
+def best_reading(
+    timed: Signal, symbol_rate: float, readings: Array, constellation: Constellation
+) -> Reading:
+    """Match samples on the symbol clock with rows of labels, as `pam_labels` gives them."""
+    centres = symbol_rows(timed.samples[:, :: max(round(timed.sample_rate / symbol_rate), 1)])
+    try:
+        (match,) = find_matches(centres, readings, constellation)
+    except LockError as error:
+        cause = "the capture doesn't match the reference. It is another pattern, format or rate."
+        raise LockError(error.stage, cause) from None
+    assert match is not None
+    sent = match.labels(readings, centres.shape[1])
+    is_inverted = bool((centres[0] @ constellation.map(sent)).real < 0)
+    return Reading(readings[match.source][None], sent, is_inverted)
+
+
+def pam_labels(symbols: Array, constellation: Constellation) -> Array:
+    """Return a row of labels for each way to read a reference.
+
+    Whole numbers from 0 up may count the levels, or be their Gray labels.
+    """
+    if len(symbols) > 1:
+        raise InputError(f"PAM has one row of symbols, but it has {len(symbols)}", "reference")
+    if not np.array_equal(np.unique(symbols), np.arange(constellation.order)):
+        return reference_labels(symbols, constellation)
+    numbers = symbols[0].real.astype(np.uint16)
+    return np.array([np.argsort(constellation.points.real)[numbers], numbers], np.uint16)
+
+
+def add_eye(stages: list[Stage], symbol_rate: float) -> None:
     """Put in the waveform that an equalizer's linear taps give between the symbols too."""
-    for index, (before, stage) in enumerate(pairwise(stages or ()), 1):
-        if (
-            np.ndim(stage.traces.get("taps", 0)) == 1
-            and before.signal.sample_rate > 1.5 * symbol_rate
-        ):
-            last = before.signal.section(-_EYE_SAMPLES - before.signal.length % 2)
-            filtered = np.correlate(last.samples[0], stage.traces["taps"], "same")
-            assert stages is not None
-            stages.insert(index, Stage("equalized", last.with_samples(filtered), {}))
+    for index, stage in enumerate(stages):
+        given, taps = stage.input, stage.traces.get("taps", 0)
+        is_oversampled = given is not None and given.sample_rate > 1.5 * symbol_rate
+        if given and stage.role == "equalizer" and is_oversampled and np.ndim(taps) == 1:
+            last = given.section(-_EYE_SAMPLES - given.length % 2)
+            filtered = last.with_samples(np.correlate(last.samples[0], taps, "same"))
+            stages.insert(index, Stage("equalized", filtered, {}, "eye"))
             return

@@ -20,7 +20,7 @@ from intradyne.lab.capture_link import CaptureLink
 from intradyne.metrics.result import rate_text
 from intradyne.report.content import Chart, Mark, Page, Series, Table
 from intradyne.report.csv import to_csv
-from intradyne.study.run.identity import Identities
+from intradyne.study.run.keys import KeyMaker
 from intradyne.study.run.runner import Progress, guarded
 from intradyne.study.run.workers import Workers
 from intradyne.workflows.decode import decode_files
@@ -83,7 +83,7 @@ def decode_many(
 ) -> Batch:
     """Decode each link's files, unless `folder` has the result of those bytes and settings."""
     keys, settings = (
-        Identities(seed),
+        KeyMaker(seed),
         repr([VERSION, changes, [p.source for p in plugins.loaded()]]),
     )
     digests = (hashlib.sha256((keys(link).point + settings).encode()).hexdigest() for link in links)

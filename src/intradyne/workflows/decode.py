@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import replace
 from pathlib import Path
 from typing import Any, cast
 
@@ -12,18 +11,18 @@ from numpy.typing import ArrayLike
 from intradyne.core.block import Block
 from intradyne.core.errors import InputError, LockError
 from intradyne.core.link import Link
-from intradyne.core.signal import Recording, Signal
+from intradyne.core.signal import Signal
 from intradyne.io.captures import LEAST_RATE, Capture
-from intradyne.lab.bench import decode_played, decode_single_carrier
-from intradyne.lab.capture_link import CaptureLink, Reference
-from intradyne.lab.diagnosis.findings import explained
-from intradyne.lab.diagnosis.traces import check_traces
+from intradyne.lab.capture_link import CaptureLink
+from intradyne.lab.pipeline import decode_recording
 from intradyne.metrics.aligned import symbol_rows
 from intradyne.modulation.constellation import Constellation
+from intradyne.study.description import ReportOptions
 from intradyne.study.paths import with_settings
-from intradyne.study.study import ReportOptions, Study
+from intradyne.study.study import Study
+from intradyne.systems.base.decodable import decodable
+from intradyne.systems.base.decoded import Decoded
 from intradyne.systems.coherent_receiver import coherent_receiver
-from intradyne.systems.decoded import Decoded, decoding_link
 from intradyne.systems.pam_receiver import pam_receiver
 
 _ERRORS_TO_COMPARE = 500
@@ -79,7 +78,7 @@ def decode(
 def capture_link(study: Study | None, given: Mapping[str, Any]) -> CaptureLink:
     """Return the settings that are given, over those of a study."""
     link = study.link if study else CaptureLink()
-    base = link if isinstance(link, CaptureLink) else CaptureLink(waveform=decoding_link(link))
+    base = link if isinstance(link, CaptureLink) else CaptureLink(waveform=decodable(link))
     return base.replace(**{name: value for name, value in given.items() if value is not None})
 
 
@@ -93,16 +92,6 @@ def decode_files(link: CaptureLink, seed: int, changes: Mapping[str, Any]) -> De
             link = cast(CaptureLink, decode_recording(capture, link, reference).link)
         link = link.replace(receiver=link.receiver or default)
     return decode_recording(capture, with_settings(link, changes), reference)
-
-
-def decode_recording(capture: Recording, link: CaptureLink, reference: Reference) -> Decoded:
-    findings = check_traces(capture)
-    recover = decode_played if link.waveform else decode_single_carrier
-    try:
-        decoded = recover(capture, link, reference)
-    except LockError as error:
-        raise explained(error, [each.text for each in findings if each.is_problem]) from None
-    return replace(decoded, diagnosis=findings + decoded.diagnosis)
 
 
 def capture_study(decoded: Decoded, seed: int, name: str) -> Study:

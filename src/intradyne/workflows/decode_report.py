@@ -1,29 +1,20 @@
 """The page and the files of a decoded capture."""
 
-from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from intradyne.core.errors import InputError, LockError, suggest
+from intradyne.core.errors import LockError
 from intradyne.core.units import engineering
-from intradyne.io.writing import replacing, write_text
+from intradyne.io.writing import write_text
 from intradyne.report.content import Page, Table
 from intradyne.report.csv import to_csv
-from intradyne.study.results import lane_columns
+from intradyne.study.points import lane_columns
 from intradyne.study.views import tables
 from intradyne.study.views.band_figures import band_charts
-from intradyne.systems.decoded import Decoded
+from intradyne.systems.base.decoded import Decoded
 from intradyne.workflows.decode import capture_study
 
-ARRAYS = ("symbols", "bits", "llrs")
 _UNITS = {"symbol_rate": ("Bd", 7), "frequency_offset": ("Hz", 5)}
-
-
-def check_arrays(names: Collection[str]) -> None:
-    for name in set(names) - set(ARRAYS):
-        raise InputError(f"{name!r} can't be saved. {suggest(name, ARRAYS)}", "save")
 
 
 def failure_record(error: LockError) -> dict[str, Any]:
@@ -49,30 +40,20 @@ def decoded_notes(decoded: Decoded) -> list[str]:
     return decoded.notes if decoded.result.bits else [*decoded.notes, blind]
 
 
-def save_arrays(decoded: Decoded, folder: Path, names: Collection[str]) -> None:
-    check_arrays(names)
-    if names:
-        with replacing(folder / "decoded.npz") as file:
-            np.savez(file, **{name: getattr(decoded, name) for name in names})
-
-
 def save_decoded(
     decoded: Decoded,
     folder: str | Path,
     *,
-    arrays: Collection[str] = (),
     title: str = "capture",
     seed: int = 0,
 ) -> Path:
     """Write the HTML report, its figures and the CSV into a folder. Return the report's path.
 
-    Those of `symbols`, `bits` and `llrs` that `arrays` names go into `decoded.npz`. The settings,
-    with the `seed` of the study that was played, go into `capture.toml`.
+    The settings, with the `seed` of the study that was played, go into `capture.toml`.
     """
     from intradyne.report.page import save_page
 
     folder, result = Path(folder), decoded.result
-    save_arrays(decoded, folder, arrays)
     settings = capture_study(decoded, seed, title).to_toml() if decoded.link else ""
     if settings:
         write_text(folder / "capture.toml", settings)

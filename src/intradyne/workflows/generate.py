@@ -7,7 +7,7 @@ from intradyne.core.signal import Array, Signal
 from intradyne.io.waveforms import write_waveform
 from intradyne.lab.generator import Generator
 from intradyne.study.study import Study
-from intradyne.systems.decoded import decoding_link
+from intradyne.systems.base.decodable import decodable
 
 
 class Waveform(NamedTuple):
@@ -33,7 +33,7 @@ def generate(study: Study, sample_rate: float | str | None = None, **options: An
     the command.
     """
     settings: dict[str, Any] = {"sample_rate": sample_rate, **options}
-    link, generator = decoding_link(study.link), Generator(**settings)
+    link, generator = decodable(study.link), Generator(**settings)
     signal, payload = link.transmission(study.seed)
     fitted = generator.fit(link.playable(signal))
     return Waveform(*fitted, link.sent_symbols(payload), generator.bits)

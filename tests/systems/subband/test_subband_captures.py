@@ -6,7 +6,7 @@ import pytest
 from scipy import signal
 
 import intradyne as dy
-from intradyne.systems.decoded_tones import check_related
+from intradyne.systems.base.capture_checks import check_related
 
 SHORT = "--set", "frame_symbols=24"
 
@@ -156,6 +156,6 @@ def test_one_lane_that_half_matches_is_no_lock_but_one_clean_lane_is():
         lanes = [SimpleNamespace(ber=ber) for ber in [best] + [0.5] * 9]
         return SimpleNamespace(lanes=lanes, ber=0.45 + best / 10)
 
-    check_related(result(0.0), "the training was")
+    check_related("the training was", result(0.0))
     with pytest.raises(dy.LockError, match="the data don't match"):
-        check_related(result(0.35), "the training was")
+        check_related("the training was", result(0.35))

@@ -19,6 +19,8 @@ from intradyne.operators.spectra import peak_position, power_spectrum
 class FrequencyOffset(Block):
     """Removes a constant offset, which a subclass estimates."""
 
+    role = "frequency"
+
     offset: Frequency | None = None
     """Where the signal sits. Given, it is removed without being estimated."""
 

@@ -29,6 +29,7 @@ class PolarMsdd(Block):
     """
 
     kind = "polar_msdd"
+    role = "phase"
 
     constellation: Constellation = from_link()
     """What is decided on."""

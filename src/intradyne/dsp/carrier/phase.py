@@ -36,6 +36,8 @@ class PhaseEstimator(Block):
     what the one before it left.
     """
 
+    role = "phase"
+
     constellation: Constellation = from_link()
     """Its symmetry is the ambiguity that unwrapping resolves."""
     symbol_rate: SymbolRate | None = from_link(None)

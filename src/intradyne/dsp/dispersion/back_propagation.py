@@ -11,7 +11,7 @@ from intradyne.core.constants import DEFAULT_WAVELENGTH
 from intradyne.core.cost import ADD, COMPLEX_MULTIPLY, MULTIPLY, Cost, storage
 from intradyne.core.dispersion import DispersionCurve
 from intradyne.core.errors import InputError
-from intradyne.core.quantities import Count, Number, SymbolRate, Wavelength
+from intradyne.core.quantities import AccumulatedDispersion, Count, Number, SymbolRate, Wavelength
 from intradyne.core.signal import Array, Layout, Signal, as_complex
 from intradyne.core.spans import FibreSpan
 from intradyne.core.stream import Backlog, Context, Step, in_series
@@ -34,6 +34,7 @@ class BackPropagation(Block):
     """
 
     kind = "back_propagation"
+    role = "dispersion"
 
     spans: Annotated[tuple[FibreSpan, ...], Field(min_length=1)] = from_link()
     """From the transmitter on: `length`, `count`, `power_dbm`, and the fibre's parameters. A link
@@ -44,6 +45,8 @@ class BackPropagation(Block):
     """Scales the Kerr effect. One or two steps in a span do best well below 1."""
     wavelength: Wavelength = from_link(DEFAULT_WAVELENGTH)
     """Of the carrier."""
+    transmit_dispersion: AccumulatedDispersion = from_link(0.0)
+    """What the transmitter's DSP added ahead of the first span, which is undone last."""
     pulse: Pulse | None = from_link(None)
     """The pulse to match. The power within its band is taken for the carrier's."""
     symbol_rate: SymbolRate | None = from_link(None)
@@ -52,7 +55,7 @@ class BackPropagation(Block):
     def acquire(self, signal: Signal, context: Context) -> Step:
         rate, stretches = signal.sample_rate, self._stretches()
         total = sum(each.count * each.length * each.dispersion for each in self.spans)
-        context.trace("dispersion_ps_nm", total * 1e3)
+        context.trace("dispersion_ps_nm", (total + self.transmit_dispersion) * 1e3)
         reach = rate * sum(-curve.reach(rate) * steps.lengths.sum() for curve, steps in stretches)
         margin = math.ceil(reach + 16 * math.sqrt(reach) + 64)
         require_length(signal, max(math.ceil(reach), 256), "the filter")
@@ -72,7 +75,8 @@ class BackPropagation(Block):
             backlog.drop_before(done - margin)
             return np.concatenate(parts, axis=1)
 
-        return in_series(step, self._filter(0.0, matched=True).acquire(signal, Context()))
+        last_filter = self._filter(self.transmit_dispersion, matched=True)
+        return in_series(step, last_filter.acquire(signal, Context()))
 
     def output_layout(self, layout: Layout) -> Layout:
         if not self.spans:
@@ -81,7 +85,7 @@ class BackPropagation(Block):
             raise InputError(f"needs one or two polarizations, not {layout.modes} modes")
         if sum(each.count for each in self.spans) * self.steps_per_span > _MOST_STEPS:
             raise InputError(f"gives more than the limit of {_MOST_STEPS} steps", "steps_per_span")
-        return self._filter(0.0, matched=True).output_layout(layout)
+        return self._filter(self.transmit_dispersion, matched=True).output_layout(layout)
 
     def cost(self, layout: Layout) -> Cost:
         """Each filter is an overlap-save of its own size, and the last holds the matched filter."""
@@ -90,6 +94,7 @@ class BackPropagation(Block):
             first, *rest = curve.dispersion * -steps.lengths
             dispersions[-1:] = [dispersions[-1] + first, *rest]
         *inner, final = dispersions
+        final += self.transmit_dispersion
         power = 2 * layout.modes * MULTIPLY + (2 * layout.modes - 1) * ADD
         kerr = (power + MULTIPLY + layout.modes * COMPLEX_MULTIPLY) * layout.sample_rate
         costs = {each: self._filter(each).cost(layout) + kerr for each in set(inner)}

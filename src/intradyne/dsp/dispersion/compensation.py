@@ -1,12 +1,14 @@
 """Static dispersion compensation, fused with the matched filter."""
 
 import math
+from collections.abc import Mapping
 from functools import lru_cache
-from typing import Annotated
+from typing import Annotated, Any, Self
 
 from pydantic import Field
 
 from intradyne.core.block import Block, from_link
+from intradyne.core.budget import Budget
 from intradyne.core.constants import DEFAULT_WAVELENGTH
 from intradyne.core.cost import Cost
 from intradyne.core.dispersion import DispersionCurve
@@ -30,6 +32,8 @@ _LARGEST_FFT = 2**24
 class MatchedDispersion(Block):
     """What a filter that undoes chromatic dispersion and matches the pulse is told."""
 
+    role = "dispersion"
+
     dispersion: AccumulatedDispersion = from_link()
     """What the fibre accumulated. A link gives its nominal value, as its designer would."""
     dispersion_slope: AccumulatedSlope = from_link(0.0)
@@ -45,6 +49,15 @@ class MatchedDispersion(Block):
         if self.pulse and not self.symbol_rate:
             raise InputError("a pulse needs its symbol_rate", "symbol_rate")
         return layout
+
+    def budget(self, before: Budget) -> Budget:
+        return before.dispersed(-self.dispersion, -self.dispersion_slope)
+
+    def filled(self, settings: Mapping[str, Any]) -> Self:
+        # In a transmitter the signal has just been given its pulse, and there is none to match.
+        return super().filled(
+            {**settings, "pulse": None} if settings.get("transmits") else settings
+        )
 
     @property
     def _curve(self) -> DispersionCurve:

@@ -8,6 +8,7 @@ import numpy as np
 from pydantic import Field
 
 from intradyne.core.block import Block, from_link
+from intradyne.core.budget import Budget
 from intradyne.core.constants import DEFAULT_WAVELENGTH
 from intradyne.core.cost import COMPLEX_ADD, COMPLEX_MULTIPLY, Cost, storage
 from intradyne.core.dispersion import DispersionCurve
@@ -28,6 +29,7 @@ class DispersionFir(Block):
     """
 
     kind = "dispersion_fir"
+    role = "dispersion"
 
     dispersion: AccumulatedDispersion = from_link()
     """What the fibre accumulated. A link gives its nominal value, as its designer would."""
@@ -52,6 +54,9 @@ class DispersionFir(Block):
         if (taps := self._taps(layout.sample_rate)) > _MOST_TAPS:
             raise InputError(f"needs {taps} taps, over the limit of {_MOST_TAPS}", "dispersion")
         return layout
+
+    def budget(self, before: Budget) -> Budget:
+        return before.dispersed(-self.dispersion, -self.dispersion_slope)
 
     def cost(self, layout: Layout) -> Cost:
         taps, rate = self._taps(layout.sample_rate), layout.sample_rate

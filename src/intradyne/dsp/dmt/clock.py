@@ -31,6 +31,7 @@ class ToneClock(Block):
     """
 
     kind = "tone_clock"
+    role = "timing"
 
     frame: ToneFrame = from_link()
     """The format of the signal."""

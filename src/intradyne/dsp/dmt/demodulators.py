@@ -71,6 +71,8 @@ def data_rows(frame: ToneFrame, stretches: Sequence[Stretch], symbols: Sequence[
 
 
 class _ToneReceiver(Block):
+    role = "demodulator"
+
     frame: ToneFrame = from_link()
     """The format of the signal, and which channels are lit."""
     timing_offset: TimingOffset = 0

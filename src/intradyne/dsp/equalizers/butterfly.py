@@ -26,6 +26,8 @@ SMALL_TAP_SHARE = 0.05
 class Butterfly(Block):
     """An adaptive N×N filter that gives one sample per symbol. A subclass makes it converge."""
 
+    role = "equalizer"
+
     constellation: Constellation = from_link()
     """Its rings or points are the targets."""
     symbol_rate: SymbolRate = from_link()

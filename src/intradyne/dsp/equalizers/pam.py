@@ -38,6 +38,7 @@ class Ffe(Block):
     """
 
     kind = "ffe"
+    role = "equalizer"
 
     constellation: Constellation = from_link()
     """A real format."""

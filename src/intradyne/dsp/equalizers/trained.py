@@ -47,6 +47,8 @@ class _Training(NamedTuple):
 
 
 class _TrainedButterfly(Block):
+    role = "equalizer"
+
     frame: BandFrame | PilotFrame = from_link()
     """OFDM's training symbols, or a single carrier's preamble, are what it is fitted to."""
     constellation: Constellation | None = from_link(None)

@@ -29,6 +29,7 @@ class WidelyLinearEqualizer(Block):
     """
 
     kind = "widely_linear"
+    role = "equalizer"
 
     constellation: Constellation = from_link()
     """Its points are the targets."""

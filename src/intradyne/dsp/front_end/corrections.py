@@ -72,6 +72,7 @@ class Deskew(Block):
     """Takes out a known delay between I and Q."""
 
     kind = "deskew"
+    role = "deskew"
 
     iq_skew: Duration | tuple[Duration, ...]
     """How much later Q is than I: one value, or one for each mode."""

@@ -25,6 +25,7 @@ class Resample(Block):
     """
 
     kind = "resample"
+    role = "resampling"
 
     sample_rate: SampleRate | None = None
     """Of the output. Without it, `samples_per_symbol` sets the rate."""

@@ -33,6 +33,7 @@ class Rewire(Block):
     """
 
     kind = "rewire"
+    role = "wiring"
 
     order: tuple[Annotated[Whole, Field(ge=0)], ...]
     """The trace, counted from 0, that is each mode's I and then its Q."""

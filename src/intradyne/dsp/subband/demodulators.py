@@ -51,6 +51,8 @@ class _Demodulator(Block):
     It runs over the data of whole frames, with zeros for the symbols that the record doesn't hold.
     """
 
+    role = "demodulator"
+
     frame: BandFrame = from_link()
     """The format of the signal."""
     phase: PhaseStage | None = None

@@ -32,6 +32,7 @@ class TimingRecovery(Block):
     """
 
     kind = "timing"
+    role = "timing"
 
     symbol_rate: SymbolRate = from_link()
     """The nominal rate."""

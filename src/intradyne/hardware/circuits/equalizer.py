@@ -38,6 +38,7 @@ class EqualizerCircuit(Circuit):
     """
 
     kind = "equalizer_circuit"
+    role = "equalizer"
 
     constellation: Constellation = from_link()
     """It gives CMA its radius, and the pilots their points."""

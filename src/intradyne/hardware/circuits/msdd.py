@@ -38,6 +38,7 @@ class MsddCircuit(SymbolCircuit):
     """
 
     kind = "msdd_circuit"
+    role = "phase"
 
     lanes: Lanes = 4
     """Symbols in each clock."""

@@ -32,6 +32,7 @@ class OltCircuit(Circuit):
     """
 
     kind = "olt_circuit"
+    role = "demodulator"
     is_real = True
 
     frame: ToneFrame = from_link()

@@ -44,6 +44,8 @@ class FineSearch(Model):
 class PhaseCircuit(SymbolCircuit):
     """Estimates one phase for each word, turns the word back, and may search once more."""
 
+    role = "phase"
+
     constellation: Constellation = from_link()
     """Square or cross QAM."""
     phase_bits: Annotated[Bits, Field(le=12)] = 6

@@ -7,10 +7,10 @@ import numpy as np
 from intradyne.core.errors import LockError
 from intradyne.core.signal import Array
 from intradyne.core.tally import SEGMENTS, Counts, LaneScore, Tally
+from intradyne.core.timeline import Timeline
 from intradyne.hardware.foc.counters import COUNTERS, Counters, window_words
 from intradyne.hardware.foc.emulator import Schedule
 from intradyne.metrics.scoring import lane_names
-from intradyne.metrics.timeline import Timeline
 
 _READINGS = 16 * SEGMENTS
 _LEAST_SYMBOLS = 512  # in a window of the timeline

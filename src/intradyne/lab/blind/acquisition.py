@@ -9,7 +9,7 @@ import numpy as np
 from intradyne.core.block import Block
 from intradyne.core.chain import Chain
 from intradyne.core.errors import LockError
-from intradyne.core.signal import Array, Signal
+from intradyne.core.signal import Array, Recording, Signal
 from intradyne.core.units import engineering
 from intradyne.dsp.carrier.frequency import CoarseFrequencyOffset
 from intradyne.dsp.dispersion.compensation import DispersionCompensation
@@ -21,13 +21,17 @@ from intradyne.dsp.timing.clock_search import find_clock, real_symbol_rates, ref
 from intradyne.modulation.pulses import RootRaisedCosine
 from intradyne.operators.rails import traces
 from intradyne.operators.spectra import peak_position, power_spectrum
+from intradyne.systems.base.capture_checks import usable
 from intradyne.systems.coherent_capture import (
-    LEAST_ROLL_OFF,
     UNKNOWN_DISPERSION,
     data_spans,
     worth_undoing,
 )
 
+HEAD = 2**21
+"""Samples on which the settings of a long capture are found."""
+
+_LEAST_ROLL_OFF = 0.05
 _ETHERNET_RATES = (10.3125e9, 25.78125e9, 26.5625e9, 53.125e9, 106.25e9)
 _CLOCK_TOLERANCE = 130e-6
 _PROBE_SYMBOLS = 2**16
@@ -45,7 +49,7 @@ class FoundCarrier(NamedTuple):
 
     @property
     def pulse(self) -> RootRaisedCosine:
-        return RootRaisedCosine(roll_off=max(self.band.roll_off, LEAST_ROLL_OFF))
+        return RootRaisedCosine(roll_off=max(self.band.roll_off, _LEAST_ROLL_OFF))
 
     def filtered(self, signal: Signal, *after: Block) -> Signal:
         """Return the start of such a signal centred, matched and with no dispersion."""
@@ -55,6 +59,10 @@ class FoundCarrier(NamedTuple):
             **{"symbol_rate": self.symbol_rate, "pulse": self.pulse, "dispersion": self.dispersion},
         )
         return chain(signal.section(0, int(_PROBE_SYMBOLS * signal.sample_rate / self.symbol_rate)))
+
+
+def head_of(capture: Recording) -> Signal:
+    return usable(capture.section(0, HEAD if capture.length > 2 * HEAD else None))
 
 
 def find_carrier(

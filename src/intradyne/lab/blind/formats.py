@@ -14,7 +14,7 @@ from intradyne.dsp.equalizers.blind import BlindEqualizer
 from intradyne.dsp.equalizers.pam import Ffe
 from intradyne.metrics.likelihood import fit_mixture
 from intradyne.modulation.constellation import Constellation
-from intradyne.systems.decoded import Decoded
+from intradyne.systems.base.decoded import Decoded
 
 COHERENT = ("qpsk", "8psk", "8qam", "16qam", "32qam", "64qam", "128qam", "256qam")
 REAL = ("pam2", "pam4", "pam8")
@@ -39,7 +39,7 @@ def check_given(decoded: Decoded) -> None:
     A receiver pulls the symbols towards the points that it is told, so its output can't show this.
     """
     given = decoded.constellation
-    timed = next((stage.signal for stage in decoded.stages if stage.name == "timing"), None)
+    timed = next((stage.signal for stage in decoded.stages if stage.role == "timing"), None)
     if timed is None or given.geometry.is_real or given.entropy or not given.name:
         return
     if given.awgn.ber(decoded.result.snr_db or 0) > _BLURRED:

@@ -4,10 +4,7 @@ from collections.abc import Iterator
 
 from intradyne.core.signal import Signal
 from intradyne.dsp.front_end.rewire import Rewire, likely_orders
-from intradyne.lab.capture_link import CaptureLink
-from intradyne.lab.diagnosis.traces import trace_names
 from intradyne.operators.rails import traces
-from intradyne.systems.decoded import Decoded, Finding, swapped_channels
 
 
 def rewirings(signal: Signal, *, with_mirrors: bool = False) -> Iterator[Rewire]:
@@ -23,9 +20,3 @@ def rewirings(signal: Signal, *, with_mirrors: bool = False) -> Iterator[Rewire]
 def mirrored(order: tuple[int, ...]) -> tuple[int, ...]:
     """Exchange I and Q in each mode."""
     return tuple(order[k ^ 1] for k in range(len(order)))
-
-
-def swaps(decoded: Decoded, link: CaptureLink) -> list[Finding]:
-    """Return a finding for each block that puts the traces in another order."""
-    names, blocks = trace_names(decoded.stages[0].signal), link.receiver or ()
-    return [swapped_channels(names, block.order) for block in blocks if isinstance(block, Rewire)]

@@ -5,9 +5,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from intradyne.core.block import Stage
+from intradyne.core.constants import DEFAULT_WAVELENGTH
 from intradyne.core.dispersion import DispersionCurve
-from intradyne.core.errors import LockError
-from intradyne.core.signal import Array
+from intradyne.core.signal import Array, Signal
 from intradyne.core.units import engineering, to_db
 from intradyne.lab.diagnosis.linewidth import estimate_linewidth
 from intradyne.lab.diagnosis.traces import find_spurs
@@ -15,7 +16,7 @@ from intradyne.lab.diagnosis.transfer import IqFault, Recovery, Transfer, measur
 from intradyne.metrics.result import Alignment
 from intradyne.metrics.scoring import lane_names
 from intradyne.operators.spectra import block_spectra
-from intradyne.systems.decoded import Decoded, Finding
+from intradyne.systems.base.decoded import Decoded, Finding
 
 _MOST_SYMBOLS, _FEWEST_SYMBOLS = 2**17, 4096
 _LANE_LAGS = range(-20, 21)
@@ -27,11 +28,7 @@ _UNKNOWN = "IQ faults, bandwidth, DGD, PDL and linewidth are unknown: "
 def diagnose(decoded: Decoded) -> list[Finding]:
     """Return all that the stages reveal. Those of a coherent single carrier reveal the most."""
     rate = decoded.estimates.get("symbol_rate")
-    findings = (
-        find_spurs(decoded.stages[0].signal, rate, decoded.pilot_frequency)
-        if decoded.stages
-        else []
-    )
+    findings = find_spurs(_wired_capture(decoded), rate, decoded.pilot_frequency)
     findings += _conjugation(decoded)
     recovery = _recovery(decoded)
     if recovery is None:
@@ -57,20 +54,20 @@ def diagnose(decoded: Decoded) -> list[Finding]:
     ]
 
 
-def explained(error: LockError, sentences: list[str]) -> LockError:
-    """Return the failure with what else is known of it."""
-    cause = error.cause if error.cause.endswith((".", "?")) else f"{error.cause}."
-    return LockError(error.stage, " ".join([cause, *sentences]))
+def _wired_capture(decoded: Decoded) -> Signal:
+    """Return the capture with its traces in the order in which they were received."""
+    return [stage.signal for stage in decoded.stages if stage.role in ("capture", "wiring")][-1]
 
 
 def _recovery(decoded: Decoded) -> Recovery | None:
-    """Pick out of the stages what a blind receiver's usual order of blocks leaves there."""
-    stages, rate = decoded.stages, decoded.estimates.get("symbol_rate")
-    first = next((k for k, stage in enumerate(stages) if "phase" in stage.traces), 0)
-    if not (first and rate and math.isclose(stages[first - 1].signal.sample_rate, rate)):
+    """Pick out the symbols ahead of the phase recovery, and those at the receiver's end."""
+    stages = [stage for stage in decoded.stages if stage.block]
+    rate, source = decoded.estimates["symbol_rate"], _wired_capture(decoded)
+    first = next((k for k, each in enumerate(stages) if _recovers_phase(each)), None)
+    unrecovered = None if first is None else stages[first].input
+    if unrecovered is None or not math.isclose(unrecovered.sample_rate, rate):
         return None
-    source = next((stage for stage in stages if stage.name == "rewire"), stages[0]).signal
-    equalized, final = stages[first - 1].signal.samples, stages[-2].signal.samples
+    equalized, final = unrecovered.samples, stages[-1].signal.samples
     if (
         len(final) != source.modes
         or len(equalized) != source.modes
@@ -86,17 +83,24 @@ def _recovery(decoded: Decoded) -> Recovery | None:
     scales = np.sqrt((1 + noise) / np.mean(np.abs(final) ** 2, axis=1, keepdims=True))
     final = final * scales.astype(np.float32)
     decided = constellation.nearest(final)
-    filtered = next((k for k, s in enumerate(stages) if "dispersion_ps_nm" in s.traces), first)
+    filtered = next((k for k, s in enumerate(stages) if s.role == "dispersion"), first)
     coarse, fine = (
         sum(stage.traces.get("frequency_offset", 0.0) for stage in part)
         for part in (stages[:filtered], stages[filtered:first])
     )
     speed = 1 + 1e-6 * decoded.estimates.get("clock_offset_ppm", 0)
+    # The measurements below state dispersion at the default wavelength.
     dispersion = decoded.estimates.get("dispersion_ps_nm", 0) / 1e3
+    dispersion *= (decoded.wavelength / DEFAULT_WAVELENGTH) ** 2
     equalized = equalized[:, :count]
     return Recovery(
         source, equalized, final, decided, rate * speed, coarse, fine * speed, dispersion
     )
+
+
+def _recovers_phase(stage: Stage) -> bool:
+    """Some equalizers have the carrier recovery in their loop."""
+    return stage.role == "phase" or "phase" in stage.traces
 
 
 def _is_long_enough(recovery: Recovery) -> bool:
@@ -169,10 +173,10 @@ def _iq_findings(end: str, lane: str, fault: IqFault, rate: float) -> Iterator[F
 
 def _pam_bandwidth(decoded: Decoded) -> Finding | None:
     """Measure the response from the decisions to the samples that the equalizer was given."""
-    signals = {stage.name: stage.signal for stage in decoded.stages}
-    if not signals.keys() >= {"timing", "ffe"} or signals["timing"].is_complex:
+    equalizer = next((stage for stage in decoded.stages if stage.role == "equalizer"), None)
+    if equalizer is None or equalizer.input is None or equalizer.input.is_complex:
         return None
-    timed, levels, constellation = signals["timing"], signals["ffe"], decoded.constellation
+    timed, levels, constellation = equalizer.input, equalizer.signal, decoded.constellation
     if round(timed.sample_rate / levels.sample_rate, 3) != 2:
         return None
     count = min(timed.length // 2, levels.length, _MOST_SYMBOLS)

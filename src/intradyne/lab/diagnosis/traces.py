@@ -7,21 +7,15 @@ import numpy as np
 
 from intradyne.core.signal import Array, Recording, Signal
 from intradyne.core.units import engineering, to_db
-from intradyne.metrics.scoring import lane_names
 from intradyne.operators.rails import traces
 from intradyne.operators.spectra import power_spectrum, running_median
-from intradyne.systems.decoded import Finding
+from intradyne.systems.base.decoded import Finding, trace_names
 
 _PROBE = 2**18
 _DEAD = 0.1  # of the strongest trace's RMS
 _FEW_LEVELS = 64
 _MOST_SPURS = 4
 _COMB = 16
-
-
-def trace_names(signal: Signal) -> list[str]:
-    lanes = lane_names(signal.modes)
-    return [f"{lane} {rail}" for lane in lanes for rail in "IQ"] if signal.is_complex else lanes
 
 
 def check_traces(capture: Recording) -> list[Finding]:

@@ -15,12 +15,12 @@ import numpy as np
 
 from intradyne.core.errors import InputError, LockError
 from intradyne.core.signal import Array
-from intradyne.metrics.result import Result
-from intradyne.metrics.scoring import Scoring, score_framed
+from intradyne.metrics.lanes import framed_lane
+from intradyne.metrics.record import AlignedRecord, joined
 from intradyne.modulation.constellation import Constellation
 from intradyne.modulation.prbs import POLYNOMIALS, continued, prbs
-from intradyne.systems.coherent_capture import PIECE, joined
-from intradyne.systems.decoded import Decoded
+from intradyne.systems.base.decoded import Decoded
+from intradyne.systems.coherent_capture import PIECE
 
 _USUAL_ORDERS = (7, 9, 10, 11, 13, 15, 20, 23, 31)
 _PROBE = 4096
@@ -61,32 +61,30 @@ def scored_on_prbs(decoded: Decoded, order: int | None) -> Decoded:
         return decoded
     seams = 0
 
-    def scorings() -> Iterator[Scoring]:
+    def pieces() -> Iterator[AlignedRecord]:
         nonlocal seams
         count = max(decoded.symbols.shape[1] // PIECE, 1)
         for rows in np.array_split(decoded.symbols, count, axis=1):
             lanes = {}
-            for row, pattern, lane in zip(rows, found, decoded.result.lanes, strict=True):
+            for row, pattern, name in zip(rows, found, decoded.aligned.lanes, strict=True):
                 labels, restarts = _sent_labels(row, constellation, pattern)
-                lanes[lane.name] = score_framed(
-                    (row.conj() if pattern.conjugated else row)[None], labels, constellation
-                )
+                received = row.conj() if pattern.conjugated else row
+                lanes[name] = framed_lane(received, labels, (constellation,))
                 seams += restarts
-            yield Scoring(lanes)
+            yield AlignedRecord(lanes, is_one_carrier=True)
 
     try:
-        tally, symbols = joined(scorings(), spill=isinstance(decoded.symbols, np.memmap))
+        record = joined(pieces(), spill=isinstance(decoded.symbols, np.memmap))
     except LockError:
         if order:
             raise
         return decoded
     names = ", ".join(dict.fromkeys(f"prbs{pattern.order}" for pattern in found))
     notes = [f"Errors are counted against {names}, regenerated from the data."]
-    notes += [f"The pattern starts anew {seams} times in the lanes, as in a loop."] * (seams > 0)
+    if seams:
+        notes.append(f"The pattern starts anew {seams} times in the lanes, as in a loop.")
     estimates, notes = decoded.estimates | {"pattern": names}, decoded.notes + notes
-    return replace(
-        decoded, result=Result.of(tally), symbols=symbols, estimates=estimates, notes=notes
-    )
+    return replace(decoded, result=record.result, aligned=record, estimates=estimates, notes=notes)
 
 
 def _find_pattern(

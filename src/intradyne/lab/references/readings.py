@@ -12,7 +12,7 @@ from intradyne.io.captures import read_reference
 from intradyne.metrics.likelihood import fit_mixture
 from intradyne.metrics.reference import reference_labels
 from intradyne.modulation.constellation import Constellation
-from intradyne.systems.decoded import Decoded
+from intradyne.systems.base.decoded import Decoded
 
 LABELLINGS = ("gray", "natural", "interleaved")
 

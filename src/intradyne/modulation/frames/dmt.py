@@ -9,7 +9,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from pydantic import BeforeValidator, Field, model_validator
 
 from intradyne.core.errors import InputError, brief
-from intradyne.core.model import Model
+from intradyne.core.frame import Frame
 from intradyne.core.quantities import Count, SampleRate, Whole
 from intradyne.core.signal import Array
 from intradyne.modulation.ofdm import Ofdm, training_values
@@ -31,8 +31,10 @@ def band_of(channel: str) -> int:
     return int(channel[:-1])
 
 
-class ToneFrame(Model):
+class ToneFrame(Frame):
     """What both ends of a link agree on. Arrays have a row for each of `channels`, in order."""
+
+    description = "the frame of a dmt or dfma link"
 
     sample_rate: SampleRate
     fft_size: Annotated[Count, Field(ge=8, le=2**14)]
@@ -91,9 +93,13 @@ class ToneFrame(Model):
         return (self.fft_size + self.prefix) * self.upsampling
 
     @property
+    def overhead(self) -> float:
+        return 1 / self.pilot_spacing
+
+    @property
     def data_rate(self) -> float:
         """Symbols per second that are not pilots."""
-        return self.sample_rate / self.period * (1 - 1 / self.pilot_spacing)
+        return self.sample_rate / self.period * (1 - self.overhead)
 
     @property
     def subcarriers(self) -> Array:

@@ -7,13 +7,16 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from intradyne.core.errors import InputError
-from intradyne.core.model import Model
+from intradyne.core.frame import Frame
 from intradyne.core.quantities import Count, Whole
 from intradyne.core.random import RandomStream
 from intradyne.core.signal import Array
 from intradyne.modulation.constellation import Constellation
 
 _FEWEST_KNOWN = 64
+
+_Row = Annotated[tuple[Annotated[Whole, Field(ge=0)], ...], Field(min_length=1)]
+_Rows = Annotated[tuple[_Row, ...], Field(min_length=1)]
 
 
 class Pilots(NamedTuple):
@@ -26,15 +29,18 @@ class Pilots(NamedTuple):
     """(modes, frame length), with zeros in the data's places."""
 
 
-class PilotFrame(Model):
+class PilotFrame(Frame):
     """A preamble, and then data with a pilot at regular distances, alike in all modes.
 
     Known symbols are fixed, pseudo-random points of the constellation, so blind stages can take
-    them for data. Pilots lie on the ring nearest to unit power. Each mode has its own.
+    them for data. Pilots lie on the ring nearest to unit power. Each mode has its own. Either
+    sequence can be given instead.
 
     >>> PilotFrame(length=1024, preamble=0, pilot_spacing=16).overhead
     0.0625
     """
+
+    description = "a single carrier's pilot frame"
 
     length: Annotated[Count, Field(le=2**24)] | None = None
     """Symbols in a frame. In a link, by default, a whole trial."""
@@ -43,8 +49,18 @@ class PilotFrame(Model):
     pilot_spacing: Annotated[Count, Field(ge=2)] | None = 32
     """One symbol in so many is a pilot."""
 
+    preamble_labels: _Rows | None = None
+    """The labels of the preamble's points, as a standard gives them, with a row for each mode."""
+    pilot_labels: _Rows | None = None
+    """The labels of the pilots after the preamble, with a row for each mode, which repeats."""
+
     @model_validator(mode="after")
     def _check(self) -> Self:
+        if self.preamble_labels and {len(row) for row in self.preamble_labels} != {self.preamble}:
+            problem = f"each row must hold the {self.preamble} symbols of the preamble"
+            raise InputError(problem, "preamble_labels")
+        if self.pilot_labels and not self.pilot_spacing:
+            raise InputError("there are no pilots; give a pilot_spacing", "pilot_labels")
         if self.length is not None:
             if self.preamble > self.length / 2:
                 raise InputError(f"takes over half of a frame of {self.length}", "preamble")
@@ -87,8 +103,24 @@ def _pilots(frame: PilotFrame, constellation: Constellation, modes: int) -> Pilo
     like_data = np.searchsorted(shares / shares[-1], (words + 0.5) / 2**16).astype(np.uint16)
     is_pilot = positions % frame.pilot_spacing == 0 if frame.pilot_spacing else False
     labels = np.where(is_pilot, ring[words % len(ring)], like_data)
+    given = {
+        "preamble_labels": (frame.preamble_labels, labels[:, : frame.preamble]),
+        "pilot_labels": (frame.pilot_labels, labels[:, frame.preamble :]),
+    }
+    for key, (rows, places) in given.items():
+        if rows:
+            with InputError.within(f"frame.{key}"):
+                _check_labels(rows, constellation, modes)
+            places[:] = [np.resize(row, places.shape[1]) for row in rows[:modes]]
     symbols = np.zeros((modes, len(frame.is_known)), np.complex64)
     symbols[:, positions] = constellation.map(labels)
     for array in (positions, labels, symbols):
         array.flags.writeable = False
     return Pilots(positions, labels, symbols)
+
+
+def _check_labels(rows: _Rows, constellation: Constellation, modes: int) -> None:
+    if len(rows) < modes:
+        raise InputError(f"needs a row for each of the {modes} modes, but has {len(rows)}")
+    if (highest := max(map(max, rows))) >= constellation.order:
+        raise InputError(f"{constellation} has no label {highest}")

@@ -8,6 +8,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from intradyne.core.errors import InputError
+from intradyne.core.frame import Frame
 from intradyne.core.model import Model
 from intradyne.core.quantities import Count, Decibels, SampleRate, Whole
 from intradyne.core.signal import Array
@@ -35,11 +36,13 @@ class Subband(Model):
     """Whether it stays empty."""
 
 
-class BandFrame(Model):
+class BandFrame(Frame):
     """What both ends agree on: training symbols in equal pairs, and then data.
 
     Arrays of values are (bands in use, polarizations, symbols, tones of a band).
     """
+
+    description = "the frame of a subband link"
 
     sample_rate: SampleRate
     fft_size: Annotated[Count, Field(le=2**16)]
@@ -119,6 +122,10 @@ class BandFrame(Model):
     def centres(self) -> Array:
         """Of the bands, in tones."""
         return np.asarray(self.tones.mean(axis=1))
+
+    @property
+    def overhead(self) -> float:
+        return self.training_symbols / self.frame_symbols
 
     @property
     def period(self) -> int:

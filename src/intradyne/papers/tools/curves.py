@@ -10,8 +10,9 @@ from intradyne.core.link import Link
 from intradyne.metrics.result import Result
 from intradyne.papers.tools.claims import Claim
 from intradyne.report.content import Chart, Series
+from intradyne.study.description import VARIANT
 from intradyne.study.point import Point
-from intradyne.study.study import VARIANT, Study
+from intradyne.study.study import Study
 from intradyne.study.views.figures import result_mark
 from intradyne.theory.awgn import ber_to_q_db
 

@@ -25,9 +25,10 @@ from intradyne.metrics.result import Result, scientific
 from intradyne.modulation.constellation import Constellation
 from intradyne.modulation.frames.pilots import PilotFrame
 from intradyne.papers.tools.claims import Lab
+from intradyne.study.description import VARIANT
 from intradyne.study.run.stop import StopRule
 from intradyne.study.search.settings import Search
-from intradyne.study.study import VARIANT, Study
+from intradyne.study.study import Study
 from intradyne.systems.symbols import SymbolLink
 from intradyne.theory.awgn import ber_to_q_db
 

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from intradyne.core.errors import IntradyneError, RunError
 from intradyne.core.link import Link
 from intradyne.core.tally import Tally
-from intradyne.study.run.identity import Identities, Keys
+from intradyne.study.run.keys import Keys
 from intradyne.study.run.stop import StopRule
 from intradyne.study.run.store import Store
 from intradyne.study.run.trials import Failure, Outcome, Unit, run_units
@@ -84,7 +84,7 @@ class Runner:
     def __init__(self, plans: Sequence[Plan], seed: int, store: Store) -> None:
         self.tasks = [Task(plan) for plan in plans]
         self.trials_run = 0
-        self._seed, self._store, self._keys = seed, store, Identities(seed)
+        self._seed, self._store = seed, store
         self._by_propagation = defaultdict[str, dict[_Job, None]](dict)
         self._by_point = defaultdict[str, dict[_Job, None]](dict)
         self._under_way: set[tuple[str, int]] = set()
@@ -123,7 +123,9 @@ class Runner:
                 task.answer, task.is_done = end.value, True
                 self._finish(task)
                 return
-            task.jobs = [_Job(_possible(each), self._keys(each.link), task) for each in requests]
+            task.jobs = [
+                _Job(_possible(each), self._store.keys(each.link), task) for each in requests
+            ]
             for job in task.jobs:
                 self._add_stored(job)
                 if job.is_open:
@@ -176,17 +178,18 @@ class Runner:
         return Unit(self._seed, number, links) if links else None
 
     def _is_in_hand(self, point: str, number: int) -> bool:
-        return (point, number) in self._under_way or self._store.get(point, number) is not None
+        return (point, number) in self._under_way or self._store.has(point, number)
 
     def _accept(self, outcomes: list[Outcome]) -> None:
-        self._store.add(each[:3] for each in outcomes if isinstance(each.record, dict))  # type: ignore[misc]
+        records = ((o.point, o.number, o.record) for o in outcomes if isinstance(o.record, dict))
+        self._store.add(records, outcomes[0].made_by)
         self.trials_run += len(outcomes)
         self._seconds = sum(outcome.seconds for outcome in outcomes) / len(outcomes)
         self._under_way -= {(outcome.point, outcome.number) for outcome in outcomes}
         for point in dict.fromkeys(outcome.point for outcome in outcomes):
             for job in list(self._by_point.get(point, ())):
                 self._update(job)
-        for point, number, record, _ in outcomes:
+        for point, number, record, *_ in outcomes:
             if isinstance(record, Failure):
                 self._failed[point, number] = record
         self._fail_blocked_tasks()
@@ -220,7 +223,8 @@ class Runner:
         self._finished += 1
 
     def _retire(self, job: _Job) -> None:
-        for index, key in zip((self._by_point, self._by_propagation), job.keys, strict=True):
+        indices = (self._by_point, job.keys.point), (self._by_propagation, job.keys.propagation)
+        for index, key in indices:
             index[key].pop(job, None)
             if not index[key]:
                 del index[key]

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 from intradyne.core import plugins
 from intradyne.core.errors import InputError, RunError
+from intradyne.core.installation import Versions, installed
 from intradyne.core.link import Link
 from intradyne.core.version import VERSION
 
@@ -32,6 +33,7 @@ class Outcome(NamedTuple):
     number: int
     record: dict[str, Any] | Failure
     seconds: float
+    made_by: Versions
 
 
 class _OneBlasThread:
@@ -94,7 +96,7 @@ def _run(unit: Unit) -> list[Outcome]:
         except Exception as error:
             record = Failure(plugins.describe(error), is_bad_input=False)
         before, started = started, time.perf_counter()
-        outcomes.append(Outcome(point, unit.number, record, started - before))
+        outcomes.append(Outcome(point, unit.number, record, started - before, installed()))
     return outcomes
 
 

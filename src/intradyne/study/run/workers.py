@@ -7,7 +7,7 @@ import signal
 import threading
 import time
 from collections.abc import Callable
-from concurrent.futures import Executor, Future
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -40,7 +40,7 @@ class Workers:
         return future
 
     def close(self) -> None:
-        """Stop, without waiting for trials that are no longer needed."""
+        """Stop. Only the trials that have begun in this process are waited for."""
 
 
 class LocalWorkers(Workers):
@@ -51,12 +51,14 @@ class LocalWorkers(Workers):
 
     def __init__(self, count: int, *, eager: bool) -> None:
         self._count, self._pool = count, _process_pool(count) if eager else None
-        self._threads: _Threads | None = None
+        self._threads: ThreadPoolExecutor | None = None
         self._deadline = math.inf
 
     @property
     def capacity(self) -> int:
-        return self._count if self._pool else self._threads.capacity if self._threads else 1
+        if self._pool:
+            return self._count
+        return min(self._count, _MOST_THREADS) if self._threads else 1
 
     def submit(self, call: Callable[[], Answer]) -> Future[Answer]:
         if not self._pool and time.perf_counter() > self._deadline:
@@ -69,44 +71,16 @@ class LocalWorkers(Workers):
         future = super().submit(call)
         # Nothing says that a user's block may share a process with itself.
         if not Component.has_user_classes():
-            self._threads = _Threads(min(self._count, _MOST_THREADS))
+            self._threads = ThreadPoolExecutor(min(self._count, _MOST_THREADS))
         patience = _WORTH_WORKERS * (2 if self.capacity == self._count else 1)
         self._deadline = min(self._deadline, min(time.perf_counter(), latest_start) + patience)
         return future
 
     def close(self) -> None:
         if self._threads:
-            self._threads.close()
+            self._threads.shutdown(cancel_futures=True)
         if self._pool:
             self._pool.shutdown(wait=True, kill_workers=True)
-
-
-class _Threads(Workers):
-    """Unlike the standard pool's, these never hold up the program's exit."""
-
-    def __init__(self, count: int) -> None:
-        self._count, self._free, self._is_open = count, threading.Semaphore(count), True
-
-    @property
-    def capacity(self) -> int:
-        return self._count
-
-    def submit(self, call: Callable[[], Answer]) -> Future[Answer]:
-        future = Future[Answer]()
-
-        def work() -> None:
-            with self._free:
-                try:
-                    if self._is_open:
-                        future.set_result(call())
-                except BaseException as error:
-                    future.set_exception(error)
-
-        threading.Thread(target=work, daemon=True).start()
-        return future
-
-    def close(self) -> None:
-        self._is_open = False
 
 
 class Cluster(Workers):

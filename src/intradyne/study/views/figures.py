@@ -3,20 +3,18 @@
 import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from intradyne.core.quantities import Quantity
 from intradyne.metrics.result import METRICS, Result
 from intradyne.report.content import Chart, Mark, Series
 from intradyne.study.point import Point
+from intradyne.study.points import Points
 from intradyne.study.search.settings import BEST
 from intradyne.study.sweep import Parameter
 from intradyne.study.views.tables import search_title
 from intradyne.theory.fec import FEC_THRESHOLDS
 from intradyne.theory.gn import GnReceiver
-
-if TYPE_CHECKING:
-    from intradyne.study.results import Results
 
 _MOST_SERIES = 12
 _TITLES = {
@@ -30,7 +28,7 @@ _TITLES = {
 }
 
 
-def charts(results: "Results") -> list[Chart]:
+def charts(results: Points) -> list[Chart]:
     """Return the charts that the study calls for, the main one first."""
     study, options = results.study, results.study.report
     is_wanted = {
@@ -45,7 +43,7 @@ def charts(results: "Results") -> list[Chart]:
     return [each for each in found if any(series.marks for series in each.series)] or found[-1:]
 
 
-def chart(results: "Results", what: str) -> Chart:
+def chart(results: Points, what: str) -> Chart:
     search = results.study.search
     if what == "pareto":
         return _pareto(results)
@@ -65,7 +63,7 @@ def chart(results: "Results", what: str) -> Chart:
     return drawn if search else _beside_ase(drawn, results, what)
 
 
-def _beside_ase(drawn: Chart, results: "Results", name: str) -> Chart:
+def _beside_ase(drawn: Chart, results: Points, name: str) -> Chart:
     """Where theory is the GN model, say so, and add what the ASE budget alone would give."""
     budgets = {
         id(point): point.theory.without_nonlinearity
@@ -99,7 +97,7 @@ def axis_title(path: str, quantity: Quantity) -> str:
 
 
 def _against_sweep(
-    results: "Results", name: str, title: str, mark: Callable[[Any, Point], Mark]
+    results: Points, name: str, title: str, mark: Callable[[Any, Point], Mark]
 ) -> Chart:
     path = _x_path(results)
     values = [point.parameters.get(path, results.study.name) for point in results]
@@ -127,7 +125,7 @@ def _fixed(points: list[Point]) -> tuple[str, ...]:
     return tuple(k for k in points[0].parameters if len({p.parameters[k] for p in points}) == 1)
 
 
-def _x_path(results: "Results") -> str:
+def _x_path(results: Points) -> str:
     """Return the axis with the most values, numbers before names."""
 
     def rank(path: str) -> tuple[bool, int]:
@@ -175,7 +173,7 @@ def _answer(quantity: Quantity) -> Callable[[Any, Point], Mark]:
     return mark
 
 
-def _probes(results: "Results", name: str) -> Chart:
+def _probes(results: Points, name: str) -> Chart:
     """Return the metric at every value that the searches tried."""
     search, series = results.study.search, []
     assert search is not None
@@ -192,7 +190,7 @@ def _probes(results: "Results", name: str) -> Chart:
     return Chart(name, *titles, series, log_x=search.log, caption="The values that were tried.")
 
 
-def _levels(results: "Results", name: str) -> dict[str, float]:
+def _levels(results: Points, name: str) -> dict[str, float]:
     study = results.study
     searched = study.search and study.search.metric == name and study.search.target != BEST
     given = study.search.target if study.search and searched else None
@@ -202,7 +200,7 @@ def _levels(results: "Results", name: str) -> dict[str, float]:
     return {} if given is None else {"target": given}
 
 
-def _timelines(results: "Results") -> Chart:
+def _timelines(results: Points) -> Chart:
     series = [
         Series(
             results.label(point, without=_fixed(results.points)),
@@ -215,7 +213,7 @@ def _timelines(results: "Results") -> Chart:
     return Chart("timeline", "Time (µs)", "SNR (dB)", series[:_MOST_SERIES], caption=caption)
 
 
-def _pareto(results: "Results") -> Chart:
+def _pareto(results: Points) -> Chart:
     front, series = set(map(id, results.pareto())), []
     several = len(results.channels) > 1
     for points in results.channels[: _MOST_SERIES // 2]:

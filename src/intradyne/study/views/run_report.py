@@ -11,12 +11,12 @@ from intradyne.report.content import Page
 from intradyne.report.csv import to_csv
 from intradyne.report.page import save_page, start_figures
 from intradyne.study.point import Point
-from intradyne.study.results import Results
+from intradyne.study.points import Points
 from intradyne.study.views import figures, tables
 from intradyne.study.views.band_figures import band_charts
 
 
-def save_report(results: Results, folder: Path) -> Path:
+def save_report(results: Points, folder: Path) -> Path:
     write_text(folder / "results.csv", to_csv(results.rows()))
     started = start_figures(folder, figures.charts(results))
     study, shown = results.study, _typical(results)
@@ -40,11 +40,12 @@ def save_report(results: Results, folder: Path) -> Path:
             cost._replace(title=cost.title + at),
         ],
         settings=study.to_toml(),
+        made_by=list(map(str, results.provenance.made_by)),
     )
     return save_page(page, folder, started)
 
 
-def _typical(results: Results) -> Point:
+def _typical(results: Points) -> Point:
     """Return the point in the middle of those that worked."""
     points = [point for point in results if point.result.bits] or results.points
     return points[len(points) // 2]

@@ -2,19 +2,16 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterable
-from typing import TYPE_CHECKING
 
 from intradyne.core.cost import CostTable
+from intradyne.core.timeline import Timeline
 from intradyne.core.units import engineering
 from intradyne.metrics.result import METRICS, Result, rate_text, scientific
-from intradyne.metrics.timeline import Timeline
 from intradyne.report.content import Table
 from intradyne.study.point import Point
+from intradyne.study.points import Points
 from intradyne.study.search.settings import BEST, Search
 from intradyne.study.sweep import Parameter
-
-if TYPE_CHECKING:
-    from intradyne.study.results import Results
 
 MOST_ROWS = 200
 _MOST_NOTES = 10
@@ -22,7 +19,7 @@ _MOST_NOTES = 10
 Column = tuple[str, Callable[[Point], str]]
 
 
-def points_table(results: "Results") -> Table:
+def points_table(results: Points) -> Table:
     study, points = results.study, results.points[:MOST_ROWS]
     columns = _parameter_columns(results)
     columns += _search_columns(results) if study.search else _metric_columns(study.metric)
@@ -75,10 +72,10 @@ def cost_table(cost: CostTable, clock_rate: float | None = None) -> Table:
     if clock_rate:
         titles.append("multipliers")
     rows[-1:-1] = [[name, *["unknown"] * (len(titles) - 1)] for name in cost.unpriced]
-    return Table("Cost of the receiver", titles, rows)
+    return Table("Cost of the DSP", titles, rows)
 
 
-def notes(results: "Results") -> list[str]:
+def notes(results: Points) -> list[str]:
     """Return what a reader must know beside the table."""
     found, within = [], results.study.report.within_db
     for point in results:
@@ -90,6 +87,7 @@ def notes(results: "Results") -> list[str]:
         found[_MOST_NOTES:] = [f"There are {len(found) - _MOST_NOTES} more notes like these."]
     if unfinished := sum(not point.is_complete for point in results):
         found.append(f"{unfinished} of {len(results)} points are unfinished; run the study again.")
+    found += results.provenance.notes
     if len(results) > MOST_ROWS:
         found.append(
             f"The table has the first {MOST_ROWS} of {len(results)} points; the CSV has all."
@@ -114,7 +112,7 @@ def _recovery(course: Timeline | None) -> str:
     return "never" if course.recovery_time is None else engineering(course.recovery_time, "s", 3)
 
 
-def _parameter_columns(results: "Results") -> list[Column]:
+def _parameter_columns(results: Points) -> list[Column]:
     def column(path: str) -> Column:
         return path, lambda point: results.show(path, point.parameters[path])
 
@@ -135,7 +133,7 @@ def _metric_columns(metric: str) -> list[Column]:
     return columns
 
 
-def _search_columns(results: "Results") -> list[Column]:
+def _search_columns(results: Points) -> list[Column]:
     search = results.study.search
     if not (search and results.points):
         return []

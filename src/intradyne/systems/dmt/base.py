@@ -1,33 +1,31 @@
 """What the links of real OFDM, DMT and the DFMA network, have in common."""
 
 from abc import abstractmethod
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import Field
 
 from intradyne.channel.converters import Adc, Dac
-from intradyne.core.block import Block, Stage
+from intradyne.core.block import Block, Stage, role_of
 from intradyne.core.chain import Chain
 from intradyne.core.errors import InputError
-from intradyne.core.link import Transmission
 from intradyne.core.quantities import Count, Decibels, SampleRate
 from intradyne.core.random import RandomStream
-from intradyne.core.signal import Array, Signal
-from intradyne.core.tally import Tally
+from intradyne.core.signal import Array, Layout, Recording, Signal
 from intradyne.dsp.dmt.clock import ToneClock
+from intradyne.metrics.lanes import AlignedLane
+from intradyne.metrics.record import AlignedRecord
 from intradyne.metrics.result import Result
 from intradyne.modulation.constellation import Constellation
 from intradyne.modulation.frames.dmt import ToneFrame
 from intradyne.modulation.loading import load_bits
 from intradyne.modulation.ofdm import clip
-from intradyne.systems.capture_checks import one_current
-from intradyne.systems.chained import ChainedLink
-from intradyne.systems.decoded import Decoded, DecodingLink, traced_estimates
-from intradyne.systems.decoded_tones import DecodedTones, Received, check_related, used_symbols
+from intradyne.systems.base.capture_checks import check_related, one_current
+from intradyne.systems.base.decodable import DecodableLink, Reception
+from intradyne.systems.base.loading import LoadingLink
 from intradyne.systems.dmt.flows import Flow
-from intradyne.systems.loading import LoadingLink
 
 _PROBE_SYMBOLS = 2000  # which measure a subcarrier's SNR to 0.1 dB
 
@@ -35,7 +33,7 @@ Load = dict[str, Any]
 """A sender's `bits` and `powers`."""
 
 
-class ToneLink(ChainedLink, LoadingLink, DecodingLink):
+class ToneLink(DecodableLink, LoadingLink):
     """Frames of data and pilots. A subclass says who sends on which channel."""
 
     length_field = "frame_symbols"
@@ -107,37 +105,46 @@ class ToneLink(ChainedLink, LoadingLink, DecodingLink):
             loads[sender] = {"bits": bits, "powers": loading.powers.round(6).tolist()}
         return plain._with_loads(loads)
 
-    def transmit(self, random: RandomStream, stages: list[Stage] | None = None) -> Transmission:
-        frame, flows = self.frame, self._flows
-        labels = [flow.draw(frame, random.child(flow.name)) for flow in flows]
-        rows = self._waveforms(
-            [f.values(frame, each) for f, each in zip(flows, labels, strict=True)], stages
-        )
+    def _modulate(
+        self, random: RandomStream, stages: list[Stage] | None
+    ) -> tuple[list[Signal], list[Array]]:
+        """The payload has the labels of each flow."""
+        frame, labels, values = self.frame, [], []
+        for lane, flow in enumerate(self._flows):
+            labels.append(flow.labels(frame, self._source, random.child(flow.name), lane))
+            values.append(flow.values(frame, labels[-1]))
+        rows = list(self._waveforms(values, stages))
         if self.clip_db is not None:
-            rows = np.array([clip(row, self.clip_db) for row in rows])
-        signal = Signal(rows, self.sample_rate)
+            rows = [clip(row, self.clip_db) for row in rows]
+        return [Signal(row, self.sample_rate) for row in rows], labels
+
+    def _align(
+        self, received: Signal, payload: list[Array], stages: list[Stage] | None
+    ) -> AlignedRecord:
+        by_subcarrier, lanes = self.lanes == "subcarriers", dict[str, AlignedLane]()
+        for flow, labels in zip(self._flows, payload, strict=True):
+            lanes |= flow.lanes(self.frame, received.samples, labels, by_subcarrier=by_subcarrier)
+        record = AlignedRecord(lanes)
         if stages is not None:
-            stages.append(Stage("waveform", signal, {}))
-        return Transmission(signal, labels)
+            stages.append(record.stage(received.sample_rate))
+        return record
 
-    def score(self, received: Signal, payload: Any, stages: list[Stage] | None = None) -> Tally:
-        return self._tally(self._lanes(received, payload), stages)
-
-    def decode(self, capture: Signal, payload: Any, dispersion: float | None = None) -> Decoded:
-        capture, blocks = one_current(capture), self.receiver
-        if not any(isinstance(block, ToneClock) for block in blocks):
+    def _reception(
+        self, capture: Recording, payload: list[Array], dispersion: float | None
+    ) -> Reception:
+        blocks = self.receiver
+        if "timing" not in map(role_of, blocks):
             blocks = ToneClock(), *blocks
-        chain, stages = Chain(blocks, **self._settings()), [Stage("capture", capture, {})]
-        lanes = self._lanes(chain(capture, stages=stages), payload)
-        result = Result.of(self._tally(lanes, stages))
-        check_related(result, "the pilots were")
-        estimates: dict[str, Any] = {"symbol_rate": self.sample_rate / self.frame.period}
         formats = {each for flow in self._flows for each in flow.formats if each}
-        estimates["constellation"] = ", ".join(map(str, sorted(formats, key=lambda c: c.bits)))
-        estimates |= traced_estimates(stages)
-        cost = chain.cost(capture.layout, self._bit_rate)
-        found = result, used_symbols(lanes.values()), self.constellation, estimates, cost, stages
-        return DecodedTones(*found, lanes=list(lanes.values()))
+        return Reception(
+            one_current(capture.section(0)),
+            Chain(blocks, **self._settings()),
+            lambda piece: self._align(piece.received, payload, None),
+            sorted(formats, key=lambda each: each.bits),
+            self.sample_rate / self.frame.period,
+            self._bit_rate,
+            partial(check_related, "the pilots were"),
+        )
 
     def _waveforms(self, values: list[Array], stages: list[Stage] | None = None) -> Array:
         """Return a row for each sender, of unit power when all its channels are lit."""
@@ -155,20 +162,6 @@ class ToneLink(ChainedLink, LoadingLink, DecodingLink):
         """Only the first flow is given the stages."""
         return flow.waveform(self.frame, values)
 
-    def _lanes(self, received: Signal, payload: list[Array]) -> dict[str, Received]:
-        by_subcarrier, lanes = self.lanes == "subcarriers", dict[str, Received]()
-        for flow, labels in zip(self._flows, payload, strict=True):
-            lanes |= flow.lanes(self.frame, received.samples, labels, by_subcarrier=by_subcarrier)
-        return lanes
-
-    def _tally(self, lanes: dict[str, Received], stages: list[Stage] | None) -> Tally:
-        if stages:
-            first = used_symbols([next(iter(lanes.values()))])
-            # The receiver's rows have gaps, so the first lane's symbols are shown in their place.
-            last = stages.pop()
-            stages.append(Stage("alignment", Signal(first, last.signal.sample_rate), last.traces))
-        return Tally.of_record({name: lane.score for name, lane in lanes.items()})
-
     @cached_property
     def frame(self) -> ToneFrame:
         """The format that receiver blocks are configured with."""
@@ -179,18 +172,16 @@ class ToneLink(ChainedLink, LoadingLink, DecodingLink):
 
     @cached_property
     def _flows(self) -> list[Flow]:
-        return self._active._plan()
+        return self._plan()
 
-    @cached_property
-    def _channel(self) -> dict[str, Chain]:
+    def _line_blocks(self, field: str) -> tuple[Block, ...]:
         def with_rate(block: Block) -> Block:
             if not isinstance(block, Dac | Adc) or block.sample_rate:
                 return block
             factor = self.oversampling if isinstance(block, Dac) else 1
             return block.replace(sample_rate=factor * self.sample_rate)
 
-        chains = {name: map(with_rate, getattr(self, name)) for name in self.channel_fields}
-        return {name: Chain(blocks, **self._settings()) for name, blocks in chains.items()}
+        return tuple(map(with_rate, super()._line_blocks(field)))
 
     @property
     def _duration(self) -> float:
@@ -201,6 +192,18 @@ class ToneLink(ChainedLink, LoadingLink, DecodingLink):
     def _bit_rate(self) -> float:
         bits = sum(flow.bits * len(flow.frames) for flow in self._flows)
         return bits / len(self.frame.schedule) * self.frame.data_rate
+
+    @property
+    def _layout(self) -> Layout:
+        return Layout(1, self.sample_rate)
+
+    @property
+    def _lane_count(self) -> int:
+        return len(self._flows)
+
+    @property
+    def _priced_senders(self) -> int:
+        return self._senders
 
     def _settings(self) -> dict[str, Any]:
         return {"frame": self.frame}

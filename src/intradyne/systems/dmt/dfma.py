@@ -24,14 +24,15 @@ from intradyne.core.quantities import (
     SampleRate,
 )
 from intradyne.core.random import RandomStream
-from intradyne.core.signal import Array, Layout, Signal
+from intradyne.core.signal import Array, Layout, Recording, Signal
 from intradyne.core.units import from_db
 from intradyne.dsp.dmt.demodulators import SingleFftOlt
 from intradyne.hardware.circuits.shaping import ShapingCircuit
 from intradyne.modulation.constellation import Constellation
 from intradyne.modulation.frames.dmt import MOST_BANDS, Channel, band_of
-from intradyne.operators.filtering import FftFilter
-from intradyne.systems.decoded import Decoded
+from intradyne.operators.rails import traces
+from intradyne.systems.base.decodable import Reception
+from intradyne.systems.base.senders import Sender, join
 from intradyne.systems.dmt.base import Load, ToneLink
 from intradyne.systems.dmt.flows import Bits, Flow, Powers, loading_of
 
@@ -125,36 +126,37 @@ class DfmaLink(ToneLink):
         if not self._is_optical and any(onu.length for onu in self.onus):
             raise InputError("an ONU has a fibre, but there is no laser", "transmitter")
         self._plan()
+        if (
+            self.transmitter_snr_db is not None
+            and self._transmit_dsp(0).layouts[-1] != self._layout
+        ):
+            raise InputError("must keep the sample rate, with a transmitter_snr_db", "transmit_dsp")
         if self.shaping:
             self._shaper(self.shaping, 0).layouts(Layout(1, self.sample_rate))
         return self
 
-    def propagate(
-        self, signal: Signal, random: RandomStream, stages: list[Stage] | None = None
-    ) -> Signal:
-        drives, rows = signal.samples, np.empty((0, 0))
+    def _launch(self, signal: Signal, random: RandomStream, stages: list[Stage] | None) -> Signal:
+        drives = signal.samples
         if self.transmitter_snr_db is not None:
             drives = drives + self._ceiling_noise(random.child("ceiling"), self.transmitter_snr_db)
-        for index, (name, drive) in enumerate(zip(self._names, drives, strict=True)):
-            own = random.child("transmitter").child(name)
-            sent = self._sent(index, signal.with_samples(drive), own, None if index else stages)
-            if not index:
-                rows = np.empty((len(drives), sent.length), sent.samples.dtype)
-            rows[index] = sent.samples[0]
-        if self._is_optical:
-            signal = Chain([Splitter(ways=len(rows))])(sent.with_samples(rows), stages=stages)
-        else:
-            signal = sent.with_samples(rows.sum(axis=0))
-        for name in ("channel", "front_end"):
-            signal = self._channel[name](signal, random.child(name), stages)
-        return signal
+        senders = [
+            self._sender(onu, signal.with_samples(drive), random.child("transmitter").child(name))
+            for onu, name, drive in zip(self.onus, self._names, drives, strict=True)
+        ]
+        return join(senders, Splitter(ways=len(senders)) if self._is_optical else None, 0, stages)
 
-    def decode(self, capture: Signal, payload: Any, dispersion: float | None = None) -> Decoded:
+    def _launched_layout(self, sent: Layout) -> Layout:
+        return Layout(len(self.onus), sent.sample_rate) if self._is_optical else sent
+
+    def _reception(
+        self, capture: Recording, payload: list[Array], dispersion: float | None
+    ) -> Reception:
         """A capture with a row for each ONU, as `generate` writes, is added up first."""
-        rails = [capture.samples.real, capture.samples.imag][: 1 + capture.is_complex]
-        if capture.modes * len(rails) == len(self.onus):
-            capture = capture.with_samples(np.sum(rails, axis=(0, 1)))
-        return super().decode(capture, payload)
+        signal = capture.section(0)
+        rails = traces(signal.samples) if signal.is_complex else signal.samples
+        if len(rails) == len(self.onus):
+            signal = signal.with_samples(rails.sum(axis=0))
+        return super()._reception(signal, payload, dispersion)
 
     def _waveform(self, flow: Flow, values: Array, stages: list[Stage] | None) -> Array:
         if not self.shaping:
@@ -171,24 +173,22 @@ class DfmaLink(ToneLink):
         named = circuit.replace(name="shaping")
         return Chain([named], taps=taps, upsampling=self.frame.upsampling, channels=channels)
 
-    def _sent(
-        self, index: int, drive: Signal, random: RandomStream, stages: list[Stage] | None
-    ) -> Signal:
-        """Return what one ONU delivers to the coupler."""
-        onu, blocks = self.onus[index], list(self._channel["transmitter"].blocks.values())
+    def _sender(self, onu: Onu, drive: Signal, random: RandomStream) -> Sender:
+        blocks = list(self._line["transmitter"].blocks.values())
         if not drive.power:
             # The modulator would scale a converter's own noise up to a full swing.
             blocks = [b.replace(bits=None, enob=None) if isinstance(b, Dac) else b for b in blocks]
         if onu.length:
             blocks.append(
-                Block.build({"kind": "fibre", "name": "drop", "length": f"{onu.length} m"})
+                Block.build(
+                    {"kind": "intradyne.fibre", "name": "drop", "length": f"{onu.length} m"}
+                )
             )
-        sent = Chain(blocks)(drive, random, stages)
-        samples = _delayed(sent.samples, onu.delay * sent.sample_rate)
+        gain = 1.0
         if onu.power_dbm is not None:
             lasers = [block.power_dbm for block in blocks if isinstance(block, Laser)] or [0.0]
-            samples = samples * np.float32(math.sqrt(from_db(onu.power_dbm - lasers[-1])))
-        return sent.with_samples(samples)
+            gain = math.sqrt(from_db(onu.power_dbm - lasers[-1]))
+        return Sender(drive, Chain(blocks), random, gain=gain, delay=onu.delay)
 
     def _ceiling_noise(self, random: RandomStream, snr_db: float) -> Array:
         values = []
@@ -237,7 +237,7 @@ class DfmaLink(ToneLink):
                 for channel in onu.turns[number % len(onu.turns)]:
                     if owners.setdefault(channel, index) != index:
                         pair = f"{self._names[owners[channel]]} and {self._names[index]}"
-                        when = f" in frame {number}" * (count > 1)
+                        when = f" in frame {number}" if count > 1 else ""
                         raise InputError(f"{pair} are both on channel {channel}{when}", "onus")
         if not any(frames):
             raise InputError('none has a channel; give one, as in channels = ["1I"]', "onus")
@@ -260,21 +260,9 @@ class DfmaLink(ToneLink):
     def _is_optical(self) -> bool:
         return any(isinstance(block, Laser) for block in self.transmitter)
 
-    @property
-    def _layout(self) -> Layout:
-        return Layout(len(self.onus) if self._is_optical else 1, self.sample_rate)
-
     def _settings(self) -> dict[str, Any]:
         carriers = tuple(
             index * self.carrier_spacing if onu.carrier is None else onu.carrier
             for index, onu in enumerate(self.onus)
         )
         return super()._settings() | {"carriers": carriers}
-
-
-def _delayed(samples: Array, delay: float) -> Array:
-    """Delay one period by any number of samples."""
-    if math.isclose(delay, round(delay), abs_tol=1e-6):
-        return np.roll(samples, round(delay), axis=1) if delay else samples
-    shift = FftFilter(lambda grid: np.exp(-2j * np.pi * grid * delay), samples.shape[1], 1.0)
-    return shift.periodic(samples)

@@ -6,7 +6,6 @@ from pydantic import Field, model_validator
 
 from intradyne.core.block import Block
 from intradyne.core.quantities import Count
-from intradyne.core.signal import Layout
 from intradyne.dsp.dmt.clock import ToneClock
 from intradyne.dsp.dmt.demodulators import DmtDemodulator
 from intradyne.systems.dmt.base import Load, ToneLink
@@ -46,7 +45,3 @@ class DmtLink(ToneLink):
 
     def _with_loads(self, loads: dict[int, Load]) -> Self:
         return self.replace(**{"bits": None, "powers": None} | loads.get(0, {}))
-
-    @property
-    def _layout(self) -> Layout:
-        return Layout(1, self.sample_rate)

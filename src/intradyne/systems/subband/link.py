@@ -1,39 +1,38 @@
 """DFT-spread OFDM in bands, for a receiver that is built on a filter bank."""
 
 from collections.abc import Sequence
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 from itertools import takewhile
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
-from intradyne.core.block import Block, Stage
+from intradyne.channel.multiplexers import Demultiplexer, Multiplexer
+from intradyne.core.block import Block, Stage, role_of
+from intradyne.core.budget import Budget
 from intradyne.core.chain import Chain
 from intradyne.core.cost import Cost, CostTable
 from intradyne.core.errors import InputError, LockError
-from intradyne.core.link import Transmission
 from intradyne.core.random import RandomStream
-from intradyne.core.signal import Array, Layout, Signal
-from intradyne.core.tally import Tally
+from intradyne.core.signal import Array, Layout, Recording, Signal
 from intradyne.core.units import engineering, to_db
-from intradyne.dsp.front_end.corrections import Deskew
 from intradyne.dsp.front_end.resample import Resample
-from intradyne.dsp.front_end.rewire import Rewire
 from intradyne.dsp.subband.demodulators import SubbandDemodulator
 from intradyne.dsp.subband.front_end import BandFrontEnd
 from intradyne.dsp.subband.pilot_tone import PilotTone
+from intradyne.metrics.lanes import framed_lane
+from intradyne.metrics.record import AlignedRecord
 from intradyne.metrics.result import Result
-from intradyne.metrics.scoring import score_framed
 from intradyne.modulation.constellation import Constellation
 from intradyne.modulation.frames.subband import Subband
 from intradyne.modulation.loading import FORMATS, load_bits
-from intradyne.systems.capture_checks import is_real_valued, usable
-from intradyne.systems.decoded import Decoded, DecodingLink, traced_estimates
-from intradyne.systems.decoded_tones import DecodedTones, Received, check_related, used_symbols
-from intradyne.systems.loading import LoadingLink
-from intradyne.systems.subband.transmitter import SubbandTransmitter
-from intradyne.systems.subband.wiring import lock
+from intradyne.modulation.ofdm import clip
+from intradyne.systems.base.capture_checks import check_related, is_real_valued, usable
+from intradyne.systems.base.decodable import Reception
+from intradyne.systems.base.senders import Sender, join
+from intradyne.systems.subband.keys import SubbandKeys
+from intradyne.systems.subband.wiring import find_wiring, samples_to_find
 from intradyne.theory.awgn import IdealReceiver
 
 _PROBE_SYMBOLS = 4000  # which measure a band's SNR to 0.07 dB
@@ -44,7 +43,7 @@ def subband_receiver() -> tuple[Block, ...]:
     return BandFrontEnd(), PilotTone(), SubbandDemodulator()
 
 
-class SubbandLink(SubbandTransmitter, LoadingLink, DecodingLink):
+class SubbandLink(SubbandKeys):
     """OFDM or DFT-spread OFDM on two polarizations, in bands that are each a lane.
 
     The default receiver is told only the frame's format. Samples at another rate are resampled for
@@ -55,6 +54,8 @@ class SubbandLink(SubbandTransmitter, LoadingLink, DecodingLink):
 
     receiver: tuple[Block, ...] = Field(default_factory=subband_receiver)
     """The DSP. By default `band_front_end`, `pilot_tone` and `subband_demodulator`."""
+
+    _finds_wiring = True
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -94,22 +95,6 @@ class SubbandLink(SubbandTransmitter, LoadingLink, DecodingLink):
         )
         return self.replace(bands=bands, loading_ber=None)
 
-    def transmit(self, random: RandomStream, stages: list[Stage] | None = None) -> Transmission:
-        return SubbandTransmitter.transmit(self._active, random, stages)
-
-    def receive(self, signal: Signal, stages: list[Stage] | None = None) -> Signal:
-        link = self._active
-        return link._receiver_for(signal.layout, **link._budget.dispersion_settings)(
-            signal, stages=stages
-        )
-
-    def score(self, received: Signal, payload: Array, stages: list[Stage] | None = None) -> Tally:
-        return _tally(self._active._lanes(received, payload), stages)
-
-    def cost(self) -> CostTable:
-        link = self._active
-        return link._itemised(link._receiver, link._layouts[-len(link._receiver.blocks) - 1])
-
     def theory(self) -> IdealReceiver | None:
         """The ideal receiver has no pilot to feed, and is only known for bands that are alike."""
         budget, bands = self._budget, self.frame.used.values()
@@ -119,94 +104,152 @@ class SubbandLink(SubbandTransmitter, LoadingLink, DecodingLink):
         snr = budget.power / (2 * budget.noise_density * self.frame.tones.size * self.frame.spacing)
         return IdealReceiver(self.frame.formats[0].awgn, to_db(snr))
 
-    def decode(self, capture: Signal, payload: Any, dispersion: float | None = None) -> Decoded:
-        link = self._active
-        if capture.modes != 2 or is_real_valued(capture):
-            raise InputError(f"this link has two complex polarizations, but got {capture!r}")
-        if capture.sample_rate < 2 * np.abs(link.frame.tones).max() * link.frame.spacing:
-            rates = (engineering(each, "S/s") for each in (capture.sample_rate, self.sample_rate))
-            raise InputError("{} can't hold a signal that was made at {}".format(*rates))
-        # These mend the traces themselves, so they come before any rewiring or centring.
-        mends = tuple(takewhile(lambda block: isinstance(block, Rewire | Deskew), link.receiver))
-        rest = link.replace(receiver=link.receiver[len(mends) :]) if mends else link
-        finder = rest.replace(receiver=rest._own_receiver)._receiver_for(capture.layout)
-        locked = lock(Chain(mends)(usable(capture)), link.frame, finder)
-        stages, estimates = locked.stages, traced_estimates(locked.stages)
-        found = {"dispersion": 1e-3 * estimates.get("dispersion_ps_nm", 0.0)}
-        found |= {} if dispersion is None else {"dispersion": dispersion}
-        chain = link._receiver_for(capture.layout, **found)
-        if rest.receiver != rest._own_receiver:
-            stages = stages[:1]
-            rest._receiver_for(capture.layout, **found)(stages[0].signal, stages=stages)
-        lanes = link._lanes(stages[-1].signal, payload)
-        result = Result.of(_tally(lanes, stages))
-        check_related(result, "the training was")
-        formats = sorted(link.frame.groups, key=lambda each: each.bits)
-        named = {"symbol_rate": link.symbol_rate, "constellation": ", ".join(map(str, formats))}
-        symbols, cost = used_symbols(lanes.values()), link._itemised(chain, capture.layout)
-        parts = result, symbols, formats[-1], named | estimates, cost, stages, locked.notes
-        pilot = None if self.pilot_db is None else traced_estimates(stages[1:])["frequency_offset"]
-        return DecodedTones(
-            *parts, diagnosis=locked.findings, pilot_frequency=pilot, lanes=list(lanes.values())
-        )
+    def _modulate(
+        self, random: RandomStream, stages: list[Stage] | None
+    ) -> tuple[list[Signal], Array]:
+        """The payload holds labels, as (bands in use, polarizations, data symbols, tones)."""
+        frame, labels, symbols = self.frame, [], []
+        shape = 2, frame.data_symbols, frame.band_subcarriers
+        for row, (number, points) in enumerate(zip(frame.used, frame.formats, strict=True)):
+            lanes, count = range(2 * row, 2 * row + 2), shape[1] * shape[2]
+            drawn = self._source.labels(points, random.child(number), lanes, count)
+            labels.append(drawn.reshape(shape))
+            symbols.append(points.map(labels[-1]))
+        samples = frame.waveform(np.array(symbols))
+        if self.clip_db is not None:
+            samples = clip(samples, self.clip_db)
+        return [Signal(samples, self.sample_rate)], np.array(labels)
 
-    @property
-    def _own_receiver(self) -> tuple[Block, ...]:
-        """The receiver that finds the dispersion itself: this link's, unless it is a baseline."""
-        is_subbanded = any(isinstance(block, SubbandDemodulator) for block in self.receiver)
-        return self.receiver if is_subbanded else subband_receiver()
-
-    def _receiver_for(self, layout: Layout, **known: Any) -> Chain:
-        blocks = self.receiver
-        if layout.sample_rate != self.sample_rate and not any(
-            isinstance(block, Resample) for block in blocks
-        ):
-            blocks = _resampler(self.sample_rate), *blocks
-        return Chain.shared(blocks, **self._settings(), **known)
-
-    @cached_property
-    def _receiver(self) -> Chain:
-        layout = self._layout
-        for name, chain in self._channel.items():
-            with InputError.within(name):
-                layout = chain.layouts(layout)[-1]
-        return self._receiver_for(layout, **self._budget.dispersion_settings)
-
-    def _itemised(self, chain: Chain, layout: Layout) -> CostTable:
-        table, rows = chain.cost(layout, self._bit_rate), dict[str, Cost]()
-        for (label, block), each in zip(chain.blocks.items(), chain.layouts(layout), strict=False):
-            if hasattr(block, "cost_items"):
-                rows |= {f"{label}.{name}": cost for name, cost in block.cost_items(each).items()}
-            elif label in table.blocks:
-                rows[label] = table.blocks[label]
-        return CostTable(rows, table.bit_rate, table.unpriced)
-
-    def _lanes(self, received: Signal, payload: Array) -> dict[str, Received]:
+    def _align(self, received: Signal, payload: Array, stages: list[Stage] | None) -> AlignedRecord:
+        """A band is a lane, and its two polarizations are the lane's columns."""
         frame, lanes = self.frame, {}
         bands = received.samples.reshape(len(payload), 2, -1, frame.band_subcarriers)
         held = np.flatnonzero(bands[:, 0, :, 0].any(axis=0))
         if not len(held):
             raise LockError("scoring", "the record holds the training, but no data")
-        sent = payload[:, :, held % frame.data_symbols]
-        for number, points, rows, labels in zip(
-            frame.used, frame.formats, bands, sent, strict=True
+        places = held % frame.data_symbols
+        first = int(places[0]) * frame.band_subcarriers
+        for number, points, rows, sent in zip(
+            frame.used, frame.formats, bands, payload, strict=True
         ):
             symbols = np.stack([row[held].ravel() for row in rows], axis=1)
-            truth = np.stack([row.ravel() for row in labels], axis=1)
-            scored = score_framed(symbols.ravel(), truth.ravel(), points)
-            lanes[f"band {number}"] = Received(symbols, (points, points), scored.score)
-        return lanes
+            labels = np.stack([row[places].ravel() for row in sent], axis=1)
+            lanes[f"band {number}"] = framed_lane(symbols, labels, (points, points), first=first)
+        record = AlignedRecord(lanes)
+        if stages is not None:
+            stages.append(record.stage(received.sample_rate))
+        return record
+
+    def _reception(self, capture: Recording, payload: Array, dispersion: float | None) -> Reception:
+        signal, frame, wavelength = capture.section(0), self.frame, self._budget.wavelength
+        if signal.modes != 2 or is_real_valued(signal):
+            raise InputError(f"this link has two complex polarizations, but got {signal!r}")
+        if signal.sample_rate < 2 * np.abs(frame.tones).max() * frame.spacing:
+            rates = (engineering(each, "S/s") for each in (signal.sample_rate, self.sample_rate))
+            raise InputError("{} can't hold a signal that was made at {}".format(*rates))
+        signal = usable(signal)
+        # These correct the traces themselves, so they come before any rewiring or centring.
+        ahead = tuple(
+            takewhile(lambda block: role_of(block) in ("wiring", "deskew"), self.receiver)
+        )
+        rest = self.receiver[len(ahead) :]
+        # A baseline can't find the wiring or the dispersion, so the default receiver does that.
+        is_subbanded = any(isinstance(block, SubbandDemodulator) for block in rest)
+        finder = self._at_own_rate(rest if is_subbanded else subband_receiver(), signal.layout)
+        settings = self._settings() | {"wavelength": wavelength}
+        head = Chain(ahead)(signal.section(0, samples_to_find(frame, signal.sample_rate)))
+        wiring = find_wiring(head, frame, Chain(finder, **settings))
+        if dispersion is None:
+            dispersion = 1e-3 * wiring.estimates.get("dispersion_ps_nm", 0.0)
+        blocks = *ahead, *wiring.blocks, *self._at_own_rate(rest, signal.layout)
+        return Reception(
+            signal,
+            Chain(blocks, **settings, dispersion=dispersion),
+            lambda piece: self._align(piece.received, payload, None),
+            sorted(frame.groups, key=lambda each: each.bits),
+            self.symbol_rate,
+            self._bit_rate,
+            partial(check_related, "the training was"),
+            wiring.notes,
+            {} if is_subbanded else wiring.estimates,
+            wavelength=wavelength,
+            has_pilot_tone=self.pilot_db is not None,
+        )
+
+    def _at_own_rate(self, blocks: tuple[Block, ...], layout: Layout) -> tuple[Block, ...]:
+        if layout.sample_rate == self.sample_rate or "resampling" in map(role_of, blocks):
+            return blocks
+        return _resampler(self.sample_rate), *blocks
+
+    @cached_property
+    def _receiver(self) -> Chain:
+        blocks, known = self._at_own_rate(self.receiver, self._capture_layout), self._budget
+        with InputError.within("receiver"):
+            return Chain.shared(blocks, **self._settings(), **known.dispersion_settings)
+
+    def _priced(self, chain: Chain, layout: Layout, table: CostTable) -> CostTable:
+        rows = dict[str, Cost]()
+        for (label, block), each in zip(chain.blocks.items(), chain.layouts(layout), strict=False):
+            if items := block.cost_items(each):
+                rows |= {f"{label}.{name}": cost for name, cost in items.items()}
+            elif label in table.blocks:
+                rows[label] = table.blocks[label]
+        return CostTable(rows, table.bit_rate, table.unpriced)
+
+    def _launch(self, signal: Signal, random: RandomStream, stages: list[Stage] | None) -> Signal:
+        if not self.neighbours:
+            return super()._launch(signal, random, stages)
+        chain, senders = self._line["transmitter"], []
+        others = self if self.data is None else self.replace(data=None)
+        for number in range(-self.neighbours, self.neighbours + 1):
+            own = random.child("channel").child("neighbours").child(number) if number else random
+            drive = others.transmit(own.child("transmit")).signal if number else signal
+            senders.append(Sender(drive, chain, own.child("transmitter")))
+        return join(senders, self._multiplexer(self._sent_rate), self.neighbours, stages)
+
+    def _launched_layout(self, sent: Layout) -> Layout:
+        return (
+            Layout(2, self._multiplexer(sent.sample_rate).sample_rate) if self.neighbours else sent
+        )
+
+    def _launched_budget(self, sent: Budget) -> Budget:
+        count = 2 * self.neighbours + 1
+        return sent._replace(power=sent.power * count, carriers=count) if self.neighbours else sent
+
+    def _arrived_budget(self, line: Budget) -> Budget:
+        return (
+            line._replace(power=line.power / line.carriers, carriers=1) if self.neighbours else line
+        )
+
+    def _detect(self, signal: Signal, random: RandomStream, stages: list[Stage] | None) -> Signal:
+        if self.neighbours:
+            tuner = Demultiplexer(offsets=(0.0,), sample_rate=self._sent_rate)
+            signal = Chain([tuner])(signal, stages=stages)
+        return super()._detect(signal, random, stages)
+
+    @cached_property
+    def _detected_layouts(self) -> list[Layout]:
+        tuned = Layout(2, self._sent_rate) if self.neighbours else self._line_layouts[-1]
+        return self._through("front_end", tuned)
+
+    @property
+    def _sent_rate(self) -> float:
+        return self._through("transmitter", self._transmit_dsp(0).layouts[-1])[-1].sample_rate
+
+    def _multiplexer(self, rate: float) -> Multiplexer:
+        """Return what puts the signal between its neighbours, at a rate that holds them all."""
+        numbers = range(-self.neighbours, self.neighbours + 1)
+        firsts = [band.first_subcarrier or 0 for band in self.frame.bands]
+        touching = (max(firsts) - min(firsts) + self.band_subcarriers) * self.frame.spacing
+        spacing = self.neighbour_spacing or touching
+        return Multiplexer(
+            offsets=tuple(float(k * spacing) for k in numbers),
+            delays=tuple(self.neighbour_delay if k else 0.0 for k in numbers),
+            # Half as much again as they fill, which keeps a nonlinear fibre's products out.
+            sample_rate=rate * int(np.ceil(1.5 * len(numbers) * spacing / rate + 1e-9)),
+        )
 
 
 @lru_cache(maxsize=16)  # One block, so that links can share their chains.
 def _resampler(sample_rate: float) -> Resample:
     return Resample(sample_rate=sample_rate, taps=_RESAMPLING_TAPS)
-
-
-def _tally(lanes: dict[str, Received], stages: list[Stage] | None) -> Tally:
-    tally = Tally.of_record({name: lane.score for name, lane in lanes.items()})
-    if stages:
-        # The receiver's rows have gaps, so the middle band's symbols are shown in their place.
-        last, shown = stages.pop(), list(lanes.values())[len(lanes) // 2]
-        stages.append(Stage(last.name, last.signal.with_samples(shown.symbols.T), last.traces))
-    return tally

@@ -1,11 +1,11 @@
 """Which of a capture's four traces are I and Q of x and y, for OFDM in bands."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from intradyne.core.block import Stage
+from intradyne.core.block import Block, Stage
 from intradyne.core.chain import Chain
 from intradyne.core.errors import LockError
 from intradyne.core.signal import Signal
@@ -13,8 +13,7 @@ from intradyne.dsp.carrier.frequency import CoarseFrequencyOffset
 from intradyne.dsp.front_end.corrections import DcRemoval, GramSchmidt
 from intradyne.dsp.front_end.rewire import DISTINCT_ORDERS, Rewire
 from intradyne.modulation.frames.subband import BandFrame
-from intradyne.operators.rotation import oscillator
-from intradyne.systems.decoded import Finding, swapped_channels
+from intradyne.systems.base.decoded import traced_estimates
 
 _OWN = DISTINCT_ORDERS[0]
 # Unlike a blind receiver, the training also tells a spectrum from its mirror image.
@@ -24,62 +23,58 @@ _CONJUGATED = {(1, 0, 3, 2): "Both polarizations are", (1, 0, 2, 3): "X is", (0,
 _CERTAIN_SHARE, _LEAST_LEAD = 0.8, 1.3
 
 
-class Locked(NamedTuple):
-    stages: list[Stage]
-    """The first is the capture as it was put right."""
+class Wiring(NamedTuple):
     order: tuple[int, ...]
-    is_centred: bool
-
-    @property
-    def share(self) -> float:
-        return next(
-            float(s.traces["frame_share"]) for s in self.stages if "frame_share" in s.traces
-        )
+    blocks: list[Block]
+    """That put the capture right."""
+    share: float
+    """Of the power, that the frame's training accounts for."""
+    estimates: dict[str, float]
 
     @property
     def notes(self) -> list[str]:
         if self.order in _CONJUGATED:
             return [f"{_CONJUGATED[self.order]} conjugated; are I and Q swapped?"]
-        return ["Cables were swapped between the polarizations."] * (self.order != _OWN)
-
-    @property
-    def findings(self) -> list[Finding]:
-        return [swapped_channels(("x I", "x Q", "y I", "y Q"), self.order)] * (self.order != _OWN)
+        return [] if self.order == _OWN else ["Cables were swapped between the polarizations."]
 
 
-def lock(capture: Signal, frame: BandFrame, chain: Chain) -> Locked:
-    """Receive a capture in the order of its traces in which the frame is strongest.
+def samples_to_find(frame: BandFrame, sample_rate: float) -> int:
+    """Return how many samples at a rate hold a whole frame, wherever they start."""
+    enough = 2 * (frame.frame_symbols + frame.training_symbols) * frame.period
+    return round(enough * sample_rate / frame.sample_rate)
+
+
+def find_wiring(head: Signal, frame: BandFrame, receiver: Chain) -> Wiring:
+    """Find the order of a capture's traces in which the frame is strongest.
 
     Free-running lasers can be further apart than the frame's search reaches. If no order locks,
     each is tried again with its spectrum centred.
     """
-    enough = 2 * (frame.frame_symbols + frame.training_symbols) * frame.period
-    head = capture.section(0, round(enough * capture.sample_rate / frame.sample_rate))
     failures: list[LockError] = []
 
-    def received(signal: Signal, order: tuple[int, ...], is_centred: bool) -> Locked:
-        signal = signal if order == _OWN else Rewire(order=order)(signal)
-        stages = [_centred(signal, frame) if is_centred else Stage("capture", signal, {})]
-        chain(stages[0].signal, stages=stages)
-        return Locked(stages, order, is_centred)
-
-    def attempts(is_centred: bool) -> Iterator[Locked]:
+    def attempts(*, is_centred: bool) -> Iterator[Wiring]:
         for order in _ORDERS:
+            blocks: list[Block] = [] if order == _OWN else [Rewire(order=order)]
+            stages: list[Stage] = []
             try:
-                yield received(capture if order == _OWN else head, order, is_centred)
+                if is_centred:
+                    blocks += _centring(Chain(blocks)(head), frame)
+                receiver(Chain(blocks)(head, stages=stages), stages=stages)
             except LockError as error:
                 failures.append(error)
+                continue
+            share = next(s.traces["frame_share"] for s in stages if s.role == "demodulator")
+            yield Wiring(order, blocks, float(share), traced_estimates(stages))
 
-    best = _strongest(attempts(False)) or _strongest(attempts(True))
+    best = _strongest(attempts(is_centred=False)) or _strongest(attempts(is_centred=True))
     if best is None:
         raise failures[0]
-    is_whole = best.stages[0].signal.length == capture.length
-    return best if is_whole else received(capture, best.order, best.is_centred)
+    return best
 
 
-def _strongest(attempts: Iterator[Locked]) -> Locked | None:
+def _strongest(attempts: Iterable[Wiring]) -> Wiring | None:
     """Without a clear lead, as when a dead trace is spread over others, nothing is rewired."""
-    own, leaders = None, list[Locked]()
+    own, leaders = None, list[Wiring]()
     for each in attempts:
         if each.share > _CERTAIN_SHARE:
             return each
@@ -90,11 +85,11 @@ def _strongest(attempts: Iterator[Locked]) -> Locked | None:
     return leaders[0] if leaders else None
 
 
-def _centred(capture: Signal, frame: BandFrame) -> Stage:
+def _centring(capture: Signal, frame: BandFrame) -> list[Block]:
     # The receiver's own DC and IQ faults can be undone only where they arose.
-    capture = Chain([DcRemoval(), GramSchmidt()])(capture)
+    corrections = [DcRemoval(), GramSchmidt()]
     tones = frame.tones * frame.spacing
     width, middle = float(np.ptp(tones)), float(tones.max() + tones.min()) / 2
-    offset = CoarseFrequencyOffset(symbol_rate=width).estimate(capture) - middle
-    shifted = oscillator(-offset, capture.sample_rate)(capture.samples, True)
-    return Stage("capture", capture.with_samples(shifted), {"frequency_offset": offset})
+    coarse = CoarseFrequencyOffset(symbol_rate=width)
+    offset = coarse.estimate(Chain(corrections)(capture)) - middle
+    return [*corrections, coarse.replace(offset=f"{offset} Hz")]

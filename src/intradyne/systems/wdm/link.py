@@ -1,228 +1,254 @@
 """Several coherent carriers in one fibre."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
 from dataclasses import replace
-from functools import cached_property, reduce
-from typing import Any, Literal
+from functools import cached_property
+from typing import Any
 
 import numpy as np
-from pydantic import Field, field_validator
 
-from intradyne.channel.multiplexers import Demultiplexer
-from intradyne.core.block import Block, Stage
-from intradyne.core.cost import CostTable
-from intradyne.core.errors import InputError, LockError, brief
-from intradyne.core.quantities import Decibels, Whole
+from intradyne.channel.multiplexers import Demultiplexer, Multiplexer
+from intradyne.core.block import Stage, budget_after
+from intradyne.core.budget import Budget
+from intradyne.core.chain import Chain
+from intradyne.core.constants import SPEED_OF_LIGHT
+from intradyne.core.errors import InputError
 from intradyne.core.random import RandomStream
 from intradyne.core.signal import Array, Layout, Recording, Signal
-from intradyne.core.tally import LaneScore, Tally
-from intradyne.core.units import from_db
-from intradyne.dsp.carrier.frequency import CoarseFrequencyOffset
-from intradyne.dsp.equalizers.butterfly import Butterfly
-from intradyne.dsp.timing.recovery import TimingRecovery
-from intradyne.metrics.timeline import Timeline
+from intradyne.core.timeline import Timeline
+from intradyne.core.units import engineering, from_db
+from intradyne.metrics.record import AlignedRecord
+from intradyne.metrics.reference import reference_labels
 from intradyne.operators.filtering import zero_extended
-from intradyne.systems.coherent import CoherentLink
-from intradyne.systems.coherent_receiver import coherent_receiver
-from intradyne.systems.decoded import Decoded
-from intradyne.systems.wdm.line import Line, carrier_budget
-from intradyne.systems.wdm.transmitter import Payload, WdmTransmitter
+from intradyne.systems.base.decodable import Reception
+from intradyne.systems.base.decoded import Decoded
+from intradyne.systems.base.senders import Sender, join
+from intradyne.systems.coherent_receiver import noisy_carrier
+from intradyne.systems.wdm.keys import WdmKeys
+from intradyne.systems.wdm.plan import bandwidth_of, carrier_budget, default_line_rate
+from intradyne.systems.wdm.tuned import TunedCarrier
 from intradyne.theory.gn import FlatSpectrum, GnReceiver, interference
 
-
-def _wdm_receiver() -> tuple[Block, ...]:
-    # A strong neighbour would draw the coarse estimate to itself.
-    return tuple(b for b in coherent_receiver() if not isinstance(b, CoarseFrequencyOffset))
+Payload = dict[int, Array]
+"""The labels of each carrier."""
 
 
-class WdmLink(WdmTransmitter):
+class WdmLink(WdmKeys):
     """Coherent carriers on any grid, which share a channel. Each that is received is a lane.
 
-    Every carrier has its own copy of `transmitter`, and if it is `tuned` to, of `front_end` and
-    `receiver`, all at its own baseband. `channel` carries the whole band, and its `noise` is set
-    against one carrier.
+    Every carrier has its own copy of `transmit_dsp` and `transmitter`, and if it is `tuned` to, of
+    `front_end` and `receiver`, all at its own baseband. `channel` carries the whole band, and its
+    `noise` is set against one carrier. The cost is that of the tuned carrier nearest the centre.
     """
 
     kind = "wdm"
 
-    tuned: Literal["all", "centre"] | tuple[Whole, ...] = "all"
-    """The carriers to receive: "all", "centre", or numbers from 0 at the lowest frequency."""
-    receiver_snr_db: Decibels | None = None
-    """A ceiling on the SNR, from white noise ahead of each front end."""
-    receiver: tuple[Block, ...] = Field(default_factory=_wdm_receiver)
-    """The DSP of each carrier. By default, the coherent link's without `coarse_frequency`."""
-
-    @field_validator("tuned", mode="before")
-    @classmethod
-    def _read_tuned(cls, given: Any) -> Any:
-        given = "centre" if given == "center" else given
-        listed = given if isinstance(given, list | tuple) else [given]
-        if given in ("all", "centre"):
-            return given
-        if not listed or any(isinstance(each, str | bool) for each in listed):
-            raise InputError(f'expected "all", "centre" or numbers, found {brief(given)}')
-        return listed
-
-    def propagate(
-        self, signal: Signal, random: RandomStream, stages: list[Stage] | None = None
-    ) -> Signal:
-        """The capture has the modes of each tuned carrier in turn."""
-        field = self._launch(signal, random.child("transmitter"), self._shown, stages)
-        field = self._channel["channel"](field, random.child("channel"), stages)
-        offsets = tuple(self._offsets[index] for index in self._links)
-        # The record's seam, where the lasers' phases jump, must stay at each carrier's ends.
-        symbols = [self._budget.dispersion_curve.delay(each) * self.symbol_rate for each in offsets]
-        delays = tuple(-round(each) / self.symbol_rate for each in symbols)
-        rate = self._layout.sample_rate
-        tuned = Demultiplexer(offsets=offsets, sample_rate=rate, delays=delays)(field)
-        rows = []
-        for index, link, light in self._each(tuned):
-            own, recorded = random.child("front_end").child(index), self._recorded(index, stages)
-            if variance := self._receiver_noise(index) * rate:
-                light = light.with_samples(own.add_noise(light.samples, variance))
-            if recorded is not None:
-                recorded.append(Stage("demultiplexer", light, {}))
-            rows.append(link._channel["front_end"](light, own, recorded))
-        return rows[0].with_samples(np.concatenate([each.samples for each in rows]))
-
-    def receive(self, signal: Signal, stages: list[Stage] | None = None) -> Signal:
-        """Carriers that give fewer symbols than others end in zeros."""
-        parts = []
-        for index, link, capture in self._each(signal):
-            with _on_carrier(index):
-                parts.append(link.receive(capture, self._recorded(index, stages)).samples)
-        longest = max(each.shape[1] for each in parts)
-        rows = np.concatenate([zero_extended(each, 0, longest) for each in parts])
-        return Signal(rows, self.symbol_rate)
-
-    def score(self, received: Signal, payload: Any, stages: list[Stage] | None = None) -> Tally:
-        scores = {}
-        for index, link, symbols in self._each(received):
-            with _on_carrier(index):
-                recorded = self._recorded(index, stages)
-                lanes = link.scoring(_unpadded(symbols), payload[index], recorded).lanes.values()
-            scores[f"carrier {index}"] = reduce(LaneScore.plus, (lane.score for lane in lanes))
-        return Tally.of_record(scores)
-
-    def cost(self) -> CostTable:
-        """Return the price of one receiver: that of the tuned carrier nearest the centre."""
-        return self._links[self._shown].cost()
-
-    def theory(self) -> GnReceiver | None:  # type: ignore[override]
-        rates, gaps = [each.symbol_rate for each in self._formats], np.diff(self._offsets)
+    def theory(self) -> GnReceiver | None:
+        rates, gaps = [each.symbol_rate for each in self._carriers], np.diff(self._offsets)
         # Carriers that are closer than their symbol rate have been filtered to fit.
         widths = np.minimum(rates, np.maximum([0, *gaps], [*gaps, 0]) if len(gaps) else np.inf)
         bands = list(map(FlatSpectrum, self._offsets, widths, self._shares))
         densities = interference(self._budget.spans, bands, self.modes)
-        carriers = tuple(link._noises(densities[k]) for k, link in self._links.items())
+        carriers = tuple(
+            noisy_carrier(each.carrier, each.budget, densities[each.number]) for each in self._tuned
+        )
         is_noisy = all(each.linear or each.nonlinear for each in carriers)
         return GnReceiver(carriers) if is_noisy else None
 
     def playable(self, waveform: Signal) -> Signal:
         """Return the drive of the tuned carrier nearest the centre, which `decode` expects."""
-        return self._drive(waveform, self._shown)
+        return self._drives(waveform)[self._shown_sender]
 
     def decode(self, capture: Recording, payload: Any, dispersion: float | None = None) -> Decoded:
-        shown = self._shown
+        with self._shown.named_in_failures("If it is another carrier, name it with --set tuned=N."):
+            return super().decode(capture, payload, dispersion)
+
+    def sent_symbols(self, payload: Payload) -> Array:
+        return self._shown.carrier.constellation.map(payload[self._shown_number])
+
+    def payload(self, symbols: Array) -> Payload:
+        return {self._shown_number: reference_labels(symbols, self._shown.carrier.constellation)}
+
+    def _modulate(
+        self, random: RandomStream, stages: list[Stage] | None
+    ) -> tuple[list[Signal], Payload]:
+        drives, sent = [], []
+        for index, carrier in enumerate(self._carriers[: max(self._modulators) + 1]):
+            if self.shared_modulators:
+                (pattern,) = replace(carrier, modes=1).labels(self._source, random)
+                labels = self.shared_modulators.labels(pattern, self.modes, index)
+            else:
+                labels = carrier.labels(self._source, random.child(index), index * self.modes)
+            drive = self._shaped(carrier, carrier.constellation.map(labels), index, random, stages)
+            if carrier.symbols != self.symbols:
+                drive = Demultiplexer(offsets=(0,), sample_rate=self._layout.sample_rate)(drive)
+            drives.append(drive)
+            sent.append(labels)
+        return drives, {number: sent[each] for number, each in enumerate(self._modulators)}
+
+    def _launch(self, signal: Signal, random: RandomStream, stages: list[Stage] | None) -> Signal:
+        random, drives, senders = random.child("transmitter"), self._drives(signal), []
+        for number, modulator in enumerate(self._modulators):
+            streams = random.child(modulator), random.child(0 if self.comb else number)
+            chain, amplitude = self._line["transmitter"], self._amplitudes[number]
+            senders.append(Sender(drives[modulator], chain, *streams, amplitude))
+        # Modulators aren't in step, which matters to the crosstalk where spectra overlap.
+        lateness = random.child("timing").generator().random(len(senders)) / self.symbol_rate
+        delays = lateness[self._modulators] - lateness[self._shown_sender]
+        coupler = Multiplexer(offsets=self._offsets, sample_rate=self._line_rate, delays=(*delays,))
+        frequency = SPEED_OF_LIGHT / self._sent.wavelength
+        return join(senders, coupler, self._shown_number, stages, frequency)
+
+    def _detect(self, signal: Signal, random: RandomStream, stages: list[Stage] | None) -> Signal:
+        """The capture has the modes of each tuned carrier in turn."""
+        offsets = tuple(self._offsets[number] for number in self._tuned_numbers)
+        # The record's seam, where the lasers' phases jump, must stay at each carrier's ends.
+        symbols = [self._budget.dispersion_curve.delay(each) * self.symbol_rate for each in offsets]
+        delays = tuple(-round(each) / self.symbol_rate for each in symbols)
+        rate, rows = self._layout.sample_rate, []
+        lights = Demultiplexer(offsets=offsets, sample_rate=rate, delays=delays)(signal)
+        for tuned, light, recorded in self._each(lights, stages):
+            own = random.child(tuned.number)
+            if variance := self._receiver_noise(tuned.number) * rate:
+                light = light.with_samples(own.add_noise(light.samples, variance))
+            if recorded is not None:
+                recorded.append(Stage("demultiplexer", light, {}))
+            rows.append(tuned.front_end(light, own, recorded))
+        return rows[0].with_samples(np.concatenate([each.samples for each in rows]))
+
+    def _receive(self, signal: Signal, stages: list[Stage] | None) -> Signal:
+        """Carriers that give fewer symbols than others end in zeros."""
+        parts = [each.receive(rows, own).samples for each, rows, own in self._each(signal, stages)]
+        longest = max(each.shape[1] for each in parts)
+        rows = np.concatenate([zero_extended(each, 0, longest) for each in parts])
+        return Signal(rows, self.symbol_rate)
+
+    def _align(
+        self, received: Signal, payload: Payload, stages: list[Stage] | None
+    ) -> AlignedRecord:
+        lanes = {}
+        for tuned, symbols, recorded in self._each(received, stages):
+            name = f"carrier {tuned.number}"
+            for mode, lane in tuned.align(symbols, payload[tuned.number], recorded).lanes.items():
+                lanes[f"{name} {mode}"] = replace(lane, counted_in=name)
+        return AlignedRecord(lanes)
+
+    def _timeline(self, received: Signal, payload: Payload) -> Timeline:
+        symbols = next(own for tuned, own, _ in self._each(received, None) if tuned is self._shown)
+        return self._shown.timeline(symbols, payload[self._shown_number])
+
+    def _reception(
+        self, capture: Recording, payload: Payload | None, dispersion: float | None
+    ) -> Reception:
         if capture.layout.modes > self.modes:
             rows = f"{capture.layout.modes} rows, but one carrier has {self.modes}"
             raise InputError(f"the capture has {rows}; decode each with --set tuned=N")
-        link, notes = _following_clock(self._links[shown]), [f"This is carrier {shown}."]
-        if link is not self._links[shown]:
-            notes.append("The study's receiver has no clock recovery, so `timing` was added.")
-        with _on_carrier(shown, " If it is another carrier, name it with --set tuned=N."):
-            decoded = link.decode(capture, payload and payload[shown], dispersion)
-        return replace(decoded, notes=notes + decoded.notes)
+        labels = None if payload is None else payload[self._shown_number]
+        return self._shown.reception(capture, labels, dispersion)
 
-    def sent_symbols(self, payload: Any) -> Array:
-        return self._links[self._shown].sent_symbols(payload[self._shown])
+    def _drives(self, waveform: Signal) -> list[Signal]:
+        rows = np.split(waveform.samples, waveform.modes // self.modes)
+        return list(map(waveform.with_samples, rows))
 
-    def payload(self, symbols: Array) -> Any:
-        return {self._shown: self._links[self._shown].payload(symbols)}
-
-    def _timeline(self, received: Signal, payload: Payload) -> Timeline:  # type: ignore[override]
-        index, link, symbols = next(each for each in self._each(received) if each[0] == self._shown)
-        return link._timeline(_unpadded(symbols), payload[index])
-
-    def _each(self, signal: Signal) -> Iterator[tuple[int, CoherentLink, Signal]]:
-        if signal.modes != self.modes * len(self._links):
-            expected = f"{self.modes} for each of {len(self._links)} tuned carriers"
+    def _each(
+        self, signal: Signal, stages: list[Stage] | None
+    ) -> Iterator[tuple[TunedCarrier, Signal, list[Stage] | None]]:
+        """Yield each tuned carrier with its rows, and with the stages if it is the one shown."""
+        if signal.modes != self.modes * len(self._tuned):
+            expected = f"{self.modes} for each of {len(self._tuned)} tuned carriers"
             raise InputError(f"the signal has {signal.modes} rows instead of {expected}")
-        parts = np.split(signal.samples, len(self._links))
-        for (index, link), rows in zip(self._links.items(), parts, strict=True):
-            yield index, link, signal.with_samples(rows)
+        for tuned, rows in zip(self._tuned, self._drives(signal), strict=True):
+            yield tuned, rows, stages if tuned is self._shown else None
 
-    def _recorded(self, carrier: int, stages: list[Stage] | None) -> list[Stage] | None:
-        return stages if carrier == self._shown else None
-
-    def _receiver_noise(self, carrier: int) -> float:
+    def _receiver_noise(self, number: int) -> float:
         if self.receiver_snr_db is None:
             return 0.0
-        power = self._budget.power * self._shares[carrier] / self.modes
-        return power / (self._formats[carrier].symbol_rate * from_db(self.receiver_snr_db))
+        power = self._budget.power * self._shares[number] / self.modes
+        return power / (self._carriers[number].symbol_rate * from_db(self.receiver_snr_db))
+
+    def _arrival(self, number: int) -> Budget:
+        """Return a carrier's part of the budget, as if nothing had been pre-compensated."""
+        return carrier_budget(self._budget, self._offsets[number], self._shares[number])
 
     @cached_property
-    def _shares(self) -> list[float]:
-        powers = np.abs(self._amplitudes) ** 2
-        return [float(each) for each in powers / powers.sum()]
-
-    @cached_property
-    def _tuned(self) -> list[int]:
-        count = len(self.carriers)
-        if isinstance(self.tuned, str):
-            return list(range(count)) if self.tuned == "all" else [(count - 1) // 2]
-        if not all(0 <= each < count for each in self.tuned):
-            raise InputError(f"the carriers are numbered from 0 to {count - 1}", "tuned")
-        return sorted(set(self.tuned))
-
-    @cached_property
-    def _shown(self) -> int:
-        return min(self._tuned, key=lambda index: abs(2 * index + 1 - len(self.carriers)))
-
-    @cached_property
-    def _links(self) -> dict[int, CoherentLink]:
-        """For each tuned carrier, the link that it would be alone."""
-        links = {}
-        for index in self._tuned:
-            arrival = carrier_budget(self._budget, self._offsets[index], self._shares[index])
+    def _tuned(self) -> list[TunedCarrier]:
+        tuned = []
+        for number in self._tuned_numbers:
+            arrival = self._arrival(number)
             own_noise = self._sent.noise_density * arrival.power / self._sent.power
-            arrival = arrival.amplified(1, own_noise + self._receiver_noise(index))
-            line = Line(arrival=arrival, sample_rate=self._layout.sample_rate)
-            chains = {"channel": (line,), "front_end": self.front_end, "receiver": self.receiver}
-            fields: dict[str, Any] = dict(self._formats[index]) | chains
-            links[index] = CoherentLink(**fields)
-        return links
+            arrival = arrival.amplified(1, own_noise + self._receiver_noise(number))
+            added = self._transmit_dsp(self._modulators[number]).budget(self._unit_budget)
+            arrival = arrival.dispersed(added.dispersion, added.dispersion_slope)
+            arrival = arrival._replace(transmit_dispersion=added.dispersion)
+            own = self._carriers[number], arrival, self._layout, self.front_end, self.receiver
+            tuned.append(TunedCarrier(number, *own))
+        return tuned
+
+    @property
+    def _shown(self) -> TunedCarrier:
+        return self._tuned[self._tuned_numbers.index(self._shown_number)]
+
+    @property
+    def _shown_sender(self) -> int:
+        return self._modulators[self._shown_number]
+
+    @property
+    def _receiver(self) -> Chain:
+        return self._shown.receiver
+
+    @property
+    def _capture_layout(self) -> Layout:
+        return self._shown.captured
+
+    @property
+    def _bit_rate(self) -> float:
+        return self._shown.carrier.bit_rate
+
+    @property
+    def _lane_count(self) -> int:
+        return 1 if self.shared_modulators else self.modes * len(self.carriers)
+
+    def _line_settings(self, field: str) -> dict[str, Any]:
+        count = len(self.carriers) if field == "channel" else None
+        return self._settings() | {"carrier_count": count}
+
+    def _transmit_settings(self, sender: int) -> dict[str, Any]:
+        return self._carriers[sender].settings | self._arrival(sender).dispersion_settings
+
+    @cached_property
+    def _sent(self) -> Budget:
+        """Of one carrier, before its power is set."""
+        return budget_after(self._line["transmitter"].blocks.values(), self._unit_budget)
+
+    @cached_property
+    def _budget(self) -> Budget:
+        """Of all the carriers, at the end of `channel`."""
+        power, count = float(np.sum(np.abs(self._amplitudes) ** 2)), len(self.carriers)
+        start = Budget(self.modes, power, wavelength=self._sent.wavelength, carriers=count)
+        return budget_after(self._line["channel"].blocks.values(), start)
+
+    @cached_property
+    def _line_rate(self) -> float:
+        halves = np.array([bandwidth_of(each) / 2 for each in self._carriers])
+        width = 2 * float(np.max(np.abs(self._offsets) + halves))
+        if self.sample_rate is None:
+            is_nonlinear = any(each.nonlinearity for each in self._budget.spans)
+            return default_line_rate(width, self._carrier, is_nonlinear=is_nonlinear)
+        if self.sample_rate < width:
+            problem = f"must be at least the {engineering(width, 'Hz')} that the carriers span"
+            raise InputError(problem, "sample_rate")
+        return round(self.sample_rate * self._duration) / self._duration
+
+    def _launched_layout(self, sent: Layout) -> Layout:
+        if sent.modes != self.modes:
+            raise InputError("must keep the number of modes", "transmitter")
+        return Layout(self.modes, self._line_rate)
 
     @cached_property
     def _layouts(self) -> list[Layout]:
-        launched = Layout(self.modes, self._line_rate)
-        with InputError.within("channel"):
-            wide = self._channel["channel"].layouts(launched)
-        if wide[-1] != launched:
+        if self._line_layouts[-1] != Layout(self.modes, self._line_rate):
             raise InputError("must keep the sample rate; converters go in front_end", "channel")
-        own = self._links[self._shown]._layouts[1:]
-        tuned = [Layout(each.modes * len(self._links), each.sample_rate) for each in own]
-        return [*self._launch_layouts, *wide, *tuned, Layout(self.modes, self.symbol_rate)]
-
-
-def _following_clock(link: CoherentLink) -> CoherentLink:
-    """Put clock recovery ahead of the equalizer. A simulation can do without, but no scope can."""
-    blocks = link.receiver
-    at = next((k for k, block in enumerate(blocks) if isinstance(block, Butterfly)), None)
-    if at is not None and not any(isinstance(block, TimingRecovery) for block in blocks):
-        with suppress(InputError):  # The equalizer's rate may not suit it.
-            return link.replace(receiver=(*blocks[:at], TimingRecovery(), *blocks[at:]))
-    return link
-
-
-def _unpadded(symbols: Signal) -> Signal:
-    return symbols.section(0, symbols.length - int(np.argmax(symbols.samples[0, ::-1] != 0)))
-
-
-@contextmanager
-def _on_carrier(index: int, advice: str = "") -> Iterator[None]:
-    try:
-        yield
-    except LockError as error:
-        raise LockError(f"{error.stage} of carrier {index}", error.cause + advice) from None
+        sent = self._through("transmitter", self._transmit_dsp(0).layouts[-1])
+        counts = [(sent, len(self.carriers)), (self._shown.layouts, len(self._tuned))]
+        copies = [Layout(each.modes * n, each.sample_rate) for own, n in counts for each in own]
+        return [*self._line_layouts, *copies]

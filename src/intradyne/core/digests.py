@@ -1,4 +1,4 @@
-"""The keys under which trials are stored and propagations are shared."""
+"""Digests of plain data, of files, and of the code of a user's class."""
 
 import hashlib
 import json
@@ -7,86 +7,58 @@ import types
 from collections.abc import Iterator
 from functools import lru_cache
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from intradyne.core import plugins
 from intradyne.core.component import Component
-from intradyne.core.link import Link
 from intradyne.core.model import Model, plain
 
 
-class Keys(NamedTuple):
-    point: str
-    """Changes with the seed, any parameter, and the code of any block that isn't ours."""
-    propagation: str
-    """The same, less what only the receiver depends on."""
-
-
-class Identities:
-    """Works out keys, and remembers the parts that the links of a sweep share."""
-
-    def __init__(self, seed: int) -> None:
-        self._seed = seed
-        self._known: dict[int, tuple[Any, str]] = {}
-
-    def __call__(self, link: Link) -> Keys:
-        fields = self._fields(link)
-        receiver = [fields.pop(name, "") for name in sorted(link.receiver_fields)]
-        files = link.fingerprint()
-        propagation = _digest([self._seed, fields | {"fingerprint": files} if files else fields])
-        return Keys(_digest([propagation, receiver]), propagation)
-
-    def _fields(self, model: Model) -> dict[str, str]:
-        fields = {name: self._text(getattr(model, name)) for name in model.stated_fields()}
-        if isinstance(model, Component):
-            fields["kind"] = model.kind if model.is_built_in() else _code_digest(type(model))
-        return fields
-
-    def _text(self, value: Any) -> str:
-        if isinstance(value, tuple):
-            return ",".join(map(self._text, value))
-        if not isinstance(value, Model):
-            return json.dumps(_canonical(plain(value)), sort_keys=True)
-        if id(value) not in self._known:
-            # Holding the model keeps its id from being reused.
-            self._known[id(value)] = value, _digest(self._fields(value))
-        return self._known[id(value)][1]
-
-
-def _canonical(data: Any) -> Any:
-    """Write 0 and 0.0 alike: a default may be the one, and the same value read back the other."""
-    if isinstance(data, dict):
-        return {key: _canonical(item) for key, item in data.items()}
-    if isinstance(data, list):
-        return list(map(_canonical, data))
-    return int(data) if isinstance(data, float) and data.is_integer() else data
-
-
-def _digest(data: Any) -> str:
+def digest(data: Any) -> str:
     return hashlib.blake2b(json.dumps(data, sort_keys=True).encode(), digest_size=12).hexdigest()
 
 
+def canonical(data: Any) -> Any:
+    """Write 0 and 0.0 alike: a default may be the one, and the same value read back the other."""
+    if isinstance(data, dict):
+        return {key: canonical(item) for key, item in data.items()}
+    if isinstance(data, list):
+        return list(map(canonical, data))
+    return int(data) if isinstance(data, float) and data.is_integer() else data
+
+
+def file_digest(path: Path) -> bytes:
+    status = path.stat()
+    return _file_digest(path.resolve(), status.st_size, status.st_mtime_ns, status.st_ctime_ns)
+
+
+@lru_cache(maxsize=64)
+def _file_digest(path: Path, *status: int) -> bytes:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").digest()
+
+
 @lru_cache(maxsize=256)
-def _file_digest(path: str, modified: int) -> str:
-    return _digest(Path(path).read_bytes().decode("latin-1").splitlines())
+def _source_digest(path: str, modified: int) -> str:
+    return digest(Path(path).read_bytes().decode("latin-1").splitlines())
 
 
-def _code_digest(cls: type[Component]) -> str:
+def code_digest(cls: type[Component]) -> str:
     parts = [getattr(cls, "kind", cls.__name__)]
     for base in cls.__mro__:
         if not issubclass(base, Component) or base.is_built_in():
             continue
         path = getattr(sys.modules.get(base.__module__), "__file__", None)
         if source := plugins.source_of(base.__module__):
-            parts.append(_digest(source.splitlines()))
+            parts.append(digest(source.splitlines()))
         elif path and base.__module__ != "__main__" and Path(path).is_file():
-            parts.append(_file_digest(path, Path(path).stat().st_mtime_ns))
+            parts.append(_source_digest(path, Path(path).stat().st_mtime_ns))
         else:
             # A script or notebook changes for other reasons, so only what the class uses counts.
             parts += _used_code(base, set())
-    return _digest(parts)
+    return digest(parts)
 
 
 def _used_code(thing: Any, seen: set[int]) -> Iterator[str]:
@@ -94,7 +66,7 @@ def _used_code(thing: Any, seen: set[int]) -> Iterator[str]:
         thing = getattr(thing, wrapper) if hasattr(type(thing), wrapper) else thing
     thing = vars(thing).get("py_func", thing) if hasattr(thing, "__dict__") else thing
     if isinstance(thing, np.ndarray | np.generic | int | float | complex | str | bytes | Model):
-        yield _digest(plain(thing))
+        yield digest(plain(thing))
     elif id(thing) in seen:
         return
     elif isinstance(thing, tuple | list | dict | frozenset):

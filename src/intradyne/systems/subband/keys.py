@@ -1,30 +1,23 @@
-"""The transmitter of OFDM in bands, and its neighbours on the fibre."""
+"""The keys of a link of OFDM in bands, and the frame that they describe."""
 
 from functools import cached_property
 from typing import Annotated, Any
 
-import numpy as np
 from pydantic import Field, field_validator
 
-from intradyne.channel.multiplexers import Demultiplexer, Multiplexer
-from intradyne.core.block import Block, Stage
-from intradyne.core.budget import Budget
-from intradyne.core.chain import Chain
+from intradyne.core.block import Block
 from intradyne.core.errors import InputError
-from intradyne.core.link import Transmission
 from intradyne.core.model import counted_out
 from intradyne.core.quantities import Bandwidth, Count, Decibels, Duration, SampleRate, Whole
-from intradyne.core.random import RandomStream
-from intradyne.core.signal import Array, Layout, Signal
-from intradyne.core.stream import Context
+from intradyne.core.signal import Layout
 from intradyne.modulation.constellation import Constellation
 from intradyne.modulation.frames.subband import MOST_BANDS, BandFrame, Subband
-from intradyne.modulation.ofdm import clip
-from intradyne.systems.chained import ChainedLink
+from intradyne.systems.base.decodable import DecodableLink
+from intradyne.systems.base.loading import LoadingLink
 
 
-class SubbandTransmitter(ChainedLink):
-    """All of the subband link up to its receiver. A trial is one frame."""
+class SubbandKeys(DecodableLink, LoadingLink):
+    """A trial is one frame."""
 
     length_field = "frame_symbols"
 
@@ -93,34 +86,9 @@ class SubbandTransmitter(ChainedLink):
         """Of one band."""
         return self.frame.band_rate
 
-    def transmit(self, random: RandomStream, stages: list[Stage] | None = None) -> Transmission:
-        """The payload holds labels, as (bands in use, polarizations, data symbols, tones)."""
-        frame = self.frame
-        shape = 2, frame.data_symbols, frame.band_subcarriers
-        bands = zip(frame.used, frame.formats, strict=True)
-        labels = np.array([each.draw(random.child(number), shape) for number, each in bands])
-        symbols = np.array([each.map(own) for each, own in zip(frame.formats, labels, strict=True)])
-        samples = frame.waveform(symbols)
-        if self.clip_db is not None:
-            samples = clip(samples, self.clip_db)
-        signal = Signal(samples, self.sample_rate)
-        if stages is not None:
-            stages.append(Stage("waveform", signal, {}))
-        return Transmission(signal, labels)
-
-    @cached_property
-    def _channel(self) -> dict[str, Chain]:
-        settings = self._settings()
-        chains = {
-            name: Chain.shared(getattr(self, name), **settings) for name in self.channel_fields
-        }
-        if self.neighbours:
-            with InputError.within("transmitter"):
-                rate = chains["transmitter"].layouts(self._layout)[-1].sample_rate
-            tuned = Demultiplexer(offsets=(0.0,), sample_rate=rate)
-            blocks = _Neighbours(name="neighbours", link=self), *self.channel, tuned
-            chains["channel"] = Chain(blocks, **settings)
-        return chains
+    @property
+    def _lane_count(self) -> int:
+        return 2 * len(self.frame.used)
 
     @property
     def _layout(self) -> Layout:
@@ -140,38 +108,3 @@ class SubbandTransmitter(ChainedLink):
         # Bands that are off count too, so that loading doesn't change the noise.
         width = len(self.bands) * self.band_subcarriers * self.frame.spacing
         return {"frame": self.frame, "symbol_rate": width, "carrier_count": 2 * self.neighbours + 1}
-
-
-class _Neighbours(Block):
-    """Puts a link's signal between others of its kind, at a rate that holds them all."""
-
-    link: Any
-
-    def apply(self, signal: Signal, context: Context) -> Array:
-        link, rows = self.link, []
-        for number in range(-link.neighbours, link.neighbours + 1):
-            random, own = context.random.child(number), signal
-            if number:
-                drive = link.transmit(random.child("transmit")).signal
-                own = link._channel["transmitter"](drive, random.child("transmitter"))
-            rows.append(own.samples)
-        return self._multiplexer(signal.sample_rate)(signal.with_samples(np.vstack(rows))).samples
-
-    def output_layout(self, layout: Layout) -> Layout:
-        return Layout(2, self._multiplexer(layout.sample_rate).sample_rate)
-
-    def budget(self, before: Budget) -> Budget:
-        count = 2 * self.link.neighbours + 1
-        return before._replace(power=before.power * count, carriers=count)
-
-    def _multiplexer(self, rate: float) -> Multiplexer:
-        link, numbers = self.link, range(-self.link.neighbours, self.link.neighbours + 1)
-        firsts = [band.first_subcarrier for band in link.frame.bands]
-        touching = (max(firsts) - min(firsts) + link.band_subcarriers) * link.frame.spacing
-        spacing = link.neighbour_spacing or touching
-        return Multiplexer(
-            offsets=tuple(float(k * spacing) for k in numbers),
-            delays=tuple(link.neighbour_delay * (k != 0) for k in numbers),
-            # Half as much again as they fill, which keeps a nonlinear fibre's products out.
-            sample_rate=rate * int(np.ceil(1.5 * len(numbers) * spacing / rate + 1e-9)),
-        )

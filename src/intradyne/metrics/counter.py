@@ -1,0 +1,52 @@
+"""The one counter: from an aligned lane to its errors, noise and information."""
+
+from functools import reduce
+
+import numpy as np
+
+from intradyne import kernels
+from intradyne.core.signal import Array, floats
+from intradyne.core.tally import SEGMENTS, Counts, LaneScore
+from intradyne.metrics.lanes import AlignedLane, FormatGroup
+from intradyne.metrics.likelihood import information_sums
+from intradyne.modulation.differential import decode_differentially
+
+
+def count(lane: AlignedLane) -> LaneScore:
+    return reduce(LaneScore.plus, (_count(group, lane.differential) for group in lane.groups))
+
+
+def _count(group: FormatGroup, differential: bool) -> LaneScore:
+    constellation, _, received, fit, labels, sent, variance = group
+    symbols, geometry, scale = len(received), constellation.geometry, 1 / fit.gain
+    if labels is None or sent is None:
+        noise = symbols * (variance or 0.0)
+        return LaneScore(Counts(symbols=symbols, signal_energy=symbols, error_energy=noise))
+
+    def data(points: Array) -> Array:
+        return decode_differentially(points, constellation) if differential else points
+
+    decided, truth = data(geometry.decide(received, scale)), data(labels)
+    kernels.decisions.count_errors(decided, truth, errors := np.empty((SEGMENTS, 2), np.int64))
+    bit_errors, symbol_errors = errors.sum(axis=0).tolist()
+    without_slips = bit_errors
+    if fit.slips:
+        decided = geometry.decide(fit.without_slips(received, geometry.symmetry), scale)
+        without_slips = constellation.count_bit_errors(data(decided), truth)
+    error_energy = kernels.sums.error_energy(floats(received), floats(sent), scale)
+    gmi, mi = information_sums(received, scale, labels, constellation, error_energy / symbols)
+    counts = Counts(
+        symbols=symbols,
+        bits=symbols * constellation.bits,
+        symbol_errors=symbol_errors,
+        bit_errors=bit_errors,
+        bit_errors_without_slips=without_slips,
+        slips=len(fit.slips),
+        signal_energy=fit.energy,
+        error_energy=error_energy,
+        entropy_sum=symbols * constellation.information,
+        gmi_sum=gmi,
+        mi_sum=mi,
+    )
+    edges = np.arange(SEGMENTS + 1) * symbols // SEGMENTS
+    return LaneScore(counts, errors[:, 0], np.diff(edges) * constellation.bits)

@@ -1,0 +1,1 @@
+"""What all links are built from: their source, chains, senders, fitting and decoding."""

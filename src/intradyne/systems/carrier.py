@@ -1,0 +1,133 @@
+"""A single carrier: its format, pulse, frame and source, and how its symbols are lined up again."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from intradyne.core.block import Stage
+from intradyne.core.errors import InputError
+from intradyne.core.random import RandomStream
+from intradyne.core.signal import Array, Layout, Signal, as_complex
+from intradyne.core.timeline import Timeline
+from intradyne.metrics.record import AlignedRecord
+from intradyne.metrics.scoring import align_record
+from intradyne.metrics.timeline import timeline
+from intradyne.modulation.constellation import Constellation
+from intradyne.modulation.differential import sector_table
+from intradyne.modulation.frames.pilots import PilotFrame
+from intradyne.modulation.pulses import Pulse
+from intradyne.systems.base.source import Source
+
+FEWEST_SCORED = 256
+
+
+@dataclass(frozen=True)
+class SingleCarrier:
+    constellation: Constellation
+    symbol_rate: float
+    modes: int
+    symbols: int
+    frame: PilotFrame | None = None
+    """With its length, as `whole_frame` gives it."""
+    differential: bool = False
+    warm_up: int = 0
+    pulse: Pulse | None = None
+    samples_per_symbol: int = 1
+    training: tuple[int, ...] = ()
+    """The labels that each period starts with."""
+
+    @property
+    def layout(self) -> Layout:
+        """Of the waveform."""
+        return Layout(self.modes, self.symbol_rate * self.samples_per_symbol)
+
+    @property
+    def bit_rate(self) -> float:
+        net = 1 - self.frame.overhead if self.frame else 1
+        return net * self.modes * self.symbol_rate * self.constellation.information
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """What blocks can take from it."""
+        optional = {"frame": self.frame, "pulse": self.pulse, "training": self.training}
+        given = {name: value for name, value in optional.items() if value}
+        return {"constellation": self.constellation, "symbol_rate": self.symbol_rate, **given}
+
+    @property
+    def is_data(self) -> Array | None:
+        """For each symbol of a frame."""
+        return ~self.frame.is_known if self.frame else None
+
+    def check(self, received: Layout, guard: int) -> None:
+        """Refuse a receiver's output that can't be scored, less `guard` symbols at either end."""
+        if not math.isclose(ratio := received.sample_rate / self.symbol_rate, 1):
+            found = f"{ratio:g} samples per symbol"
+            raise InputError(f"ends at {found} instead of 1; it needs an equalizer", "receiver")
+        if self.frame and (self.frame.preamble_labels or self.frame.pilot_labels):
+            self.frame.pilots(self.constellation, self.modes)
+        if self.differential:
+            with InputError.within("differential"):
+                sector_table(self.constellation)
+        if self.symbols < 2 * guard + self.warm_up + FEWEST_SCORED:
+            cause = f"the first {guard + self.warm_up} and last {guard} are not scored"
+            raise InputError(f"{self.symbols} are too few, as {cause}", "symbols")
+
+    def labels(self, source: Source, random: RandomStream, first_lane: int = 0) -> Array:
+        """Return (modes, symbols) labels: the source's, with the known ones in their places."""
+        lanes, known = range(first_lane, first_lane + self.modes), len(self.training)
+        if self.frame is None:
+            data = source.labels(self.constellation, random, lanes, self.symbols - known, known)
+            return np.hstack([np.array([self.training], np.uint16), data]) if known else data
+        is_known = self.frame.is_known
+        labels = np.empty((self.modes, self.symbols // len(is_known), len(is_known)), np.uint16)
+        labels[..., is_known] = self.frame.pilots(self.constellation, self.modes).labels[:, None]
+        count = labels.shape[1] * int(np.sum(~is_known))
+        data = source.labels(self.constellation, random, lanes, count)
+        labels[..., ~is_known] = data.reshape(*labels.shape[:2], -1)
+        return labels.reshape(self.modes, -1)
+
+    def waveform(self, symbols: Array, precode: Callable[[Signal], Signal]) -> Signal:
+        precoded = precode(Signal(symbols, self.symbol_rate))
+        if precoded.length != self.symbols:
+            counts = f"{precoded.length} symbols for {self.symbols}"
+            raise InputError(f"a precoder gave {counts}", "transmit_dsp")
+        if self.pulse is None:
+            return precoded
+        samples = self.pulse.shape(precoded.samples, self.samples_per_symbol)
+        return Signal(samples, self.layout.sample_rate)
+
+    def align(
+        self, received: Signal, payload: Array, guard: int, stages: list[Stage] | None
+    ) -> AlignedRecord:
+        record = align_record(
+            received.samples,
+            payload,
+            self.constellation,
+            guard=guard,
+            warm_up=self.warm_up,
+            is_data=self.is_data,
+            differential=self.differential,
+        )
+        if stages is not None:
+            stage, course = record.stage(self.symbol_rate), self.timeline(received, payload, guard)
+            stage.traces.update(snr_against_time=course.snr_db, ber_against_time=course.ber)
+            stages.append(stage)
+        return record
+
+    def timeline(self, received: Signal, payload: Array, guard: int) -> Timeline:
+        symbols = as_complex(received.samples)
+        return timeline(symbols, payload, self.constellation, self.symbol_rate, guard)
+
+
+def whole_frame(frame: PilotFrame | None, symbols: int) -> PilotFrame | None:
+    """Return a frame with its length, which by default is that of a trial."""
+    if frame is None:
+        return None
+    with InputError.within("frame"):
+        frame = frame.replace(length=frame.length or symbols)
+    if symbols % len(frame.is_known):
+        raise InputError(f"{symbols} aren't whole frames of {frame.length}", "symbols")
+    return frame

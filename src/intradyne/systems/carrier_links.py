@@ -1,0 +1,145 @@
+"""The keys that describe a carrier, and the links that have just one."""
+
+from abc import abstractmethod
+from functools import cached_property, partial
+from typing import Annotated, Any, ClassVar, Self
+
+from pydantic import Field, model_validator
+
+from intradyne.core.block import Block, Stage
+from intradyne.core.quantities import Count, SymbolRate, Whole
+from intradyne.core.random import RandomStream
+from intradyne.core.roles import Role
+from intradyne.core.signal import Array, Layout, Signal
+from intradyne.core.timeline import Timeline
+from intradyne.core.units import to_db
+from intradyne.metrics.record import AlignedRecord
+from intradyne.modulation.constellation import Constellation
+from intradyne.modulation.frames.pilots import PilotFrame
+from intradyne.systems.base.chained import ChainedLink
+from intradyne.systems.base.source import Source
+from intradyne.systems.carrier import FEWEST_SCORED, SingleCarrier, whole_frame
+from intradyne.theory.awgn import IdealReceiver
+
+
+class CarrierKeys(ChainedLink):
+    """A link whose own keys describe a carrier."""
+
+    constellation: Constellation
+    """The format of every mode."""
+    symbol_rate: SymbolRate
+    """Of each mode."""
+    modes: Annotated[Count, Field(le=64)] = 2
+    """Polarizations, or spatial and polarization modes."""
+    symbols: Annotated[Count, Field(ge=FEWEST_SCORED)] = 65536
+    """In each mode and trial. Powers of two are fastest."""
+    frame: PilotFrame | None = None
+    """Known symbols among the data: `length`, `preamble` and `pilot_spacing`. They aren't scored,
+    and lower the net rate."""
+    differential: bool = False
+    """Whether the quadrant is coded differentially, so that a slip spoils only one symbol."""
+    warm_up: Annotated[Whole, Field(ge=0)] = 0
+    """Symbols at the start of each trial that aren't scored, for a receiver that starts cold."""
+    receiver: tuple[Block, ...] = ()
+    """The DSP, which ends at one sample per symbol."""
+
+    _waveform_role: ClassVar[Role | None] = "pulse"
+
+    @abstractmethod
+    def _timeline(self, received: Signal, payload: Any) -> Timeline: ...
+
+    def timeline(self, seed: int = 0, number: int = 0) -> Timeline:
+        """Return the error against time in a trial, with its warm-up, even if the lock is lost."""
+        signal, payload = self.capture(seed, number)
+        return self._fitted._timeline(self.receive(signal), payload)
+
+    def scoring(self, received: Signal, payload: Any, stages: list[Stage] | None) -> AlignedRecord:
+        """The name that `align` had in 0.1.0."""
+        return self.align(received, payload, stages)
+
+    def _shaping(self) -> dict[str, Any]:
+        """Return the carrier's pulse, samples per symbol and training, where the link has them."""
+        return {}
+
+    @cached_property
+    def _carrier(self) -> SingleCarrier:
+        format_ = self.constellation, self.symbol_rate, self.modes, self.symbols
+        frame = whole_frame(self.frame, self.symbols)
+        return SingleCarrier(*format_, frame, self.differential, self.warm_up, **self._shaping())
+
+    def _shaped(
+        self,
+        carrier: SingleCarrier,
+        symbols: Array,
+        sender: int,
+        random: RandomStream,
+        stages: list[Stage] | None,
+    ) -> Signal:
+        """Return a sender's waveform, by way of its precoders."""
+        own, recorded = self._dsp_random(random, sender), self._if_shown(sender, stages)
+        precode = partial(self._transmit_dsp(sender).precoded, random=own, stages=recorded)
+        return carrier.waveform(symbols, precode)
+
+    @property
+    def _layout(self) -> Layout:
+        return self._carrier.layout
+
+    @property
+    def _symbol_layout(self) -> Layout:
+        return Layout(self.modes, self.symbol_rate)
+
+    @property
+    def _is_differential(self) -> bool:
+        return self.differential
+
+    @property
+    def _duration(self) -> float:
+        return self.symbols / self.symbol_rate
+
+    def _settings(self) -> dict[str, Any]:
+        return self._carrier.settings
+
+
+class OneCarrierLink(CarrierKeys):
+    """One stream of symbols in each mode. Its payload is their labels, as (modes, symbols)."""
+
+    @property
+    @abstractmethod
+    def _guard(self) -> int:
+        """How many symbols at either end of a record go unscored."""
+
+    @model_validator(mode="after")
+    def _check_carrier(self) -> Self:
+        Source(self.modes, self.prbs).check_format(self.constellation)
+        self._carrier.check(self._layouts[-1], self._guard)
+        return self
+
+    def theory(self) -> IdealReceiver | None:
+        budget = self._budget
+        if not budget.noise_density:
+            return None
+        snr = budget.power / (budget.modes * budget.noise_density * self.symbol_rate)
+        return IdealReceiver(self.constellation.awgn, to_db(snr))
+
+    def _mapped(self, labels: Array) -> Array:
+        return self.constellation.map(labels)
+
+    def _modulate(
+        self, random: RandomStream, stages: list[Stage] | None
+    ) -> tuple[list[Signal], Array]:
+        labels = self._carrier.labels(self._source, random)
+        return [self._shaped(self._carrier, self._mapped(labels), 0, random, stages)], labels
+
+    def _align(self, received: Signal, payload: Array, stages: list[Stage] | None) -> AlignedRecord:
+        return self._carrier.align(received, payload, self._guard, stages)
+
+    def _timeline(self, received: Signal, payload: Array) -> Timeline:
+        return self._carrier.timeline(received, payload, self._guard)
+
+    @property
+    def _lane_count(self) -> int:
+        return self.modes
+
+    @property
+    def _bit_rate(self) -> float:
+        return self._carrier.bit_rate

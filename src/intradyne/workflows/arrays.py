@@ -1,0 +1,52 @@
+"""Recovered symbols, bits and LLRs as NumPy files."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from intradyne.core.errors import InputError, LockError, suggest
+from intradyne.core.link import Link
+from intradyne.io.writing import replacing
+from intradyne.metrics.record import AlignedRecord
+from intradyne.study.results import Results
+from intradyne.systems.base.aligning import AligningLink
+
+ARRAYS = ("symbols", "bits", "llrs", "sent_symbols", "sent_bits", "first")
+"""Each is the property of that name of an aligned record."""
+
+
+def array_names(given: Iterable[str]) -> list[str]:
+    """Return the names in lists such as "symbols,bits"."""
+    names = [name.strip() for each in given for name in each.split(",")]
+    for name in names:
+        if name not in ARRAYS:
+            raise InputError(f"{name!r} can't be saved. {suggest(name, ARRAYS)}", "save")
+    return names
+
+
+def save_arrays(record: AlignedRecord, path: Path, names: Sequence[str]) -> None:
+    arrays = {name: getattr(record, name) for name in names}
+    with replacing(path) as file:
+        np.savez(file, **arrays)
+
+
+def aligning(link: Link) -> AligningLink:
+    if not isinstance(link, AligningLink):
+        raise InputError(f"a link of the kind {link.kind!r} hands out only its counts", "save")
+    return link
+
+
+def save_first_trials(results: Results, folder: Path, names: Sequence[str]) -> Iterator[str]:
+    """Run each point's first trial again, and save its arrays. Yield what the user should know."""
+    for index, point in enumerate(results):
+        path = folder / ("decoded.npz" if len(results) == 1 else f"decoded-{index}.npz")
+        try:
+            if not point.failure:
+                save_arrays(aligning(point.link).aligned(results.study.seed), path, names)
+                continue
+        except LockError as error:
+            yield f"There is no {path.name}, as that point's first trial failed. {error}"
+        path.unlink(missing_ok=True)  # It would be taken for this point's.
+    files = "decoded.npz" if len(results) == 1 else f"decoded-0.npz to -{len(results) - 1}.npz"
+    yield f"Arrays of each point's first trial: {folder / files}"
