@@ -7,6 +7,7 @@ import pytest
 from hypothesis import settings
 
 from intradyne.cli.main import main
+from intradyne.core import component
 
 os.environ["MPLBACKEND"] = "Agg"
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=50, database=None)
@@ -34,6 +35,14 @@ def cli(capsys, tmp_path, monkeypatch):
         return Finished(exit_.value.code, *capsys.readouterr())
 
     return run
+
+
+@pytest.fixture(autouse=True)
+def _own_kinds():
+    """Keep a test's block that takes the name of a built-in kind from reaching other tests."""
+    yield
+    for kind in component._USERS.keys() & component._built_in_modules().keys():
+        del component._USERS[kind]
 
 
 @pytest.fixture(scope="session")

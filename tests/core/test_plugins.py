@@ -54,7 +54,6 @@ def test_a_failing_trial_loses_nothing_else(cli):
     [
         ("def (", "SyntaxError"),
         ("import absent_module", "absent_module"),
-        (PLUGIN.replace('"leak"', '"fibre"'), "is built in"),
     ],
 )
 def test_a_broken_plugin_is_bad_input(cli, source, message):
@@ -62,6 +61,16 @@ def test_a_broken_plugin_is_bad_input(cli, source, message):
     finished = cli(*RUN, "--plugin", "leak.py")
     assert finished.status == 2
     assert message in finished.err
+
+
+def test_a_plugin_keeps_its_kind_when_a_built_in_one_has_that_name(cli):
+    Path("a.toml").write_text(AWGN_FILE)
+    Path("leak.py").write_text(PLUGIN.replace('"leak"', '"fibre"'))
+    finished = cli(
+        *RUN, "--plugin", "leak.py", "--set", 'receiver=["fibre"]', "--set", "fails=false"
+    )
+    assert finished.status == 0
+    assert "'fibre' now means your Leak" in finished.err
 
 
 def test_an_installed_package_adds_its_kinds():

@@ -38,6 +38,7 @@ PLUMBING = {
     "has_user_classes",
     "is_built_in",
     "corrections",
+    "kind_name",
 }
 CAPTURE = FOLDER / "waveform.npz"
 COMMANDS = [
@@ -125,7 +126,8 @@ def _members(cls):
         bases = [cls]
     names = {name for base in bases for name in _own_members(base)}
     if "kind" in vars(cls):
-        names -= {*dir(dy.Link), "kind", "chain_fields", "length_field"}
+        # Link's own are recorded once. Its timeline is None, so each that has one is recorded.
+        names -= {*dir(dy.Link), "kind", "chain_fields", "length_field"} - {"timeline"}
     fields = set(getattr(cls, "model_fields", ()))
     return {name for name in names - fields if not name.startswith(("_", "model_"))}
 

@@ -38,7 +38,7 @@ def test_the_page_is_self_contained_and_names_stay_text(folder):
     assert len(addresses) > 3
     assert all(address.startswith("data:") for address in addresses)
     assert NAMES[0] in words
-    assert re.search(r"seed 0.*Cost of the receiver.*symbol_rate.*numba", "".join(words), re.S)
+    assert re.search(r"seed 0.*Cost of the DSP.*symbol_rate.*Numba", "".join(words), re.S)
 
 
 def test_figures_are_saved_beside_it(folder):

@@ -130,7 +130,7 @@ class Block(Component):
 
     @property
     def label(self) -> str:
-        return self.name or getattr(self, "kind", type(self).__name__)
+        return self.name or self.kind_name()
 
     @classmethod
     @cache

@@ -74,6 +74,11 @@ class Component(Model):
         return []
 
     @classmethod
+    def kind_name(cls) -> str:
+        """Return the kind, or the class's name if a script has given it none."""
+        return getattr(cls, "kind", cls.__name__)
+
+    @classmethod
     def is_built_in(cls) -> bool:
         return cls.__module__.startswith("intradyne.")
 
@@ -126,5 +131,6 @@ class Component(Model):
         return core_schema.no_info_plain_validator_function(cls.build)
 
     def to_dict(self) -> dict[str, Any]:
-        is_hidden = self.is_built_in() and self.kind in _USERS
-        return {"kind": _OWN_PREFIX + self.kind if is_hidden else self.kind, **super().to_dict()}
+        kind = self.kind_name()
+        is_hidden = self.is_built_in() and kind in _USERS
+        return {"kind": _OWN_PREFIX + kind if is_hidden else kind, **super().to_dict()}

@@ -46,7 +46,7 @@ def _source_digest(path: str, modified: int) -> str:
 
 
 def code_digest(cls: type[Component]) -> str:
-    parts = [getattr(cls, "kind", cls.__name__)]
+    parts = [cls.kind_name()]
     for base in cls.__mro__:
         if not issubclass(base, Component) or base.is_built_in():
             continue

@@ -53,7 +53,7 @@ class Identities:
                 # A fingerprint's subject covers the receiver too, which propagations leave out.
                 own[fact.topic if fact.topic == "fingerprint" else str(fact)] = value
         # No field can have a name with a space.
-        kind = getattr(type(model), "kind", "")
+        kind = model.kind_name() if isinstance(model, Component) else ""
         return Identity(fields | {"of kind": kind, "with facts": own}, facts)
 
     def digest(self, model: Model) -> str:
@@ -88,7 +88,7 @@ def _facts_of(model: Model, fields: dict[str, Any]) -> Iterator[tuple[Fact, str]
     if not isinstance(model, Component):
         return
     cls = type(model)
-    kind = getattr(cls, "kind", cls.__name__)
+    kind = cls.kind_name()
     for name in cls.corrections(model):
         yield Fact("correction", name), "made"
     if not cls.is_built_in():

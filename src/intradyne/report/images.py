@@ -15,9 +15,10 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.backends.backend_svg import FigureCanvasSVG
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import TightLayoutEngine
+from PIL import Image
 
 from intradyne.io.writing import replacing
-from intradyne.report import charts, png
+from intradyne.report import charts
 from intradyne.report.content import Chart
 from intradyne.report.panels import Panel
 from intradyne.report.sketch import sketch
@@ -83,7 +84,9 @@ def _save(figure: Figure, stem: Path) -> str:
     canvas: Any = FigureCanvasAgg(figure)
     canvas.draw()
     with replacing(stem.with_suffix(".png")) as file:
-        file.write(png.encode(np.asarray(canvas.buffer_rgba()), _DPI))
+        # Plots are mostly flat colour, which the quickest level packs about as well as any.
+        pixels = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
+        pixels.save(file, "png", dpi=(_DPI, _DPI), compress_level=1)
     return _address(svg)
 
 

@@ -1,15 +1,16 @@
-"""Panels as SVG, written directly. A page has dozens, and Matplotlib takes long over each."""
+"""Panels as SVG, written directly. Matplotlib would add a second to a page, which has dozens."""
 
 import base64
+import io
 from collections.abc import Iterator
 from html import escape
 
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.ticker import MaxNLocator
+from PIL import Image
 
 from intradyne.core.signal import Array
-from intradyne.report import png
 from intradyne.report.charts import COLOURS
 from intradyne.report.panels import Panel
 
@@ -67,4 +68,5 @@ def _scaled(values: Array, ends: tuple[float, ...], start: int, stop: int) -> li
 
 def _png(density: Array) -> str:
     pixels = colormaps["viridis"](density[::-1], bytes=True)
-    return f"data:image/png;base64,{base64.b64encode(png.encode(pixels)).decode()}"
+    Image.fromarray(pixels).save(file := io.BytesIO(), "png", compress_level=1)
+    return f"data:image/png;base64,{base64.b64encode(file.getvalue()).decode()}"

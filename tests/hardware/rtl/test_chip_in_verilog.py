@@ -2,13 +2,13 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from tests.hardware.test_rtl_command import SMALL
 
 import intradyne as dy
 from intradyne.hardware.rtl.chip import chip_files
 from intradyne.hardware.rtl.own_module import OwnModule
 from intradyne.hardware.rtl.yosys import run_yosys
 from tests import simulators
+from tests.workflows.test_rtl_command import SMALL
 
 MODULES = "foc.v", "source.v", "receiver.v", "counters.v"
 # It turns each symbol by a quarter, and takes three clocks whether or not more words come.

@@ -3,6 +3,7 @@
 import re
 from dataclasses import replace
 from pathlib import Path
+from xml.etree import ElementTree
 
 import numpy as np
 
@@ -28,7 +29,7 @@ def read_pair(path: Path) -> list[Channel]:
         return _channels(settings, data_of(path), is_binary)
     except InputError:
         raise
-    except (ArithmeticError, LookupError, ValueError) as error:
+    except (ArithmeticError, LookupError, ValueError, ElementTree.ParseError) as error:
         raise InputError(f"its settings are cut off or damaged ({error!r})") from None
 
 
@@ -41,8 +42,7 @@ def data_of(path: Path) -> Path:
 
 def _xml_settings(header: str) -> Settings:
     settings = {}
-    for tag in re.findall(r"<Prop ([^<>]*)>", header):
-        attributes = dict(re.findall(r'(\w+)="([^"]*)"', tag))
+    for attributes in (each.attrib for each in ElementTree.fromstring(header).iter("Prop")):
         items = [value for key, value in attributes.items() if re.fullmatch(r"I_\d+", key)]
         settings[attributes.get("Name", "")] = items or [attributes.get("Value", "")]
     return settings

@@ -3,8 +3,6 @@
 import logging
 import math
 import os
-import signal
-import threading
 import time
 from collections.abc import Callable
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
@@ -13,6 +11,7 @@ from typing import Any, TypeVar
 
 from intradyne.core.component import Component
 from intradyne.core.errors import InputError
+from intradyne.core.processes import follow_parent
 from intradyne.study.run.trials import pack, run_packed
 
 Answer = TypeVar("Answer")
@@ -142,18 +141,5 @@ def _process_pool(count: int) -> Any:
     from loky import ProcessPoolExecutor
 
     return ProcessPoolExecutor(
-        count, timeout=60, initializer=_prepare_worker, initargs=(os.getpid(),), env=_ONE_THREAD
+        count, timeout=60, initializer=follow_parent, initargs=(os.getpid(),), env=_ONE_THREAD
     )
-
-
-def _prepare_worker(parent: int) -> None:
-    def leave_with_parent() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.5)
-        os._exit(1)
-
-    os.dup2(2, 1)  # What a user's block prints must stay out of the results.
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent to handle.
-    # Windows never reports a new parent; an orphan there leaves when the pool's timeout ends.
-    if os.name == "posix":
-        threading.Thread(target=leave_with_parent, daemon=True).start()
