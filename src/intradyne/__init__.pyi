@@ -26,6 +26,7 @@ from .channel.varying import Varying as Varying
 from .core.block import Block as Block
 from .core.block import from_link as from_link
 from .core.budget import Budget as Budget
+from .core.cautions import IntradyneWarning as IntradyneWarning
 from .core.chain import Chain as Chain
 from .core.cost import Cost as Cost
 from .core.errors import InputError as InputError

@@ -9,6 +9,7 @@ import pytest
 import intradyne as dy
 from docs import make_reference
 from tests.released.surface import FOLDER, recorded, surface
+from tests.released.trials import is_corrected
 
 STORED = sorted((FOLDER / "stored").iterdir())
 
@@ -30,7 +31,8 @@ def test_stored_results_open_whole(stored, cli):
     then = json.loads(Path("results/printed.json").read_text("utf-8"))
     results = dy.load_results("results")
     assert_holds(json.loads(json.dumps(results.to_dict())), then)
-    assert results.study.run("results", workers=1).trials_run == 0
+    again = results.study.run("results", workers=1)
+    assert bool(again.trials_run) == any(is_corrected(point.link) for point in results)
 
 
 def assert_holds(now, then):

@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 
 import intradyne as dy
+from intradyne.core.identity import Identities
 
 FOLDER = Path(__file__).parent
 SEED, NUMBER = 5, 2
@@ -127,6 +128,10 @@ def described(payload):
     if isinstance(payload, list):
         return list(map(described, payload))
     return {"labels": described(payload.labels)}
+
+
+def is_corrected(link):
+    return any(fact.topic == "correction" for fact in Identities().identity(link).facts)
 
 
 def recorded():

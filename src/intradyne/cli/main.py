@@ -4,6 +4,7 @@ import gc
 import io
 import logging
 import sys
+import warnings
 from typing import Annotated
 
 import typer
@@ -21,6 +22,7 @@ from intradyne.cli import (
     run,
 )
 from intradyne.cli.console import tell
+from intradyne.core.cautions import IntradyneWarning
 from intradyne.core.errors import InputError, IntradyneError, LockError
 from intradyne.core.version import VERSION
 
@@ -75,7 +77,9 @@ def main(arguments: list[str] | None = None) -> None:
     logger.handlers[:], logger.propagate = [_Notices()], False
     logger.setLevel(logging.INFO)
     try:
-        app(arguments, prog_name="intradyne")
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", IntradyneWarning)  # The results show them.
+            app(arguments, prog_name="intradyne")
     except IntradyneError as error:
         tell(str(error) if isinstance(error, LockError) else f"Error: {error}")
         is_bad_input = isinstance(error, InputError) or getattr(error, "is_bad_input", False)

@@ -4,6 +4,7 @@ from abc import abstractmethod
 from typing import Any, ClassVar, NamedTuple, Protocol
 
 from intradyne.core.block import Stage
+from intradyne.core.cautions import collecting
 from intradyne.core.component import Component
 from intradyne.core.cost import CostTable
 from intradyne.core.errors import LockError
@@ -75,6 +76,10 @@ class Link(Component):
         """Return the error against time in a trial, if the link can measure it."""
         return None
 
+    def setup_warnings(self) -> list[str]:
+        """Return what is misleading in the parameters themselves, each with its cure."""
+        return []
+
     def receiver_only_fields(self) -> frozenset[str]:
         """Return those of `receiver_fields` that this link's propagation doesn't depend on."""
         return self.receiver_fields
@@ -106,4 +111,6 @@ class Link(Component):
 
     def trial(self, seed: int = 0, number: int = 0, stages: list[Stage] | None = None) -> Tally:
         """Run one trial: a pure function of the link, the seed and the number."""
-        return self.tally(self.capture(seed, number, stages), stages)
+        with collecting() as warnings:
+            tally = self.tally(self.capture(seed, number, stages), stages)
+        return tally.warned([*self.setup_warnings(), *warnings])

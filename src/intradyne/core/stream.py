@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from intradyne.core.cautions import warn
 from intradyne.core.errors import InputError
 from intradyne.core.random import RandomStream
 from intradyne.core.signal import Array, Layout, Signal
@@ -26,6 +27,10 @@ class Context:
     def trace(self, name: str, value: Any) -> None:
         """Report an estimate. A later value replaces an earlier one."""
         self._values[name] = value
+
+    def warn(self, sentence: str) -> None:
+        """Say why the result may mislead, and the cure. It goes into the result's `warnings`."""
+        warn(sentence)
 
     def extend_trace(self, name: str, values: Array) -> None:
         """Report an estimate that runs along time. It is kept only while recording."""

@@ -2,13 +2,14 @@
 
 import operator
 from collections import Counter
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import reduce
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
+from intradyne.core.cautions import distinct
 from intradyne.core.signal import Array
 
 SEGMENTS = 16
@@ -106,6 +107,8 @@ class Tally:
     """How many trials did not lock, by the message. They add nothing to the counts."""
     incidents: tuple[Mapping[str, Any], ...] = ()
     """The samples around the first slips and bursts, as plain data, from links that keep them."""
+    warnings: tuple[str, ...] = ()
+    """What the trials' blocks warned of."""
 
     @classmethod
     def of_record(cls, scores: Mapping[str, LaneScore]) -> "Tally":
@@ -132,25 +135,32 @@ class Tally:
             failures = dict(Counter(failures) + Counter(other.lock_failures))
         total, trials = self.total.plus(other.total), self.trials + other.trials
         incidents = (self.incidents + other.incidents)[:MOST_INCIDENTS]
-        return Tally(lanes, total, trials, failures, incidents)
+        warnings = distinct(self.warnings + other.warnings) if other.warnings else self.warnings
+        return Tally(lanes, total, trials, failures, incidents, warnings)
+
+    def warned(self, sentences: Sequence[str]) -> "Tally":
+        return replace(self, warnings=distinct([*sentences, *self.warnings])) if sentences else self
 
     def to_record(self) -> dict[str, Any]:
         """Return the tally of a single trial as plain data."""
+        warnings = {"warnings": self.warnings} if self.warnings else {}
         if self.lock_failures:
-            return {"unlocked": next(iter(self.lock_failures))}
+            return {"unlocked": next(iter(self.lock_failures)), **warnings}
         lanes = {name: lane[:2] for name, lane in self.lanes.items()}
         incidents = {"incidents": self.incidents} if self.incidents else {}
-        return {"lanes": lanes, "total": self.total[:2], **incidents}
+        return {"lanes": lanes, "total": self.total[:2], **incidents, **warnings}
 
     @classmethod
     def from_record(cls, stored: Mapping[str, Any]) -> "Tally":
         def lane(parts: list[list[Any]]) -> Lane:
             return Lane.of_record(Counts(*parts[0]), Spread(*parts[1]))
 
+        warnings = stored.get("warnings", ())
         if "unlocked" in stored:
-            return cls.unlocked(stored["unlocked"])
+            return cls.unlocked(stored["unlocked"]).warned(warnings)
         lanes = {name: lane(parts) for name, parts in stored["lanes"].items()}
-        return cls(lanes, lane(stored["total"]), 1, incidents=tuple(stored.get("incidents", ())))
+        incidents = tuple(stored.get("incidents", ()))
+        return cls(lanes, lane(stored["total"]), 1, incidents=incidents).warned(warnings)
 
 
 _Sums = TypeVar("_Sums", Counts, Spread)

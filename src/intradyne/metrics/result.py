@@ -1,10 +1,11 @@
 """The metrics that are read off a tally."""
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
+from intradyne.core.cautions import distinct
 from intradyne.core.errors import InputError, suggest
 from intradyne.core.tally import RATIOS, Lane, Tally
 from intradyne.core.units import to_db
@@ -108,6 +109,8 @@ class Result:
     """How many trials did not lock, by the message. No metric includes them."""
     alignment: Alignment | None = None
     _incidents: tuple[Mapping[str, Any], ...] = ()
+    warnings: tuple[str, ...] = ()
+    """Why these numbers may not be what they seem, and the cure. A sound link has none."""
 
     symbols = _Count()
     bits = _Count()
@@ -130,12 +133,25 @@ class Result:
         found = alignments or {}
         lanes = [cls(lane, name, alignment=found.get(name)) for name, lane in tally.lanes.items()]
         trials = tally.trials, tally.lock_failures
-        return cls(tally.total, "", tuple(lanes), *trials, _incidents=tally.incidents)
+        return cls(
+            tally.total,
+            "",
+            tuple(lanes),
+            *trials,
+            _incidents=tally.incidents,
+            warnings=tally.warnings,
+        )
+
+    def warned(self, sentences: Sequence[str]) -> "Result":
+        """Return the result with more warnings."""
+        return replace(self, warnings=distinct([*sentences, *self.warnings])) if sentences else self
 
     @property
     def tally(self) -> Tally:
         lanes = {lane.name: lane._lane for lane in self.lanes}
-        return Tally(lanes, self._lane, self.trials, self.lock_failures, self._incidents)
+        return Tally(
+            lanes, self._lane, self.trials, self.lock_failures, self._incidents, self.warnings
+        )
 
     @property
     def incidents(self) -> list[Incident]:
@@ -180,6 +196,7 @@ class Result:
             alignment = {"alignment": self.alignment._asdict()} if self.alignment else {}
             return {"name": self.name, **document, **alignment}
         trials = {"trials": self.trials, "unlocked_trials": self.unlocked_trials}
+        document["warnings"] = list(self.warnings)
         if self._incidents or self.bursts:
             document |= {"bursts": self.bursts, "incidents": [i.place() for i in self.incidents]}
         return document | trials | {"lanes": [lane.to_dict() for lane in self.lanes]}

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from contextlib import closing
 from pathlib import Path
 
+from intradyne.core.cautions import warn
 from intradyne.core.errors import InputError, RunError
 from intradyne.core.tally import Tally
 from intradyne.metrics.result import Result
@@ -40,7 +41,9 @@ def run_study(
     if shard and out is None:
         raise InputError("shards need a folder to share", "out")
     with closing(start_workers(workers, scheduler)) as pool:
-        return execute(study, None if out is None else Path(out), pool, shard, progress)
+        results = execute(study, None if out is None else Path(out), pool, shard, progress)
+    warn(*(sentence for point in results for sentence in point.result.warnings))
+    return results
 
 
 def execute(
@@ -101,8 +104,11 @@ def _results(study: StudyDescription, cases: list[Case], runner: Runner, store: 
 def _point(study: StudyDescription, case: Case, task: Task) -> Point:
     answer: Answer | None = task.answer
     if answer:
-        return Point(case.parameters, answer.link, answer.result, study.metric, answer)
+        result = answer.result.warned(answer.link.setup_warnings())
+        return Point(case.parameters, answer.link, result, study.metric, answer)
     # What an unfinished search has is at some other value, and would mislead.
-    result = Result.of(task.tally if study.search is None else Tally())
+    result = Result.of(task.tally if study.search is None else Tally()).warned(
+        case.link.setup_warnings()
+    )
     failure = task.failure.message if task.failure else None
     return Point(case.parameters, case.link, result, study.metric, None, task.is_done, failure)

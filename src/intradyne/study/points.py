@@ -139,7 +139,14 @@ def lane_columns(lane: Result) -> dict[str, Any]:
     low, high = lane.ber_interval or (None, None)
     counts = {name: getattr(lane, name) for name in ("bits", "bit_errors", "slips")}
     metrics = {name: lane.metric(name) for name in METRICS}
-    return {"lane": lane.name or ALL_LANES, **counts, **metrics, "ber_low": low, "ber_high": high}
+    return {
+        "lane": lane.name or ALL_LANES,
+        **counts,
+        **metrics,
+        "ber_low": low,
+        "ber_high": high,
+        "warnings": " ".join(lane.warnings),
+    }
 
 
 def _search_columns(point: Point) -> dict[str, Any]:

@@ -50,13 +50,19 @@ class Batch:
         )
 
     def notes(self) -> list[str]:
-        return [f"{each['file']}: {each['error']}" for each in self.records if not each["locked"]]
+        failures = [f"{each['file']}: {each['error']}" for each in self.records if "error" in each]
+        warned = (
+            (each["file"], text) for each in self.records for text in each.get("warnings", ())
+        )
+        return failures + [f"Warning for {file}: {text}" for file, text in warned]
 
     def save(self, folder: Path, title: str) -> Path:
         from intradyne.report.page import save_page
 
         rows = [
-            {key: r.get(key) for key in (*_COLUMNS, "error")} | r.get("estimates", {})
+            {key: r.get(key) for key in (*_COLUMNS, "error")}
+            | r.get("estimates", {})
+            | {"warnings": " ".join(r.get("warnings", ()))}
             for r in self.records
         ]
         write_text(folder / "results.csv", to_csv(rows))

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from intradyne.core.block import Block
+from intradyne.core.cautions import collecting, warn
 from intradyne.core.errors import InputError, LockError
 from intradyne.core.link import Link
 from intradyne.core.signal import Signal
@@ -72,7 +73,10 @@ def decode(
     if isinstance(reference, np.ndarray) and reference.ndim == 2:  # As in a file, time is longest.
         reference = reference.T if len(reference) > reference.shape[1] else reference
     sent = link.read_reference(seed) if reference is None else symbol_rows(reference)
-    return decode_recording(recording, link, sent)
+    with collecting():  # Only the warnings of the settings that are kept count.
+        decoded = decode_recording(recording, link, sent)
+    warn(*decoded.result.warnings)
+    return decoded
 
 
 def capture_link(study: Study | None, given: Mapping[str, Any]) -> CaptureLink:

@@ -37,7 +37,8 @@ def decoded_tables(decoded: Decoded) -> list[Table]:
 
 def decoded_notes(decoded: Decoded) -> list[str]:
     blind = "There is no reference, so the BER is unknown and the SNR is a blind estimate."
-    return decoded.notes if decoded.result.bits else [*decoded.notes, blind]
+    notes = [f"Warning: {sentence}" for sentence in decoded.result.warnings] + decoded.notes
+    return notes if decoded.result.bits else [*notes, blind]
 
 
 def save_decoded(

@@ -84,7 +84,8 @@ def scored_on_prbs(decoded: Decoded, order: int | None) -> Decoded:
     if seams:
         notes.append(f"The pattern starts anew {seams} times in the lanes, as in a loop.")
     estimates, notes = decoded.estimates | {"pattern": names}, decoded.notes + notes
-    return replace(decoded, result=record.result, aligned=record, estimates=estimates, notes=notes)
+    result = record.result.warned(decoded.result.warnings)
+    return replace(decoded, result=result, aligned=record, estimates=estimates, notes=notes)
 
 
 def _find_pattern(

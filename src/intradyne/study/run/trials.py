@@ -8,6 +8,7 @@ from functools import cache
 from typing import Any, NamedTuple
 
 from intradyne.core import plugins
+from intradyne.core.cautions import collecting
 from intradyne.core.errors import InputError, RunError
 from intradyne.core.installation import Versions, installed
 from intradyne.core.link import Link
@@ -89,8 +90,12 @@ def _run(unit: Unit) -> list[Outcome]:
     for point, link in unit.links.items():
         record: dict[str, Any] | Failure
         try:
-            capture = capture or link.capture(unit.seed, unit.number)
-            record = link.tally(capture).to_record()
+            if capture is None:
+                with collecting() as on_the_way:
+                    capture = link.capture(unit.seed, unit.number)
+            with collecting() as in_the_receiver:
+                tally = link.tally(capture)
+            record = tally.warned(on_the_way + in_the_receiver).to_record()
         except InputError as error:
             record = Failure(str(error), is_bad_input=True)
         except Exception as error:

@@ -1,8 +1,9 @@
 """Results as tables of text, for the terminal and the page."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable
 
+from intradyne.core.cautions import gist
 from intradyne.core.cost import CostTable
 from intradyne.core.timeline import Timeline
 from intradyne.core.units import engineering
@@ -77,7 +78,7 @@ def cost_table(cost: CostTable, clock_rate: float | None = None) -> Table:
 
 def notes(results: Points) -> list[str]:
     """Return what a reader must know beside the table."""
-    found, within = [], results.study.report.within_db
+    found, within = _warnings(results), results.study.report.within_db
     for point in results:
         if text := point.failure or (point.search and point.search.note):
             found.append(": ".join(filter(None, [results.label(point), text])))
@@ -104,6 +105,21 @@ def notes(results: Points) -> list[str]:
             for point in cheapest
         ] or [f"No receiver is within {within:g} dB of theory."]
     return found
+
+
+def _warnings(results: Points) -> list[str]:
+    """Return each warning once, with the points that it concerns unless those are all."""
+    concerned = defaultdict[str, list[Point]](list)
+    firsts: dict[str, str] = {}
+    for point in results:
+        for sentence in point.result.warnings:
+            concerned[firsts.setdefault(gist(sentence), sentence)].append(point)
+    lines = []
+    for sentence, points in concerned.items():
+        others = f" and {len(points) - 1} more" if len(points) > 1 else ""
+        at = "" if len(points) == len(results) else f" at {results.label(points[0])}{others}"
+        lines.append(f"Warning{at}: {sentence}")
+    return lines
 
 
 def _recovery(course: Timeline | None) -> str:

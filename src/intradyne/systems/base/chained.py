@@ -21,7 +21,7 @@ from intradyne.core.signal import Array, Layout, Signal
 from intradyne.metrics.record import AlignedRecord
 from intradyne.systems.base.fitting import FittedLink
 from intradyne.systems.base.source import Source
-from intradyne.systems.base.transmit_dsp import TransmitDsp
+from intradyne.systems.base.transmit_dsp import TransmitDsp, without_blocks
 
 _LINE = ("transmitter", "channel", "front_end")
 
@@ -201,10 +201,11 @@ class ChainedLink(FittedLink):
         return random.child("transmit_dsp").child(sender)
 
     def _transmit_dsp(self, sender: int) -> TransmitDsp:
-        # With no blocks, all senders share one, and nothing is worked out for it.
-        made, sender = self._made_transmit_dsp, sender if self.transmit_dsp else 0
+        if not self.transmit_dsp:
+            return without_blocks(self._layout)
+        made = self._made_transmit_dsp
         if sender not in made:
-            settings = self._transmit_settings(sender) if self.transmit_dsp else {}
+            settings = self._transmit_settings(sender)
             made[sender] = TransmitDsp(
                 self.transmit_dsp, settings, self._layout, self._symbol_layout
             )

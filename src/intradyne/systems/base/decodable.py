@@ -7,6 +7,7 @@ from types import MappingProxyType
 from typing import Any, ClassVar, NamedTuple
 
 from intradyne.core.block import Stage
+from intradyne.core.cautions import collecting
 from intradyne.core.chain import Chain
 from intradyne.core.constants import DEFAULT_WAVELENGTH
 from intradyne.core.errors import InputError
@@ -70,8 +71,9 @@ class DecodableLink(ChainedLink):
         reception = link._reception(capture, payload, dispersion)
         cost = link._cost(reception.receiver, reception.capture.layout, reception.bit_rate)
         shown: list[AlignedRecord] = []
-        record = joined(_aligned_pieces(reception, stages, shown), spill=reception.is_long)
-        result = Result.of(record.tally, shown[0].alignments)
+        with collecting() as warnings:
+            record = joined(_aligned_pieces(reception, stages, shown), spill=reception.is_long)
+        result = Result.of(record.tally.warned(warnings), shown[0].alignments)
         reception.verify(result)
         traced = traced_estimates(stages)
         estimates = {

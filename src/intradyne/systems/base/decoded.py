@@ -88,8 +88,9 @@ class Decoded:
         return self.result.to_dict() | found | {"diagnosis": diagnosis}
 
     def __repr__(self) -> str:
+        warnings = [f"Warning: {sentence}" for sentence in self.result.warnings]
         problems = [finding.text for finding in self.diagnosis if finding.is_problem]
-        return "\n".join([*map(repr, self.result.lanes), *self.notes, *problems])
+        return "\n".join([*map(repr, self.result.lanes), *warnings, *self.notes, *problems])
 
 
 def traced_estimates(stages: Sequence[Stage]) -> dict[str, float]:

@@ -1,6 +1,7 @@
 """A transmitter's digital blocks, on the symbols and on the shaped samples."""
 
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -58,6 +59,12 @@ class TransmitDsp:
     def parts(self) -> list[tuple[Chain, Layout]]:
         """The precoders and the other blocks, each with its input."""
         return [(self._precoders, self._symbols), (self._shapers, self.layouts[0])]
+
+
+@lru_cache(maxsize=64)
+def without_blocks(waveform: Layout) -> TransmitDsp:
+    """Most links have none, and the points of a sweep then share one."""
+    return TransmitDsp((), {}, waveform, None)
 
 
 def _periodic(
