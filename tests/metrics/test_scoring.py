@@ -5,6 +5,7 @@ import pytest
 from scipy import special
 
 import intradyne as dy
+from intradyne import FiberOnChipLink, Result, SymbolLink
 
 COUNT = 20_000
 
@@ -121,3 +122,9 @@ def test_unrelated_symbols_are_no_result(change, message):
 def test_the_blind_snr_is_not_flattered_by_decisions():
     received, _, qam = awgn(12)
     assert dy.score(received, None, qam).snr_db == pytest.approx(12, abs=0.2)
+
+
+def test_bursts_are_unknown_where_nothing_measures_them():
+    keys = {"constellation": "qpsk", "symbol_rate": 1e9, "symbols": 8192}
+    plain, on_chip = (Result.of(kind(**keys).trial()) for kind in (SymbolLink, FiberOnChipLink))
+    assert (plain.to_dict()["bursts"], on_chip.to_dict()["bursts"]) == (None, 0)

@@ -117,7 +117,6 @@ class Result:
     symbol_errors = _Count()
     bit_errors = _Count()
     slips = _Count()
-    bursts = _Count()
     ber = _Metric()
     ber_without_slips = _Metric()
     ser = _Metric()
@@ -159,6 +158,12 @@ class Result:
         return list(map(Incident.from_record, self._incidents))
 
     @property
+    def bursts(self) -> int | None:
+        """Only Fiber-on-Chip's counters measure them. They see decisions, and so sum no entropy."""
+        counts = self._lane.counts
+        return counts.bursts if counts.bits and not counts.entropy_sum else None
+
+    @property
     def ber_interval(self) -> tuple[float, float] | None:
         return self.interval("ber")
 
@@ -197,8 +202,9 @@ class Result:
             return {"name": self.name, **document, **alignment}
         trials = {"trials": self.trials, "unlocked_trials": self.unlocked_trials}
         document["warnings"] = list(self.warnings)
+        document["bursts"] = self.bursts
         if self._incidents or self.bursts:
-            document |= {"bursts": self.bursts, "incidents": [i.place() for i in self.incidents]}
+            document["incidents"] = [incident.place() for incident in self.incidents]
         return document | trials | {"lanes": [lane.to_dict() for lane in self.lanes]}
 
     @property
