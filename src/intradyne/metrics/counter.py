@@ -7,7 +7,7 @@ import numpy as np
 from intradyne import kernels
 from intradyne.core.signal import Array, floats
 from intradyne.core.tally import SEGMENTS, Counts, LaneScore
-from intradyne.metrics.lanes import AlignedLane, FormatGroup
+from intradyne.metrics.lanes import AlignedLane, FormatGroup, decision_scale
 from intradyne.metrics.likelihood import information_sums
 from intradyne.modulation.differential import decode_differentially
 
@@ -26,14 +26,15 @@ def _count(group: FormatGroup, differential: bool) -> LaneScore:
     def data(points: Array) -> Array:
         return decode_differentially(points, constellation) if differential else points
 
-    decided, truth = data(geometry.decide(received, scale)), data(labels)
+    error_energy = kernels.sums.error_energy(floats(received), floats(sent), scale)
+    deciding = scale * decision_scale(received, constellation, error_energy / symbols)
+    decided, truth = data(geometry.decide(received, deciding)), data(labels)
     kernels.decisions.count_errors(decided, truth, errors := np.empty((SEGMENTS, 2), np.int64))
     bit_errors, symbol_errors = errors.sum(axis=0).tolist()
     without_slips = bit_errors
     if fit.slips:
-        decided = geometry.decide(fit.without_slips(received, geometry.symmetry), scale)
+        decided = geometry.decide(fit.without_slips(received, geometry.symmetry), deciding)
         without_slips = constellation.count_bit_errors(data(decided), truth)
-    error_energy = kernels.sums.error_energy(floats(received), floats(sent), scale)
     gmi, mi = information_sums(received, scale, labels, constellation, error_energy / symbols)
     counts = Counts(
         symbols=symbols,

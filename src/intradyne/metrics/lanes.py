@@ -13,7 +13,7 @@ from intradyne.core.errors import InputError, LockError
 from intradyne.core.signal import Array, as_complex, floats
 from intradyne.core.units import to_db
 from intradyne.metrics.aligned import correlate_blocks
-from intradyne.metrics.likelihood import fit_mixture, llrs
+from intradyne.metrics.likelihood import fit_mixture, llrs, rails
 from intradyne.metrics.result import Alignment
 from intradyne.metrics.slips import GainFit, fit_gain
 from intradyne.modulation.constellation import Constellation, Formats, columns_by_format
@@ -87,11 +87,14 @@ class AlignedLane:
 
     @property
     def bits(self) -> Array:
-        """Hard decisions."""
-        symbols = self.symbols.reshape(len(self.received), -1)
-        return self._per_bit(
-            lambda points, k: self._data_bits(points, points.decide(symbols[:, k]))
-        )
+        """The hard decisions that were counted."""
+        decided = np.zeros((len(self.received), len(self.formats)), np.uint16)
+        for group in self.groups:
+            points, columns = group.constellation, group.columns
+            received = self.received.reshape(decided.shape)[:, columns]
+            scale = decision_scale(received, points, float(self.noise_variances[columns].mean()))
+            decided[:, columns] = points.geometry.decide(received, scale / group.fit.gain)
+        return self._per_bit(lambda points, column: self._data_bits(points, decided[:, column]))
 
     @property
     def sent_bits(self) -> Array:
@@ -137,6 +140,13 @@ class AlignedLane:
             if constellation
         ]
         return np.hstack(parts).ravel()
+
+
+def decision_scale(symbols: Array, constellation: Constellation, variance: float) -> float:
+    """Return the scale ahead of the decisions. Real symbols have all their noise on one rail."""
+    if constellation.decisions == "nearest":
+        return 1.0
+    return constellation.decision_scale(variance * 2 / rails(symbols, constellation))
 
 
 def framed_lane(

@@ -2,7 +2,7 @@
 
 import math
 from functools import lru_cache
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,7 +11,7 @@ from pydantic_core import CoreSchema, core_schema
 
 from intradyne import kernels
 from intradyne.core.errors import InputError, brief
-from intradyne.core.model import Model
+from intradyne.core.model import ADDED, Model
 from intradyne.core.quantities import Number
 from intradyne.core.random import RandomStream
 from intradyne.core.signal import Array
@@ -38,6 +38,9 @@ class Constellation(Model):
     """Your own points at any scale, in label order; in a study file, [I, Q] pairs."""
     entropy: Annotated[Number, Field(gt=0)] | None = None
     """Bits per symbol after Maxwell–Boltzmann shaping. Without it, there is no shaping."""
+    decisions: Annotated[Literal["nearest", "map"], ADDED] = "nearest"
+    """How a link decides shaped symbols: for the `nearest` point, or by maximum a posteriori
+    probability (`map`), which weighs the priors against each lane's noise."""
 
     @field_validator("name")
     @classmethod
@@ -102,7 +105,7 @@ class Constellation(Model):
         >>> round(Constellation(name="16qam").awgn.ber(snr_db=10), 4)
         0.059
         """
-        return self.geometry.awgn
+        return self.geometry.awgn if self.decisions == "nearest" else _map_awgn(self)
 
     @property
     def order(self) -> int:
@@ -142,6 +145,13 @@ class Constellation(Model):
         """Return the nearest point to each symbol."""
         return np.asarray(self.geometry.single_points.take(self.decide(symbols)))
 
+    def decision_scale(self, variance: float) -> float:
+        """Return what symbols in circular noise are scaled by, ahead of a nearest-point decision.
+
+        With priors ∝ exp(−ν·|s|²), the MAP decision for y is the point nearest to y / (1 + ν·σ²).
+        """
+        return 1 / (1 + _shaping_exponent(self) * variance) if self.decisions == "map" else 1.0
+
     def count_bit_errors(self, decided: ArrayLike, sent: ArrayLike) -> int:
         """Return how many bits differ between two arrays of labels."""
         if np.shape(decided) != np.shape(sent):
@@ -167,7 +177,8 @@ class Constellation(Model):
 
     def __str__(self) -> str:
         name = self.name or f"{self.order} custom points"
-        return f"{name} shaped to {self.entropy:g} bit" if self.entropy else name
+        shaped = f"{name} shaped to {self.entropy:g} bit" if self.entropy else name
+        return f"{shaped} with MAP decisions" if self.decisions == "map" else shaped
 
     def _in_range(self, labels: Array) -> bool:
         return bool(labels.max() < self.order and (labels.dtype.kind == "u" or labels.min() >= 0))
@@ -179,6 +190,22 @@ def _geometry(constellation: Constellation) -> Geometry:
     points = named_points(name) if name else np.array(constellation.custom_points)
     uniform = np.full(len(points), 1 / len(points))
     return Geometry(points, uniform if entropy is None else _maxwell_boltzmann(points, entropy))
+
+
+def _shaping_exponent(constellation: Constellation) -> float:
+    """Return the ν of priors ∝ exp(−ν·|s|²), from the two innermost rings."""
+    radii, shares = constellation.geometry.rings
+    if not constellation.entropy or len(radii) < 2:
+        return 0.0
+    priors = shares[:2] / [
+        np.sum(np.abs(np.abs(constellation.points) - r) < 1e-5) for r in radii[:2]
+    ]
+    return math.log(priors[0] / priors[1]) / float(radii[1] ** 2 - radii[0] ** 2)
+
+
+@lru_cache(maxsize=64)
+def _map_awgn(constellation: Constellation) -> Awgn:
+    return Awgn(constellation.points, constellation.priors, _shaping_exponent(constellation))
 
 
 def _maxwell_boltzmann(points: Array, entropy: float) -> Array:

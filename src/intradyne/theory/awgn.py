@@ -12,6 +12,7 @@ from intradyne.core.signal import Array
 from intradyne.core.units import from_db, to_db
 
 _RAYS = 360
+_FEW_RAYS = 128  # where the walk is made anew for each SNR
 _HERMITE_NODES = 32
 _SNR_RANGE_DB = (-20.0, 70.0)
 
@@ -39,10 +40,11 @@ class Awgn:
     """The curves of a constellation against Es/N0 in dB, with decisions for the nearest point.
 
     `points[label]` is the point of that label, and the points have unit mean energy under `priors`.
+    Given the `exponent` ν of priors ∝ exp(−ν·|s|²), decisions are by maximum a posteriori instead.
     """
 
-    def __init__(self, points: Array, priors: Array) -> None:
-        self._points, self._priors = points, priors
+    def __init__(self, points: Array, priors: Array, exponent: float = 0.0) -> None:
+        self._points, self._priors, self._exponent = points, priors, exponent
         self._bits = int(math.log2(len(points)))
         self._entropy = -float(priors @ np.log2(priors))
 
@@ -95,11 +97,12 @@ class Awgn:
 
     def _errors(self, snr_db: float) -> list[tuple[float, float]]:
         """Return the mean wrong bits and wrong symbols of each part."""
-        on_axis, errors = self._parts[0][0].dtype.kind == "f", []
+        in_plane, errors = self._parts[0][0].dtype.kind == "c", []
+        if self._exponent:
+            stretch = 1 + self._exponent * from_db(-snr_db)
+            return [_stretched_errors(*part, stretch, from_db(-snr_db)) for part in self._parts]
         for distances, bit_weights, symbol_weights in self._boundaries:
-            scaled = distances * from_db(snr_db / 2)
-            # Along a ray of the plane the noise's tail is exp(−r²/σ²): Craig's method.
-            tails = list(map(math.erfc, scaled.tolist())) if on_axis else np.exp(-(scaled**2))
+            tails = _tails(distances * from_db(snr_db / 2), in_plane)
             errors.append((float(bit_weights @ tails), float(symbol_weights @ tails)))
         return errors
 
@@ -136,25 +139,64 @@ def _boundaries(points: Array, priors: Array) -> _Boundaries:
     turns = (np.arange(_RAYS) + 0.5) / _RAYS if points.dtype.kind == "c" else np.array([0, 0.5])
     directions, found = np.exp(2j * np.pi * turns), []
     for sent, point in enumerate(points):
-        # At radius r along a ray, a point's squared distance is r² + height − r·slope.
-        heights = np.abs(points - point) ** 2
-        slopes = 2 * ((points - point) * directions[:, None].conj()).real
         wrong_bits = np.bitwise_count(np.arange(len(points)) ^ sent).astype(float)
-        current, share = np.full(len(turns), sent), priors[sent] / len(turns)
-        while len(current):
-            gain = slopes - slopes[np.arange(len(current)), current][:, None]
-            radii = (heights - heights[current][:, None]) / np.maximum(gain, 1e-12)
-            radii[gain <= 1e-12] = np.inf
-            alive = np.isfinite(radii.min(axis=1))
-            radii, slopes, before = radii[alive], slopes[alive], current[alive]
-            current = radii.argmin(axis=1)
-            added = wrong_bits[current] - wrong_bits[before]
-            found.append([radii.min(axis=1), share * added, share * (before == sent)])
+        share = priors[sent] / len(turns)
+        for radii, before, after in _walk(points - point, directions)[1]:
+            added = wrong_bits[after] - wrong_bits[before]
+            found.append([radii, share * added, share * (before == sent)])
     distances, bit_weights, symbol_weights = np.concatenate(found, axis=1)
     distinct, index = np.unique(np.round(distances, 9), return_inverse=True)
     return _Boundaries(
         distinct, np.bincount(index, bit_weights), np.bincount(index, symbol_weights)
     )
+
+
+def _tails(radii: Array, in_plane: bool) -> Array:
+    """Return the chance that noise along a ray passes each radius. In the plane: Craig's method."""
+    return np.exp(-(radii**2)) if in_plane else np.array(list(map(math.erfc, radii.tolist())))
+
+
+def _stretched_errors(
+    points: Array, priors: Array, stretch: float, variance: float
+) -> tuple[float, float]:
+    """Return the mean wrong bits and symbols, when the decision regions are `stretch` times larger.
+
+    Along each ray from a sent point, the noise ends in one region after another.
+    """
+    in_plane = points.dtype.kind == "c"
+    turns = (np.arange(_FEW_RAYS) + 0.5) / _FEW_RAYS if in_plane else np.array([0, 0.5])
+    directions, centres = np.exp(2j * np.pi * turns), stretch * points
+    wrong_bits = wrong_symbols = 0.0
+    for sent, point in enumerate(points):
+        differing = np.bitwise_count(np.arange(len(points)) ^ sent).astype(float)
+        start, steps = _walk(centres - point, directions)
+        wrong_bits += priors[sent] * differing[start]
+        wrong_symbols += priors[sent] * (start != sent)
+        for radii, before, after in steps:
+            shares = priors[sent] / len(turns) * _tails(radii / math.sqrt(variance), in_plane)
+            wrong_bits += shares @ (differing[after] - differing[before])
+            wrong_symbols += shares @ ((after != sent).astype(float) - (before != sent))
+    return float(wrong_bits), float(wrong_symbols)
+
+
+def _walk(centres: Array, directions: Array) -> tuple[int, list[tuple[Array, Array, Array]]]:
+    """Walk out from 0 along rays, through the regions of the nearest centre.
+
+    Return the first region, and for each step the radii, and the regions before and after them.
+    """
+    # At radius r along a ray, a centre's squared distance is r² + height − r·slope.
+    heights, slopes = np.abs(centres) ** 2, 2 * (centres * directions[:, None].conj()).real
+    start, steps = int(heights.argmin()), []
+    current = np.full(len(directions), start)
+    while len(current):
+        gain = slopes - slopes[np.arange(len(current)), current][:, None]
+        radii = (heights - heights[current][:, None]) / np.maximum(gain, 1e-12)
+        radii[gain <= 1e-12] = np.inf
+        alive = np.isfinite(radii.min(axis=1))
+        radii, slopes, before = radii[alive], slopes[alive], current[alive]
+        current = radii.argmin(axis=1)
+        steps.append((radii.min(axis=1), before, current))
+    return start, steps
 
 
 def _doubt(points: Array, priors: Array, variance: float) -> tuple[float, float]:
