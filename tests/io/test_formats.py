@@ -23,7 +23,7 @@ THIRD_PARTY = {
         f"tektronix/analog_waveform.{suffix}": (1, 50000, 4e-11, [-0.148, -0.148, -0.152])
         for suffix in ("wfm", "csv", "mat")
     },
-    "tektronix/iq_waveform.wfm": (1, 3625, 4.0000174e-7, [[0.1625, -0.14828125]]),
+    "tektronix/iq_waveform.wfm": (1, 3625, 8.0000348e-7, [[0.1625, -0.14828125]]),
     "tektronix/example.isf": (1, 10000, 4e-10, [0.1, 0.1, -0.1]),
     "tektronix/tek1.h5": (1, 10000, 1e-8, [-0.06, -0.1, -0.02]),
     "lecroy/pulse.trc": (1, 502, 1e-9, [-0.02395904, 0.00803968, -0.02395904]),

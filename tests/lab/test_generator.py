@@ -29,7 +29,7 @@ def test_it_loops_at_the_generators_rate_and_granularity(rate, granularity, peri
 
 
 def test_a_rate_that_does_not_divide_moves_the_clock_and_says_so():
-    signal, _, ppm, _ = Generator(sample_rate=92.1234e9, granularity=32).fit(PERIOD)
+    signal, _, ppm, _, _ = Generator(sample_rate=92.1234e9, granularity=32).fit(PERIOD)
     assert 0 < abs(ppm) < 20
     assert signal.samples[0] == pytest.approx(tones(times(signal) * (1 + ppm / 1e6)), abs=1e-4)
 

@@ -113,6 +113,8 @@ def decode(
     if with_report:
         page = decode_report.save_decoded(decoded, folder, title=title, seed=seed)
         tell(f"Report: {page}")
+    elif out:
+        decode_report.save_settings(decoded, folder, title, seed)
 
 
 def _are_many(link: "CaptureLink") -> bool:

@@ -54,7 +54,7 @@ def generate(
     if as_json:
         shape = {"modes": signal.modes, "samples": signal.length, "sample_rate": signal.sample_rate}
         facts = {"periods": made.periods, "clock_offset_ppm": offset, "clipped_fraction": clipped}
-        emit_json({"files": files, **shape, **facts})
+        emit_json({"files": files, **shape, **facts, "notes": list(made.notes)})
         return
     words = [f"Wrote {', '.join(files)}: {signal!r}."]
     if made.periods > 1:
@@ -63,4 +63,4 @@ def generate(
         words.append(f"To fit whole samples, its clock is off by {offset:.2f} ppm.")
     if clipped:
         words.append(f"{100 * clipped:.2g} % is clipped.")
-    print(*words)
+    print(*words, *made.notes)

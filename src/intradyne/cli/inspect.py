@@ -16,8 +16,9 @@ def inspect(
     from intradyne.io.captures import list_channels
     from intradyne.report.content import Table
 
-    documents, rows = [], []
-    for channel in list_channels(file, raw):
+    documents, rows, channels = [], [], list_channels(file, raw)
+    notes = list(dict.fromkeys(note for channel in channels for note in channel.notes))
+    for channel in channels:
         first, rate = channel.values(0, 3).tolist(), channel.sample_rate
         pairs = [[x.real, x.imag] for x in first] if channel.is_complex else first
         facts = {"name": channel.name, "samples": channel.length, "sample_rate": rate}
@@ -27,6 +28,6 @@ def inspect(
         values = ", ".join(f"{value:.5g}" for value in first)
         rows.append([channel.name, str(channel.length), kind, shown, values])
     if as_json:
-        emit_json({"channels": documents})
+        emit_json({"channels": documents, "notes": notes})
     else:
-        show([Table("", ["name", "samples", "kind", "sample rate", "first values"], rows)])
+        show([Table("", ["name", "samples", "kind", "sample rate", "first values"], rows)], notes)

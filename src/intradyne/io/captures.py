@@ -2,6 +2,7 @@
 
 import glob
 import hashlib
+import logging
 import re
 from collections.abc import Sequence
 from contextlib import suppress
@@ -54,6 +55,11 @@ class Capture:
     def is_complex(self) -> bool:
         return len(self.rails[0]) == 2 or self.rails[0][0].is_complex
 
+    @property
+    def notes(self) -> list[str]:
+        """What was assumed or left out in reading the files."""
+        return list(dict.fromkeys(n for rails in self.rails for rail in rails for n in rail.notes))
+
     def section(self, start: int, stop: int | None = None) -> Signal:
         start, stop, _ = slice(start, stop).indices(self.length)
         samples = np.empty((self.modes, stop - start), "c8" if self.is_complex else "f4")
@@ -78,7 +84,8 @@ def open_capture(
     rates = [channel.sample_rate for _, channel in named if channel.sample_rate]
     if not rates or max(rates) > 1.0001 * min(rates):
         found = "there are several sample rates" if rates else "there is no sample rate"
-        problem = f"{found} in it; give one, as in --sample-rate 80GS/s"
+        remarks = dict.fromkeys(note for _, channel in named for note in channel.notes)
+        problem = " ".join([f"{found} in it; give one, as in --sample-rate 80GS/s.", *remarks])
         raise InputError(problem, ", ".join(map(str, files)))
     if rates[0] < LEAST_RATE:
         problem = f"its sample rate of {rates[0]:g} S/s looks like a unit slip"
@@ -95,13 +102,18 @@ def read_capture(
     from 0. Real traces are I and Q in turn. Without `sample_rate`, the files must hold the rate.
     `raw` is the layout of a file with no header, such as "int16" or "4xint8".
     """
-    return open_capture(*files, sample_rate=sample_rate, raw=raw).section(0)
+    capture = open_capture(*files, sample_rate=sample_rate, raw=raw)
+    for note in capture.notes:
+        logging.getLogger("intradyne").warning(note)
+    return capture.section(0)
 
 
 def read_reference(*files: str | Path, shortest: int = _SHORTEST) -> Array:
     """Read what was sent, as (rows, n). Files are named as for `read_capture`, or by a pattern."""
     paths = [each for file in files for each in matching(file)]
     named = [each for path in paths for each in _select(path, "symbols", None, shortest)]
+    for note in dict.fromkeys(note for _, channel in named for note in channel.notes):
+        logging.getLogger("intradyne").warning(f"In the reference: {note}")
     # Rows of bits or indices belong to a mode each, but signed levels are a mode's I and Q.
     is_signed = all(np.any(channel.values(0, 4096).real < 0) for _, channel in named)
     rails = _paired(named, in_turn=is_signed)
@@ -171,7 +183,12 @@ def _select(
     long = [channel for channel in channels if channel.length >= shortest]
     if not long:
         raise InputError(f"it holds no array of {shortest} values or more", str(path))
-    chosen = long if selector[1:] else _obvious(long, usual_name)
+    waveforms = [channel for channel in long if not channel.is_envelope]
+    if not (waveforms or selector[1:]):
+        raise InputError(
+            "it holds the envelope of peak detection; save it in sample mode", str(path)
+        )
+    chosen = long if selector[1:] else _obvious(waveforms, usual_name)
     if not chosen or (len(chosen) > 1 and any(channel.is_segment for channel in chosen)):
         listed = [f"{c.name} ({c.length} {'complex' if c.is_complex else 'real'})" for c in long]
         if len(long) > _MOST_LISTED:
@@ -195,7 +212,8 @@ def _obvious(channels: list[Channel], usual_name: str) -> list[Channel]:
     if complex_:
         is_pair = len(complex_) == len(groups) == 2
         return sorted(complex_, key=lambda c: c.group) if is_pair or len(groups) == 1 else []
-    are_rails = all(_CHANNEL.fullmatch(name) or _RAIL.search(name) for name in groups)
+    bare = [re.sub(r"\s*[(\[].*[)\]]$", "", name) for name in groups]  # less any unit
+    are_rails = all(_CHANNEL.fullmatch(name) or _RAIL.search(name) for name in bare)
     is_whole = len(channels) in (1, 2, 4) and (len(groups) in (1, 4) or are_rails)
     return channels if is_whole else []
 

@@ -26,6 +26,10 @@ class Channel:
     """Its place in the group, if that has several."""
     is_segment: bool = False
     """Whether the group's rows were taken one after another, rather than at once."""
+    is_envelope: bool = False
+    """Whether it holds the minima or maxima of peak detection, which are no waveform."""
+    notes: tuple[str, ...] = ()
+    """What was assumed or left out in reading it."""
 
     def __post_init__(self) -> None:
         if not (math.isfinite(self.gain + self.offset) and self.gain):

@@ -2,7 +2,8 @@
 
 from intradyne.core.errors import InputError
 
-_ENCODINGS = ["ascii", "utf_8", "utf_16", "utf_16_le", "utf_16_be", "cp1252"]
+# The last takes any bytes, so that the numbers are read under a header in any other code page.
+_ENCODINGS = ["ascii", "utf_8", "utf_16", "utf_16_le", "utf_16_be", "cp1252", "latin_1"]
 
 
 def decode_text(data: bytes) -> str:

@@ -1,7 +1,6 @@
 """Fitting a waveform to a generator: its rate, memory, response, skews and converter."""
 
 import math
-import re
 from pathlib import Path
 from typing import Annotated, NamedTuple
 
@@ -13,9 +12,8 @@ from intradyne.core.link import MOST_SAMPLES
 from intradyne.core.model import Model
 from intradyne.core.quantities import Count, Decibels, Duration, SampleRate
 from intradyne.core.signal import Array, Signal
-from intradyne.core.units import engineering, from_db, parse
-from intradyne.io.formats.tables import parse_columns
-from intradyne.io.text import decode_text
+from intradyne.core.units import engineering, from_db
+from intradyne.io.responses import Response, read_response
 from intradyne.operators.rails import traces
 
 _MOST_LOST = 0.01  # of the power, above the new rate's half
@@ -27,6 +25,7 @@ class Fitted(NamedTuple):
     periods: int
     clock_offset_ppm: float
     clipped_fraction: float
+    notes: list[str]
 
 
 class Generator(Model):
@@ -63,12 +62,17 @@ class Generator(Model):
                     f"{engineering(rate, 'S/s')} cuts off {100 * lost:.0f} % of the signal's power"
                 )
                 raise InputError(f"{cut}; use a higher rate", "sample_rate")
-        if self.response or self.skew:
-            gains = self._correction(np.fft.rfftfreq(length, 1 / rate), len(rails))
+        response = None
+        if self.response:
+            with InputError.within(self.response, ": "):
+                response = read_response(Path(self.response), rate)
+        if response or self.skew:
+            gains = self._correction(np.fft.rfftfreq(length, 1 / rate), len(rails), response)
             rails = np.fft.irfft(np.fft.rfft(rails) * gains, length)
         rails, clipped = self._converted(rails)
         samples = rails[::2] + 1j * rails[1::2] if period.is_complex else rails
-        return Fitted(Signal(samples, rate), periods, 1e6 * (periods * exact / length - 1), clipped)
+        offset_ppm, notes = 1e6 * (periods * exact / length - 1), response.notes if response else []
+        return Fitted(Signal(samples, rate), periods, offset_ppm, clipped, notes)
 
     def _length(self, exact: float, modes: int) -> tuple[int, int]:
         """Return the fewest periods whose length fits the memory with the clock nearly exact."""
@@ -79,14 +83,13 @@ class Generator(Model):
         size = f"{exact:.6g} samples a period, in steps of {self.granularity}"
         raise InputError(f"gives {size}, which can't loop within {MOST_SAMPLES}", "sample_rate")
 
-    def _correction(self, frequencies: Array, count: int) -> Array:
+    def _correction(self, frequencies: Array, count: int, response: Response | None) -> Array:
         if self.skew and len(self.skew) != count:
             raise InputError(f"has {len(self.skew)} values for {count} traces", "skew")
         gains: Array = np.exp(2j * np.pi * np.outer(self.skew or [0], frequencies))
-        if self.response is None:
+        if response is None:
             return gains
-        with InputError.within(self.response, ": "):
-            known, decibels, phases = _read_response(Path(self.response))
+        known, decibels, phases = response.frequencies, response.gains_db, _without_delay(response)
         boost = np.interp(frequencies, known, decibels.max() - decibels)
         boost = np.minimum(boost, self.max_boost_db)
         turn = np.interp(frequencies, known, phases)
@@ -102,24 +105,10 @@ class Generator(Model):
         return np.round(rails * (2 ** (self.bits - 1) - 1) / limit) if self.bits else rails, clipped
 
 
-def _read_response(path: Path) -> tuple[Array, Array, Array]:
-    """Return rising frequencies in Hz, gains in dB, and phases with the delay taken out."""
-    try:
-        names, columns, _ = parse_columns(decode_text(path.read_bytes()))
-    except OSError as error:
-        raise InputError(f"can't read it: {error.strerror}") from None
-    table = np.array(columns)
-    if len(table) not in (2, 3) or table.dtype.kind == "c" or not np.isfinite(table).all():
-        raise InputError("expected columns of frequency, gain in dB and perhaps phase in degrees")
-    table = table[:, np.argsort(table[0])]
-    if table[0, 0] < 0 or len(np.unique(table[0])) < 2:
-        raise InputError("it needs two or more frequencies, none of them negative")
-    unit = re.search(r"(?i)[kmg]?hz", names[0])
-    frequencies = table[0] * parse(
-        f"1 {unit[0] if unit else 'GHz' if table[0, -1] < 1e3 else 'Hz'}", "Hz"
-    )
-    phases = np.unwrap(np.radians(table[2])) if len(table) == 3 else np.zeros(table.shape[1])
-    line = np.polynomial.Polynomial.fit(frequencies, phases, 1, w=10 ** (table[1] / 20))
+def _without_delay(response: Response) -> Array:
+    """Return the phases, less the delay."""
+    frequencies, phases = response.frequencies, response.phases
+    line = np.polynomial.Polynomial.fit(frequencies, phases, 1, w=10 ** (response.gains_db / 20))
     bent = phases - line(frequencies)
     # The phase at 0 Hz is 0; anything else would be a Hilbert transform's.
-    return frequencies, table[1], bent - bent[0] * (1 - frequencies / frequencies[-1])
+    return np.asarray(bent - bent[0] * (1 - frequencies / frequencies[-1]))

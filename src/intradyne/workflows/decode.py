@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, cast
 
@@ -12,7 +13,7 @@ from intradyne.core.block import Block
 from intradyne.core.cautions import collecting, warn
 from intradyne.core.errors import InputError, LockError
 from intradyne.core.link import Link
-from intradyne.core.signal import Signal
+from intradyne.core.signal import Recording, Signal
 from intradyne.io.captures import LEAST_RATE, Capture
 from intradyne.lab.capture_link import CaptureLink
 from intradyne.lab.pipeline import decode_recording
@@ -74,7 +75,7 @@ def decode(
         reference = reference.T if len(reference) > reference.shape[1] else reference
     sent = link.read_reference(seed) if reference is None else symbol_rows(reference)
     with collecting():  # Only the warnings of the settings that are kept count.
-        decoded = decode_recording(recording, link, sent)
+        decoded = _with_file_notes(decode_recording(recording, link, sent), recording)
     warn(*decoded.result.warnings)
     return decoded
 
@@ -95,7 +96,13 @@ def decode_files(link: CaptureLink, seed: int, changes: Mapping[str, Any]) -> De
         with suppress(LockError):  # The changes may be just what it needs.
             link = cast(CaptureLink, decode_recording(capture, link, reference).link)
         link = link.replace(receiver=link.receiver or default)
-    return decode_recording(capture, with_settings(link, changes), reference)
+    decoded = decode_recording(capture, with_settings(link, changes), reference)
+    return _with_file_notes(decoded, capture)
+
+
+def _with_file_notes(decoded: Decoded, capture: Recording) -> Decoded:
+    notes = capture.notes if isinstance(capture, Capture) else []
+    return replace(decoded, notes=notes + decoded.notes)
 
 
 def capture_study(decoded: Decoded, seed: int, name: str) -> Study:

@@ -41,6 +41,13 @@ def decoded_notes(decoded: Decoded) -> list[str]:
     return notes if decoded.result.bits else [*notes, blind]
 
 
+def save_settings(decoded: Decoded, folder: Path, title: str, seed: int) -> str:
+    """Write `capture.toml`, with the `seed` of the study that was played, and return its text."""
+    settings = capture_study(decoded, seed, title).to_toml()
+    write_text(folder / "capture.toml", settings)
+    return settings
+
+
 def save_decoded(
     decoded: Decoded,
     folder: str | Path,
@@ -48,16 +55,11 @@ def save_decoded(
     title: str = "capture",
     seed: int = 0,
 ) -> Path:
-    """Write the HTML report, its figures and the CSV into a folder. Return the report's path.
-
-    The settings, with the `seed` of the study that was played, go into `capture.toml`.
-    """
+    """Write the settings, the HTML report, its figures and the CSV. Return the report's path."""
     from intradyne.report.page import save_page
 
     folder, result = Path(folder), decoded.result
-    settings = capture_study(decoded, seed, title).to_toml() if decoded.link else ""
-    if settings:
-        write_text(folder / "capture.toml", settings)
+    settings = save_settings(decoded, folder, title, seed)
     write_text(folder / "results.csv", to_csv([lane_columns(r) for r in (result, *result.lanes)]))
     page = Page(
         title=title,

@@ -1,5 +1,6 @@
 """The waveform of a study, for a generator in the lab."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -20,6 +21,8 @@ class Waveform(NamedTuple):
     symbols: Array | None
     """What a period carries, if that is one row of symbols for each mode."""
     bits: int | None
+    notes: Sequence[str] = ()
+    """How the response's table was read."""
 
     def save(self, path: str | Path, *, split: bool = False) -> list[Path]:
         """Write the format that the name's ending says; with `split`, a file for each trace."""
@@ -36,4 +39,4 @@ def generate(study: Study, sample_rate: float | str | None = None, **options: An
     link, generator = decodable(study.link), Generator(**settings)
     signal, payload = link.transmission(study.seed)
     fitted = generator.fit(link.playable(signal))
-    return Waveform(*fitted, link.sent_symbols(payload), generator.bits)
+    return Waveform(*fitted[:4], link.sent_symbols(payload), generator.bits, fitted.notes)

@@ -11,7 +11,7 @@ from pathlib import Path
 
 from intradyne.core.errors import InputError
 from intradyne.io.channels import Channel
-from intradyne.io.formats import rohde_schwarz, sigmf
+from intradyne.io.formats import containers, rohde_schwarz, sigmf
 from intradyne.io.formats.binary import RAW_SUFFIXES, read_raw
 from intradyne.io.formats.tables import read_table
 
@@ -57,6 +57,8 @@ def _read(path: Path) -> list[Channel]:
     for signature, reader in _READERS:
         if re.match(signature, start, re.DOTALL):
             return reader(path)
+    if containers.has_user_block(path):
+        return containers.read_hdf5(path)
     if path.suffix.lower() in RAW_SUFFIXES:
         return read_raw(path, RAW_SUFFIXES[path.suffix.lower()])
     is_wide_text = start.startswith((b"\xff\xfe", b"\xfe\xff")) and b"\0" in start[2:4]

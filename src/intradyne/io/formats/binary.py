@@ -16,15 +16,21 @@ RAW_SUFFIXES = {
     ".u16": "uint16", ".f32": "float32", ".f64": "float64", ".cf32": "complex64",
     ".c64": "complex64", ".cfile": "complex64", ".ci8": "2xint8", ".ci16": "2xint16",
 }  # fmt: skip
+MOST_UNMAPPED = 2**26
+"""Bytes. Windows can't replace a file while it is mapped, so shorter ones are read whole."""
 _TYPES = r"u?int(?:8|16|32)|float(?:32|64)|complex(?:64|128)"
 
 
 class BinaryFile:
-    """A file mapped into memory, so that a long capture takes none until it is used."""
+    """A file's bytes. A long one is mapped, so that it takes no memory until it is used."""
 
     def __init__(self, path: Path, order: str = "<") -> None:
         self.size, self.order = path.stat().st_size, order
-        self._bytes = np.asarray(np.memmap(path, mode="r")) if self.size else np.empty(0, np.uint8)
+        self._bytes = (
+            np.asarray(np.memmap(path, mode="r"))
+            if self.size > MOST_UNMAPPED
+            else np.fromfile(path, np.uint8)
+        )
 
     def read(self, start: int, count: int) -> bytes:
         """Return what there is of so many bytes."""

@@ -17,10 +17,12 @@ import numpy as np
 from intradyne.core.errors import InputError
 from intradyne.core.signal import Array
 from intradyne.io.channels import MOST_ROWS, Channel, numbered, rate_of, segments, time_step
-from intradyne.io.formats.binary import BinaryFile
+from intradyne.io.formats.binary import MOST_UNMAPPED, BinaryFile
 
 _RATES = ("samplerate", "samplingrate", "samplingfrequency", "fs")
-_INTERVALS = ("xinc", "xincrement", "sampleinterval", "spacing", "tinterval", "dt")
+_INTERVALS = ("xinc", "xincrement", "sampleinterval", "spacing", "tinterval", "dt", "xdelta")
+_NOTES = "__notes__"
+_COMPLEX_FIELDS = {("real", "imag"), ("re", "im"), ("r", "i"), ("i", "q")}
 _MOST_COMPRESSION = 1100  # what deflate can reach
 
 
@@ -30,12 +32,13 @@ def _container(read: Callable[[Path], Mapping[str, Any]]) -> Callable[[Path], li
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")  # They tell of objects, which are left out.
-                arrays = dict(_numeric(read(path), ""))
+                content = read(path)
+                arrays = dict(_numeric(content, ""))
         except (InputError, MemoryError):
             raise
         except Exception as error:  # The parsers raise many kinds on damaged files.
             raise InputError(f"it is cut off or damaged ({error})") from None
-        return _channels(arrays)
+        return [replace(each, notes=tuple(content.get(_NOTES, ()))) for each in _channels(arrays)]
 
     return channels
 
@@ -62,7 +65,8 @@ def read_npz(path: Path) -> dict[str, Any]:
 def read_npy(path: Path) -> dict[str, Any]:
     with path.open("rb") as file:
         is_numeric = _npy_header(file, path.stat().st_size)
-    return {path.stem: np.asarray(np.load(path, mmap_mode="r"))} if is_numeric else {}
+    is_long = path.stat().st_size > MOST_UNMAPPED
+    return {path.stem: np.asarray(np.load(path, "r" if is_long else None))} if is_numeric else {}
 
 
 def _npy_header(file: IO[bytes], size: int) -> bool:
@@ -81,42 +85,77 @@ def read_mat(path: Path) -> dict[str, Any]:
 
     file, at = BinaryFile(path), 128
     file.order = "<" if file.read(126, 2) == b"IM" else ">"
-    if file.unpack("H", 124) != (0x100,):
-        _datasets(path)
-    else:
+    if file.unpack("H", 124) == (0x100,):
         while at + 8 <= file.size:
             at += 8 + len(file.array("u1", at + 8, file.unpack("I", at + 4)[0]))
-    return dict(read_mat(str(path)))
+        return dict(read_mat(str(path)))
+    import h5py
+
+    names, _ = _datasets(path, MOST_UNMAPPED)
+    with h5py.File(path) as hdf5:
+        # The library takes the bytes of complex integers for floats.
+        pairs = {name: hdf5[name][()] for name in names if _are_integer_pairs(hdf5[name].dtype)}
+    if any(name.startswith("#") for name in pairs):
+        raise InputError("it has complex integers in a cell array; save them as single or double")
+    arrays = dict(read_mat(str(path), ignore_fields=[name.rpartition("/")[2] for name in pairs]))
+    return arrays | {name.replace("/", "."): array.T for name, array in pairs.items()}
+
+
+def _are_integer_pairs(kind: np.dtype[Any]) -> bool:
+    return kind.names == ("real", "imag") and kind["real"].kind in "iu"
 
 
 @_container
 def read_hdf5(path: Path) -> dict[str, Any]:
     import h5py
 
-    names = _datasets(path)
+    names, unstored = _datasets(path)
     with h5py.File(path) as file:
         found = {name: file[name][()] for name in names}
         for name in {"", *names, *(name.rpartition("/")[0] for name in names)}:
             found |= {f"{name}/{key}": value for key, value in file[name or "/"].attrs.items()}
+    found[_NOTES] = [
+        f"The array {name} was left out, as its values are not stored." for name in unstored
+    ]
     return {name.strip("/").replace("/", "."): value for name, value in found.items()}
 
 
-def _datasets(path: Path) -> list[str]:
-    """Return the names of an HDF5 file's arrays, unless one is larger than the file can hold."""
+def _datasets(path: Path, harmless: int | None = None) -> tuple[list[str], list[str]]:
+    """Return the names of an HDF5 file's arrays, and apart those that it doesn't really hold.
+
+    Where all will be read, such an array may fill only a `harmless` number of bytes.
+    """
     import h5py
 
-    names = []
+    names, unstored = list[str](), dict[str, Any]()
 
     def visit(name: str, item: Any) -> None:
         if isinstance(item, h5py.Dataset):
             stored = min(item.id.get_storage_size(), path.stat().st_size)
-            if item.external or item.is_virtual or item.nbytes > _MOST_COMPRESSION * stored + 4096:
+            is_elsewhere = item.external or item.is_virtual
+            if not (is_elsewhere or item.nbytes > _MOST_COMPRESSION * stored + 4096):
+                names.append(name)
+                return
+            unstored[name] = item.shape
+            if harmless is not None and (is_elsewhere or item.nbytes > harmless):
                 raise InputError(f"it is cut off: {name} of shape {item.shape} is not stored in it")
-            names.append(name)
 
     with h5py.File(path) as file:
         file.visititems(visit)
-    return names
+        if unstored and all(file[name].size <= 1 for name in names):
+            name, shape = next(iter(unstored.items()))
+            raise InputError(f"it is cut off: {name} of shape {shape} is not stored in it")
+    return names, list(unstored)
+
+
+def has_user_block(path: Path) -> bool:
+    """Say whether HDF5 starts further into a file, which it may at 512 bytes times a power of 2."""
+    with path.open("rb") as file:
+        for power in range(9, path.stat().st_size.bit_length()):
+            file.seek(2**power)
+            if file.read(8) == b"\x89HDF\r\n\x1a\n":
+                return True
+    return False
 
 
 def _numeric(value: Any, name: str) -> Iterator[tuple[str, Array]]:
@@ -129,6 +168,9 @@ def _numeric(value: Any, name: str) -> Iterator[tuple[str, Array]]:
                 yield from _numeric(item, f"{name}.{key}" if name else key)
     elif isinstance(value, np.ndarray | np.generic | list | int | float | complex):
         array = np.asarray(value).squeeze()
+        fields = array.dtype.names or ()
+        if tuple(field.lower() for field in fields) in _COMPLEX_FIELDS:
+            array = array[fields[0]] + 1j * array[fields[1]]
         if array.dtype.kind in "biufc" and array.size:
             yield name, array
 

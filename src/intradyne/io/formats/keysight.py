@@ -1,4 +1,4 @@
-"""Keysight's and Agilent's `.bin`: a file header, and then each waveform with its buffers."""
+"""The `.bin` of Keysight, Agilent and Rigol: a header, and then each waveform with its buffers."""
 
 from collections import defaultdict
 from pathlib import Path
@@ -29,9 +29,9 @@ def read_bin(path: Path) -> list[Channel]:
             if kind in _FLOAT_BUFFERS:
                 name = (text(label) or str(number)) + _FLOAT_BUFFERS[kind]
                 volts = file.array("f4", at + header_size, points)
-                found[name].append(Channel(name, volts, rate_of(interval)))
+                found[name].append(Channel(name, volts, rate_of(interval), is_envelope=kind != 1))
             at += header_size + len(data)
     return [channel for parts in found.values() for channel in segments(parts)]
 
 
-READERS = {rb"AG\d\d": read_bin}
+READERS = {rb"(AG|RG)\d\d": read_bin}

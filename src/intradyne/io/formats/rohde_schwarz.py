@@ -78,20 +78,24 @@ def _channels(settings: Settings, values: Path, is_binary: bool) -> list[Channel
     is_envelope = "ENVELOPE" in settings.get("TraceType", [""])[0].upper()
     if is_envelope or int(settings.get("InterleavedTraceCount", ["1"])[0]) != 1:
         raise InputError("it holds the envelope of peak detection; save it in sample mode")
-    count = int(settings.get("NumberOfAcquisitions", ["1"])[0])
+    # An acquisition that was stopped holds fewer.
+    most = int(settings.get("NumberOfAcquisitions", ["1"])[0])
     if is_binary:
         is_stamped = is_on(settings.get("TimestampState", [""])[0])
-        columns = _binary_values(values, (count, stored, len(slots)), is_stamped)
+        columns = _binary_values(values, (most, stored, len(slots)), is_stamped)
     else:
         columns = [channel.codes for channel in read_table(values)]
+        count = min(max(len(columns[0]) // stored, 1), most)
         if [len(column) for column in columns] != [count * stored] * len(slots):
             raise InputError(f"{values.name} doesn't hold {count * stored} rows of {len(slots)}")
         columns = [column.reshape(count, stored) for column in columns]
     rate, channels = rate_of(number("SignalResolution")), []
+    held = len(columns[0])
+    notes = (f"It holds {held} of the {most} acquisitions that were set.",) if held < most else ()
     for slot, column in zip(slots, columns, strict=True):
         source = re.search(r"(?i)ch\d+", settings[f"{prefix}Source"][slot])
         name = source[0].capitalize() if source else f"Trace{slot + 1}"
-        parts = [Channel(name, row[leading : leading + valid], rate) for row in column]
+        parts = [Channel(name, row[leading : leading + valid], rate, notes=notes) for row in column]
         if column.dtype.kind == "i":
             gain, offset = _scale(settings, prefix, slot, column.dtype.itemsize)
             parts = [replace(part, gain=gain, offset=offset) for part in parts]
@@ -101,14 +105,15 @@ def _channels(settings: Settings, values: Path, is_binary: bool) -> list[Channel
 
 def _binary_values(path: Path, shape: tuple[int, int, int], is_stamped: bool) -> list[Array]:
     """Return (acquisitions, samples) for each channel, after the 8 bytes of the file's header."""
-    file, (count, stored, channels) = BinaryFile(path), shape
+    file, (most, stored, channels) = BinaryFile(path), shape
     if (form := file.unpack("I", 0)[0]) not in _TYPES:
         raise InputError(f"{path.name} has samples of type {form}; save them as floats")
-    if count * stored * channels > file.size:
+    if stored * channels > file.size:
         raise InputError(f"{path.name} is cut off: {file.size} bytes can't hold {stored} samples")
     time = [("time", "f8")] if form == _TIMED else []
     sample = np.dtype([*time, ("values", _TYPES[form], (channels,))])
     size = 8 * is_stamped + stored * sample.itemsize
+    count = min(-(-(file.size - 8) // size), most)
     acquisitions = file.array("u1", 8, count * size).reshape(count, size)[:, 8 * is_stamped :]
     return list(np.moveaxis(acquisitions.view(sample)["values"], 2, 0))
 

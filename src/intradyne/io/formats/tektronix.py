@@ -35,7 +35,9 @@ def read_wfm(path: Path) -> list[Channel]:
     is_iq = b"IQ_" in file.read(end, 65536)
     if is_paired and not is_iq:
         raise InputError("it holds the envelope of peak detection; save it in sample mode")
-    count, rate = (stop - start) // width, rate_of(file.unpack("d", horizontal)[0])
+    # The stored interval is that of the values, of which an IQ sample has two.
+    interval = file.unpack("d", horizontal)[0] * (2 if is_iq else 1)
+    count, rate = (stop - start) // width, rate_of(interval)
     frames = []
     for at in range(data_start + start, end, frame_size):
         codes = file.array(_TYPES[kind], at, count)
@@ -51,31 +53,37 @@ def read_isf(path: Path) -> list[Channel]:
     file, at, channels = BinaryFile(path), 0, list[Channel]()
     while found := re.match(rb"(?is)(.*?):CURVE? +#([1-9])", file.read(at, 4096)):
         try:
-            channel, at = _isf_curve(file, found[1], at + found.end(), int(found[2]))
+            curves, at = _isf_curve(file, found[1], at + found.end(), int(found[2]))
         except InputError:
             raise
         except (KeyError, TypeError, ValueError) as error:
             raise InputError(f"its preamble is damaged ({error!r})") from None
-        channels.append(channel)
+        channels += curves
     if not channels:
         raise InputError("it has no binary curve after its preamble")
     return channels
 
 
-def _isf_curve(file: BinaryFile, preamble: bytes, at: int, digits: int) -> tuple[Channel, int]:
-    """Return a curve, and where it ends."""
+def _isf_curve(
+    file: BinaryFile, preamble: bytes, at: int, digits: int
+) -> tuple[list[Channel], int]:
+    """Return a curve, or the two edges of an envelope, and where it ends."""
     pairs = re.findall(r'(\w+) +("[^"]*"|[^;]*)', preamble.decode("latin-1"))
     # Names may be spelt out or cut short, as YMULT or YMU.
     keys = {name.upper()[: 5 if "_" in name else 3]: value.strip('" ') for name, value in pairs}
-    if keys.get("PT_FM", keys.get("PT_F", "Y")).upper() != "Y":
-        raise InputError("it holds the envelope of peak detection; save it in sample mode")
     file.order = "<" if keys.get("BYT_O", "MSB").upper() == "LSB" else ">"
     letter = {"RI": "i", "RP": "u", "FP": "f"}[(keys.get("BN_FM") or keys["BN_F"]).upper()]
     kind, size = np.dtype(f"{letter}{int(keys['BYT_N'])}"), int(file.read(at, digits))
     codes = file.array(kind, at + digits, size // kind.itemsize)
     gain, name = float(keys["YMU"]), keys.get("WFI", "").partition(",")[0] or "curve"
     offset = float(keys.get("YZE", 0)) - gain * float(keys.get("YOF", 0))
-    return Channel(name, codes, rate_of(float(keys["XIN"])), gain, offset), at + digits + size
+    interval, end = float(keys["XIN"]), at + digits + size
+    if keys.get("PT_FM", keys.get("PT_F", "Y")).upper() == "Y":
+        return [Channel(name, codes, rate_of(interval), gain, offset)], end
+    edges, rate = {"min": codes[::2], "max": codes[1::2]}, rate_of(2 * interval)
+    return [
+        Channel(f"{name} {k}", v, rate, gain, offset, is_envelope=True) for k, v in edges.items()
+    ], end
 
 
 READERS = {rb"(\x0f\x0f|\xf0\xf0):WFM#": read_wfm, rb"(?i):WFM[PO]": read_isf}
