@@ -33,10 +33,12 @@ def reproduce(
             )
         found += findings.claims
         if not as_json:
-            notes = [f"{claim.id}: {claim.note}" for claim in findings.claims if not claim.holds]
-            show([claims.claims_table(findings.claims)], [*notes, *findings.notes])
+            notes = [f"{claim.id}: {claim.note}" for claim in findings.claims]
+            show([claims.claims_table(findings.claims)], [*notes, *findings.notes, ""])
         tell(f"Report: {folder / 'report.html'}")
     if as_json:
         emit_json({"claims": [claim._asdict() for claim in found]})
-    if not all(claim.holds for claim in found):
+    else:
+        show([claims.counts_table(found)], [f"{claims.summary(found)}."])
+    if any(claim.status == "fails" for claim in found):
         raise typer.Exit(1)

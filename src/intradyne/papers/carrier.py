@@ -9,7 +9,7 @@ from collections.abc import Callable
 from intradyne.channel.converters import Adc
 from intradyne.dsp.carrier.phase_search import BlindPhaseSearch
 from intradyne.dsp.carrier.power_phase import PrincipalComponentPhase
-from intradyne.papers.tools.claims import Claim, Findings, Lab
+from intradyne.papers.tools.claims import Claim, Findings, Lab, judged
 from intradyne.papers.tools.phase_survey import (
     ESTIMATORS,
     METRIC,
@@ -84,33 +84,38 @@ def reproduce(lab: Lab) -> Findings:
     return Findings(claims, [_front(each, found[each]) for each in _COLUMNS], tables, [_METHOD])
 
 
-def _limit(model_db: float) -> float:
-    return model_db * 1.15 if model_db > 1 else model_db + 0.1
+def _against_model(point: Measured, model_db: float) -> tuple[bool, str]:
+    """Return whether the penalty is near the model's, and the note that says so.
 
-
-def _within(name: str, published: float | str | None, point: Measured, model_db: float) -> Claim:
-    limit, measured = _limit(model_db), point.penalty_db
-    note = f"The model gives {model_db:.2f}, so it holds up to {limit:.2f}."
-    if measured is None:
-        note += f" It loses more than {MOST_DB:g} dB."
-    elif interval := point.interval:
+    Far below the model, an estimator would have to know the true phase.
+    """
+    least, most = 0.4 * model_db, model_db * 1.15 if model_db > 1 else model_db + 0.1
+    note = f"The model gives {model_db:.2f}, so it holds from {least:.2f} to {most:.2f}."
+    if point.penalty_db is None:
+        return False, f"{note} It loses more than {MOST_DB:g} dB."
+    if interval := point.interval:
         note += f" Measured to ±{(interval[1] - interval[0]) / 2:.2f}, window {point.windows}."
-    holds = measured is not None and measured <= limit
-    return Claim(f"carrier.{name}", published, measured, "dB", holds, note)
+    return least <= point.penalty_db <= most, note
 
 
 def _cell(name: str, setting: Scenario, point: Measured, model_db: float) -> Claim:
     if math.isfinite(model_db):
-        return _within(f"{name}.{setting}", None, point, model_db)
-    note = f"The model fails, so it holds if {MOST_DB:g} dB more SNR are not enough. "
-    note += f"The nearest BER is {point.result.metric(METRIC) or math.nan:.3f}."
-    holds = point.penalty_db is None and bool(point.result.bits)
-    return Claim(f"carrier.{name}.{setting}", None, point.penalty_db, "dB", holds, note)
+        holds, note = _against_model(point, model_db)
+    else:
+        note = f"The model fails, so it holds if {MOST_DB:g} dB more SNR are not enough. "
+        note += f"The nearest BER is {point.result.metric(METRIC) or math.nan:.3f}."
+        holds = point.penalty_db is None and bool(point.result.bits)
+    id_ = f"carrier.{name}.{setting}"
+    return judged(id_, "model", None, point.penalty_db, "dB", note, holds=holds)
 
 
 def _two_stages(found: Survey) -> Claim:
-    cell = "pcpe_bps", Scenario("256qam", 3e-6)
-    return _within("two_stage_256qam", 0.6, found[cell[1]][cell[0]], _CELLS[cell])
+    setting = Scenario("256qam", 3e-6)
+    point = found[setting]["pcpe_bps"]
+    holds, note = _against_model(point, _CELLS["pcpe_bps", setting])
+    note = f"The thesis states no linewidth; 3e-6 was chosen with its figure in sight. {note}"
+    id_ = "carrier.two_stage_256qam"
+    return judged(id_, "fitted", 0.6, point.penalty_db, "dB", note, holds=holds)
 
 
 def _slip_ratio(lab: Lab) -> Claim:
@@ -135,7 +140,9 @@ def _slip_ratio(lab: Lab) -> Claim:
         f"times in {component.symbols}: 16QAM, 1e-5, 11.9 dB, blocks of 16. Holds from 50 up."
     )
     ratio = rates[0] / rates[1]
-    return Claim("carrier.slip_ratio", "far fewer", ratio, "", ratio >= 50, note)
+    return judged(
+        "carrier.slip_ratio", "direction", "far fewer", ratio, "", note, holds=ratio >= 50
+    )
 
 
 def _inner_ring(lab: Lab) -> Claim:
@@ -146,13 +153,14 @@ def _inner_ring(lab: Lab) -> Claim:
     }
     best = best_receivers(lab, setting, offered, "inner-ring-windows")
     plain, scaled = penalties(lab, setting, best, label="inner-ring").values()
-    claim = _within("inner_ring_32qam", "it helps", scaled, 0.69)
+    is_near, nearness = _against_model(scaled, 0.69)
     note = (
         f"PCPE with a factor of 4; without it, the penalty is {_penalty(plain)}. The linewidth of "
-        f"2e-6 is fitted, to come near the model's 1.52 for that case. {claim.note}"
+        f"2e-6 is fitted, to come near the model's 1.52 for that case. {nearness}"
     )
-    helps = (claim.measured or math.inf) < (plain.penalty_db or math.inf)
-    return claim._replace(holds=claim.holds and helps, note=note)
+    helps = (scaled.penalty_db or math.inf) < (plain.penalty_db or math.inf)
+    id_, holds = "carrier.inner_ring_32qam", is_near and helps
+    return judged(id_, "direction", "it helps", scaled.penalty_db, "dB", note, holds=holds)
 
 
 def _input_bits(lab: Lab, found: Survey) -> Claim:
@@ -175,7 +183,7 @@ def _input_bits(lab: Lab, found: Survey) -> Claim:
         "16-, 64- and 256QAM, and a full scale 7 dB above a rail's RMS. Holds up to 0.06."
     )
     holds = all(each <= 0.06 for each in losses)
-    return Claim("carrier.input_bits", None, max(losses), "dB", holds, note)
+    return judged("carrier.input_bits", "model", None, max(losses), "dB", note, holds=holds)
 
 
 def _penalty(point: Measured) -> str:

@@ -27,7 +27,7 @@ from intradyne.hardware.rtl.verilog import to_verilog
 from intradyne.hardware.rtl.yosys import require_tools
 from intradyne.modulation.constellation import Constellation
 from intradyne.modulation.frames.pilots import PilotFrame
-from intradyne.papers.tools.claims import Claim, Findings, Lab
+from intradyne.papers.tools.claims import Claim, Findings, Lab, judged
 from intradyne.papers.tools.phase_survey import Scenario, penalties
 from intradyne.report.content import Chart, Mark, Series, Table
 from intradyne.study.study import Study
@@ -139,8 +139,10 @@ def _smaller(
         ratios.append(ratios[0] * synthesised / estimated)
         note += f" Synthesised with {_SYNTHESISED_LANES} lanes it is {synthesised:.2f}."
         note += f" With each estimate corrected by its error there, it is {ratios[1]:.2f}."
+    note += " Holds below 1"
+    note += f", if it loses at most {more_db:g} dB more." if math.isfinite(more_db) else "."
     holds = max(ratios) < 1 and a.penalty_db <= b.penalty_db + more_db
-    return Claim(f"circuits.{name}", published, ratios[0], "", holds, note)
+    return judged(f"circuits.{name}", "direction", published, ratios[0], "", note, holds=holds)
 
 
 def _rival(rows: _Rows, name: str, others: Iterable[str]) -> str:
@@ -160,10 +162,12 @@ def _searches(rows: _Rows) -> list[Claim]:
 def _pilots(rows: _Rows) -> list[Claim]:
     search = "bps 8 interpolated"
     more = rows["pilots"].penalty_db - rows[search].penalty_db
-    note = "What pilots, 1 in 32, lose beyond BPS on 16QAM. Their overhead adds 0.14 dB."
+    note = (
+        "What pilots, 1 in 32, lose beyond BPS on 16QAM, less 0.14 dB of overhead. Holds above 0."
+    )
     return [
         _smaller("pilots_gates", "cheaper", rows, "pilots", search, math.inf),
-        Claim("circuits.pilots_penalty", "higher", more, "dB", more > 0, note),
+        judged("circuits.pilots_penalty", "direction", "higher", more, "dB", note, holds=more > 0),
     ]
 
 
@@ -171,13 +175,19 @@ def _two_stages(low: _Rows, high: _Rows) -> list[Claim]:
     both = "pcpe + bps"
     rivals = [_rival(rows, both, (k for k in rows if "+" not in k)) for rows in (low, high)]
     penalty, latency = high[both].penalty_db, high[both].latency / high[rivals[1]].latency
-    lost = f"PCPE + BPS on 256QAM. Holds up to {0.6 + _NEAR_DB:g}."
-    waited = f"Clocks of {both} ({high[both].latency}) over {rivals[1]}, for 256QAM."
+    lost = (
+        "PCPE + BPS on 256QAM. The thesis states no linewidth, windows or word lengths; ours were "
+        f"chosen with its figure in sight. Holds up to {0.6 + _NEAR_DB:g}."
+    )
+    is_near, is_later = penalty <= 0.6 + _NEAR_DB, latency > 1
+    waited = f"Clocks of {both} ({high[both].latency}) over {rivals[1]}, for 256QAM. Holds above 1."
     return [
         _smaller("one_stage_16qam", "preferred", low, rivals[0], both),
         _smaller("two_stage_256qam", "preferred", high, both, rivals[1]),
-        Claim("circuits.two_stage_penalty", 0.6, penalty, "dB", penalty <= 0.6 + _NEAR_DB, lost),
-        Claim("circuits.two_stage_latency", "higher", latency, "", latency > 1, waited),
+        judged("circuits.two_stage_penalty", "fitted", 0.6, penalty, "dB", lost, holds=is_near),
+        judged(
+            "circuits.two_stage_latency", "direction", "higher", latency, "", waited, holds=is_later
+        ),
         _smaller("pcpe_against_viterbi", "smaller", high, both, "viterbi + bps"),
     ]
 
@@ -185,7 +195,7 @@ def _two_stages(low: _Rows, high: _Rows) -> list[Claim]:
 def _format_toggles(lab: Lab) -> Claim:
     name, published = "circuits.format_toggles", "much lower"
     if missing := _missing_tools():
-        return Claim(name, published, None, "", False, missing)
+        return judged(name, "direction", published, None, "", missing, holds=False)
     shared = PcpeCircuit(multi_format=True, lanes=4, vector_bits=8)
     if lab.quick:
         shared = shared.replace(lanes=1, window=8, vector_bits=5, phase_bits=4, phasor_bits=6)
@@ -202,7 +212,7 @@ def _format_toggles(lab: Lab) -> Claim:
         "Toggles per clock on QPSK over those on 64QAM, in one netlist. "
         f"With its masks left open it is {unmasked:.2f}, and it holds below both that and 1."
     )
-    return Claim(name, published, ratio, "", ratio < min(unmasked, 1), note)
+    return judged(name, "direction", published, ratio, "", note, holds=ratio < min(unmasked, 1))
 
 
 def _equalizer_area() -> Claim:
@@ -215,7 +225,8 @@ def _equalizer_area() -> Claim:
     sizes = [gates(circuit.design(each)) for each in modes]
     power = float(np.polyfit(np.log(modes), np.log(sizes), 1)[0])
     note = "The power of N, from 2 to 12 modes: pilot LMS, 9 taps, 4 lanes. Holds within 0.15."
-    return Claim("circuits.equalizer_area", 2, power, "", abs(power - 2) <= 0.15, note)
+    holds = abs(power - 2) <= 0.15
+    return judged("circuits.equalizer_area", "identity", 2, power, "", note, holds=holds)
 
 
 def _pmd_event() -> tuple[Claim, Chart]:
@@ -236,7 +247,8 @@ def _pmd_event() -> tuple[Claim, Chart]:
     chart = Chart(
         "pmd-event", "Time (µs)", "SNR (dB)", [Series("CMA", marks, is_model=True)], caption=caption
     )
-    return Claim("circuits.pmd_recovery", "recovers", time and time * 1e9, "ns", holds, note), chart
+    id_, nanoseconds = "circuits.pmd_recovery", time and time * 1e9
+    return judged(id_, "direction", "recovers", nanoseconds, "ns", note, holds=holds), chart
 
 
 def _chart(name: str, rows: _Rows) -> Chart:

@@ -9,13 +9,12 @@ from typing import Any
 from intradyne.channel.noise import NoiseLoading
 from intradyne.core.block import Block
 from intradyne.dsp.dmt.demodulators import MatchedFilterOlt, SingleFftOlt
-from intradyne.papers.tools.claims import Claim, Findings, Lab
+from intradyne.papers.tools.claims import Claim, Findings, Lab, judged
 from intradyne.papers.tools.curves import (
     ber_chart,
     curves_of,
     example_link,
     needed_by_series,
-    read_off,
     series_of,
 )
 from intradyne.report.content import Chart, Mark, Series, Table
@@ -87,8 +86,8 @@ def _joint_gain(lab: Lab) -> Claim:
     results = lab.run(Study(name="joint-gain", link=link, variants=_SIDEBANDS, stop=stop))
     lower, upper, joint, _ = (point.result.snr_db or math.nan for point in results)
     gain = joint - (lower + upper) / 2
-    note = "Over one sideband, in white noise. Holds within 0.3 dB."
-    return Claim("dfma.joint_gain", 3, gain, "dB", abs(gain - 3) <= 0.3, note)
+    note = "Over one sideband in white noise, which is the paper's theory. Holds within 0.3 dB."
+    return judged("dfma.joint_gain", "identity", 3, gain, "dB", note, holds=abs(gain - 3) <= 0.3)
 
 
 def _rate(name: str, published: float) -> Claim:
@@ -96,7 +95,9 @@ def _rate(name: str, published: float) -> Claim:
     after_pilots = link.cost().bit_rate / 1e9
     rate = round(after_pilots / (1 - 1 / link.pilot_spacing), 9)
     note = f"Exact, before pilots. Ours leave {after_pilots:.3f} Gb/s."
-    return Claim(f"dfma.rate_{name}", published, rate, "Gb/s", rate == published, note)
+    return judged(
+        f"dfma.rate_{name}", "identity", published, rate, "Gb/s", note, holds=rate == published
+    )
 
 
 def _needed_dbm(lab: Lab, name: str, delay: float = 0.0) -> dict[str, list[float]]:
@@ -127,18 +128,28 @@ def _sensitivities(lab: Lab) -> tuple[list[Claim], Table]:
         note = "The mean of the four channels, point to point, with fitted parameters. "
         note += "Holds within 0.5 dB of the range."
         holds = low - 0.5 <= ours <= high + 0.5
-        claim = Claim(f"dfma.sensitivity_{name}", f"{high} to {low}", ours, "dBm", holds, note)
-        claims.append(read_off(claim))
+        id_, span = f"dfma.sensitivity_{name}", f"{high} to {low}"
+        claims.append(judged(id_, "fitted", span, ours, "dBm", note, holds=holds))
     late = _needed_dbm(lab, "16qam", 0.5 / _link(_onu("1I")).sample_rate)
     aligned = fmean(columns["16qam matched filter"]) - fmean(columns["16qam single FFT"])
     gain = fmean(late["matched filter"]) - fmean(late["single FFT"])
     note = (
         f"With the ONU half a sample late; on a whole sample it is {aligned:.2f} dB. A matched "
         "filter collects both sidebands too, so the gain comes from its timing error alone, and "
-        "the paper's range needs more of that. Holds if both are measured."
+        "the paper's range needs more of that. Holds within that range."
     )
-    holds = math.isfinite(aligned)
-    claims.append(read_off(Claim("dfma.gain_over_matched", "0.5 to 1.2", gain, "dB", holds, note)))
+    claims.append(
+        judged(
+            "dfma.gain_over_matched",
+            "predicted",
+            "0.5 to 1.2",
+            gain,
+            "dB",
+            note,
+            holds=0.5 <= gain <= 1.2,
+            is_known_miss=abs(aligned) < 0.2 and 0.1 < gain < 0.5,
+        )
+    )
     rows = [
         [name, *(f"{each[k]:.2f}" for each in columns.values())] for k, name in enumerate(_CHANNELS)
     ]
@@ -202,13 +213,14 @@ def _timing(lab: Lab) -> tuple[Claim, Chart]:
         f"{'fails' if periodic else 'does NOT fail'} with a period of 4. "
         "Holds from 28 up, if it does."
     )
-    claim = Claim(
+    claim = judged(
         "dfma.timing_range",
+        "predicted",
         "about 30",
         min(ranges),
         "samples",
-        periodic and min(ranges) >= 28,
         note,
+        holds=periodic and min(ranges) >= 28,
     )
     caption = "Channel 1I, point to point at −6 dBm, against the receiver's own alignment."
     return claim, ber_chart("timing", "Timing offset (samples)", series, _LEVELS, caption)
@@ -240,8 +252,14 @@ def _complexity() -> tuple[Claim, Chart]:
         "FFT for a whole symbol. cost() counts both for a symbol, and gives "
         f"{matched / single:.0f}, with no crossing. Holds if the formulas give 4.75 and 35."
     )
-    claim = Claim(
-        "dfma.complexity_ratio_256", "about 5", ratio, "", (ratio, crossing) == (4.75, 35), note
+    claim = judged(
+        "dfma.complexity_ratio_256",
+        "identity",
+        "about 5",
+        ratio,
+        "",
+        note,
+        holds=(ratio, crossing) == (4.75, 35),
     )
     series = [Series(name, list(map(Mark, counts, values))) for name, values in curves.items()]
     titles = "Channels, one in each band", "Real multiplications per symbol"

@@ -13,13 +13,12 @@ from intradyne.core.link import Link
 from intradyne.core.signal import Array
 from intradyne.core.units import from_db, to_db
 from intradyne.operators.spectra import power_spectrum
-from intradyne.papers.tools.claims import Claim, Findings, Lab
+from intradyne.papers.tools.claims import Basis, Claim, Findings, Lab, judged
 from intradyne.papers.tools.curves import (
     ber_chart,
     curves_of,
     example_link,
     needed_by_series,
-    read_off,
     series_of,
 )
 from intradyne.report.content import Chart, Mark, Series
@@ -50,10 +49,11 @@ _PENALTIES = {
     "mlsd": ("1 carrier, MLSD", 0.7),
     "hard": ("1 carrier, hard", 1.5),
     "three_carriers": ("3 carriers, MLSD", 1.8),
+    "eleven_carriers": ("11 carriers, MLSD", 2.6),
 }
 _FITTED = (
-    "Fitted, once for all claims: an interleaver of order 2 and 23.5 GHz, the edges of a 20 GHz "
-    "transmitter, a receiver SNR of 18 dB, a phase window of 129 and a WSS resolution of 14 GHz."
+    "Fitted, once for all claims: an interleaver of order 2 and 23.5 GHz, a drive that rises in "
+    "0.34 symbols, a receiver SNR of 18 dB, a phase window of 129 and a WSS resolution of 14 GHz."
 )
 
 
@@ -92,10 +92,18 @@ def _outer_carriers() -> WdmLink:
     return _with_gn_noise(0).replace(**pair, symbols=65536, sample_rate=112e9)
 
 
-def _claim(name: str, published: float, value: float, unit: str, within: float, note: str) -> Claim:
-    note += f" Holds within {within:g} {unit.removesuffix('m')}." if math.isfinite(within) else ""
+def _claim(
+    name: str,
+    published: float,
+    value: float,
+    unit: str,
+    within: float,
+    note: str,
+    basis: Basis = "fitted",
+) -> Claim:
+    note += f" Holds within {within:g} {unit.removesuffix('m')}."
     holds = abs(value - published) <= within
-    return read_off(Claim(f"duobinary.{name}", published, value, unit, holds, note))
+    return judged(f"duobinary.{name}", basis, published, value, unit, note, holds=holds)
 
 
 def _theory(link: Link, path: str, values: Array) -> list[Mark]:
@@ -108,7 +116,7 @@ def _against_osnr(lab: Lab) -> tuple[list[Claim], Chart]:
         name="back-to-back",
         link=_back_to_back(15),
         variants=_BACK_TO_BACK,
-        sweep={"osnr_db": (14, 17) if lab.quick else range(12, 20)},
+        sweep={"osnr_db": (14, 17.5) if lab.quick else range(12, 20)},
         stop=StopRule.exactly(1) if lab.quick else StopRule(errors=2000, max_trials=6),
     )
     series = series_of(curves_of(lab.run(study), "osnr_db"))
@@ -117,14 +125,8 @@ def _against_osnr(lab: Lab) -> tuple[list[Claim], Chart]:
     note = "For a BER of 1e-3, with one carrier and no interleaver."
     claims = [_claim("unfiltered_osnr", 14.3, plain, "dB", 0.3, note)]
     for name, (curve, published) in _PENALTIES.items():
-        note = f"Over the unfiltered carrier, with {curve}."
+        note = f"In OSNR, of the curve '{curve}' over the unfiltered carrier."
         claims.append(_claim(f"penalty_{name}", published, needed[curve] - plain, "dB", 0.35, note))
-    note = (
-        "Reported only: it holds if it is measured. The paper puts 0.8 dB down to its two shared "
-        "modulators. Ours are shared too, but the interleaver that feeds them leaks nothing."
-    )
-    eleven = needed["11 carriers, MLSD"] - plain
-    claims.append(_claim("penalty_eleven_carriers", 2.6, eleven, "dB", math.inf, note))
     bare = _back_to_back(15).replace(receiver_snr_db=None)
     limit = _theory(bare, "osnr_db", np.linspace(12, 17, 11))
     series.append(Series("theory", limit, is_model=True))
@@ -136,8 +138,9 @@ def _hard_floor(lab: Lab) -> Claim:
     link = with_settings(_back_to_back(35), _BACK_TO_BACK["3 carriers, hard"])
     stop = StopRule.exactly(1 if lab.quick else 8)
     ber = lab.run(Study(name="hard-floor", link=link, stop=stop))[0].result.ber
-    note = "Three carriers and hard decisions, at an OSNR of 35 dB. Holds above 1e-3."
-    return Claim("duobinary.hard_floor", "above 1e-3", ber, "", (ber or 0) > _LIMIT, note)
+    note = "Three carriers and hard decisions, at an OSNR of 35 dB. Holds from 1e-3 to 1e-2."
+    holds = _LIMIT < (ber or 0) < 10 * _LIMIT
+    return judged("duobinary.hard_floor", "fitted", "above 1e-3", ber, "", note, holds=holds)
 
 
 def _against_launch(lab: Lab) -> tuple[Claim, list[Chart]]:
@@ -157,7 +160,7 @@ def _against_launch(lab: Lab) -> tuple[Claim, list[Chart]]:
         f"model gives {min(model, key=lambda mark: mark.y or 1).x:.1f} dBm."
     )
     mlsd = next(each.marks for each in series if each.label == "MLSD")
-    claim = _claim("best_launch", 10, _best_dbm(mlsd), "dBm", 2.5, note)
+    claim = _claim("best_launch", 10, _best_dbm(mlsd), "dBm", 2.5, note, "predicted")
     series.append(Series("GN model, no crosstalk", model, is_model=True))
     lanes = [
         Series(

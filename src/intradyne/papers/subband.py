@@ -22,7 +22,7 @@ from intradyne.dsp.subband.demodulators import (
     SubbandDemodulator,
 )
 from intradyne.operators.filtering import FftFilter
-from intradyne.papers.tools.claims import Claim, Findings, Lab
+from intradyne.papers.tools.claims import Claim, Findings, Lab, judged
 from intradyne.papers.tools.curves import (
     ber_chart,
     example_link,
@@ -74,16 +74,10 @@ def reproduce(lab: Lab) -> Findings:
     note = (
         "At a BER of 1e-3, with ideal lasers and no MSDD; all else is estimated. Holds to 0.3 dB."
     )
+    holds = penalty is not None and penalty <= 0.3
     claims = [
         _bank_error(),
-        Claim(
-            "subband.penalty_2000km",
-            None,
-            penalty,
-            "dB",
-            penalty is not None and penalty <= 0.3,
-            note,
-        ),
+        judged("subband.penalty_2000km", "model", None, penalty, "dB", note, holds=holds),
     ]
     claims += [_saving(name, sweeps) for name in _SAVINGS]
     charts = [_against_distance(sweeps), _per_band(sweeps), _multipliers(sweeps), _eepn(lab)]
@@ -112,7 +106,9 @@ def _bank_error() -> Claim:
     error = block(Signal(samples, 1e9)).samples - direct
     ratio = to_db(float(np.sum(np.abs(error) ** 2) / np.sum(np.abs(direct) ** 2)))
     note = "Against 16 band-pass filters in double precision. Holds below −100 dB."
-    return Claim("subband.bank_error_db", "equal", ratio, "dB", ratio < -100, note)
+    return judged(
+        "subband.bank_error_db", "identity", "equal", ratio, "dB", note, holds=ratio < -100
+    )
 
 
 def _sweeps(lab: Lab) -> Sweeps:
@@ -165,7 +161,7 @@ def _saving(name: str, sweeps: Sweeps) -> Claim:
         f"saves {_saved(sweeps, _FULL, baseline, km):.1f} %. Holds from {published - slack:g} %."
     )
     holds = saved >= published - slack and None not in (ours, theirs)
-    return Claim(f"subband.{name}", published, saved, "%", holds, note)
+    return judged(f"subband.{name}", "predicted", published, saved, "%", note, holds=holds)
 
 
 def _penalties(sweeps: Sweeps) -> Table:

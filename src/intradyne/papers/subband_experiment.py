@@ -15,7 +15,7 @@ from intradyne.metrics.result import Result
 from intradyne.modulation.constellation import Constellation
 from intradyne.modulation.frames.pilots import PilotFrame
 from intradyne.modulation.pulses import RootRaisedCosine
-from intradyne.papers.tools.claims import Claim, Findings, Lab
+from intradyne.papers.tools.claims import Claim, Findings, Lab, judged
 from intradyne.papers.tools.curves import (
     Curves,
     ber_chart,
@@ -165,7 +165,9 @@ def _pilot_ratio(lab: Lab) -> tuple[Claim, list[Chart]]:
         f"{peaks['16qam, fine stage']:.1f} dB. Holds within 3 dB."
     )
     best = peaks["16qam"]
-    claim = Claim("subband-experiment.pilot_ratio", -14, best, "dB", abs(best + 14) <= 3, note)
+    claim = judged(
+        "subband-experiment.pilot_ratio", "fitted", -14, best, "dB", note, holds=abs(best + 14) <= 3
+    )
     caption = "Back to back. Here Q comes from the scatter of the symbols, as in the paper."
     return claim, [Chart("pilot", "Pilot over data (dB)", "Q (dB)", series, caption=caption)]
 
@@ -177,13 +179,15 @@ def _ber(name: str, curve: dict[float, Result]) -> Claim:
     )
     holds = result.ber is not None and result.ber < case.limit
     id_ = f"subband-experiment.ber_{name}_{case.laps * _LAP_KM}km"
-    return Claim(id_, f"below {case.limit:g}", result.ber, "", holds, note)
+    return judged(id_, "fitted", f"below {case.limit:g}", result.ber, "", note, holds=holds)
 
 
 def _best_launch(curves: Curves) -> Claim:
     best, single = (_peak(curves[each], "q_db") for each in (_BANDS, _SINGLE))
     note = f"For 16QAM. The single carrier's is {single:.1f} dBm, against 0. Holds within 2 dB."
-    return Claim("subband-experiment.best_launch", 1, best, "dBm", abs(best - 1) <= 2, note)
+    return judged(
+        "subband-experiment.best_launch", "fitted", 1, best, "dBm", note, holds=abs(best - 1) <= 2
+    )
 
 
 def _gaps(launches: dict[str, Curves], receiver: str, metric: str) -> list[float]:
@@ -197,16 +201,25 @@ def _gap(launches: dict[str, Curves]) -> Claim:
     def listed(receiver: str, metric: str) -> str:
         return ", ".join(f"{each:.2f}" for each in _gaps(launches, receiver, metric))
 
-    gaps = _gaps(launches, _BANDS, "snr_db")
+    qpsk, *others = gaps = _gaps(launches, _BANDS, "q_db")
     note = (
-        "The largest for QPSK, 16QAM and 32QAM, with Q from the scatter as the paper defines it: "
-        f"{listed(_BANDS, 'snr_db')} dB. That flatters one tap, whose errors crowd the ends of a "
-        f"symbol: from counted bits the gaps are {listed(_BANDS, 'q_db')} dB, and with 11 taps "
-        f"{listed(_FIR, 'q_db')} dB. Holds if each format is measured."
+        "The largest for QPSK, 16QAM and 32QAM, with Q from counted bits: "
+        f"{listed(_BANDS, 'q_db')} dB. Over 5120 km a band's own dispersion outlasts the prefix, "
+        "and one tap leaves errors at the ends of each symbol; with 11 taps in each band the gaps "
+        f"are {listed(_FIR, 'q_db')} dB. Q from the scatter, as the paper defines it back to back, "
+        f"hides those errors: {listed(_BANDS, 'snr_db')} dB. Holds if all are under 0.5 dB."
     )
-    holds = bool(np.isfinite(gaps).all())
-    id_ = "subband-experiment.gap_to_single_carrier"
-    return Claim(id_, "under 0.5", max(gaps) if holds else None, "dB", holds, note)
+    is_explained = max(*others, *_gaps(launches, _FIR, "q_db")) < 0.5 and qpsk < 3
+    return judged(
+        "subband-experiment.gap_to_single_carrier",
+        "predicted",
+        "under 0.5",
+        max(gaps) if np.isfinite(gaps).all() else math.nan,
+        "dB",
+        note,
+        holds=max(map(abs, gaps)) < 0.5,
+        is_known_miss=is_explained,
+    )
 
 
 def _best_table(launches: dict[str, Curves]) -> Table:

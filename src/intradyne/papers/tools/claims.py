@@ -1,13 +1,15 @@
 """Published claims, measured with ordinary studies."""
 
+import math
 import re
+from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass
 from importlib import import_module
 from pathlib import Path
 from types import MappingProxyType
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from intradyne.core.errors import InputError, suggest
 from intradyne.core.signal import Array
@@ -21,17 +23,57 @@ from intradyne.study.run.runner import Progress
 from intradyne.study.run.workers import Workers, start_workers
 from intradyne.study.study import Study
 
+Basis = Literal["predicted", "fitted", "identity", "direction", "model"]
+Status = Literal["holds", "not_reproduced", "fails"]
+
+_BASES: dict[Basis, str] = {
+    "predicted": "a published result, with no parameter chosen to meet it",
+    "fitted": "a published result, with a parameter that was chosen with it in sight",
+    "identity": "follows from definitions or arithmetic, so it checks only the code",
+    "direction": "the paper says only which way a comparison goes",
+    "model": "no published figure; the reference is an independent model",
+}
+_STATUSES: tuple[Status, ...] = ("holds", "not_reproduced", "fails")
+
 
 class Claim(NamedTuple):
     id: str
     published: float | str | None
     """The paper's figure, its words, or None if it gives neither."""
     measured: float | None
-    """None only if the measurement failed; the note then says why."""
+    """None if the measurement gave no number; the note then says why."""
     unit: str
     holds: bool
+    """Whether the status is `holds`."""
     note: str
     """When it holds, and what else a reader must know."""
+    basis: Basis
+    """What the agreement is evidence of. Only `predicted` tests a published result freely."""
+    status: Status
+    """`holds`, `fails`, or `not_reproduced` for a known miss that the note explains."""
+
+
+def judged(
+    id_: str,
+    basis: Basis,
+    published: float | str | None,
+    measured: float | None,
+    unit: str,
+    note: str,
+    *,
+    holds: bool,
+    is_known_miss: bool = False,
+) -> Claim:
+    """Return a claim with its status. One that measured NaN fails.
+
+    `is_known_miss` must test that the measurement is the very miss that the note explains, so that
+    any other value still fails.
+    """
+    if measured is not None and math.isnan(measured):
+        cause = "Its curves don't give it: they miss the limit, or have too few errors."
+        return Claim(id_, published, None, unit, False, f"{cause} {note}", basis, "fails")
+    status: Status = "holds" if holds else "not_reproduced" if is_known_miss else "fails"
+    return Claim(id_, published, measured, unit, status == "holds", note, basis, status)
 
 
 class Findings(NamedTuple):
@@ -84,14 +126,37 @@ def reproduce(
 
 
 def claims_table(claims: Sequence[Claim], *, with_notes: bool = False) -> Table:
-    titles = ["claim", "published", "measured", "unit", "holds"]
+    titles = ["claim", "published", "measured", "unit", "basis", "status"]
     if with_notes:
         titles.append("note")
     rows = [
-        [c.id, _shown(c.published), _shown(c.measured), c.unit, "yes" if c.holds else "NO", c.note]
+        [c.id, _shown(c.published), _shown(c.measured), c.unit, c.basis, c.status, c.note]
         for c in claims
     ]
     return Table("Claims", titles, [row[: len(titles)] for row in rows])
+
+
+def counts_table(claims: Sequence[Claim]) -> Table:
+    counts = Counter((claim.basis, claim.status) for claim in claims)
+    rows = [
+        [basis, *(str(counts[basis, status]) for status in _STATUSES), meaning]
+        for basis, meaning in _BASES.items()
+        if any(claim.basis == basis for claim in claims)
+    ]
+    return Table("What the claims rest on", ["basis", *_STATUSES, "meaning"], rows)
+
+
+def summary(claims: Sequence[Claim]) -> str:
+    """Count the claims that hold by their basis, since only some of them are predictions."""
+    statuses = Counter(claim.status for claim in claims)
+    held = Counter(claim.basis for claim in claims if claim.holds)
+    bases = ", ".join(
+        f"{held[each]} {each}" for each in _BASES if held[each] or each == "predicted"
+    )
+    return (
+        f"Of {len(claims)} claims, {statuses['holds']} hold ({bases}); "
+        f"not reproduced: {statuses['not_reproduced']}; failed: {statuses['fails']}"
+    )
 
 
 def _shown(value: float | str | None) -> str:
@@ -105,9 +170,9 @@ def _save(findings: Findings, title: str, quick: bool, folder: Path) -> None:
 
     claims = findings.claims
     write_text(folder / "claims.csv", to_csv([claim._asdict() for claim in claims]))
-    summary = f"{sum(claim.holds for claim in claims)} of {len(claims)} claims hold"
     notes = list(findings.notes)
     if quick:
         notes.insert(0, "This is a quick run, with few errors at few points.")
-    tables = [claims_table(claims, with_notes=True), *findings.tables]
-    save_page(Page(title, summary, notes, findings.charts, findings.constellations, tables), folder)
+    tables = [claims_table(claims, with_notes=True), counts_table(claims), *findings.tables]
+    page = Page(title, summary(claims), notes, findings.charts, findings.constellations, tables)
+    save_page(page, folder)

@@ -1,6 +1,5 @@
 """The curves that papers show, and the figures that are read off them."""
 
-import math
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, TypeVar
 
@@ -8,7 +7,6 @@ import numpy as np
 
 from intradyne.core.link import Link
 from intradyne.metrics.result import Result
-from intradyne.papers.tools.claims import Claim
 from intradyne.report.content import Chart, Series
 from intradyne.study.description import VARIANT
 from intradyne.study.point import Point
@@ -61,11 +59,3 @@ def ber_chart(
     name: str, x_title: str, series: list[Series], levels: Mapping[str, float], caption: str
 ) -> Chart:
     return Chart(name, x_title, "BER", series, log_y=True, levels=levels, caption=caption)
-
-
-def read_off(claim: Claim) -> Claim:
-    """Return the claim, or its failure if the curves gave it NaN."""
-    if claim.measured is None or not math.isnan(claim.measured):
-        return claim
-    cause = "Its curves don't give it: they miss the limit, or have too few errors."
-    return claim._replace(measured=None, holds=False, note=cause)
