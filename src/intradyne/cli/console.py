@@ -4,7 +4,7 @@ import json
 import math
 import sys
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, redirect_stdout
+from contextlib import contextmanager, redirect_stdout, suppress
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -12,7 +12,9 @@ if TYPE_CHECKING:
 
 
 def tell(message: str) -> None:
-    print("".join(c for c in message if c.isprintable() or c == "\n"), file=sys.stderr, flush=True)
+    text = "".join(c for c in message if c.isprintable() or c == "\n")
+    with suppress(OSError):  # A log on a full disk must not end a run.
+        print(text, file=sys.stderr, flush=True)
 
 
 def show(tables: Iterable["Table"], notes: Iterable[str] = ()) -> None:

@@ -3,6 +3,7 @@
 import gc
 import io
 import logging
+import os
 import sys
 import warnings
 from typing import Annotated
@@ -25,6 +26,7 @@ from intradyne.cli.console import tell
 from intradyne.core.cautions import IntradyneWarning
 from intradyne.core.errors import InputError, IntradyneError, LockError
 from intradyne.core.version import VERSION
+from intradyne.io.writing import NO_ROOM
 
 app = typer.Typer(
     add_completion=False,
@@ -67,6 +69,11 @@ def program() -> None:
         main()
     finally:
         gc.freeze()
+        for stream in filter(None, (sys.stdout, sys.stderr)):
+            try:
+                stream.flush()
+            except OSError:  # Python would try again as it exits, and complain.
+                os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
 
 def main(arguments: list[str] | None = None) -> None:
@@ -79,7 +86,7 @@ def main(arguments: list[str] | None = None) -> None:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", IntradyneWarning)  # The results show them.
-            app(arguments, prog_name="intradyne")
+            _dispatch(sys.argv[1:] if arguments is None else arguments)
     except IntradyneError as error:
         tell(str(error) if isinstance(error, LockError) else f"Error: {error}")
         is_bad_input = isinstance(error, InputError) or getattr(error, "is_bad_input", False)
@@ -87,3 +94,24 @@ def main(arguments: list[str] | None = None) -> None:
     except MemoryError:
         tell("Error: memory ran out. Use fewer symbols or workers, or a shorter capture.")
         sys.exit(1)
+    except BrokenPipeError:  # The reader, such as `head`, has all that it wants.
+        sys.exit(1)
+    except OSError as error:
+        # Files are written through `io.writing`, which gives its own message.
+        is_output = error.errno in NO_ROOM and not error.filename
+        tell(
+            f"Error: can't write the output: {error.strerror}." if is_output else f"Error: {error}"
+        )
+        sys.exit(1)
+
+
+def _dispatch(arguments: list[str]) -> None:
+    """Run a command, and see its output delivered."""
+    if os.name == "nt":
+        # No shell expands ~ there. Typer would, but patterns too, even if they were quoted.
+        arguments = [os.path.expanduser(each) for each in arguments]  # noqa: PTH111
+    try:
+        app(arguments, prog_name="intradyne", windows_expand_args=False)
+    finally:
+        if sys.stdout:
+            sys.stdout.flush()

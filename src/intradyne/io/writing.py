@@ -9,7 +9,7 @@ from typing import BinaryIO
 
 from intradyne.core.errors import InputError, RunError
 
-_NO_ROOM = (errno.ENOSPC, errno.EFBIG, getattr(errno, "EDQUOT", errno.ENOSPC), errno.EIO)
+NO_ROOM = (errno.ENOSPC, errno.EFBIG, getattr(errno, "EDQUOT", errno.ENOSPC), errno.EIO)
 
 
 @contextmanager
@@ -18,7 +18,7 @@ def writing(path: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        if error.errno in _NO_ROOM:
+        if error.errno in NO_ROOM:
             advice = "What was stored is kept; make room and run the same command again."
             raise RunError(f"{path}: can't write: {error.strerror}. {advice}") from None
         in_the_way = error.errno in (errno.EEXIST, errno.ENOTDIR)

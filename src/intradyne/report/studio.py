@@ -12,9 +12,8 @@ from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from functools import partial
 from importlib import import_module
+from types import ModuleType
 from typing import Any
-
-from intradyne.core.processes import follow_parent
 
 _IMAGES = "intradyne.report.images"
 _POOL = ContextVar[Executor | None]("pool", default=None)
@@ -26,11 +25,11 @@ def preparing(is_needed: bool = True) -> Iterator[None]:
     if not is_needed or "matplotlib" in sys.modules or (os.cpu_count() or 1) < 2:
         yield
         return
-    from loky import ProcessPoolExecutor
+    from intradyne.core.processes import process_pool
 
     # The idle threads of OpenBLAS would spin.
-    with ProcessPoolExecutor(1, timeout=60, env={"OPENBLAS_NUM_THREADS": "1"}) as pool:
-        pool.submit(_load, os.getpid())
+    with process_pool(1, {"OPENBLAS_NUM_THREADS": "1"}) as pool:
+        pool.submit(_load)
         token = _POOL.set(pool)
         try:
             yield
@@ -47,13 +46,27 @@ def start(function: str, *arguments: Any) -> Callable[[], Any]:
     return call
 
 
-def _load(parent: int) -> None:
-    follow_parent(parent)
+def _load() -> None:
     gc.disable()
-    import_module(_IMAGES)
+    _images()
     gc.freeze()
     gc.enable()
 
 
 def _call(function: str, *arguments: Any) -> Any:
-    return getattr(import_module(_IMAGES), function)(*arguments)
+    return getattr(_images(), function)(*arguments)
+
+
+def _images() -> ModuleType:
+    """Import `images`, which needs no backend, even if MPLBACKEND names one that is absent.
+
+    A notebook passes its own on to the programs that it starts, where Matplotlib may refuse it.
+    """
+    if "matplotlib" not in sys.modules and (backend := os.environ.pop("MPLBACKEND", None)):
+        try:
+            import matplotlib
+        finally:
+            os.environ["MPLBACKEND"] = backend
+        with suppress(ValueError):
+            matplotlib.rcParams["backend"] = backend
+    return import_module(_IMAGES)

@@ -1,16 +1,21 @@
 """Runs in other processes: local workers, a Dask cluster on loopback, and the program itself."""
 
 import json
+import os
 import signal
 import subprocess
 import sys
+import threading
 import time
+from contextlib import nullcontext, suppress
 from pathlib import Path
 
 import psutil
 import pytest
 
 import intradyne as dy
+from intradyne.core.component import Component
+from intradyne.study.run import workers
 from tests.small_studies import AWGN_FILE, awgn_study, counts
 
 PROGRAM = [sys.executable, "-m", "intradyne"]
@@ -97,6 +102,83 @@ def test_a_cluster_survives_the_loss_of_a_worker(expected):
         output, message = process.communicate()
     assert process.returncode == 0, message
     assert counted(json.loads(output)) == expected
+
+
+@pytest.fixture
+def cluster_of_the_manual():
+    """Start the manual's cluster for one machine, on free ports. Give its scheduler and worker."""
+    pytest.importorskip("distributed")
+    manual = (Path(__file__).parents[3] / "docs" / "clusters.md").read_text("utf-8")
+    lines = [line for line in manual.splitlines() if line.startswith("dask ") and "--host" in line]
+    scheduler, worker = (line.replace(":8787", ":0").split()[:-1] for line in lines)
+    worker.remove("tcp://127.0.0.1:8786")
+    shared = ["--scheduler-file", "dask.json"]
+    commands = [*scheduler, *shared, "--port", "0"], [*worker, *shared, "--nworkers", "1"]
+    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    started = [psutil.Popen([sys.executable, "-m", *command], **quiet) for command in commands]
+    while not (Path("dask.json").is_file() and Path("dask.json").stat().st_size):
+        assert started[0].poll() is None
+        time.sleep(0.05)
+    yield started
+    for process in started:
+        with suppress(psutil.NoSuchProcess):
+            for each in [*process.children(recursive=True), process]:
+                each.kill()
+        process.wait()
+
+
+def test_a_local_cluster_is_private_and_its_loss_is_told(cli, expected, cluster_of_the_manual):
+    scheduler, worker = cluster_of_the_manual
+    process = start_and_await_trials("--scheduler", "dask.json")
+    everyone = [scheduler, worker, *worker.children(recursive=True)]
+    sockets = [each for member in everyone for each in member.net_connections()]
+    assert {each.laddr.ip for each in sockets if each.status == "LISTEN"} == {"127.0.0.1"}
+    scheduler.kill()
+    message = process.communicate()[1]
+    assert process.returncode == 1
+    assert "scheduler at dask.json was lost" in message
+    assert "Traceback" not in message
+    assert "memory" not in message
+    assert counted(cli(*SLOW_RUN, "--workers", "1").json) == expected
+
+
+@pytest.mark.parametrize("text", ["{}", "[]"])
+def test_a_file_that_names_no_scheduler_is_refused(tmp_path, text):
+    pytest.importorskip("distributed")
+    (tmp_path / "dask.json").write_text(text)
+    with pytest.raises(dy.InputError, match="scheduler"):
+        awgn_study().run(scheduler=str(tmp_path / "dask.json"))
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="it needs neither there")
+def test_workers_close_with_neither_psutil_nor_pgrep(expected):
+    Path("slim").mkdir()
+    Path("slim/psutil.py").write_text("raise ImportError")
+    paths = os.pathsep.join([str(Path("slim").resolve()), *sys.path])
+    slim = os.environ | {"PATH": "slim", "PYTHONPATH": paths}
+    command = [*PROGRAM, "run", "a.toml", "--workers", "2", "--no-report"]
+    done = subprocess.run(command, capture_output=True, text=True, env=slim)
+    assert done.returncode == 0
+    assert "Traceback" not in done.stderr
+    assert "Warning" not in done.stderr
+
+
+@pytest.mark.parametrize("is_interrupted", [False, True])
+def test_no_thread_outlives_a_run(monkeypatch, is_interrupted):
+    monkeypatch.setattr("loky.cpu_count", lambda: 4)
+    monkeypatch.setattr(Component, "has_user_classes", staticmethod(lambda: False))
+    monkeypatch.setattr(workers, "_WORTH_WORKERS", 1e9)
+    before, during = set(threading.enumerate()), set()
+
+    def watch(progress):
+        during.update(threading.enumerate())
+        if is_interrupted and during - before:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt) if is_interrupted else nullcontext():
+        awgn_study(stop={"errors": 20000}).run(progress=watch)
+    assert during - before
+    assert set(threading.enumerate()) <= before
 
 
 def test_a_block_from_a_script_reaches_workers(tmp_path):

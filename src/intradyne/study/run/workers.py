@@ -1,17 +1,17 @@
 """Where trials run: in this process, in local workers, or on a Dask cluster."""
 
+import json
 import logging
 import math
-import os
 import time
-from collections.abc import Callable
-from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from collections.abc import Callable, Iterator
+from concurrent.futures import CancelledError, Executor, Future, ThreadPoolExecutor
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
 from intradyne.core.component import Component
-from intradyne.core.errors import InputError
-from intradyne.core.processes import follow_parent
+from intradyne.core.errors import InputError, RunError
 from intradyne.study.run.trials import pack, run_packed
 
 Answer = TypeVar("Answer")
@@ -23,6 +23,7 @@ _MOST_THREADS = 4  # beyond these, the interpreter is the limit
 _ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"), "1"
 )
+_DASK_LOG = logging.getLogger("distributed.client")
 
 
 class Workers:
@@ -92,13 +93,16 @@ class Cluster(Workers):
             advice = 'install the cluster extra: pip install ".[cluster]" in the project'
             raise InputError(f"this needs Dask distributed; {advice}", "scheduler") from None
         in_file = scheduler.endswith(".json")
-        if in_file and not Path(scheduler).is_file():
-            raise InputError(f"there is no scheduler file {scheduler}", "scheduler")
-        where = {"scheduler_file" if in_file else "address": scheduler}
+        address = _address_in(scheduler) if in_file else scheduler
         try:
-            self._client = Client(**where, timeout=10, set_as_default=False)
+            self._client = Client(address, timeout=10, set_as_default=False)
         except (OSError, ValueError) as error:
-            raise InputError(f"can't reach Dask at {scheduler}: {error}", "scheduler") from None
+            problem = f"can't reach Dask at {scheduler}: {error}."
+            if in_file:
+                problem += " If an earlier scheduler left this file, delete it and start a new one."
+            raise InputError(problem, "scheduler") from None
+        self._scheduler = scheduler
+        _DASK_LOG.addFilter(_has_no_traceback)
         self._executor: Executor = self._client.get_executor(pure=False)
         self._threads, self._counted = self._count_threads(), time.monotonic()
         if not self._threads:
@@ -111,14 +115,60 @@ class Cluster(Workers):
         return max(self._threads, 2)
 
     def submit(self, call: Callable[[], Answer]) -> Future[Answer]:
-        return self._executor.submit(run_packed, *pack(call))
+        packed, future = pack(call), Future[Answer]()
+
+        def pass_on(sent: Future[Answer]) -> None:
+            # Dask cancels every task when it loses its scheduler, and nothing else here does.
+            error = CancelledError() if sent.cancelled() else sent.exception()
+            if error:
+                future.set_exception(self._lost() if isinstance(error, CancelledError) else error)
+            else:
+                future.set_result(sent.result())
+
+        with self._asking():
+            self._executor.submit(run_packed, *packed).add_done_callback(pass_on)
+        return future
 
     def close(self) -> None:
-        self._executor.shutdown(wait=False)
-        self._client.close()
+        # Closing cancels this client's tasks, unless the scheduler has gone already.
+        with suppress(RunError), self._asking():
+            self._client.close()
+        _DASK_LOG.removeFilter(_has_no_traceback)
 
     def _count_threads(self) -> int:
-        return int(sum(self._client.nthreads().values()))
+        with self._asking():
+            return int(sum(self._client.nthreads().values()))
+
+    @contextmanager
+    def _asking(self) -> Iterator[None]:
+        """Report a lost scheduler as such. Dask raises all manner of exceptions for it."""
+        try:
+            yield
+        except Exception as error:
+            if isinstance(error, OSError | CancelledError) or self._client.status != "running":
+                raise self._lost() from None
+            raise
+
+    def _lost(self) -> RunError:
+        return RunError(
+            f"the Dask scheduler at {self._scheduler} was lost. Finished trials are kept; "
+            "start a scheduler again, and the same command resumes."
+        )
+
+
+def _address_in(file: str) -> str:
+    """Return the address in the file that `dask scheduler --scheduler-file` writes."""
+    try:
+        return str(json.loads(Path(file).read_bytes())["address"])
+    except OSError:
+        raise InputError(f"there is no scheduler file {file}", "scheduler") from None
+    except (ValueError, KeyError, TypeError):
+        raise InputError(f"{file} holds no scheduler's address", "scheduler") from None
+
+
+def _has_no_traceback(record: logging.LogRecord) -> bool:
+    """Dask's client logs one as it dials a lost scheduler, which the run's own error reports."""
+    return not record.exc_info
 
 
 def start_workers(count: int | None, scheduler: str | None) -> Workers:
@@ -137,9 +187,6 @@ def start_workers(count: int | None, scheduler: str | None) -> Workers:
 
 
 def _process_pool(count: int) -> Any:
-    # Unlike the standard pool, loky's doesn't run the user's script again in each worker.
-    from loky import ProcessPoolExecutor
+    from intradyne.core.processes import process_pool
 
-    return ProcessPoolExecutor(
-        count, timeout=60, initializer=follow_parent, initargs=(os.getpid(),), env=_ONE_THREAD
-    )
+    return process_pool(count, _ONE_THREAD)
