@@ -11,6 +11,9 @@ from pydantic_core import CoreSchema, core_schema
 from intradyne.core import units
 from intradyne.core.errors import InputError, brief
 
+# The square or the quotient of any two magnitudes within these still fits a float.
+_LEAST, _MOST = 1e-100, 1e100
+
 
 @dataclass(frozen=True)
 class Quantity:
@@ -35,6 +38,9 @@ class Quantity:
             value = math.inf
         if not math.isfinite(value):
             raise InputError(f"expected a finite number, found {brief(given)}")
+        if abs(value) > _MOST or (self.unit and 0 < abs(value) < _LEAST):
+            size = "large" if abs(value) > _MOST else "small"
+            raise InputError(f"{brief(given)} is too {size} to calculate with")
         if not self._is_plausible(value) and not (isinstance(given, str) and units.split(given)[1]):
             raise InputError(
                 f"a bare {value:g} means {value:g} {self.unit}, which looks like a unit slip. "

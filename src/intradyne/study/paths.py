@@ -3,12 +3,15 @@
 import re
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping
+from functools import cache
 from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
 
 from intradyne.core.block import Block
 from intradyne.core.chain import labelled
 from intradyne.core.errors import InputError, brief, suggest
-from intradyne.core.model import NONE, Model
+from intradyne.core.model import NONE, Model, field_classes
 from intradyne.core.quantities import Quantity
 
 Steps = tuple[str | int, ...]
@@ -26,6 +29,7 @@ class Place(NamedTuple):
     """The same, with blocks by their labels."""
     quantity: Quantity | None = None
     from_link: bool = False
+    takes_table: bool = False
 
     def __str__(self) -> str:
         return ".".join(self.names)
@@ -48,12 +52,32 @@ def locate(root: Model, path: str) -> list[Place]:
     A path may leave out any step but the last, as long as only one place fits, or only one
     with no step left out in between.
     """
-    wanted = [step for step in re.split(r"[.\[\]]+", path.strip()) if step]
-    everywhere = wanted[:1] == ["*"]
-    wanted = wanted[1:] if everywhere else wanted
-    wanted = wanted[1:] if wanted[1:] and wanted[0] == "link" else wanted
-    places = list(_walk(root, (), ()))
-    found = [place for place in places if wanted and _fits(wanted, place)]
+    if found := _matches(root, path):
+        return found
+    if table := _open_table(root, path):
+        raise InputError(f"{table} is not set, so it has no parameters; give it a table", path)
+    wanted = _wanted(path)
+    near = {".".join(place.names[-max(len(wanted), 1) :]) for place in _walk(root, (), ())}
+    raise InputError(f"there is no such parameter. {suggest('.'.join(wanted), near)}", path)
+
+
+def can_set(root: Model, path: str) -> bool:
+    """Tell whether `with_settings` finds a place for a path."""
+    try:
+        return bool(_matches(root, path) or _open_table(root, path))
+    except InputError:
+        return False
+
+
+def _wanted(path: str) -> list[str]:
+    steps = [step for step in re.split(r"[.\[\]]+", path.strip()) if step]
+    steps = steps[1:] if steps[:1] == ["*"] else steps
+    return steps[1:] if steps[1:] and steps[0] == "link" else steps
+
+
+def _matches(root: Model, path: str) -> list[Place]:
+    wanted, everywhere = _wanted(path), path.strip().startswith("*.")
+    found = [place for place in _walk(root, (), ()) if wanted and _fits(wanted, place)]
     whole = [place for place in found if place.depth == len(wanted)]
     found = [place for place in found if not place.from_link] or found
     if everywhere and found:
@@ -66,8 +90,17 @@ def locate(root: Model, path: str) -> list[Place]:
         raise InputError(
             f"fits several parameters. Write one of {choices}, or *.{wanted[-1]}", path
         )
-    near = {".".join(place.names[-max(len(wanted), 1) :]) for place in places}
-    raise InputError(f"there is no such parameter. {suggest('.'.join(wanted), near)}", path)
+    return []
+
+
+def _open_table(root: Model, path: str) -> str | None:
+    """Return the start of a path, if it names a key that takes a table but holds no model."""
+    start = path
+    while start := start.rpartition(".")[0]:
+        if places := _matches(root, start):
+            is_open = all(p.takes_table and not isinstance(p.read(root), Model) for p in places)
+            return start if is_open else None
+    return None
 
 
 def changed(root: Root, values: Mapping[Steps, Any]) -> Root:
@@ -80,11 +113,12 @@ def with_settings(root: Root, settings: Mapping[str, Any]) -> Root:
     """Return a copy with a value for each path. A later path can reach into an earlier value."""
     pending: dict[Steps, Any] = {}
     later = flattened(settings)
-    for path, value in list(later.items()):
-        del later[path]
+    while later:
+        path, value = _take_first(root, later)
         places = locate(root, path)
         pending |= {place.steps: value for place in places}
-        if isinstance(value, Mapping | Model) or isinstance(places[0].read(root), tuple | Model):
+        has_parts = places[0].takes_table or isinstance(places[0].read(root), tuple | Model)
+        if has_parts or isinstance(value, Mapping | Model):
             try:
                 root, pending = changed(root, pending), {}
             except InputError:
@@ -92,6 +126,24 @@ def with_settings(root: Root, settings: Mapping[str, Any]) -> Root:
                 if not _all_beside(root, later, pending):
                     raise
     return changed(root, pending) if pending else root
+
+
+def _take_first(root: Model, settings: dict[str, Any]) -> tuple[str, Any]:
+    """Remove the first setting. Those that make a new table are removed together, as that table."""
+    path = next(iter(settings))
+    start = None if _matches(root, path) else _open_table(root, path)
+    if start is None:
+        return path, settings.pop(path)
+    held = locate(root, start)[0].read(root)
+    table = dict(held) if isinstance(held, Mapping) else {}
+    for each in [each for each in settings if each.startswith(f"{start}.")]:
+        *owners, key = each.removeprefix(f"{start}.").split(".")
+        inner = table
+        for owner in owners:
+            inner[owner] = dict(inner[owner]) if isinstance(inner.get(owner), Mapping) else {}
+            inner = inner[owner]
+        inner[key] = settings.pop(each)
+    return start, table
 
 
 def _all_beside(root: Model, paths: Collection[str], taken: Collection[Steps]) -> bool:
@@ -122,7 +174,8 @@ def _walk(node: Any, steps: Steps, names: tuple[str, ...]) -> Iterator[Place]:
     if isinstance(node, Model):
         unset = node.link_fields().keys() - node.model_fields_set if isinstance(node, Block) else ()
         for name in type(node).model_fields:
-            place = Place((*steps, name), (*names, name), node.quantity(name), name in unset)
+            facts = node.quantity(name), name in unset, _takes_table(type(node), name)
+            place = Place((*steps, name), (*names, name), *facts)
             yield place
             yield from _walk(getattr(node, name), *place[:2])
     elif isinstance(node, tuple) and node and isinstance(node[0], Model):
@@ -130,6 +183,13 @@ def _walk(node: Any, steps: Steps, names: tuple[str, ...]) -> Iterator[Place]:
             place = Place((*steps, index), (*names, label))
             yield place
             yield from _walk(node[index], *place[:2])
+
+
+@cache
+def _takes_table(model: type[Model], name: str) -> bool:
+    classes = field_classes(model.model_fields[name].annotation)
+    tables = Model, Mapping, np.ndarray  # A complex array is a table of its real and imag.
+    return any(isinstance(each, type) and issubclass(each, tables) for each in classes)
 
 
 def _labels(items: tuple[Any, ...]) -> list[str]:

@@ -46,7 +46,7 @@ class PilotFrame(Frame):
     """Symbols in a frame. In a link, by default, a whole trial."""
     preamble: Annotated[Whole, Field(ge=0)] = 1024
     """Known symbols in a row at the start of each frame."""
-    pilot_spacing: Annotated[Count, Field(ge=2)] | None = 32
+    pilot_spacing: Annotated[Count, Field(ge=2, le=2**62)] | None = 32
     """One symbol in so many is a pilot."""
 
     preamble_labels: _Rows | None = None
