@@ -10,9 +10,12 @@ from matplotlib.transforms import offset_copy
 
 from intradyne.report.content import Chart, Mark, Series
 
-# Okabe and Ito's colours, which colour-blind readers can tell apart.
-COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
-_MARKERS = "os^DPX<*"
+# Okabe and Ito's colours, which colour-blind readers can tell apart, and then five more.
+COLOURS = (
+    *("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"),
+    *("#882255", "#999933", "#7B3FE4", "#8C510A", "#EE3377"),
+)
+_MARKERS = "os^DPX<*>p+x"  # A triangle that points down means an upper bound.
 _GREY = "#666666"
 _MOST_MARKERS = 40
 _MOST_KEYS_INSIDE = 5
@@ -38,7 +41,7 @@ def draw(chart: Chart, ax: Axes) -> None:
     labelled: list[Mark] = []
     for series in chart.series:
         index = next((k for k, each in enumerate(major) if each is series), 0)
-        shift = 0.1 * (index - (len(major) - 1) / 2)
+        shift = min(0.1, 0.7 / max(len(major), 1)) * (index - (len(major) - 1) / 2)
         marks = [m._replace(x=places[m.x] + shift) if places else m for m in series.marks]
         placed = series._replace(marks=sorted(marks, key=lambda mark: mark.x))
         _draw_series(ax, placed, index, is_joined=not places)
@@ -101,6 +104,7 @@ def _draw_series(ax: Axes, series: Series, index: int, *, is_joined: bool) -> No
         return
     is_joined = is_joined and not series.is_minor
     is_dense = is_joined and len(x) > _MOST_MARKERS
+    marker = _MARKERS[(index + index // len(COLOURS)) % len(_MARKERS)]
     has_theory = any(mark.theory is not None for mark in series.marks)
     ax.plot(
         x,
@@ -108,8 +112,8 @@ def _draw_series(ax: Axes, series: Series, index: int, *, is_joined: bool) -> No
         color=colour,
         linestyle="-" if is_joined else "none",
         linewidth=1.3,
-        marker="" if is_dense else _MARKERS[index % len(_MARKERS)],
-        markersize=4,
+        marker="" if is_dense else marker,
+        markersize=6 if marker in "*+x" else 4,
         zorder=2 if series.is_minor else 3,
         label=_literal(series.label) or ("simulated" if has_theory else None),
     )
@@ -119,22 +123,28 @@ def _draw_series(ax: Axes, series: Series, index: int, *, is_joined: bool) -> No
     if bounds := [(mark.x, mark.y) for mark in series.marks if mark.is_bound]:
         ax.plot(*zip(*bounds, strict=True), "v", color=colour, fillstyle="none")
     if has_theory:
-        _draw_theory(ax, series.marks, colour, is_joined=is_joined and len(x) > 1)
+        _draw_theory(ax, series, colour, is_joined=is_joined and len(x) > 1)
 
 
-def _draw_theory(ax: Axes, marks: list[Mark], colour: str, *, is_joined: bool) -> None:
-    ideal = np.array([math.nan if mark.theory is None else mark.theory for mark in marks])
+def _draw_theory(ax: Axes, series: Series, colour: str, *, is_joined: bool) -> None:
+    at_marks = [(mark.x, mark.theory) for mark in series.marks]
+    x, ideal = np.array(series.theory or at_marks, float).T
     if ax.get_yscale() == "log":
         ideal = np.maximum(ideal, 1e-30)
-    style = "--" if is_joined else "_"
-    ax.plot([mark.x for mark in marks], ideal, style, color=colour, linewidth=1, markersize=14)
+    style = "--" if is_joined and _has_curve(series) else "_"
+    ax.plot(x, ideal, style, color=colour, linewidth=1, markersize=14)
+
+
+def _has_curve(series: Series) -> bool:
+    return series.theory is None or bool(series.theory)
 
 
 def _draw_keys(ax: Axes, chart: Chart, *, is_joined: bool) -> None:
     marks = [mark for series in chart.series for mark in series.marks]
     colour = COLOURS[0] if sum(not series.is_model for series in chart.series) == 1 else _GREY
     if any(mark.theory is not None for mark in marks):
-        style = "--" if is_joined and len(marks) > 1 else "_"
+        is_curve = is_joined and len(marks) > 1 and any(map(_has_curve, chart.series))
+        style = "--" if is_curve else "_"
         ax.plot([], [], style, color=colour, linewidth=1, markersize=14, label=chart.theory_label)
     if any(mark.is_bound for mark in marks):
         ax.plot([], [], "v", color=colour, fillstyle="none", label="no errors: upper bound")

@@ -33,6 +33,9 @@ class Series(NamedTuple):
     """Whether it is drawn as grey dots, behind the others."""
     is_model: bool = False
     """Whether it is calculated, and so drawn as a thin line without markers."""
+    theory: Sequence[tuple[float, float]] | None = None
+    """The marks' theory as a fine curve of (x, y). Without it, the marks' own values are joined;
+    if it is empty, nothing is known between them, and they are not."""
 
 
 class Chart(NamedTuple):

@@ -2,23 +2,23 @@
 
 import itertools
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import Annotated, Any, NamedTuple, Self
 
 from pydantic import Field, field_validator, model_validator
 
 from intradyne.core import plugins
-from intradyne.core.errors import InputError, brief
+from intradyne.core.errors import InputError, brief, suggest
 from intradyne.core.link import Link
 from intradyne.core.model import Model, plain
-from intradyne.core.quantities import Decibels, Whole
+from intradyne.core.quantities import Decibels, Quantity, Whole
 from intradyne.study import files
-from intradyne.study.paths import changed, flattened, locate, with_settings
+from intradyne.study.paths import can_set, changed, flattened, locate, with_settings
 from intradyne.study.run.stop import StopRule
 from intradyne.study.search.probes import SearchGrid
 from intradyne.study.search.settings import MetricName, Search, read_threshold
-from intradyne.study.sweep import MOST_POINTS, Parameter, axes, read_sweep
+from intradyne.study.sweep import MOST_POINTS, Parameter, axes, matching, read_sweep
 
 VARIANT = "variant"
 
@@ -38,6 +38,9 @@ class ReportOptions(Model):
     """Whether to show SNR against time and the time to recover, in each point's first trial."""
     stages: bool = True
     """Whether the page shows the signal at each stage, which takes one more trial."""
+    stages_at: dict[str, Any] | str | None = None
+    """The point whose stages and cost the page shows: a variant's name, or a table of swept values
+    such as `{variant = "lms", osnr_db = 18}`. By default it is the middle one."""
 
     @field_validator("threshold", mode="before")
     @classmethod
@@ -104,7 +107,10 @@ class StudyDescription(Model):
             elif table in tables:
                 tables[table] = value
             elif swept := self._swept_as(path):
-                tables["sweep"][swept] = value
+                # A table is one value of the axis, unless it is a range or changes the link's own.
+                held = self.parameters[swept].places[0].read(self._grids[0][1])
+                is_value = isinstance(value, Mapping) and not isinstance(held, Model)
+                tables["sweep"][swept] = [value] if is_value and "from" not in value else value
             else:
                 others[path] = value
         # The sweep and variants may name what only the changed link has, and the other way round.
@@ -119,6 +125,30 @@ class StudyDescription(Model):
             if self.search:
                 with InputError.within("search"):
                     SearchGrid(self.search, case.link)
+        self.staged_points([case.parameters for case in self.cases])
+
+    def staged_points(self, points: Sequence[Mapping[str, Any]]) -> list[int]:
+        """Return the indices of the points, given by their parameters, that `stages_at` allows."""
+        given = self.report.stages_at or {}
+        indices = list(range(len(points)))
+        with InputError.within("report.stages_at"):
+            for path, wanted in flattened(
+                {VARIANT: given} if isinstance(given, str) else given
+            ).items():
+                with InputError.within(path):
+                    name, quantity = self._axis(path, points[0])
+                    values = [points[index][name] for index in indices]
+                    indices = [indices[each] for each in matching(values, wanted, quantity)]
+        return indices
+
+    def _axis(self, path: str, names: Collection[str]) -> tuple[str, Quantity]:
+        """Return the name that the points have for a swept parameter, and its unit."""
+        if path == VARIANT and self.variants:
+            return path, Quantity("")
+        if (name := path if path in self.parameters else self._name_in_sweep(path)) is None:
+            advice = suggest(path, names) if names else "This study has only one point."
+            raise InputError(f"it is not swept. {advice}")
+        return name, self.parameters[name].quantity
 
     @cached_property
     def cases(self) -> list[Case]:
@@ -182,23 +212,21 @@ class StudyDescription(Model):
         """Return the sweep's own name for a parameter, if it is an axis."""
         if path in self.sweep:
             return path
+        name = self._name_in_sweep(path)
+        if name and name not in self.sweep:
+            raise InputError("is swept in a zip; set sweep.zip instead", path)
+        return name
+
+    def _name_in_sweep(self, path: str) -> str | None:
         try:
             places = locate(self._grids[0][1], path)
         except InputError:
             return None
-        for name, parameter in self.parameters.items():
-            if parameter.places == places:
-                if name not in self.sweep:
-                    raise InputError("is swept in a zip; set sweep.zip instead", path)
-                return name
-        return None
+        return next((name for name, each in self.parameters.items() if each.places == places), None)
 
 
 def _has_all(root: Model, settings: Mapping[str, Any]) -> bool:
-    try:
-        return all(locate(root, path) for path in flattened(settings))
-    except InputError:
-        return False
+    return all(can_set(root, path) for path in flattened(settings))
 
 
 def _shown(parameter: Parameter, given: Any, link: Link) -> Any:

@@ -1,7 +1,8 @@
 """The axes of a sweep."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from decimal import Decimal
 from typing import Any, NamedTuple
 
@@ -88,6 +89,26 @@ def axes(sweep: Mapping[str, Any], link: Model) -> list[list[tuple[Parameter, li
             raise InputError(f"its parameters need as many values each, but {lengths}", "zip")
         found.append(axis)
     return found
+
+
+def matching(values: Sequence[Any], wanted: Any, quantity: Quantity) -> list[int]:
+    """Return the indices of the swept values that are the wanted name or number, in any unit."""
+    names = {str(wanted), str(wanted).lower()} if wanted not in values else {str(wanted)}
+    number = math.nan
+    with suppress(InputError):
+        number = quantity.read(wanted)
+
+    def is_wanted(value: Any) -> bool:
+        if isinstance(value, str | bool):
+            return str(value) in names
+        return math.isclose(value, number, rel_tol=1e-6)
+
+    if found := [index for index, value in enumerate(values) if is_wanted(value)]:
+        return found
+    known = [quantity.show(each) if isinstance(each, float) else str(each) for each in values]
+    choices = list(dict.fromkeys(known))
+    listed = ", ".join(choices if len(choices) <= 16 else [*choices[:15], "...", choices[-1]])
+    raise InputError(f"no point has {brief(wanted)}. Choose from: {listed}.")
 
 
 def _native(value: Any) -> Any:

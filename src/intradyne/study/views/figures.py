@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable
 from typing import Any
 
+from intradyne.core.link import Theory
 from intradyne.core.quantities import Quantity
 from intradyne.metrics.result import METRICS, Result
 from intradyne.report.content import Chart, Mark, Series
@@ -13,6 +14,7 @@ from intradyne.study.points import Points
 from intradyne.study.search.settings import BEST
 from intradyne.study.sweep import Parameter
 from intradyne.study.views.tables import search_title
+from intradyne.study.views.theory_curves import TheoryCurves, level_line
 from intradyne.theory.fec import FEC_THRESHOLDS
 from intradyne.theory.gn import GnReceiver
 
@@ -56,33 +58,33 @@ def chart(results: Points, what: str) -> Chart:
         title = search_title(search, axis_title(search.parameter, quantity))
         return _against_sweep(results, what, title, _answer(quantity))
     title, log_y = METRICS[what].title, METRICS[what].is_error_rate
-    drawn = (
-        _probes(results, what) if search else _against_sweep(results, what, title, _metric(what))
-    )
+    if search:
+        drawn = _probes(results, what)
+    else:
+        drawn = _against_sweep(results, what, title, _metric(what), lambda t: t.metric(what))
     drawn = drawn._replace(log_y=log_y, levels=_levels(results, what))
     return drawn if search else _beside_ase(drawn, results, what)
 
 
 def _beside_ase(drawn: Chart, results: Points, name: str) -> Chart:
     """Where theory is the GN model, say so, and add what the ASE budget alone would give."""
-    budgets = {
-        id(point): point.theory.without_nonlinearity
-        for point in results
-        if isinstance(point.theory, GnReceiver)
-    }
-    if not any(budgets.values()):
-        return drawn
+
+    def ase_alone(theory: Theory | None) -> float | None:
+        budget = theory.without_nonlinearity if isinstance(theory, GnReceiver) else None
+        return budget.metric(name) if budget else None
 
     def mark(x: Any, point: Point) -> Mark:
-        budget = budgets.get(id(point))
-        return Mark(x, budget.metric(name) if budget else None)
+        return Mark(x, None, theory=ase_alone(point.theory))
 
+    if all(ase_alone(point.theory) is None for point in results):
+        return drawn
     curves = dict.fromkeys(
-        tuple(each.marks) for each in _against_sweep(results, "", "", mark).series
+        tuple(each.theory or ((mark.x, mark.theory) for mark in each.marks))
+        for each in _against_sweep(results, "", "", mark, ase_alone).series
     )
     added = [
-        Series("" if index else "ASE alone", list(marks), is_model=True)
-        for index, marks in enumerate(curves)
+        Series("" if index else "ASE alone", [Mark(x, y) for x, y in curve], is_model=True)
+        for index, curve in enumerate(curves)
     ]
     return drawn._replace(series=drawn.series + added, theory_label="GN model")
 
@@ -97,8 +99,13 @@ def axis_title(path: str, quantity: Quantity) -> str:
 
 
 def _against_sweep(
-    results: Points, name: str, title: str, mark: Callable[[Any, Point], Mark]
+    results: Points,
+    name: str,
+    title: str,
+    mark: Callable[[Any, Point], Mark],
+    ideal: Callable[[Theory], float | None] | None = None,
 ) -> Chart:
+    """`ideal` reads the marks' theory off a link's, for the curve between them."""
     path = _x_path(results)
     values = [point.parameters.get(path, results.study.name) for point in results]
     is_numeric = all(map(_is_number, values))
@@ -110,14 +117,21 @@ def _against_sweep(
     for value, point in zip(values, results, strict=True):
         x = quantity.in_shown_unit(value) if is_numeric else results.show(path, value)
         groups[results.label(point, without=zipped + fixed)].append((x, point))
-    shown = list(groups.items())[:_MOST_SERIES]
-    series = [Series(label, [mark(x, point) for x, point in pairs]) for label, pairs in shown]
-    x_title = axis_title(path, quantity) if path else ""
-    caption = (
-        f"The first {_MOST_SERIES} of {len(groups)} curves." if len(groups) > _MOST_SERIES else ""
-    )
     log_x = is_numeric and _is_logarithmic(values)
-    return Chart(name, x_title, title, series, log_x=log_x, caption=caption)
+    # Between the points of a zip, nothing says where its other parameters are.
+    curves = TheoryCurves(path, ideal, log_x=log_x) if ideal and len(zipped) == 1 else None
+    series = []
+    for label, pairs in list(groups.items())[:_MOST_SERIES]:
+        marks, curve = [mark(x, point) for x, point in pairs], None
+        if is_numeric:
+            curve = curves.through(marks, pairs[0][1].link) if curves else level_line(marks)
+        series.append(Series(label, marks, theory=curve))
+    x_title = axis_title(path, quantity) if path else ""
+    return Chart(name, x_title, title, series, log_x=log_x, caption=_left_out(len(groups)))
+
+
+def _left_out(count: int) -> str:
+    return f"The first {_MOST_SERIES} of {count} curves." if count > _MOST_SERIES else ""
 
 
 def _fixed(points: list[Point]) -> tuple[str, ...]:
@@ -178,6 +192,7 @@ def _probes(results: Points, name: str) -> Chart:
     search, series = results.study.search, []
     assert search is not None
     quantity = Parameter.of(results[0].link, search.parameter).quantity
+    curves = TheoryCurves(search.parameter, lambda theory: theory.metric(name), log_x=search.log)
     for point in results.points[:_MOST_SERIES]:
         marks = []
         for probe in point.search.probes if point.search else ():
@@ -185,9 +200,11 @@ def _probes(results: Points, name: str) -> Chart:
             marks.append(
                 result_mark(quantity.in_shown_unit(probe.value), probe.result, name, ideal)
             )
-        series.append(Series(results.label(point, without=_fixed(results.points)), marks))
+        label = results.label(point, without=_fixed(results.points))
+        series.append(Series(label, marks, theory=curves.through(marks, point.link)))
     titles = axis_title(search.parameter, quantity), METRICS[name].title
-    return Chart(name, *titles, series, log_x=search.log, caption="The values that were tried.")
+    caption = f"The values that were tried. {_left_out(len(results))}".strip()
+    return Chart(name, *titles, series, log_x=search.log, caption=caption)
 
 
 def _levels(results: Points, name: str) -> dict[str, float]:
@@ -209,7 +226,7 @@ def _timelines(results: Points) -> Chart:
         for point, course in zip(results, results.timelines, strict=True)
         if course
     ]
-    caption = "The first trial of each point."
+    caption = f"The first trial of each point. {_left_out(len(series))}".strip()
     return Chart("timeline", "Time (µs)", "SNR (dB)", series[:_MOST_SERIES], caption=caption)
 
 

@@ -46,8 +46,10 @@ def save_report(results: Points, folder: Path) -> Path:
 
 
 def _typical(results: Points) -> Point:
-    """Return the point in the middle of those that worked."""
-    points = [point for point in results if point.result.bits] or results.points
+    """Return the point in the middle of those that the user chose, and that worked."""
+    indices = results.study.staged_points([point.parameters for point in results])
+    chosen = [results[index] for index in indices]
+    points = [point for point in chosen if point.result.bits] or chosen
     return points[len(points) // 2]
 
 
