@@ -1,5 +1,7 @@
 """A release's links still send the same data, count the same errors, and offer the same methods."""
 
+import math
+
 import numpy as np
 import pytest
 
@@ -22,8 +24,11 @@ def test_a_trial_gives_what_it_gave(name):
     assert (now["shape"], now["payload"]) == (then["shape"], then["payload"])
     assert now["lanes"].keys() == then["lanes"].keys()
     for lane, (bits, errors, snr_db) in then["lanes"].items():
-        if is_corrected(link):  # These links were sound, so a correction can change only a little.
-            assert now["lanes"][lane][2] == pytest.approx(snr_db + 0.1, abs=0.2)
+        if is_corrected(link.spelt_out()):
+            # These links were sound, so a correction can change only a little. The capture has no
+            # noise but the receiver's own, which may fall by any amount.
+            most = math.inf if link.kind == "capture" else snr_db + 0.3
+            assert snr_db - 0.1 <= now["lanes"][lane][2] <= most
             continue
         # Another type of CPU rounds differently, which moves a decision or two. Other noise would
         # move the SNR by about 0.05 dB.

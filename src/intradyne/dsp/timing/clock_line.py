@@ -1,6 +1,6 @@
-"""The spectral line that a symbol clock leaves, measured block by block.
+"""The spectral line that a symbol clock leaves: finding it, and measuring it block by block.
 
-At two samples per symbol, the spectrum at +rate/2 repeats that at −rate/2, turned by the timing
+At two samples per symbol, the spectrum at +rate/2 repeats that at −rate/2, rotated by the timing
 phase (Godard, IEEE Trans. Commun. 26, 517, 1978). Each pair of modes gives one such correlation,
 and all are kept, since PMD can cancel any single sum of them. A roll-off near 0 leaves no excess
 spectrum; the signal's power still has the line, and takes the field's place then.
@@ -11,15 +11,22 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
-from intradyne.core.signal import Array
-from intradyne.operators.spectra import block_spectra, peak_position
+from intradyne.core.signal import Array, as_complex
+from intradyne.operators.filtering import moving_sum, zero_extended
+from intradyne.operators.spectra import peak_position, taper
 
 BLOCK = 2048
 """Samples for each measurement. The clock may move half a symbol in them: ±488 ppm."""
 
-_FALSE_ALARM = 1e-9
-_CLEAR = 30  # times the threshold, above which a line isn't worth comparing with another
+OVERLAP = 512
+"""Samples that a block shares with the next. The data's own noise at their edges then cancels."""
+
+_FALSE_ALARM = 5e-5  # shared among all the clock offsets and delays that are searched
+_PRECISE = 1500  # information in all the samples, with which jitter is too small to matter
+_SUMS = 4  # in each block, for the search over clock offsets
+_GROUPS = 32  # sums over a whole slice, for refining that search
 
 
 @dataclass(frozen=True)
@@ -27,22 +34,29 @@ class Detector:
     on_power: bool
 
     @property
-    def half_width(self) -> int:
-        return BLOCK // 8 if self.on_power else BLOCK // 32
+    def decimation(self) -> int:
+        """The sample rate over the width of a slice."""
+        return 4 if self.on_power else 16
 
-    def products(self, samples: Array) -> Array:
-        """Return upper × conj(lower) slice, as (blocks, pairs of modes, bins)."""
+    @property
+    def most_delay(self) -> int:
+        """Between the slices, in their own samples. Dispersion wipes out the power's line."""
+        return 0 if self.on_power else 4
+
+    def slices(self, samples: Array, window: Array, size: int) -> tuple[Array, Array]:
+        """Return the spectra around +rate/2 and −rate/2, of samples with modes first."""
+        from scipy import fft
+
         if self.on_power:
             samples = (samples.real**2 + samples.imag**2).sum(axis=0, keepdims=True)
-        spectra = block_spectra(samples, BLOCK, 0.25)
+        spectra = fft.fft(as_complex(samples * window), size, overwrite_x=True)
+        half = size // self.decimation // 2
         upper, lower = (
-            spectra[:, :, centre - self.half_width : centre + self.half_width]
-            for centre in (BLOCK // 4, 3 * BLOCK // 4)
+            spectra[..., centre - half : centre + half] / np.float32(self.decimation)
+            for centre in (size // 4, 3 * size // 4)
         )
-        # The power of QAM varies least at the symbols' centres, which turns its line over.
-        lower = -lower if self.on_power else lower
-        pairs = (upper[:, None] * lower.conj()).reshape(len(samples) ** 2, *upper.shape[1:])
-        return np.swapaxes(pairs, 0, 1)
+        # The power of QAM varies least at the symbols' centres, which inverts its line.
+        return upper, -lower if self.on_power else lower
 
 
 class ClockLine(NamedTuple):
@@ -50,45 +64,194 @@ class ClockLine(NamedTuple):
     turn: float
     """The line's phase advance per block, in radians."""
     weights: Array
-    """Over the bins; they take out the delay that dispersion puts between the slices."""
+    """Over a block's bins. They pass the line, and take out the delay that dispersion leaves."""
     reference: Array
-    """The line in each pair of modes, turned back to the first block."""
+    """The line in each pair of modes, at the first block's centre."""
     strength: float
     """Over what noise alone would hardly ever reach."""
+    information: float
+    """The inverse variance of the line's phase in one block, in 1/rad²."""
 
-    def measure(self, samples: Array) -> Array:
-        """Return the line in each whole block, as (blocks, pairs of modes)."""
-        result: Array = (self.detector.products(samples) * self.weights).sum(axis=2)
-        return result
+    def measure(self, samples: Array, first: int = 0, count: int | None = None) -> Array:
+        """Return the line in whole blocks from sample `first` on, as (blocks, pairs of modes)."""
+        from scipy import fft
+
+        count = (samples.shape[1] - first) // BLOCK if count is None else count
+        size, points = BLOCK + OVERLAP, BLOCK // self.detector.decimation
+        span = zero_extended(samples, first - OVERLAP // 2, count * BLOCK + OVERLAP)
+        blocks = sliding_window_view(span, size, axis=1)[:, ::BLOCK]
+        upper, lower = self.detector.slices(blocks, np.sqrt(taper(size, 2 * OVERLAP / size)), size)
+        # Left in, the clock's drift within a block would turn the data into jitter.
+        times = (np.arange(len(self.weights)) - len(self.weights) / 2) / points
+        upper = fft.ifft(upper * self.weights) * _phasors(-self.turn * times)
+        lines: Array = np.vecdot(fft.ifft(lower)[None], upper[:, None]) / points
+        return lines.reshape(-1, count).T
 
 
-def find_clock_line(samples: Array) -> ClockLine:
-    """Return the strongest line in unit-power samples, over clock offsets and delays."""
-    in_field = search_line(Detector(on_power=False), samples)
-    if in_field.strength > _CLEAR:
+def find_clock_line(samples: Array, may_be_real: bool = True) -> ClockLine:
+    """Return the line that gives the clock most precisely, in unit-power samples."""
+    in_field = search_line(Detector(on_power=False), samples, may_be_real)
+    if in_field.strength > 1 and in_field.information * samples.shape[1] / BLOCK > _PRECISE:
         return in_field
-    in_power = search_line(Detector(on_power=True), samples)
-    return max(in_field, in_power, key=lambda line: line.strength)
+    in_power = search_line(Detector(on_power=True), samples, may_be_real or len(samples) == 1)
+    if min(in_field.strength, in_power.strength) < 1:
+        return max(in_field, in_power, key=lambda line: line.strength)
+    if in_field.information > in_power.information:
+        return in_field
+    # The sign of the power's line depends on the pulse and the format. That of the field's doesn't.
+    centres = in_field.reference[:: len(samples) + 1].sum()
+    if (centres * in_power.reference[0].conj()).real < 0:
+        return in_power._replace(weights=-in_power.weights, reference=-in_power.reference)
+    return in_power
 
 
-def search_line(detector: Detector, samples: Array) -> ClockLine:
-    from scipy import fft, special
+def search_line(detector: Detector, samples: Array, may_be_real: bool = True) -> ClockLine:
+    """Return the strongest line over clock offsets and delays, from one FFT of all the samples."""
+    length = samples.shape[1]
+    blocks, duration = -(-length // BLOCK), length / BLOCK
+    window = taper(length, min(1 / duration, 0.125))
+    upper, lower = detector.slices(samples, window, blocks * BLOCK)
+    passband, tilt = _shapes(upper, lower)
+    upper, lower = upper * (passband * tilt), lower * (passband / tilt)
+    upper, turn, delay, is_in_range = _aligned(detector, upper, lower, duration)
 
-    products = detector.products(samples)
-    blocks, pairs, _ = products.shape
-    # Neighbouring bins are summed, which leaves delays of up to ±32 symbols in view.
-    groups = products.reshape(blocks, pairs, -1, 8).sum(axis=3)
-    noise = np.sum(np.abs(groups) ** 2, axis=(0, 1), dtype=np.float64)
-    shape = 4 * blocks, 2 * groups.shape[2]
-    power = (np.abs(fft.fft2(groups, shape, axes=(0, 2))) ** 2).sum(axis=1)
-    row, column = np.unravel_index(np.argmax(power), shape)
-    turn = 2 * math.pi * peak_position(power[:, column], int(row)) / shape[0]
-    delay = 2 * math.pi * peak_position(power[row], int(column)) / shape[1]
-    centred = (np.arange(products.shape[2]) + 0.5 - detector.half_width) / 8
-    weights = np.exp(-1j * delay * centred).astype(np.complex64)
-    lines = (products * weights).sum(axis=2) * np.exp(-1j * turn * np.arange(blocks))[:, None]
-    # Two modes may carry one source, so noise is given half the degrees of freedom.
-    freedom = max(pairs // 2, 1)
-    threshold = special.gammainccinv(freedom, _FALSE_ALARM) / freedom * noise.sum()
-    strength = float(power[row, column] / (threshold + 1e-30))
-    return ClockLine(detector, turn if blocks > 1 else 0.0, weights, lines.mean(axis=0), strength)
+    coherences, bins = _coherences(upper, lower)
+    energy, width = float(window @ window), len(passband)
+    bins *= energy**2 / float(window**2 @ window**2) / (blocks * BLOCK)
+    # A real signal's slices mirror each other. Power is real too, and far from Gaussian.
+    bins /= (2 if may_be_real else 1) * (2 if detector.on_power else 1)
+    searched = blocks * (1 + 2 * detector.most_delay * bins / width)
+    # The further from the nominal clock and from no delay, the less likely a true line is.
+    distance = (1 + abs(turn) * blocks / math.pi) * (1 + abs(delay) * bins / width)
+    false_alarm = _FALSE_ALARM / searched / distance**2
+    # The noise in the power's line has a long tail.
+    strength = _strength(coherences, bins, false_alarm * (1e-3 if detector.on_power else 1))
+    information = 2 * bins * float(np.sum(coherences / (1 - coherences))) / duration + 1e-30
+
+    if turn:
+        # A drift that is within its own uncertainty is more likely none.
+        variance = 12 / information / duration**3
+        turn *= max(1 - 2 * variance / turn**2, 0)
+    line = (upper @ lower.conj().T).ravel() * detector.decimation / (energy * width)
+    reference = line * np.exp(0.5j * turn * (1 - duration))
+    grid = _frequencies((BLOCK + OVERLAP) // detector.decimation)
+    weights = as_complex(np.interp(grid, _frequencies(width), passband**2) * _delay(delay, grid))
+    return ClockLine(
+        detector, turn, weights, reference, strength if is_in_range else 0.0, information
+    )
+
+
+def _aligned(
+    detector: Detector, upper: Array, lower: Array, duration: float
+) -> tuple[Array, float, float, bool]:
+    """Return the upper slice as aligned with the lower, its turn and delay, and if it is in range.
+
+    The phase stays as it is at the middle of the record, which lasts `duration` blocks.
+    """
+    from scipy import fft
+
+    blocks, frequencies = math.ceil(duration), _frequencies(upper.shape[1])
+    times = (frequencies + 0.5) * blocks - duration / 2
+    early, late = fft.ifft(upper), fft.ifft(lower)
+    turn, delay, is_in_range = _coarse_peak(early, late, blocks, detector.most_delay)
+    if not detector.on_power:
+        # The data's own noise enters a narrow line where the weights change, so they do it slowly.
+        late *= np.maximum(1 - (2 * times / duration) ** 2, 0) ** 1.5
+    steady = fft.fft(np.roll(early, round(delay), axis=1) * _phasors(-turn * times))
+    for _ in range(2):
+        delay += _cycles(steady, lower)
+        early = fft.ifft(upper * _delay(delay, frequencies))
+        turn += _cycles(early * _phasors(-turn * times), late) * 2 * math.pi / blocks
+        steady = fft.fft(early * _phasors(-turn * times))
+    return steady, turn, delay, is_in_range
+
+
+def _strength(coherences: Array, bins: float, false_alarm: float) -> float:
+    """Return Wilks' likelihood ratio over its threshold. For noise it has a gamma distribution."""
+    from scipy import special
+
+    modes = len(coherences)
+    evidence = -max(bins - modes, 0) * float(np.log1p(-coherences).sum())
+    return evidence / float(special.gammainccinv(modes**2, false_alarm))
+
+
+def _frequencies(bins: int) -> Array:
+    return np.arange(bins, dtype=np.float32) / bins - 0.5
+
+
+def _delay(samples: float, frequencies: Array) -> Array:
+    return _phasors(-2 * math.pi * samples * frequencies)
+
+
+def _phasors(angles: Array) -> Array:
+    single = angles.astype(np.float32)
+    result: Array = np.cos(single) + 1j * np.sin(single)
+    return result
+
+
+def _levels(upper: Array, lower: Array) -> Array:
+    """Return each slice's smoothed RMS amplitude, in two rows."""
+    powers = np.array([np.sum(each.real**2 + each.imag**2, axis=0) for each in (upper, lower)])
+    smooth = moving_sum(powers, max(upper.shape[1] // 64, 8) | 1)
+    levels: Array = np.sqrt(np.maximum(smooth, 1e-9 * smooth.max() + 1e-18))
+    return levels
+
+
+def _shapes(upper: Array, lower: Array) -> tuple[Array, Array]:
+    """Return a passband that closes where either slice is empty, and a tilt that evens them out.
+
+    A small roll-off fills few bins, and its steep, opposite slopes turn the data into jitter.
+    """
+    levels = _levels(upper, lower)
+    overlap = levels.prod(axis=0)
+    rank = len(overlap) * 97 // 100  # The very highest may be a spur.
+    passband = np.minimum(overlap / (0.3 * np.partition(overlap, rank)[rank]), 1)
+    weights = (overlap * passband) ** 2
+    weights /= weights.sum()
+    places = np.arange(len(overlap), dtype=np.float32)
+    places -= weights @ places
+    slope = (weights * places) @ np.log(levels[1] / levels[0]) / ((weights * places) @ places + 1)
+    return passband, np.exp(np.clip(slope * places / 2, -2, 2))
+
+
+def _coarse_peak(upper: Array, lower: Array, blocks: int, reach: int) -> tuple[float, float, bool]:
+    """Return the turn and the delay of two slices in time, and whether the clock is in range."""
+    from scipy import fft
+
+    (modes, length), count = upper.shape, _SUMS * blocks
+    delayed = sliding_window_view(np.pad(lower.conj(), ((0, 0), (reach, reach))), length, axis=1)
+    delayed = delayed.reshape(-1, count, length // count).transpose(1, 2, 0)
+    sums = upper.reshape(modes, count, -1).transpose(1, 0, 2) @ delayed
+    spectra = fft.fft(sums, 2 * count, axis=0).reshape(2 * count, modes**2, -1)
+    power = np.sum(spectra.real**2 + spectra.imag**2, axis=1)
+    turns = 2 * math.pi * _SUMS * np.fft.fftfreq(2 * count)
+    in_range = power * (np.abs(turns) <= math.pi)[:, None]
+    row, column = np.unravel_index(np.argmax(in_range), power.shape)
+    # What is in range may be only a sidelobe of another symbol rate's line.
+    return float(turns[row]), float(column - reach), bool(4 * in_range.max() > power.max())
+
+
+def _cycles(upper: Array, lower: Array) -> float:
+    """Return the cycles in the product of two nearly aligned slices, from end to end."""
+    from scipy import fft
+
+    shape = len(upper), _GROUPS, -1
+    sums = np.vecdot(lower.reshape(shape)[None], upper.reshape(shape)[:, None])
+    power = np.sum(np.abs(fft.fft(sums, 16 * _GROUPS)) ** 2, axis=(0, 1))
+    near = np.arange(-12, 13)
+    return peak_position(power, int(near[np.argmax(power[near])]) % len(power)) / 16
+
+
+def _coherences(upper: Array, lower: Array) -> tuple[Array, float]:
+    """Return the slices' squared canonical correlations, and how many bins those are based on."""
+    levels = _levels(upper, lower)
+    # This gives both slices one envelope, and leaves their product as it is.
+    tilt, overlap = np.sqrt(levels[1] / levels[0]), levels.prod(axis=0, dtype=np.float64)
+    both = np.concatenate([upper * tilt, lower / tilt])
+    covariance, modes = (both @ both.conj().T).astype(complex), len(upper)
+    # A mode may be dark, or repeat another.
+    covariance += np.eye(2 * modes) * (1e-4 * covariance.trace().real / modes + 1e-30)
+    forward = np.linalg.solve(covariance[:modes, :modes], covariance[:modes, modes:])
+    backward = np.linalg.solve(covariance[modes:, modes:], covariance[modes:, :modes])
+    coherences = np.clip(np.linalg.eigvals(forward @ backward).real, 0, 1 - 1e-6)
+    return coherences, float(overlap.sum() ** 2 / (overlap @ overlap))

@@ -11,16 +11,17 @@ from intradyne.core.block import Block, from_link
 from intradyne.core.cost import COMPLEX_ADD, COMPLEX_MULTIPLY, Cost, fft_cost, storage
 from intradyne.core.errors import InputError, LockError
 from intradyne.core.quantities import Count, SymbolRate
-from intradyne.core.signal import Array, Layout, Signal, as_complex
+from intradyne.core.signal import Array, Layout, Signal
 from intradyne.core.stream import Backlog, Context, Step
 from intradyne.core.units import engineering
 from intradyne.dsp.checks import require_length, samples_per_symbol, unit_gain
-from intradyne.dsp.timing.clock_line import BLOCK, ClockLine, Detector, find_clock_line
+from intradyne.dsp.timing.clock_line import BLOCK, OVERLAP, ClockLine, Detector, find_clock_line
 from intradyne.dsp.timing.detectors import SymbolDetector, detector_cost
 from intradyne.modulation.constellation import Constellation
 from intradyne.operators.resampling import Interpolator, interpolation_cost
 
-_ACQUISITION_BLOCKS = 64
+_MOST_ACQUISITION = 64 * BLOCK
+_MOST_JITTER = 0.05  # symbols RMS, which leave interference at −21 dB
 
 
 class TimingRecovery(Block):
@@ -29,6 +30,7 @@ class TimingRecovery(Block):
     The spectral line at the symbol rate gives the first phase and rate. From there a second-order
     loop follows the `detector`, a block of symbols at a time, and steers an interpolator.
     Input and output have two samples per symbol, and even output samples are symbol centres.
+    Reference: Godard, IEEE Trans. Commun. 26, 517 (1978).
     """
 
     kind = "timing"
@@ -49,22 +51,19 @@ class TimingRecovery(Block):
     def acquire(self, signal: Signal, context: Context) -> Step:
         require_length(signal, 2 * BLOCK, "finding the clock")
         gain = unit_gain(signal, self.label)
-        line = find_clock_line(signal.samples[:, : _ACQUISITION_BLOCKS * BLOCK] * gain)
-        if line.strength < 1:
-            rate = engineering(self.symbol_rate, "Bd")
-            raise LockError(
-                self.label,
-                f"there is no symbol clock within 400 ppm of {rate}. "
-                "The symbol rate, the sample rate or the dispersion is wrong, or this is noise.",
-            )
+        line, start = self._find(signal, gain)
         speed, interpolator = BLOCK / 2 / self.loop_symbols, Interpolator(self.taps)
         tracker = _Tracker(line, gain, speed, interpolator, context)
-        if self.detector != "spectral":
+        if self.detector == "spectral":
+            self._check_jitter(line, start.shape[1] / BLOCK, speed, context)
+        else:
             points = self.constellation if self.detector == "mueller_muller" else None
-            start = signal.samples[:, : _ACQUISITION_BLOCKS * BLOCK] * np.float32(gain)
             tracker.detector = SymbolDetector(points, interpolator)
             tracker.detector.calibrate(start, tracker.phase + line.turn, line.turn, self.label)
         return tracker
+
+    def corrections(self) -> list[str]:
+        return ["timing takes the more precise line, and measures it without the data's own noise"]
 
     def output_layout(self, layout: Layout) -> Layout:
         samples_per_symbol(layout, self.symbol_rate, range(2, 3))
@@ -79,10 +78,39 @@ class TimingRecovery(Block):
             return (
                 each * (layout.modes * self.symbol_rate) + interpolator + storage(6 * layout.modes)
             )
-        products = layout.modes**2 * 2 * Detector(on_power=False).half_width
-        detector = layout.modes * fft_cost(BLOCK) + products * (2 * COMPLEX_MULTIPLY + COMPLEX_ADD)
+        bins = BLOCK // Detector(on_power=False).decimation
+        slices = fft_cost(BLOCK) + 2 * (fft_cost(bins) + bins * COMPLEX_MULTIPLY)
+        products = bins * (COMPLEX_MULTIPLY + COMPLEX_ADD)
+        detector = (layout.modes * slices + layout.modes**2 * products) * (1 + OVERLAP / BLOCK)
         memory = storage(3 * layout.modes * BLOCK, 1.5 * BLOCK / layout.sample_rate)
         return detector * (layout.sample_rate / BLOCK) + memory + interpolator
+
+    def _find(self, signal: Signal, gain: float) -> tuple[ClockLine, Array]:
+        """Return the clock's line, and the unit-power samples that it was found in."""
+        is_real = not self.constellation or self.constellation.geometry.is_real
+        # A fit over one time constant is as precise as the loop. A weak line may take more.
+        most = min(_MOST_ACQUISITION, signal.length)
+        for length in sorted({min(max(2 * self.loop_symbols, _MOST_ACQUISITION // 2), most), most}):
+            start = signal.samples[:, :length] * np.float32(gain)
+            line = find_clock_line(start, may_be_real=is_real or not signal.is_complex)
+            if line.strength >= 1:
+                return line, start
+        rate = engineering(self.symbol_rate, "Bd")
+        cause = "The symbol rate, the sample rate or the dispersion is wrong, or this is noise."
+        if most < _MOST_ACQUISITION / 8:
+            cause += " A weak signal with little roll-off needs a longer record."
+        raise LockError(self.label, f"there is no symbol clock within 400 ppm of {rate}. {cause}")
+
+    def _check_jitter(self, line: ClockLine, blocks: float, speed: float, context: Context) -> None:
+        # The first fit is of a phase and a rate, and the loop averages over 0.8 time constants.
+        first, following = 2 / blocks, 1.25 * speed
+        jitter = math.sqrt(max(first, following) / line.information) / (2 * math.pi)
+        if jitter > _MOST_JITTER:
+            cure = "Raise loop_symbols" if following > first else "Take a longer record"
+            context.warn(
+                f"The symbol clock is weak, so {self.label} jitters by about {jitter:.2f} symbols "
+                f"RMS, which counts as noise. {cure}, or use a larger roll-off."
+            )
 
 
 class _Tracker:
@@ -115,8 +143,9 @@ class _Tracker:
             for first in range(0, fresh.shape[1] - BLOCK + 1, BLOCK):
                 block = fresh[:, first : first + BLOCK] * np.float32(self._gain)
                 self._track(self.detector.error(block, self.phase + self._turn, self._turn))
-        elif fresh.shape[1] >= BLOCK:
-            for measured in self._line.measure(as_complex(fresh) * self._gain):
+        elif (count := (fresh.shape[1] - (0 if last else OVERLAP // 2)) // BLOCK) > 0:
+            samples = backlog.samples * np.float32(self._gain)
+            for measured in self._line.measure(samples, samples.shape[1] - fresh.shape[1], count):
                 self._track(self._line_error(measured))
         inputs, outputs = self._inputs, self._outputs
         if last:
