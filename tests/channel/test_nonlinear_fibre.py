@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import intradyne as dy
-from intradyne.channel import fibre as fibre_module
 from intradyne.core.budget import Budget
+from intradyne.core.cautions import collecting
 from intradyne.core.dispersion import DispersionCurve
 from tests.operators.test_split_step import error_db, gaussian_field
 
@@ -97,14 +97,15 @@ def test_ideal_distributed_gain_adds_a_photon_for_each_loss_length(gamma):
     assert block.budget(Budget(2, 1e-3)).noise_density == pytest.approx(density, rel=1e-4)
 
 
-def test_it_warns_once_when_the_spectrum_fills_the_sample_rate(caplog):
-    fibre_module._warn_of_aliasing.cache_clear()
+def test_it_warns_when_the_spectrum_fills_the_sample_rate():
     short = fibre(length="1 km")
-    short(dy.NoiseLoading(snr_db=5)(field(bandwidth=70e9)))
-    assert not caplog.records
+    with collecting() as warnings:
+        for snr_db in (5, -5):
+            short(dy.NoiseLoading(snr_db=snr_db)(field(bandwidth=70e9)))
+    assert not warnings
     for bandwidth in (100e9, 128e9):
-        short(field(bandwidth=bandwidth))
-    assert ["Raise the sample rate" in record.message for record in caplog.records] == [True]
+        with pytest.warns(dy.IntradyneWarning, match="Raise the sample rate"):
+            short(field(bandwidth=bandwidth))
 
 
 def test_noise_far_from_the_signal_asks_for_no_more_steps():

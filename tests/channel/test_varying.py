@@ -62,7 +62,7 @@ def test_linewidth_and_noise_take_their_new_levels():
         ({"parameter": "name"}, "can't vary"),
         ({"parameter": "angle", "block": "polarization"}, "block.angle: give the value"),
         ({"parameter": "dgd", "to": "3 km"}, "to: '3 km' can't be converted"),
-        ({"parameter": "dgd", "course": "ramp"}, "duration: a ramp needs one"),
+        ({"parameter": "dgd", "course": "ramp"}, "duration: a ramp needs a duration"),
         ({"parameter": "angle", "to": "7200 deg", "course": "ramp", "duration": 1e-6}, "a rate"),
     ],
 )

@@ -19,7 +19,9 @@ class Worrier(dy.Block):
 
 @pytest.mark.parametrize("chain", ["channel", "receiver"])
 def test_a_block_s_warning_reaches_python_and_the_store_once(tmp_path, chain):
-    link = awgn_link(**{chain: [dy.NoiseLoading(snr_db=14), Worrier()]})
+    chains = {"channel": [dy.NoiseLoading(snr_db=14)], "receiver": []}
+    chains[chain].append(Worrier())
+    link = awgn_link(**chains)
     study = dy.Study(link=link, sweep={"worries": [True, False]}, stop={"min_trials": 3})
     with pytest.warns(dy.IntradyneWarning, match="lower it") as issued:
         results = study.run(tmp_path, workers=1)

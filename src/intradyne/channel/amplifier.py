@@ -1,6 +1,7 @@
 """Optical gain and loss."""
 
 import math
+from collections.abc import Callable
 from functools import lru_cache
 from typing import Annotated, Self
 
@@ -11,6 +12,7 @@ from intradyne.core.block import Block
 from intradyne.core.budget import Budget, wavelength_of
 from intradyne.core.constants import SPEED_OF_LIGHT
 from intradyne.core.errors import InputError
+from intradyne.core.noise_floor import NoiseFloor
 from intradyne.core.quantities import Decibels, PowerDbm, Quantity
 from intradyne.core.signal import Array, Signal, as_complex
 from intradyne.core.stream import Context, Step, in_series, indexed, whole_record
@@ -35,9 +37,9 @@ class Edfa(Block):
     gain_db: Annotated[Decibels, Field(ge=0, le=100)] | None = None
     """The power gain G at the carrier."""
     output_power_dbm: PowerDbm | None = None
-    """Instead of a gain: what it brings its input to, over all modes, before it adds its ASE."""
+    """Instead of a gain: the power that it brings the signal to, over all modes and without ASE."""
     noise_figure_db: NoiseFigure = 5.0
-    """F."""
+    """Noise figure F. The ASE density in each polarization is (G·F − 1)·hν/2."""
     gain_tilt_db_per_thz: Tilt = 0.0
     """How the gain rises with frequency."""
 
@@ -48,12 +50,14 @@ class Edfa(Block):
         return self
 
     def acquire(self, signal: Signal, context: Context) -> Step:
-        gain, rate, tilt = self._gain(signal.power), signal.sample_rate, self.gain_tilt_db_per_thz
-        variance = self._density(gain, wavelength_of(signal)) * rate
+        rate, tilt = signal.sample_rate, self.gain_tilt_db_per_thz
+        gain = self._gain(signal.signal_power)
+        density = self._density(gain, wavelength_of(signal))
+        context.noise_floor = tilted_floor(signal.noise_floor.amplified(gain, density), tilt)
 
         def amplify(samples: Array, first: int) -> Array:
             amplified = as_complex(samples) * np.float32(math.sqrt(gain))
-            return context.random.add_noise(amplified, variance, first)
+            return context.random.add_noise(amplified, density * rate, first)
 
         if not tilt:
             return indexed(amplify)
@@ -82,6 +86,7 @@ class GainEqualizer(Block):
     """What they have accumulated."""
 
     def apply(self, signal: Signal, context: Context) -> Array:
+        context.noise_floor = tilted_floor(signal.noise_floor, -self.tilt_db_per_thz)
         return tilted(as_complex(signal.samples), -self.tilt_db_per_thz, signal.sample_rate)
 
 
@@ -89,11 +94,21 @@ def tilted(samples: Array, tilt_db_per_thz: float, sample_rate: float) -> Array:
     """Return one period of a field with a gain that is 0 dB at the carrier and linear in dB."""
     if not tilt_db_per_thz:
         return samples
-    if abs(tilt_db_per_thz) * sample_rate / 1e12 > _MOST_TILT_DB:
-        raise InputError(f"the tilt is more than {_MOST_TILT_DB} dB over the simulated band")
     return _tilt(tilt_db_per_thz, samples.shape[1], sample_rate).periodic(samples)
+
+
+def tilted_floor(floor: NoiseFloor, tilt_db_per_thz: float) -> NoiseFloor:
+    if not tilt_db_per_thz:
+        return floor
+    return floor.filtered(_slope(tilt_db_per_thz, floor.sample_rate))
+
+
+def _slope(db_per_thz: float, sample_rate: float) -> Callable[[Array], Array]:
+    if abs(db_per_thz) * sample_rate / 1e12 > _MOST_TILT_DB:
+        raise InputError(f"the tilt is more than {_MOST_TILT_DB} dB over the simulated band")
+    return lambda frequencies: 10 ** (db_per_thz * frequencies / 20e12)
 
 
 @lru_cache(maxsize=4)
 def _tilt(db_per_thz: float, length: int, sample_rate: float) -> FftFilter:
-    return FftFilter(lambda grid: 10 ** (db_per_thz * grid / 20e12), length, sample_rate)
+    return FftFilter(_slope(db_per_thz, sample_rate), length, sample_rate)

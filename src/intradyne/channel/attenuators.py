@@ -28,7 +28,8 @@ class Attenuator(Block):
     loss_db: Loss | None = None
     """Of the power."""
     received_power_dbm: PowerDbm | None = None
-    """The output's power over all rows, instead. If less comes in, it is raised without noise."""
+    """The signal's output power over all rows, without its ASE, instead. If less comes in, it is
+    raised without noise."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -37,9 +38,9 @@ class Attenuator(Block):
         return self
 
     def acquire(self, signal: Signal, context: Context) -> Step:
-        gain = self._gain(signal.power or 1.0)
+        gain = self._gain(signal.signal_power or 1.0)
         context.trace("loss_db", -10 * math.log10(gain))
-        return _scaled(gain)
+        return _scaled(gain, signal, context)
 
     def budget(self, before: Budget) -> Budget:
         return before.amplified(self._gain(before.power))
@@ -61,7 +62,7 @@ class Splitter(Block):
     """What it loses beyond that."""
 
     def acquire(self, signal: Signal, context: Context) -> Step:
-        return _scaled(self._gain)
+        return _scaled(self._gain, signal, context)
 
     def budget(self, before: Budget) -> Budget:
         return before.amplified(self._gain)
@@ -71,5 +72,6 @@ class Splitter(Block):
         return from_db(-self.excess_loss_db) / self.ways
 
 
-def _scaled(power_gain: float) -> Step:
+def _scaled(power_gain: float, signal: Signal, context: Context) -> Step:
+    context.noise_floor = signal.noise_floor.amplified(power_gain)
     return lambda samples, last: samples * np.float32(math.sqrt(power_gain))

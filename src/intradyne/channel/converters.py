@@ -9,6 +9,7 @@ from pydantic import Field, model_validator
 
 from intradyne.core.block import Block
 from intradyne.core.errors import InputError
+from intradyne.core.noise_floor import NoiseFloor
 from intradyne.core.quantities import (
     Bandwidth,
     Count,
@@ -21,13 +22,14 @@ from intradyne.core.quantities import (
 from intradyne.core.random import RandomStream
 from intradyne.core.signal import Array, Layout, Signal, floats
 from intradyne.core.stream import Context
-from intradyne.core.units import from_db
+from intradyne.core.units import engineering, from_db
 from intradyne.operators.filtering import FftFilter
 from intradyne.operators.resampling import Interpolator, upsampled
 from intradyne.operators.responses import bessel
 
 _TAPS = 48
 _MOST_UPSAMPLING = 64
+_HARMLESS_DECIMATION = 1.3  # Up to here, only the outer 30 % of the output's band gets aliases.
 
 
 class _Converter(Block):
@@ -67,13 +69,22 @@ class _Converter(Block):
             raise InputError(f"must be {limits}", "sample_rate")
         return Layout(layout.modes, rate)
 
+    def own_noise(self, rail_power: float, rms_frequency: float) -> float:
+        """Return the power of its quantisation, ENOB and jitter noise, over that of the signal."""
+        noise, bits = (2 * math.pi * rms_frequency * self.jitter) ** 2, self.enob or self.bits
+        if bits:
+            noise += self._limit(math.sqrt(rail_power)) ** 2 / (3 * 4**bits * (rail_power or 1))
+        return float(noise)
+
+    def _limit(self, rms: float) -> float:
+        headroom = from_db((12.0 if self.headroom_db is None else self.headroom_db) / 2)
+        return self.full_scale or headroom * rms or 1.0
+
     def _quantise(self, samples: Array, random: RandomStream, context: Context) -> Array:
         if not (self.bits or self.enob or self.full_scale or self.headroom_db is not None):
             return samples
         rails = floats(samples)
-        headroom = from_db((12.0 if self.headroom_db is None else self.headroom_db) / 2)
-        rms = math.sqrt(np.mean(rails**2, dtype=np.float64))
-        limit = self.full_scale or headroom * rms or 1.0
+        limit = self._limit(math.sqrt(np.mean(rails**2, dtype=np.float64)))
         context.trace("clipped_fraction", np.count_nonzero(np.abs(rails) > limit) / rails.size)
         if self.enob:
             variance = limit**2 / 3 * (4**-self.enob - (4**-self.bits if self.bits else 0))
@@ -82,6 +93,23 @@ class _Converter(Block):
             step = limit / 2 ** (self.bits - 1)
             rails, limit = (np.floor(rails / step) + 0.5) * step, limit - step / 2
         return np.clip(rails, -limit, limit).view(samples.dtype)
+
+    def response(self, frequencies: Array) -> Array:
+        """Return the complex gain of its low-pass."""
+        if self.bandwidth is None:
+            return np.ones(np.shape(frequencies))
+        return bessel(frequencies / self.bandwidth, self.filter_order)
+
+    def _sampled(self, floor: NoiseFloor, context: Context) -> NoiseFloor:
+        rate = self.sample_rate or floor.sample_rate
+        if floor.sample_rate > _HARMLESS_DECIMATION * rate and floor.is_unlimited:
+            context.warn(
+                f"{self.label} samples noise that is as wide as the simulation's "
+                f"{engineering(floor.sample_rate, 'S/s')} at {engineering(rate, 'S/s')}, so the "
+                "noise aliases, and each doubling of the oversampling doubles it. Give it a "
+                "bandwidth below half its sample rate, or put a filter ahead of it."
+            )
+        return floor.sampled(rate)
 
     def _low_pass(self, samples: Array, sample_rate: float) -> Array:
         if self.bandwidth is None:
@@ -107,11 +135,14 @@ class Dac(_Converter):
     """Clips and quantises each rail, reconstructs it on its own clock, and filters it.
 
     The record is one period of a periodic signal. A fast clock raises the symbol rate.
+    It quantises its input's samples, so a link's `samples_per_symbol` is the converter's own rate.
+    A higher `sample_rate` oversamples the analog signal that follows.
     """
 
     kind = "dac"
 
     def apply(self, signal: Signal, context: Context) -> Array:
+        context.noise_floor = self._sampled(signal.noise_floor, context).filtered(self.response)
         codes = self._quantise(signal.samples, context.random.child("noise"), context)
         speed = 1 + 1e-6 * self.clock_offset_ppm
         analog = self._resample(signal.with_samples(codes), speed, context.random.child("jitter"))
@@ -131,6 +162,7 @@ class Adc(_Converter):
     kind = "adc"
 
     def apply(self, signal: Signal, context: Context) -> Array:
+        context.noise_floor = self._sampled(signal.noise_floor.filtered(self.response), context)
         analog = signal.with_samples(self._low_pass(signal.samples, signal.sample_rate))
         speed = 1 / (1 + 1e-6 * self.clock_offset_ppm)
         sampled = self._resample(analog, speed, context.random.child("jitter"))

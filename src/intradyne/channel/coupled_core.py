@@ -45,6 +45,7 @@ class CoupledCore(Block):
     def apply(self, signal: Signal, context: Context) -> Array:
         from scipy import fft
 
+        context.noise_floor = signal.noise_floor
         generator, share = context.random.generator(), 1 / math.sqrt(self.sections)
         spread = np.linspace(-1, 1, signal.modes)
         spread /= spread.std()

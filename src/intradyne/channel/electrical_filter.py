@@ -55,6 +55,7 @@ class ElectricalFilter(Block):
     def apply(self, signal: Signal, context: Context) -> Array:
         if signal.centre_frequency:
             raise InputError("its input is light; put it before the modulator or after a detector")
+        context.noise_floor = signal.noise_floor.filtered(self.response)
         return _prepared(self, signal.length, signal.sample_rate).periodic(signal.samples)
 
 

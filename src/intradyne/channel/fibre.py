@@ -1,6 +1,5 @@
 """Fibre, in one piece or as amplified spans."""
 
-import logging
 import math
 from functools import lru_cache
 from typing import Annotated, Self
@@ -9,7 +8,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from intradyne.channel import jones
-from intradyne.channel.amplifier import NoiseFigure, Tilt, tilted
+from intradyne.channel.amplifier import NoiseFigure, Tilt, tilted, tilted_floor
 from intradyne.channel.polarization import Pdl
 from intradyne.core.block import Block
 from intradyne.core.budget import Budget, wavelength_of
@@ -107,7 +106,8 @@ class Fibre(Block):
 
     def apply(self, signal: Signal, context: Context) -> Array:
         samples, wavelength = as_complex(signal.samples), wavelength_of(signal)
-        rate = signal.sample_rate
+        rate, floor = signal.sample_rate, signal.noise_floor
+        context.noise_floor = floor
         if not self.length:
             return samples
         if not self.nonlinearity:
@@ -120,12 +120,15 @@ class Fibre(Block):
             random = context.random.child(index)
             axes = random.child("axes").generator()
             if self.nonlinearity:
-                samples = self._solve(signal.with_samples(samples), spans[0], axes, context)
+                field = signal.with_samples(samples).with_noise_floor(floor)
+                samples = self._solve(field, spans[0], axes, context)
             else:
                 samples = self._mix(samples, sum(spans), rate, axes)
             samples = tilted(samples, self.gain_tilt_db_per_thz, rate)
             if density := self._noise_density(spans, wavelength):
                 samples = random.add_noise(samples, density * rate)
+            floor = tilted_floor(floor, self.gain_tilt_db_per_thz).amplified(self._gain, density)
+        context.noise_floor = floor
         return samples
 
     def output_layout(self, layout: Layout) -> Layout:
@@ -197,8 +200,14 @@ class Fibre(Block):
         """Take the field through one nonlinear span, a waveplate at a time."""
         samples, plates = signal.samples, self._plates(length)
         band = occupancy(samples, signal.sample_rate)
-        if band.width > _FULLEST_SPECTRUM * signal.sample_rate:
-            _warn_of_aliasing(signal.sample_rate)
+        # Noise that buries the signal fills any sample rate, and so says nothing about this one.
+        is_buried = band.width == signal.sample_rate and signal.signal_power < 2 / 3 * signal.power
+        if band.width > _FULLEST_SPECTRUM * signal.sample_rate and not is_buried:
+            context.warn(
+                "The spectrum fills more than two thirds of the simulation's "
+                f"{engineering(signal.sample_rate, 'S/s')}, so the fibre's nonlinear products "
+                "fold back into it. Raise the sample rate to twice its width."
+            )
         plate = self._span(length / plates, wavelength_of(signal), band.power)
         dgd = jones.plate_delay(self.pmd * math.sqrt(length), plates) / plate.length
         for index in range(plates):
@@ -229,12 +238,3 @@ class Fibre(Block):
 @lru_cache(maxsize=2)
 def _filter(curve: DispersionCurve, gain: float, length: int, sample_rate: float) -> FftFilter:
     return FftFilter(lambda grid: math.sqrt(gain) * curve.response(grid), length, sample_rate)
-
-
-@lru_cache(maxsize=16)  # Once is enough, however many trials follow.
-def _warn_of_aliasing(sample_rate: float) -> None:
-    logging.getLogger("intradyne").warning(
-        "The spectrum fills more than two thirds of the %s, so the fibre's nonlinear products "
-        "fold back into it. Raise the sample rate to twice its width.",
-        engineering(sample_rate, "S/s"),
-    )

@@ -52,7 +52,10 @@ class CoherentFrontEnd(Block):
         i_gain, q_gain = imbalance_gains(self.iq_imbalance_db)
         rails = [[i_gain, 0, 0], [-q_gain * math.sin(error), q_gain * math.cos(error), 0]]
         hybrid = np.array(rails) * math.sqrt(self._gain(signal.modes))
-        variance, random = self._noise_density(signal.modes) * rate, context.random
+        density, floor = self._noise_density(signal.modes), signal.noise_floor
+        gain = float(np.sum(hybrid**2)) / 2
+        context.noise_floor = floor.shifted(-self.lo_offset).amplified(gain, density)
+        variance, random = density * rate, context.random
 
         def detect(samples: Array, first: int) -> Array:
             current = mix_rails(samples, hybrid)
@@ -72,7 +75,8 @@ class CoherentFrontEnd(Block):
         return 0.0
 
     def budget(self, before: Budget) -> Budget:
-        return before.amplified(self._gain(before.modes), self._noise_density(before.modes))
+        current = before.amplified(self._gain(before.modes), self._noise_density(before.modes))
+        return current._replace(is_light=False)
 
     def _gain(self, modes: int) -> float:
         return self.responsivity**2 * from_dbm(self.lo_power_dbm) / modes

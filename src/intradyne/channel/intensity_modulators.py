@@ -1,4 +1,4 @@
-"""Intensity modulators. Their output is a field's transmission; a `laser` after sets the power."""
+"""Intensity modulators. Their output is a field's transmission; a `laser` turns it into light."""
 
 import math
 from typing import Annotated
@@ -6,9 +6,10 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from intradyne.core.block import Block
+from intradyne.channel.modulator import Modulator, mean_transmission
 from intradyne.core.budget import Budget
 from intradyne.core.errors import InputError
+from intradyne.core.noise_floor import NoiseFloor
 from intradyne.core.quantities import Decibels, Frequency, Number
 from intradyne.core.signal import Array, Signal
 from intradyne.core.stream import Context, Step
@@ -20,24 +21,46 @@ Chirp = Annotated[Number, Field(ge=-20, le=20)]
 _DARKEST = 1e-6  # of the mean power, since the phase follows its logarithm
 
 
-class _IntensityModulator(Block):
+class _IntensityModulator(Modulator):
+    _normalised_key = "modulation_index"
+
     modulation_index: Annotated[Number, Field(gt=0, le=3)] = 0.3
-    """The power's RMS swing over its mean, as a linear modulator would give it."""
+    """The power's RMS swing over its mean, as a linear modulator would give it. Any input is
+    scaled to this if there is no `v_pi`."""
 
     def budget(self, before: Budget) -> Budget:
-        # Noise on the drive is no noise on the field, and goes uncounted.
-        return before._replace(modulation_index=self.modulation_index, noise_density=0.0)
+        drive = before.power / before.modes
+        mean, index = self._mean_and_index(self._swing_per_unit(drive) * math.sqrt(drive))
+        # Noise on the drive is no noise on the field, but comes back in a photodiode.
+        return before._replace(
+            power=before.modes * mean,
+            modulation_index=index,
+            modulation_noise=before.noise_density / (drive or 1.0),
+            noise_density=0.0,
+        )
 
-    def _swing_per_volt(self, drive: Signal) -> np.float32:
+    def _mean_and_index(self, swing: float) -> tuple[float, float]:
+        """Return the mean transmission, and the power's RMS swing over it."""
+        return 1.0, swing
+
+    def _swing_per_unit(self, drive_power: float) -> float:
+        if in_volts := self._drive_over_v_pi():
+            return math.pi * in_volts
+        return self.modulation_index / (math.sqrt(drive_power) or 1.0)
+
+    def _gain(self, drive: Signal, context: Context) -> np.float32:
         if drive.is_complex:
             raise InputError("its drive must be real; put it before the laser")
-        return np.float32(self.modulation_index / (math.sqrt(drive.power / drive.modes) or 1.0))
+        context.noise_floor = NoiseFloor(drive.sample_rate)
+        return np.float32(self._swing_per_unit(drive.signal_power / drive.modes))
 
 
 class MachZehnder(_IntensityModulator):
     """A Mach–Zehnder intensity modulator, whose power follows sin²θ + cos²θ/extinction.
 
-    θ = π·(v + bias)/2Vπ, and the drive's RMS is `modulation_index`·Vπ/π.
+    θ = π·(v + bias)/2Vπ, and with `v_pi` the drive v is in volts. Without it the modulator
+    renormalises: v is scaled to an RMS of `modulation_index`·Vπ/π, whatever a filter took from it,
+    and the laser sets the modulated power.
 
     >>> field = MachZehnder(modulation_index=math.pi / 2)(Signal([-1, 1], 50e9))
     >>> (np.abs(field.samples[0]) ** 2).round(6).tolist()
@@ -54,7 +77,7 @@ class MachZehnder(_IntensityModulator):
     """α at the rising quadrature point, from an unequal drive of the arms; 0 is push–pull."""
 
     def acquire(self, signal: Signal, context: Context) -> Step:
-        gain, bias = self._swing_per_volt(signal) / 2, np.float32(math.pi / 2 * self.bias)
+        gain, bias = self._gain(signal, context) / 2, np.float32(math.pi / 2 * self.bias)
 
         def modulate(samples: Array, last: bool) -> Array:
             swing = samples * gain
@@ -65,11 +88,22 @@ class MachZehnder(_IntensityModulator):
 
         return modulate
 
+    def _mean_and_index(self, swing: float) -> tuple[float, float]:
+        bias, extinction = math.pi / 2 * self.bias, self.extinction_ratio_db
+        mean = mean_transmission(swing / 2, bias, extinction)
+        if self.v_pi is None:
+            return mean, swing
+        depth = 1.0 if extinction is None else 1 - from_db(-extinction)
+        return mean, swing * depth * abs(math.sin(2 * bias)) / (2 * mean or 1.0)
+
 
 class ChirpedModulator(_IntensityModulator):
     """A directly modulated laser or an electro-absorption modulator: linear in power, with chirp.
 
     The frequency moves by α/4π · d(ln P)/dt + α/2 · f_c · (P/mean − 1), and the power clips at 0.
+    With `v_pi`, P/mean = 1 + π·v/Vπ for a drive v in volts, as on a Mach–Zehnder's slope, and the
+    laser's `power_dbm` is the power at 0 V. Without it the modulator renormalises: the swing is
+    `modulation_index` whatever a filter took from the drive, so a slower driver can raise the OMA.
     """
 
     kind = "chirped_modulator"
@@ -80,7 +114,7 @@ class ChirpedModulator(_IntensityModulator):
     """f_c = κ·P/2π, below which a laser's adiabatic chirp outweighs the transient."""
 
     def acquire(self, signal: Signal, context: Context) -> Step:
-        gain, reached = self._swing_per_volt(signal), np.zeros((signal.modes, 1))
+        gain, reached = self._gain(signal, context), np.zeros((signal.modes, 1))
         pace = 2 * math.pi * self.adiabatic_frequency / signal.sample_rate
 
         def modulate(samples: Array, last: bool) -> Array:

@@ -6,7 +6,7 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from intradyne.core.block import Block
+from intradyne.core.block import Block, from_link
 from intradyne.core.budget import Budget
 from intradyne.core.constants import DEFAULT_WAVELENGTH, SPEED_OF_LIGHT
 from intradyne.core.errors import InputError
@@ -30,7 +30,8 @@ class Laser(Block):
     kind = "laser"
 
     power_dbm: PowerDbm = 0.0
-    """The mean power of the modulated output, over all modes."""
+    """The mean power of the modulated output, over all modes, whatever the modulator loses.
+    With `modulation_loss`, it is the power of the unmodulated light instead."""
     linewidth: Linewidth = 0.0
     """The Lorentzian's full width at half maximum."""
     wavelength: Wavelength = DEFAULT_WAVELENGTH
@@ -39,9 +40,16 @@ class Laser(Block):
     """How far the laser sits above the nominal carrier."""
     rin_db_per_hz: Annotated[float, Quantity("dB/Hz"), Field(ge=-250, le=-90)] | None = None
     """The one-sided density of its white relative intensity noise, such as −145."""
+    modulation_loss: bool | None = from_link(None)
+    """Whether its input is a modulator's transmission, whose loss lowers the output. A link sets
+    this if its modulator has a `v_pi`."""
 
     def acquire(self, signal: Signal, context: Context) -> Step:
-        gain = np.float32(math.sqrt(from_dbm(self.power_dbm) / (signal.power or 1.0)))
+        power_gain = self._gain(signal.signal_power, signal.modes, bool(signal.centre_frequency))
+        context.noise_floor = signal.noise_floor.shifted(self.frequency_offset).amplified(
+            power_gain
+        )
+        gain = np.float32(math.sqrt(power_gain))
         carrier = oscillator(
             self.frequency_offset, signal.sample_rate, self.linewidth, context.random
         )
@@ -65,8 +73,12 @@ class Laser(Block):
         return SPEED_OF_LIGHT / self.wavelength
 
     def budget(self, before: Budget) -> Budget:
-        scaled = before.amplified(from_dbm(self.power_dbm) / before.power)
-        return scaled._replace(wavelength=self.wavelength)
+        scaled = before.amplified(self._gain(before.power, before.modes, before.is_light))
+        return scaled._replace(wavelength=self.wavelength, is_light=True)
+
+    def _gain(self, power: float, modes: int, is_light: bool) -> float:
+        is_transmission = self.modulation_loss and not is_light
+        return from_dbm(self.power_dbm) / (modes if is_transmission else power or 1.0)
 
 
 def check_offset(offset: float, layout: Layout, name: str) -> None:

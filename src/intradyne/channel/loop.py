@@ -7,6 +7,7 @@ import numpy as np
 from pydantic import Field
 
 from intradyne.channel.amplifier import NoiseFigure
+from intradyne.channel.noise import with_white_noise
 from intradyne.channel.optical_filters import Loss
 from intradyne.core.block import Block, budget_after
 from intradyne.core.budget import Budget, wavelength_of
@@ -14,7 +15,7 @@ from intradyne.core.chain import Chain
 from intradyne.core.constants import SPEED_OF_LIGHT
 from intradyne.core.errors import InputError
 from intradyne.core.quantities import Whole
-from intradyne.core.signal import Array, Layout, Signal, as_complex
+from intradyne.core.signal import Array, Layout, Signal
 from intradyne.core.stream import Context
 from intradyne.theory.amplifiers import ase_density
 
@@ -41,16 +42,14 @@ class Loop(Block):
     """Of that amplifier. Without it, it adds no noise."""
 
     def apply(self, signal: Signal, context: Context) -> Array:
-        lap, variance = (
-            Chain(self.blocks),
-            self._density(wavelength_of(signal)) * signal.sample_rate,
-        )
+        lap, density = Chain(self.blocks), self._density(wavelength_of(signal))
         for index in range(self.laps):
             random = context.random.child(index)
             signal = lap(signal, random.child("blocks"))
-            if variance:
-                signal = signal.with_samples(random.add_noise(as_complex(signal.samples), variance))
+            if density:
+                signal = with_white_noise(signal, density, random)
             context.extend_trace("power", np.array([signal.power]))
+        context.noise_floor = signal.noise_floor
         return signal.samples
 
     def output_layout(self, layout: Layout) -> Layout:

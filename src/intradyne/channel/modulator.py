@@ -1,13 +1,15 @@
-"""The IQ modulator."""
+"""The IQ modulator, and what all modulators share."""
 
 import math
-from typing import Annotated
+from typing import Annotated, ClassVar, Self
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from intradyne.core.block import Block
-from intradyne.core.quantities import Angle, Decibels, Duration, Number
+from intradyne.core.budget import Budget
+from intradyne.core.errors import InputError
+from intradyne.core.quantities import Angle, Decibels, Duration, Number, Quantity
 from intradyne.core.signal import Array, Signal, as_complex, floats
 from intradyne.core.stream import Context, Step, in_series
 from intradyne.core.units import from_db
@@ -16,19 +18,59 @@ from intradyne.operators.rails import delay_quadrature, imbalance_gains, mix_rai
 Imbalance = Annotated[Decibels, Field(ge=-40, le=40)]
 QuadratureError = Annotated[Angle, Field(gt=-math.pi / 2, lt=math.pi / 2)]
 Skew = Annotated[Duration, Field(ge=-1e-6, le=1e-6)]
+Voltage = Annotated[float, Quantity("V"), Field(ge=1e-6, le=1e3)]
 
 
-class IqModulator(Block):
+class Modulator(Block):
+    """Turns a drive into the transmission of a field, which a `laser` turns into light."""
+
+    _normalised_key: ClassVar[str]
+    """The field that states the drive where there is no `v_pi`."""
+
+    v_pi: Voltage | None = None
+    """The half-wave voltage Vπ. With it the drive is in volts, and is not renormalised: what a
+    filter takes from it is lost, and the laser's `power_dbm` is that ahead of the modulator."""
+    drive_voltage: Voltage | None = None
+    """With `v_pi`: the voltage for an input of 1, by default 1 V. A link's waveform has an RMS of 1
+    in each mode, which I and Q share."""
+
+    @model_validator(mode="after")
+    def _check_drive(self) -> Self:
+        key = self._normalised_key
+        if self.v_pi is None and self.drive_voltage is not None:
+            raise InputError('needs a v_pi too, such as "3.5 V"', "drive_voltage")
+        if self.v_pi is not None and getattr(self, key) != type(self).model_fields[key].default:
+            raise InputError("has no effect with a v_pi; set drive_voltage instead", key)
+        return self
+
+    def _drive_over_v_pi(self) -> float | None:
+        """Return that of an input of 1, or None if the drive is renormalised."""
+        return None if self.v_pi is None else (self.drive_voltage or 1.0) / self.v_pi
+
+
+def mean_transmission(deviation: float, bias: float, extinction_ratio_db: float | None) -> float:
+    """Return the mean of sin²θ + cos²θ/extinction, for a Gaussian θ around `bias`."""
+    leak = 0.0 if extinction_ratio_db is None else from_db(-extinction_ratio_db)
+    # Written so that a faint drive at the null isn't lost in rounding.
+    sine = math.sin(bias) ** 2 - math.cos(2 * bias) * math.expm1(-2 * deviation**2) / 2
+    return sine + leak * (1 - sine)
+
+
+class IqModulator(Modulator):
     """Two nested Mach–Zehnder modulators, biased at null, for each mode.
 
     Each turns its drive v into the field sin(θ) + j·cos(θ)/√extinction, with θ = π·(v + bias)/2Vπ.
-    The output is the field's transmission; a `laser` after it sets the power.
+    The output is the field's transmission, and a link's `laser` may be listed before or after it.
+
+    Without `v_pi` it renormalises: its input is scaled to the RMS `drive`, whatever a filter took
+    from it, and the laser sets the modulated power. There is then no modulation loss.
     """
 
     kind = "iq_modulator"
+    _normalised_key = "drive"
 
     drive: Annotated[Number, Field(gt=0, le=2)] = 0.1
-    """The RMS voltage of a rail, over Vπ."""
+    """The RMS voltage of a rail, over Vπ, to which any input is scaled if there is no `v_pi`."""
     bias_error: Annotated[Number, Field(ge=-1, le=1)] = 0.0
     """Each child's distance from null, over Vπ."""
     extinction_ratio_db: Annotated[Decibels, Field(gt=0)] | None = None
@@ -42,7 +84,7 @@ class IqModulator(Block):
 
     def acquire(self, signal: Signal, context: Context) -> Step:
         rails = signal.modes * (2 if signal.is_complex and signal.samples.imag.any() else 1)
-        scale = np.float32(math.pi / 2 * self.drive / (math.sqrt(signal.power / rails) or 1.0))
+        scale = np.float32(self._angle_per_unit(signal.signal_power / rails))
         bias = np.float32(math.pi / 2 * self.bias_error)
         i_gain, q_gain = imbalance_gains(self.iq_imbalance_db)
         q_axis = 1j * q_gain * np.exp(1j * self.quadrature_error)
@@ -60,4 +102,28 @@ class IqModulator(Block):
             return field
 
         delays = np.full(signal.modes, self.iq_skew * signal.sample_rate)
-        return in_series(delay_quadrature(delays), modulate)
+        step = in_series(delay_quadrature(delays), modulate)
+        if not signal.centre_frequency:
+            return step
+        context.warn(
+            f"{self.label} is driven by light, so its nonlinearity and IQ errors act on the "
+            "laser's phase and on all that the light has met. List it next to the laser."
+        )
+        # No laser follows to set the power, so that of the input is kept.
+        power = np.mean(np.abs(modulate(signal.samples, True)) ** 2) * signal.modes
+        gain = np.float32(math.sqrt(signal.power / (power or 1.0)))
+        return in_series(step, lambda samples, last: samples * gain)
+
+    def budget(self, before: Budget) -> Budget:
+        """Count the modulation loss of a Gaussian drive on both rails, and no carrier leak."""
+        if before.is_light or not before.power:
+            return before
+        rail = before.power / (2 * before.modes)
+        child = mean_transmission(self._angle_per_unit(rail) * math.sqrt(rail), 0.0, None)
+        child *= math.cos(math.pi / 2 * self.bias_error) ** 2
+        return before.amplified(before.modes * child / 2 / before.power)
+
+    def _angle_per_unit(self, rail_power: float) -> float:
+        if in_volts := self._drive_over_v_pi():
+            return math.pi / 2 * in_volts
+        return math.pi / 2 * self.drive / (math.sqrt(rail_power) or 1.0)

@@ -17,6 +17,9 @@ from intradyne.operators.rotation import rotate
 
 MOST_CARRIERS = 400
 
+_NEIGHBOURS_EDGE = 0.7  # of the spacing: where a neighbour's spectrum begins, at the latest
+_FAINT_NOISE = 1e-3  # of a carrier's power
+
 
 class _Grid(Block):
     offsets: Annotated[tuple[Frequency, ...], Field(min_length=1, max_length=MOST_CARRIERS)]
@@ -72,6 +75,9 @@ class Multiplexer(_Grid):
     def apply(self, signal: Signal, context: Context) -> Array:
         from scipy import fft
 
+        self._check_noise(signal, context)
+        centres = (-offset for offset in self.offsets)
+        context.noise_floor = signal.noise_floor.window(self.sample_rate, *centres)
         field, duration = self._silence(signal), signal.length / signal.sample_rate
         for index, rows in enumerate(np.split(signal.samples, len(self.offsets))):
             self._add(fft.fft(as_complex(rows), norm="forward"), field, index, 1, duration)
@@ -89,6 +95,18 @@ class Multiplexer(_Grid):
         count = len(self.offsets)
         return before._replace(modes=before.modes // count, carriers=count)
 
+    def _check_noise(self, signal: Signal, context: Context) -> None:
+        floor, gap = signal.noise_floor, np.diff(np.sort(self.offsets)).min(initial=np.inf)
+        if signal.sample_rate / 2 < _NEIGHBOURS_EDGE * gap or not floor.is_unlimited:
+            return
+        in_a_slot = signal.modes * floor.power * gap / signal.sample_rate
+        if in_a_slot > _FAINT_NOISE * signal.signal_power:
+            context.warn(
+                "Each carrier's own white noise is as wide as its simulated band, and falls on its "
+                "neighbours, so their SNR depends on the oversampling. Put an optical_filter "
+                "behind that noise, or add the noise in the channel."
+            )
+
 
 class Demultiplexer(_Grid):
     """Brings carriers to baseband, one after the other in the rows of its output.
@@ -101,6 +119,8 @@ class Demultiplexer(_Grid):
     def apply(self, signal: Signal, context: Context) -> Array:
         from scipy import fft
 
+        together = signal.noise_floor.window(self.sample_rate, *self.offsets)
+        context.noise_floor = together.amplified(1 / len(self.offsets))
         rows, duration = self._silence(signal), signal.length / signal.sample_rate
         spectrum = fft.fft(as_complex(signal.samples), norm="forward")
         for index, own in enumerate(np.split(rows, len(self.offsets))):

@@ -9,15 +9,17 @@ from intradyne.core.budget import Budget
 from intradyne.core.constants import OSNR_BANDWIDTH
 from intradyne.core.errors import InputError
 from intradyne.core.quantities import Count, Decibels, SymbolRate
-from intradyne.core.signal import Signal
+from intradyne.core.random import RandomStream
+from intradyne.core.signal import Signal, as_complex
 from intradyne.core.stream import Context, Step, indexed
 from intradyne.core.units import from_db
 
 
 class NoiseLoading(Block):
-    """Adds white Gaussian noise, set against the power that it measures at its input.
+    """Adds white Gaussian noise, set against the power of the signal at its input.
 
-    Noise that is already there stays, and counts as part of that power.
+    Noise from earlier amplifiers and `noise` blocks stays, and is no part of that power. So the
+    stated ratio is that of this block's noise alone, and the inverses of the ratios add.
     """
 
     kind = "noise"
@@ -38,7 +40,9 @@ class NoiseLoading(Block):
         return self
 
     def acquire(self, signal: Signal, context: Context) -> Step:
-        density = self._density(signal.power, signal.modes, self.symbol_rate or signal.sample_rate)
+        bandwidth = self.symbol_rate or signal.sample_rate
+        density = self._density(signal.signal_power, signal.modes, bandwidth)
+        context.noise_floor = signal.noise_floor.amplified(1, density)
         variance = density * signal.sample_rate
         return indexed(lambda samples, first: context.random.add_noise(samples, variance, first))
 
@@ -50,3 +54,9 @@ class NoiseLoading(Block):
         if self.osnr_db is not None:
             return power / (max(modes, 2) * OSNR_BANDWIDTH * from_db(self.osnr_db))
         return power / (modes * symbol_rate * from_db(self.snr_db or 0.0))
+
+
+def with_white_noise(field: Signal, density: float, random: RandomStream) -> Signal:
+    """Return a field with more circular noise, of that density in each mode."""
+    samples = random.add_noise(as_complex(field.samples), density * field.sample_rate)
+    return field.with_samples(samples).with_noise_floor(field.noise_floor.amplified(1, density))

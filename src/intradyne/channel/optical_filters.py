@@ -14,7 +14,7 @@ from intradyne.core.errors import InputError
 from intradyne.core.quantities import Bandwidth, Count, Decibels, Frequency, Number
 from intradyne.core.signal import Array, Signal, as_complex
 from intradyne.core.stream import Context
-from intradyne.core.units import from_db
+from intradyne.core.units import engineering, from_db
 from intradyne.operators.filtering import FftFilter
 from intradyne.operators.responses import bessel
 
@@ -43,6 +43,7 @@ class _Filter(Block):
         return np.where(np.abs(gains) < _FAINTEST, 0, gains)
 
     def apply(self, signal: Signal, context: Context) -> Array:
+        context.noise_floor = signal.noise_floor.filtered(self.response)
         prepared = _prepared(self, signal.length, signal.sample_rate)
         return prepared.periodic(as_complex(signal.samples))
 
@@ -165,6 +166,18 @@ class MeasuredFilter(_Filter):
         if max(self.gains_db) * self.cascade > 100:
             raise InputError("the gain of the cascade exceeds 100 dB", "gains_db")
         return self
+
+    def apply(self, signal: Signal, context: Context) -> Array:
+        low, high = self.frequencies[0] + self.offset, self.frequencies[-1] + self.offset
+        is_one_sided = self.frequencies[0] >= 0 or self.frequencies[-1] <= 0
+        if is_one_sided and (low >= 0 or high <= 0):
+            context.warn(
+                f"The table of {self.label} covers only one side of the carrier, from "
+                f"{engineering(low, 'Hz')} to {engineering(high, 'Hz')}, so the other side gets a "
+                "level gain. If the response is symmetric, list the mirrored rows too, with their "
+                "phases negated."
+            )
+        return super().apply(signal, context)
 
     def _shape(self, detuning: Array) -> Array:
         gains: Array = 10 ** (np.interp(detuning, self.frequencies, self.gains_db) / 20)

@@ -11,10 +11,13 @@ from intradyne.core.block import Block, from_link
 from intradyne.core.budget import Budget
 from intradyne.core.constants import ELEMENTARY_CHARGE
 from intradyne.core.errors import InputError
+from intradyne.core.noise_floor import NoiseFloor
 from intradyne.core.quantities import Frequency, Number, Quantity
 from intradyne.core.signal import Array, Layout, Signal
 from intradyne.core.stream import Context, Step, indexed
 from intradyne.operators.rotation import rotate
+
+_MOST_SELF_BEAT = 0.025  # of the other noise, which is 0.1 dB
 
 
 class Photodiode(Block):
@@ -63,6 +66,7 @@ class Photodiode(Block):
         offset = -gain * light if self.ac_coupled else self.avalanche_gain * self.dark_current
         floor = self._noise_density(0.0) * rate
         slope = self._noise_density(1.0) * rate - floor
+        context.noise_floor = self._noise_floor(signal, context)
 
         def detect(samples: Array, first: int) -> Array:
             power = _power(samples, beats, first)
@@ -86,11 +90,26 @@ class Photodiode(Block):
         """Count the shot noise of the mean power, and its beat with optical noise."""
         gain = self.responsivity * self.avalanche_gain
         beat = 2 * gain**2 * before.power * before.noise_density
-        return before._replace(
-            modes=1,
-            power=(gain * before.power * before.modulation_index) ** 2,
-            noise_density=beat + self._noise_density(before.power),
-        )
+        power = (gain * before.power * before.modulation_index) ** 2
+        density = beat + self._noise_density(before.power) + power * before.modulation_noise
+        return before._replace(modes=1, power=power, noise_density=density, is_light=False)
+
+    def _noise_floor(self, light: Signal, context: Context) -> NoiseFloor:
+        """Return the current's noise, in which that of the light beats with all the light."""
+        ase, gain = light.noise_floor, self.responsivity * self.avalanche_gain
+        own = self._noise_density(light.power)
+        if not ase.power:
+            return ase.amplified(0, own)
+        both_sides = ase.at(ase.frequencies) + ase.at(-ase.frequencies)
+        with_signal = gain**2 * light.signal_power * both_sides
+        with_itself = gain**2 * light.modes * ase.power**2 / light.sample_rate
+        if ase.is_unlimited and with_itself > _MOST_SELF_BEAT * (own + with_signal.max()):
+            context.warn(
+                f"No filter limits the optical noise that reaches {self.label}, so its beat with "
+                "itself grows with the simulation's oversampling. Put an optical_filter ahead of "
+                "the photodiode."
+            )
+        return NoiseFloor(light.sample_rate, own + with_signal + with_itself)
 
     def _noise_density(self, power: float) -> float:
         """Return the two-sided density of the current's noise."""

@@ -39,6 +39,7 @@ class Polarization(Block):
     """Polarization-dependent loss, at constant mean gain."""
 
     def acquire(self, signal: Signal, context: Context) -> Step:
+        context.noise_floor = signal.noise_floor
         if self.angle is None:
             start = jones.random_rotation(context.random.generator())
         else:

@@ -12,6 +12,7 @@ from pydantic import Field, model_validator
 from intradyne.core.block import Block, budget_after
 from intradyne.core.budget import Budget
 from intradyne.core.errors import InputError, suggest
+from intradyne.core.noise_floor import NoiseFloor
 from intradyne.core.quantities import Duration
 from intradyne.core.signal import Array, Layout, Signal, as_complex
 from intradyne.core.stream import Context, Step, in_series
@@ -65,7 +66,8 @@ class Varying(Block):
         if not isinstance(getattr(self.block, self.parameter), int | float):
             raise InputError("give the value that it starts from", f"block.{self.parameter}")
         if self.course != "jump" and self.duration is None:
-            raise InputError(f"a {self.course} needs one", "duration")
+            problem = f'a {self.course} needs a duration, such as "2 us"'
+            raise InputError(problem, "duration")
         _ = self._ends
         return self
 
@@ -74,16 +76,29 @@ class Varying(Block):
         first, last = self._ends
         return first + (last - first) * self._shares(times)
 
+    @property
+    def extremes(self) -> list[Block]:
+        """The block at either end of the parameter's way."""
+        return [self._at(value) for value in self._ends]
+
     def acquire(self, signal: Signal, context: Context) -> Step:
         if self.parameter in _RATES:
             still = self._at(0.0).acquire(signal, context)
             return in_series(self._integrator(signal, context), still)
         levels = np.linspace(*self._ends, self._level_count(signal, context))
-        steps = [self._at(level).acquire(signal, Context(context.random)) for level in levels]
-        return self._blend(steps, self.output_layout(signal.layout))
+        contexts = [Context(context.random) for _ in levels]
+        pairs = zip(levels, contexts, strict=True)
+        steps = [self._at(level).acquire(signal, own) for level, own in pairs]
+        duration = signal.length / signal.sample_rate
+
+        def note_noise(samples: Array, last: bool) -> Array:
+            context.noise_floor = self._mean_floor(contexts, duration)
+            return samples
+
+        return in_series(self._blend(steps, self.output_layout(signal.layout)), note_noise)
 
     def output_layout(self, layout: Layout) -> Layout:
-        first, last = (self._at(value).output_layout(layout) for value in self._ends)
+        first, last = (block.output_layout(layout) for block in self.extremes)
         if first != last:
             raise InputError("changes the sample rate, and so can't vary", "parameter")
         return first
@@ -122,6 +137,17 @@ class Varying(Block):
             np.minimum(progress, 1) if self.course == "ramp" else np.sin(np.pi * progress) ** 2
         )
         return shares
+
+    def _mean_floor(self, copies: list[Context], duration: float) -> NoiseFloor | None:
+        """Return the noise of the copies, each for its share of the time, if they all state it."""
+        places = self._shares(np.linspace(0, duration, _PROBE)) * (len(copies) - 1)
+        mean = None
+        for level, copy in enumerate(copies):
+            if copy.noise_floor is None:
+                return None
+            share = float(np.mean(np.maximum(1 - np.abs(places - level), 0)))
+            mean = copy.noise_floor.amplified(share, mean.density if mean else 0.0)
+        return mean
 
     def _level_count(self, signal: Signal, context: Context) -> int:
         """Return how many copies it takes for a blend of two to match a copy between them."""

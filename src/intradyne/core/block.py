@@ -72,7 +72,9 @@ class Block(Component):
         """Estimate a state from the start of `signal`, and return the step that runs from it."""
 
         def transform(samples: Array) -> Array:
-            whole = signal if samples is signal.samples else signal.with_samples(samples)
+            whole = signal
+            if samples is not signal.samples:
+                whole = signal.with_samples(samples).with_noise_floor(signal.noise_floor)
             output: Array | Signal = self.apply(whole, context)
             return output.samples if isinstance(output, Signal) else output
 
@@ -181,6 +183,10 @@ def budget_after(blocks: Iterable[Block], budget: Budget) -> Budget:
     for block in blocks:
         budget = type(block).budget(block, budget)
     return budget
+
+
+def has_budget(block: Block) -> bool:
+    return type(block).budget is not Block.budget
 
 
 def needs_fitting(block: Block) -> bool:

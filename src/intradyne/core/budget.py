@@ -27,6 +27,10 @@ class Budget(NamedTuple):
     """That share the power."""
     transmit_dispersion: float = 0.0
     """The part of `dispersion` that the transmitter's DSP added. Pre-compensation is negative."""
+    modulation_noise: float = 0.0
+    """The noise density on an intensity modulator's drive, over that drive's power."""
+    is_light: bool = False
+    """Whether a laser has put the signal on its carrier."""
 
     @property
     def dispersion_curve(self) -> DispersionCurve:

@@ -1,5 +1,6 @@
 """The one data object."""
 
+import copy
 import math
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from intradyne import kernels
 from intradyne.core.errors import InputError
+from intradyne.core.noise_floor import NEGLIGIBLE_NOISE, NoiseFloor
 from intradyne.core.quantities import Quantity
 from intradyne.core.units import engineering
 
@@ -17,6 +19,7 @@ Array = NDArray[Any]
 
 _MOST_MODES = 1024
 _RATE = Quantity("S/s")
+_FAINTEST_SIGNAL = 1e-4  # of the power
 
 
 class Layout(NamedTuple):
@@ -42,6 +45,8 @@ class Signal:
     centre_frequency: float
     """The optical frequency of baseband 0 Hz, or 0 for an electrical signal."""
     start_time: float
+    noise_floor: NoiseFloor
+    """What a simulation's blocks have added so far. A capture has none, as no receiver is told."""
 
     def __init__(
         self,
@@ -58,6 +63,7 @@ class Signal:
             sample_rate=rate,
             centre_frequency=float(centre_frequency),
             start_time=float(start_time),
+            noise_floor=NoiseFloor(rate),
         )
 
     @property
@@ -82,12 +88,26 @@ class Signal:
         return kernels.sums.energy(floats(self.samples).ravel()) / max(self.length, 1)
 
     @property
+    def signal_power(self) -> float:
+        """`power` less that of the noise floor, which is what a power or an SNR is set against."""
+        noise = self.modes * self.noise_floor.power
+        if noise <= NEGLIGIBLE_NOISE * self.power:
+            return self.power
+        return max(self.power - noise, _FAINTEST_SIGNAL * self.power)
+
+    @property
     def is_finite(self) -> bool:
         return math.isfinite(self.power)
 
     def with_samples(self, samples: ArrayLike) -> "Signal":
         """Return other samples on the same time axis."""
         return Signal(samples, self.sample_rate, self.centre_frequency, self.start_time)
+
+    def with_noise_floor(self, floor: NoiseFloor) -> "Signal":
+        """Return the same samples, known to hold that noise."""
+        marked = copy.copy(self)
+        vars(marked)["noise_floor"] = floor
+        return marked
 
     def section(self, start: int, stop: int | None = None) -> "Signal":
         """Return samples `start` up to `stop`, with their own start time."""
@@ -96,7 +116,8 @@ class Signal:
             return self
         start_time = self.start_time + start / self.sample_rate
         samples = self.samples[:, start:stop]
-        return Signal(samples, self.sample_rate, self.centre_frequency, start_time)
+        part = Signal(samples, self.sample_rate, self.centre_frequency, start_time)
+        return part.with_noise_floor(self.noise_floor) if self.noise_floor.power else part
 
     def __repr__(self) -> str:
         kind = "complex" if self.is_complex else "real"

@@ -8,6 +8,7 @@ import numpy as np
 
 from intradyne.core.cautions import warn
 from intradyne.core.errors import InputError
+from intradyne.core.noise_floor import NoiseFloor, measured_density
 from intradyne.core.random import RandomStream
 from intradyne.core.signal import Array, Layout, Signal
 
@@ -23,6 +24,8 @@ class Context:
     recording: bool = False
     _values: dict[str, Any] = field(default_factory=dict)
     _series: dict[str, list[Array]] = field(default_factory=dict)
+    noise_floor: NoiseFloor | None = None
+    """That of the block's output. If the block doesn't say, it is estimated from the spectra."""
 
     def trace(self, name: str, value: Any) -> None:
         """Report an estimate. A later value replaces an earlier one."""
@@ -57,6 +60,7 @@ class Stream:
     ) -> None:
         self._step, self._context, self._label = step, context, label
         self._empty = source.section(0, 0)
+        self._noisy_source = source if source.noise_floor.power else None
         self._rate, self._centre_frequency = layout.sample_rate, centre_frequency
         self._start_time: float | None = None
         self._produced = 0
@@ -81,7 +85,10 @@ class Stream:
             problem = "it returned nothing" if samples is None else error.problem
             raise InputError(problem, f"the output of {self._label}") from None
         self._produced += output.length
-        return output
+        floor = self._context.noise_floor
+        if floor is None and self._noisy_source is not None and output.length:
+            floor = _floor_behind(self._noisy_source, output)
+        return output if floor is None else output.with_noise_floor(floor)
 
     def flush(self) -> Signal:
         """Return the rest of the output, as if zeros followed."""
@@ -90,6 +97,18 @@ class Stream:
     @property
     def traces(self) -> dict[str, Any]:
         return self._context.traces
+
+
+def _floor_behind(source: Signal, output: Signal) -> NoiseFloor:
+    """Take a block for a filter, whose gain is the ratio of its two spectra."""
+    rate = output.sample_rate
+    if not (source.power and output.is_finite):
+        return NoiseFloor(rate)
+    before = measured_density(source.samples, source.sample_rate).window(rate).density
+    gain = measured_density(output.samples, rate).density / np.maximum(before, 1e-200)
+    # A block that moves the signal in frequency would seem to have a huge gain where it lands.
+    most = output.power / output.modes / (source.signal_power / source.modes)
+    return source.noise_floor.window(rate).amplified(np.minimum(gain, most))
 
 
 class Backlog:

@@ -32,6 +32,8 @@ from intradyne.metrics.scoring import align_record
 from intradyne.modulation.constellation import Constellation
 from intradyne.modulation.pulses import Pulse
 from intradyne.systems.base.aligning import AligningLink
+from intradyne.systems.base.line import places
+from intradyne.systems.base.line_checks import late_events
 from intradyne.theory.awgn import IdealReceiver
 
 _OPENING_SYMBOLS, _OPENING_WORDS = 16384, 512  # whichever is longer
@@ -192,6 +194,11 @@ class FiberOnChipLink(AligningLink):
         if self.max_delay is None and any(map(_is_undeclared, self.receiver)):
             return ["the counters search the delay behind any circuit of your own with no role"]
         return []
+
+    def setup_warnings(self) -> list[str]:
+        start = Layout(self.modes, self._line.sample_rate), Budget(self.modes, self.modes)
+        duration = self.schedule().length * self._line.lanes / self.symbol_rate
+        return list(late_events(places("channel", self._channel, *start)[0], duration))
 
     def fingerprint(self) -> str:
         return self.replay.fingerprint() if self.replay else ""

@@ -8,6 +8,7 @@ import numpy as np
 from pydantic import Field
 
 from intradyne.channel.converters import Adc, Dac
+from intradyne.channel.noise import NoiseLoading
 from intradyne.core.block import Block, Stage, role_of
 from intradyne.core.chain import Chain
 from intradyne.core.errors import InputError
@@ -25,6 +26,7 @@ from intradyne.modulation.ofdm import clip
 from intradyne.systems.base.capture_checks import check_related, one_current
 from intradyne.systems.base.decodable import DecodableLink, Reception
 from intradyne.systems.base.loading import LoadingLink
+from intradyne.systems.base.sampling_checks import SentSpectrum
 from intradyne.systems.dmt.flows import Flow
 
 _PROBE_SYMBOLS = 2000  # which measure a subcarrier's SNR to 0.1 dB
@@ -182,6 +184,27 @@ class ToneLink(DecodableLink, LoadingLink):
             return block.replace(sample_rate=factor * self.sample_rate)
 
         return tuple(map(with_rate, super()._line_blocks(field)))
+
+    def _line_settings(self, field: str) -> dict[str, Any]:
+        # An SNR refers to the converters' band, however much the simulation oversamples.
+        return self._settings() | {"symbol_rate": self.sample_rate}
+
+    def _sent_spectrum(self) -> SentSpectrum:
+        frame = self.frame
+        # The bands of a DFMA network reach up to half the sample rate.
+        top = 1.0 if frame.bands else 2 * frame.last_subcarrier / self.fft_size
+        return SentSpectrum(np.linspace(-top, top, 4096) * self.sample_rate / 2, np.ones(4096))
+
+    def corrections(self) -> list[str]:
+        names = super().corrections()
+        if any(
+            isinstance(place.block, NoiseLoading)
+            and place.block.snr_db is not None
+            and place.block.symbol_rate == self.sample_rate != place.layout.sample_rate
+            for place in self._places
+        ):
+            names.append("the SNR of a noise block refers to the converters' band")
+        return names
 
     @property
     def _duration(self) -> float:

@@ -18,7 +18,6 @@ from intradyne.core.quantities import (
     Count,
     Decibels,
     Duration,
-    Frequency,
     Length,
     PowerDbm,
     SampleRate,
@@ -32,7 +31,9 @@ from intradyne.modulation.constellation import Constellation
 from intradyne.modulation.frames.dmt import MOST_BANDS, Channel, band_of
 from intradyne.operators.rails import traces
 from intradyne.systems.base.decodable import Reception
-from intradyne.systems.base.senders import Sender, join
+from intradyne.systems.base.line import VARYING_LASER, has_varying_laser, nominal
+from intradyne.systems.base.line_checks import is_standard_band
+from intradyne.systems.base.senders import Offset, Sender, join
 from intradyne.systems.dmt.base import Load, ToneLink
 from intradyne.systems.dmt.flows import Bits, Flow, Powers, loading_of
 
@@ -60,7 +61,7 @@ class Onu(Model):
     """Its launch power; by default that of the link's `laser`."""
     delay: Duration = 0.0
     """How late it is after ranging."""
-    carrier: Frequency | None = None
+    carrier: Offset | None = None
     """Its optical frequency above the nominal; by default its place on the link's grid."""
 
     @field_validator("channels", mode="before")
@@ -107,7 +108,7 @@ class DfmaLink(ToneLink):
     """The resolution of those taps."""
     shaping: ShapingCircuit | None = None
     """A `shaping_circuit`, to run each channel's filter bit for bit."""
-    carrier_spacing: Annotated[Frequency, Field(ge=0)] = 50e9
+    carrier_spacing: Annotated[Offset, Field(ge=0)] = 50e9
     """Between the ONUs' optical carriers, in their order."""
     transmitter_snr_db: Decibels | None = None
     """A ceiling on each subcarrier's SNR, from noise inside the ONU that stays in its channel."""
@@ -134,6 +135,19 @@ class DfmaLink(ToneLink):
         if self.shaping:
             self._shaper(self.shaping, 0).layouts(Layout(1, self.sample_rate))
         return self
+
+    def corrections(self) -> list[str]:
+        names = super().corrections()
+        return [*names, VARYING_LASER] if has_varying_laser(self.transmitter) else names
+
+    def setup_warnings(self) -> list[str]:
+        found, wavelength = super().setup_warnings(), self._budget.wavelength
+        if any(onu.length for onu in self.onus) and not is_standard_band(wavelength):
+            found.append(
+                f"The laser is at {wavelength * 1e9:.0f} nm, but an ONU's `length` is of standard "
+                "fibre at 1550 nm. Give the length as a fibre block with its own dispersion."
+            )
+        return found
 
     def _launch(self, signal: Signal, random: RandomStream, stages: list[Stage] | None) -> Signal:
         drives = signal.samples
@@ -186,7 +200,7 @@ class DfmaLink(ToneLink):
             )
         gain = 1.0
         if onu.power_dbm is not None:
-            lasers = [block.power_dbm for block in blocks if isinstance(block, Laser)] or [0.0]
+            lasers = [b.power_dbm for b in map(nominal, blocks) if isinstance(b, Laser)] or [0.0]
             gain = math.sqrt(from_db(onu.power_dbm - lasers[-1]))
         return Sender(drive, Chain(blocks), random, gain=gain, delay=onu.delay)
 
@@ -258,7 +272,7 @@ class DfmaLink(ToneLink):
 
     @property
     def _is_optical(self) -> bool:
-        return any(isinstance(block, Laser) for block in self.transmitter)
+        return any(isinstance(nominal(block), Laser) for block in self.transmitter)
 
     def _settings(self) -> dict[str, Any]:
         carriers = tuple(

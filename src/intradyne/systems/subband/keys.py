@@ -3,17 +3,20 @@
 from functools import cached_property
 from typing import Annotated, Any
 
+import numpy as np
 from pydantic import Field, field_validator
 
 from intradyne.core.block import Block
 from intradyne.core.errors import InputError
 from intradyne.core.model import counted_out
-from intradyne.core.quantities import Bandwidth, Count, Decibels, Duration, SampleRate, Whole
+from intradyne.core.quantities import Count, Decibels, Duration, SampleRate, Whole
 from intradyne.core.signal import Layout
 from intradyne.modulation.constellation import Constellation
 from intradyne.modulation.frames.subband import MOST_BANDS, BandFrame, Subband
 from intradyne.systems.base.decodable import DecodableLink
 from intradyne.systems.base.loading import LoadingLink
+from intradyne.systems.base.sampling_checks import SentSpectrum
+from intradyne.systems.base.senders import Spacing
 
 
 class SubbandKeys(DecodableLink, LoadingLink):
@@ -48,7 +51,7 @@ class SubbandKeys(DecodableLink, LoadingLink):
     """The level over its RMS at which the waveform is clipped."""
     neighbours: Annotated[Whole, Field(ge=0, le=16)] = 0
     """Channels like this one on either side, each with its own data and `transmitter`."""
-    neighbour_spacing: Bandwidth | None = None
+    neighbour_spacing: Spacing | None = None
     """By default they touch: the width of the bands."""
     neighbour_delay: Duration = 0.0
     """Of their symbols. With none, and lasers on the grid, all tones stay orthogonal."""
@@ -103,6 +106,10 @@ class SubbandKeys(DecodableLink, LoadingLink):
         frame = self.frame
         bits = 2 * sum(each.information for each in frame.formats)
         return bits * frame.band_rate * frame.data_symbols / frame.frame_symbols
+
+    def _sent_spectrum(self) -> SentSpectrum:
+        frequencies = np.sort(self.frame.tones.ravel()) * self.frame.spacing
+        return SentSpectrum(frequencies, np.ones(len(frequencies)))
 
     def _settings(self) -> dict[str, Any]:
         # Bands that are off count too, so that loading doesn't change the noise.

@@ -30,7 +30,8 @@ from intradyne.modulation.loading import FORMATS, load_bits
 from intradyne.modulation.ofdm import clip
 from intradyne.systems.base.capture_checks import check_related, is_real_valued, usable
 from intradyne.systems.base.decodable import Reception
-from intradyne.systems.base.senders import Sender, join
+from intradyne.systems.base.line import is_power_measured
+from intradyne.systems.base.senders import Sender, among_neighbours, join
 from intradyne.systems.subband.keys import SubbandKeys
 from intradyne.systems.subband.wiring import find_wiring, samples_to_find
 from intradyne.theory.awgn import IdealReceiver
@@ -222,10 +223,23 @@ class SubbandLink(SubbandKeys):
         )
 
     def _detect(self, signal: Signal, random: RandomStream, stages: list[Stage] | None) -> Signal:
-        if self.neighbours:
-            tuner = Demultiplexer(offsets=(0.0,), sample_rate=self._sent_rate)
-            signal = Chain([tuner])(signal, stages=stages)
+        if couplers := self._couplers():
+            signal = Chain([couplers[1]])(signal, stages=stages)
+            if is_power_measured(self.front_end):
+                middle = (self.frame.tones.max() + self.frame.tones.min()) / 2 * self.frame.spacing
+                slot = middle - self._spacing / 2, middle + self._spacing / 2
+                signal = among_neighbours(signal, signal.noise_floor, *slot)
         return super()._detect(signal, random, stages)
+
+    def _couplers(self) -> tuple[Block, Block] | None:
+        if not self.neighbours:
+            return None
+        rate = self._sent_rate
+        return self._multiplexer(rate), Demultiplexer(offsets=(0.0,), sample_rate=rate)
+
+    def _is_noise_measured(self) -> bool:
+        measures_neighbours = bool(self.neighbours) and is_power_measured(self.front_end)
+        return measures_neighbours or super()._is_noise_measured()
 
     @cached_property
     def _detected_layouts(self) -> list[Layout]:
@@ -236,12 +250,15 @@ class SubbandLink(SubbandKeys):
     def _sent_rate(self) -> float:
         return self._through("transmitter", self._transmit_dsp(0).layouts[-1])[-1].sample_rate
 
-    def _multiplexer(self, rate: float) -> Multiplexer:
-        """Return what puts the signal between its neighbours, at a rate that holds them all."""
-        numbers = range(-self.neighbours, self.neighbours + 1)
+    @property
+    def _spacing(self) -> float:
         firsts = [band.first_subcarrier or 0 for band in self.frame.bands]
         touching = (max(firsts) - min(firsts) + self.band_subcarriers) * self.frame.spacing
-        spacing = self.neighbour_spacing or touching
+        return self.neighbour_spacing or touching
+
+    def _multiplexer(self, rate: float) -> Multiplexer:
+        """Return what puts the signal between its neighbours, at a rate that holds them all."""
+        numbers, spacing = range(-self.neighbours, self.neighbours + 1), self._spacing
         return Multiplexer(
             offsets=tuple(float(k * spacing) for k in numbers),
             delays=tuple(self.neighbour_delay if k else 0.0 for k in numbers),

@@ -7,11 +7,12 @@ from pydantic import Field
 
 from intradyne.core.errors import InputError
 from intradyne.core.model import Model
-from intradyne.core.quantities import Decibels, Frequency, Number, SymbolRate, Whole
+from intradyne.core.quantities import Decibels, Number, SymbolRate, Whole
 from intradyne.core.signal import Array
 from intradyne.core.units import from_db
 from intradyne.modulation.constellation import Constellation
 from intradyne.modulation.pulses import Pulse
+from intradyne.systems.base.senders import Offset
 
 _FAINTEST_LINE = 1e-4  # of the laser's power
 
@@ -19,7 +20,7 @@ _FAINTEST_LINE = 1e-4  # of the laser's power
 class Carrier(Model):
     """How one carrier differs from the link's own settings."""
 
-    offset: Frequency | None = None
+    offset: Offset | None = None
     """Above the centre of the band; by default its place on the link's grid."""
     power_offset_db: Annotated[Decibels, Field(ge=-60, le=60)] = 0.0
     """How much stronger than the others it is launched."""

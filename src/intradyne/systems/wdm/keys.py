@@ -12,10 +12,11 @@ from intradyne.channel.multiplexers import MOST_CARRIERS
 from intradyne.core.block import Block
 from intradyne.core.errors import InputError, brief
 from intradyne.core.model import counted_out
-from intradyne.core.quantities import Bandwidth, Count, Decibels, PowerDbm, SampleRate, Whole
+from intradyne.core.quantities import Count, Decibels, PowerDbm, SampleRate, Whole
 from intradyne.core.signal import Array
 from intradyne.core.units import engineering, from_dbm
 from intradyne.dsp.carrier.frequency import CoarseFrequencyOffset
+from intradyne.systems.base.senders import Spacing
 from intradyne.systems.base.source import Source
 from intradyne.systems.carrier import SingleCarrier
 from intradyne.systems.coherent import CoherentKeys
@@ -33,7 +34,7 @@ class WdmKeys(CoherentKeys):
     carriers: Annotated[tuple[Carrier, ...], Field(min_length=1, max_length=MOST_CARRIERS)]
     """A number; or from the lowest frequency up, a table for each with what is its own: `offset`,
     `power_offset_db`, `constellation`, `symbol_rate` and `pulse`."""
-    carrier_spacing: Bandwidth = 50e9
+    carrier_spacing: Spacing = 50e9
     """Of the grid, which is centred on the laser's wavelength."""
     launch_power_dbm: PowerDbm | None = None
     """Of each carrier, over its modes, after `transmitter`. By default 0 dBm."""

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from intradyne.channel.multiplexers import Demultiplexer, Multiplexer
+from intradyne.channel.noise import with_white_noise
 from intradyne.core.block import Stage, budget_after
 from intradyne.core.budget import Budget
 from intradyne.core.chain import Chain
@@ -22,7 +23,8 @@ from intradyne.metrics.reference import reference_labels
 from intradyne.operators.filtering import zero_extended
 from intradyne.systems.base.decodable import Reception
 from intradyne.systems.base.decoded import Decoded
-from intradyne.systems.base.senders import Sender, join
+from intradyne.systems.base.line import VARYING_LASER, has_varying_laser, is_power_measured
+from intradyne.systems.base.senders import Sender, among_neighbours, join
 from intradyne.systems.coherent_receiver import noisy_carrier
 from intradyne.systems.wdm.keys import WdmKeys
 from intradyne.systems.wdm.plan import bandwidth_of, carrier_budget, default_line_rate
@@ -95,7 +97,7 @@ class WdmLink(WdmKeys):
         # Modulators aren't in step, which matters to the crosstalk where spectra overlap.
         lateness = random.child("timing").generator().random(len(senders)) / self.symbol_rate
         delays = lateness[self._modulators] - lateness[self._shown_sender]
-        coupler = Multiplexer(offsets=self._offsets, sample_rate=self._line_rate, delays=(*delays,))
+        coupler = self._coupler.replace(delays=(*delays,))
         frequency = SPEED_OF_LIGHT / self._sent.wavelength
         return join(senders, coupler, self._shown_number, stages, frequency)
 
@@ -109,8 +111,13 @@ class WdmLink(WdmKeys):
         lights = Demultiplexer(offsets=offsets, sample_rate=rate, delays=delays)(signal)
         for tuned, light, recorded in self._each(lights, stages):
             own = random.child(tuned.number)
-            if variance := self._receiver_noise(tuned.number) * rate:
-                light = light.with_samples(own.add_noise(light.samples, variance))
+            floor = signal.noise_floor.window(rate, self._offsets[tuned.number])
+            if self._measures_neighbours:
+                light = among_neighbours(light, floor, *self._slot(tuned.number))
+            else:
+                light = light.with_noise_floor(floor)
+            if density := self._receiver_noise(tuned.number):
+                light = with_white_noise(light, density, own)
             if recorded is not None:
                 recorded.append(Stage("demultiplexer", light, {}))
             rows.append(tuned.front_end(light, own, recorded))
@@ -146,6 +153,19 @@ class WdmLink(WdmKeys):
         labels = None if payload is None else payload[self._shown_number]
         return self._shown.reception(capture, labels, dispersion)
 
+    def _slot(self, number: int) -> tuple[float, float]:
+        """Return the middles of the gaps below and above a carrier, from its own centre."""
+        edges = [-np.inf, np.inf]
+        for end, side in enumerate((-1, 1)):
+            if 0 <= (other := number + side) < len(self.carriers):
+                wider = self._carriers[number].symbol_rate - self._carriers[other].symbol_rate
+                edges[end] = (self._offsets[other] - self._offsets[number] + side * wider / 2) / 2
+        return edges[0], edges[1]
+
+    @cached_property
+    def _measures_neighbours(self) -> bool:
+        return len(self.carriers) > 1 and is_power_measured(self.front_end)
+
     def _drives(self, waveform: Signal) -> list[Signal]:
         rows = np.split(waveform.samples, waveform.modes // self.modes)
         return list(map(waveform.with_samples, rows))
@@ -171,18 +191,25 @@ class WdmLink(WdmKeys):
         return carrier_budget(self._budget, self._offsets[number], self._shares[number])
 
     @cached_property
-    def _tuned(self) -> list[TunedCarrier]:
-        tuned = []
+    def _arrivals(self) -> dict[int, Budget]:
+        """What the front end of each tuned carrier gets."""
+        arrivals = {}
         for number in self._tuned_numbers:
             arrival = self._arrival(number)
             own_noise = self._sent.noise_density * arrival.power / self._sent.power
             arrival = arrival.amplified(1, own_noise + self._receiver_noise(number))
             added = self._transmit_dsp(self._modulators[number]).budget(self._unit_budget)
             arrival = arrival.dispersed(added.dispersion, added.dispersion_slope)
-            arrival = arrival._replace(transmit_dispersion=added.dispersion)
-            own = self._carriers[number], arrival, self._layout, self.front_end, self.receiver
-            tuned.append(TunedCarrier(number, *own))
-        return tuned
+            arrivals[number] = arrival._replace(transmit_dispersion=added.dispersion)
+        return arrivals
+
+    @cached_property
+    def _tuned(self) -> list[TunedCarrier]:
+        shared = self._layout, self.front_end, self.receiver
+        return [
+            TunedCarrier(number, self._carriers[number], arrival, *shared)
+            for number, arrival in self._arrivals.items()
+        ]
 
     @property
     def _shown(self) -> TunedCarrier:
@@ -223,9 +250,39 @@ class WdmLink(WdmKeys):
     @cached_property
     def _budget(self) -> Budget:
         """Of all the carriers, at the end of `channel`."""
+        return budget_after(
+            self._line["channel"].blocks.values(), self._launched_budget(self._sent)
+        )
+
+    def _launched_budget(self, sent: Budget) -> Budget:
         power, count = float(np.sum(np.abs(self._amplitudes) ** 2)), len(self.carriers)
-        start = Budget(self.modes, power, wavelength=self._sent.wavelength, carriers=count)
-        return budget_after(self._line["channel"].blocks.values(), start)
+        return Budget(self.modes, power, wavelength=sent.wavelength, carriers=count, is_light=True)
+
+    def _arrived_budget(self, line: Budget) -> Budget:
+        return self._arrivals[self._shown_number]
+
+    def _couplers(self) -> tuple[Multiplexer, Demultiplexer]:
+        tuner = Demultiplexer(offsets=(0,), sample_rate=self._layout.sample_rate)
+        return self._coupler, tuner
+
+    def _is_noise_measured(self) -> bool:
+        # Setting the launch power measures it too.
+        is_sent = bool(self._sent.noise_density)
+        return is_sent or self._measures_neighbours or super()._is_noise_measured()
+
+    def corrections(self) -> list[str]:
+        names = super().corrections()
+        if (self.comb or self.shared_modulators) and has_varying_laser(self.transmitter):
+            names.append(VARYING_LASER)
+        return names
+
+    @cached_property
+    def _coupler(self) -> Multiplexer:
+        return Multiplexer(offsets=self._offsets, sample_rate=self._line_rate)
+
+    @cached_property
+    def _detected_layouts(self) -> list[Layout]:
+        return self._through("front_end", self._layout)
 
     @cached_property
     def _line_rate(self) -> float:
