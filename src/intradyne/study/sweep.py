@@ -136,7 +136,7 @@ def _range(given: Mapping[str, Any], quantity: Quantity) -> list[float]:
         if type(count) is not int or count < 2:
             raise InputError(f"should be a whole number from 2 up, but is {brief(count)}", "points")
     if count > MOST_POINTS:
-        raise InputError(f"has {count:.6g} points, over the limit of {MOST_POINTS}")
+        raise InputError(f"has {Decimal(count):.6g} points, over the limit of {MOST_POINTS}")
     return [computed(value) for value in spaced(first, last, count, logarithmic)]
 
 
