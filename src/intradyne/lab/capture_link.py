@@ -1,10 +1,11 @@
 """A stored capture as a link, so that studies can sweep its receiver."""
 
 from dataclasses import replace
-from functools import lru_cache
-from typing import Any, NamedTuple, Self
+from functools import lru_cache, partial
+from typing import Any, NamedTuple, Self, cast
 
 import numpy as np
+from pydantic import model_validator
 
 from intradyne.core.block import Block, Stage
 from intradyne.core.constants import DEFAULT_WAVELENGTH
@@ -18,15 +19,22 @@ from intradyne.core.tally import Tally
 from intradyne.io.captures import Capture, Files, fingerprint, open_capture, read_reference
 from intradyne.lab.blind.ordinary_link import default_receiver, ordinary_link, with_found_pulse
 from intradyne.lab.blind.pam_training import with_training
-from intradyne.lab.references.prbs_lock import prbs_order, scored_on_prbs
-from intradyne.lab.references.readings import are_counts, as_symbols, check_agreement, relabelled
+from intradyne.lab.references.differential_data import counted_differentially, in_either_loop
+from intradyne.lab.references.evidence import check_agreement, checked
+from intradyne.lab.references.labelling_search import labelling_of
+from intradyne.lab.references.labellings import AUTO, DIFFERENTIAL, described, is_file, relabelled
+from intradyne.lab.references.prbs_lock import pattern_name, scored_on_prbs
+from intradyne.lab.references.readings import are_counts, as_symbols
 from intradyne.metrics.record import AlignedRecord
 from intradyne.modulation.constellation import Constellation
+from intradyne.modulation.differential import StepLabelled
+from intradyne.modulation.pam4_patterns import PAM4_PERIODS, pam4_pattern
 from intradyne.modulation.pulses import Pulse
 from intradyne.systems.base.aligning import AligningLink
 from intradyne.systems.base.decodable import DecodableLink, decodable
 from intradyne.systems.base.decoded import Decoded
 from intradyne.systems.carrier_links import CarrierKeys
+from intradyne.systems.coherent import CoherentLink
 from intradyne.systems.pam import PamLink
 
 
@@ -36,8 +44,8 @@ class Payload(NamedTuple):
     data: Any
 
 
-Reference = Array | Payload | int | None
-"""Symbols, bits or indices; a waveform's payload; or the order of a PRBS."""
+Reference = Array | Payload | str | None
+"""Symbols, bits or indices; a waveform's payload; or the name of a pattern."""
 
 
 class CaptureLink(AligningLink):
@@ -57,9 +65,10 @@ class CaptureLink(AligningLink):
     sample_rate: SampleRate | None = None
     """If the files don't hold it."""
     reference: Files = ()
-    """Files of what was sent, or a name such as `prbs15`."""
-    labelling: str = "gray"
-    """Of the reference's bits or indices: `gray`, `natural`, `interleaved`, or a file of points."""
+    """Files of what was sent, or a name such as `prbs15`, `prbs13q`, `ssprq` or `loop`."""
+    labelling: str = AUTO
+    """How the reference's bits or indices map to points: `gray`, `natural`, `interleaved`,
+    `differential`, or the points in label order, listed or in a file. `auto` works it out."""
     constellation: Constellation | None = None
     """`run` needs it; `decode` finds it."""
     symbol_rate: SymbolRate | None = None
@@ -73,6 +82,15 @@ class CaptureLink(AligningLink):
     waveform: Link | None = None
     """The link that `generate` played, with its data and receiver. Without it, a single carrier."""
 
+    @model_validator(mode="before")
+    @classmethod
+    def _pam4_for_its_patterns(cls, fields: Any) -> Any:
+        given = fields.get("reference") if isinstance(fields, dict) else None
+        name = given[0] if given and isinstance(given, list | tuple) else given
+        if pattern_name(name) in PAM4_PERIODS and not fields.get("constellation"):
+            return fields | {"constellation": None if fields.get("waveform") else "pam4"}
+        return fields
+
     def open(self) -> Capture:
         if not self.files:
             raise InputError("name the capture's files", "files")
@@ -81,25 +99,19 @@ class CaptureLink(AligningLink):
     def read_reference(self, seed: int) -> Reference:
         if not self.reference:
             return Payload(self._played.transmission(seed).payload) if self.waveform else None
-        return prbs_order(self.reference[0]) or read_reference(*self.reference)
+        return pattern_name(self.reference[0]) or read_reference(*self.reference)
 
     def receive_capture(self, capture: Recording, reference: Reference) -> Decoded:
         """Decode with these very settings."""
-        link, estimates = self._ordinary(capture), dict[str, Any]()
-        payload = self._payload(link, reference)
+        if isinstance(reference, str):
+            decoded = self._on_pattern(capture, reference)
+        elif isinstance(reference, np.ndarray) and are_counts(reference):
+            decoded = self._on_labels(capture, reference)
+        else:
+            decoded = self._received(capture, reference)
         if self.waveform is None:
-            estimates["constellation"] = str(self.constellation)
-            if isinstance(link, PamLink):
-                link, found = with_training(link, capture, payload, choose_taps=not self.receiver)
-                estimates |= found
-            elif self.pulse is None:
-                link = with_found_pulse(link, capture)
-        decoded = link.decode(capture, payload, self.dispersion)
-        if isinstance(reference, int):
-            decoded = scored_on_prbs(decoded, reference)
-        if self.waveform is None or (isinstance(reference, np.ndarray) and are_counts(reference)):
             check_agreement(decoded)
-        return replace(decoded, estimates=decoded.estimates | estimates, link=self)
+        return replace(decoded, link=self)
 
     def spelt_out(self) -> Self:
         if self.receiver is not None or self.waveform or self.constellation is None:
@@ -109,12 +121,14 @@ class CaptureLink(AligningLink):
 
     def corrections(self) -> list[str]:
         played = self.waveform
+        if self.reference and pattern_name(self.reference[0]):
+            return ["a PRBS is followed across the seams of each bit"]
         if isinstance(played, DecodableLink) and played._budget.wavelength != DEFAULT_WAVELENGTH:
             return ["a capture is decoded at its study's wavelength"]
         return []
 
     def fingerprint(self) -> str:
-        return fingerprint(*self.files, *self.reference, self.labelling)
+        return fingerprint(*self.files, *self.reference, *filter(is_file, [self.labelling]))
 
     def cost(self) -> CostTable:
         return (self._played if self.waveform else self._ordinary(self.open())).cost()
@@ -153,11 +167,60 @@ class CaptureLink(AligningLink):
             stages += decoded.stages
         return decoded.result.tally
 
+    def _received(self, capture: Recording, reference: Reference) -> Decoded:
+        link, estimates = self._ordinary(capture), dict[str, Any]()
+        payload = self._payload(link, reference)
+        if self.waveform is None:
+            estimates["constellation"] = str(self.constellation)
+            if isinstance(link, PamLink):
+                link, found = with_training(link, capture, payload, choose_taps=not self.receiver)
+                estimates |= found
+            elif self.pulse is None:
+                link = with_found_pulse(link, capture)
+        decoded = link.decode(capture, payload, self.dispersion)
+        if isinstance(decoded.constellation, StepLabelled):
+            decoded = counted_differentially(decoded)
+        return replace(decoded, estimates=decoded.estimates | estimates)
+
+    def _on_pattern(self, capture: Recording, name: str) -> Decoded:
+        try:
+            return scored_on_prbs(self._received(capture, name), name)
+        except LockError as error:
+            if name not in PAM4_PERIODS or name == "prbs31q" or str(self.constellation) != "pam4":
+                raise
+            failure = error
+        # An eye that no blind equalizer opens may yet open with training.
+        try:
+            decoded = self._received(capture, 2.0 * pam4_pattern(name)[None] - 3)
+        except LockError:
+            raise failure from None
+        return checked(replace(decoded, estimates=decoded.estimates | {"pattern": name}))
+
+    def _on_labels(self, capture: Recording, reference: Array) -> Decoded:
+        link, found = self._ordinary(capture), None
+        if self.labelling == AUTO and isinstance(link, CoherentLink | PamLink):
+            if isinstance(link, CoherentLink) and not (self.waveform or self.pulse):
+                link = cast(CoherentLink, with_found_pulse(link, capture))
+            found = labelling_of(link, capture, reference, self.dispersion)
+        settings = self.replace(labelling=found) if found else self
+        receive = partial(settings._received, capture)
+        if settings.labelling.startswith(DIFFERENTIAL) and isinstance(link, CarrierKeys):
+            decoded = in_either_loop(receive, reference, link.constellation.geometry.symmetry)
+        else:
+            decoded = receive(reference)
+        if found:
+            estimates, notes = decoded.estimates | {"labelling": found}, [described(found)]
+            decoded = replace(decoded, estimates=estimates, notes=decoded.notes + notes)
+        return checked(decoded)
+
     def _ordinary(self, capture: Recording) -> DecodableLink:
         """Return the link that decodes the capture: the study's, or one with these settings."""
         if self.waveform:
             return self._played
-        return ordinary_link(capture, *self._format, self.pulse, self.dispersion, self.receiver)
+        link = ordinary_link(capture, *self._format, self.pulse, self.dispersion, self.receiver)
+        if isinstance(link, CoherentLink) and isinstance(link.constellation, StepLabelled):
+            return link.replace(differential=True)
+        return link
 
     @property
     def _played(self) -> DecodableLink:
@@ -180,12 +243,12 @@ class CaptureLink(AligningLink):
             return relabelled(constellation, self.labelling)
 
     def _payload(self, link: DecodableLink, reference: Reference) -> Any:
-        """Return a reference in the link's own form. A PRBS is locked onto after the receiver."""
+        """Return a reference in the link's own form. A pattern is found after the receiver."""
         if isinstance(reference, Payload):
             return reference.data
         if not isinstance(reference, np.ndarray):
             if self.waveform:
-                raise InputError("a study brings its own data; leave out the PRBS", "reference")
+                raise InputError("a study brings its own data; leave out the pattern", "reference")
             return None
         if isinstance(link, CarrierKeys):
             points = self._labelled(link.constellation) if self.waveform else link.constellation

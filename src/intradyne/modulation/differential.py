@@ -2,6 +2,7 @@
 
 A data label's first bits are the Gray code of how many sectors the point moves on, where a sector
 is the constellation's symmetry: a quadrant for QAM. The other bits name its place in the sector.
+A `StepLabelled` constellation gives the data any other labels.
 """
 
 from functools import lru_cache
@@ -11,6 +12,14 @@ import numpy as np
 from intradyne.core.errors import InputError
 from intradyne.core.signal import Array
 from intradyne.modulation.constellation import Constellation
+
+
+class StepLabelled(Constellation):
+    """Points under a differential code of any labelling.
+
+    Each label is the data that sends its point after a symbol in the first sector. After a symbol
+    in another sector, the same data sends that point rotated as far.
+    """
 
 
 def encode_differentially(data: Array, constellation: Constellation) -> Array:
@@ -23,8 +32,8 @@ def encode_differentially(data: Array, constellation: Constellation) -> Array:
     """
     table = sector_table(constellation)
     sectors, places = table.shape
-    moves = np.argsort(_gray(np.arange(sectors)))[data // places]
-    result: Array = table[np.cumsum(moves, axis=-1) % sectors, data % places]
+    moves, place = np.divmod(np.argsort(_data_table(constellation).ravel())[data], places)
+    result: Array = table[np.cumsum(moves, axis=-1) % sectors, place]
     return result
 
 
@@ -34,7 +43,7 @@ def decode_differentially(labels: Array, constellation: Constellation) -> Array:
     sectors, places = table.shape
     sector, place = np.divmod(np.argsort(table.ravel()).astype(np.int16)[labels], places)
     moves = np.diff(sector, axis=-1, prepend=np.int16(0)) & (sectors - 1)
-    result: Array = (_gray(moves) * places + place).astype(np.uint16)
+    result: Array = _data_table(constellation).ravel().take(moves * places + place)
     return result
 
 
@@ -48,6 +57,27 @@ def sector_table(constellation: Constellation) -> Array:
     return constellation.decide(np.outer(np.exp(2j * np.pi * np.arange(sectors) / sectors), first))
 
 
-def _gray(values: Array) -> Array:
-    result: Array = values ^ (values >> 1)
-    return result
+def step_labelled(constellation: Constellation) -> StepLabelled:
+    """Return the same points and differential code, with the data's labels on the points."""
+    labels = sector_table(constellation).ravel()[np.argsort(_data_table(constellation).ravel())]
+    points = tuple(constellation.points[labels].tolist())
+    return StepLabelled(
+        custom_points=points, entropy=constellation.entropy, decisions=constellation.decisions
+    )
+
+
+def steps(symbols: Array, constellation: Constellation) -> Array:
+    """Return each symbol as it would be if the one before it were in the first sector."""
+    table = sector_table(constellation)
+    sector = np.argsort(table.ravel()) // table.shape[1]
+    turns = np.exp(-2j * np.pi * sector / len(table)).astype(np.complex64)
+    return np.asarray(symbols * np.roll(turns[constellation.decide(symbols)], 1, axis=-1))
+
+
+def _data_table(constellation: Constellation) -> Array:
+    """Return the data label at each (move, place)."""
+    table = sector_table(constellation)
+    if isinstance(constellation, StepLabelled):
+        return table
+    moves, places = np.arange(len(table))[:, None], table.shape[1]
+    return np.asarray((moves ^ moves >> 1) * places + np.arange(places), np.uint16)

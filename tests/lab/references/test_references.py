@@ -112,8 +112,9 @@ def test_every_kind_gives_the_same_errors(decode, kind):
         assert found["bit_errors"] == pytest.approx(expected.bit_errors, abs=3)
 
 
-def test_bits_of_another_labelling_are_refused_rather_than_counted(decode):
-    finished = decode(*FORMAT, *columns("a.csv", bits_of(LEVELS).reshape(2, -1)))
+def test_a_stated_labelling_is_obeyed_and_so_refused_if_it_is_wrong(decode):
+    natural = columns("a.csv", bits_of(LEVELS).reshape(2, -1))
+    finished = decode(*FORMAT, *natural, "--labelling", "gray")
     assert (finished.status, "--labelling" in finished.err) == (3, True)
 
 
@@ -125,7 +126,9 @@ def test_a_study_takes_the_labelling_too():
     result = dy.decode(signal, link, reference=natural, labelling="natural").result
     assert (result.bit_errors, result.bits > 8000) == (0, True)
     with pytest.raises(dy.LockError, match="another labelling"):
-        dy.decode(signal, link, reference=natural)
+        dy.decode(signal, link, reference=natural, labelling="gray")
+    found = dy.decode(signal, link, reference=natural)
+    assert (found.result.bit_errors, found.estimates["labelling"]) == (0, "natural")
 
 
 def test_bits_need_no_format(decode):
@@ -185,3 +188,5 @@ def test_the_measured_capture_takes_its_own_files_and_no_settings(cli, lab_data,
     found = cli("decode", capture, "--sample-rate", "100GS/s", *flags, "--json", "--no-report").json
     assert [lane["snr_db"] > 16.8 and lane["ber"] < 1e-3 for lane in found["lanes"]] == [True] * 2
     assert found["estimates"]["symbol_rate"] == 50e9
+    assert found["estimates"].get("labelling") == ("gray" if "bits" in pattern else None)
+    assert not found["warnings"]

@@ -1,193 +1,250 @@
-"""Locking onto a PRBS in decided symbols, as a bit-error tester does.
-
-Each bit of a label is taken on its own. It is the PRBS itself where every tributary has a copy, and
-every k-th bit of it where k bits in a row make a symbol; either obeys a recurrence. That holds for
-any order and polarity of the bits, so the lab's labelling need not be known.
-"""
+"""Counting errors with no file of what was sent: against a named pattern, or one that is found."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
-from functools import cache
-from typing import NamedTuple
+from functools import partial
+from itertools import pairwise
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from intradyne.core.errors import InputError, LockError
-from intradyne.core.signal import Array
-from intradyne.metrics.lanes import framed_lane
+from intradyne.core.signal import Array, as_complex
+from intradyne.lab.references import loops
+from intradyne.lab.references.evidence import contradicted_bits
+from intradyne.lab.references.line_codes import find_line_code
+from intradyne.lab.references.prbs_tracking import Followed, find_recurrence, follow, is_serial
+from intradyne.metrics.alignment import find_matches
+from intradyne.metrics.lanes import AlignedLane, framed_lane
 from intradyne.metrics.record import AlignedRecord, joined
 from intradyne.modulation.constellation import Constellation
-from intradyne.modulation.prbs import POLYNOMIALS, continued, prbs
+from intradyne.modulation.pam4_patterns import PAM4_PERIODS, pam4_pattern
+from intradyne.modulation.prbs import POLYNOMIALS
 from intradyne.systems.base.decoded import Decoded
 from intradyne.systems.coherent_capture import PIECE
 
 _USUAL_ORDERS = (7, 9, 10, 11, 13, 15, 20, 23, 31)
 _PROBE = 4096
-_LEAST_BIAS = 0.2  # of the checks towards passing; chance gives 0.016
-_BLOCK = 64
-_MOST_SEAMS = 64
-
-Lags = tuple[int, ...]
+_MOST_HIDDEN = 0.15  # of the errors, that a loop's own word may be expected to hide
+_MOST_CONTRADICTED = 0.01  # of the bits, beyond which a pattern is simply not the data's
 
 
-class Pattern(NamedTuple):
-    lags: Lags
-    turn: complex
-    conjugated: bool
+class _Pattern(NamedTuple):
+    """What one lane may carry."""
 
-    @property
-    def order(self) -> int:
-        return self.lags[0]
+    name: str
+    sent: Callable[[Array, int], Followed | None]
+    """For a piece of the lane, and the index of its first symbol."""
+    conjugated: bool = False
+    period: int | None = None
+    doubtful: float = 0.0
+    """The share of its own symbols that may be wrong."""
 
 
-def prbs_order(name: object) -> int | None:
-    """Return the order that a reference such as `prbs15` names."""
-    found = re.fullmatch(r"(?i)prbs[-_ ]?(\d{1,3})", name) if isinstance(name, str) else None
-    if found and int(found[1]) not in POLYNOMIALS:
+def pattern_name(name: object) -> str | None:
+    """Return the one spelling of a reference that names a pattern, such as `PRBS-15`."""
+    text = re.sub(r"(?<=prbs)[-_ ]", "", name.lower()) if isinstance(name, str) else ""
+    if text == "loop" or text in PAM4_PERIODS:
+        return text
+    if not (found := re.fullmatch(r"prbs(\d{1,3})(q?)", text)):
+        return None
+    if found[2]:
+        raise InputError(f"the PAM4 patterns are {', '.join(PAM4_PERIODS)}", "reference")
+    if int(found[1]) not in POLYNOMIALS:
         raise InputError(f"a PRBS has an order from 7 to 31, not {found[1]}", "reference")
-    return int(found[1]) if found else None
+    return f"prbs{int(found[1])}"
 
 
-def scored_on_prbs(decoded: Decoded, order: int | None) -> Decoded:
-    """Count errors against the PRBS of that order, or against any that the data turns out to be."""
-    constellation, orders = decoded.constellation, [order] if order else _USUAL_ORDERS
-    patterns = [_find_pattern(row, constellation, orders) for row in decoded.symbols]
-    found = [pattern for pattern in patterns if pattern]
-    if len(found) < len(patterns):
-        if order:
-            cause = f"the data is not PRBS{order}. It is another pattern, format or labelling."
-            raise LockError("alignment", cause)
-        return decoded
-    seams = 0
+def scored_on_prbs(decoded: Decoded, name: str | None) -> Decoded:
+    """Count errors against the named pattern, or against any that the data turns out to be.
 
-    def pieces() -> Iterator[AlignedRecord]:
-        nonlocal seams
-        count = max(decoded.symbols.shape[1] // PIECE, 1)
-        for rows in np.array_split(decoded.symbols, count, axis=1):
-            lanes = {}
-            for row, pattern, name in zip(rows, found, decoded.aligned.lanes, strict=True):
-                labels, restarts = _sent_labels(row, constellation, pattern)
-                received = row.conj() if pattern.conjugated else row
-                lanes[name] = framed_lane(received, labels, (constellation,))
-                seams += restarts
-            yield AlignedRecord(lanes, is_one_carrier=True)
+    A pattern that clean symbols contradict gives no BER unless it was named, and then a warning.
+    """
+    if name is None and (coded := _with_line_code(decoded)):
+        return coded
+    doubted = None
+    for patterns in _candidates(decoded, name):
+        with suppress(LockError):
+            scored, doubt = _scored(decoded, patterns)
+            if not doubt:
+                return scored
+            doubted = doubted or (scored, doubt)
+    if doubted and name:
+        return replace(doubted[0], result=doubted[0].result.warned([doubted[1]]))
+    if doubted:
+        found = doubted[0].estimates["pattern"].split(", ")[0]
+        cure = f"So there is no BER; the reference {found} counts it all the same."
+        return replace(decoded, notes=[*decoded.notes, f"{doubted[1]} {cure}"])
+    if name == "loop":
+        limits = f"{loops.FEWEST_REPEATS} times, with up to {loops.LONGEST_PERIOD} symbols"
+        raise LockError("alignment", f"the data is no loop that repeats at least {limits}.")
+    if name:
+        cause = f"the data is not {name.upper()}. It is another pattern, format or labelling."
+        raise LockError("alignment", cause)
+    return decoded
 
+
+def _pieces(symbols: Array) -> Iterator[tuple[int, Array]]:
+    count = max(symbols.shape[1] // PIECE, 1)
+    edges = [symbols.shape[1] * index // count for index in range(count + 1)]
+    return ((start, np.asarray(symbols[:, start:stop])) for start, stop in pairwise(edges))
+
+
+def _with_line_code(decoded: Decoded) -> Decoded | None:
+    if decoded.constellation.order != 2 or len(decoded.symbols) != 1:
+        return None
+    pieces = (decoded.constellation.decide(rows[0]) for _, rows in _pieces(decoded.symbols))
+    if (code := find_line_code(pieces)) is None:
+        return None
+    found = {"line_code": code.name, "code_words": code.words, "code_violations": code.violations}
+    return replace(decoded, estimates=decoded.estimates | found, notes=[*decoded.notes, code.note])
+
+
+def _candidates(decoded: Decoded, name: str | None) -> Iterator[list[_Pattern]]:
+    """Yield a pattern for each lane, from that which takes least from the data to a bare loop."""
+    rows, points = decoded.symbols, decoded.constellation
+
+    def of_all(find: Callable[[int], _Pattern | None]) -> Iterator[list[_Pattern]]:
+        patterns = []
+        for lane in range(len(rows)):
+            if (pattern := find(lane)) is None:
+                return
+            patterns.append(pattern)
+        yield patterns
+
+    if name in (None, "ssprq"):
+        stressed = list(of_all(lambda lane: _ssprq(rows[lane], points)))
+        yield from stressed
+        if name and not stressed:
+            return
+    words = [loops.looped_word(rows[0], points)]
+    words += [None if words[0] is None else loops.looped_word(row, points) for row in rows[1:]]
+    if name != "loop":
+        # SSPRQ that a generator has cut is still made of PRBS31. Other lanes may have other orders.
+        named = [int(re.sub(r"\D", "", name) or 31)] if name else []
+        orders = [named or _USUAL_ORDERS, *[[*named, *_USUAL_ORDERS]] * (len(rows) - 1)]
+        yield from of_all(lambda lane: _looped_prbs(words[lane], points, orders[lane]))
+        yield from of_all(lambda lane: _prbs(rows[lane], points, orders[lane]))
+    if name in (None, "loop"):
+        yield from of_all(lambda lane: _loop(words[lane], points))
+
+
+def _repeated(labels: Array, row: Array, start: int) -> Followed:
+    return Followed(np.resize(np.roll(labels, -start), len(row)), 0, slice(0, len(row)))
+
+
+def _is_pam4(points: Constellation) -> bool:
+    return points.order == 4 and points.geometry.is_real
+
+
+def _ssprq(row: Array, points: Constellation) -> _Pattern | None:
+    if not _is_pam4(points):
+        return None
+    labels = np.argsort(points.points.real).astype(np.uint16)[pam4_pattern("ssprq")]
     try:
-        record = joined(pieces(), spill=isinstance(decoded.symbols, np.memmap))
+        (match,) = find_matches(as_complex(row[None, :PIECE]), labels[None], points)
     except LockError:
-        if order:
-            raise
-        return decoded
-    names = ", ".join(dict.fromkeys(f"prbs{pattern.order}" for pattern in found))
-    notes = [f"Errors are counted against {names}, regenerated from the data."]
-    if seams:
-        notes.append(f"The pattern starts anew {seams} times in the lanes, as in a loop.")
-    estimates, notes = decoded.estimates | {"pattern": names}, decoded.notes + notes
+        return None
+    assert match is not None
+    return _Pattern("ssprq", partial(_repeated, np.roll(labels, match.delay)))
+
+
+def _prbs(row: Array, points: Constellation, orders: Sequence[int]) -> _Pattern | None:
+    recurrence = find_recurrence(row, points, orders)
+    opening = recurrence and follow(row[: 4 * _PROBE], points, recurrence)
+    if not recurrence or not opening:
+        return None
+    name = f"prbs{recurrence.order}"
+    has_pam4_name = _is_pam4(points) and f"{name}q" in PAM4_PERIODS
+    if has_pam4_name and is_serial(opening.labels, points, recurrence.order):
+        name += "q"
+    return _Pattern(name, lambda part, _: follow(part, points, recurrence), recurrence.conjugated)
+
+
+def _looped_prbs(
+    word: Array | None, points: Constellation, orders: Sequence[int]
+) -> _Pattern | None:
+    """A PRBS also shows the errors that are the same in every repeat."""
+    if word is None:
+        return None
+    row = np.tile(word, max(3, _PROBE // len(word)))
+    pattern = _prbs(row, points, orders)
+    if not pattern or not (followed := pattern.sent(row, 0)):
+        return None
+    labels = followed.labels[len(word) : 2 * len(word)]
+    return pattern._replace(sent=partial(_repeated, labels), period=len(word))
+
+
+def _loop(word: Array | None, points: Constellation) -> _Pattern | None:
+    if word is None:
+        return None
+    sent = partial(_repeated, points.decide(word))
+    return _Pattern("loop", sent, period=len(word), doubtful=loops.doubtful_share(word, points))
+
+
+def _scored(decoded: Decoded, patterns: list[_Pattern]) -> tuple[Decoded, str]:
+    """Return the capture with its errors, and a sentence if there is cause to doubt them."""
+    seams = contradicted = 0
+
+    def records() -> Iterator[AlignedRecord]:
+        nonlocal seams, contradicted
+        for start, rows in _pieces(decoded.symbols):
+            lanes = {}
+            for row, pattern, lane in zip(rows, patterns, decoded.aligned.lanes, strict=True):
+                if (sent := pattern.sent(row, start)) is None:
+                    raise LockError("alignment", "the data keeps leaving the pattern")
+                received = row.conj() if pattern.conjugated else row
+                lanes[lane] = _lane(received, sent, decoded.constellation)
+                seams += sent.seams
+            record = AlignedRecord(lanes, is_one_carrier=True)
+            contradicted += contradicted_bits(record)
+            yield record
+
+    record = joined(records(), spill=isinstance(decoded.symbols, np.memmap))
     result = record.result.warned(decoded.result.warnings)
-    return replace(decoded, result=result, aligned=record, estimates=estimates, notes=notes)
-
-
-def _find_pattern(
-    row: Array, constellation: Constellation, orders: Sequence[int]
-) -> Pattern | None:
-    best, found = _LEAST_BIAS, None
-    symmetry = 1 if constellation.geometry.grid else constellation.geometry.symmetry
-    # Turning a Gray grid only exchanges and inverts the bits.
-    for view in range(2 * symmetry if symmetry > 1 else 1):
-        turned = Pattern((), np.exp(2j * np.pi * view / symmetry), view >= symmetry)
-        planes = _planes(_viewed(row[:_PROBE], turned), constellation)
-        if np.abs(planes.mean(axis=1) - 0.5).max() > 0.3:
-            return None
-        for lags in (each for order in orders for each in _recurrences(order, len(planes))):
-            bias = np.abs(1 - 2 * _checks(planes, lags).mean(axis=1)).min()
-            if bias > best:
-                best, found = bias, turned._replace(lags=lags)
-    return found
-
-
-def _sent_labels(row: Array, constellation: Constellation, pattern: Pattern) -> tuple[Array, int]:
-    """Return a label for each symbol, and how often the pattern started anew, as a loop does."""
-    row, parts, done = _viewed(row, pattern), [], 0
-    planes = _planes(row, constellation)
-    while done < len(row):
-        rest = np.array([_regenerated(plane[done:], pattern.lags) for plane in planes])
-        labels = constellation.from_bits(rest.T.ravel())
-        parts.append(labels[: _seam(row[done:] * constellation.map(labels).conj())])
-        done += len(parts[-1])
-        if len(parts) > _MOST_SEAMS + len(row) // 2000:
-            cause = f"the data keeps leaving PRBS{pattern.order}; give the pattern as a file"
-            raise LockError("alignment", cause)
-    return np.concatenate(parts), len(parts) - 1
-
-
-def _viewed(row: Array, pattern: Pattern) -> Array:
-    turned: Array = (row.conj() if pattern.conjugated else row) * np.complex64(pattern.turn)
-    return turned
-
-
-def _planes(row: Array, constellation: Constellation) -> Array:
-    return np.ascontiguousarray(
-        constellation.to_bits(constellation.decide(row)).reshape(len(row), -1).T
+    if contradicted > _MOST_CONTRADICTED * result.bits:
+        raise LockError("alignment", "the data is another pattern")
+    names = ", ".join(dict.fromkeys(pattern.name for pattern in patterns))
+    estimates: dict[str, Any] = {"pattern": names}
+    if period := max(pattern.period or 0 for pattern in patterns):
+        estimates["pattern_period"] = period
+    notes = [*decoded.notes, *_notes(names, period, decoded.symbols.shape[1], seams)]
+    scored = replace(
+        decoded, result=result, aligned=record, estimates=decoded.estimates | estimates, notes=notes
     )
+    if contradicted:
+        return scored, (
+            f"The data is close to the pattern {names}, but {contradicted} bits of clean symbols "
+            "differ from it, as when a generator adds a header or errors of its own."
+        )
+    doubtful = max(pattern.doubtful for pattern in patterns)
+    if doubtful * period > 0.1 and doubtful > _MOST_HIDDEN * (result.ser or 0):
+        return scored, (
+            f"The data is a loop of {period} symbols, but its repeats leave some of them in doubt, "
+            "and errors that recur in every repeat can't be seen without a file of what was sent."
+        )
+    return scored, ""
 
 
-def _checks(bits: Array, lags: Lags) -> Array:
-    """Return 0 where the recurrence holds; for inverted bits, 1."""
-    checks = bits[..., lags[0] :].copy()
-    for lag in lags:
-        checks ^= bits[..., lags[0] - lag : -lag]
-    return checks
+def _lane(received: Array, sent: Followed, points: Constellation) -> AlignedLane:
+    lane = framed_lane(received, sent.labels, (points,), may_slip=bool(received.imag.any()))
+    is_known = np.zeros(len(received), bool)
+    is_known[sent.known] = True
+    return lane if is_known.all() else lane.scoring_only(is_known)
 
 
-def _reversed(lags: Lags) -> Lags:
-    return (lags[0], *sorted((lags[0] - lag for lag in lags[1:]), reverse=True))
-
-
-@cache
-def _recurrences(order: int, bits: int) -> list[Lags]:
-    """Return those of the PRBS and of every so many of its bits, in both conventions."""
-    found = [POLYNOMIALS[order], _shortest_recurrence(prbs(order, 3 * order * bits)[::bits])]
-    return list(dict.fromkeys(each for lags in found for each in (lags, _reversed(lags))))
-
-
-def _shortest_recurrence(bits: Array) -> Lags:
-    """Berlekamp and Massey's algorithm, with polynomials as the bits of integers."""
-    current, previous, length, gap, recent = 1, 1, 0, 1, 0
-    for index, bit in enumerate(bits.tolist()):
-        recent = recent << 1 | bit
-        if (current & recent).bit_count() % 2:
-            current, before = current ^ previous << gap, current
-            if 2 * length <= index:
-                length, previous, gap = index + 1 - length, before, 0
-        gap += 1
-    return tuple(lag for lag in range(length, 0, -1) if current >> lag & 1)
-
-
-def _regenerated(bits: Array, lags: Lags) -> Array:
-    """Continue the first stretch that has no error both ways, or keep the bits if there is none."""
-    order, checks = lags[0], _checks(bits[: 4 * _PROBE], lags) if len(bits) > lags[0] else bits[:0]
-    for start, is_inverted in _clean_runs(checks, order + 24):
-        seed = bits[start : start + order] ^ is_inverted
-        earlier = continued(seed[::-1], _reversed(lags), start + order)[order:][::-1]
-        later = continued(seed, lags, len(bits) - start)
-        return np.asarray(np.concatenate([earlier, later]) ^ is_inverted)
-    return bits
-
-
-def _clean_runs(checks: Array, length: int) -> Iterator[tuple[int, int]]:
-    edges = np.concatenate([[0], np.flatnonzero(np.diff(checks)) + 1, [len(checks)]])
-    return ((int(start), int(checks[start])) for start in edges[:-1][np.diff(edges) >= length])
-
-
-def _seam(products: Array) -> int:
-    """Return where the symbols stop following their labels at any turn, so that slips stay."""
-    blocks = products[: len(products) // _BLOCK * _BLOCK].reshape(-1, _BLOCK).mean(axis=1)
-    lost = np.abs(blocks) < 0.5
-    if not (ended := np.flatnonzero(lost[:-1] & lost[1:])).size:
-        ended = np.array([len(blocks)])
-    first = max(int(ended[0]) - 2, 0)
-    near = products[first * _BLOCK : (first + 4) * _BLOCK]
-    turn = np.exp(-1j * np.angle(near[:_BLOCK].sum()))
-    stop = first * _BLOCK + 1 + int(np.argmax(np.cumsum((near * turn).real - 0.4)))
-    return len(products) if len(products) - stop < 16 else max(stop, 16)
+def _notes(names: str, period: int, symbols: int, seams: int) -> Iterator[str]:
+    if names == "loop":
+        yield (
+            f"The data is a loop of {period} symbols, and its {symbols // period} repeats serve as "
+            "their own reference. Errors that recur in every repeat can't be seen, so the BER is a "
+            "lower bound; a file of what was sent would show them."
+        )
+        return
+    yield f"Errors are counted against {names}, regenerated from the data."
+    if period:
+        yield f"The pattern repeats every {period} symbols."
+    if seams:
+        yield f"The pattern starts anew {seams} times in the lanes' bits, as in a loop."
