@@ -166,5 +166,28 @@ class Tally:
 _Sums = TypeVar("_Sums", Counts, Spread)
 
 
+def with_outages(tally: Tally) -> Tally:
+    """Return the total with each unlocked trial counted as one that guesses every bit."""
+    counts, locked = tally.total.counts, tally.trials - tally.unlocked_trials
+    if not (locked and tally.unlocked_trials):
+        return tally
+    symbols, bits = counts.symbols // locked, counts.bits // locked
+    energy = counts.signal_energy / locked
+    guessed = Counts(
+        symbols=symbols,
+        bits=bits,
+        symbol_errors=symbols,
+        bit_errors=bits // 2,
+        bit_errors_without_slips=bits // 2,
+        signal_energy=energy,
+        error_energy=max(energy, counts.error_energy / locked),
+        entropy_sum=counts.entropy_sum / locked,
+    )
+    segment_bits = np.full(SEGMENTS, bits / SEGMENTS)
+    outage = LaneScore(guessed, segment_bits / 2, segment_bits).as_lane()
+    total = reduce(Lane.plus, [outage] * tally.unlocked_trials, tally.total)
+    return Tally(total=total, trials=tally.trials)
+
+
 def _sum(first: _Sums, second: _Sums) -> _Sums:
     return type(first)(*map(operator.add, first, second))

@@ -5,7 +5,8 @@ import math
 from intradyne.core.tally import Spread
 
 _NORMAL = 1.959964
-_ENOUGH_RECORDS = 10
+ENOUGH_RECORDS = 10
+"""From this many on, an error rate's interval comes from the spread between whole records."""
 
 
 def mean_interval(top: float, bottom: float, records: Spread) -> tuple[float, float] | None:
@@ -30,11 +31,8 @@ def rate_interval(
         bound = min(3 / count, 1.0)
         return (1 - bound, 1.0) if errors else (0.0, bound)
     rate, spread = errors / count, records
-    if (
-        segments
-        and records.parts < _ENOUGH_RECORDS
-        and not _differ(errors, count, records, segments)
-    ):
+    is_short = records.parts < ENOUGH_RECORDS
+    if segments and is_short and not records_differ(errors, count, records, segments):
         spread = segments
     draws = float(count)
     if variance := _variance(errors, count, spread):
@@ -45,17 +43,37 @@ def rate_interval(
     return float(low), float(high)
 
 
-def _differ(errors: int, count: int, records: Spread, segments: Spread) -> bool:
-    """Say whether records differ by more than their segments explain, by an F test."""
-    from scipy import special
+def widened(ends: tuple[float, float], ratio: float, shift: float) -> tuple[float, float]:
+    """Return an interval that also allows for a `shift` of the ratio, from an independent cause."""
+    low, high = ends
+    if shift > 0:
+        return low, ratio + math.hypot(high - ratio, shift)
+    return ratio - math.hypot(ratio - low, shift), high
 
+
+def relative_deviation(top: float, bottom: float, records: Spread) -> float:
+    """Return the standard deviation of one record's ratio, over the mean."""
+    return math.sqrt(_variance(top, bottom, records) * records.parts) * bottom / top
+
+
+def records_differ(
+    errors: int,
+    count: int,
+    records: Spread,
+    segments: Spread,
+    confidence: float = 0.95,
+    least_ratio: float = 0.0,
+) -> bool:
+    """Say whether records differ by more than their segments explain, by an F test."""
     if records.parts < 2 or segments.parts <= records.parts:
         return False
+    from scipy import special
+
     between, overall = (_scatter(errors / count, spread) for spread in (records, segments))
     # A record's squared deviation is the sum over its segments times their number.
     between *= records.parts / segments.parts
     freedom = records.parts - 1, segments.parts - records.parts
-    limit = float(special.fdtri(*freedom, 0.95))
+    limit = max(float(special.fdtri(*freedom, confidence)), least_ratio)
     return between / freedom[0] > limit * (overall - between) / freedom[1]
 
 

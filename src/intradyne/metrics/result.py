@@ -10,7 +10,7 @@ from intradyne.core.errors import InputError, suggest
 from intradyne.core.tally import RATIOS, Lane, Tally
 from intradyne.core.units import to_db
 from intradyne.metrics.incident import Incident
-from intradyne.metrics.intervals import mean_interval, rate_interval
+from intradyne.metrics.intervals import mean_interval, rate_interval, widened
 from intradyne.theory.awgn import ber_to_q_db
 
 
@@ -41,6 +41,15 @@ METRICS = {
     "mi": Metric("MI (bit/symbol)", "mi", True),
 }
 _LEAST_NOISE = 1e-15  # Single precision resolves no more, and JSON has no infinity.
+# The ratios of a lane that slips halfway through a record, which is the worst place.
+_FAILED_LANE = {
+    "ber": 0.25,
+    "ber_without_slips": 0.25,
+    "ser": 0.5,
+    "noise": 1.0,
+    "gmi": 0.0,
+    "mi": 0.0,
+}
 
 
 def check_metric(name: str) -> str:
@@ -77,6 +86,13 @@ def _symbols(count: int) -> str:
     return "1 symbol" if abs(count) == 1 else f"{abs(count)} symbols"
 
 
+class Unseen(NamedTuple):
+    """Shares of a link's lanes that may go wrong in a trial, beyond those that were counted."""
+
+    slipped: float = 0.0
+    failed: float = 0.0
+
+
 class _Count:
     def __set_name__(self, owner: type, name: str) -> None:
         self._name = name
@@ -111,6 +127,7 @@ class Result:
     _incidents: tuple[Mapping[str, Any], ...] = ()
     warnings: tuple[str, ...] = ()
     """Why these numbers may not be what they seem, and the cure. A sound link has none."""
+    _unseen: Unseen | None = None
 
     symbols = _Count()
     bits = _Count()
@@ -190,6 +207,11 @@ class Result:
             ends = mean_interval(*sums, records)
         if ends is None:
             return None
+        if self._unseen:
+            is_immune = metric.ratio == "ber_without_slips"
+            share = self._unseen.failed if is_immune else max(self._unseen)
+            ratio = sums[0] / sums[1]
+            ends = widened(ends, ratio, share * (_FAILED_LANE[metric.ratio] - ratio))
         low, high = sorted(self._from_ratio(name, end) for end in ends)
         return low, high
 
@@ -210,6 +232,8 @@ class Result:
     @property
     def ber_text(self) -> str:
         """The BER as it is shown: with no errors, its upper bound."""
+        if self._unseen and not self.bit_errors and (ends := self.ber_interval):
+            return f"< {scientific(ends[1], 2, trim=True)}"
         return rate_text(self.bit_errors, self.bits) if self.bits else "unknown"
 
     def __repr__(self) -> str:
@@ -237,6 +261,16 @@ class Result:
             counts = self._lane.counts
             return 1 - (counts.entropy_sum - ratio * counts.symbols) / counts.bits
         return math.sqrt(max(ratio, 0)) if name == "evm" else ratio
+
+
+def allowing_for(result: Result, unseen: Unseen) -> Result:
+    """Return the result with intervals that allow for failures too rare to have been counted."""
+    if not any(unseen):
+        return result
+    # A lane on its own has had fewer chances to fail than all have had together.
+    own = Unseen(*(min(share * len(result.lanes), 1.0) for share in unseen))
+    lanes = tuple(replace(lane, _unseen=own) for lane in result.lanes)
+    return replace(result, lanes=lanes, _unseen=unseen)
 
 
 def scientific(value: float, digits: int = 3, *, trim: bool = False) -> str:

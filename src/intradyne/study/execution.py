@@ -12,12 +12,12 @@ from intradyne.study.description import Case, StudyDescription
 from intradyne.study.point import Point
 from intradyne.study.results import Results
 from intradyne.study.run.runner import Plan, Progress, Request, Runner, Task
+from intradyne.study.run.stop import RULES
 from intradyne.study.run.store import LastRun, Store
+from intradyne.study.run.variation import Variation, enough_trials
 from intradyne.study.run.workers import Workers, start_workers
-from intradyne.study.search.crossing import find_crossing
-from intradyne.study.search.optimum import find_optimum
+from intradyne.study.search.plan import search_plan
 from intradyne.study.search.probes import Answer, SearchGrid
-from intradyne.study.search.settings import BEST
 
 
 class IncompleteRunError(RunError):
@@ -53,7 +53,7 @@ def execute(
     shard: tuple[int, int] | None,
     progress: Callable[[Progress], None] | None,
 ) -> Results:
-    cases, plans = _plans(study, *(shard or (1, 1)))
+    cases, plans = _plans(study, RULES, *(shard or (1, 1)))
     with closing(Store(folder, study.seed)) as store:
         runner, described = Runner(plans, study.seed, store), study.to_dict()
         store.describe(described)
@@ -74,25 +74,31 @@ def execute(
 
 
 def stored_results(study: StudyDescription, folder: Path, run: LastRun) -> Results:
-    cases, plans = _plans(study, 1, 1)
+    cases, plans = _plans(study, run.rules)
     with closing(Store(folder, study.seed, run)) as store:
         return _results(study, cases, Runner(plans, study.seed, store), store)
 
 
-def _plans(study: StudyDescription, shard: int, shards: int) -> tuple[list[Case], list[Plan]]:
+def _plans(
+    study: StudyDescription, rules: int, shard: int = 1, shards: int = 1
+) -> tuple[list[Case], list[Plan]]:
     if study.search is None:
         stop = study.stop.share(shards)
         requests = [Request(case.link, stop, shard - 1, shards) for case in study.cases]
-        return study.cases, list(map(_single, requests))
+        return study.cases, [_single(request, study.metric, rules) for request in requests]
     # A search can't know its next value before it has all of this one, so shards take whole points.
     cases = study.cases[shard - 1 :: shards]
-    find = find_optimum if study.search.target == BEST else find_crossing
     with InputError.within("search"):
-        return cases, [find(SearchGrid(study.search, case.link), study.stop) for case in cases]
+        grids = [SearchGrid(study.search, case.link) for case in cases]
+    return cases, [search_plan(grid, study.stop, rules) for grid in grids]
 
 
-def _single(request: Request) -> Plan:
-    yield [request]
+def _single(request: Request, metric: str, rules: int) -> Plan:
+    if rules == 1:
+        (tally,) = yield [request]
+        return Result.of(tally).warned(Variation(request.link, tally, metric).warnings())
+    variation = yield from enough_trials(request, metric)
+    return variation.result.warned(variation.warnings())
 
 
 def _results(study: StudyDescription, cases: list[Case], runner: Runner, store: Store) -> Results:
@@ -102,13 +108,14 @@ def _results(study: StudyDescription, cases: list[Case], runner: Runner, store: 
 
 
 def _point(study: StudyDescription, case: Case, task: Task) -> Point:
-    answer: Answer | None = task.answer
-    if answer:
+    answer: Answer | Result | None = task.answer
+    if isinstance(answer, Answer):
         result = answer.result.warned(answer.link.setup_warnings())
         return Point(case.parameters, answer.link, result, study.metric, answer)
-    # What an unfinished search has is at some other value, and would mislead.
-    result = Result.of(task.tally if study.search is None else Tally()).warned(
-        case.link.setup_warnings()
-    )
+    if answer is None:
+        # What an unfinished search has is at some other value, and would mislead.
+        so_far = Variation(case.link, Tally() if study.search else task.tally, study.metric)
+        answer = so_far.result.warned(so_far.warnings())
+    result = answer.warned(case.link.setup_warnings())
     failure = task.failure.message if task.failure else None
     return Point(case.parameters, case.link, result, study.metric, None, task.is_done, failure)

@@ -40,6 +40,11 @@ class Point:
             return self.search.penalty_db
         return self._penalty(self.result.metric(self.metric))
 
+    @property
+    def optical_penalty_db(self) -> float | None:
+        """After a search on a power or a loss: how much less light an ideal receiver would need."""
+        return self.search.optical_penalty_db if self.search else None
+
     @cached_property
     def penalty_interval(self) -> tuple[float, float] | None:
         if self.search or self.penalty_db is None:
@@ -60,6 +65,8 @@ class Point:
         )
         document = {"parameters": self.parameters, **self.result.to_dict()}
         document |= {"theory": ideal, "penalty_db": self.penalty_db}
+        if self.search:
+            document["optical_penalty_db"] = self.optical_penalty_db
         document["cost"] = self.cost.figures(self.cost.total) | {"unpriced": self.cost.unpriced}
         document |= {"complete": self.is_complete, "failure": self.failure}
         return document | ({"search": self.search.to_dict()} if self.search else {})

@@ -41,7 +41,10 @@ class Points:
         return self.points[index]
 
     def pareto(self) -> list[Point]:
-        """Return the points that no other on the same channel beats in both penalty and cost."""
+        """Return the points that no other on the same channel beats in both penalty and cost.
+
+        A point with trials that did not lock is none of them: its penalty leaves out its outage.
+        """
         return [point for front in self._fronts for point in front]
 
     def cheapest(self, within_db: float) -> list[Point]:
@@ -125,7 +128,7 @@ class Points:
         for points in self.channels:
             front, least = list[Point](), math.inf
             for point in sorted(points, key=lambda p: (p.multiplications_per_bit, p.penalty_db)):
-                if (penalty := point.penalty_db or 0.0) < least:
+                if (penalty := point.penalty_db or 0.0) < least and not point.result.lock_failures:
                     front, least = [*front, point], penalty
             fronts.append(front)
         return fronts
@@ -153,4 +156,5 @@ def _search_columns(point: Point) -> dict[str, Any]:
     found = point.search.to_dict() if point.search else {}
     low, high = found.get("interval") or (None, None)
     columns = {f"search_{name}": found.get(name) for name in ("status", "value", "theory")}
-    return columns | {"search_low": low, "search_high": high}
+    columns |= {"search_low": low, "search_high": high}
+    return columns | {"optical_penalty_db": point.optical_penalty_db}

@@ -10,6 +10,14 @@ from intradyne.core.model import Model
 from intradyne.core.quantities import Count
 from intradyne.core.tally import Tally
 
+RULES = 2
+"""The edition of the rules that pick a study's trials and work out its intervals and searches.
+
+A folder names the edition that it ran under, and is opened under that one. So a change to what a
+plan asks for, or answers, raises this number and applies only from it on. Edition 1, of release
+0.1.0, took all trials to be alike.
+"""
+
 _HOPELESS = 4  # unlocked trials, if they are half of all
 
 
@@ -21,7 +29,7 @@ class StopRule(Model):
     max_bits: Count = 10**8
     """The budget of a point that makes too few errors."""
     min_trials: Count = 1
-    """Raise it for a channel that differs from trial to trial, as one with PMD does."""
+    """The fewest trials of a point. Where trials differ, as with heavy PMD, it takes more."""
     max_trials: Count | None = None
     """Another budget."""
 

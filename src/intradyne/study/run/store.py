@@ -17,6 +17,7 @@ from intradyne.io.writing import write_text, writing
 from intradyne.study.run import format1
 from intradyne.study.run.keys import KeyMaker, Keys
 from intradyne.study.run.provenance import Provenance, provenance
+from intradyne.study.run.stop import RULES
 
 FORMAT = 2
 _STUDY_FILE = "study.json"
@@ -30,6 +31,8 @@ class LastRun(NamedTuple):
     study: dict[str, Any]
     facts: dict[str, str]
     """The corrections, code and files that its keys were made with."""
+    rules: int
+    """The edition of `RULES` that picked its trials."""
 
 
 class _Writer(NamedTuple):
@@ -108,7 +111,8 @@ class Store:
         """Say in the folder which study runs there, with the facts that its keys hold so far."""
         if self._folder is not None:
             facts = {str(fact): value for fact, value in self._keys.identities.facts.items()}
-            header = {"format": FORMAT, "version": VERSION, "study": study, "facts": facts}
+            header = {"format": FORMAT, "version": VERSION, "rules": RULES}
+            header |= {"study": study, "facts": facts}
             write_text(self._folder / _STUDY_FILE, _COMPACT.encode(header))
 
     @property
@@ -184,7 +188,8 @@ def last_run(folder: Path) -> LastRun:
     try:
         header = json.loads(path.read_bytes())
         _check_format(header, path)
-        return LastRun(header["format"], dict(header["study"]), dict(header.get("facts", {})))
+        study, facts = dict(header["study"]), dict(header.get("facts", {}))
+        return LastRun(header["format"], study, facts, min(header.get("rules", 1), RULES))
     except OSError:
         problem = f"no run has stored results here: it has no {path.name}"
         raise InputError(problem, str(folder)) from None

@@ -7,27 +7,63 @@ from intradyne.core.tally import Tally
 from intradyne.metrics.result import METRICS
 from intradyne.study.run.runner import Request
 from intradyne.study.run.stop import StopRule
+from intradyne.study.run.variation import DIVERSE_TRIALS, enough_trials
 from intradyne.study.search.probes import Answer, SearchGrid
+from intradyne.study.search.verdicts import LOCKS_NOWHERE, outage
 
 _SCOUTING_ERRORS = 200
 _FEWEST_TRIALS = 2
+_LASTING_OUTAGE = 0.05  # of the best value's trials, from which the outage is the answer
 
 
 def find_optimum(grid: SearchGrid, stop: StopRule) -> Generator[list[Request], list[Tally], Answer]:
-    name, last = grid.search.metric, grid.last
+    name = grid.search.metric
     fewest = max(_FEWEST_TRIALS, stop.min_trials)
     fewest = min(fewest, stop.max_trials or fewest)
     scouting = thorough = StopRule.exactly(fewest)
     if METRICS[name].counts_errors:
         thorough = stop.replace(min_trials=fewest)
         scouting = stop.replace(errors=min(_SCOUTING_ERRORS, stop.errors))
-    coarse = sorted({last * part // 4 for part in range(5)})
-    yield from grid.probe(coarse, scouting)
-    best = max(coarse, key=lambda index: grid.probes[index].merit)
+    yield from grid.probe(grid.quarters, scouting)
+    best = max(grid.quarters, key=lambda index: grid.probes[index].merit)
     if grid.probes[best].merit == -math.inf:
-        return grid.answer("no_crossing", best, note="The receiver locks nowhere in the range.")
+        return grid.answer("no_crossing", best, note=LOCKS_NOWHERE)
     # With the same trials everywhere, the noise drops out of each comparison.
     same = StopRule.exactly((yield from grid.probe([best], thorough))[0].result.trials)
+    return _answer(grid, (yield from _climb(grid, best, same)))
+
+
+def find_erratic_optimum(
+    grid: SearchGrid, stop: StopRule
+) -> Generator[list[Request], list[Tally], Answer]:
+    """Where trials differ, every value gets the very trials that the best one needs."""
+    grid.is_wary = True
+    trials = max([stop.min_trials, *(probe.result.trials for probe in grid.probes.values())])
+    trials = max(trials, min(DIVERSE_TRIALS, stop.max_trials or DIVERSE_TRIALS))
+    while True:
+        same = StopRule.exactly(trials)
+        yield from grid.probe(sorted({*grid.quarters, *grid.probes}), same)
+        best = max(grid.probes, key=lambda index: grid.probes[index].merit)
+        if grid.probes[best].merit == -math.inf:
+            return grid.answer("no_crossing", best, note=LOCKS_NOWHERE)
+        best = yield from _climb(grid, best, same)
+        found = grid.probes[best]
+        if found.result.unlocked_trials >= _LASTING_OUTAGE * trials and trials >= DIVERSE_TRIALS:
+            return outage(grid, best)
+        rule = stop.replace(min_trials=trials)
+        if not METRICS[grid.search.metric].counts_errors:
+            rule = rule.replace(errors=1, max_trials=max(trials, stop.max_trials or 4 * trials))
+        request = Request(grid.link_at(found.value), rule)
+        needed = (yield from enough_trials(request, grid.search.metric)).result.trials
+        if needed <= trials:
+            return _answer(grid, best)
+        trials = needed
+
+
+def _climb(
+    grid: SearchGrid, best: int, same: StopRule
+) -> Generator[list[Request], list[Tally], int]:
+    last = grid.last
     step, finest = math.ceil(last / 8), 1 if grid.is_whole else 2
     while True:
         near = [index for index in (best, best - step, best + step) if 0 <= index <= last]
@@ -37,6 +73,11 @@ def find_optimum(grid: SearchGrid, stop: StopRule) -> Generator[list[Request], l
             if step <= finest:
                 break
             step = math.ceil(step / 2)
+    return best
+
+
+def _answer(grid: SearchGrid, best: int) -> Answer:
+    name, last = grid.search.metric, grid.last
     found = grid.probes[best]
     worse = [index for index, probe in grid.probes.items() if probe.merit < found.low]
     low = max((index for index in worse if index < best), default=0)

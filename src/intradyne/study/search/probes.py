@@ -3,16 +3,18 @@
 import math
 from collections.abc import Generator
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 from intradyne.core.errors import InputError
 from intradyne.core.link import Link, Theory
 from intradyne.core.quantities import Quantity
-from intradyne.core.tally import Tally
-from intradyne.metrics.result import METRICS, Result
+from intradyne.core.tally import Tally, with_outages
+from intradyne.metrics.result import METRICS, Result, allowing_for
 from intradyne.study.paths import changed
 from intradyne.study.run.runner import Request
 from intradyne.study.run.stop import StopRule
+from intradyne.study.run.variation import Variation
 from intradyne.study.search.settings import Search
 from intradyne.study.sweep import Parameter, computed, spaced
 from intradyne.theory.awgn import ber_to_q_db
@@ -49,11 +51,16 @@ class Answer:
     theory: float | None = None
     """The value at which an ideal receiver meets the target."""
     penalty_db: float | None = None
+    """In SNR, which after a photodiode is that of the electrical signal."""
     penalty_interval: tuple[float, float] | None = None
+    optical_penalty_db: float | None = None
+    """How much more optical power it takes than an ideal receiver, if a power or loss is sought."""
+    optical_penalty_interval: tuple[float, float] | None = None
 
     def to_dict(self) -> dict[str, Any]:
         names = ("status", "value", "interval", "theory", "penalty_db", "penalty_interval", "note")
-        return {name: getattr(self, name) for name in names}
+        optical = ("optical_penalty_db", "optical_penalty_interval")
+        return {name: getattr(self, name) for name in (*names, *optical)}
 
 
 class SearchGrid:
@@ -63,6 +70,8 @@ class SearchGrid:
         self.search, self._link = search, link
         self.parameter = Parameter.of(link, search.parameter)
         self.probes: dict[int, TriedValue] = {}
+        self.is_wary = False
+        """Whether probes count outages, and allow for failures that they may not have met."""
         self._links: dict[float, Link] = {}
         quantity, place = self.parameter.quantity, self.parameter.places[0]
         with InputError.within("between"):
@@ -88,6 +97,22 @@ class SearchGrid:
     @property
     def last(self) -> int:
         return len(self.values) - 1
+
+    @property
+    def quarters(self) -> list[int]:
+        return sorted({self.last * part // 4 for part in range(5)})
+
+    @property
+    def level(self) -> float:
+        """The target's merit."""
+        return self.merit(self.search.level)
+
+    @property
+    def light_per_db(self) -> int:
+        """1 if the parameter is an optical power, −1 if it is a loss, and otherwise 0."""
+        if self.parameter.quantity.unit == "dBm":
+            return 1
+        return -1 if self.parameter.places[0].steps[-1] == "loss_db" else 0
 
     def link_at(self, value: float) -> Link:
         if value not in self._links:
@@ -125,18 +150,56 @@ class SearchGrid:
                 self.probes[index] = probe
         return found
 
+    def bracket(self) -> tuple[int, int] | None:
+        """Return the first two neighbouring probes that lie on either side of the target."""
+        level = self.level
+        for low, high in pairwise(sorted(self.probes)):
+            if (self.probes[low].merit < level) != (self.probes[high].merit < level):
+                return low, high
+        return None
+
+    def nearest(self) -> int:
+        level = self.level
+        return min(self.probes, key=lambda index: abs(self.probes[index].merit - level))
+
+    def variation(self, probe: TriedValue) -> Variation:
+        return Variation(self.link_at(probe.value), probe.result.tally, self.search.metric)
+
+    def is_erratic(self, index: int) -> bool:
+        """Say whether trials differ at this probe, or fail at one that is otherwise no worse.
+
+        Where the signal is far too poor, any receiver slips or doesn't lock, which says nothing.
+        """
+        near = self.probes[index]
+        if near.result.bits and self.variation(near).is_erratic:
+            return True
+        rate = near.result.ber_without_slips
+        return any(
+            self.variation(probe).has_failures
+            for probe in self.probes.values()
+            if probe.result.bits and (rate is None or (probe.result.ber_without_slips or 0) <= rate)
+        )
+
+    def index_of(self, answer: Answer) -> int:
+        return next(k for k in self.probes if self.link_at(self.values[k]) is answer.link)
+
     def answer(self, status: str, index: int, **found: Any) -> Answer:
         probe, probes = self.probes[index], [self.probes[each] for each in sorted(self.probes)]
         return Answer(status, self.link_at(probe.value), probe.result, probes, **found)
 
     def _judge(self, value: float, tally: Tally) -> TriedValue:
         result, name = Result.of(tally), self.search.metric
-        if not (result.bits or result.metric(name)) or 2 * result.unlocked_trials >= result.trials:
+        is_lost = 2 * result.unlocked_trials >= result.trials and not self.is_wary
+        if is_lost or not (result.bits or result.metric(name)):
             return TriedValue(value, result, -math.inf, -math.inf, -math.inf)
-        measured, ends = result.metric(name), result.interval(name)
+        judged = Result.of(with_outages(tally)) if self.is_wary else result
+        measured, ends = judged.metric(name), judged.interval(name)
         if ends and METRICS[name].counts_errors and not measured:
             # With no errors, the bound is all that is known.
             measured = ends[1] if METRICS[name].is_error_rate else ends[0]
+        if self.is_wary:
+            variation = Variation(self.link_at(value), tally, name)
+            result, ends = variation.result, allowing_for(judged, variation.unseen).interval(name)
         merit = self.merit(measured or 0.0)
         low, high = sorted(map(self.merit, ends)) if ends else (merit, merit)
         return TriedValue(value, result, merit, low, high, self.link_at(value).theory())

@@ -13,6 +13,7 @@ from intradyne.study.point import Point
 from intradyne.study.points import Points
 from intradyne.study.search.settings import BEST, Search
 from intradyne.study.sweep import Parameter
+from intradyne.theory.direct_detection import IdealRealReceiver
 
 MOST_ROWS = 200
 _MOST_NOTES = 10
@@ -171,12 +172,22 @@ def _search_columns(results: Points) -> list[Column]:
         (search_title(search, search.parameter), answer),
         ("no worse between" if search.target == BEST else "95 % interval", interval),
         ("theory", lambda p: show(p.search.theory if p.search else None)),
-        ("penalty (dB)", lambda p: _number(p.penalty_db, ".2f")),
+        (_penalty_title(results), lambda p: _number(p.penalty_db, ".2f")),
+        ("optical power penalty (dB)", lambda p: _number(p.optical_penalty_db, ".2f")),
     ]
     if search.target == BEST:
         name = search.metric
         columns.append((METRICS[name].title, lambda p: _number(p.result.metric(name), ".4g")))
     return columns
+
+
+def _penalty_title(results: Points) -> str:
+    """Name the penalty in SNR, wherever it could be taken for one in optical power."""
+    if any(isinstance(point.theory, IdealRealReceiver) for point in results):
+        return "electrical SNR penalty (dB)"
+    if any(point.optical_penalty_db is not None for point in results):
+        return "SNR penalty (dB)"
+    return "penalty (dB)"
 
 
 def search_title(search: Search, subject: str) -> str:
