@@ -8,21 +8,30 @@ from intradyne.core.errors import InputError, LockError
 from intradyne.core.quantities import Duration
 from intradyne.core.signal import Layout, Signal
 from intradyne.core.stream import Context, Step, unchanged
+from intradyne.dsp.front_end.dc_offset import dc_offsets
 from intradyne.modulation.constellation import Constellation
 from intradyne.operators.rails import SKEW_TAPS, delay_quadrature, mix_rails, rail_moments
 from intradyne.operators.resampling import interpolation_cost
 
 
 class DcRemoval(Block):
-    """Subtracts each mode's mean."""
+    """Subtracts each mode's DC offset.
+
+    For real samples that is their mean. A field's mean is left if the data explains it, or a
+    carrier leak whose phase follows the lasers; `widely_linear` removes such a leak later.
+    """
 
     kind = "dc_removal"
 
     def acquire(self, signal: Signal, context: Context) -> Step:
-        i, q = rail_moments(signal.samples)[:, :2].T
-        means = (i + 1j * q if signal.is_complex else i).astype(signal.samples.dtype)
-        context.trace("dc_offset", means)
-        return lambda samples, last: samples - means[:, None]
+        given = signal.samples
+        offsets = dc_offsets(given) if signal.is_complex else rail_moments(given)[:, 0]
+        offsets = offsets.astype(given.dtype)
+        context.trace("dc_offset", offsets)
+        return (lambda samples, last: samples - offsets[:, None]) if offsets.any() else unchanged
+
+    def corrections(self) -> list[str]:
+        return ["dc_removal leaves the mean of a field's data and of its carrier leak"]
 
     def cost(self, layout: Layout) -> Cost:
         return 2 * COMPLEX_ADD * (layout.modes * layout.sample_rate) + storage(2 * layout.modes)
