@@ -25,8 +25,8 @@ def duobinary(z: Array, level: float, out: Array) -> None:
 
 
 @kernel("out")
-def any_levels(z: Array, levels: Array, a: float, out: Array) -> None:
-    """Write the index of each level on the path of least squared distance."""
+def any_levels(z: Array, levels: Array, penalties: Array, a: float, out: Array) -> None:
+    """Write the index of each level on the path of least squared distance and penalties."""
     count = levels.size
     survivors = np.empty((z.size, count), np.uint8)
     metrics, before, echoes = np.zeros(count), np.zeros(count), a * levels
@@ -40,7 +40,7 @@ def any_levels(z: Array, levels: Array, a: float, out: Array) -> None:
                 metric = before[u64(source)] + (rest - echoes[u64(source)]) ** 2
                 best = source if metric < least else best
                 least = min(metric, least)
-            metrics[state], survivors[u64(k), state] = least, best
+            metrics[state], survivors[u64(k), state] = least + penalties[state], best
     state = 0
     for other in range(count):
         state = other if metrics[other] < metrics[state] else state

@@ -32,29 +32,32 @@ def coloured(name, snr_db, a, count=40_000):
 def test_no_sequence_is_nearer_than_the_one_found(count, a, seed):
     levels, z = np.linspace(-1, 1, count), np.random.default_rng(seed).normal(size=6)
     paths = np.array(list(itertools.product(levels, repeat=6)))
-    found = levels[decisions(kernels.viterbi.any_levels, z, levels, a)][None]
-    distances = [((z[1:] - x[:, 1:] - a * x[:, :-1]) ** 2).sum(axis=1) for x in (found, paths)]
+    found = levels[decisions(kernels.viterbi.any_levels, z, levels, seed % 2 * levels**2, a)][None]
+    distances = [
+        ((z[1:] - x[:, 1:] - a * x[:, :-1]) ** 2 + seed % 2 * x[:, 1:] ** 2).sum(axis=1)
+        for x in (found, paths)
+    ]
     assert distances[0][0] == pytest.approx(distances[1].min(), abs=1e-5)
 
 
 def test_the_multiplier_free_metrics_decide_as_the_euclidean_ones():
     random = np.random.default_rng(2)
     z = 0.7 * (np.convolve(random.choice([-1, 1], 100_000), [1, 1]) + random.normal(size=100_001))
-    euclidean = decisions(kernels.viterbi.any_levels, z, np.array([-0.7, 0.7]), 1.0)
+    euclidean = decisions(kernels.viterbi.any_levels, z, np.array([-0.7, 0.7]), np.zeros(2), 1.0)
     np.testing.assert_array_equal(decisions(kernels.viterbi.duobinary, z, 0.7), euclidean)
 
 
 @pytest.mark.parametrize(("name", "snr_db"), [("bpsk", 0), ("pam4", 9), ("pam8", 16)])
 def test_windows_and_chunks_decide_as_one_trellis(name, snr_db):
     format_, _, received = coloured(name, snr_db, 0.8)
-    stream = dy.Mlsd(constellation=name).stream(received)
+    stream = dy.Mlsd(constellation=name, coefficient=1).stream(received)
     edges = itertools.pairwise([0, 5, 16384, 16500, 17000, 40_000])
     parts = [*(stream.process(received.section(*span)) for span in edges), stream.flush()]
     out = np.concatenate([part.samples for part in parts], axis=1)
     z = signal.lfilter([1, 1], [1], received.samples)
     z *= np.sqrt(2 / np.mean(z[:, 1 : 2**14] ** 2))
     levels = np.sort(format_.points.real)
-    whole = levels[decisions(kernels.viterbi.any_levels, z[0], levels, 1.0)]
+    whole = levels[decisions(kernels.viterbi.any_levels, z[0], levels, 0 * levels, 1.0)]
     assert out.dtype == np.float32
     assert np.count_nonzero(format_.decide(out[0]) != format_.decide(whole)) == 0
 
@@ -71,6 +74,38 @@ def test_auto_finds_the_whitening_filter_and_beats_the_alternatives(name, snr_db
     )
     assert auto < duobinary
     assert auto < hard / 10
+
+
+@pytest.mark.parametrize("bandwidth", [100e9, 16e9, 12e9, 7e9])
+@pytest.mark.parametrize(
+    ("name", "snr_db"),
+    [("nrz", 7), ("pam4", 11), ("pam4", 16), ("pam8", 21), ({"name": "pam8", "entropy": 2.5}, 17)],
+    ids=str,
+)
+def test_by_default_it_is_never_worse_than_the_ffe_alone(name, snr_db, bandwidth):
+    channel = [dy.ElectricalFilter(bandwidth=bandwidth), dy.NoiseLoading(snr_db=snr_db)]
+    link = dy.PamLink(
+        constellation=name, symbol_rate=32e9, symbols=2**15, training_symbols=2048, channel=channel
+    )
+    alone, behind = (
+        dy.Result.of(each.trial(1)).bit_errors
+        for each in (link, link.replace(receiver=[*link.receiver, "mlsd"]))
+    )
+    # With white noise the two differ only in near ties, which are under a quarter of the errors.
+    assert behind < (alone + 1.5 * math.sqrt(alone) if bandwidth > 15e9 else alone)
+
+
+def test_the_duobinary_default_of_qam_warns_of_white_noise():
+    format_, labels, received = coloured("16qam", 15, 0)
+    with pytest.warns(dy.IntradyneWarning, match='"auto"'):
+        out = dy.Mlsd(constellation=format_)(received)
+    duobinary, hard = (
+        format_.count_bit_errors(format_.decide(each.samples), labels) for each in (out, received)
+    )
+    assert duobinary > 2 * hard
+    assert dy.Mlsd(constellation=format_).run(coloured("16qam", 15, 0.7)[2]).traces == {
+        "coefficient": 1
+    }
 
 
 def test_a_duobinary_channel_meets_its_union_bound():

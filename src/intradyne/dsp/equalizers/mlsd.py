@@ -16,6 +16,7 @@ from intradyne.dsp.checks import require_length, samples_per_symbol, unit_gain
 from intradyne.modulation.constellation import Constellation
 
 _WINDOW = 2**14  # symbols that one traceback decides
+_PROBE = 2048  # symbols that show the noise's colour
 _DEPTH = 32  # symbols of overlap for each level; survivors merge more slowly with more levels
 _MOST_LEVELS = 64
 _CLEARANCE = 0.1  # of the spacing, between an output and the edge of its decision region
@@ -30,7 +31,7 @@ class Mlsd(Block):
     inside the region of the level that was decided, so a later SNR or GMI is about the input's.
 
     >>> faint = Signal([1, 1, -1, -1, 1, 1.9, -0.1, 1.9, -1, -1], 28e9)
-    >>> np.sign(Mlsd(constellation="bpsk")(faint).samples)
+    >>> np.sign(Mlsd(constellation="bpsk", coefficient=1)(faint).samples)
     array([[ 1.,  1., -1., -1.,  1.,  1.,  1.,  1., -1., -1.]], dtype=float32)
     """
 
@@ -40,14 +41,18 @@ class Mlsd(Block):
     """PAM, or QAM on a full rectangle, whose I and Q are then detected apart."""
     symbol_rate: SymbolRate | None = from_link(None)
     """If known, it is checked that the input has one sample per symbol."""
-    coefficient: Annotated[float, Field(ge=-1, le=1)] | Literal["auto"] = 1.0
-    """a, from −1 to 1; 1 is duobinary. "auto" whitens the noise, from its autocorrelation."""
+    coefficient: Annotated[float, Field(ge=-1, le=1)] | Literal["auto"] | None = None
+    """a, from −1 to 1; 1 is duobinary. "auto" whitens the noise, from its autocorrelation, and
+    weighs a shaped format's levels by their probabilities. By default it is "auto" for PAM behind
+    the post-filter, and otherwise 1."""
     post_filter: bool = True
     """Turn it off for an input that has the response 1 + aD already."""
 
     @field_validator("coefficient", mode="before")
     @classmethod
     def _read_coefficient(cls, given: Any) -> Any:
+        if given is None:
+            return None
         if isinstance(given, str) and given[:1].isalpha():
             if given != "auto":
                 raise InputError(f'expected a number or "auto", found {given!r}')
@@ -62,7 +67,15 @@ class Mlsd(Block):
             raise InputError(f"the samples are real, but {self.constellation} has I and Q")
         start = signal.section(0, _WINDOW)
         symbols = start.samples * np.float32(unit_gain(start, self.label))
-        a = self._whitening(symbols) if self.coefficient == "auto" else self.coefficient
+        if self._coefficient == "auto":
+            a, variance = self._whitening(symbols)
+        else:
+            a, variance = self._coefficient, 0.0
+        if self.coefficient is None and self.post_filter and a == 1 and self._is_white(symbols):
+            context.warn(
+                f"The noise ahead of {self.label} is white, so its duobinary post-filter makes "
+                'more errors than plain decisions would. Set its coefficient to "auto".'
+            )
         context.trace("coefficient", a)
         gain = np.float32(unit_gain(start, self.label) * self._trim(symbols, a))
         backlog, done, depth = Backlog(), 0, self._depth
@@ -76,12 +89,19 @@ class Mlsd(Block):
                 window = backlog.samples[:, first - backlog.start :][
                     :, : _WINDOW + done + depth - first
                 ]
-                parts.append(self._settled(window * gain, a)[:, done - first :][:, :_WINDOW])
+                parts.append(
+                    self._settled(window * gain, a, variance)[:, done - first :][:, :_WINDOW]
+                )
                 done += _WINDOW
             backlog.drop_before(done - depth)
             return np.concatenate(parts, axis=1)
 
         return step
+
+    def corrections(self) -> list[str]:
+        if self.coefficient == "auto":
+            return ["mlsd weighs the levels of a shaped format by their probabilities"]
+        return []
 
     def output_layout(self, layout: Layout) -> Layout:
         samples_per_symbol(layout, self.symbol_rate or layout.sample_rate, range(1, 2))
@@ -97,7 +117,7 @@ class Mlsd(Block):
         return layout
 
     def cost(self, layout: Layout) -> Cost:
-        total, products = Cost(), 0 if self.coefficient in (-1, 0, 1) else 1
+        total, products = Cost(), 0 if self._coefficient in (-1, 0, 1) else 1
         for count in map(len, self._levels):
             # The input's scale goes into the metrics' constants. They need z and a·z times each
             # size of level above the least; each branch then adds two terms, and a path's metric.
@@ -111,6 +131,12 @@ class Mlsd(Block):
             total += symbol * (layout.modes * layout.sample_rate) + survivors
             total += storage(layout.modes * (count + 1))
         return total + Cost(latency=self._depth / layout.sample_rate)
+
+    @property
+    def _coefficient(self) -> float | Literal["auto"]:
+        if self.coefficient is not None:
+            return self.coefficient
+        return "auto" if self.post_filter and self.constellation.geometry.is_real else 1.0
 
     @property
     def _levels(self) -> list[Array]:
@@ -139,18 +165,29 @@ class Mlsd(Block):
         energy = sum(np.mean(self._shaped(rail, a)[1:] ** 2) for rail, _ in self._rails(symbols))
         return float(np.sqrt((1 + a * a) * len(symbols) / energy)) if energy > 1e-12 else 1.0
 
-    def _detect(self, rail: Array, levels: Array, a: float) -> Array:
+    def _detect(self, rail: Array, levels: Array, a: float, variance: float = 0.0) -> Array:
+        """Return each symbol's level. The noise's `variance` weighs a shaped format's priors."""
         z, indices = self._shaped(rail, a), np.empty(len(rail), np.uint8)
         if a == 1 and len(levels) == 2 and levels[0] == -levels[1]:
             kernels.viterbi.duobinary(z, float(levels[1]), indices)
         else:
-            kernels.viterbi.any_levels(z, levels, float(a), indices)
+            kernels.viterbi.any_levels(
+                z, levels, variance * self._surprise(levels), float(a), indices
+            )
         return indices
 
-    def _settled(self, symbols: Array, a: float) -> Array:
+    def _surprise(self, levels: Array) -> Array:
+        """Return −2·ln of each level's probability, over that of the likeliest."""
+        rail = np.real if np.array_equal(levels, self._levels[0]) else np.imag
+        places = np.searchsorted(levels, rail(self.constellation.points.round(9)))
+        priors = np.bincount(places, self.constellation.priors) + 1e-30
+        surprise: Array = -2 * np.log(priors / priors.max())
+        return surprise
+
+    def _settled(self, symbols: Array, a: float, variance: float) -> Array:
         """Move the symbols, in place, into the regions of the most likely sequence."""
         for rail, levels in self._rails(symbols):
-            indices = self._detect(rail, levels, a).astype(np.intp)
+            indices = self._detect(rail, levels, a, variance).astype(np.intp)
             if not self.post_filter:
                 rail[1:] -= a * levels[indices[:-1]]
             edges, clearance = (levels[1:] + levels[:-1]) / 2, _CLEARANCE * np.diff(levels)
@@ -159,11 +196,25 @@ class Mlsd(Block):
             rail[:] = np.minimum(np.maximum(rail, lowest[indices]), highest[indices])
         return symbols
 
-    def _whitening(self, symbols: Array) -> float:
-        """Return the best predictor of the noise. Wrong decisions hide some, so it iterates."""
-        a = 0.0
+    def _is_white(self, symbols: Array) -> bool:
+        """Whether the errors of plain decisions are uncorrelated, and few enough to show it."""
+        rails = self._rails(symbols[:, :_PROBE])
+        noise = np.array([row - each[self._detect(row, each, 0.0)] for row, each in rails])
+        power, spacing = float(np.mean(noise**2)), float(np.diff(self._levels[0]).min())
+        correlation = float(np.mean(noise[:, 1:] * noise[:, :-1]))
+        return (
+            noise.size >= _PROBE and 1e-3 < power / spacing**2 < 0.05 and correlation > -0.1 * power
+        )
+
+    def _whitening(self, symbols: Array) -> tuple[float, float]:
+        """Return the best predictor of the noise, and the variance that it leaves.
+
+        Wrong decisions hide some of the noise, so it iterates.
+        """
+        a = variance = 0.0
         for _ in range(3):
             rails = self._rails(symbols * np.float32(self._trim(symbols, a)))
-            noise = np.array([row - each[self._detect(row, each, a)] for row, each in rails])
+            noise = np.array([row - at[self._detect(row, at, a, variance)] for row, at in rails])
             a = -float(np.sum(noise[:, 1:] * noise[:, :-1]) / (np.sum(noise**2) + 1e-6))
-        return a
+            variance = float(np.mean(noise**2)) * (1 - a * a)
+        return a, variance
