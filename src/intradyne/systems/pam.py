@@ -74,6 +74,11 @@ class PamLink(OneCarrierLink, DecodableLink):
         ideal = super().theory() if self._budget.power else None
         return None if ideal is None else IdealRealReceiver(ideal.awgn, ideal.snr_db)
 
+    def corrections(self) -> list[str]:
+        # Only once they are filled do the equalizers know their training.
+        filled = (self._filled(block) for block in self.receiver if isinstance(block, Ffe))
+        return [*super().corrections(), *(name for each in filled for name in each.corrections())]
+
     def sent_symbols(self, payload: Array) -> Array:
         return self._mapped(payload)
 

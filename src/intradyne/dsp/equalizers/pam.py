@@ -15,7 +15,14 @@ from intradyne.core.quantities import Count, Number, OddCount, SymbolRate, Whole
 from intradyne.core.signal import Array, Layout, Signal
 from intradyne.core.stream import Backlog, Context, Step
 from intradyne.dsp.checks import real_row, require_length, samples_per_symbol, unit_gain
-from intradyne.dsp.equalizers.pam_fit import Fit, Structure, find_training, fit_blindly, fit_known
+from intradyne.dsp.equalizers.pam_fit import (
+    Fit,
+    Structure,
+    find_training,
+    fit_blindly,
+    fit_decided,
+    fit_known,
+)
 from intradyne.modulation.constellation import Constellation
 from intradyne.operators.filtering import zero_extended
 
@@ -28,11 +35,14 @@ _UNSETTLED = (
 KNOWN_PER_WEIGHT, BLIND_PER_WEIGHT = 4, 64
 """The fewest symbols that a fit takes."""
 
+_AMPLE_PER_WEIGHT = 20  # known symbols; a fit to n for each weight raises the noise by 1/n
+
 
 class Ffe(Block):
     """A feed-forward equalizer for real PAM, from one or two samples per symbol to one.
 
     Its first weights are the least-squares fit to the training, wherever in the record that lies.
+    A short training, of which the record's edge may take much, is followed by a fit to decisions.
     Without training it starts blindly, from the filter whose output is least Gaussian. It then
     follows its own decisions by LMS. The output is at the constellation's scale, and not sliced.
     """
@@ -63,9 +73,8 @@ class Ffe(Block):
         gain = np.float32(unit_gain(signal, self.label))
         fit = self._fit(row, gain, structure, context)
         weights, past = fit.weights.copy(), np.zeros(structure.feedback, np.float32)
-        levels = np.sort(self.constellation.points.real).astype(np.float32)
         stride, reach, backlog, done = structure.stride, self.taps // 2, Backlog(), 0
-        settings = stride, structure.products, levels, fit.unbias, self.step / fit.input_power
+        settings = stride, structure.products, self._levels, fit.unbias, self.step / fit.input_power
 
         def step(samples: Array, last: bool) -> Array:
             nonlocal done
@@ -84,6 +93,13 @@ class Ffe(Block):
             return out[None]
 
         return step
+
+    def corrections(self) -> list[str]:
+        return (
+            ["a short training is followed by a fit to decisions"]
+            if self._has_short_training
+            else []
+        )
 
     def output_layout(self, layout: Layout) -> Layout:
         if not self.constellation.geometry.is_real:
@@ -123,12 +139,32 @@ class Ffe(Block):
             raise InputError(f"the record is shorter than its {len(known)} training symbols")
         samples = samples * gain
         first = find_training(samples[::stride], known, self.label)
+        if len(known) + first - edge < 2 * self._weights:
+            # The record's edge has cut this copy of the training, but a later one may be whole.
+            if len(samples) < stride * (after := first + len(known)) + stride * len(known):
+                raise LockError(self.label, "too little of the training lies inside the record")
+            first = after + find_training(samples[stride * after :: stride], known, self.label)
         context.trace("training_start", first)
         skipped = max(edge - first, 0)
         inputs = structure.forward_inputs(samples, first + skipped, len(known) - skipped)
         if len(inputs) < 2 * self._weights:
             raise LockError(self.label, "too little of the training lies inside the record")
-        return fit_known(structure, inputs, known[skipped:][: len(inputs)])
+        fit = fit_known(structure, inputs, known[skipped:][: len(inputs)])
+        # With fewer symbols than a blind start takes, a fit would flatter those that it has seen.
+        fewest = BLIND_PER_WEIGHT * self._weights
+        if self._has_short_training and len(samples) >= stride * fewest:
+            count = max(min(2 * fewest, self.acquisition_symbols), fewest)
+            fit = fit_decided(structure, samples, edge, count, fit, self._levels)
+        return fit
+
+    @property
+    def _has_short_training(self) -> bool:
+        """Whether a fit to the training alone would be poor, so that decisions have to help."""
+        return 0 < len(self.training or ()) < _AMPLE_PER_WEIGHT * self._weights
+
+    @property
+    def _levels(self) -> Array:
+        return np.sort(self.constellation.points.real).astype(np.float32)
 
     def _structure(self, layout: Layout) -> Structure:
         stride = samples_per_symbol(layout, self.symbol_rate, range(1, 3))

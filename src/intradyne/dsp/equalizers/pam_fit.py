@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from intradyne import kernels
 from intradyne.core.errors import LockError
 from intradyne.core.signal import Array
 from intradyne.modulation.constellation import Constellation
@@ -59,6 +60,23 @@ def fit_known(structure: Structure, inputs: Array, symbols: Array) -> Fit:
     inputs = structure.with_feedback(inputs, symbols)
     gram = _gram(inputs)
     return _fit(inputs, gram, np.linalg.solve(gram, symbols @ inputs / len(inputs)), symbols)
+
+
+def fit_decided(
+    structure: Structure, samples: Array, first: int, count: int, fit: Fit, levels: Array
+) -> Fit:
+    """Fit again, to what a first fit decides for `count` symbols from `first` on."""
+    inputs = structure.forward_inputs(samples, first, count)
+    span = samples[first * structure.stride - structure.taps // 2 :]
+    settings, outputs = (structure.stride, structure.products, levels), np.empty_like(inputs[:, 0])
+    for _ in range(2):
+        past = np.zeros(structure.feedback, np.float32)
+        kernels.feedback_equalizer.equalize(
+            span, *settings, fit.unbias, 0.0, fit.weights.copy(), past, outputs
+        )
+        decided = levels[np.searchsorted((levels[1:] + levels[:-1]) / 2, outputs)]
+        fit = fit_known(structure, inputs, decided)
+    return fit
 
 
 def fit_blindly(
