@@ -101,10 +101,26 @@ def _find(
                 rivals = [best._replace(delay=centred(reach - int(k), period)) for k in alike]
                 best = _best_throughout(lane, [best, *rivals], reference, constellation)
         if best.correlation > _SURE:
-            return best
+            # A PAM test pattern such as SSPRQ holds copies of its parts, and one may lie near.
+            may_be_copy = reach < period // 2 and constellation.geometry.is_real
+            if not may_be_copy or _holds_throughout(lane, best, reference, constellation):
+                return best
+            best = best._replace(correlation=0.0)
     dimensions = size / 2 if constellation.geometry.is_real else size
     chance = math.log(6 * reference.size / _FALSE_ALARM) / dimensions
     return best if best.correlation**2 > 1 - math.exp(-chance) else None
+
+
+def _holds_throughout(
+    lane: Array, match: Match, reference: Array, constellation: Constellation
+) -> bool:
+    size = min(_PROBE // 4, len(lane))
+    for start in ((len(lane) - size) * quarter // 4 for quarter in range(5)):
+        sent = constellation.map(_wrapped(reference[match.source], start - match.delay, size))
+        probe = lane[start : start + size]
+        if abs(np.vdot(sent, probe)) < 0.5 * np.linalg.norm(sent) * np.linalg.norm(probe):
+            return False
+    return True
 
 
 def _best_throughout(

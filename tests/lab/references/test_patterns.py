@@ -99,7 +99,7 @@ def test_a_clock_or_a_word_that_inverts_itself_has_its_full_period(word, snr_db)
 
 
 def test_a_captured_word_decodes_again_from_the_settings_that_are_saved():
-    word = np.random.default_rng(1).integers(2, size=100)
+    word = np.random.default_rng(1).integers(2, size=1000)
     capture = photocurrent(points_of("pam2", np.resize(word, 40000)), 7)
     found = dy.decode(capture, **NRZ)
     assert (found.link.reference, found.result.bit_errors > 10) == (("loop",), True)
@@ -144,6 +144,16 @@ def test_a_pattern_is_not_trusted_over_clean_symbols(places, snr_db):
     assert (named.result.bit_errors > 200, len(named.result.warnings)) == (True, 1)
 
 
+def test_an_equalizer_that_averages_the_repeats_gives_no_ber():
+    word = np.random.default_rng(20).integers(2, size=20)
+    capture = photocurrent(points_of("pam2", np.resize(word, 12000)), 7)
+    front = [dy.DcRemoval(), dy.Resample(), dy.TimingRecovery()]
+    short, long = (dy.decode(capture, receiver=[*front, dy.Ffe(taps=n)], **NRZ) for n in (7, 121))
+    assert (short.estimates["pattern_period"], short.result.bit_errors > 5) == (20, True)
+    assert (long.result.snr_db > short.result.snr_db + 3, long.result.ber) == (True, None)
+    assert "average the repeats" in long.notes[-1]
+
+
 def test_idles_with_a_rare_frame_are_no_loop():
     rng = np.random.default_rng(1)
     labels = np.resize(rng.integers(4, size=48), 40000)
@@ -173,6 +183,13 @@ def test_the_pam4_patterns_are_found_and_taken_by_name(name, polarity):
     for reference in (None, name):
         found, true = scored("pam4", labels, 16, reference)
         assert (found.estimates["pattern"], found.result.bit_errors) == (name, close_to(true))
+
+
+@pytest.mark.parametrize("start", [16000, 16384, 16700, 32768, 49151])
+def test_ssprq_is_not_mistaken_for_the_inverted_copies_of_its_parts(start):
+    levels = PAM4_LEVELS[pam4_pattern("ssprq")]
+    received = noisy(np.roll(levels, -start)[:40000], 25)
+    assert dy.score(received, levels, "pam4").bit_errors == 0
 
 
 def test_prbs31q_is_found_from_its_sparse_start_and_ssprq_when_it_is_cut():

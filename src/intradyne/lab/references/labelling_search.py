@@ -5,6 +5,8 @@ table is fitted to the reference's even symbols, and must then hold for its odd 
 """
 
 import math
+from collections.abc import Iterator
+from contextlib import suppress
 from itertools import takewhile
 from typing import NamedTuple
 
@@ -59,6 +61,7 @@ def labelling_of(
         if head.length < capture.length:
             return None  # The signal may start later.
         raise
+    rows = rows[:1] if len(labels) >= len(rows) else rows
     found = next(filter(None, (_find(row, labels, points) for row in rows)), None)
     # Numbers that count the levels say nothing of the bits.
     return None if found == "natural" and are_pam_indices(reference, points) else found
@@ -88,14 +91,17 @@ def _find(symbols: Array, reference: Array, constellation: Constellation) -> str
     return None
 
 
-def _views(row: Array, constellation: Constellation) -> list[tuple[Array, bool]]:
-    views = [(row, False)]
-    if constellation.geometry.is_real and constellation.order > 2:
-        return views  # A photocurrent has no phase to slip.
-    try:
-        return [*views, (steps(row, constellation), True), (steps(row.conj(), constellation), True)]
-    except InputError:  # Its points don't fall into sectors.
-        return views
+def _views(row: Array, constellation: Constellation) -> Iterator[tuple[Array, bool]]:
+    """Yield the symbols as they are, and as a differential decoder would see them."""
+    yield row, False
+    geometry = constellation.geometry
+    if geometry.is_real and constellation.order > 2:
+        return  # A photocurrent has no phase to slip.
+    with suppress(InputError):  # Its points may not fall into sectors.
+        yield steps(row, constellation), True
+        # Where a point lies on a sector's edge, the mirror image has other sectors.
+        if not geometry.lattice and len(geometry.rings[0]) > 1:
+            yield steps(row.conj(), constellation), True
 
 
 def _delay(probe: Array, labels: Array, order: int) -> int:

@@ -60,14 +60,16 @@ def spelt(constellation: Constellation, table: Array, *, is_differential: bool) 
 
 def described(labelling: str) -> str:
     """Return the note on a labelling that was found."""
-    kind = "differentially coded" if labelling.startswith(DIFFERENTIAL) else f"labelled {labelling}"
-    if labelling not in (*_NAMED, DIFFERENTIAL):
-        kind = "differentially coded, with" if labelling.startswith(DIFFERENTIAL) else "given"
-        kind += " labels of their own, whose points the estimate `labelling` lists"
-    return (
-        f"The data shows that the reference's bits are {kind}, up to a rotation or mirror image. "
-        "That was checked on symbols that it was not fitted to."
-    )
+    if labelling in _NAMED:
+        found = f"have the labelling {labelling}, or a rotation or mirror image of it"
+    elif labelling == DIFFERENTIAL:
+        found = "are differentially coded"
+    elif labelling.startswith(DIFFERENTIAL):
+        found = "are differentially coded, with labels of their own, as the estimates list them"
+    else:
+        found = "have labels of their own, whose points the estimates list in order"
+    check = "This was worked out from half of the symbols, and holds for the other half."
+    return f"The reference's bits {found}. {check}"
 
 
 def is_file(labelling: str) -> bool:

@@ -1,9 +1,11 @@
 """A generator's loop: its period, and its word as the repeats give it."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
+from intradyne.core.block import Stage
 from intradyne.core.signal import Array, as_complex
 from intradyne.core.units import to_db
 from intradyne.metrics.lanes import framed_lane
@@ -37,6 +39,16 @@ def doubtful_share(word: Array, constellation: Constellation) -> float:
     """
     snr_db = -to_db(fit_mixture(word, constellation).variance)
     return float(constellation.awgn.ser(snr_db - to_db(2 / rails(word, constellation))))
+
+
+def equalizer_span(stages: Sequence[Stage]) -> float:
+    """Return how many symbols the longest equalizer weighs at once."""
+    spans = [0.0]
+    for stage in stages:
+        if stage.role == "equalizer" and stage.input is not None:
+            taps = np.shape(stage.traces.get("taps", [0]))[-1]
+            spans.append(taps * stage.signal.sample_rate / stage.input.sample_rate)
+    return max(spans)
 
 
 def _period(row: Array, constellation: Constellation) -> int | None:

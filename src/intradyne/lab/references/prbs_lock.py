@@ -114,7 +114,10 @@ def _candidates(decoded: Decoded, name: str | None) -> Iterator[list[_Pattern]]:
             patterns.append(pattern)
         yield patterns
 
-    if name in (None, "ssprq"):
+    # SSPRQ is made of PRBS31, which is quicker to rule out.
+    if name == "ssprq" or (
+        not name and _is_pam4(points) and find_recurrence(rows[0], points, [31])
+    ):
         stressed = list(of_all(lambda lane: _ssprq(rows[lane], points)))
         yield from stressed
         if name and not stressed:
@@ -122,7 +125,7 @@ def _candidates(decoded: Decoded, name: str | None) -> Iterator[list[_Pattern]]:
     words = [loops.looped_word(rows[0], points)]
     words += [None if words[0] is None else loops.looped_word(row, points) for row in rows[1:]]
     if name != "loop":
-        # SSPRQ that a generator has cut is still made of PRBS31. Other lanes may have other orders.
+        # SSPRQ that a generator has cut is followed as PRBS31. Other lanes may have other orders.
         named = [int(re.sub(r"\D", "", name) or 31)] if name else []
         orders = [named or _USUAL_ORDERS, *[[*named, *_USUAL_ORDERS]] * (len(rows) - 1)]
         yield from of_all(lambda lane: _looped_prbs(words[lane], points, orders[lane]))
@@ -196,7 +199,7 @@ def _scored(decoded: Decoded, patterns: list[_Pattern]) -> tuple[Decoded, str]:
                 if (sent := pattern.sent(row, start)) is None:
                     raise LockError("alignment", "the data keeps leaving the pattern")
                 received = row.conj() if pattern.conjugated else row
-                lanes[lane] = _lane(received, sent, decoded.constellation)
+                lanes[lane] = _lane(received, sent, decoded)
                 seams += sent.seams
             record = AlignedRecord(lanes, is_one_carrier=True)
             contradicted += contradicted_bits(record)
@@ -214,22 +217,34 @@ def _scored(decoded: Decoded, patterns: list[_Pattern]) -> tuple[Decoded, str]:
     scored = replace(
         decoded, result=result, aligned=record, estimates=decoded.estimates | estimates, notes=notes
     )
+    return scored, _doubt(scored, patterns, contradicted)
+
+
+def _doubt(scored: Decoded, patterns: list[_Pattern], contradicted: int) -> str:
+    names, period = scored.estimates["pattern"], scored.estimates.get("pattern_period", 0)
     if contradicted:
-        return scored, (
+        return (
             f"The data is close to the pattern {names}, but {contradicted} bits of clean symbols "
             "differ from it, as when a generator adds a header or errors of its own."
         )
     doubtful = max(pattern.doubtful for pattern in patterns)
-    if doubtful * period > 0.1 and doubtful > _MOST_HIDDEN * (result.ser or 0):
-        return scored, (
+    if doubtful * period > 0.1 and doubtful > _MOST_HIDDEN * (scored.result.ser or 0):
+        return (
             f"The data is a loop of {period} symbols, but its repeats leave some of them in doubt, "
             "and errors that recur in every repeat can't be seen without a file of what was sent."
         )
-    return scored, ""
+    if period and (span := loops.equalizer_span(scored.stages)) > period:
+        return (
+            f"The data repeats every {period} symbols, and the equalizer spans {span:.0f}, so it "
+            "can average the repeats and hide noise. Play a longer pattern, or use fewer taps."
+        )
+    return ""
 
 
-def _lane(received: Array, sent: Followed, points: Constellation) -> AlignedLane:
-    lane = framed_lane(received, sent.labels, (points,), may_slip=bool(received.imag.any()))
+def _lane(received: Array, sent: Followed, decoded: Decoded) -> AlignedLane:
+    formats, may_slip = (decoded.constellation,), bool(received.imag.any())
+    lane = framed_lane(received, sent.labels, formats, may_slip=may_slip)
+    lane = replace(lane, differential=decoded.differential)
     is_known = np.zeros(len(received), bool)
     is_known[sent.known] = True
     return lane if is_known.all() else lane.scoring_only(is_known)

@@ -17,7 +17,7 @@ from intradyne.modulation.constellation import Constellation
 from intradyne.modulation.prbs import POLYNOMIALS, continued, prbs
 
 _PROBE = 4096
-_LEAST_BIAS = 0.2  # of the checks towards passing; chance gives 0.016
+_LEAST_BIAS = 0.2  # of the checks towards passing; chance gives 0.02
 _BLOCK = 64
 _LOST = 0.25  # the share of wrong bits in a block, halfway to that of unrelated ones
 _CONFIRMING = 24  # checks that a seed must pass, beyond as many as it has bits
@@ -56,8 +56,7 @@ def find_recurrence(
             return None
         for order in orders:
             for lags in _recurrences(order, len(planes)):
-                bias = np.abs(1 - 2 * _checks(planes, lags).mean(axis=1)).min()
-                if bias > best:
+                if (bias := _least_bias(_checks(planes, lags))) > best:
                     best, found = bias, Recurrence(lags, order, turn, conjugated)
     return found
 
@@ -192,6 +191,12 @@ class _Follower:
                 bits[:] = continued(bits[:order] ^ inverted, self._lags, len(bits)) ^ inverted
                 self._ready[plane] = stop
         return self._sent[:, start:stop]
+
+
+def _least_bias(checks: Array) -> float:
+    """Each half is taken on its own, since a plane may be inverted from a seam on."""
+    halves = checks[:, : checks.shape[1] // 2 * 2].reshape(len(checks), 2, -1)
+    return float(np.abs(1 - 2 * halves.mean(axis=2)).mean(axis=1).min())
 
 
 def _unknown(wrong: Array) -> int:
