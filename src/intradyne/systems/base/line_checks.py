@@ -8,12 +8,15 @@ from intradyne.channel.amplifier import Edfa
 from intradyne.channel.fibre import Fibre
 from intradyne.channel.front_end import CoherentFrontEnd
 from intradyne.channel.loop import Loop
+from intradyne.channel.multiplexers import Demultiplexer, Multiplexer
 from intradyne.channel.noise import NoiseLoading
+from intradyne.channel.optical_filters import Interleaver, MeasuredFilter, OpticalFilter, Wss
 from intradyne.channel.photodiode import Photodiode
 from intradyne.core.block import Block
 from intradyne.core.units import engineering
 from intradyne.systems.base.line import Place, sets_power
 
+_LEAST_PASSED = 0.9
 _STANDARD_BANDS = 1460e-9, 1625e-9  # S, C and L, over which D is 12 to 21 ps/nm/km
 
 
@@ -68,6 +71,25 @@ def late_events(line: Sequence[Place], duration: float) -> Iterator[str]:
                 f"{place.name} starts to move at {engineering(place.varying.at, 's', 3)}, but a "
                 f"trial ends at {engineering(duration, 's', 3)}, so {place.varying.parameter} "
                 "never changes. Make `at` earlier, or the trial longer."
+            )
+
+
+def dropped_carriers(line: Sequence[Place]) -> Iterator[str]:
+    offsets, gains = np.zeros(1), np.ones(1)
+    for place in line:
+        block = place.block
+        if isinstance(block, Multiplexer):
+            offsets, gains = np.array(block.offsets), np.ones(len(block.offsets))
+        elif isinstance(block, Demultiplexer):
+            return
+        elif isinstance(block, OpticalFilter | Wss | Interleaver | MeasuredFilter):
+            gains = gains * np.abs(block.response(offsets)) ** 2
+        is_shared = isinstance(block, NoiseLoading) and block.carrier_count == len(offsets)
+        if is_shared and gains.mean() < _LEAST_PASSED * gains.max():
+            yield (
+                f"{place.name} shares the power between {len(offsets)} carriers, but a filter "
+                f"ahead of it leaves the power of {gains.sum() / gains.max():.1f}, so those that "
+                "pass get a better SNR than is stated. Put the noise ahead of the filter."
             )
 
 

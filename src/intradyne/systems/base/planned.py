@@ -25,6 +25,7 @@ from intradyne.systems.base.line import (
     places,
 )
 from intradyne.systems.base.line_checks import (
+    dropped_carriers,
     late_events,
     noise_in_receiver,
     unset_power,
@@ -267,4 +268,4 @@ class PlannedLink(FittedLink):
             )
             found += [*folded_band(line, spectrum), *aliased_field(line, spectrum)]
             found += unclocked_converters(line, spectrum, symbol_rate)
-        return *found, *noise_in_receiver(self.receiver)
+        return *found, *dropped_carriers(line), *noise_in_receiver(self.receiver)

@@ -10,14 +10,17 @@ from pydantic import Field
 from intradyne.channel.laser import Laser
 from intradyne.core.block import Block, Stage
 from intradyne.core.chain import Chain, part_of
+from intradyne.core.errors import InputError
 from intradyne.core.noise_floor import NoiseFloor, measured_density
 from intradyne.core.quantities import Frequency
 from intradyne.core.random import RandomStream
 from intradyne.core.signal import Array, Signal
+from intradyne.core.units import engineering
 from intradyne.operators.filtering import FftFilter
 from intradyne.systems.base.line import nominal
 
 _FURTHEST = 1e15  # Beyond any light.
+_WIDEST_FIELD = 2e14
 
 Offset = Annotated[Frequency, Field(ge=-_FURTHEST, le=_FURTHEST)]
 Spacing = Annotated[Frequency, Field(gt=0, le=_FURTHEST)]
@@ -70,6 +73,13 @@ def join(
         np.concatenate(rows), light.sample_rate, centre_frequency or light.centre_frequency
     )
     return Chain([coupler])(joined.with_noise_floor(floor.amplified(1 / len(rows))), stages=stages)
+
+
+def check_span(width: float, key: str) -> None:
+    """Refuse carriers that one sampled field can't hold."""
+    if width > _WIDEST_FIELD:
+        span, limit = (engineering(each, "Hz") for each in (width, _WIDEST_FIELD))
+        raise InputError(f"the carriers span {span}, over the limit of {limit}", key)
 
 
 def among_neighbours(tuned: Signal, floor: NoiseFloor, low: float, high: float) -> Signal:

@@ -31,7 +31,7 @@ from intradyne.modulation.ofdm import clip
 from intradyne.systems.base.capture_checks import check_related, is_real_valued, usable
 from intradyne.systems.base.decodable import Reception
 from intradyne.systems.base.line import is_power_measured
-from intradyne.systems.base.senders import Sender, among_neighbours, join
+from intradyne.systems.base.senders import Sender, among_neighbours, check_span, join
 from intradyne.systems.subband.keys import SubbandKeys
 from intradyne.systems.subband.wiring import find_wiring, samples_to_find
 from intradyne.theory.awgn import IdealReceiver
@@ -259,6 +259,7 @@ class SubbandLink(SubbandKeys):
     def _multiplexer(self, rate: float) -> Multiplexer:
         """Return what puts the signal between its neighbours, at a rate that holds them all."""
         numbers, spacing = range(-self.neighbours, self.neighbours + 1), self._spacing
+        check_span(len(numbers) * spacing, "neighbour_spacing")
         return Multiplexer(
             offsets=tuple(float(k * spacing) for k in numbers),
             delays=tuple(self.neighbour_delay if k else 0.0 for k in numbers),

@@ -24,7 +24,7 @@ from intradyne.operators.filtering import zero_extended
 from intradyne.systems.base.decodable import Reception
 from intradyne.systems.base.decoded import Decoded
 from intradyne.systems.base.line import VARYING_LASER, has_varying_laser, is_power_measured
-from intradyne.systems.base.senders import Sender, among_neighbours, join
+from intradyne.systems.base.senders import Sender, among_neighbours, check_span, join
 from intradyne.systems.coherent_receiver import noisy_carrier
 from intradyne.systems.wdm.keys import WdmKeys
 from intradyne.systems.wdm.plan import bandwidth_of, carrier_budget, default_line_rate
@@ -288,6 +288,8 @@ class WdmLink(WdmKeys):
     def _line_rate(self) -> float:
         halves = np.array([bandwidth_of(each) / 2 for each in self._carriers])
         width = 2 * float(np.max(np.abs(self._offsets) + halves))
+        is_on_grid = all(each.offset is None for each in self.carriers)
+        check_span(width, "carrier_spacing" if is_on_grid else "carriers")
         if self.sample_rate is None:
             is_nonlinear = any(each.nonlinearity for each in self._budget.spans)
             return default_line_rate(width, self._carrier, is_nonlinear=is_nonlinear)
