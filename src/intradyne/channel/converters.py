@@ -29,6 +29,7 @@ from intradyne.operators.responses import bessel
 
 _TAPS = 48
 _MOST_UPSAMPLING = 64
+_MOST_MISSING_NOISE = 0.15  # 0.6 dB
 _HARMLESS_DECIMATION = 1.3  # Up to here, only the outer 30 % of the output's band gets aliases.
 
 
@@ -100,16 +101,8 @@ class _Converter(Block):
             return np.ones(np.shape(frequencies))
         return bessel(frequencies / self.bandwidth, self.filter_order)
 
-    def _sampled(self, floor: NoiseFloor, context: Context) -> NoiseFloor:
-        rate = self.sample_rate or floor.sample_rate
-        if floor.sample_rate > _HARMLESS_DECIMATION * rate and floor.is_unlimited:
-            context.warn(
-                f"{self.label} samples noise that is as wide as the simulation's "
-                f"{engineering(floor.sample_rate, 'S/s')} at {engineering(rate, 'S/s')}, so the "
-                "noise aliases, and each doubling of the oversampling doubles it. Give it a "
-                "bandwidth below half its sample rate, or put a filter ahead of it."
-            )
-        return floor.sampled(rate)
+    def _sampled(self, floor: NoiseFloor) -> NoiseFloor:
+        return floor.sampled(self.sample_rate or floor.sample_rate)
 
     def _low_pass(self, samples: Array, sample_rate: float) -> Array:
         if self.bandwidth is None:
@@ -135,18 +128,27 @@ class Dac(_Converter):
     """Clips and quantises each rail, reconstructs it on its own clock, and filters it.
 
     The record is one period of a periodic signal. A fast clock raises the symbol rate.
-    It quantises its input's samples, so a link's `samples_per_symbol` is the converter's own rate.
-    A higher `sample_rate` oversamples the analog signal that follows.
+    It quantises at the lower of its input's rate and `sample_rate`, so a higher `sample_rate` only
+    oversamples the analog signal that follows.
     """
 
     kind = "dac"
 
     def apply(self, signal: Signal, context: Context) -> Array:
-        context.noise_floor = self._sampled(signal.noise_floor, context).filtered(self.response)
-        codes = self._quantise(signal.samples, context.random.child("noise"), context)
+        context.noise_floor = self._sampled(signal.noise_floor).filtered(self.response)
+        noise, jitter = context.random.child("noise"), context.random.child("jitter")
         speed = 1 + 1e-6 * self.clock_offset_ppm
-        analog = self._resample(signal.with_samples(codes), speed, context.random.child("jitter"))
+        if self.quantises_output(signal.sample_rate):
+            analog = self._quantise(self._resample(signal, speed, jitter), noise, context)
+        else:
+            codes = self._quantise(signal.samples, noise, context)
+            analog = self._resample(signal.with_samples(codes), speed, jitter)
         return self._low_pass(analog, self.sample_rate or signal.sample_rate)
+
+    def quantises_output(self, input_rate: float) -> bool:
+        """Whether it is slower than its input, and reads between that input's samples."""
+        ratio = input_rate / (self.sample_rate or input_rate)
+        return bool(self.bits or self.enob) and ratio > 1 and not math.isclose(ratio, round(ratio))
 
 
 class Adc(_Converter):
@@ -162,11 +164,35 @@ class Adc(_Converter):
     kind = "adc"
 
     def apply(self, signal: Signal, context: Context) -> Array:
-        context.noise_floor = self._sampled(signal.noise_floor.filtered(self.response), context)
+        if self.sample_rate and signal.noise_floor.is_unlimited:
+            self._check_aliasing(signal.sample_rate, self.sample_rate, context)
+        context.noise_floor = self._sampled(signal.noise_floor.filtered(self.response))
         analog = signal.with_samples(self._low_pass(signal.samples, signal.sample_rate))
         speed = 1 / (1 + 1e-6 * self.clock_offset_ppm)
         sampled = self._resample(analog, speed, context.random.child("jitter"))
         return self._quantise(sampled, context.random.child("noise"), context)
+
+    def _check_aliasing(self, simulated: float, rate: float, context: Context) -> None:
+        """Warn where the width of the simulation decides how much white noise aliases."""
+        given, own = engineering(simulated, "S/s"), engineering(rate, "S/s")
+        if self.bandwidth is None:
+            if simulated > _HARMLESS_DECIMATION * rate:
+                context.warn(
+                    f"{self.label} has no bandwidth, so noise as wide as the simulation's {given} "
+                    f"aliases at its {own}, and each doubling of the oversampling doubles it. "
+                    "Give it a bandwidth, or put a filter ahead of it."
+                )
+            return
+        # All that lands in the middle half of the output's band.
+        frequencies = np.add.outer(np.arange(-64, 65), np.linspace(-0.25, 0.25, 16)) * rate
+        gains = np.abs(self.response(frequencies)) ** 2
+        is_missing = np.abs(frequencies) > simulated / 2
+        if gains[is_missing].sum() > _MOST_MISSING_NOISE * gains[~is_missing].sum():
+            context.warn(
+                f"The bandwidth of {self.label} passes noise from beyond the simulation's {given}, "
+                f"which would alias at its {own}, so the SNR is too high. Oversample more, or "
+                "narrow the bandwidth."
+            )
 
 
 @lru_cache(maxsize=2)

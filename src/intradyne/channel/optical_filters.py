@@ -188,6 +188,9 @@ class MeasuredFilter(_Filter):
         return gains
 
 
+AnyOpticalFilter = OpticalFilter | Interleaver | Wss | MeasuredFilter
+
+
 def _super_gaussian(detuning: Array, bandwidth: float, order: float) -> Array:
     distance = np.minimum(np.abs(2 * detuning / bandwidth), 200 ** (0.5 / order))
     return np.asarray(np.exp2(-0.5 * distance ** (2 * order)))

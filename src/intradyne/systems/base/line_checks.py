@@ -10,7 +10,7 @@ from intradyne.channel.front_end import CoherentFrontEnd
 from intradyne.channel.loop import Loop
 from intradyne.channel.multiplexers import Demultiplexer, Multiplexer
 from intradyne.channel.noise import NoiseLoading
-from intradyne.channel.optical_filters import Interleaver, MeasuredFilter, OpticalFilter, Wss
+from intradyne.channel.optical_filters import AnyOpticalFilter
 from intradyne.channel.photodiode import Photodiode
 from intradyne.core.block import Block
 from intradyne.core.units import engineering
@@ -82,7 +82,7 @@ def dropped_carriers(line: Sequence[Place]) -> Iterator[str]:
             offsets, gains = np.array(block.offsets), np.ones(len(block.offsets))
         elif isinstance(block, Demultiplexer):
             return
-        elif isinstance(block, OpticalFilter | Wss | Interleaver | MeasuredFilter):
+        elif isinstance(block, AnyOpticalFilter):
             gains = gains * np.abs(block.response(offsets)) ** 2
         is_shared = isinstance(block, NoiseLoading) and block.carrier_count == len(offsets)
         if is_shared and gains.mean() < _LEAST_PASSED * gains.max():

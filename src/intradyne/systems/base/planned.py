@@ -7,6 +7,7 @@ from typing import Annotated, Any, ClassVar, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from intradyne.channel.converters import Dac
 from intradyne.core.block import Block, budget_after, has_budget, role_of
 from intradyne.core.budget import Budget
 from intradyne.core.chain import Chain
@@ -92,6 +93,11 @@ class PlannedLink(FittedLink):
             block for field in _LINE for block in self._line_blocks(field)
         ):
             names.append("a modulator keeps the power of a laser that is listed ahead of it")
+        if any(
+            isinstance(each.block, Dac) and each.block.quantises_output(each.layout.sample_rate)
+            for each in self._places
+        ):
+            names.append("a dac that is slower than its input quantises at its own rate")
         if self._is_noise_measured():
             names.append("earlier noise is not counted as signal")
         return names
