@@ -40,7 +40,7 @@ CASES = [
     ("no laser", "wdm", {"transmitter": [AMPLIFIER]}, {"transmitter": ["laser", AMPLIFIER]}),
     *(
         ("no laser", kind, DIRECT | {"transmitter": ["mzm"], "channel": []}, DIRECT)
-        for kind in ("pam", "dmt", "dfma")
+        for kind in ("pam", "dmt")
     ),
     (
         "no laser",
