@@ -7,12 +7,14 @@ import contextlib
 import io
 import json
 import math
+import re
 
 import numpy as np
 
 import intradyne as dy
 from intradyne.cli.main import main
 from tests.raw_captures import faulty_settings, random_settings, raw_capture, unknown_settings
+from tests.varied_captures import DECODABLE_BER, varied_case
 
 
 def decoded(folder, *arguments):
@@ -94,3 +96,54 @@ def fault_trial(folder, seed):
         worst = max((abs(value - true) for value in values), default=math.inf)
         errors[name] = worst / max(0.1 * abs(true), floor)
     return errors
+
+
+def varied_trial(folder, seed):
+    """Whether a capture of any kind decodes with no settings, and what is wrong in the answer."""
+    case = varied_case(seed)
+    capture = case.capture
+    np.savez(folder / "capture.npz", samples=capture.samples, sample_rate=capture.sample_rate)
+    found = decoded(folder, "--save", "symbols")
+    row = {"kind": case.kind, "is_decodable": case.is_decodable}
+    if not found.get("locked"):
+        return row | {"is_decoded": False, "wrong": [], "said": [found.get("cause", str(found))]}
+    wrong, ber = _wrong_in(found, case, np.load(folder / "decoded.npz")["symbols"])
+    is_decoded = not wrong and ber <= 2 * DECODABLE_BER
+    return row | {"is_decoded": is_decoded, "wrong": wrong, "said": found["warnings"]}
+
+
+def _wrong_in(found, case, symbols):
+    """Return the claims that are false, and the symbols' BER against what was really sent."""
+    estimates = found["estimates"]
+    if estimates["constellation"] != case.name:
+        return [f"format {estimates['constellation']}"], 0.5
+    if abs(estimates["symbol_rate"] / case.symbol_rate - 1) > 3e-4:
+        return [f"rate × {estimates['symbol_rate'] / case.symbol_rate:.4f}"], 0.5
+    wrong = []
+    if abs(estimates.get("frequency_offset", 0) - (case.offset or 0)) > 0.01 * case.symbol_rate:
+        wrong.append("offset")
+    if set(re.findall(r"prbs\d+", estimates.get("pattern", ""))) - set(case.patterns):
+        wrong.append(f"pattern {estimates['pattern']}")
+    constellation = dy.Constellation(name=case.name)
+    ber, without_slips = np.mean([_true_bers(row, case.sent, constellation) for row in symbols], 0)
+    if without_slips > 0.2:
+        wrong.append("symbols")
+    # The two counts may leave out different symbols at the ends.
+    if abs(found["bit_errors"] - ber * found["bits"]) > 3 + 0.2 * ber * found["bits"]:
+        wrong.append(f"BER {found['ber']:.2g} for {ber:.2g}")
+    return wrong, without_slips
+
+
+def _true_bers(row, sent, constellation):
+    """Return a row's BER at the best delay and rotation, and with each block at its own best."""
+    sources, row = np.vstack([sent, sent.conj()]), row[: min(len(row), sent.shape[1])]
+    spectrum = np.fft.fft(row, sent.shape[1]).conj()
+    likeness = np.abs(np.fft.ifft(np.fft.fft(sources) * spectrum))
+    source, delay = np.unravel_index(likeness.argmax(), likeness.shape)
+    bits = constellation.to_bits(constellation.decide(np.roll(sent[source % len(sent)], -delay)))
+    row, symmetry = row.conj() if source >= len(sent) else row, constellation.geometry.symmetry
+    views = np.exp(2j * np.pi * np.arange(symmetry) / symmetry)[:, None] * row
+    decided = np.array([constellation.to_bits(constellation.decide(view)) for view in views])
+    errors = decided != bits[: decided.shape[1]]
+    blocks = np.add.reduceat(errors, np.arange(0, errors.shape[1], 256), axis=1, dtype=int)
+    return errors.mean(axis=1).min(), blocks.min(axis=0).sum() / errors.shape[1]

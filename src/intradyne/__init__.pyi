@@ -46,6 +46,7 @@ from .dsp.banks.filter_bank import AnalysisBank as AnalysisBank
 from .dsp.banks.filter_bank import SynthesisBank as SynthesisBank
 from .dsp.banks.prototypes import Prototype as Prototype
 from .dsp.carrier.decision_phase import DecisionPhase as DecisionPhase
+from .dsp.carrier.drift import FrequencyTracking as FrequencyTracking
 from .dsp.carrier.frequency import CoarseFrequencyOffset as CoarseFrequencyOffset
 from .dsp.carrier.frequency import FineFrequencyOffset as FineFrequencyOffset
 from .dsp.carrier.msdd import PolarMsdd as PolarMsdd

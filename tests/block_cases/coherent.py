@@ -42,6 +42,7 @@ CASES = [
     Case(dy.Rewire(order=(0, 2, 3, 1)), waveform),
     Case(dy.DispersionCompensation(dispersion="1700 ps/nm", pulse="rrc", **RATE), waveform),
     Case(dy.FineFrequencyOffset(**FORMAT), symbols),
+    Case(dy.FrequencyTracking(**FORMAT), symbols),
     Case(dy.GramSchmidt(), waveform),
     Case(dy.Resample(sample_rate=50e9), waveform),
     Case(dy.TimingRecovery(**RATE), waveform),

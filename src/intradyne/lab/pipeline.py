@@ -1,32 +1,46 @@
 """The one way of every capture: read, propose settings, receive, verify, score and diagnose."""
 
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 
 from intradyne.core.block import role_of
 from intradyne.core.errors import InputError, LockError
-from intradyne.core.signal import Recording
+from intradyne.core.signal import Recording, Signal
 from intradyne.core.units import engineering
 from intradyne.dsp.equalizers.pam import Ffe
 from intradyne.dsp.front_end.corrections import Deskew
-from intradyne.lab.blind import formats
-from intradyne.lab.blind.acquisition import head_of
+from intradyne.lab.blind.acquisition import ONE_SAMPLE, deskew, head_of, nominal_rate, stated
 from intradyne.lab.capture_link import CaptureLink, Reference
+from intradyne.lab.diagnosis.failures import explained
 from intradyne.lab.diagnosis.findings import diagnose
 from intradyne.lab.diagnosis.traces import check_traces
-from intradyne.lab.proposals import ONE_SAMPLE, Hypothesis, Proposal, hypotheses, others_may_lock
+from intradyne.lab.proposals import (
+    Hypothesis,
+    Proposal,
+    aliases,
+    hypotheses,
+    last_resorts,
+    others_may_lock,
+    tracked,
+)
 from intradyne.lab.references.alphabet import format_of
 from intradyne.lab.references.prbs_lock import scored_on_prbs
 from intradyne.lab.references.readings import are_counts
+from intradyne.lab.verification.carrier import has_drift
+from intradyne.lab.verification.rate import confirm_data
+from intradyne.lab.verification.verdict import challenge, with_doubts
 from intradyne.modulation.pulses import RaisedCosine, RootRaisedCosine
 from intradyne.systems.base.capture_checks import FEWEST_SYMBOLS, check_rates, is_real_valued
 from intradyne.systems.base.decoded import Decoded
 from intradyne.systems.pam_receiver import pam_receiver
 
+_NO_CLOCK = ("symbol rate", "timing")
 _SKEW_WORTH_UNDOING = 0.02  # symbols
 
 
@@ -41,6 +55,8 @@ class _Job(NamedTuple):
 class _Locked(NamedTuple):
     proposal: Proposal
     decoded: Decoded
+    rival_rate: float | None
+    """What the symbols speak for, against the symbol rate that was given."""
 
 
 def decode_recording(capture: Recording, given: CaptureLink, reference: Reference) -> Decoded:
@@ -48,9 +64,7 @@ def decode_recording(capture: Recording, given: CaptureLink, reference: Referenc
     findings = check_traces(capture)
     try:
         job = _read(capture, given, reference)
-        attempts = (partial(_under, each, job) for each in hypotheses(job.head, job.given))
-        locked = _first_to_lock(attempts, partial(others_may_lock, job.head, job.given))
-        proposal, decoded = _deskewed(locked, job)
+        proposal, decoded, rival_rate = _deskewed(_search(job), job)
         if job.head.length < capture.length:
             whole = proposal.settings.receive_capture(capture, reference)
             decoded = replace(whole, diagnosis=decoded.diagnosis)
@@ -58,6 +72,7 @@ def decode_recording(capture: Recording, given: CaptureLink, reference: Referenc
             decoded = scored_on_prbs(decoded, None)
     except LockError as error:
         raise error.amended(*(each.text for each in findings if each.is_problem)) from None
+    decoded = with_doubts(decoded, job.given, reference, rival_rate)
     if not given.waveform:
         decoded = _with_found_settings(decoded, proposal.settings)
     notes = [*job.notes, *proposal.notes, *decoded.notes]
@@ -77,6 +92,19 @@ def _read(capture: Recording, given: CaptureLink, reference: Reference) -> _Job:
         constellation, notes = format_of(reference, given.constellation, is_field=is_field)
         given = given.replace(constellation=constellation)
     return _Job(head, given, reference, notes)
+
+
+def _search(job: _Job) -> _Locked:
+    head, given = job.head, job.given
+    usual = (partial(_under, each, job) for each in hypotheses(head, given))
+    first = partial(_first_to_lock, usual, partial(others_may_lock, head, given))
+    rest = (partial(_under, each, job) for each in last_resorts(head, given))
+    try:
+        return _first_to_lock(chain([first], rest), lambda failure: failure.role in _NO_CLOCK)
+    except LockError as error:
+        if given.waveform or not isinstance(head, Signal):
+            raise
+        raise explained(error, head, is_format_given=bool(given.constellation)) from None
 
 
 def _first_to_lock(
@@ -101,20 +129,48 @@ def _under(hypothesis: Hypothesis, job: _Job) -> _Locked:
 
 def _attempt(proposal: Proposal, job: _Job) -> _Locked:
     try:
-        decoded = proposal.settings.receive_capture(job.head, job.reference)
-        _verify(decoded, job)
+        proposal, decoded = _received(proposal, job)
+        rival_rate = challenge(decoded, job.given, job.reference)
     except LockError as error:
         raise proposal.if_unlocked or error.amended(*_guesses(job.given, proposal)) from None
-    return _Locked(proposal, replace(decoded, diagnosis=decoded.diagnosis + diagnose(decoded)))
+    if rival_rate and not job.given.symbol_rate:
+        return _at_rate(rival_rate, job)
+    diagnosis = decoded.diagnosis + diagnose(decoded)
+    return _Locked(proposal, replace(decoded, diagnosis=diagnosis), rival_rate)
 
 
-def _verify(decoded: Decoded, job: _Job) -> None:
-    """With no reference to vouch for them, the symbols must show their format themselves."""
-    if job.reference is None:
-        is_guess = job.given.constellation is None
-        formats.confirm(decoded.symbols, decoded.constellation, is_guess=is_guess)
-        if not is_guess:
-            formats.check_given(decoded)
+def _received(proposal: Proposal, job: _Job) -> tuple[Proposal, Decoded]:
+    """Receive with the proposal's frequency offset, or with a rival of it that does better."""
+
+    def receive(each: Proposal) -> tuple[Proposal, Decoded]:
+        return each, each.settings.receive_capture(job.head, job.reference)
+
+    if job.given.waveform or job.given.receiver is not None:
+        return receive(proposal)
+    try:
+        _, decoded = receive(proposal)
+    except LockError as error:
+        # Other wirings are many, and only one fault at a time is sought.
+        is_rewired = "wiring" in map(role_of, proposal.settings.receiver or ())
+        if error.role in ("alignment", "phase recovery") and not is_rewired:
+            for rival in chain(tracked(proposal), aliases(proposal)):
+                with suppress(LockError):
+                    return receive(rival)
+        raise
+    for rival in tracked(proposal) if has_drift(decoded) else ():
+        with suppress(LockError):
+            _, again = receive(rival)
+            if (again.result.snr_db or 0) > (decoded.result.snr_db or 0):
+                return rival, again
+    return proposal, decoded
+
+
+def _at_rate(measured: float, job: _Job) -> _Locked:
+    """Start again at the rate that beat a guess."""
+    rate, notes = nominal_rate(measured)
+    locked = _search(job._replace(given=job.given.replace(symbol_rate=stated(rate))))
+    confirm_data(locked.decoded)
+    return locked._replace(proposal=locked.proposal._replace(notes=notes + locked.proposal.notes))
 
 
 def _guesses(given: CaptureLink, proposal: Proposal) -> list[str]:
@@ -132,7 +188,7 @@ def _guesses(given: CaptureLink, proposal: Proposal) -> list[str]:
 
 def _deskewed(locked: _Locked, job: _Job) -> _Locked:
     """Decode again without the receiver's skew as the decisions show it, if that is better."""
-    (proposal, decoded), settings = locked, locked.proposal.settings
+    (proposal, decoded, _), settings = locked, locked.proposal.settings
     skews = tuple(f.value or 0.0 for f in decoded.diagnosis if f.name == "receiver_iq_skew")
     if not skews or job.given.waveform or job.given.receiver is not None:
         return locked
@@ -143,7 +199,7 @@ def _deskewed(locked: _Locked, job: _Job) -> _Locked:
         return locked
     wiring = [block for block in blocks if role_of(block) == "wiring"]
     rest = [block for block in blocks if role_of(block) not in ("wiring", "deskew")]
-    settings = settings.replace(receiver=[*wiring, Deskew(iq_skew=skews), *rest])
+    settings = settings.replace(receiver=[*wiring, deskew(skews), *rest])
     try:
         again = _attempt(proposal._replace(settings=settings), job._replace(given=settings))
     except LockError:

@@ -14,27 +14,31 @@ from intradyne.core.block import Block, role_of
 from intradyne.core.chain import Chain
 from intradyne.core.errors import InputError, LockError
 from intradyne.core.signal import Recording, Signal
-from intradyne.dsp.front_end.corrections import DcRemoval, Deskew, GramSchmidt
+from intradyne.dsp.carrier.drift import FrequencyTracking
+from intradyne.dsp.carrier.frequency import CoarseFrequencyOffset, FineFrequencyOffset
+from intradyne.dsp.front_end.corrections import DcRemoval, GramSchmidt
 from intradyne.dsp.front_end.rewire import Rewire
+from intradyne.dsp.front_end.survey import fit_band
 from intradyne.dsp.timing.recovery import TimingRecovery
 from intradyne.lab.blind import formats
 from intradyne.lab.blind.acquisition import (
     HEAD,
+    ONE_SAMPLE,
     FoundCarrier,
+    deskew,
     find_carrier,
     find_real_rates,
     receiver_skews,
+    stated,
 )
 from intradyne.lab.blind.wiring import mirrored, rewirings
 from intradyne.lab.capture_link import CaptureLink
 from intradyne.systems.base.capture_checks import is_real_valued, one_current
 from intradyne.systems.base.decodable import decodable
 from intradyne.systems.coherent_receiver import coherent_receiver
-from intradyne.systems.pam_receiver import pam_receiver
 
-ONE_SAMPLE = 1.001
-"""Samples to a symbol that count as one, give or take the clock's offset."""
-
+_FAR_OFF = 0.3  # symbol rates; the receiver's own estimate reaches to 0.5
+_NEARLY_FULL = 0.6  # of the sample rate
 _AFTER_THE_CLOCK = ("equalizer", "phase", "phase recovery", "alignment")
 
 
@@ -59,6 +63,40 @@ def hypotheses(head: Recording, given: CaptureLink) -> Iterator[Hypothesis]:
             f"the samples are real, but a capture of {given.constellation} has I and Q"
         )
     return _coherent(signal, given)
+
+
+def last_resorts(head: Recording, given: CaptureLink) -> Iterator[Hypothesis]:
+    """Symbols at one sample each pass for a narrower signal, if a channel has coloured them."""
+    if given.waveform or given.symbol_rate or is_real_valued(signal := head.section(0)):
+        return
+    if fit_band(signal).symbol_rate > _NEARLY_FULL * signal.sample_rate:
+        yield next(_coherent(signal, given.replace(symbol_rate=stated(signal.sample_rate))))
+
+
+def tracked(proposal: Proposal) -> Iterator[Proposal]:
+    """Yield the settings with a frequency offset that may drift, if they have an offset."""
+    note = "The frequency offset drifts, and was tracked."
+    for each in _behind_fine_frequency(proposal, FrequencyTracking()):
+        yield each._replace(notes=[*each.notes, note])
+
+
+def aliases(proposal: Proposal) -> Iterator[Proposal]:
+    """Yield the settings with the frequency offset moved by steps that no format reveals."""
+    rate, points = proposal.settings.symbol_rate, proposal.settings.constellation
+    assert rate is not None
+    assert points is not None
+    symmetry, shift = points.geometry.symmetry, FineFrequencyOffset(name="alias")
+    for steps in sorted(range(1 - symmetry // 2, symmetry // 2 + 1), key=abs)[1:]:
+        offset = f"{steps * rate / symmetry} Hz"
+        yield from _behind_fine_frequency(proposal, shift.replace(offset=offset))
+
+
+def _behind_fine_frequency(proposal: Proposal, block: Block) -> Iterator[Proposal]:
+    blocks = proposal.settings.receiver or ()
+    for index, each in enumerate(blocks):
+        if isinstance(each, FineFrequencyOffset) and each.offset is None:
+            receiver = (*blocks[: index + 1], block, *blocks[index + 1 :])
+            yield proposal._replace(settings=proposal.settings.replace(receiver=receiver))
 
 
 def others_may_lock(head: Recording, given: CaptureLink, failure: LockError) -> bool:
@@ -100,9 +138,9 @@ def _real(head: Signal, given: CaptureLink) -> Iterator[Hypothesis]:
     def at_rate(rate: float, notes: list[str]) -> list[Proposal]:
         constellation = given.constellation
         if constellation is None:
-            timed = Chain(pam_receiver()[:-1], symbol_rate=rate)(current.section(0, 2**20))
-            constellation = formats.rank_real(timed, rate)[0]
-        return [Proposal(given.replace(symbol_rate=rate, constellation=constellation), notes)]
+            constellation = formats.rank_real(formats.timed_current(current, rate), rate)[0]
+        settings = given.replace(symbol_rate=stated(rate), constellation=constellation)
+        return [Proposal(settings, notes)]
 
     for rate, notes in [(given.symbol_rate, [])] if given.symbol_rate else find_real_rates(current):
         yield partial(at_rate, rate, notes)
@@ -112,7 +150,7 @@ def _coherent(head: Signal, given: CaptureLink) -> Iterator[Hypothesis]:
     if given.symbol_rate and head.sample_rate < ONE_SAMPLE * given.symbol_rate:
         given = given.replace(dispersion=given.dispersion or 0.0)
         if given.constellation:
-            yield partial(_as_given, given)
+            yield partial(_as_given, given.replace(receiver=given.receiver or _receiver(None)))
             return
     if given.receiver is not None:
         own = [block for block in given.receiver if role_of(block) in ("wiring", "deskew")]
@@ -127,8 +165,8 @@ def _coherent(head: Signal, given: CaptureLink) -> Iterator[Hypothesis]:
 def _wired(head: Signal, given: CaptureLink, front: list[Block]) -> list[Proposal]:
     """Estimate a coherent carrier's settings behind the blocks that put its traces in order."""
     front, carrier = _front_end(head, given, front)
-    flat = None
-    if not given.symbol_rate and head.sample_rate < ONE_SAMPLE * carrier.symbol_rate:
+    flat, has_spectrum = None, head.sample_rate >= ONE_SAMPLE * carrier.symbol_rate
+    if not (given.symbol_rate or has_spectrum):
         # Any white signal passes for one sample per symbol.
         cause = "the spectrum is flat, and shows no format at one sample per symbol either."
         flat = LockError("symbol rate", f"{cause} Is the signal's light on?")
@@ -141,13 +179,25 @@ def _wired(head: Signal, given: CaptureLink, front: list[Block]) -> list[Proposa
         except LockError as error:
             raise flat or error from None
     found: dict[str, Any] = {
-        "symbol_rate": carrier.symbol_rate,
+        "symbol_rate": stated(carrier.symbol_rate),
         "pulse": given.pulse or carrier.pulse,
         "dispersion": f"{carrier.dispersion} s/m",
-        "receiver": given.receiver or (*front, *coherent_receiver()),
+        "receiver": given.receiver or (*front, *_receiver(carrier if has_spectrum else None)),
     }
     settings = (given.replace(constellation=each, **found) for each in ranked)
     return [Proposal(each, carrier.notes, flat) for each in settings]
+
+
+def _receiver(carrier: FoundCarrier | None) -> list[Block]:
+    """Return the default receiver, for a carrier or else for one sample per symbol."""
+    blocks = list(coherent_receiver())
+    coarse = next(k for k, each in enumerate(blocks) if isinstance(each, CoarseFrequencyOffset))
+    if carrier is None:  # No band shows, so the smallest of the offset's aliases is the likeliest.
+        blocks[coarse] = blocks[coarse].replace(offset=0)
+    elif abs(carrier.band.centre) > _FAR_OFF * carrier.symbol_rate:
+        centring = CoarseFrequencyOffset(name="centring")
+        blocks.insert(coarse, centring.replace(offset=f"{carrier.band.centre:.6g} Hz"))
+    return blocks
 
 
 def _front_end(
@@ -174,6 +224,6 @@ def _front_end(
         if np.abs(skews).max() * rate <= least:
             break
         total += skews
-        front = [*wiring, Deskew(iq_skew=tuple(total.tolist()))]
+        front = [*wiring, deskew(total.tolist())]
         carrier = behind(front)
     return front, carrier

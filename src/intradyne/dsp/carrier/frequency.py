@@ -8,7 +8,7 @@ import numpy as np
 from intradyne.core.block import Block, from_link
 from intradyne.core.cost import ADD, COMPLEX_MULTIPLY, Cost, storage
 from intradyne.core.quantities import Frequency, SymbolRate
-from intradyne.core.signal import Layout, Signal
+from intradyne.core.signal import Array, Layout, Signal
 from intradyne.core.stream import Context, Step
 from intradyne.dsp.checks import require_length, unit_gain
 from intradyne.modulation.constellation import Constellation
@@ -81,13 +81,19 @@ class FineFrequencyOffset(FrequencyOffset):
         require_length(signal, 64, "a spectrum")
         order = self.constellation.geometry.symmetry
         symbols = signal.samples[:, :65536] * np.complex64(unit_gain(signal, self.label))
-        if order > 4:  # Such a power of the amplitude would be all outliers.
-            symbols /= np.abs(symbols) + np.float32(1e-6)
-        raised = symbols.copy()
-        for _ in range(order - 1):  # NumPy's complex power is many times slower.
-            raised *= symbols
+        raised = without_modulation(symbols, order)
         size = min(8192, 1 << signal.length.bit_length() - 1)
         spectrum = power_spectrum(raised, size, 0.1)
         # Phase noise spreads the line over a few bins.
         smooth = 2 * spectrum + np.roll(spectrum, 1) + np.roll(spectrum, -1)
         return peak_position(smooth) * signal.sample_rate / size / order
+
+
+def without_modulation(symbols: Array, symmetry: int) -> Array:
+    """Return symbols of unit power raised to their symmetry, which leaves the carrier a line."""
+    if symmetry > 4:  # Such a power of the amplitude would be all outliers.
+        symbols = symbols / (np.abs(symbols) + np.float32(1e-6))
+    raised = symbols.copy()
+    for _ in range(symmetry - 1):  # NumPy's complex power is many times slower.
+        raised *= symbols
+    return raised

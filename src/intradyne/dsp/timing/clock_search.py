@@ -12,12 +12,15 @@ import numpy as np
 from intradyne.core.constants import DEFAULT_WAVELENGTH, SPEED_OF_LIGHT
 from intradyne.core.signal import Array, Signal
 from intradyne.dsp.front_end.survey import OccupiedBand
-from intradyne.operators.spectra import peak_position, running_median
+from intradyne.operators.spectra import peak_position, running_median, taper
 
 _MOST_DISPERSION = 110.0  # s/m
 _CLOCK_OFFSET = 300e-6
 _FALSE_ALARM = 1e-4
 _RATES_AT_ONCE = 64
+_LEAST_DELAY = 8  # symbols between the edges that are searched, however slow the signal
+_MOST_LINES, _FEWEST_LINES = 400, 5
+_LOOP_RATES = 6
 
 
 class Clock(NamedTuple):
@@ -58,6 +61,9 @@ def _search(
     lag_time = size / signal.sample_rate / lags
     reach = min(max(math.ceil(longest_delay / lag_time), 64), (lags - 1) // 2)
     wanted = np.arange(-reach, reach + 1)
+    # Lags beyond any fibre's serve only to measure the noise.
+    is_possible = np.abs(wanted) * lag_time <= max(longest_delay, _LEAST_DELAY / band.symbol_rate)
+    is_possible[reach - 1 : reach + 2] = True
     weights = np.cos(np.linspace(-1.2, 1.2, 2 * half), dtype=np.float32)
     shifts = np.arange(int(rate_bins * (1 + span[0])) - 1, int(rate_bins * (1 + span[1])) + 3)
     # Two modes may carry one source, so noise is given half the degrees of freedom.
@@ -77,19 +83,27 @@ def _search(
         return power
 
     batches = np.array_split(shifts, math.ceil(len(shifts) / _RATES_AT_ONCE))
+    highest, best = threshold, None
     for near in sorted(batches, key=lambda each: abs(each.mean() - rate_bins)):
         power = surface(near)
-        contrast = power.max(axis=1) / (power.mean(axis=1) + np.float32(1e-30))
-        if contrast.max() > threshold:
-            # A strong line has sidelobes that may reach in from the next batch.
-            near = near[np.argmax(contrast)] + np.arange(-16, 17)
-            power = np.sqrt(surface(near)) * (1 - 0.05 * np.abs(wanted) / reach)
-            row, column = map(int, np.unravel_index(np.argmax(power), power.shape))
-            shift = near[0] + peak_position(power[:, column], row) % len(near)
-            delay = (peak_position(power[row], column) % len(wanted) - reach) * lag_time
-            dispersion = -delay / delay_per_dispersion * rate_bins / shift
-            return Clock(float(shift * signal.sample_rate / size), float(dispersion))
-    return None
+        contrast = power[:, is_possible].max(axis=1) / (power.mean(axis=1) + np.float32(1e-30))
+        if contrast.max() > highest:
+            highest, best = contrast.max(), near[np.argmax(contrast)]
+        # A looped pattern has false lines a little above the threshold, so those don't end it.
+        if highest > 2 * threshold:
+            break
+    if best is None:
+        return None
+    # A strong line has sidelobes that may reach in from the next batch.
+    near = best + np.arange(-16, 17)
+    power = np.sqrt(surface(near)) * (1 - 0.05 * np.abs(wanted) / reach)
+    row, column = map(int, np.unravel_index(np.argmax(power * is_possible), power.shape))
+    shift = near[0] + peak_position(power[:, column], row) % len(near)
+    delay = (peak_position(power[row], column) % len(wanted) - reach) * lag_time
+    dispersion = -delay / delay_per_dispersion * rate_bins / shift
+    if abs(dispersion) > 1.1 * _MOST_DISPERSION:  # Such a delay is a filter's, not a fibre's.
+        dispersion = 0.0
+    return Clock(float(shift * signal.sample_rate / size), float(dispersion))
 
 
 def _without_tones(spectra: Array) -> Array:
@@ -101,7 +115,60 @@ def _without_tones(spectra: Array) -> Array:
 
 
 def real_symbol_rates(current: Signal) -> list[float]:
-    """Return the likeliest rates of a real signal: the lines in the square of its analytic form."""
+    """Return the likeliest rates of a real signal, the likeliest first."""
+    rates: list[float] = []
+    for rate in _loop_rates(current) + _random_data_rates(current):
+        if all(abs(rate / other - 1) > _CLOCK_OFFSET for other in rates):
+            rates.append(rate)
+    return rates
+
+
+def _loop_rates(current: Signal) -> list[float]:
+    """Return those of a looped word, whose spectrum is a comb, or none if it is not.
+
+    The lines at f and at the rate less f are conjugates, so all such pairs have one phase.
+    """
+    from scipy import fft
+
+    size = fft.prev_fast_len(min(current.length, 2**18) // 2, real=True) * 2
+    row = current.samples[0, :size].real / np.float32(math.sqrt(current.power))
+    # Seen from the window's middle, a line has its own phase in the nearest bin too.
+    spectrum = fft.rfft(fft.fftshift((row - row.mean()) * taper(size, 1.0)))
+    power = np.abs(spectrum).astype(float) ** 2 + 1e-20
+    floor = np.repeat(np.median(power[: len(power) // 64 * 64].reshape(-1, 64), axis=1), 64)
+    inner = power[1 : len(floor) - 1]
+    is_line = (inner > power[: len(inner)]) & (inner >= power[2 : len(floor)])
+    is_line &= inner > np.maximum(30 * floor[1:-1], 1e-5 * power.max())
+    bins = 1 + np.flatnonzero(is_line)
+    if not _FEWEST_LINES <= len(bins) <= _MOST_LINES or power[bins].sum() < 0.1 * power.sum():
+        return []
+    logarithms = np.log(power)
+    places = np.array([peak_position(logarithms, index) % len(power) for index in bins.tolist()])
+    phasors = spectrum[bins] / np.abs(spectrum[bins])
+    first, second = np.triu_indices(len(bins))
+    order = np.argsort(sums := places[first] + places[second])
+    starts = np.flatnonzero(np.diff(sums[order], prepend=-1) > 0.5)
+    counts = np.diff(starts, append=len(order))
+    totals = np.abs(np.add.reduceat((phasors[first] * phasors[second])[order], starts))
+    scores = totals**2 / counts
+    best = np.argsort(-scores)[:_LOOP_RATES]
+    best = best[scores[best] > scores.max() / 3]
+    rates = (np.add.reduceat(sums[order], starts) / counts)[best] * current.sample_rate / size
+    is_coherent = totals[best] > 0.7 * counts[best]
+    return _fundamentals_first(rates.tolist(), rates[is_coherent].tolist())
+
+
+def _fundamentals_first(rates: list[float], fundamentals: list[float]) -> list[float]:
+    """Move each rate that is a harmonic behind its fundamental."""
+    ordered = []
+    for rate in rates:
+        lower = [f for f in fundamentals for k in range(2, 9) if abs(rate / f - k) < 1e-3]
+        ordered += [*sorted(lower), rate]
+    return list(dict.fromkeys(ordered))
+
+
+def _random_data_rates(current: Signal) -> list[float]:
+    """Return the lines in the square of the signal's analytic form."""
     from scipy import fft, special
 
     size = min(2**18, 1 << current.length.bit_length() - 1)
@@ -116,12 +183,9 @@ def real_symbol_rates(current: Signal) -> list[float]:
     contrast[: size // 1000 + 2] = 0
     peaks: list[float] = []
     remaining, threshold = contrast.copy(), 2 * special.gammainccinv(1, _FALSE_ALARM / size)
-    while len(peaks) < 8 and remaining.max() > max(threshold, contrast.max() / 1e3):
+    while len(peaks) < 8 and remaining.max() > max(threshold, contrast.max() / 30):
         index = int(np.argmax(remaining))
         peaks.append(peak_position(contrast, index) % size)
         remaining[int(0.995 * index) - 4 : int(1.005 * index) + 4] = 0
-
-    def is_harmonic(peak: float) -> bool:
-        return any(abs(peak / other - k) < 1e-3 for other in peaks for k in range(2, 9))
-
-    return [peak * current.sample_rate / size for peak in sorted(peaks, key=is_harmonic)[:3]]
+    rates = [peak * current.sample_rate / size for peak in peaks]
+    return _fundamentals_first(rates, rates)[:4]

@@ -2,6 +2,7 @@
 
 import cmath
 import math
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ from intradyne.core.signal import Array, Recording, Signal
 from intradyne.core.units import engineering
 from intradyne.dsp.carrier.frequency import CoarseFrequencyOffset
 from intradyne.dsp.dispersion.compensation import DispersionCompensation
-from intradyne.dsp.front_end.corrections import DcRemoval
+from intradyne.dsp.front_end.corrections import DcRemoval, Deskew
 from intradyne.dsp.front_end.resample import Resample
 from intradyne.dsp.front_end.survey import OccupiedBand, fit_band
 from intradyne.dsp.timing.clock_line import BLOCK, Detector, search_line
@@ -21,7 +22,7 @@ from intradyne.dsp.timing.clock_search import find_clock, real_symbol_rates, ref
 from intradyne.modulation.pulses import RootRaisedCosine
 from intradyne.operators.rails import traces
 from intradyne.operators.spectra import peak_position, power_spectrum
-from intradyne.systems.base.capture_checks import usable
+from intradyne.systems.base.capture_checks import FEWEST_SYMBOLS, usable
 from intradyne.systems.coherent_capture import (
     UNKNOWN_DISPERSION,
     data_spans,
@@ -30,6 +31,9 @@ from intradyne.systems.coherent_capture import (
 
 HEAD = 2**21
 """Samples on which the settings of a long capture are found."""
+
+ONE_SAMPLE = 1.001
+"""Samples to a symbol that count as one, give or take the clock's offset."""
 
 _LEAST_ROLL_OFF = 0.05
 _ETHERNET_RATES = (10.3125e9, 25.78125e9, 26.5625e9, 53.125e9, 106.25e9)
@@ -59,6 +63,15 @@ class FoundCarrier(NamedTuple):
             **{"symbol_rate": self.symbol_rate, "pulse": self.pulse, "dispersion": self.dispersion},
         )
         return chain(signal.section(0, int(_PROBE_SYMBOLS * signal.sample_rate / self.symbol_rate)))
+
+
+def stated(symbol_rate: float) -> str:
+    """Return an estimate with its unit, so that a low one isn't taken for a slip of the user's."""
+    return f"{float(symbol_rate)!r} Bd"
+
+
+def deskew(skews: Iterable[float]) -> Deskew:
+    return Deskew(iq_skew=0).replace(iq_skew=tuple(f"{float(skew)!r} s" for skew in skews))
 
 
 def head_of(capture: Recording) -> Signal:
@@ -101,7 +114,12 @@ def find_real_rates(current: Signal) -> list[tuple[float, list[str]]]:
         place = abs(np.fft.fftfreq(len(spectrum))[spectrum.argmax()]) * current.sample_rate
         raise LockError("input", f"it holds a tone at {engineering(place, 'Hz', 3)}, and no data")
     if rates := real_symbol_rates(current):
-        return list(map(nominal_rate, rates))
+        least = FEWEST_SYMBOLS * current.sample_rate / current.length
+        if max(rates) < least:
+            held = f"{FEWEST_SYMBOLS * rates[0] / least:.0f} symbols at its clock"
+            cause = f"it holds {held} of {engineering(rates[0], 'Bd', 5)}"
+            raise LockError("symbol rate", f"{cause}, but the receiver needs {FEWEST_SYMBOLS}")
+        return [nominal_rate(rate) for rate in rates if rate >= least]
     cause = "the signal shows no symbol clock. It is noise, OFDM or one sample per symbol."
     raise LockError("symbol rate", f"{cause} Give the symbol rate, or a study.")
 

@@ -8,7 +8,7 @@ from intradyne.channel.converters import Adc
 from intradyne.core.block import Block, role_of
 from intradyne.core.chain import Chain
 from intradyne.core.signal import Recording
-from intradyne.lab.blind.acquisition import find_carrier, head_of
+from intradyne.lab.blind.acquisition import find_carrier, head_of, stated
 from intradyne.modulation.constellation import Constellation
 from intradyne.modulation.pulses import Pulse
 from intradyne.systems.base.capture_checks import check_rates, is_real_valued, one_current
@@ -34,7 +34,7 @@ def ordinary_link(
     blocks = receiver or default_receiver(constellation, capture)
     fields: dict[str, Any] = {
         "constellation": constellation,
-        "symbol_rate": symbol_rate,
+        "symbol_rate": stated(symbol_rate),
         "symbols": _SYMBOLS,
         "samples_per_symbol": min(max(math.ceil(capture.sample_rate / symbol_rate), 2), 256),
         "front_end": [Adc(sample_rate=capture.sample_rate)],

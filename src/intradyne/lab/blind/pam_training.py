@@ -8,6 +8,7 @@ from intradyne.core.errors import LockError
 from intradyne.core.signal import Array, Recording, Signal
 from intradyne.core.units import from_db
 from intradyne.dsp.equalizers.pam import BLIND_PER_WEIGHT, KNOWN_PER_WEIGHT, Ffe
+from intradyne.lab.blind.structure import fresh_symbols
 from intradyne.metrics.likelihood import fit_mixture
 from intradyne.systems.base.capture_checks import one_current
 from intradyne.systems.pam import PamLink
@@ -31,7 +32,8 @@ def with_training(
     settings: dict[str, Any] = {"constellation": link.constellation, "symbol_rate": rate}
     head = capture.section(0, round(_PROBE_SYMBOLS * capture.sample_rate / rate))
     timed, estimates = Chain(front, **settings)(one_current(head)), {}
-    count = period = round(timed.length * rate / timed.sample_rate)
+    count = round(timed.length * rate / timed.sample_rate)
+    period = fresh_symbols(timed.samples[0, ::2])
     if readings is not None:
         sent = best_reading(timed, rate, readings, link.constellation).sent
         settings["training"] = tuple(sent[GUARD:][: min(_MOST_TRAINING, count // 4)].tolist())
@@ -54,6 +56,8 @@ def _best_equalizer(timed: Signal, count: int, period: int, settings: dict[str, 
         try:
             held_out = equalizer.filled(settings)(start).samples[0, fitted + GUARD : -GUARD]
             errors[equalizer] = fit_mixture(held_out, settings["constellation"]).variance
+            if not known and period < fitted:  # A loop holds no symbols that the fit hasn't seen.
+                errors[equalizer] *= 1 + 2 * taps / period
         except LockError as error:
             failures.append(error)
     if not errors:

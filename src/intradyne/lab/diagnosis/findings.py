@@ -45,13 +45,16 @@ def diagnose(decoded: Decoded) -> list[Finding]:
     powers = np.sum(np.abs(transfer.jones) ** 2, axis=(1, 2))
     findings += [_bandwidth(transfer.frequencies, powers, recovery.symbol_rate)]
     findings += _polarization(transfer, recovery)
-    linewidth, error = estimate_linewidth(recovery, decoded.constellation)
-    within = f"{linewidth / 1e3:.0f} ± {max(2 * error / 1e3, 1):.0f} kHz"
-    text = f"The two lasers' linewidths add up to {within}."
-    return [
-        *findings,
-        Finding("linewidth", "", linewidth, text, linewidth > 1e-4 * recovery.symbol_rate),
-    ]
+    return [*findings, _linewidth(*estimate_linewidth(recovery, decoded.constellation), recovery)]
+
+
+def _linewidth(linewidth: float, error: float, recovery: Recovery) -> Finding:
+    # A slow link is harmed by less than a kilohertz.
+    unit, scale = ("kHz", 1e3) if recovery.symbol_rate > 1e8 else ("Hz", 1.0)
+    shown, within = round(linewidth / scale), max(round(2 * error / scale), 1)
+    text = f"The two lasers' linewidths add up to {shown} ± {within} {unit}."
+    is_problem = shown > within and linewidth > 1e-4 * recovery.symbol_rate
+    return Finding("linewidth", "", linewidth, text, is_problem)
 
 
 def _wired_capture(decoded: Decoded) -> Signal:

@@ -38,7 +38,7 @@ def estimate_linewidth(recovery: Recovery, constellation: Constellation) -> tupl
     for _ in range(12):
         weighted = terms / model**2
         inverse = np.linalg.inv(weighted @ terms.T)
-        levels = np.maximum(inverse @ (weighted @ power), [100, 1e-12])
+        levels = np.maximum(inverse @ (weighted @ power), [1e-9 * rate, 1e-12])
         model = levels @ terms
     return float(levels[0]), math.sqrt(inverse[0, 0])
 

@@ -1,0 +1,1 @@
+"""Setting each guess about a capture against its rivals, before anything is reported."""

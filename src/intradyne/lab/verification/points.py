@@ -1,0 +1,189 @@
+"""The format against its neighbours, where no reference vouches for it."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from intradyne.core.block import Stage
+from intradyne.core.errors import LockError
+from intradyne.core.signal import Array
+from intradyne.core.units import to_db
+from intradyne.lab.blind import formats
+from intradyne.lab.blind.levels import CLEAR, shown_levels
+from intradyne.lab.blind.structure import autocorrelation, fresh_symbols
+from intradyne.metrics.likelihood import fit_mixture
+from intradyne.metrics.result import scientific
+from intradyne.modulation.constellation import Constellation
+from intradyne.systems.base.decoded import Decoded
+
+_CONTRADICTED = 0.15  # bits a symbol
+_BLURRED = 0.02  # the BER that the blind SNR implies
+_PROBE = 2**14
+_ECHO, _LONGEST_ECHO, _ECHO_REACH = 0.2, 64, 20
+_EVEN_RLM = 0.85
+_SHORT_LOOP = 512
+_CURE = "Give the constellation or a reference."
+
+
+def confirm_format(decoded: Decoded, *, is_guess: bool) -> None:
+    """Refuse recovered symbols unless they show their format themselves."""
+    constellation, symbols = decoded.constellation, decoded.symbols
+    if constellation.geometry.is_real:
+        _confirm_levels(decoded, is_guess=is_guess and symbols.dtype.kind != "c")
+    if symbols.dtype.kind == "c":
+        _confirm_points(formats.middle(symbols), constellation, is_guess=is_guess)
+        if not is_guess:
+            _check_given(decoded)
+
+
+def blur_doubts(decoded: Decoded) -> Iterator[str]:
+    """Points that overlap confirm no guess."""
+    constellation, rows = decoded.constellation, formats.middle(decoded.symbols)
+    snr_db = -to_db(max(fit_mixture(row, constellation).variance for row in rows))
+    # Real symbols have all their noise along one axis, and the curves share it between two.
+    ber = constellation.awgn.ber(snr_db - (0 if rows.dtype.kind == "c" else to_db(2)))
+    if ber > _BLURRED:
+        yield (
+            f"The points of {constellation} overlap as at a BER of {scientific(ber, 2)}. A "
+            "receiver pulls such symbols towards any points, so the settings that were found and "
+            "the SNR are unsure. Give the constellation and the symbol rate, or a reference."
+        )
+
+
+def format_doubts(decoded: Decoded, *, is_prbs: bool) -> Iterator[str]:
+    """Yield what leaves a guessed format unsure."""
+    constellation, rows = decoded.constellation, formats.middle(decoded.symbols, _PROBE)
+    fresh = min(map(fresh_symbols, rows))
+    if rows.dtype.kind != "c":
+        yield from _level_doubts(decoded, fresh, is_prbs=is_prbs)
+        return
+    if fresh < _SHORT_LOOP and not is_prbs:
+        yield (
+            f"The data repeats every {fresh} symbols. An equalizer can turn so short a loop into "
+            "other points, so the format and the SNR are unsure. Play a longer pattern, or give a "
+            "reference."
+        )
+    labels = constellation.decide(rows).ravel()
+    shares = np.bincount(labels, minlength=constellation.order) / len(labels)
+    entropy = -float(shares @ np.log2(np.maximum(shares, 1e-12)))
+    if constellation.order > 4 and (
+        entropy < constellation.information - CLEAR - 2 * constellation.order / fresh
+    ):
+        yield (
+            f"The points of {constellation} are not equally likely: the decisions have an entropy "
+            f"of {entropy:.2f} bits. It is shaped QAM, perhaps of another order, so the format "
+            f"and the SNR are unsure. {_CURE}"
+        )
+
+
+def _confirm_levels(decoded: Decoded, *, is_guess: bool) -> None:
+    constellation, row = decoded.constellation, formats.middle(decoded.symbols, _PROBE)[0].real
+    levels = shown_levels(row)
+    if levels and levels.order != constellation.order and not constellation.entropy:
+        name = f"pam{levels.order}"
+        seen = name if name in formats.REAL else f"{levels.order} levels"
+        raise LockError("format", f"the symbols look like {seen}, not {constellation}")
+    if is_guess and (levels is None or levels.lead < CLEAR + _freedom(decoded, fresh_symbols(row))):
+        cause = f"the symbols are too noisy to tell {constellation} from other formats"
+        raise LockError("format", f"{cause}, or have no levels. {_CURE}")
+
+
+def _level_doubts(decoded: Decoded, fresh: int, *, is_prbs: bool) -> Iterator[str]:
+    constellation, row = decoded.constellation, formats.middle(decoded.symbols, _PROBE)[0]
+    levels = shown_levels(row)
+    if levels is None:
+        return
+    if levels.lead < CLEAR + 3 * _freedom(decoded, fresh) and not is_prbs:
+        yield (
+            f"The data repeats after {fresh} symbols. An equalizer can make such levels out of so "
+            "few, so the rate and the format are unsure. Play a longer pattern, or give them."
+        )
+    if levels.may_be_pairs and fresh >= _SHORT_LOOP:
+        yield (
+            f"Each level of {constellation} may be two that the noise has merged, so the format "
+            f"is unsure. {_CURE}"
+        )
+    if is_prbs and (distance := _cancelled_echo(decoded)):
+        yield (
+            f"The equalizer cancelled a strong echo at {distance} symbols. A PRBS on more levels "
+            f"looks like {constellation} with such an echo, so the format is unsure. {_CURE}"
+        )
+    likeness = autocorrelation(row)[1 : min(_LONGEST_ECHO, fresh // 2)]
+    # Evenly spaced levels that carry a PRBS correlate in the same way, and are far likelier.
+    if constellation.order == 2 or not likeness.size or (is_prbs and levels.rlm > _EVEN_RLM):
+        return
+    if likeness.max() > _ECHO + 3 / math.sqrt(fresh):
+        yield (
+            f"The symbols correlate at a distance of {1 + int(likeness.argmax())}. Fewer levels "
+            f"with an echo look like {constellation} too, so the format is unsure. {_CURE}"
+        )
+
+
+def _equalizer(decoded: Decoded) -> Stage | None:
+    return next((stage for stage in decoded.stages if stage.role == "equalizer"), None)
+
+
+def _freedom(decoded: Decoded, fresh: int) -> float:
+    """Return about how many bits a symbol the taps and the levels gain by fitting mere chance."""
+    stage = _equalizer(decoded)
+    taps = np.size(stage.traces.get("taps", ())) if stage else 0
+    return float(taps + decoded.constellation.order) / fresh
+
+
+def _cancelled_echo(decoded: Decoded) -> int:
+    """Return the distance of a lone copy of the symbols in the equalizer's input, or 0."""
+    stage = _equalizer(decoded)
+    if stage is None or stage.input is None:
+        return 0
+    stride = round(stage.input.sample_rate / stage.signal.sample_rate)
+    symbols = stage.signal.samples[0, :_PROBE]
+    centres = stage.input.samples[0, : stride * len(symbols) : stride]
+    # Least squares, since the symbols may correlate among themselves.
+    delayed = np.lib.stride_tricks.sliding_window_view(symbols, 2 * _ECHO_REACH + 1)
+    gram = delayed.T @ delayed + 1e-3 * len(delayed) * np.eye(delayed.shape[1])
+    response = np.abs(np.linalg.solve(gram, centres[_ECHO_REACH:][: len(delayed)] @ delayed))
+    distances = np.abs(np.arange(len(response)) - response.argmax())
+    is_lone = response > 1.5 * np.maximum(np.roll(response, 1), np.roll(response, -1))
+    echoes = distances[is_lone & (distances > 1) & (response > _ECHO * response.max())]
+    return int(echoes[0]) if echoes.size else 0
+
+
+def _confirm_points(rows: Array, constellation: Constellation, *, is_guess: bool) -> None:
+    geometry, own = constellation.geometry, formats.evidence_of(rows, constellation)
+    if not geometry.is_real and formats.are_mirrored(rows):
+        raise LockError("format", f"the symbols look like bpsk, not {constellation}")
+    if geometry.symmetry > 4 and formats.has_four_phases(rows):
+        raise LockError("format", f"the symbols look like qpsk, not {constellation}")
+    spun = rows * np.exp(2.4j * np.arange(rows.shape[1]), dtype=np.complex64)
+    gains = own - formats.evidence_of(spun, constellation)
+    if gains.min() < CLEAR:
+        cause = "The format is wrong, the SNR too low, or I and Q are swapped in one mode."
+        raise LockError("phase recovery", f"output {gains.argmin()} shows no points. {cause}")
+    for other in map(Constellation.of, formats.COHERENT):
+        if other.order == constellation.order and not (is_guess and other != constellation):
+            continue
+        if not formats.may_pass_for(other, constellation):
+            break
+        lead = own.mean() - formats.evidence_of(rows, other).mean()
+        if lead < -_CONTRADICTED:
+            raise LockError("format", f"the symbols look like {other}, not {constellation}")
+        if is_guess and lead < CLEAR:
+            doubt = f"the symbols are too noisy to tell {constellation} from {other}"
+            raise LockError("format", f"{doubt}. {_CURE}")
+
+
+def _check_given(decoded: Decoded) -> None:
+    """Refuse a given format if its points are blurred, and another's would be sharp.
+
+    A receiver pulls the symbols towards the points that it is told, so its output can't show this.
+    """
+    given = decoded.constellation
+    timed = next((stage.signal for stage in decoded.stages if stage.role == "timing"), None)
+    if timed is None or given.geometry.is_real or given.entropy or not given.name:
+        return
+    if given.awgn.ber(decoded.result.snr_db or 0) > _BLURRED:
+        evidence = formats.coherent_evidence(timed, decoded.estimates["symbol_rate"], given)
+        best = max(evidence, key=evidence.__getitem__)
+        if best.order != given.order and evidence[best] > evidence[given] + _CONTRADICTED:
+            raise LockError("format", f"the symbols look like {best}, not {given}")

@@ -1,0 +1,75 @@
+"""The symbol rate against its multiples and fractions.
+
+At the true rate the decisions are clean, and change in every slot. At a multiple they change only
+in every so many, and at a fraction they are clean too, but skip symbols that a faster clock finds.
+"""
+
+from contextlib import suppress
+
+import numpy as np
+
+from intradyne.core.errors import LockError
+from intradyne.core.signal import Array, Signal
+from intradyne.lab.blind import formats
+from intradyne.lab.blind.levels import shown_levels
+from intradyne.lab.blind.structure import fresh_symbols
+from intradyne.modulation.constellation import Constellation
+from intradyne.systems.base.capture_checks import one_current
+from intradyne.systems.base.decoded import Decoded
+
+_PROBE = 2**14
+_MOST_SLOTS = 32
+_MULTIPLES = (2, 3, 5)
+_RIVAL_TAPS = 7
+_AS_CLEAN = 1.4  # times the noise's standard deviation
+_FEWEST_FRESH = 8
+
+
+def rival_rate(decoded: Decoded, capture: Signal) -> float | None:
+    """Return the rate that the symbols speak for, if it is not the one that they were taken at."""
+    constellation, symbols = decoded.constellation, decoded.symbols[0, :_PROBE]
+    rate = decoded.estimates["symbol_rate"]
+    rate *= 1 + 1e-6 * decoded.estimates.get("clock_offset_ppm", 0)
+    if (slots := _slots_per_symbol(symbols, constellation)) > 1:
+        return float(rate / slots)
+    # A coherent carrier's rate is sought from the width of its band, which a fraction can't fill.
+    if symbols.dtype.kind == "c" or not (own := shown_levels(symbols)):
+        return None
+    current = one_current(capture)
+    for multiple in (each for each in _MULTIPLES if each * rate < current.sample_rate):
+        with suppress(LockError):
+            timed = formats.timed_current(current, multiple * rate)
+            faster = formats.equalized(timed, multiple * rate, constellation, _RIVAL_TAPS)
+            levels = shown_levels(faster)
+            if (
+                levels
+                and levels.order == own.order
+                and levels.deviation < max(_AS_CLEAN * own.deviation, 0.2 / own.order)
+                and _slots_per_symbol(faster, constellation) == 1
+            ):
+                return float(multiple * rate)
+    return None
+
+
+def confirm_data(decoded: Decoded) -> None:
+    """Refuse a guessed rate at which the symbols hold next to nothing."""
+    if (fresh := min(fresh_symbols(row[:_PROBE]) for row in decoded.symbols)) < _FEWEST_FRESH:
+        cause = f"the symbols repeat after {fresh}, so it holds tones or a clock, and no data"
+        raise LockError("symbol rate", cause)
+
+
+def _slots_per_symbol(symbols: Array, constellation: Constellation) -> int:
+    """Return the largest k for which the decisions change only once in k slots, but for errors."""
+    decided = constellation.nearest(symbols)
+    changes = np.abs(np.diff(decided)) ** 2
+    # A wrong decision makes two changes. They can be no more frequent than near misses are.
+    spacing = constellation.geometry.spacing
+    by_errors = 2 * spacing**2 * np.mean(np.abs(symbols - decided) > 0.45 * spacing)
+    for slots in range(_MOST_SLOTS, 1, -1):
+        means = changes[: len(changes) // slots * slots].reshape(-1, slots).mean(axis=0)
+        elsewhere = (means.sum() - means.max()) / (slots - 1)
+        if max(elsewhere - by_errors, 0) * (slots - 1) < 0.1 * (means.max() - elsewhere) and (
+            means.max() > 3 * elsewhere
+        ):
+            return slots
+    return 1
