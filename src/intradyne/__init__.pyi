@@ -2,6 +2,7 @@ from .channel.amplifier import Edfa as Edfa
 from .channel.amplifier import GainEqualizer as GainEqualizer
 from .channel.attenuators import Attenuator as Attenuator
 from .channel.attenuators import Splitter as Splitter
+from .channel.coloured_noise import ColouredNoise as ColouredNoise
 from .channel.converters import Adc as Adc
 from .channel.converters import Dac as Dac
 from .channel.coupled_core import CoupledCore as CoupledCore
@@ -65,6 +66,10 @@ from .dsp.dmt.clock import ToneClock as ToneClock
 from .dsp.dmt.demodulators import DmtDemodulator as DmtDemodulator
 from .dsp.dmt.demodulators import MatchedFilterOlt as MatchedFilterOlt
 from .dsp.dmt.demodulators import SingleFftOlt as SingleFftOlt
+from .dsp.equalizers.adaptive_butterflies import (
+    AdaptiveFrequencyButterfly as AdaptiveFrequencyButterfly,
+)
+from .dsp.equalizers.adaptive_butterflies import AdaptiveTimeButterfly as AdaptiveTimeButterfly
 from .dsp.equalizers.blind import BlindEqualizer as BlindEqualizer
 from .dsp.equalizers.locked import DecisionEqualizer as DecisionEqualizer
 from .dsp.equalizers.locked import PilotEqualizer as PilotEqualizer
@@ -84,6 +89,7 @@ from .dsp.subband.demodulators import BandFrequencyOffset as BandFrequencyOffset
 from .dsp.subband.demodulators import FullBandDemodulator as FullBandDemodulator
 from .dsp.subband.demodulators import SubbandDemodulator as SubbandDemodulator
 from .dsp.subband.front_end import BandFrontEnd as BandFrontEnd
+from .dsp.subband.iq_correction import BandIqCorrection as BandIqCorrection
 from .dsp.subband.pilot_tone import PilotTone as PilotTone
 from .dsp.timing.recovery import TimingRecovery as TimingRecovery
 from .hardware.circuits.bank import BankCircuit as BankCircuit

@@ -54,6 +54,7 @@ CASES = [
     Case(dy.ToneClock(frame=DMT.frame), tones),
     Case(dy.Attenuator(received_power_dbm=-10), light),
     Case(dy.ChirpedModulator(chirp=3, adiabatic_frequency=2e9), drive),
+    Case(dy.ColouredNoise(frequencies=(0, 1e10), densities=(4e-7, 1e-7)), drive),
     Case(dy.ElectricalFilter(bandwidth=2e10, shape="butterworth", low_cutoff=1e7), drive),
     Case(dy.Laser(rin_db_per_hz=-140), light),
     Case(dy.MachZehnder(extinction_ratio_db=20, chirp=0.5), drive),

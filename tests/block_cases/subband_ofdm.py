@@ -2,6 +2,10 @@ from functools import cache
 
 from intradyne.channel.front_end import CoherentFrontEnd
 from intradyne.channel.noise import NoiseLoading
+from intradyne.dsp.equalizers.adaptive_butterflies import (
+    AdaptiveFrequencyButterfly,
+    AdaptiveTimeButterfly,
+)
 from intradyne.dsp.equalizers.trained import FrequencyButterfly, TimeButterfly
 from intradyne.dsp.subband.demodulators import (
     BandFrequencyOffset,
@@ -9,6 +13,7 @@ from intradyne.dsp.subband.demodulators import (
     SubbandDemodulator,
 )
 from intradyne.dsp.subband.front_end import BandFrontEnd
+from intradyne.dsp.subband.iq_correction import BandIqCorrection
 from intradyne.dsp.subband.pilot_tone import PilotTone
 from intradyne.systems.subband.link import SubbandLink
 from tests.block_cases import Case
@@ -32,8 +37,11 @@ def bands():
 
 
 CASES = [
+    Case(AdaptiveFrequencyButterfly(**FRAME, dispersion=0.01), bands),
+    Case(AdaptiveTimeButterfly(**FRAME), bands),
     Case(BandFrequencyOffset(**FRAME), bands),
     Case(BandFrontEnd(**FRAME), bands),
+    Case(BandIqCorrection(**FRAME), bands),
     Case(FrequencyButterfly(**FRAME, dispersion=0.01), bands),
     Case(FullBandDemodulator(**FRAME, one_tap=True), bands),
     Case(PilotTone(**FRAME), bands),

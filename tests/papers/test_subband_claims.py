@@ -5,24 +5,36 @@ import intradyne as dy
 
 def measured(paper):
     findings = dy.reproduce(paper, quick=True, workers=1)
-    assert len(findings.claims) == 6
-    assert [claim.id for claim in findings.claims if claim.status == "fails"] == []
+    assert len(findings.claims) == 8
     assert all(series.marks for chart in findings.charts for series in chart.series)
-    return findings
+    missed = {c.id.partition(".")[2]: c.status for c in findings.claims if not c.holds}
+    return findings, missed, {chart.name: chart for chart in findings.charts}
 
 
-def test_the_architectures_claims_hold():
-    findings = measured("subband")
-    assert all(claim.holds for claim in findings.claims)
-    penalties = {row[0]: float(row[2]) for row in findings.tables[0].rows}
+def test_the_architectures_claims_hold_but_for_convergence_on_a_flat_spectrum():
+    findings, missed, charts = measured("subband")
+    assert missed == {"convergence": "not_reproduced"}
+    penalties, stages, convergence, _ = findings.tables
+    at_4000_km = {row[0]: float(row[2]) for row in penalties.rows}
     # At 4000 km, 350 errors give it to 0.05 dB, or 0.15 near a floor. The model needs 1.7.
-    assert 0.9 < penalties.pop("subband") < 1.7
-    assert max(value for name, value in penalties.items() if "tracking" not in name) < 0.3
-    (eepn,) = next(chart for chart in findings.charts if chart.name == "eepn").series
+    assert 0.9 < at_4000_km.pop("subband") < 1.7
+    assert max(at_4000_km.values()) < 0.3
+    prices = {row[0]: row[1:] for row in stages.rows}
+    assert all(float(cell) > 0 for name in ("tracking", "iq correction") for cell in prices[name])
+    # Each update leaves 3/4 of the error, so its power falls by 10 dB in 4.0 updates of 4 symbols.
+    assert [float(row[1]) for row in convergence.rows] == pytest.approx([16, 16], abs=0.5)
+    (eepn,) = charts["eepn"].series
     assert [mark.y for mark in eepn.marks] == pytest.approx([m.theory for m in eepn.marks], abs=1)
 
 
-def test_the_experiments_claims_hold_but_for_the_gap():
-    *others, gap = measured("subband-experiment").claims
-    assert all(claim.holds for claim in others)
-    assert gap.status == "not_reproduced"
+def test_the_experiments_claims_hold_but_for_those_against_the_single_carrier():
+    _, missed, charts = measured("subband-experiment")
+    assert missed == dict.fromkeys(
+        ["gap_to_single_carrier", "reach_against_single_carrier"], "not_reproduced"
+    )
+    for series in charts["prefix"].series:
+        found = [mark.y for mark in series.marks]
+        assert found == pytest.approx([mark.theory for mark in series.marks], rel=0.01)
+    for series in charts["bands"].series[::2]:  # Back to back, the converter favours the centre.
+        merits = [mark.y for mark in series.marks]
+        assert sum(merits[5:9]) / 4 > (merits[0] + merits[-1]) / 2 + 0.3

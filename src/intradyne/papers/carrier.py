@@ -1,6 +1,6 @@
 """Carrier phase recovery (Börjeson's thesis, Chalmers, 2024, chapter 3).
 
-The thesis gives few figures. The reference values come from a small independent model.
+The thesis gives few figures. The 36 cells' references come from tests/papers/carrier_model.py.
 """
 
 import math
@@ -43,14 +43,14 @@ _COLUMNS = (
     Scenario("256qam", 1e-5),
 )
 _MODEL_DB = {
-    "bps": (0.11, 0.38, 0.23, 0.31, 0.70),
-    "bps_block": (0.15, 0.59, 0.32, 0.49, 0.98),
-    "bps_interpolated": (0.14, 0.58, 0.31, 0.43, 0.94),
-    "pcpe": (0.29, 1.44, 1.46, 4.04, math.inf),
-    "pcpe_bps": (0.14, 0.57, 0.33, 0.59, 2.10),
-    "vv_partitioned": (0.17, 0.65, 0.83),
-    "vv_ml": (0.10, 0.40, 0.39),
-    "pilots": (0.42, 1.43, 0.80, 0.83, 1.63),
+    "bps": (0.10, 0.38, 0.23, 0.29, 0.70),
+    "bps_block": (0.14, 0.54, 0.33, 0.40, 0.94),
+    "bps_interpolated": (0.14, 0.53, 0.33, 0.38, 0.93),
+    "pcpe": (0.31, 1.28, 1.43, 4.00, math.inf),
+    "pcpe_bps": (0.13, 0.60, 0.33, 0.44, 1.15),
+    "vv_partitioned": (0.17, 0.61, 0.69),
+    "vv_ml": (0.11, 0.40, 0.34),
+    "pilots": (0.41, 1.48, 0.81, 0.85, 1.69),
 }
 _CELLS = {
     (name, setting): model_db
@@ -112,8 +112,11 @@ def _cell(name: str, setting: Scenario, point: Measured, model_db: float) -> Cla
 def _two_stages(found: Survey) -> Claim:
     setting = Scenario("256qam", 3e-6)
     point = found[setting]["pcpe_bps"]
-    holds, note = _against_model(point, _CELLS["pcpe_bps", setting])
-    note = f"The thesis states no linewidth; 3e-6 was chosen with its figure in sight. {note}"
+    holds = point.penalty_db is not None and 0.3 <= point.penalty_db <= 0.7
+    note = (
+        "PCPE and a fine search in floating point, against the thesis's circuit. It states no "
+        "linewidth; 3e-6 was chosen with its figure in sight. Holds from 0.3 to 0.7."
+    )
     id_ = "carrier.two_stage_256qam"
     return judged(id_, "fitted", 0.6, point.penalty_db, "dB", note, holds=holds)
 

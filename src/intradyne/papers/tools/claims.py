@@ -8,6 +8,7 @@ from contextlib import closing
 from dataclasses import dataclass
 from importlib import import_module
 from pathlib import Path
+from pkgutil import iter_modules
 from types import MappingProxyType
 from typing import Literal, NamedTuple
 
@@ -83,6 +84,16 @@ class Findings(NamedTuple):
     notes: Sequence[str] = ()
     constellations: Mapping[str, Array] = MappingProxyType({})
 
+    @staticmethod
+    def joined(parts: Sequence["Findings"]) -> "Findings":
+        return Findings(
+            [claim for part in parts for claim in part.claims],
+            [chart for part in parts for chart in part.charts],
+            [table for part in parts for table in part.tables],
+            [note for part in parts for note in part.notes],
+            {name: each for part in parts for name, each in part.constellations.items()},
+        )
+
 
 @dataclass(frozen=True)
 class Lab:
@@ -100,8 +111,8 @@ class Lab:
 
 
 def paper_names() -> list[str]:
-    modules = Path(__file__).parents[1].glob("[!_]*.py")
-    return sorted(path.stem.replace("_", "-") for path in modules)
+    modules = iter_modules([str(Path(__file__).parents[1])])
+    return sorted(each.name.replace("_", "-") for each in modules if each.name != "tools")
 
 
 def reproduce(
