@@ -1,6 +1,6 @@
 """Studies that take milliseconds a trial."""
 
-from intradyne import NoiseLoading, Study, SymbolLink
+from intradyne import Block, NoiseLoading, Study, SymbolLink
 
 AWGN_FILE = """\
 [link]
@@ -21,6 +21,24 @@ errors = 2000
 def awgn_link(snr_db=14, constellation="16qam", **fields):
     defaults = {"symbols": 4096, "channel": [NoiseLoading(snr_db=snr_db)]}
     return SymbolLink(constellation=constellation, symbol_rate=32e9, **defaults | fields)
+
+
+class Fading(Block):
+    """Adds noise of a level that each trial draws. In an outage, it leaves nothing else."""
+
+    spread_db: float = 0.0
+    outage: float = 0.0
+
+    def apply(self, signal, context):
+        generator = context.random.child("level").generator()
+        if generator.random() < self.outage:
+            return context.random.add_noise(0 * signal.samples, 1.0)
+        variance = 0.01 * 10 ** (generator.normal(0, self.spread_db) / 10) if self.spread_db else 0
+        return context.random.add_noise(signal.samples, variance)
+
+
+def outage_link(share):
+    return awgn_link(symbols=1024, channel=[Fading(outage=share), NoiseLoading(snr_db=14)])
 
 
 def awgn_study(**fields):

@@ -85,7 +85,7 @@ def _plans(
     if study.search is None:
         stop = study.stop.share(shards)
         requests = [Request(case.link, stop, shard - 1, shards) for case in study.cases]
-        return study.cases, [_single(request, study.metric, rules) for request in requests]
+        return study.cases, [point_plan(request, study.metric, rules) for request in requests]
     # A search can't know its next value before it has all of this one, so shards take whole points.
     cases = study.cases[shard - 1 :: shards]
     with InputError.within("search"):
@@ -93,7 +93,8 @@ def _plans(
     return cases, [search_plan(grid, study.stop, rules) for grid in grids]
 
 
-def _single(request: Request, metric: str, rules: int) -> Plan:
+def point_plan(request: Request, metric: str, rules: int) -> Plan:
+    """Return the plan of a point without a search, whose answer is its result."""
     if rules == 1:
         (tally,) = yield [request]
         return Result.of(tally).warned(Variation(request.link, tally, metric).warnings())

@@ -100,3 +100,43 @@ def test_a_best_value_at_an_end_is_named():
 def test_bad_searches_are_refused(fields, message):
     with pytest.raises(dy.InputError, match=message):
         search(**fields)
+
+
+def sensitivity_study(parameter="received_power_dbm", between=(-20, -8)):
+    setting = {parameter: between[0]}
+    link = dy.PamLink(
+        constellation="pam4",
+        symbol_rate=25e9,
+        symbols=8192,
+        transmitter=[{"kind": "mzm", "modulation_index": 0.9}, dy.Laser(power_dbm=0)],
+        channel=[{"kind": "attenuator", **setting}],
+        front_end=[dy.Photodiode(shot_noise=False)],
+    )
+    search = {"parameter": f"attenuator.{parameter}", "between": between, "target": "sd-fec"}
+    return dy.Study(link=link, search=search | {"precision": 0.2})
+
+
+@pytest.mark.parametrize("searched", [("received_power_dbm", (-22, -8)), ("loss_db", (5, 20))])
+def test_a_sensitivity_names_its_optical_and_its_electrical_penalty(searched):
+    """Where thermal noise rules, the SNR goes with the square of the optical power."""
+    results = sensitivity_study(*searched).run(workers=1)
+    found, point = results[0].search, results.to_dict()["points"][0]
+    assert found.optical_penalty_db == pytest.approx(abs(found.value - found.theory))
+    assert found.optical_penalty_db == pytest.approx(found.penalty_db / 2, abs=1e-3)
+    assert found.optical_penalty_interval[0] < found.optical_penalty_db
+    shown = point["optical_penalty_db"], point["search"]["optical_penalty_db"]
+    assert {*shown, results.rows()[0]["optical_penalty_db"]} == {found.optical_penalty_db}
+    assert "electrical SNR penalty (dB)" in repr(results)
+    assert "optical power penalty (dB)" in repr(results)
+
+
+def test_the_optical_penalty_is_given_where_theory_lies_outside_the_range():
+    wide = sensitivity_study().run(workers=1)[0].search
+    low = wide.theory + wide.optical_penalty_db / 4
+    narrow = sensitivity_study(between=(low, -8)).run(workers=1)[0].search
+    assert narrow.theory is None
+    assert narrow.optical_penalty_db == pytest.approx(narrow.value - wide.theory, abs=1e-3)
+
+
+def test_a_required_snr_has_no_optical_penalty():
+    assert search(target="sd-fec", precision=0.3).optical_penalty_db is None

@@ -17,6 +17,7 @@ from intradyne.core.tally import Counts
 _VARYING_PDL_DB, _FAILING_PDL_DB = 1.5, 7.0
 _WORST_OVER_MEAN = 3.0  # A Maxwellian exceeds it in 4 draws of 100,000.
 _FIXED_DGD_MARGIN = 1.8  # A blind start from the centre tap can use only about half the taps.
+_FAST_ROTATION = 2e-5  # radians per symbol, which an equalizer follows better in some states
 _USUAL_TAPS = 31
 
 
@@ -31,7 +32,7 @@ class ChannelDraw(NamedTuple):
 
 def channel_draw(link: Link) -> ChannelDraw:
     fixed_loss = loss_variance = fixed_delay = delay_variance = 0.0
-    is_drawn = False
+    is_drawn, rotation_rate = False, 0.0
     for block, times in _line(link):
         own = vars(block)
         length, loss = own.get("length"), _number(block, "pdl_db")
@@ -46,14 +47,18 @@ def channel_draw(link: Link) -> ChannelDraw:
             fixed_loss += times * loss
             fixed_delay += math.sqrt(times) * _number(block, "dgd")
             is_drawn |= "angle" in own and own["angle"] is None
+            rotation_rate = max(rotation_rate, abs(_number(block, "rotation_rate")))
     if not (is_drawn or loss_variance or delay_variance):
         return ChannelDraw()
+    symbol_rate = getattr(link, "symbol_rate", 0.0)
     delay = _FIXED_DGD_MARGIN * fixed_delay + _WORST_OVER_MEAN * math.sqrt(delay_variance)
-    if delay and delay * getattr(link, "symbol_rate", 0.0) > _equalizer_symbols(link):
+    if delay * symbol_rate > _equalizer_symbols(link):
         return ChannelDraw("PMD that can outreach the equalizer's taps", may_fail=True)
     loss_db = fixed_loss + _WORST_OVER_MEAN * math.sqrt(loss_variance)
     if loss_db > _VARYING_PDL_DB:
         return ChannelDraw("polarization-dependent loss", loss_db > _FAILING_PDL_DB)
+    if rotation_rate > _FAST_ROTATION * symbol_rate > 0:
+        return ChannelDraw("a polarization that rotates fast about a random axis")
     return ChannelDraw()
 
 

@@ -31,15 +31,23 @@ def slips_per_symbol(
 
 @lru_cache(maxsize=256)
 def _cumulants(constellation: Constellation, snr_db: float) -> Array:
-    """Return the bound's logarithm for one symbol, at each drift."""
-    random, halfway = RandomStream().child("slips"), math.pi / constellation.geometry.symmetry
-    sent = constellation.map(constellation.draw(random.child("data"), (1, _SYMBOLS)))
-    received = random.add_noise(sent.astype(np.complex64), from_db(-snr_db))
-    offsets = np.arange(2 * _STEPS) * halfway / _STEPS
-    rotated = (received * np.exp(1j * offsets)[:, None]).astype(np.complex64)
-    distances = np.abs(rotated - constellation.nearest(rotated)).astype(float) ** 2
+    """Return the bound's logarithm for one symbol, at each drift.
+
+    It is plain NumPy, so that opening stored results loads no kernels.
+    """
+    generator, points = RandomStream().child("slips").generator(), constellation.points
+    priors = constellation.priors.astype(float)
+    noise = generator.normal(0, math.sqrt(from_db(-snr_db) / 2), (2, _SYMBOLS))
+    received = generator.choice(points, _SYMBOLS, p=priors / priors.sum()) + [1, 1j] @ noise
+    offsets = np.arange(2 * _STEPS) * math.pi / constellation.geometry.symmetry / _STEPS
+    # Squared distances to the nearest point, less the symbol's own power, which cancels.
+    distances = np.empty((len(offsets), _SYMBOLS), np.float32)
+    rails = np.array([received.real, received.imag, np.ones(_SYMBOLS)], np.float32)
+    for row, rotated in zip(distances, np.outer(np.exp(-1j * offsets), points), strict=True):
+        weights = np.array([-2 * rotated.real, -2 * rotated.imag, np.abs(rotated) ** 2], np.float32)
+        row[:] = (weights.T @ rails).min(axis=0)
     leads = distances - np.roll(distances, -_STEPS, axis=0)
-    tilts = np.geomspace(0.02, 4, 16)[:, None, None] / leads[0].std()
+    tilts = np.geomspace(0.02, 4, 16, dtype=np.float32)[:, None, None] / leads[0].std()
     logarithms = np.log(np.exp(np.minimum(tilts * leads, 50)).mean(axis=2))
     across = [logarithms[:, np.arange(-k, k + 1)].mean(axis=1).min() for k in range(_STEPS + 1)]
     return np.minimum(across, 0)

@@ -82,8 +82,8 @@ class Variation:
         if self._minds_slips and self.unseen.slipped and not self._draw.may_fail:
             return (
                 f"Rare cycle slips make {subject} unsure: one spoils the rest of its trial, and "
-                f"the count of them is only {counts.slips} in {trials} trials. {more}, or avoid "
-                "slips with pilots, differential coding or another phase window."
+                f"{trials} trials (slips: {counts.slips}) don't pin their rate down. {more}, or "
+                "avoid slips with pilots, differential coding or another phase window."
             )
         if self._draw.cause:
             return (

@@ -18,6 +18,7 @@ from intradyne.study.search.probes import Answer, SearchGrid, TriedValue
 from intradyne.study.search.verdicts import OUT_OF_BUDGET, found_at, no_crossing, outage
 
 _MOST_TRIALS = 512  # of a probe, unless the stop rule itself asks for more
+_FULL_PROBES = 4  # Near a floor, many probes stay unsure; no round starts after so many's trials.
 _FLOOR_TRIALS = 128  # of the probe whose level or outage a verdict states
 
 
@@ -36,12 +37,13 @@ def find_erratic_crossing(
             yield from grid.probe(wanted, StopRule.exactly(trials))
         answer, is_settled = _verdict(grid)
         most = _most_trials(grid, stop)
+        spent = sum(probe.result.trials for probe in grid.probes.values())
         if answer.status == "floor" and answer.result.trials < min(_FLOOR_TRIALS, most):
             rule = StopRule.exactly(min(_FLOOR_TRIALS, most))
             yield from grid.probe([grid.index_of(answer)], rule)
         elif is_settled:
             return answer
-        elif trials >= most:
+        elif trials >= most or spent >= _FULL_PROBES * most:
             return _unsettled(grid, answer)
         else:
             trials = min(2 * trials, most)

@@ -6,7 +6,8 @@ from itertools import pairwise
 from typing import Any
 
 from intradyne.core.errors import InputError
-from intradyne.metrics.result import METRICS, scientific
+from intradyne.core.tally import with_outages
+from intradyne.metrics.result import METRICS, Result, scientific
 from intradyne.study.run.variation import unlocked_share
 from intradyne.study.search.probes import Answer, SearchGrid
 from intradyne.theory.awgn import crossing
@@ -41,13 +42,17 @@ def no_crossing(grid: SearchGrid) -> Answer:
     probe = grid.probes[index]
     if probe.merit == -math.inf:
         return grid.answer("no_crossing", index, note=LOCKS_NOWHERE)
-    measured = probe.result.metric(name) or 0.0
+    has_outage = grid.is_wary and probe.result.unlocked_trials
+    judged = Result.of(with_outages(probe.result.tally)) if has_outage else probe.result
+    measured = judged.metric(name) or 0.0
     shown = scientific(measured) if METRICS[name].is_error_rate else f"{measured:.4g}"
     where = f"{name} = {shown} at {grid.show(probe.value)}"
+    if has_outage:
+        where += f", where {unlocked_share(probe.result)} don't lock and count as guesses"
     if probe.merit >= level:
         note = f"The target is met all through the range, with {where}. Widen it."
         return grid.answer("no_crossing", index, note=note)
-    if METRICS[name].counts_errors and not probe.result.bit_errors:
+    if METRICS[name].counts_errors and not judged.bit_errors:
         note = f"{probe.result.bits} bits are too few to show the target; raise stop.max_bits."
         return grid.answer("no_crossing", index, note=note)
     quarters = [grid.probes.get(grid.last * part // 4) for part in range(5)]
@@ -66,7 +71,7 @@ def outage(grid: SearchGrid, index: int) -> Answer:
     probe = grid.probes[index]
     note = (
         f"The receiver doesn't lock in {unlocked_share(probe.result)}, even at "
-        f"{grid.show(probe.value)}. That outage is a floor at every value that was tried."
+        f"{grid.show(probe.value)}. That outage is a floor, whatever the other trials give."
     )
     return grid.answer("floor", index, note=note)
 
