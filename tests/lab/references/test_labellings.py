@@ -9,7 +9,7 @@ from intradyne.lab.references.labellings import relabelled
 from intradyne.modulation.differential import encode_differentially
 from intradyne.workflows.decode import capture_study
 from tests.raw_captures import raw_capture
-from tests.sent_patterns import noisy, photocurrent, points_of
+from tests.sent_patterns import labels_of, noisy, photocurrent, points_of
 
 TOLD = {"symbol_rate": 32e9, "dispersion": 0}
 SMALL = {"sample_rate": 48e9, "linewidth": 3e4}
@@ -91,6 +91,14 @@ def test_unrelated_bits_have_no_labelling(name, period):
             _find(noisy(points_of(name, np.resize(sent, 20000)), 25), other[None], constellation)
             is None
         )
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_prbs_does_not_mislead_the_search_to_another_delay(seed):
+    pam, labels = dy.Constellation.of("pam16"), labels_of(dy.prbs(9, 4 * 511), 4)
+    points = np.random.default_rng(seed).permutation(pam.points.real)
+    found = _find(noisy(points[np.resize(labels, 9000)], 28), labels[None], pam)
+    assert relabelled(pam, found).points == pytest.approx(points)
 
 
 def test_two_exchanged_labels_are_not_taken_for_errors():

@@ -27,6 +27,7 @@ from intradyne.systems.pam import PamLink
 
 _HEAD_SYMBOLS = 2**17
 _SEARCHED_LABELS = 8  # whose symbols are enough to show the delay
+_RIVAL_DELAYS = 32
 _PER_LABEL, _LEAST_PROBE = 64, 2048
 _LEAST_EVIDENCE = 60  # the count of checked symbols times their correlation², which is 1 by chance
 _LEAST_CORRELATION = 0.4
@@ -114,7 +115,19 @@ def _delay(probe: Array, labels: Array, order: int) -> int:
     for label in np.argsort(-counts)[: min(_SEARCHED_LABELS, np.count_nonzero(counts))]:
         sums = fft.ifft(fft.fft((window == label).astype(np.float32), size) * spectrum)
         gathered += np.abs(sums[: len(labels)]) ** 2 / counts[label]
-    return int(np.argmax(gathered))
+
+    def gathered_by_all(delay: int) -> float:
+        sums, counts = _sums(probe, window[delay : delay + len(probe)], order)
+        return float(np.sum(np.abs(sums) ** 2 / np.maximum(counts, 1)))
+
+    # In a PRBS a label also tells some bits at other delays, which a few labels can't tell apart.
+    return int(max(np.argsort(gathered)[-_RIVAL_DELAYS:], key=gathered_by_all))
+
+
+def _sums(symbols: Array, labels: Array, order: int) -> tuple[Array, Array]:
+    """Return the sum and the count of each label's symbols."""
+    real, imag = (np.bincount(labels, part, order) for part in (symbols.real, symbols.imag))
+    return real + 1j * imag, np.bincount(labels, minlength=order)
 
 
 def _fit(
@@ -149,8 +162,7 @@ def _fit(
 def _table(symbols: Array, labels: Array, constellation: Constellation) -> Array:
     """Return our label for each of theirs: the one-to-one map with the least squared error."""
     order, points = constellation.order, constellation.points
-    counts = np.bincount(labels, minlength=order)
-    sums = np.bincount(labels, symbols.real, order) + 1j * np.bincount(labels, symbols.imag, order)
+    sums, counts = _sums(symbols, labels, order)
     means = sums / np.maximum(counts, 1)
     # Interference and noise take their share of the power, and leave the means too small.
     means /= math.sqrt(counts @ np.abs(means) ** 2 / max(counts.sum(), 1)) or 1
