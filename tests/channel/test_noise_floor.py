@@ -1,5 +1,7 @@
 """Whatever a signal has passed, its noise is told from it."""
 
+import dataclasses
+
 import numpy as np
 import pytest
 
@@ -77,6 +79,10 @@ def test_a_photodiode_s_beat_noise_is_no_signal():
     found = dy.Photodiode(thermal_noise=2e-10)(noisy)
     assert found.power > 4 * twin.power
     assert found.signal_power == pytest.approx(twin.power, rel=0.15)
+
+
+def test_a_signal_is_still_a_dataclass_of_its_arguments():
+    assert dataclasses.replace(clean(), sample_rate=1e9).noise_floor.sample_rate == 1e9
 
 
 def test_a_receiver_is_not_told_the_noise():

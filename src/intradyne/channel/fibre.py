@@ -141,7 +141,10 @@ class Fibre(Block):
 
     def budget(self, before: Budget) -> Budget:
         density = self._noise_density(self.spans, before.wavelength)
-        spans = tuple(self._span(each, before.wavelength, before.power) for each in self.spans)
+        alike = {
+            each: self._span(each, before.wavelength, before.power) for each in set(self.spans)
+        }
+        spans = tuple(alike[each] for each in self.spans)
         return before.amplified(self._gain, density)._replace(
             dispersion=before.dispersion + self.dispersion * self.length,
             dispersion_slope=before.dispersion_slope + self.dispersion_slope * self.length,

@@ -2,7 +2,7 @@
 
 import copy
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple, Protocol
 
@@ -45,7 +45,7 @@ class Signal:
     centre_frequency: float
     """The optical frequency of baseband 0 Hz, or 0 for an electrical signal."""
     start_time: float
-    noise_floor: NoiseFloor
+    noise_floor: NoiseFloor = field(init=False)
     """What a simulation's blocks have added so far. A capture has none, as no receiver is told."""
 
     def __init__(

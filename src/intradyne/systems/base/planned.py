@@ -36,6 +36,7 @@ from intradyne.systems.base.sampling_checks import (
     SentSpectrum,
     aliased_field,
     folded_band,
+    pulse_spectrum,
     unclocked_converters,
 )
 from intradyne.systems.base.transmit_dsp import TransmitDsp, without_blocks
@@ -144,9 +145,7 @@ class PlannedLink(FittedLink):
         settings = self._settings()
         if "pulse" not in settings:
             return None
-        frequencies = (np.arange(-2048, 2048) + 0.5) / 4096 * self._layout.sample_rate
-        gains = settings["pulse"].spectrum(frequencies / settings["symbol_rate"])
-        return SentSpectrum(frequencies, gains**2)
+        return pulse_spectrum(settings["pulse"], settings["symbol_rate"], self._layout.sample_rate)
 
     # The rest is the same for all.
 

@@ -1,6 +1,7 @@
 """Set-ups whose numbers depend on the simulation's sample rate. Each check yields its warnings."""
 
 from collections.abc import Callable, Iterator, Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +23,7 @@ from intradyne.channel.polarization import Polarization
 from intradyne.core.block import Block
 from intradyne.core.signal import Array
 from intradyne.core.units import engineering, to_db
+from intradyne.modulation.pulses import Pulse
 from intradyne.systems.base.line import Place
 
 _MOST_FOLDED = 5e-4  # of the power, which costs about 0.1 dB at an SNR of 16 dB
@@ -53,6 +55,12 @@ class SentSpectrum(NamedTuple):
     @property
     def rms_frequency(self) -> float:
         return float(np.sqrt(np.average(self.frequencies**2, weights=self.powers)))
+
+
+@lru_cache(maxsize=16)
+def pulse_spectrum(pulse: Pulse, symbol_rate: float, sample_rate: float) -> SentSpectrum:
+    frequencies = (np.arange(-2048, 2048) + 0.5) / 4096 * sample_rate
+    return SentSpectrum(frequencies, pulse.spectrum(frequencies / symbol_rate) ** 2)
 
 
 def folded_band(line: Sequence[Place], spectrum: SentSpectrum) -> Iterator[str]:
