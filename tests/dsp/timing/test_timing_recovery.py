@@ -6,6 +6,8 @@ import pytest
 import intradyne as dy
 from intradyne.operators.resampling import Interpolator
 
+pytestmark = pytest.mark.filterwarnings("error::intradyne.IntradyneWarning")
+
 RATE = 32e9
 SHAPED = dy.Constellation(name="64qam", entropy=4.5)
 
@@ -108,4 +110,12 @@ def test_it_warns_of_a_loop_that_is_too_fast_for_a_weak_clock():
     timing = dy.TimingRecovery(symbol_rate=RATE, constellation=SHAPED)
     with pytest.warns(dy.IntradyneWarning, match="Raise loop_symbols"):
         fast = timing.replace(loop_symbols=4096).run(signal)
-    assert fast.traces["timing_offset"].std() > 2 * timing.run(signal).traces["timing_offset"].std()
+    slow = timing.replace(loop_symbols=2**18).run(signal)
+    assert fast.traces["timing_offset"].std() > 2 * slow.traces["timing_offset"].std()
+
+
+def test_it_warns_of_a_drift_that_a_short_record_gives_too_roughly_for_its_format():
+    points = dy.Constellation(name="pam16")
+    signal, _ = waveform(1, points, 0.005, 4096, 25, 200, modes=1)
+    with pytest.warns(dy.IntradyneWarning, match="longer record"):
+        dy.TimingRecovery(symbol_rate=RATE, constellation=points)(signal)

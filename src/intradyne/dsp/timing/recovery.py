@@ -21,7 +21,7 @@ from intradyne.modulation.constellation import Constellation
 from intradyne.operators.resampling import Interpolator, interpolation_cost
 
 _MOST_ACQUISITION = 64 * BLOCK
-_MOST_JITTER = 0.05  # symbols RMS, which leave interference at −21 dB
+_MOST_INTERFERENCE = 0.02  # from jitter, over the noise at which the format meets capacity: 0.1 dB
 
 
 class TimingRecovery(Block):
@@ -102,13 +102,15 @@ class TimingRecovery(Block):
         raise LockError(self.label, f"there is no symbol clock within 400 ppm of {rate}. {cause}")
 
     def _check_jitter(self, line: ClockLine, blocks: float, speed: float, context: Context) -> None:
-        # The first fit is of a phase and a rate, and the loop averages over 0.8 time constants.
-        first, following = 2 / blocks, 1.25 * speed
+        # The first fit errs in the clock's rate, and the loop averages over 0.8 time constants.
+        first, following = 1 / blocks if line.turn else 0.0, 1.25 * speed
         jitter = math.sqrt(max(first, following) / line.information) / (2 * math.pi)
-        if jitter > _MOST_JITTER:
+        points = self.constellation or Constellation(name="qpsk")
+        least_snr = 2 ** (points.information * (2 if points.geometry.is_real else 1)) - 1
+        if math.pi**2 / 3 * jitter**2 * least_snr > _MOST_INTERFERENCE:
             cure = "Raise loop_symbols" if following > first else "Take a longer record"
             context.warn(
-                f"The symbol clock is weak, so {self.label} jitters by about {jitter:.2f} symbols "
+                f"The symbol clock is weak, so {self.label} jitters by about {jitter:.1g} symbols "
                 f"RMS, which counts as noise. {cure}, or use a larger roll-off."
             )
 
