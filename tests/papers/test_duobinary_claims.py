@@ -3,6 +3,8 @@ import math
 import pytest
 
 import intradyne as dy
+from intradyne.papers.duobinary import _back_to_back
+from intradyne.study.paths import with_settings
 
 
 def test_every_claim_is_measured_and_holds():
@@ -13,6 +15,13 @@ def test_every_claim_is_measured_and_holds():
     assert all(series.marks for chart in charts.values() for series in chart.series)
     first, *inner, last = (mark.y for mark in charts["carriers"].series[1].marks)
     assert max(first, last) < min(inner) / 2
+
+
+def test_eleven_carriers_lose_to_what_the_next_passband_lets_through():
+    periodic = _back_to_back(17)
+    single = with_settings(periodic, {"interleaver": dy.OpticalFilter(bandwidth=23.5e9, order=2)})
+    leaky, tight = (dy.Result.of(link.trial()).bit_errors for link in (periodic, single))
+    assert leaky > tight + 4 * math.sqrt(leaky + tight)
 
 
 def test_the_example_is_the_papers_link():
