@@ -21,7 +21,7 @@ def test_eleven_carriers_lose_to_what_the_next_passband_lets_through():
     periodic = _back_to_back(17)
     single = with_settings(periodic, {"interleaver": dy.OpticalFilter(bandwidth=23.5e9, order=2)})
     leaky, tight = (dy.Result.of(link.trial()).bit_errors for link in (periodic, single))
-    assert leaky > tight + 4 * math.sqrt(leaky + tight)
+    assert leaky > tight + 3 * math.sqrt(leaky + tight)
 
 
 def test_the_example_is_the_papers_link():

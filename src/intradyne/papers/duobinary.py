@@ -53,7 +53,7 @@ _PENALTIES = {
 }
 _FITTED = (
     "Fitted, once for all claims: an interleaver of order 2 and 23.5 GHz, a drive that rises in "
-    "0.34 symbols, a receiver SNR of 18 dB, a phase window of 129 and a WSS resolution of 14 GHz."
+    "0.38 symbols, a receiver SNR of 18 dB, a phase window of 129 and a WSS resolution of 14 GHz."
 )
 
 
