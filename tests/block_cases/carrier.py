@@ -39,6 +39,8 @@ CASES = [
     Case(dy.TimingRecovery(**RATE, detector="gardner"), open_eye),
     Case(dy.TimingRecovery(**FORMAT, **RATE, detector="mueller_muller"), open_eye),
     Case(dy.PilotPhase(**FRAMED), framed_symbols),
+    Case(dy.BlindEqualizer(**FRAMED, adaptation="auto"), framed_waveform),
+    Case(dy.BlindPhaseSearch(**FRAMED, window="auto"), framed_symbols),
     Case(dy.PilotPhase(**FRAMED, joint=True, window=1), framed_symbols),
     Case(dy.BlindPhaseSearch(**FORMAT, **BLOCKS, test_phases=8, interpolate=True), symbols),
     Case(dy.BlindPhaseSearch(**FORMAT, joint=True, span=0.3, smoothing=9), symbols),

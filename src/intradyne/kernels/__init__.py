@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from intradyne.kernels import msdd as msdd
     from intradyne.kernels import noise as noise
     from intradyne.kernels import phase_search as phase_search
+    from intradyne.kernels import phase_trellis as phase_trellis
     from intradyne.kernels import radii as radii
     from intradyne.kernels import split_step as split_step
     from intradyne.kernels import sums as sums

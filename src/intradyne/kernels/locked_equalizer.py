@@ -107,6 +107,7 @@ def adapt(
     known: Array,
     course: tuple[int, int],
     boost: float,
+    derotates: bool,
     gains: tuple[float, float],
     state: Array,
     inverse: Array,
@@ -151,10 +152,10 @@ def adapt(
                     product = output * target.conjugate()
                     state[row, 0] += gains[0] * product.imag
                     state[row, 1] += gains[1] * product.imag * direction
-                    if decides:
+                    if decides and derotates:
                         out[row, u64(symbol + k)] = output
-                        if is_known:
-                            _repair(state, row, product)
+                    if decides and is_known:
+                        _repair(state, row, product)
                 for row in range(outputs):
                     state[row, 0] += direction * state[row, 1]
                 if is_known or decides:

@@ -59,6 +59,11 @@ class Geometry:
         """E|s|⁴, which is 1 for PSK and 2 for Gaussian noise."""
         return float(self.priors @ np.abs(self.points) ** 4)
 
+    @property
+    def is_near_gaussian(self) -> bool:
+        """Whether shaping has left blind methods too little of the fourth moments to rely on."""
+        return self.kurtosis > 1.7
+
     @cached_property
     def symmetry(self) -> int:
         """How many rotations map the points onto themselves."""
@@ -98,6 +103,11 @@ class Geometry:
         return _TABLE_SIDE / 2 / (float(np.abs(self.points).max()) + self.spacing)
 
     @cached_property
+    def cell_centres(self) -> Array:
+        """Along either axis of `nearest_table`."""
+        return (np.arange(_TABLE_SIDE) + 0.5 - _TABLE_SIDE / 2) / self.table_scale
+
+    @cached_property
     def nearest_table(self) -> Array:
         """The nearest point to each cell of the plane, indexed by I and then Q."""
         return self.single_points[self.decide(self._cells)]
@@ -132,5 +142,4 @@ class Geometry:
 
     @cached_property
     def _cells(self) -> Array:
-        axis = (np.arange(_TABLE_SIDE) + 0.5 - _TABLE_SIDE / 2) / self.table_scale
-        return as_complex(axis[:, None] + 1j * axis)
+        return as_complex(self.cell_centres[:, None] + 1j * self.cell_centres)

@@ -1,18 +1,28 @@
 """The single-carrier coherent link."""
 
+from functools import cached_property
 from typing import Annotated, Any
 
 from pydantic import Field
 
-from intradyne.core.block import Block
+from intradyne.core.block import Block, Stage
+from intradyne.core.link import Transmission
 from intradyne.core.quantities import Count
 from intradyne.core.signal import Array, Recording
+from intradyne.core.tally import Tally
 from intradyne.metrics.reference import reference_labels
 from intradyne.modulation.pulses import Pulse, RootRaisedCosine
 from intradyne.systems.base.decodable import DecodableLink, Reception
+from intradyne.systems.carrier import SingleCarrier
 from intradyne.systems.carrier_links import CarrierKeys, OneCarrierLink
 from intradyne.systems.coherent_capture import coherent_reception
-from intradyne.systems.coherent_receiver import coherent_receiver, guard_symbols, noisy_carrier
+from intradyne.systems.coherent_loss import loss_warnings
+from intradyne.systems.coherent_receiver import (
+    coherent_receiver,
+    guard_symbols,
+    noisy_carrier,
+    receiver_corrections,
+)
 from intradyne.theory.awgn import IdealReceiver
 from intradyne.theory.gn import FlatSpectrum, GnReceiver, interference
 
@@ -32,6 +42,14 @@ class CoherentKeys(CarrierKeys, DecodableLink):
     """Blocks such as `coherent_front_end` and `adc`."""
     receiver: tuple[Block, ...] = Field(default_factory=coherent_receiver)
     """The DSP, which ends at one sample per symbol. By default, a complete blind receiver."""
+
+    def corrections(self) -> list[str]:
+        formats = [carrier.constellation for carrier in self._all_carriers]
+        return super().corrections() + receiver_corrections(self.receiver, formats)
+
+    @property
+    def _all_carriers(self) -> list[SingleCarrier]:
+        return getattr(self, "_carriers", [self._carrier])
 
     def _shaping(self) -> dict[str, Any]:
         return {"pulse": self.pulse, "samples_per_symbol": self.samples_per_symbol}
@@ -58,6 +76,21 @@ class CoherentLink(CoherentKeys, OneCarrierLink):
             return super().theory()
         (density,) = interference(budget.spans, [FlatSpectrum(0, self.symbol_rate, 1)], self.modes)
         return GnReceiver((noisy_carrier(self._carrier, budget, density),))
+
+    def tally(self, capture: Transmission, stages: list[Stage] | None = None) -> Tally:
+        tally, ideal = super().tally(capture, stages), OneCarrierLink.theory(self)
+        if ideal is None or tally.lock_failures or not self._aims_at_ideal:
+            return tally
+        line = *self.transmitter, *self.channel, *self.front_end
+        return tally.warned(
+            loss_warnings(tally.total.counts, line, self._budget, self.symbol_rate, ideal.snr_db)
+        )
+
+    @cached_property
+    def _aims_at_ideal(self) -> bool:
+        """With a receiver or a transmit DSP of the user's choice, the loss is what is studied."""
+        is_matched = isinstance(self.pulse, RootRaisedCosine) and not self.transmit_dsp
+        return is_matched and self.receiver == coherent_receiver()
 
     def _reception(
         self, capture: Recording, payload: Array | None, dispersion: float | None

@@ -1,6 +1,7 @@
 """The default receiver of single-carrier coherent signals."""
 
 import math
+from collections.abc import Sequence
 
 from intradyne.core.block import Block
 from intradyne.core.budget import Budget
@@ -9,10 +10,13 @@ from intradyne.dsp.carrier.frequency import CoarseFrequencyOffset, FineFrequency
 from intradyne.dsp.carrier.phase_search import BlindPhaseSearch
 from intradyne.dsp.dispersion.compensation import DispersionCompensation
 from intradyne.dsp.equalizers.blind import BlindEqualizer
+from intradyne.dsp.equalizers.locked import DecisionEqualizer, PilotEqualizer
 from intradyne.dsp.equalizers.widely_linear import WidelyLinearEqualizer
-from intradyne.dsp.front_end.corrections import DcRemoval, GramSchmidt
+from intradyne.dsp.front_end.corrections import DcRemoval
+from intradyne.dsp.front_end.iq_imbalance import SignificantGramSchmidt
 from intradyne.dsp.front_end.resample import Resample
 from intradyne.dsp.timing.recovery import TimingRecovery
+from intradyne.modulation.constellation import Constellation
 from intradyne.systems.carrier import SingleCarrier
 from intradyne.theory.gn import NoisyCarrier
 
@@ -20,20 +24,40 @@ _EDGE_SYMBOLS = 128
 
 
 def coherent_receiver() -> tuple[Block, ...]:
-    """Return the blind receiver that links and `decode` use by default."""
+    """Return the default receiver of links and `decode`. It is blind unless there is a frame."""
     return (
         DcRemoval(),
-        GramSchmidt(),
+        SignificantGramSchmidt(name="gram_schmidt"),
         CoarseFrequencyOffset(),
         Resample(),
         DispersionCompensation(),
         TimingRecovery(),
-        BlindEqualizer(),
-        FineFrequencyOffset(),
-        BlindPhaseSearch(smoothing=65),
-        WidelyLinearEqualizer(),
-        DecisionPhase(),
+        BlindEqualizer(adaptation="auto"),
+        FineFrequencyOffset(method="auto"),
+        BlindPhaseSearch(window="auto", smoothing="auto"),
+        WidelyLinearEqualizer(adaptation="auto"),
+        DecisionPhase(decisions="auto"),
     )
+
+
+def receiver_corrections(receiver: Sequence[Block], formats: Sequence[Constellation]) -> list[str]:
+    """Name the corrections of the equalizers that depend on the format, which a link fills in."""
+    names = []
+    is_blind = any(
+        isinstance(block, DecisionEqualizer)
+        or (isinstance(block, BlindEqualizer) and block.rule != "cma")
+        for block in receiver
+    )
+    if is_blind and any(each.geometry.is_real for each in formats):
+        names.append("a blind equalizer separates BPSK by its decisions")
+    decides = any(
+        isinstance(block, DecisionEqualizer)
+        or (isinstance(block, PilotEqualizer) and block.decisions)
+        for block in receiver
+    )
+    if decides and any(each.entropy for each in formats):
+        names.append("an equalizer takes soft decisions on a shaped format")
+    return names
 
 
 def guard_symbols(carrier: SingleCarrier, budget: Budget) -> int:

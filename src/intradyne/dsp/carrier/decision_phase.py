@@ -1,18 +1,22 @@
 """The fine phase stage."""
 
 import math
+from typing import Annotated, Literal
 
 import numpy as np
 
 from intradyne.core.cost import ADD, COMPARE, MULTIPLY, Cost, storage
+from intradyne.core.model import ADDED
 from intradyne.core.signal import Array, Signal, as_complex
 from intradyne.core.stream import Context, Step
 from intradyne.dsp.carrier.phase import PhaseEstimator, Window
 from intradyne.dsp.checks import unit_gain
+from intradyne.modulation.mixture import cells, expected_points, fit_noise
 from intradyne.operators.filtering import moving_sum
 from intradyne.operators.rotation import angle
 
 _PROBE = 16384
+_FEWEST_POINTS, _LOWEST_LEVEL = 64, -3  # from which on soft decisions are worth their time
 
 
 class DecisionPhase(PhaseEstimator):
@@ -30,9 +34,15 @@ class DecisionPhase(PhaseEstimator):
     """The base of the triangle, or the block; with `choose_window`, the longest that is tried."""
     choose_window: bool = True
     """Whether to take the best of this sliding window, its half, its quarter and so on."""
+    decisions: Annotated[Literal["hard", "auto"], ADDED] = "hard"
+    """With "auto" and `choose_window`, it takes soft decisions on 64 points or more in strong
+    noise, where wrong decisions would hide most of the phase's error."""
 
     def acquire(self, signal: Signal, context: Context) -> Step:
         chooses = self.choose_window and self.averaging == "sliding"
+        if chooses and self.decisions == "auto" and (soft := self._softened(signal)):
+            context.trace("window", soft.window)
+            return PhaseEstimator.acquire(soft, signal, context)
         window = self._best_window(signal) if chooses else self.window
         context.trace("window", window)
         return PhaseEstimator.acquire(self.model_copy(update={"window": window}), signal, context)
@@ -49,10 +59,35 @@ class DecisionPhase(PhaseEstimator):
 
     def _errors(self, symbols: Array) -> tuple[Array, Array]:
         """Return each symbol's error across its decision, and the weight that it deserves."""
-        decided = self.constellation.nearest(symbols)
-        products = symbols * decided.conj()
+        products = self._products(symbols)
         products = products.sum(axis=0, keepdims=True) if self.joint else products
         return np.ascontiguousarray(products.imag), np.ascontiguousarray(products.real)
+
+    def _products(self, symbols: Array) -> Array:
+        products: Array = symbols * self.constellation.nearest(symbols).conj()
+        return products
+
+    def _softened(self, signal: Signal) -> "_SoftDecisionPhase | None":
+        if self.constellation.order < _FEWEST_POINTS:
+            return None
+        start = as_complex(signal.samples[:, :_PROBE]) * np.float32(unit_gain(signal, self.label))
+        middle = start[:, start.shape[1] // 4 : start.shape[1] - start.shape[1] // 4]
+        level, variance = fit_noise(middle, self.constellation.geometry)
+        if level < _LOWEST_LEVEL or not (power := float(np.mean(np.abs(middle) ** 2))):
+            return None
+        gain = math.sqrt((1 + variance) / power)
+        soft = _SoftDecisionPhase.model_construct(**dict(self), level=level, gain=gain)
+        # The slope of a likelihood's derivative equals its variance (Fisher's information).
+        slope = 2 * float(np.mean(soft._products(middle).imag ** 2)) / variance
+        soft = soft.model_copy(update={"slope": max(slope, 0.02)})
+        window = soft._best_window(signal)
+        # The estimate counts only as far as it predicts the errors that it has left out.
+        across, along = soft._errors(start)
+        phase = _average(across, along, window)
+        trust = float(np.vdot(phase, across) / (np.vdot(phase, along * phase) + 1e-20))
+        return soft.model_copy(
+            update={"window": window, "slope": soft.slope / min(max(trust, 0.01), 1)}
+        )
 
     def _best_window(self, signal: Signal) -> int:
         gain = np.float32(unit_gain(signal, self.label))
@@ -67,6 +102,22 @@ class DecisionPhase(PhaseEstimator):
                 best, least = window, change
             window = window // 2 | 1
         return best
+
+
+class _SoftDecisionPhase(DecisionPhase):
+    level: int
+    """Of the noise."""
+    gain: float
+    """That brings the symbols to the scale of the points."""
+    slope: float = 1.0
+    """How much of a phase error shows."""
+
+    def _products(self, symbols: Array) -> Array:
+        geometry = self.constellation.geometry
+        decided = expected_points(geometry, self.level).take(cells(symbols, geometry, self.gain))
+        products: Array = symbols * np.float32(self.gain) * decided.conj()
+        products.real *= np.float32(self.slope)
+        return products
 
 
 def _average(across: Array, along: Array, window: int) -> Array:

@@ -6,6 +6,7 @@ frequency offset of up to one turn in two segments hides the frame.
 
 import math
 from collections.abc import Iterator
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +24,7 @@ _NEAR, _FAR = 256, 4096  # lags in the first look, and in each later one
 _SPREADS = (1, 3, 9, 27, 81)
 _THRESHOLD = 10.0  # deviations of what data alone gives
 _PATHS = 16
+_OFFSETS = 16  # that a wide search tries on either side, one cycle per segment apart
 
 
 class FrameLock(NamedTuple):
@@ -36,23 +38,34 @@ class FrameLock(NamedTuple):
     """The frequency offset, in radians per symbol."""
 
 
-def find_frame(symbols: Array, frame: PilotFrame, pilots: Pilots, stage: str) -> FrameLock:
-    """Return the first frame in rows of symbols."""
+def find_frame(
+    symbols: Array, frame: PilotFrame, pilots: Pilots, stage: str, *, wide: bool = False
+) -> FrameLock:
+    """Return the first frame in rows of symbols.
+
+    Pilots far apart bear little frequency offset. If `wide`, several offsets are tried for them.
+    """
     positions = pilots.positions[: min(frame.preamble, 1024) if frame.preamble >= 256 else 512]
     positions = positions[: len(positions) // _SEGMENT * _SEGMENT]
     modes, length = pilots.symbols.shape
+    segment = int(positions[-1] - positions[-_SEGMENT]) + 1
+    steps = sorted(range(-_OFFSETS, _OFFSETS + 1), key=abs) if wide and segment > 128 else [0]
     for first, count in _lags(min(length, symbols.shape[1])):
         seen = zero_extended(symbols, first, int(positions[-1]) + count)
         windows = sliding_window_view(seen, count, axis=1)[:, positions]
-        for known in (pilots.symbols, pilots.symbols.conj()):
-            excess = _excess(windows, known[:, positions])
+        for step, known in product(steps, (pilots.symbols, pilots.symbols.conj())):
+            rotation = np.exp(2j * np.pi * step / segment * positions).astype(np.complex64)
+            excess = _excess(windows, known[:, positions] * rotation)
             if (
                 lag := _centre(excess, len(positions) // _SEGMENT, len(symbols) * modes)
             ) is not None:
                 paths = np.argsort(excess, axis=None)[: -_PATHS - 1 : -1]
                 rows, sources, lags = np.unravel_index(paths, excess.shape)
                 products = windows[rows, :, lags] * known[sources][:, positions].conj()
-                advance = _advance(products, positions)
+                reach = 1 / (positions[_SEGMENT] - positions[0])
+                advance = _advance(
+                    products, positions, max(reach, (len(steps) // 2 + 1) / segment if wide else 0)
+                )
                 return FrameLock(first + lag, known, int(sources[0]), advance)
     raise LockError(
         stage,
@@ -93,7 +106,8 @@ def _centre(excess: Array, segments: int, pairs: int) -> int | None:
     return centre if centre is not None and margin <= centre < len(profile) - margin else None
 
 
-def _advance(products: Array, positions: Array) -> float:
+def _advance(products: Array, positions: Array, reach: float) -> float:
+    """Return the offset in radians per symbol, within `reach` cycles per symbol either way."""
     from scipy import fft
 
     grid = int(np.gcd.reduce(positions))
@@ -101,5 +115,5 @@ def _advance(products: Array, positions: Array) -> float:
     spaced = np.zeros((len(products), size), np.complex64)
     spaced[:, positions // grid] = products
     power = np.sum(np.abs(fft.fft(spaced)) ** 2, axis=0)
-    in_range = np.abs(np.fft.fftfreq(size, grid)) < 1 / (positions[_SEGMENT] - positions[0])
+    in_range = np.abs(np.fft.fftfreq(size, grid)) < reach
     return 2 * math.pi * peak_position(power, int(np.argmax(power * in_range))) / int(size * grid)

@@ -2,18 +2,24 @@
 
 import math
 from abc import abstractmethod
+from functools import lru_cache
+from typing import Annotated, Literal
 
 import numpy as np
 
 from intradyne.core.block import Block, from_link
 from intradyne.core.cost import ADD, COMPLEX_MULTIPLY, Cost, storage
+from intradyne.core.model import ADDED
 from intradyne.core.quantities import Frequency, SymbolRate
 from intradyne.core.signal import Array, Layout, Signal
 from intradyne.core.stream import Context, Step
+from intradyne.dsp.carrier.frame_aided import FrameAided, known_symbols
 from intradyne.dsp.checks import require_length, unit_gain
 from intradyne.modulation.constellation import Constellation
 from intradyne.operators.rotation import oscillator
 from intradyne.operators.spectra import peak_position, power_spectrum
+
+_RADII = 256
 
 
 class FrequencyOffset(Block):
@@ -66,7 +72,7 @@ class CoarseFrequencyOffset(FrequencyOffset):
         return peak_position(power, best) * signal.sample_rate / size
 
 
-class FineFrequencyOffset(FrequencyOffset):
+class FineFrequencyOffset(FrequencyOffset, FrameAided):
     """Finds the line in the spectrum of the symbols' fourth power, after the equalizer.
 
     The power is the constellation's symmetry M, and the range is ±symbol rate/2M.
@@ -76,17 +82,41 @@ class FineFrequencyOffset(FrequencyOffset):
 
     constellation: Constellation = from_link()
     """Its symmetry gives the power."""
+    method: Annotated[Literal["power", "auto"], ADDED] = "power"
+    """With "auto", a frame's pilots give the offset if there are any. Otherwise the power of each
+    symbol is weighted by what its radius says of its angle, as shaped and cross QAM need."""
 
     def estimate(self, signal: Signal) -> float:
         require_length(signal, 64, "a spectrum")
         order = self.constellation.geometry.symmetry
         symbols = signal.samples[:, :65536] * np.complex64(unit_gain(signal, self.label))
+        is_auto = self.method == "auto"
+        if is_auto and (advance := self._pilots_advance(signal)) is not None:
+            return advance * signal.sample_rate / (2 * math.pi)
         raised = without_modulation(symbols, order)
-        size = min(8192, 1 << signal.length.bit_length() - 1)
-        spectrum = power_spectrum(raised, size, 0.1)
-        # Phase noise spreads the line over a few bins.
-        smooth = 2 * spectrum + np.roll(spectrum, 1) + np.roll(spectrum, -1)
-        return peak_position(smooth) * signal.sample_rate / size / order
+        if is_auto and order == 4 and self.constellation.order > 16:
+            cells = np.minimum(np.abs(symbols) * np.float32(_RADII / 4), _RADII - 1)
+            raised *= _radial_weights(self.constellation).take(cells.astype(np.int32))
+        spectrum = line_spectrum(raised)
+        return peak_position(spectrum) * signal.sample_rate / len(spectrum) / order
+
+    def _pilots_advance(self, signal: Signal) -> float | None:
+        """Return the offset in radians per symbol, from the line that the pilots make."""
+        spacing = self.frame and self.frame.pilot_spacing
+        if not (self.frame and (spacing or self.constellation.geometry.is_near_gaussian)):
+            return None
+        symbols = signal.samples[:, : 65536 + len(self.frame.is_known)]
+        locks = self._frame_in_rows(symbols, self.constellation)
+        if (known := known_symbols(locks, 0, symbols.shape[1])) is None:
+            return None
+        rough = float(np.mean([lock.advance for lock in locks]))
+        if not spacing:
+            return rough
+        products = symbols * known.conj()
+        products = oscillator(-rough, 2 * math.pi)(products, True)
+        sums = np.add.reduceat(products, np.arange(0, products.shape[1], spacing), axis=1)
+        spectrum = line_spectrum(sums / (np.abs(sums) + np.float32(1e-20)))
+        return rough + 2 * math.pi * peak_position(spectrum) / len(spectrum) / spacing
 
 
 def without_modulation(symbols: Array, symmetry: int) -> Array:
@@ -97,3 +127,22 @@ def without_modulation(symbols: Array, symmetry: int) -> Array:
     for _ in range(symmetry - 1):  # NumPy's complex power is many times slower.
         raised *= symbols
     return raised
+
+
+def line_spectrum(rows: Array) -> Array:
+    """Return the rows' power spectrum, smoothed over the bins of a line with phase noise."""
+    spectrum = power_spectrum(rows, min(8192, 1 << rows.shape[1].bit_length() - 1), 0.1)
+    smooth: Array = 2 * spectrum + np.roll(spectrum, 1) + np.roll(spectrum, -1)
+    return smooth
+
+
+@lru_cache(maxsize=32)
+def _radial_weights(constellation: Constellation) -> Array:
+    """Return E[exp(−4j·angle) | r]/r⁴ for radii up to 4, in noise like that at the threshold."""
+    points, variance = constellation.points, max(constellation.geometry.spacing**2 / 6, 0.01)
+    radii = (np.arange(_RADII) + 0.5) * 4 / _RADII
+    distances = (radii[:, None] * math.sqrt(1 + variance) - np.abs(points)) ** 2 / variance
+    chances = constellation.priors * np.exp(-distances)
+    means = chances @ np.exp(-4j * np.angle(points)) / (chances.sum(axis=1) + 1e-9)
+    # Noise blurs the angle of the inner points.
+    return np.asarray(means * np.exp(-4 * variance / radii**2) / radii**4, np.complex64)

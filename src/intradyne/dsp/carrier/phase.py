@@ -53,7 +53,7 @@ class PhaseEstimator(Block):
 
     @model_validator(mode="after")
     def _check_window(self) -> Self:
-        if self.averaging == "sliding" and self.window % 2 == 0:
+        if self.averaging == "sliding" and isinstance(self.window, int) and self.window % 2 == 0:
             nearest = f"{self.window - 1} or {self.window + 1}"
             raise InputError(f"must be odd, to have a centre: use {nearest}", "window")
         return self

@@ -1,25 +1,35 @@
 """Blind phase search."""
 
 import math
-from typing import Annotated
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import Field
 
 from intradyne import kernels
 from intradyne.core.cost import ADD, COMPARE, COMPLEX_MULTIPLY, MULTIPLY, Cost, storage
-from intradyne.core.quantities import Angle, Count
-from intradyne.core.signal import Array, as_complex
-from intradyne.dsp.carrier.phase import PhaseEstimator
+from intradyne.core.quantities import Angle, Count, OddCount
+from intradyne.core.signal import Array, Layout, Signal, as_complex
+from intradyne.core.stream import Context, Step
+from intradyne.dsp.carrier.frame_aided import FrameAided
+from intradyne.dsp.carrier.phase import PhaseEstimator, Window
+from intradyne.dsp.carrier.trellis_phase import TrellisPhase
+from intradyne.dsp.edges import EdgeAware
 
 _NO_TABLE = np.empty((0, 0), np.float32)
+_USUAL_WINDOW, _USUAL_SMOOTHING = 129, 65
 _CEILING = 2.0  # squared spacings; an outlier counts for no more
 
 
-class BlindPhaseSearch(PhaseEstimator):
+class BlindPhaseSearch(PhaseEstimator, FrameAided, EdgeAware):
     """Tries test phases, and takes the one that brings a window of symbols nearest to the points.
 
     Pfau, Hoffmann and Noé, J. Lightw. Technol. 27, 989, 2009.
+
+    With `window = "auto"` it weighs the test phases by their likelihood, given the shaping and any
+    pilots, and follows them with the forward-backward algorithm, at the noise and linewidth that it
+    measures. That is priced as the plain search that a circuit would have in its place, with a
+    window of 129. It is that search if any of the search's other options is set.
 
     >>> from intradyne import Signal
     >>> turned = Signal(np.exp(0.3j) * np.array([1 + 1j, -1 + 1j, 1 - 1j] * 50), 32e9)
@@ -30,12 +40,25 @@ class BlindPhaseSearch(PhaseEstimator):
 
     kind = "phase_search"
 
+    window: Window | Literal["auto"] = 129  # type: ignore[assignment]
+    """The symbols that an estimate draws on, or "auto" for as many as suit the signal."""
+    smoothing: Annotated[OddCount, Field(le=16385)] | Literal["auto"] = 1  # type: ignore[assignment]
+    """The length of a moving average over the unwrapped phase. "auto" is 65 behind a plain search,
+    and none behind the forward-backward algorithm."""
     test_phases: Annotated[Count, Field(ge=2, le=1024)] | None = None
     """Spread over the span. By default 32 up to 16 points, and then 64."""
     span: Annotated[Angle, Field(gt=0)] | None = None
     """The range around 0 that a fine stage searches. By default, all that the symmetry leaves."""
     interpolate: bool = False
     """Whether to fit a parabola around the best phase, so that a quarter of the phases will do."""
+
+    def acquire(self, signal: Signal, context: Context) -> Step:
+        if self._is_adaptive:
+            return self._trellis.acquire(signal, context)
+        return PhaseEstimator.acquire(self._plain, signal, context)
+
+    def cost(self, layout: Layout) -> Cost | None:
+        return PhaseEstimator.cost(self._plain, layout)
 
     def estimate(self, symbols: Array) -> Array:
         geometry, count = self.constellation.geometry, self._count
@@ -54,7 +77,7 @@ class BlindPhaseSearch(PhaseEstimator):
         # Modes that share an estimate take turns in one row, whose windows are that much longer.
         shared = len(symbols) if self.joint else 1
         rows = as_complex(symbols.T.reshape(1, -1) if self.joint else symbols)
-        windows = shared * self.window, shared * self.hop, shared * (self.hop + self.reach)
+        windows = shared * self._window, shared * self.hop, shared * (self.hop + self.reach)
         parabola = count * self.interpolate, span / count, span == whole
         phase = np.empty((len(rows), -(-symbols.shape[1] // self.hop)), np.float32)
         for row, out in zip(rows, phase, strict=True):
@@ -69,8 +92,30 @@ class BlindPhaseSearch(PhaseEstimator):
         summing = 2 * ADD if self.averaging == "sliding" else ADD
         per_phase = COMPLEX_MULTIPLY + decision + distance + summing + COMPARE * (1 / self.hop)
         parabola = (2 * MULTIPLY + 5 * ADD) * (self.interpolate / self.hop)
-        history = storage(self._count * (self.window - self.hop + 2))
+        history = storage(self._count * (self._window - self.hop + 2))
         return self._count * per_phase + parabola + history
+
+    @property
+    def _is_adaptive(self) -> bool:
+        options = self.test_phases, self.span, self.interpolate, self.joint
+        return self.window == "auto" and self.averaging == "sliding" and not any(options)
+
+    @property
+    def _window(self) -> int:
+        return _USUAL_WINDOW if self.window == "auto" else self.window
+
+    @property
+    def _plain(self) -> PhaseEstimator:
+        smoothing = _USUAL_SMOOTHING if self.smoothing == "auto" else self.smoothing
+        return self.model_copy(update={"window": self._window, "smoothing": smoothing})
+
+    @property
+    def _trellis(self) -> TrellisPhase:
+        fields: dict[str, Any] = {"constellation": self.constellation, "frame": self.frame}
+        fields["smoothing"] = 1 if self.smoothing == "auto" else self.smoothing
+        return TrellisPhase.model_construct(
+            name=self.label, edge_symbols=self.edge_symbols, **fields
+        )
 
     @property
     def _count(self) -> int:

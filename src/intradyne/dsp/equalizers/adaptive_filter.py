@@ -69,10 +69,13 @@ class AdaptiveFilter:
         self.taps = self.taps[:, :, ::-1]
         return out[:, ::-1]
 
-    def follow(self, rule: ErrorRule, steps: float | Array, block: int, latency: int = 0) -> Step:
+    def follow(
+        self, rule: ErrorRule, steps: float | Array, block: int, latency: int = 0, hold: int = 0
+    ) -> Step:
         """Return the step that filters a stream. `steps` is one size, or one for each tap.
 
-        An update reaches the taps `latency` symbols late, rounded up to whole blocks.
+        An update reaches the taps `latency` symbols late, rounded up to whole blocks. There is none
+        in the first `hold` symbols.
         """
         floats = 2 * len(self.taps) * (self.taps[0].size + kernels.vector.WIDE_LANES)
         self._pending = np.zeros((-(-latency // block), floats), np.float32)
@@ -83,11 +86,15 @@ class AdaptiveFilter:
             backlog.extend(as_complex(samples))
             ready = -(-(backlog.stop - (0 if last else half)) // self.stride) - done
             count = max(ready, 0) if last else max(ready, 0) // block * block
-            out = np.empty((len(self.taps), count), np.complex64)
-            self._run(backlog.samples, done * self.stride - backlog.start, rule, steps, block, out)
+            held = min(max(-(-hold // block) * block - done, 0), count)
+            first, out = (np.empty((len(self.taps), n), np.complex64) for n in (held, count - held))
+            centre = done * self.stride - backlog.start
+            if held:
+                self._run(backlog.samples, centre, rule, 0.0, block, first)
+            self._run(backlog.samples, centre + held * self.stride, rule, steps, block, out)
             done += count
             backlog.drop_before(done * self.stride - half)
-            return out
+            return np.hstack([first, out]) if held else out
 
         return step
 

@@ -7,31 +7,44 @@ from pydantic import Field
 
 from intradyne.core.cost import ADD, COMPARE, MULTIPLY, Cost
 from intradyne.core.errors import InputError, LockError
+from intradyne.core.model import ADDED
 from intradyne.core.quantities import Count
-from intradyne.core.signal import Array, Layout, Signal
+from intradyne.core.signal import Array, Layout, Signal, as_complex
 from intradyne.core.stream import Context, Step
+from intradyne.dsp.carrier.frame_aided import FrameAided
+from intradyne.dsp.carrier.frame_sync import find_frame
 from intradyne.dsp.checks import require_length, unit_gain
+from intradyne.dsp.edges import EdgeAware
 from intradyne.dsp.equalizers.adaptive_filter import AdaptiveFilter
+from intradyne.dsp.equalizers.binary import separate_binary
 from intradyne.dsp.equalizers.butterfly import SMALL_TAP_SHARE, Butterfly, StepSize, step_profile
 from intradyne.dsp.equalizers.error_rules import (
+    PILOTS_ONLY,
     ErrorRule,
     constant_modulus,
+    decision_directed,
     nearest_ring,
     radius_directed,
     ring_variance,
 )
+from intradyne.dsp.equalizers.framed import fitted_to_frame
 from intradyne.dsp.equalizers.separation import blur, kurtosis, repeated_outputs, separate
+from intradyne.dsp.equalizers.settling import settle
+from intradyne.modulation.frames.pilots import PilotFrame
 
 _MOST_RING_SWEEPS = 8
 _TRACKING_STEP = 4e-4
+_PILOT_EXCESS = 0.01  # the share by which updates on pilots raise the noise
+_SPARSE_PILOTS = 64  # one in more symbols than this follows a polarization worse than rings do
 
 
-class BlindEqualizer(Butterfly):
+class BlindEqualizer(Butterfly, FrameAided, EdgeAware):
     """An N×N butterfly that separates the modes and gives one sample per symbol.
 
     It converges with the constant-modulus rule, in sweeps to and fro over the start of the record,
     and restarts any output that takes another's source. Then it tracks with `rule`
-    (Savory, IEEE J. Sel. Top. Quantum Electron. 16, 1164, 2010).
+    (Savory, IEEE J. Sel. Top. Quantum Electron. 16, 1164, 2010). BPSK, of which a mix can have a
+    constant modulus too, goes on with decisions and a phase-locked loop, unless the rule is `cma`.
     """
 
     kind = "equalizer"
@@ -43,26 +56,49 @@ class BlindEqualizer(Butterfly):
     """The step of the first sweeps. By default it follows the number of taps."""
     acquisition_symbols: Annotated[Count, Field(ge=256)] | None = None
     """How much of the record the sweeps cover: by default 16384 to 65536, as the format needs."""
+    adaptation: Annotated[Literal["fixed", "auto"], ADDED] = "fixed"
+    """With "auto" it converges and tracks on a frame's known symbols, if the link has a frame and
+    the rule is `rde`. Otherwise, on formats of over three rings, it drops the taps that hold only
+    noise, and slows its step as far as the channel allows. Either is priced as the blind update."""
 
     def acquire(self, signal: Signal, context: Context) -> Step:
-        butterfly, rule, share = self.converged(signal)
+        stride, is_auto = self._stride(signal.layout), self.adaptation == "auto"
+        edge = self._edge(signal.length // stride, max(16 * self.taps, 256)) if is_auto else 0
+        if frame := self._useful_frame:
+            try:
+                return self._follow_frame(signal, frame, edge, context)
+            except LockError:
+                if not self._stands_out:
+                    raise
+        stop = (edge + self._acquisition_count) * stride
+        inner = signal.section(edge * stride, min(stop, signal.length - edge * stride))
+        butterfly, rule, share = self.converged(inner)
         steps = step_profile(butterfly.taps, share) * _TRACKING_STEP
-        return self._track(butterfly, rule, steps, context)
+        if is_auto and self.step is None and len(self.constellation.geometry.rings[0]) > 3:
+            steps = settle(butterfly, inner.samples, rule, _TRACKING_STEP, share, self.block_size)
+        return self._track(butterfly, rule, steps, context, edge)
 
     def converged(self, signal: Signal) -> tuple[AdaptiveFilter, ErrorRule, float]:
         """Return the filter for the first sample, its rule, and the small taps' share of a step."""
         stride = self._stride(signal.layout)
         require_length(signal, max(16 * self.taps, 256 * stride), "converging")
-        count = self.acquisition_symbols or min(max(512 * self.constellation.order, 2**14), 2**16)
-        start = signal.section(0, count * stride)
+        start = signal.section(0, self._acquisition_count * stride)
         butterfly = AdaptiveFilter(signal.modes, self.taps, stride, unit_gain(start, self.label))
         fast, block = self.acquisition_step or self._stable_step(signal.modes), self.block_size
         opened = separate(butterfly, start.samples, self.constellation, fast, block, self.label)
         butterfly = butterfly.with_conjugates() if self.real_valued else butterfly
+        if self.constellation.geometry.is_real and self.rule != "cma":
+            rule = decision_directed(self.constellation)
+            butterfly, symbols = separate_binary(
+                butterfly, start.samples, rule, fast, block, self.label
+            )
+            self._check_lock(symbols)
+            return butterfly, rule, SMALL_TAP_SHARE
         return butterfly, *self._sharpen(butterfly, start.samples, *opened, fast)
 
     def output_layout(self, layout: Layout) -> Layout:
-        if self.constellation.geometry.is_real and self.constellation.order > 2:
+        is_pam = self.constellation.geometry.is_real and self.constellation.order > 2
+        if is_pam and not self._useful_frame:
             cause = "a mix of two symbols has a more constant modulus than one of them"
             advice = "Give the link a frame, and use a pilot_equalizer."
             raise InputError(f"can't converge blindly on {self.constellation}: {cause}. {advice}")
@@ -72,6 +108,37 @@ class BlindEqualizer(Butterfly):
         rings = len(self.constellation.geometry.rings[0]) if self.rule != "cma" else 1
         error = 4 * MULTIPLY + 2 * ADD + math.ceil(math.log2(rings)) * COMPARE
         return self._filter_cost(layout) + error * (layout.modes * self.symbol_rate)
+
+    @property
+    def _acquisition_count(self) -> int:
+        return self.acquisition_symbols or min(max(512 * self.constellation.order, 2**14), 2**16)
+
+    @property
+    def _stands_out(self) -> bool:
+        """Whether the format can be told from a mix of its like by its radii."""
+        geometry = self.constellation.geometry
+        return geometry.kurtosis < 1.01 if geometry.is_real else not geometry.is_near_gaussian
+
+    @property
+    def _useful_frame(self) -> PilotFrame | None:
+        if self.adaptation != "auto" or self.rule != "rde" or self.frame is None:
+            return None
+        is_dense = (self.frame.pilot_spacing or math.inf) <= _SPARSE_PILOTS
+        return self.frame if is_dense or not self._stands_out else None
+
+    def _follow_frame(self, signal: Signal, frame: PilotFrame, edge: int, context: Context) -> Step:
+        stride = self._stride(signal.layout)
+        head = signal.section(0, (2 * len(frame.is_known) + 2**15 + 2 * edge) * stride)
+        gain, pilots = unit_gain(head, self.label), frame.pilots(self.constellation, signal.modes)
+        symbols = as_complex(head.samples[:, ::stride]) * gain
+        lock = find_frame(symbols, frame, pilots, self.label, wide=True)
+        context.trace("frame_start", lock.start)
+        start = AdaptiveFilter(signal.modes, self.taps, stride, gain, conjugates=self.real_valued)
+        spacing = frame.pilot_spacing or 16
+        butterfly = fitted_to_frame(start, head.samples, lock, spacing, edge, self.label)
+        profile = step_profile(butterfly.taps, SMALL_TAP_SHARE / 5)
+        step = min(2 * _PILOT_EXCESS / (start.taps.shape[1] * profile.sum()), 0.1 / self.block_size)
+        return self._track(butterfly, PILOTS_ONLY, step * profile, context, edge)
 
     def _sharpen(
         self,

@@ -54,10 +54,15 @@ class Butterfly(Block):
         return min(0.06 / (inputs * self.taps), 0.03 / self.block_size, 1.5e-3)
 
     def _track(
-        self, butterfly: AdaptiveFilter, rule: ErrorRule, default: float | Array, context: Context
+        self,
+        butterfly: AdaptiveFilter,
+        rule: ErrorRule,
+        default: float | Array,
+        context: Context,
+        hold: int = 0,
     ) -> Step:
         steps = default if self.step is None else self.step
-        follow = butterfly.follow(rule, steps, self._block_size, self.latency)
+        follow = butterfly.follow(rule, steps, self._block_size, self.latency, hold)
         return butterfly.watched(follow, self.label, context)
 
     @property

@@ -8,6 +8,7 @@ import numpy as np
 from intradyne import kernels
 from intradyne.core.signal import Array, as_complex, floats
 from intradyne.modulation.constellation import Constellation
+from intradyne.modulation.mixture import expected_points, fit_noise, information_share
 
 _NO_RADII, _NO_TARGETS = np.empty(0, np.float32), np.empty((0, 0), np.complex64)
 _RADIUS_CELLS = 1024
@@ -23,6 +24,12 @@ class ErrorRule:
     targets: Array = field(default_factory=lambda: _NO_TARGETS)
     boost: float = 1.0
     """What the points were multiplied by."""
+    information: float = 1.0
+    """The share of a small error in the output that the targets reveal."""
+
+
+PILOTS_ONLY = ErrorRule(0.0)
+"""Has no targets, so that only known symbols update the taps."""
 
 
 @lru_cache(maxsize=32)
@@ -70,6 +77,21 @@ def decision_directed(constellation: Constellation, boost: float = 1.0) -> Error
     geometry = constellation.geometry
     targets = geometry.nearest_table * np.float32(boost)
     return ErrorRule(geometry.table_scale, targets=targets, boost=boost)
+
+
+def soft_decisions(symbols: Array, constellation: Constellation) -> tuple[ErrorRule, float]:
+    """Return the rule that steers toward E[s | y] in the noise that these symbols have, and that.
+
+    Unlike the nearest point, this target is unbiased at any SNR and under shaping.
+    """
+    geometry = constellation.geometry
+    level, variance = fit_noise(symbols, geometry)
+    boost = 1 + min(variance, 1)
+    targets = expected_points(geometry, level) * np.float32(boost)
+    share = information_share(geometry, level)
+    return ErrorRule(
+        geometry.table_scale, targets=targets, boost=boost, information=share
+    ), variance
 
 
 def _cells_per_power(constellation: Constellation) -> float:

@@ -29,7 +29,12 @@ from intradyne.dsp.checks import require_length, unit_gain
 from intradyne.dsp.equalizers.adaptive_filter import AdaptiveFilter
 from intradyne.dsp.equalizers.blind import BlindEqualizer
 from intradyne.dsp.equalizers.butterfly import Butterfly, step_profile
-from intradyne.dsp.equalizers.error_rules import ErrorRule, decision_directed
+from intradyne.dsp.equalizers.error_rules import (
+    PILOTS_ONLY,
+    ErrorRule,
+    decision_directed,
+    soft_decisions,
+)
 from intradyne.dsp.equalizers.locked_filter import LockedFilter
 from intradyne.dsp.equalizers.tap_fit import fit_taps
 from intradyne.modulation.frames.pilots import PilotFrame
@@ -38,12 +43,12 @@ from intradyne.operators.rotation import oscillator
 
 _MOST_RLS_WEIGHTS = 1024
 _ACQUISITION_SYMBOLS = 32768
-_PILOTS_ONLY = ErrorRule(0.0)
 
 
 class _Locked(Butterfly):
     loop_symbols: LoopSymbols = 32.0
-    """The time constant of the phase-locked loop, in symbols that update it."""
+    """The time constant of the phase-locked loop, in symbols that update it. With a shaped format,
+    decisions are soft, and the loop's gain rises by up to 2.5 as noise makes them softer."""
     algorithm: Literal["lms", "rls"] = "lms"
     """RLS converges in a few times the number of weights, at a cost that grows with its square."""
     memory: Annotated[Count, Field(ge=16)] = 8192
@@ -77,7 +82,12 @@ class _Locked(Butterfly):
             steps = fast * scale * (step_profile(butterfly.taps, 0.2) if sweep == 3 else 1)
             symbols = butterfly.sweep(part, rule, steps, self.block_size, backwards=sweep % 2 == 1)
             butterfly.check_stable(self.label)
-            if rule.targets.size:
+            if rule.targets.size and self.constellation.entropy:
+                rule, _ = soft_decisions(symbols[:, -4096:], self.constellation)
+                # The best gain of the loop makes up for the root of what soft decisions hide.
+                speed = min(rule.information**-0.5, 2.5)
+                butterfly.loop_gains = loop_gains(speed / self.loop_symbols)
+            elif rule.targets.size:
                 probe = symbols[:, -4096:].ravel()
                 decided = self.constellation.nearest(probe)
                 error = float(np.mean(np.abs(probe - decided) ** 2))
@@ -172,7 +182,7 @@ class PilotEqualizer(_Locked):
         lock = find_frame(symbols, self.frame, pilots, self.label)
         context.trace("frame_start", lock.start)
         start = AdaptiveFilter(signal.modes, self.taps, stride, gain, conjugates=self.real_valued)
-        rule = decision_directed(self.constellation) if self.decisions else _PILOTS_ONLY
+        rule = decision_directed(self.constellation) if self.decisions else PILOTS_ONLY
         first = 0 if self.start == "cold" else max(lock.start, 0)
         start.taps = 0 * start.taps if self.start == "cold" else self._fit(start, signal, lock)
         carrier = np.tile([first * lock.advance, lock.advance], (signal.modes, 1))

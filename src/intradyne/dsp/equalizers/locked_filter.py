@@ -29,7 +29,7 @@ class LockedFilter(AdaptiveFilter):
         modes, _, length = start.taps.shape
         super().__init__(modes, length, start.stride, start.gain, conjugates=start.conjugates)
         self.taps, self.offsets = start.taps, start.offsets
-        self.loop_gains = (0.0, 0.0)
+        self.loop_gains, self.derotates = (0.0, 0.0), True
         self._known, self._place, self._direction = np.ascontiguousarray(known), place, 1
         self._carrier = np.pad(carrier.astype(float), ((0, 0), (0, 2)))
         self._inverse, self._forgetting = _NO_INVERSE, 1.0
@@ -57,9 +57,11 @@ class LockedFilter(AdaptiveFilter):
         self._face(-1 if backwards else 1)
         return super().sweep(samples, rule, step, block, backwards=backwards)
 
-    def follow(self, rule: ErrorRule, steps: float | Array, block: int, latency: int = 0) -> Step:
+    def follow(
+        self, rule: ErrorRule, steps: float | Array, block: int, latency: int = 0, hold: int = 0
+    ) -> Step:
         self._face(1)
-        return super().follow(rule, steps, block, latency)
+        return super().follow(rule, steps, block, latency, hold)
 
     def _face(self, direction: int) -> None:
         if direction != self._direction:
@@ -71,7 +73,7 @@ class LockedFilter(AdaptiveFilter):
         rls = self._forgetting, float(self.gain**2)
         arguments: Any = (
             *shared, rule.targets, rule.scale, self._known, (place, self._direction), rule.boost,
-            self.loop_gains, self._carrier, self._inverse, rls, out,
+            self.derotates, self.loop_gains, self._carrier, self._inverse, rls, out,
         )  # fmt: skip
         kernels.locked_equalizer.adapt(*arguments)
         self._place += self._direction * out.shape[1]

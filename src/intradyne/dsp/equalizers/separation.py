@@ -112,16 +112,16 @@ def _converge(
         settled = (current > best - 0.02 * contrast).all()
         best = np.minimum(best, current)
         if (repeated or (lagging and (settled or sweep == 1))) and restarts < 2 * modes:
-            _restart(butterfly, repeated or lagging)
+            restart(butterfly, repeated or lagging)
             best, restarts = np.full(modes, np.inf), restarts + 1
-        elif sweep < 12 and _recentre(butterfly):
+        elif sweep < 12 and recentre(butterfly):
             continue
         elif settled and (max(values) < 2 - 0.6 * contrast or sweep > 6):
             break
     return symbols
 
 
-def _restart(butterfly: AdaptiveFilter, outputs: list[int]) -> None:
+def restart(butterfly: AdaptiveFilter, outputs: list[int]) -> None:
     """Point each of `outputs` at what the others leave over, frequency by frequency."""
     modes, _, length = butterfly.taps.shape
     spectra = np.moveaxis(np.fft.fft(butterfly.taps, 4 * length), 2, 0)
@@ -137,7 +137,7 @@ def _restart(butterfly: AdaptiveFilter, outputs: list[int]) -> None:
         taken.append(output)
 
 
-def _recentre(butterfly: AdaptiveFilter) -> bool:
+def recentre(butterfly: AdaptiveFilter) -> bool:
     """Move taps that have settled off-centre back by whole symbols; say whether any moved."""
     length, moved = butterfly.taps.shape[2], False
     energies = np.vecdot(butterfly.taps.mT, butterfly.taps.mT).real.tolist()

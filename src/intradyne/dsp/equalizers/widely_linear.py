@@ -1,26 +1,31 @@
 """The decision-directed last stage."""
 
 import math
-from typing import Annotated
+from typing import Annotated, Literal
 
 import numpy as np
 from pydantic import Field
 
-from intradyne.core.block import Block, from_link
+from intradyne.core.block import from_link
 from intradyne.core.cost import COMPARE, COMPLEX_ADD, Cost, storage
+from intradyne.core.model import ADDED
 from intradyne.core.quantities import Count, SymbolRate
 from intradyne.core.signal import Array, Layout, Signal
 from intradyne.core.stream import Context, Step
 from intradyne.dsp.checks import require_length, samples_per_symbol, unit_gain
+from intradyne.dsp.edges import EdgeAware
 from intradyne.dsp.equalizers.adaptive_filter import AdaptiveFilter, filter_cost
 from intradyne.dsp.equalizers.butterfly import BlockSize, StepSize, Taps
-from intradyne.dsp.equalizers.error_rules import ErrorRule, decision_directed
+from intradyne.dsp.equalizers.error_rules import ErrorRule, decision_directed, soft_decisions
 from intradyne.modulation.constellation import Constellation
+from intradyne.modulation.mixture import variance_at
 
 _MOST_SWEEPS = 16
+_PROBE = 4096
+_SIGNIFICANT = 2  # times the energy of a tap's noise
 
 
-class WidelyLinearEqualizer(Block):
+class WidelyLinearEqualizer(EdgeAware):
     """Decision-directed LMS on every mode, its conjugate and a constant, after phase recovery.
 
     It removes the transmitter's IQ imbalance, skew and carrier leak, and what the blind equalizer
@@ -39,18 +44,23 @@ class WidelyLinearEqualizer(Block):
     """In each filter, one symbol apart. They should span twice what the blind equalizer does."""
     step: StepSize = 1e-4
     """The tracking step, for unit power."""
+    adaptation: Annotated[Literal["fixed", "auto"], ADDED] = "fixed"
+    """With "fixed" it steers toward the nearest point. With "auto" it steers toward the mean of the
+    points by their probability in the measured noise, and drops the taps that hold only noise. That
+    also works on shaped formats, and at the threshold of soft-decision FEC."""
     acquisition_symbols: Annotated[Count, Field(ge=256)] = 16384
     """How much of the record it first converges on, in sweeps to and fro."""
     block_size: BlockSize = 16
     """Symbols between updates."""
 
     def acquire(self, signal: Signal, context: Context) -> Step:
-        require_length(signal, max(16 * self.taps, 256), "converging")
-        start = signal.section(0, self.acquisition_symbols)
+        require_length(signal, fewest := max(16 * self.taps, 256), "converging")
+        edge = self._edge(signal.length, fewest) if self.adaptation == "auto" else 0
+        start = signal.section(edge, min(edge + self.acquisition_symbols, signal.length - edge))
         gain = unit_gain(start, self.label)
         fir = AdaptiveFilter(signal.modes, self.taps, 1, gain, conjugates=self._conjugates)
         rule = self._converge(fir, start.samples)
-        follow = fir.follow(rule, self.step, self.block_size)
+        follow = fir.follow(rule, self.step, self.block_size, hold=edge)
         return fir.watched(follow, self.label, context)
 
     def output_layout(self, layout: Layout) -> Layout:
@@ -72,14 +82,61 @@ class WidelyLinearEqualizer(Block):
         """Sweep until the decisions stop improving, and end with a slow sweep backwards."""
         fast = min(0.06 / fir.taps[0].size, 0.1 / self.block_size, 1e-3)
         rule, error = decision_directed(self.constellation), math.inf
+        if self.adaptation == "auto":
+            rule = self._opened(fir, samples)
         for sweep in range(_MOST_SWEEPS):
             symbols = fir.sweep(samples, rule, fast, self.block_size, backwards=sweep % 2 == 1)
             fir.check_stable(self.label)
-            probe = symbols[:, :4096].ravel()
-            decided = self.constellation.nearest(probe)
-            previous, error = error, float(np.mean(np.abs(probe - decided) ** 2))
-            rule = decision_directed(self.constellation, 1 + min(error, 0.3))
+            previous, (rule, error) = error, self._judged(symbols)
             if error > 0.99 * previous:
                 break
+        if self.adaptation == "auto":
+            # Sweeps over the same symbols go part of the way to fitting their noise.
+            weight = rule.information * samples.shape[1]
+            fitted = math.expm1(-fast * weight * (sweep + 1)) ** 2 / weight
+            _drop_noise(fir, max(fitted, fast / 2) * error)
         fir.sweep(samples, rule, fast / 4, self.block_size, backwards=True)
         return rule
+
+    def _opened(self, fir: AdaptiveFilter, samples: Array) -> ErrorRule:
+        """Return the first soft rule, and sharpen a dense format's points if they are blurred.
+
+        Only the outer points then show any error, so it takes a few taps and a large step.
+        """
+        rule, variance = self._judged(samples)
+        geometry, step = (
+            self.constellation.geometry,
+            min(20 / samples.shape[1], 0.1 / self.block_size),
+        )
+        distances = np.abs(np.arange(self.taps) - self.taps // 2)
+        for sweep in range(_MOST_SWEEPS if self.constellation.order >= 64 else 0):
+            if variance < variance_at(geometry, 2):
+                break
+            steps = step * np.clip(1.25 - distances / 2, 0, 1)
+            symbols = fir.sweep(samples, rule, steps, self.block_size, backwards=sweep % 2 == 1)
+            previous, (rule, variance) = variance, self._judged(symbols)
+            if sweep > 2 and variance > 0.99 * previous:
+                break
+        return rule
+
+    def _judged(self, symbols: Array) -> tuple[ErrorRule, float]:
+        """Return the rule for the noise that these symbols have, and that noise."""
+        if self.adaptation == "auto":
+            first = max(symbols.shape[1] - _PROBE, 0) // 2
+            return soft_decisions(symbols[:, first : first + _PROBE], self.constellation)
+        probe = symbols[:, :_PROBE].ravel()
+        error = float(np.mean(np.abs(probe - self.constellation.nearest(probe)) ** 2))
+        return decision_directed(self.constellation, 1 + min(error, 0.3)), error
+
+
+def _drop_noise(fir: AdaptiveFilter, variance: float) -> None:
+    """Shrink the taps of each delay as far as noise of this variance explains them.
+
+    The taps on the conjugates count apart, as most transmitters need none.
+    """
+    modes, _, length = fir.taps.shape
+    groups = fir.taps.reshape(modes, -1, modes, length)
+    energies = np.mean(np.abs(groups) ** 2, axis=(0, 2), keepdims=True)
+    kept = np.maximum(1 - _SIGNIFICANT * variance / (energies + 1e-20), 0)
+    kept[:, 0, :, length // 2] = 1
+    fir.taps = (groups * kept).reshape(fir.taps.shape)

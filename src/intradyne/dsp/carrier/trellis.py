@@ -1,0 +1,160 @@
+"""The carrier's phase as a hidden Markov model, solved by the forward-backward (BCJR) algorithm.
+
+The states are test phases, between which the phase diffuses as a laser's does. Each symbol weighs
+them by its likelihood, which allows for noise and shaping. The noise and the rate of diffusion are
+those that make a stretch of the symbols likeliest, so no window has to be set.
+"""
+
+import math
+from functools import cache, lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from intradyne import kernels
+from intradyne.core.signal import Array, as_complex, floats
+from intradyne.modulation.geometry import Geometry
+from intradyne.modulation.mixture import climb, log_density, variance_at
+from intradyne.operators.rotation import angle
+
+_PROBE_BLOCK = 8
+_NOISE_LEVELS = range(-8, 13, 2)
+_SPEEDS = range(-8, 8)
+_RINGS = 192
+_LEAST_WEIGHT = -30.0  # as a logarithm; products of two such stay normal numbers
+
+
+class Model(NamedTuple):
+    level: int
+    """Of the noise."""
+    diffusion: float
+    """The growth of the phase's variance per symbol: 2π·linewidth/symbol rate."""
+    likelihood: float = 0.0
+    """Of the symbols that it was fitted to, as a logarithm."""
+
+
+class Trellis:
+    """Works on rows of unit power. `known` has the sent symbols in them, and zeros for data.
+
+    With known symbols the states go round the whole circle, and else round one sector of symmetry.
+    """
+
+    def __init__(self, geometry: Geometry, *, has_pilots: bool) -> None:
+        self._geometry, self._sector = geometry, 2 * math.pi / geometry.symmetry
+        enough = max(20 * self._sector / geometry.spacing, 256 / geometry.symmetry)
+        self._count = 16 * math.ceil(min(enough, 1024) / 16)
+        self.ambiguity = 1 if has_pilots else geometry.symmetry
+        states = self._count * geometry.symmetry // self.ambiguity
+        circle = np.arange(states) * (2 * math.pi / states)
+        self._phasors = np.array([np.cos(circle), np.sin(circle)], np.float32)
+
+    def fit(self, symbols: Array, known: Array | None) -> Model:
+        """Return the likeliest model of the rows."""
+        probe, sent = symbols.ravel(), None if known is None else known.ravel()
+        starts = self._starts(probe, sent)
+
+        @cache
+        def weights(level: int) -> tuple[Array, float]:
+            return self._weights(probe, sent, starts, level, _PROBE_BLOCK)
+
+        def model(level: int, speed: int) -> Model:
+            return Model(level, variance_at(self._geometry, 0) / 2000 * 2.5**speed)
+
+        @cache
+        def likelihood(level: int, speed: int) -> float:
+            rows, scale = weights(level)
+            taps = self._taps(model(level, speed).diffusion * _PROBE_BLOCK)
+            beliefs = np.empty((len(rows) + 1, rows.shape[1]), np.float32)
+            return scale + kernels.phase_trellis.forward(rows, taps, beliefs)
+
+        level, speed = -2, 0
+        for _ in range(2):
+            level = climb(lambda each: likelihood(each, speed), level, _NOISE_LEVELS)  # noqa: B023
+            speed = climb(lambda each: likelihood(level, each), speed, _SPEEDS)  # noqa: B023
+        return model(level, speed)._replace(likelihood=likelihood(level, speed))
+
+    def window(self, model: Model) -> float:
+        """Return the length of the plain average that is as noisy, had the data been known."""
+        return 4 * math.sqrt(variance_at(self._geometry, model.level) / 2 / model.diffusion)
+
+    def added_noise(self, certainty: Array, model: Model) -> float:
+        """Return the variance of the phase's error, as a share of the noise."""
+        variance = -2 * math.log(max(float(np.median(certainty)), 1e-9)) / self.ambiguity**2
+        return variance / variance_at(self._geometry, model.level)
+
+    def solve(self, row: Array, known: Array | None, model: Model) -> tuple[Array, Array]:
+        """Return each symbol's phase, and each block's certainty, |E exp(j·ambiguity·phase)|.
+
+        A block's own symbols are left out of its phase, so that their noise is not fitted away.
+        """
+        block = 2 ** min(max(round(math.log2(self.window(model) / 8)), 0), 5)
+        weights, _ = self._weights(row, known, self._starts(row, known), model.level, block)
+        taps, means = self._taps(model.diffusion * block), np.empty((2, len(weights)), np.float32)
+        beliefs = np.empty((len(weights) + 1, weights.shape[1]), np.float32)
+        kernels.phase_trellis.forward(weights, taps, beliefs)
+        kernels.phase_trellis.backward(weights, taps, beliefs, self._phasors, means)
+        phases = angle(means[0], means[1])
+        steps = np.zeros(len(phases) + 1, np.float32)
+        steps[1:-1] = phases[1:] - phases[:-1]
+        steps -= np.float32(2 * math.pi) * np.rint(steps / np.float32(2 * math.pi))
+        # From each block's centre, a straight line runs to either neighbour's.
+        places = (np.arange(block) + 0.5) / block - 0.5
+        lines = np.array([np.ones(block), np.minimum(places, 0), np.maximum(places, 0)], np.float32)
+        phase = np.stack([phases, steps[:-1], steps[1:]], axis=1) @ (lines / self.ambiguity)
+        return phase.ravel()[: len(row)], np.hypot(*means)
+
+    def _starts(self, row: Array, known: Array | None) -> Array:
+        starts, shape = np.empty(len(row), np.int32), (_RINGS + 1, 2 * self._count)
+        scales = _RINGS / float(self._geometry.cell_centres[-1]), self._count / self._sector
+        pairs, angles = floats(as_complex(row)), angle(row.real, row.imag)
+        kernels.phase_trellis.locate(pairs, angles, scales, shape, starts)
+        if known is not None:
+            starts[known != 0] = _RINGS * shape[1]
+        return starts
+
+    def _weights(
+        self, row: Array, known: Array | None, starts: Array, level: int, block: int
+    ) -> tuple[Array, float]:
+        """Return each block's likelihoods over its largest, and the sum of the largest's logs."""
+        sums, scale = np.empty((-(-len(row) // block), self._count), np.float32), 0.0
+        table = _polar_table(self._geometry, level, self._count)
+        kernels.phase_trellis.sum_blocks(table, starts, block, sums)
+        if known is not None:
+            variance, is_known = variance_at(self._geometry, level), known != 0
+            energy = (
+                np.sum((1 + variance) * np.abs(row[is_known]) ** 2) + np.vdot(known, known).real
+            )
+            scale = is_known.sum() * math.log((1 + variance) / variance) - float(energy) / variance
+            products = np.add.reduceat(row * known.conj(), np.arange(0, len(row), block))
+            products *= np.float32(2 * math.sqrt(1 + variance) / variance)
+            pilots = floats(as_complex(products)).reshape(-1, 2) @ self._phasors
+            pilots.reshape(len(sums), -1, self._count)[...] += sums[:, None]
+            sums = pilots
+        scale += kernels.phase_trellis.lower_to_zero(sums, _LEAST_WEIGHT)
+        return np.exp(sums, out=sums), scale
+
+    def _taps(self, variance: float) -> Array:
+        """Return the chances of moving by whole test phases, which have exactly this variance."""
+        squared = min(variance * (self._count / self._sector) ** 2, (self._count / 8) ** 2)
+        if squared < 0.5:
+            return np.array([squared / 2, 1 - squared, squared / 2], np.float32)
+        half = math.ceil(3.5 * math.sqrt(squared))
+        taps = np.exp(-(np.arange(-half, half + 1) ** 2) / (2 * squared))
+        return np.asarray(taps / taps.sum(), np.float32)
+
+
+@lru_cache(maxsize=32)
+def _polar_table(geometry: Geometry, level: int, count: int) -> Array:
+    """Return ln p(y) of unit-power symbols by radius, and clockwise by angle over two sectors.
+
+    A last row of zeros is for known symbols.
+    """
+    power, centres = 1 + variance_at(geometry, level), geometry.cell_centres
+    radii = (np.arange(_RINGS) + 0.5) * (centres[-1] / _RINGS * math.sqrt(power))
+    places = np.outer(radii, np.exp(-2j * np.pi * np.arange(count) / count / geometry.symmetry))
+    cells = np.interp([places.real, places.imag], centres, np.arange(len(centres)))
+    (i, q), density = np.minimum(cells.astype(int), len(centres) - 2), log_density(geometry, level)
+    along, across = cells[0] - i, cells[1] - q
+    lower, upper = (density[k, q] * (1 - across) + density[k, q + 1] * across for k in (i, i + 1))
+    table = lower + along * (upper - lower) + math.log(power)
+    return np.pad(np.tile(table, 2), ((0, 1), (0, 0))).astype(np.float32)

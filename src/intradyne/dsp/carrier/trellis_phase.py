@@ -1,0 +1,134 @@
+"""The phase estimator that `phase_search` runs when it is left to choose its window."""
+
+import math
+
+import numpy as np
+
+from intradyne.core.signal import Array, Signal
+from intradyne.core.stream import Context, Step
+from intradyne.dsp.carrier.frame_aided import FrameAided, known_symbols
+from intradyne.dsp.carrier.frame_sync import FrameLock
+from intradyne.dsp.carrier.phase import Estimator, PhaseEstimator
+from intradyne.dsp.carrier.trellis import Model, Trellis
+from intradyne.dsp.edges import EdgeAware
+from intradyne.operators.filtering import moving_sum
+from intradyne.operators.rotation import angle, rotate
+
+_SEGMENT, _MARGIN = 16384, 1024  # symbols that are solved together, and those heard on either side
+_SETTLING = 128  # symbols at either end of a stretch, whose phase is heard from one side only
+_UNSURE = 0.3  # Slips come with a certainty below 0.25, and without them it stays above 0.5.
+_SAFE = 0.95  # the usual certainty above which no slip is to be feared
+_WORTH_JOINING = 0.03  # the share by which the phase's error raises the noise
+_OFFSET_WINDOW = 1025
+_PROBE, _FITTED = 65536, 4096
+
+
+class TrellisPhase(PhaseEstimator, FrameAided, EdgeAware):
+    """Solves the `Trellis` segment by segment, with the frame's known symbols if it finds them."""
+
+    def acquire(self, signal: Signal, context: Context) -> Step:
+        # Each segment needs known symbols of its own, to tell the sectors apart.
+        spacing = (self.frame and self.frame.pilot_spacing) or math.inf
+        if self.frame and (spacing > _MARGIN or not self._locks(signal.samples)):
+            return self.model_copy(update={"frame": None}).acquire(signal, context)
+        return super().acquire(signal, context)
+
+    def estimator(self, start: Array, context: Context) -> Estimator:
+        locks, edge = self._locks(start), self._edge(start.shape[1], 256)
+        inner = start[:, edge : start.shape[1] - edge]
+        # The likelihoods depend on the scale, and PDL leaves each mode with its own.
+        gains = 1 / np.sqrt(np.vecdot(inner, inner).real / inner.shape[1] + 1e-12)[:, None]
+        middle = max(inner.shape[1] - _FITTED, 0) // 2
+        probe = inner[:, middle : middle + _FITTED] * gains
+        trellis = Trellis(self.constellation.geometry, has_pilots=bool(locks))
+        solver = _Solver(trellis, probe, known_symbols(locks, edge + middle, probe.shape[1]))
+        context.trace("window", round(trellis.window(solver.apart)))
+        context.trace("joint", solver.together is not None)
+
+        def estimate(symbols: Array, first: int) -> Array:
+            rows, phase = symbols * gains, np.empty(symbols.shape, np.float32)
+            known, least = known_symbols(locks, first, rows.shape[1]), 1.0
+            for begin in range(-(first % _SEGMENT), rows.shape[1], _SEGMENT):
+                heard = slice(max(begin - _MARGIN, 0), begin + _SEGMENT + _MARGIN)
+                own = slice(max(begin, 0), begin + _SEGMENT)
+                found, certainty = solver(
+                    rows[:, heard], None if known is None else known[:, heard]
+                )
+                phase[:, own] = found[:, own.start - heard.start : own.stop - heard.start]
+                ends = np.clip(
+                    [edge - heard.start, rows.shape[1] - edge - heard.start], 0, found.shape[1]
+                )
+                clear = (
+                    (ends + np.array([_SETTLING, -_SETTLING]))
+                    * certainty.shape[1]
+                    // found.shape[1]
+                )
+                least = certainty[:, clear[0] : max(clear[1], 0)].min(initial=least)
+            if least < _UNSURE:
+                context.warn(self._lost_phase)
+            return phase
+
+        return estimate
+
+    @property
+    def _lost_phase(self) -> str:
+        return (
+            f"In places {self.label} can't tell the carrier's phase, so errors may come from cycle "
+            "slips and not from the noise. The lasers are too broad or the SNR too low for "
+            f"{self.constellation}, or the equalizer has not converged. Use narrower lasers, a "
+            "higher SNR, or a frame with more pilots."
+        )
+
+    @property
+    def reach(self) -> int:
+        return _SEGMENT + _MARGIN
+
+    @property
+    def ambiguity(self) -> int:
+        return 1 if self.frame else super().ambiguity
+
+    @property
+    def _probe(self) -> int:
+        return _PROBE + (2 * len(self.frame.is_known) if self.frame else 0)
+
+    def _locks(self, symbols: Array) -> list[FrameLock]:
+        return self._frame_in_rows(symbols[:, : self._probe], self.constellation)
+
+
+class _Solver:
+    """Solves each mode apart. Where the phase's error matters, and the modes prove to share their
+    lasers, it takes out their slow offsets and solves them again as one row.
+    """
+
+    def __init__(self, trellis: Trellis, probe: Array, known: Array | None) -> None:
+        self._trellis, self.apart = trellis, trellis.fit(probe, known)
+        self.together: Model | None = None
+        if len(probe) > 1:
+            phases, certainty = self(probe, known)
+            is_noisy = trellis.added_noise(certainty, self.apart) > _WORTH_JOINING
+            if is_noisy or np.median(certainty) < _SAFE:
+                joint = trellis.fit(*self._in_turns(probe, known, self._offsets(phases)))
+                self.together = joint if joint.likelihood > self.apart.likelihood else None
+
+    def __call__(self, rows: Array, known: Array | None) -> tuple[Array, Array]:
+        """Return each symbol's phase, and rows of certainties."""
+        pairs = zip(rows, [None] * len(rows) if known is None else known, strict=True)
+        solved = [self._trellis.solve(row, sent, self.apart) for row, sent in pairs]
+        phases, certainty = map(np.array, zip(*solved, strict=True))
+        if self.together is None:
+            return phases, certainty
+        offsets = self._offsets(phases)
+        common, certainty = self._trellis.solve(
+            *self._in_turns(rows, known, offsets), self.together
+        )
+        return common.reshape(-1, len(rows)).T + offsets, certainty[None]
+
+    def _offsets(self, phases: Array) -> Array:
+        """Return how far each mode is rotated against the first."""
+        differences = self._trellis.ambiguity * (phases - phases[0])
+        sums = (moving_sum(rail(differences), _OFFSET_WINDOW) for rail in (np.cos, np.sin))
+        return angle(next(sums), next(sums), 1 / self._trellis.ambiguity)
+
+    @staticmethod
+    def _in_turns(rows: Array, known: Array | None, offsets: Array) -> tuple[Array, Array | None]:
+        return rotate(rows, offsets, -1.0).T.ravel(), None if known is None else known.T.ravel()
