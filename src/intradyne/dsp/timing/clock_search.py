@@ -12,7 +12,7 @@ import numpy as np
 from intradyne.core.constants import DEFAULT_WAVELENGTH, SPEED_OF_LIGHT
 from intradyne.core.signal import Array, Signal
 from intradyne.dsp.front_end.survey import OccupiedBand
-from intradyne.operators.spectra import peak_position, running_median, taper
+from intradyne.operators.spectra import peak_position, power_spectrum, running_median, taper
 
 _MOST_DISPERSION = 110.0  # s/m
 _CLOCK_OFFSET = 300e-6
@@ -21,6 +21,7 @@ _RATES_AT_ONCE = 64
 _LEAST_DELAY = 8  # symbols between the edges that are searched, however slow the signal
 _MOST_LINES, _FEWEST_LINES = 400, 5
 _LOOP_RATES = 6
+_SHARP_EDGE = 1.25  # The band with 99 % of the power over that with 90 %; filtered NRZ has 1.4.
 
 
 class Clock(NamedTuple):
@@ -117,13 +118,29 @@ def _without_tones(spectra: Array) -> Array:
 def real_symbol_rates(current: Signal) -> list[float]:
     """Return the likeliest rates of a real signal, the likeliest first."""
     rates: list[float] = []
-    for rate in _loop_rates(current) + _random_data_rates(current):
+    shaped = _nyquist_rates(current)
+    for rate in _loop_rates(current, shaped) + _random_data_rates(current, shaped):
         if all(abs(rate / other - 1) > _CLOCK_OFFSET for other in rates):
             rates.append(rate)
     return rates
 
 
-def _loop_rates(current: Signal) -> list[float]:
+def _nyquist_rates(current: Signal) -> tuple[float, float]:
+    """Return the range of rates that a sharp edge of the spectrum implies, or an empty one.
+
+    Such a signal's clock line is weak, and a loop has many stronger ones elsewhere.
+    """
+    size = min(512, 1 << current.length.bit_length() - 3)
+    row = current.samples[:, : 2**18].real / np.float32(math.sqrt(current.power))
+    power = power_spectrum(row - row.mean(), size)[: size // 2]
+    floor = np.quantile(power, 0.1)
+    shares = np.cumsum(np.where(power > 2 * floor, power - floor, 0))
+    most, edge = np.searchsorted(shares, shares[-1] * np.array([0.9, 0.99])) + 0.5
+    edge_rate = 2 * float(edge) * current.sample_rate / size
+    return (0.85 * edge_rate, 1.1 * edge_rate) if edge < _SHARP_EDGE * most else (0.0, 0.0)
+
+
+def _loop_rates(current: Signal, shaped: tuple[float, float]) -> list[float]:
     """Return those of a looped word, whose spectrum is a comb, or none if it is not.
 
     The lines at f and at the rate less f are conjugates, so all such pairs have one phase.
@@ -151,11 +168,12 @@ def _loop_rates(current: Signal) -> list[float]:
     counts = np.diff(starts, append=len(order))
     totals = np.abs(np.add.reduceat((phasors[first] * phasors[second])[order], starts))
     scores = totals**2 / counts
-    best = np.argsort(-scores)[:_LOOP_RATES]
-    best = best[scores[best] > scores.max() / 3]
-    rates = (np.add.reduceat(sums[order], starts) / counts)[best] * current.sample_rate / size
-    is_coherent = totals[best] > 0.7 * counts[best]
-    return _fundamentals_first(rates.tolist(), rates[is_coherent].tolist())
+    rates = np.add.reduceat(sums[order], starts) / counts * current.sample_rate / size
+    ranked, is_coherent = np.argsort(-scores), totals > 0.7 * counts
+    best = ranked[scores[ranked] > scores.max() / 3][:_LOOP_RATES]
+    at_edge = ranked[(is_coherent & (rates > shaped[0]) & (rates < shaped[1]))[ranked]][:2]
+    fundamentals = rates[best[is_coherent[best]]].tolist()
+    return [*rates[at_edge].tolist(), *_fundamentals_first(rates[best].tolist(), fundamentals)]
 
 
 def _fundamentals_first(rates: list[float], fundamentals: list[float]) -> list[float]:
@@ -167,7 +185,7 @@ def _fundamentals_first(rates: list[float], fundamentals: list[float]) -> list[f
     return list(dict.fromkeys(ordered))
 
 
-def _random_data_rates(current: Signal) -> list[float]:
+def _random_data_rates(current: Signal, shaped: tuple[float, float]) -> list[float]:
     """Return the lines in the square of the signal's analytic form."""
     from scipy import fft, special
 
@@ -188,4 +206,9 @@ def _random_data_rates(current: Signal) -> list[float]:
         peaks.append(peak_position(contrast, index) % size)
         remaining[int(0.995 * index) - 4 : int(1.005 * index) + 4] = 0
     rates = [peak * current.sample_rate / size for peak in peaks]
-    return _fundamentals_first(rates, rates)[:4]
+    rates = _fundamentals_first(rates, rates)[:4]
+    low, high = (min(int(rate / current.sample_rate * size), size) for rate in shaped)
+    if contrast[low:high].max(initial=0) > threshold:
+        place = peak_position(contrast, low + int(np.argmax(contrast[low:high]))) % size
+        rates.insert(0, place * current.sample_rate / size)
+    return rates

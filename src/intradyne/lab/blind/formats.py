@@ -89,7 +89,7 @@ def most_taps(timed: Signal) -> int:
 
 
 def equalized(timed: Signal, symbol_rate: float, constellation: Constellation, taps: int) -> Array:
-    equalizer = Ffe(constellation=constellation, symbol_rate=symbol_rate, taps=taps)
+    equalizer = Chain([Ffe(taps=taps)], constellation=constellation, symbol_rate=symbol_rate)
     return np.asarray(equalizer(timed).samples[0, GUARD:-GUARD])
 
 

@@ -95,6 +95,10 @@ def find_cyclic_prefix(signal: Signal) -> CyclicPrefix | None:
     if not searched.size or searched.max() < 6 * np.median(searched):
         return None
     lag = first + int(np.argmax(searched))
+    # A loop's own sidelobes are many, and a prefix makes one peak.
+    is_elsewhere = np.abs(first + np.arange(len(searched)) - lag) > first / 2
+    if searched[is_elsewhere].max(initial=0) > 0.6 * searched.max():
+        return None
     # An echo correlates all the time, and a prefix at the rate of the symbols.
     products = row[lag:] * row[:-lag].conj()
     size = fft.next_fast_len(2 * len(products))

@@ -20,6 +20,7 @@ from intradyne.systems.base.decoded import Decoded, Finding
 
 _MOST_SYMBOLS, _FEWEST_SYMBOLS = 2**17, 4096
 _LANE_LAGS = range(-20, 21)
+_WIDEST_GAP = 0.1  # symbol rates
 _LEAST_EXPLAINED = 0.5
 _HARMFUL = IqFault(skew=0.05, imbalance_db=0.5, quadrature_error=math.radians(3))
 _UNKNOWN = "IQ faults, bandwidth, DGD, PDL and linewidth are unknown: "
@@ -187,14 +188,21 @@ def _pam_bandwidth(decoded: Decoded) -> Finding | None:
     rows[0, ::2] = constellation.nearest(levels.samples[0, :count]).real
     rows[1] = timed.samples[0, : 2 * count]
     sent, received = np.fft.fftshift(block_spectra(rows, 256), axes=2)
-    gains = np.vecdot(sent.T, received.T) / (np.vecdot(sent.T, sent.T) + 1e-9)
-    return _bandwidth(np.arange(-128, 128) / 128, np.abs(gains) ** 2, levels.sample_rate)
+    powers = np.vecdot(sent.T, sent.T).real
+    # A short loop sounds the channel only at its lines.
+    is_sounded = powers > 0.02 * powers.mean()
+    places = np.arange(-128, 128)[is_sounded] / 128
+    if np.diff(places).max(initial=0) > _WIDEST_GAP or not places.size:
+        text = "The bandwidth is unknown: the data leaves gaps in the spectrum, as a loop does."
+        return Finding("bandwidth", "", None, text)
+    gains = np.vecdot(sent.T, received.T)[is_sounded] / powers[is_sounded]
+    return _bandwidth(places, np.abs(gains) ** 2, levels.sample_rate)
 
 
 def _bandwidth(places: Array, powers: Array, rate: float) -> Finding:
     distances = np.linspace(0, 0.5, 101)
     sides = (np.interp(distances, places, powers) + np.interp(-distances, places, powers)) / 2
-    levels = 10 * np.log10(sides / sides[2:12].mean())
+    levels = 10 * np.log10((sides + 1e-20) / (sides[2:12].mean() + 1e-20))
     edge = f"{levels[-1]:.1f} dB at half the symbol rate"
     if levels[-1] > -4.5:  # Alone, a root-Nyquist pulse gives -3 dB, and a rectangle -3.9 dB.
         text = f"The bandwidth is beyond the signal's: the response with the pulse is {edge}."

@@ -12,7 +12,7 @@ from intradyne.metrics.result import Result, scientific
 from intradyne.systems.base.decoded import Decoded
 
 _MARGIN_DB = 3.0  # by which noise that is not Gaussian may move the BER
-_FEW_ERRORS, _MANY_ERRORS = 12, 0.01
+_FEW_ERRORS = 12
 _BLIND_PROBE = 8192
 _BLOCK, _PROBE = 256, 2**18
 _LOST = 2.5  # times the usual block's distance from its decisions
@@ -43,29 +43,18 @@ def _against_snr(result: Result, lane: AlignedLane, is_real: bool) -> Iterator[s
     # Real symbols have all their noise along one axis, and the curves share it between two.
     shift_db = -to_db(2) if is_real else 0.0
     doubling = 2 if lane.differential else 1
-    most = doubling * _gaussian_ber(lane, snr_db, shift_db - _MARGIN_DB) * result.bits
-    least = _gaussian_ber(lane, snr_db, shift_db + _MARGIN_DB) * result.bits
-    if (
-        ber > _MANY_ERRORS
-        and not lane.differential
-        and len(lane.formats) == 1
-        and (points := lane.formats[0])
-    ):
-        # So many wrong symbols lower the SNR with them. Their own sharpness knows nothing of that.
+    # Wrong symbols lower the SNR with them. The symbols' own sharpness knows nothing of that.
+    sharp_db = snr_db
+    if counted > _FEW_ERRORS and len(lane.formats) == 1 and (points := lane.formats[0]):
         row = lane.symbols.ravel()[:_BLIND_PROBE]
-        blind_db = -to_db(fit_mixture(row, points).variance)
-        if blind_db > snr_db + _MARGIN_DB and points.awgn.ber(blind_db + shift_db) < ber / 2:
-            yield (
-                f"The symbols are as sharp as at {blind_db:.1f} dB, but against the reference the "
-                f"SNR is {snr_db:.1f} dB. The reference is wrong in places, or the receiver lost "
-                "its lock, so the BER is unsure. Check that it is the generator's whole memory."
-            )
-            return
-    if counted > most + 4 * math.sqrt(most) + _FEW_ERRORS:
+        sharp_db = max(snr_db, -to_db(fit_mixture(row, points).variance))
+    most = doubling * _gaussian_ber(lane, sharp_db, shift_db - _MARGIN_DB) * result.bits
+    least = _gaussian_ber(lane, snr_db, shift_db + _MARGIN_DB) * result.bits
+    if counted > 2 * most + 4 * math.sqrt(most) + _FEW_ERRORS:
         yield (
-            f"The BER of {scientific(ber)} is far more than noise at an SNR of {snr_db:.1f} dB "
-            "gives. The errors come in bursts, or the reference is wrong in places. Check that it "
-            "is the generator's whole memory."
+            f"The BER of {scientific(ber)} is far more than noise gives to symbols as sharp as "
+            f"these, at {sharp_db:.1f} dB. The errors come in bursts, or the reference is wrong in "
+            "places. Check that it is the generator's whole memory."
         )
     # A slip lowers the SNR, and leaves this count as it is.
     elif not result.slips and counted < least - 4 * math.sqrt(least) - _FEW_ERRORS:

@@ -10,8 +10,10 @@ from intradyne.core.errors import LockError
 from intradyne.core.signal import Array
 from intradyne.core.units import to_db
 from intradyne.lab.blind import formats
-from intradyne.lab.blind.levels import CLEAR, shown_levels
+from intradyne.lab.blind.levels import CLEAR, Levels, shown_levels
 from intradyne.lab.blind.structure import autocorrelation, fresh_symbols
+from intradyne.lab.references.loops import looped_word
+from intradyne.lab.references.prbs_tracking import find_recurrence
 from intradyne.metrics.likelihood import fit_mixture
 from intradyne.metrics.result import scientific
 from intradyne.modulation.constellation import Constellation
@@ -21,7 +23,7 @@ _CONTRADICTED = 0.15  # bits a symbol
 _BLURRED = 0.02  # the BER that the blind SNR implies
 _PROBE = 2**14
 _ECHO, _LONGEST_ECHO, _ECHO_REACH = 0.2, 64, 20
-_EVEN_RLM = 0.85
+_PRBS_ORDERS = (7, 9, 10, 11, 13, 15, 20, 23, 31)
 _SHORT_LOOP = 512
 _CURE = "Give the constellation or a reference."
 
@@ -51,14 +53,14 @@ def blur_doubts(decoded: Decoded) -> Iterator[str]:
         )
 
 
-def format_doubts(decoded: Decoded, *, is_prbs: bool) -> Iterator[str]:
+def format_doubts(decoded: Decoded, *, is_pattern: bool) -> Iterator[str]:
     """Yield what leaves a guessed format unsure."""
     constellation, rows = decoded.constellation, formats.middle(decoded.symbols, _PROBE)
     fresh = min(map(fresh_symbols, rows))
     if rows.dtype.kind != "c":
-        yield from _level_doubts(decoded, fresh, is_prbs=is_prbs)
+        yield from _level_doubts(decoded, fresh, is_pattern=is_pattern)
         return
-    if fresh < _SHORT_LOOP and not is_prbs:
+    if fresh < _SHORT_LOOP and not is_pattern:
         yield (
             f"The data repeats every {fresh} symbols. An equalizer can turn so short a loop into "
             "other points, so the format and the SNR are unsure. Play a longer pattern, or give a "
@@ -84,17 +86,17 @@ def _confirm_levels(decoded: Decoded, *, is_guess: bool) -> None:
         name = f"pam{levels.order}"
         seen = name if name in formats.REAL else f"{levels.order} levels"
         raise LockError("format", f"the symbols look like {seen}, not {constellation}")
-    if is_guess and (levels is None or levels.lead < CLEAR + _freedom(decoded, fresh_symbols(row))):
+    if is_guess and (levels is None or not _beats_chance(decoded, levels, 1)):
         cause = f"the symbols are too noisy to tell {constellation} from other formats"
         raise LockError("format", f"{cause}, or have no levels. {_CURE}")
 
 
-def _level_doubts(decoded: Decoded, fresh: int, *, is_prbs: bool) -> Iterator[str]:
+def _level_doubts(decoded: Decoded, fresh: int, *, is_pattern: bool) -> Iterator[str]:
     constellation, row = decoded.constellation, formats.middle(decoded.symbols, _PROBE)[0]
     levels = shown_levels(row)
     if levels is None:
         return
-    if levels.lead < CLEAR + 3 * _freedom(decoded, fresh) and not is_prbs:
+    if not (is_pattern or _beats_chance(decoded, levels, 3)):
         yield (
             f"The data repeats after {fresh} symbols. An equalizer can make such levels out of so "
             "few, so the rate and the format are unsure. Play a longer pattern, or give them."
@@ -104,16 +106,14 @@ def _level_doubts(decoded: Decoded, fresh: int, *, is_prbs: bool) -> Iterator[st
             f"Each level of {constellation} may be two that the noise has merged, so the format "
             f"is unsure. {_CURE}"
         )
-    if is_prbs and (distance := _cancelled_echo(decoded)):
+    if is_pattern and (distance := _cancelled_echo(decoded)):
         yield (
             f"The equalizer cancelled a strong echo at {distance} symbols. A PRBS on more levels "
             f"looks like {constellation} with such an echo, so the format is unsure. {_CURE}"
         )
     likeness = autocorrelation(row)[1 : min(_LONGEST_ECHO, fresh // 2)]
-    # Evenly spaced levels that carry a PRBS correlate in the same way, and are far likelier.
-    if constellation.order == 2 or not likeness.size or (is_prbs and levels.rlm > _EVEN_RLM):
-        return
-    if likeness.max() > _ECHO + 3 / math.sqrt(fresh):
+    is_correlated = likeness.max(initial=0) > _ECHO + 3 / math.sqrt(fresh)
+    if constellation.order > 2 and is_correlated and not _is_one_prbs(row, constellation):
         yield (
             f"The symbols correlate at a distance of {1 + int(likeness.argmax())}. Fewer levels "
             f"with an echo look like {constellation} too, so the format is unsure. {_CURE}"
@@ -124,11 +124,33 @@ def _equalizer(decoded: Decoded) -> Stage | None:
     return next((stage for stage in decoded.stages if stage.role == "equalizer"), None)
 
 
-def _freedom(decoded: Decoded, fresh: int) -> float:
-    """Return about how many bits a symbol the taps and the levels gain by fitting mere chance."""
-    stage = _equalizer(decoded)
-    taps = np.size(stage.traces.get("taps", ())) if stage else 0
-    return float(taps + decoded.constellation.order) / fresh
+def _beats_chance(decoded: Decoded, levels: Levels, margin: float) -> bool:
+    """Say whether the levels lead by more than so many times what fitting mere chance gains.
+
+    That is about a bit for each tap and level, shared among the symbols that are not repeats.
+    """
+    stage, row = _equalizer(decoded), formats.middle(decoded.symbols, _PROBE)[0].real
+    fitted = levels.order + (np.size(stage.traces.get("taps", ())) if stage else 0)
+    fresh = fresh_symbols(row)
+    needed = CLEAR + margin * fitted / fresh
+    if levels.lead > needed:
+        return True
+    # The noise doesn't repeat, so a loop's average shows its levels better.
+    word = looped_word(row, decoded.constellation)
+    if word is None or fresh < 2 * fitted:
+        return False
+    averaged = shown_levels(np.resize(word.real, max(len(word), _SHORT_LOOP)))
+    return averaged is not None and averaged.order == levels.order and averaged.lead > needed
+
+
+def _is_one_prbs(row: Array, constellation: Constellation) -> bool:
+    """Say whether the labels' bits, one after the other, are a PRBS.
+
+    Such levels correlate by themselves, and no echo would lie at just that distance.
+    """
+    nrz = Constellation.of("pam2")
+    streams = (constellation.to_bits(constellation.decide(each)) for each in (row, -row))
+    return any(find_recurrence(nrz.map(bits), nrz, _PRBS_ORDERS) for bits in streams)
 
 
 def _cancelled_echo(decoded: Decoded) -> int:
@@ -158,7 +180,7 @@ def _confirm_points(rows: Array, constellation: Constellation, *, is_guess: bool
     spun = rows * np.exp(2.4j * np.arange(rows.shape[1]), dtype=np.complex64)
     gains = own - formats.evidence_of(spun, constellation)
     if gains.min() < CLEAR:
-        cause = "The format is wrong, the SNR too low, or I and Q are swapped in one mode."
+        cause = "The format is another or shaped, the SNR too low, or I and Q swapped in one mode."
         raise LockError("phase recovery", f"output {gains.argmin()} shows no points. {cause}")
     for other in map(Constellation.of, formats.COHERENT):
         if other.order == constellation.order and not (is_guess and other != constellation):
@@ -169,7 +191,7 @@ def _confirm_points(rows: Array, constellation: Constellation, *, is_guess: bool
         if lead < -_CONTRADICTED:
             raise LockError("format", f"the symbols look like {other}, not {constellation}")
         if is_guess and lead < CLEAR:
-            doubt = f"the symbols are too noisy to tell {constellation} from {other}"
+            doubt = f"the symbols are too noisy to tell {constellation} from {other}, or are shaped"
             raise LockError("format", f"{doubt}. {_CURE}")
 
 

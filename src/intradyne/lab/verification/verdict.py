@@ -1,8 +1,8 @@
 """The pipeline's step of verifying: a guess wins against its rivals, or is said to be unsure.
 
-Data that is known vouches for every guess at once, since no wrong one would match it. A PRBS that
-is regenerated from the decisions vouches for all but the rate, as every second bit of it is the
-same PRBS, and the format.
+Data that is known vouches for every guess at once, since no wrong one would match it. A PRBS or a
+line code that is found in the decisions vouches for less: every second bit of a PRBS is the same
+PRBS, and so is each bit of a label.
 """
 
 from dataclasses import replace
@@ -19,9 +19,9 @@ from intradyne.systems.base.decoded import Decoded
 
 def challenge(decoded: Decoded, given: CaptureLink, reference: Reference) -> float | None:
     """Refuse symbols that don't bear their settings out. Return a symbol rate that beats theirs."""
-    if not isinstance(reference, int | None):
+    if not isinstance(reference, str | None):
         return None
-    if reference is None:
+    if _is_unknown(reference):
         confirm_format(decoded, is_guess=given.constellation is None)
     rival = rival_rate(decoded, _capture(decoded))
     if rival is None and given.symbol_rate is None:
@@ -33,23 +33,30 @@ def with_doubts(
     decoded: Decoded, given: CaptureLink, reference: Reference, rival: float | None
 ) -> Decoded:
     """Add a warning for each thing that is still unsure, once the errors are counted."""
-    doubts, is_prbs = list[str](), "prbs" in decoded.estimates.get("pattern", "").lower()
+    doubts, estimates = list[str](), decoded.estimates
+    is_pattern = "line_code" in estimates or estimates.get("pattern", "loop") != "loop"
     if rival:
         rate = engineering(decoded.estimates["symbol_rate"], "Bd", 5)
         doubts.append(
             f"The symbols were taken at {rate}, but the data changes at "
             f"{engineering(rival, 'Bd', 5)}. Give that as the symbol rate."
         )
-    if reference is None and not (given.constellation and given.symbol_rate):
+    is_unknown = _is_unknown(reference)
+    if is_unknown and not (given.constellation and given.symbol_rate):
         doubts += blur_doubts(decoded)
-    if reference is None and given.constellation is None:
-        doubts += format_doubts(decoded, is_prbs=is_prbs)
-    if reference is None and not is_prbs:
+    if is_unknown and given.constellation is None:
+        doubts += format_doubts(decoded, is_pattern=is_pattern)
+    if is_unknown and not is_pattern:
         doubts += offset_doubts(decoded)
     if not given.waveform:
-        doubts += wiring_doubts(decoded, is_guess=reference is None and given.receiver is None)
+        doubts += wiring_doubts(decoded, is_guess=is_unknown and given.receiver is None)
     doubts += count_doubts(decoded)
     return replace(decoded, result=decoded.result.warned(doubts))
+
+
+def _is_unknown(reference: Reference) -> bool:
+    """A loop that is its own reference vouches for nothing."""
+    return reference is None or (isinstance(reference, str) and reference == "loop")
 
 
 def _capture(decoded: Decoded) -> Signal:
