@@ -7,6 +7,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections import Counter
 from pathlib import Path
 
 import harness
@@ -14,10 +15,11 @@ import numpy as np
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
-from tests.capture_campaigns import blind_trial, fault_trial, raw_trial
+from tests.capture_campaigns import blind_trial, fault_trial, raw_trial, varied_trial
 from tests.raw_captures import raw_capture
 
 MOST_LOSS_DB = 0.5
+FIRST_VARIED_SEED = 1000  # The decoder's thresholds were set on lower seeds.
 LENGTHS = (10_000_000, 30_000_000, 100_000_000)
 MEASURED = f"""
 import sys, time
@@ -31,10 +33,10 @@ finally:
 """
 
 
-def campaign(trial, folder, count):
+def campaign(trial, folder, count, first=0):
     """Run the trials, and show each on standard error."""
     rows = []
-    for seed in range(count):
+    for seed in range(first, first + count):
         started = time.process_time()
         rows.append(trial(folder, seed))
         print(seed, rows[-1], f"{time.process_time() - started:.1f} s", file=sys.stderr, flush=True)
@@ -55,6 +57,21 @@ def blind(folder, count):
     """With no settings, against a receiver that is told them."""
     rows = campaign(blind_trial, folder, count or 100)
     yield losses(rows) | {"wrong_answers": sum(row["is_wrong"] for row in rows)}
+
+
+def varied(folder, count):
+    """Every kind of capture with no settings, and inputs that hold no such signal."""
+    rows = campaign(varied_trial, folder, count or 300, FIRST_VARIED_SEED)
+    decodable = [row for row in rows if row["is_decodable"]]
+    yield {
+        "captures": len(rows),
+        "decodable": len(decodable),
+        "decoded": sum(row["is_decoded"] for row in decodable),
+        "decoded_with_a_warning": sum(row["is_decoded"] and bool(row["said"]) for row in decodable),
+        "not_decoded": Counter(row["kind"] for row in decodable if not row["is_decoded"]),
+        "wrong_with_a_warning": sum(bool(row["wrong"] and row["said"]) for row in rows),
+        "wrong_with_no_warning": sum(bool(row["wrong"]) and not row["said"] for row in rows),
+    }
 
 
 def raw(folder, count):
@@ -98,7 +115,7 @@ def long(folder, count):
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (blind, raw, faults, long)}
+    parts = {part.__name__: part for part in (blind, varied, raw, faults, long)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(parts))
     parser.add_argument("--count", type=int, help="of captures, or for `long` of samples")

@@ -33,7 +33,7 @@ from intradyne.lab.references.alphabet import format_of
 from intradyne.lab.references.prbs_lock import scored_on_prbs
 from intradyne.lab.references.readings import are_counts
 from intradyne.lab.verification.carrier import has_drift
-from intradyne.lab.verification.rate import confirm_data
+from intradyne.lab.verification.rate import confirm_data, corrected_rate
 from intradyne.lab.verification.verdict import challenge, with_doubts
 from intradyne.modulation.pulses import RaisedCosine, RootRaisedCosine
 from intradyne.systems.base.capture_checks import FEWEST_SYMBOLS, check_rates, is_real_valued
@@ -133,8 +133,10 @@ def _attempt(proposal: Proposal, job: _Job) -> _Locked:
         rival_rate = challenge(decoded, job.given, job.reference)
     except LockError as error:
         raise proposal.if_unlocked or error.amended(*_guesses(job.given, proposal)) from None
-    if rival_rate and not job.given.symbol_rate:
-        return _at_rate(rival_rate, job)
+    if not (job.given.symbol_rate or job.given.waveform) and (
+        better := rival_rate or corrected_rate(decoded)
+    ):
+        return _at_rate(better, job)
     diagnosis = decoded.diagnosis + diagnose(decoded)
     return _Locked(proposal, replace(decoded, diagnosis=diagnosis), rival_rate)
 

@@ -14,7 +14,7 @@ _PROBE = 2**14
 _LEAST_REPEAT = 0.3  # of the power; noise takes the rest
 _BLOCK = 256
 _OFDM_PROBE = 2**18
-_SHORTEST_FFT = 32
+_SHORTEST_FFT, _PEAKS = 32, 5
 _DRIFT_PROBE, _LONGEST_TRACKING_BLOCK = 2**18, 2048
 _HALF_WINDOW = 64  # symbols
 
@@ -88,25 +88,29 @@ def find_cyclic_prefix(signal: Signal) -> CyclicPrefix | None:
     spectrum = fft.fft(row)
     row = fft.ifft(spectrum / np.maximum(np.abs(spectrum) / (6 * math.sqrt(len(row))), 1))
     likeness = autocorrelation(row)[: len(row) // 8]
-    # The search starts beyond the peak at lag 0, and ends before the waveform itself repeats.
+    # The search starts beyond the peak at lag 0, and ends well before the waveform itself repeats.
     first = max(_SHORTEST_FFT, 12 * int(np.argmax(likeness < 0.5)))
-    loops = np.flatnonzero(likeness[first:] > 0.6)
-    searched = likeness[first : (first + loops[0]) // 2 if loops.size else None]
-    if not searched.size or searched.max() < 6 * np.median(searched):
-        return None
-    lag = first + int(np.argmax(searched))
-    # A loop's own sidelobes are many, and a prefix makes one peak.
-    is_elsewhere = np.abs(first + np.arange(len(searched)) - lag) > first / 2
-    if searched[is_elsewhere].max(initial=0) > 0.6 * searched.max():
-        return None
-    # An echo correlates all the time, and a prefix at the rate of the symbols.
+    loops = np.flatnonzero(likeness[first:] > _LEAST_REPEAT)
+    searched = likeness[first : (first + loops[0]) // 8 if loops.size else None]
+    # Training symbols and gaps in the spectrum make peaks too.
+    for index in np.argsort(-searched)[:_PEAKS].tolist():
+        lag, share = first + index, float(searched[index])
+        if share > 4 * np.median(searched) and (length := _prefix_length(row, lag, share)):
+            return CyclicPrefix(lag, length)
+    return None
+
+
+def _prefix_length(row: Array, lag: int, share: float) -> int:
+    """An echo correlates all the time, and a prefix in pulses. Return their length, or 0."""
+    from scipy import fft
+
     products = row[lag:] * row[:-lag].conj()
     size = fft.next_fast_len(2 * len(products))
     lines = np.abs(fft.fft(products - products.mean(), size)) / abs(products.sum())
-    lowest = math.ceil(size / (1.6 * lag))
-    index = lowest + int(np.argmax(lines[lowest : size // lag + 1]))
-    is_clear = lines[index] > max(0.4, 4 * np.median(lines[: 8 * index]))
-    length = round(size / index) - lag
+    places = np.arange(size / (1.4 * lag), size / lag, 0.25)
+    combs = lines[np.rint(np.outer(places, [1, 2, 3])).astype(int)].mean(axis=1)
+    length = round(size / places[combs.argmax()]) - lag
     # The prefix's share of the symbol is also the share that correlates, less the noise.
-    is_consistent = 0.3 < searched.max() * (lag + length) / max(length, 0.5) < 2
-    return CyclicPrefix(lag, length) if is_clear and is_consistent else None
+    is_consistent = 0.3 * length < share * (lag + length) < 2 * length
+    is_clear = combs.max() > max(0.6, 3 * np.median(lines[: 8 * size // lag]))
+    return int(length) if is_consistent and is_clear else 0

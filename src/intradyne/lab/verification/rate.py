@@ -11,6 +11,7 @@ import numpy as np
 from intradyne.core.errors import LockError
 from intradyne.core.signal import Array, Signal
 from intradyne.lab.blind import formats
+from intradyne.lab.blind.acquisition import nominal_rate
 from intradyne.lab.blind.levels import shown_levels
 from intradyne.lab.blind.structure import fresh_symbols
 from intradyne.modulation.constellation import Constellation
@@ -23,13 +24,13 @@ _MULTIPLES = (2, 3, 5)
 _RIVAL_TAPS = 7
 _AS_CLEAN = 1.4  # times the noise's standard deviation
 _FEWEST_FRESH = 8
+_ROUGH = 20e-6
 
 
 def rival_rate(decoded: Decoded, capture: Signal) -> float | None:
     """Return the rate that the symbols speak for, if it is not the one that they were taken at."""
     constellation, symbols = decoded.constellation, decoded.symbols[0, :_PROBE]
-    rate = decoded.estimates["symbol_rate"]
-    rate *= 1 + 1e-6 * decoded.estimates.get("clock_offset_ppm", 0)
+    rate = _clock_rate(decoded)
     if (slots := _slots_per_symbol(symbols, constellation)) > 1:
         return float(rate / slots)
     # A coherent carrier's rate is sought from the width of its band, which a fraction can't fill.
@@ -49,6 +50,17 @@ def rival_rate(decoded: Decoded, capture: Signal) -> float | None:
             ):
                 return float(multiple * rate)
     return None
+
+
+def corrected_rate(decoded: Decoded) -> float | None:
+    """Return the rate that timing recovery followed, if a rough guess missed its nominal one."""
+    guess, rate = decoded.estimates["symbol_rate"], _clock_rate(decoded)
+    return rate if abs(rate / guess - 1) > _ROUGH and nominal_rate(rate)[0] != guess else None
+
+
+def _clock_rate(decoded: Decoded) -> float:
+    estimates = decoded.estimates
+    return float(estimates["symbol_rate"] * (1 + 1e-6 * estimates.get("clock_offset_ppm", 0)))
 
 
 def confirm_data(decoded: Decoded) -> None:
