@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from intradyne.core.block import Stage
+from intradyne.core.budget import Budget
 from intradyne.core.errors import InputError
 from intradyne.core.random import RandomStream
 from intradyne.core.signal import Array, Layout, Signal, as_complex
@@ -22,6 +23,7 @@ from intradyne.modulation.pulses import Pulse
 from intradyne.systems.base.source import Source
 
 FEWEST_SCORED = 256
+_PULSE_SYMBOLS = 64  # that the matched filter and an equalizer reach, beyond the dispersion
 
 
 @dataclass(frozen=True)
@@ -89,14 +91,35 @@ class SingleCarrier:
         labels[..., ~is_known] = data.reshape(*labels.shape[:2], -1)
         return labels.reshape(self.modes, -1)
 
-    def waveform(self, symbols: Array, precode: Callable[[Signal], Signal]) -> Signal:
+    def spread(self, budget: Budget) -> int:
+        """Return how many symbols dispersion carries across either end of a record."""
+        if self.pulse is None:
+            return 0
+        # The lasers' phases jump at the record's seam, and no pre-compensation undoes that spread.
+        line = budget.dispersed(-budget.transmit_dispersion)
+        band = self.pulse.bandwidth * self.symbol_rate
+        reach = max(each.dispersion_curve.reach(band) for each in (budget, line))
+        return math.ceil(reach * self.symbol_rate)
+
+    def lead_in(self, budget: Budget) -> int:
+        """Return how many symbols of the period's end are sent first, ahead of the preamble.
+
+        A receiver gets only part of the first dispersed symbols, and can't train on them.
+        """
+        if self.frame is None or not self.frame.is_spoilt_by(spread := self.spread(budget)):
+            return 0
+        # With no matched filter, the noise beyond the signal's band is spread twice as far.
+        return min(2 * spread + _PULSE_SYMBOLS, (self.symbols - self.frame.preamble) // 2)
+
+    def waveform(self, symbols: Array, precode: Callable[[Signal], Signal], lead_in: int) -> Signal:
         precoded = precode(Signal(symbols, self.symbol_rate))
         if precoded.length != self.symbols:
             counts = f"{precoded.length} symbols for {self.symbols}"
             raise InputError(f"a precoder gave {counts}", "transmit_dsp")
         if self.pulse is None:
             return precoded
-        samples = self.pulse.shape(precoded.samples, self.samples_per_symbol)
+        sent = np.roll(precoded.samples, lead_in, axis=1) if lead_in else precoded.samples
+        samples = self.pulse.shape(sent, self.samples_per_symbol)
         return Signal(samples, self.layout.sample_rate)
 
     def align(

@@ -57,6 +57,16 @@ class CarrierKeys(ChainedLink):
         """The name that `align` had in 0.1.0."""
         return self.align(received, payload, stages)
 
+    def corrections(self) -> list[str]:
+        names = super().corrections()
+        if self.frame and any(each.lead_in(self._budget) for each in self._carriers):
+            names.append("the preamble is sent clear of the dispersion filter's edge")
+        return names
+
+    @cached_property
+    def _carriers(self) -> list[SingleCarrier]:
+        return [self._carrier]
+
     def _shaping(self) -> dict[str, Any]:
         """Return the carrier's pulse, samples per symbol and training, where the link has them."""
         return {}
@@ -78,7 +88,7 @@ class CarrierKeys(ChainedLink):
         """Return a sender's waveform, by way of its precoders."""
         own, recorded = self._dsp_random(random, sender), self._if_shown(sender, stages)
         precode = partial(self._transmit_dsp(sender).precoded, random=own, stages=recorded)
-        return carrier.waveform(symbols, precode)
+        return carrier.waveform(symbols, precode, carrier.lead_in(self._budget))
 
     @property
     def _layout(self) -> Layout:

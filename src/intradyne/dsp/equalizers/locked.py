@@ -8,6 +8,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from pydantic import Field, model_validator
 
 from intradyne.core.block import from_link
+from intradyne.core.constants import DEFAULT_WAVELENGTH
 from intradyne.core.cost import (
     ADD,
     COMPARE,
@@ -18,8 +19,9 @@ from intradyne.core.cost import (
     Cost,
     storage,
 )
+from intradyne.core.dispersion import DispersionCurve
 from intradyne.core.errors import InputError, LockError
-from intradyne.core.quantities import Count
+from intradyne.core.quantities import AccumulatedDispersion, Count
 from intradyne.core.signal import Array, Layout, Signal, as_complex
 from intradyne.core.stream import Context, Step, in_series
 from intradyne.dsp.carrier.frame_sync import FrameLock, find_frame
@@ -37,7 +39,7 @@ from intradyne.dsp.equalizers.error_rules import (
 )
 from intradyne.dsp.equalizers.locked_filter import LockedFilter
 from intradyne.dsp.equalizers.tap_fit import fit_taps
-from intradyne.modulation.frames.pilots import PilotFrame
+from intradyne.modulation.frames.pilots import PREAMBLE_IN_EDGE, PilotFrame
 from intradyne.operators.filtering import zero_extended
 from intradyne.operators.rotation import oscillator
 
@@ -172,6 +174,8 @@ class PilotEqualizer(_Locked):
     """Whether decisions update it between the pilots. Otherwise the update rests there."""
     start: Literal["trained", "cold"] = "trained"
     """Fit the taps to the start of the record first, or start from zero, as a circuit does."""
+    dispersion: AccumulatedDispersion = from_link(0.0)
+    """What was compensated ahead. A preamble in that filter's edge is passed over for the next."""
 
     def acquire(self, signal: Signal, context: Context) -> Step:
         stride, length = self._stride(signal.layout), len(self.frame.is_known)
@@ -181,6 +185,7 @@ class PilotEqualizer(_Locked):
         pilots = self.frame.pilots(self.constellation, signal.modes)
         lock = find_frame(symbols, self.frame, pilots, self.label)
         context.trace("frame_start", lock.start)
+        lock = self._past_edge(lock, signal.length // stride, context)
         start = AdaptiveFilter(signal.modes, self.taps, stride, gain, conjugates=self.real_valued)
         rule = decision_directed(self.constellation) if self.decisions else PILOTS_ONLY
         first = 0 if self.start == "cold" else max(lock.start, 0)
@@ -228,6 +233,18 @@ class PilotEqualizer(_Locked):
         # The phase wanders further between rare pilots, which therefore each count for more.
         on_phase, on_frequency = loop_gains(math.sqrt(spacing) / self.loop_symbols)
         return on_phase, on_frequency / spacing
+
+    def _past_edge(self, lock: FrameLock, symbols: int, context: Context) -> FrameLock:
+        """Return the first frame that the dispersion filter had all of, if the record holds one."""
+        curve, start = DispersionCurve(self.dispersion, 0.0, DEFAULT_WAVELENGTH), lock.start
+        edge = curve.reach(self.symbol_rate) * self.symbol_rate
+        while self.frame.is_spoilt_by(edge - max(start, 0)):
+            start += len(self.frame.is_known)
+        if start == lock.start or start + self.frame.preamble < symbols - edge:
+            return lock._replace(start=start)
+        if self.frame.preamble:
+            context.warn(PREAMBLE_IN_EDGE)
+        return lock
 
     def _cold_step(self, layout: Layout) -> float:
         known = self.block_size if self.decisions or self.frame.preamble else 1

@@ -31,7 +31,7 @@ from intradyne.dsp.checks import samples_per_symbol, unit_gain
 from intradyne.dsp.equalizers.tap_fit import fit_taps
 from intradyne.dsp.subband.sync import check_input
 from intradyne.modulation.constellation import Constellation
-from intradyne.modulation.frames.pilots import PilotFrame
+from intradyne.modulation.frames.pilots import PREAMBLE_IN_EDGE, PilotFrame
 from intradyne.modulation.frames.subband import BandFrame
 from intradyne.operators.correlation import pattern_correlation
 from intradyne.operators.filtering import FftFilter, overlap_save_cost, zero_extended
@@ -83,6 +83,12 @@ class _TrainedButterfly(Block):
         context.trace("frame_start", first)
         step = period * stride
         starts = range(first % step, signal.length - length + 1, step)
+        reach = self._curve.reach(rate / stride) * rate
+        if isinstance(self.frame, PilotFrame) and self.frame.is_spoilt_by(reach / stride):
+            # Taps from the filter's edge would spoil their whole frame. Noise spreads twice as far.
+            starts = starts[sum(start < 2 * reach for start in starts) :] or starts[-1:]
+            if self.frame.is_spoilt_by((reach - starts[0]) / stride):
+                context.warn(PREAMBLE_IN_EDGE)
         edges = [first % stride, *starts[1:], signal.length]
         parts = []
         for start, begin, end in zip(starts, edges, edges[1:], strict=False):

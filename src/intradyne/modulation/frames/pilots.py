@@ -15,6 +15,11 @@ from intradyne.modulation.constellation import Constellation
 
 _FEWEST_KNOWN = 64
 
+PREAMBLE_IN_EDGE = (
+    "The only preamble lies where the dispersion filter has just part of the signal, so the "
+    "equalizer is trained badly. Take a record of two frames or more."
+)
+
 _Row = Annotated[tuple[Annotated[Whole, Field(ge=0)], ...], Field(min_length=1)]
 _Rows = Annotated[tuple[_Row, ...], Field(min_length=1)]
 
@@ -84,6 +89,10 @@ class PilotFrame(Frame):
     def overhead(self) -> float:
         """The fraction of the symbols that carry no data."""
         return float(self.is_known.mean())
+
+    def is_spoilt_by(self, lost: float) -> bool:
+        """Whether training suffers if that many symbols at a frame's start arrive only in part."""
+        return lost > max(self.preamble / 32, 16)
 
     def pilots(self, constellation: Constellation, modes: int) -> Pilots:
         return _pilots(self, constellation, modes)
