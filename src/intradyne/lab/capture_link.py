@@ -120,12 +120,14 @@ class CaptureLink(AligningLink):
         return self.replace(receiver=default_receiver(self.constellation, capture))
 
     def corrections(self) -> list[str]:
-        played = self.waveform
+        played, names = self.waveform, []
         if self.reference and pattern_name(self.reference[0]):
-            return ["a PRBS is followed across the seams of each bit"]
+            names.append("a PRBS is followed across the seams of each bit")
         if isinstance(played, DecodableLink) and played._budget.wavelength != DEFAULT_WAVELENGTH:
-            return ["a capture is decoded at its study's wavelength"]
-        return []
+            names.append("a capture is decoded at its study's wavelength")
+        if played is None and self.receiver is None:  # No key then holds its blocks.
+            names.append("the default receivers of a capture")
+        return names
 
     def fingerprint(self) -> str:
         return fingerprint(*self.files, *self.reference, *filter(is_file, [self.labelling]))

@@ -156,7 +156,7 @@ def test_a_retrained_file_gives_the_new_result(tmp_path, kind_of_path):
 
 
 def test_an_old_folder_says_what_made_it(cli):
-    shutil.copytree(FOLDER / "stored" / "1-pam", "old")
+    shutil.copytree(FOLDER / "stored" / "1-dfma", "old")
     assert "made by intradyne 0.1.0" in cli("report", "old").out
     assert "intradyne 0.1.0" in Path("old/report.html").read_text("utf-8").partition("<footer>")[2]
     assert cli("report", "old", "--json").json["version"] == "0.1.0"

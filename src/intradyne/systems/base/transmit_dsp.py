@@ -81,5 +81,6 @@ def _periodic(
         parts = [process(signal, last) for last in (False, False, True)]
         samples = np.concatenate([part.samples for part in parts if part.length], axis=1)
         length = round(signal.length * parts[0].sample_rate / signal.sample_rate)
-        signal = parts[0].with_samples(samples[:, length : 2 * length])
+        middle = parts[0].with_samples(samples[:, length : 2 * length])
+        signal = middle.with_noise_floor(parts[0].noise_floor)
     return signal
