@@ -56,7 +56,8 @@ def channel_draw(link: Link) -> ChannelDraw:
         return ChannelDraw("PMD that can outreach the equalizer's taps", may_fail=True)
     loss_db = fixed_loss + _WORST_OVER_MEAN * math.sqrt(loss_variance)
     if loss_db > _VARYING_PDL_DB:
-        return ChannelDraw("polarization-dependent loss", loss_db > _FAILING_PDL_DB)
+        may_fail = loss_db > _FAILING_PDL_DB and not _uses_pilots(link)
+        return ChannelDraw("polarization-dependent loss", may_fail)
     if rotation_rate > _FAST_ROTATION * symbol_rate > 0:
         return ChannelDraw("a polarization that rotates fast about a random axis")
     return ChannelDraw()
@@ -64,9 +65,10 @@ def channel_draw(link: Link) -> ChannelDraw:
 
 def slips_last(link: Link, counts: Counts) -> bool:
     """Say whether a cycle slip would spoil the rest of its lane."""
-    has_pilots = any("frame" in vars(block) for block in _receiver(link))
     is_counted_in_hardware = not counts.entropy_sum  # Those counters follow each slip.
-    return not (has_pilots or is_counted_in_hardware or getattr(link, "differential", False))
+    return not (
+        _uses_pilots(link) or is_counted_in_hardware or getattr(link, "differential", False)
+    )
 
 
 def expected_slips(link: Link, snr_db: float) -> float:
@@ -85,6 +87,11 @@ def expected_slips(link: Link, snr_db: float) -> float:
     sharing = getattr(link, "modes", 1) if vars(first).get("joint") else 1
     variance = 2 * math.pi * linewidth / rate / sharing
     return slips_per_symbol(constellation, snr_db, round(window * sharing), variance)
+
+
+def _uses_pilots(link: Link) -> bool:
+    reads_frame = any("frame" in vars(block) for block in _receiver(link))
+    return reads_frame and getattr(link, "frame", None) is not None
 
 
 def _equalizer_symbols(link: Link) -> float:

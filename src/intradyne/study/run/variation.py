@@ -4,6 +4,7 @@ Counting errors is enough only where all trials are alike. A cycle slip, or a ch
 anew, can put most of a link's errors into a few trials, which a short run is likely to miss.
 """
 
+import math
 from collections.abc import Generator
 from functools import cached_property
 
@@ -22,6 +23,7 @@ _MOST_TRIALS = 256  # that a point takes by itself to narrow its interval
 _HALF_WIDTH = 0.25  # of the interval that it aims for, over the BER
 _UNSEEN_EVENTS = 3.0  # What has not happened yet can be this frequent, at 95 %.
 _LASTING_SLIP = 0.02  # of a lane's bits, which is far more than a slip between two pilots costs
+_ESTIMATE_MARGIN = 2.0
 _HARMLESS_SLIPS = 0.06  # per lane, over the BER: such slips add under 1 % to it
 
 
@@ -31,6 +33,7 @@ class Variation:
     def __init__(self, link: Link, tally: Tally, metric: str) -> None:
         self._link, self._tally, self._counted = link, tally, Result.of(tally)
         self._minds_slips = metric != "ber_without_slips"
+        self._counts_errors = METRICS[metric].counts_errors
         self._rate = metric if METRICS[metric].is_error_rate else "ber"
         self._draw = channel_draw(link)
         self._locked = tally.trials - tally.unlocked_trials
@@ -55,7 +58,16 @@ class Variation:
     @property
     def is_erratic(self) -> bool:
         """Whether an interval that takes the trials to be alike would mislead."""
-        return self.has_failures or self._may_fail or self._tally.trials < self._fewest
+        return self.has_failures or self._may_fail or self.is_short
+
+    @property
+    def is_short(self) -> bool:
+        """Whether it has too few trials to show how they differ."""
+        return bool(self._counted.bits) and self._tally.trials < self._fewest
+
+    @property
+    def is_unsure(self) -> bool:
+        return self.is_short or ((self._may_fail or self._is_dispersed) and not self._is_narrow())
 
     def wanted_trials(self, stop: StopRule, shards: int = 1) -> int:
         """Return how many trials it should have before it is judged again."""
@@ -69,30 +81,29 @@ class Variation:
 
     def warnings(self) -> list[str]:
         found = self.outage_warnings()
-        is_short = self._tally.trials < self._fewest
-        is_wide = (self._may_fail or self._is_dispersed) and not self._is_narrow()
-        if self._counted.bits and (is_short or is_wide):
+        if self.is_unsure:
             found.append(self.doubt("the metrics"))
         return found
 
     def doubt(self, subject: str) -> str:
         """Return the sentence that says what leaves `subject` unsure, and the cure."""
-        counts, trials = self._tally.total.counts, self._tally.trials
+        counts = self._tally.total.counts
+        trials = "1 trial" if self._tally.trials == 1 else f"{self._tally.trials} trials"
         more = "Raise stop.min_trials and any budget"
         if self._minds_slips and self.unseen.slipped and not self._draw.may_fail:
             return (
                 f"Rare cycle slips make {subject} unsure: one spoils the rest of its trial, and "
-                f"{trials} trials (slips: {counts.slips}) don't pin their rate down. {more}, or "
+                f"a count of {counts.slips} in {trials} doesn't pin their rate down. {more}, or "
                 "avoid slips with pilots, differential coding or another phase window."
             )
         if self._draw.cause:
             return (
-                f"Each trial draws a new channel, with {self._draw.cause}. A few bad draws rule "
-                f"the errors, which leaves {subject} unsure after {trials} trials. {more}."
+                f"Each trial draws a new channel, with {self._draw.cause}. A few bad draws can "
+                f"rule the errors, which leaves {subject} unsure after {trials}. {more}."
             )
         return (
             f"The trials differ widely from each other, which leaves {subject} unsure after "
-            f"{trials} trials. {more}."
+            f"{trials}. {more}."
         )
 
     def outage_warnings(self) -> list[str]:
@@ -135,8 +146,9 @@ class Variation:
         if snr_db is None or not slips_last(self._link, counts):
             return 0.0
         share = expected_slips(self._link, snr_db) * counts.symbols / lanes
-        is_harmless = share < _HARMLESS_SLIPS * max(counts.bit_errors, 1) / counts.bits
-        return 0.0 if is_harmless else 2 * share
+        # With few errors, the count's own uncertainty hides more than that.
+        hidden = max(_HARMLESS_SLIPS * counts.bit_errors, 2 * math.sqrt(counts.bit_errors + 2))
+        return 0.0 if share < hidden / counts.bits else _ESTIMATE_MARGIN * share
 
     @cached_property
     def _is_dispersed(self) -> bool:
@@ -149,7 +161,7 @@ class Variation:
 
     def _is_narrow(self, shards: int = 1) -> bool:
         rate, ends = self.result.metric(self._rate), self.result.interval(self._rate)
-        if rate is None or ends is None:
+        if rate is None or ends is None or not (self._counts_errors or self._may_fail):
             return True
         return bool(ends[1] - ends[0] <= 2 * _HALF_WIDTH * shards**0.5 * rate)
 

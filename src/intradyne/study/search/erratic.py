@@ -28,7 +28,7 @@ def find_erratic_crossing(
     grid.is_wary = True
     if not grid.probes:  # One trial shows how many the budget holds.
         yield from grid.probe([0, grid.last], StopRule.exactly(1))
-    trials = min(max(DIVERSE_TRIALS, stop.min_trials), _most_trials(grid, stop))
+    trials = grid.affordable(DIVERSE_TRIALS, stop)
     for index in sorted(grid.probes):
         earlier = grid.probes[index].result.trials
         yield from grid.probe([index], StopRule.exactly(max(trials, earlier)))
@@ -50,16 +50,11 @@ def find_erratic_crossing(
 
 
 def _most_trials(grid: SearchGrid, stop: StopRule) -> int:
-    results = [probe.result for probe in grid.probes.values() if probe.result.bits]
-    sizes = [each.bits / (each.trials - each.unlocked_trials) for each in results]
     most = _MOST_TRIALS
-    if sizes:
-        if METRICS[grid.search.metric].counts_errors:
-            counting = rule_at_target(grid, stop, stop.errors, 1).max_bits
-            most = max(most, math.ceil(counting / max(sizes)))
-        most = min(most, math.ceil(stop.max_bits / max(sizes)))
-    most = max(most, stop.min_trials)
-    return min(most, stop.max_trials or most)
+    if grid.trial_bits and METRICS[grid.search.metric].counts_errors:
+        bits = rule_at_target(grid, stop, stop.errors, 1).max_bits
+        most = max(most, math.ceil(bits / grid.trial_bits))
+    return grid.affordable(most, stop)
 
 
 def _is_sure(grid: SearchGrid, probe: TriedValue) -> bool:

@@ -38,11 +38,13 @@ def find_erratic_optimum(
 ) -> Generator[list[Request], list[Tally], Answer]:
     """Where trials differ, every value gets the very trials that the best one needs."""
     grid.is_wary = True
-    trials = max([stop.min_trials, *(probe.result.trials for probe in grid.probes.values())])
-    trials = max(trials, min(DIVERSE_TRIALS, stop.max_trials or DIVERSE_TRIALS))
+    if not grid.probes:  # One trial shows how many the budget holds.
+        yield from grid.probe(grid.quarters, StopRule.exactly(1))
+    earlier = max(probe.result.trials for probe in grid.probes.values())
+    trials = max(earlier, grid.affordable(DIVERSE_TRIALS, stop))
     while True:
         same = StopRule.exactly(trials)
-        yield from grid.probe(sorted({*grid.quarters, *grid.probes}), same)
+        yield from grid.probe(sorted(grid.probes), same)
         best = max(grid.probes, key=lambda index: grid.probes[index].merit)
         if grid.probes[best].merit == -math.inf:
             return grid.answer("no_crossing", best, note=LOCKS_NOWHERE)
@@ -50,11 +52,10 @@ def find_erratic_optimum(
         found = grid.probes[best]
         if found.result.unlocked_trials >= _LASTING_OUTAGE * trials and trials >= DIVERSE_TRIALS:
             return outage(grid, best)
-        rule = stop.replace(min_trials=trials)
-        if not METRICS[grid.search.metric].counts_errors:
-            rule = rule.replace(errors=1, max_trials=max(trials, stop.max_trials or 4 * trials))
-        request = Request(grid.link_at(found.value), rule)
-        needed = (yield from enough_trials(request, grid.search.metric)).result.trials
+        needed = grid.variation(found).wanted_trials(stop)
+        if METRICS[grid.search.metric].counts_errors:
+            request = Request(grid.link_at(found.value), stop.replace(min_trials=trials))
+            needed = (yield from enough_trials(request, grid.search.metric)).result.trials
         if needed <= trials:
             return _answer(grid, best)
         trials = needed

@@ -36,8 +36,10 @@ def search_plan(grid: SearchGrid, stop: StopRule, rules: int) -> Plan:
         elif not first.is_recorded:
             warnings.append(_OUTDATED)
     variation = grid.variation(grid.probes[grid.index_of(answer)])
-    # A search for a target states its own doubts, which concern the answer and not one probe.
-    warnings += variation.warnings() if is_best and grid.is_wary else variation.outage_warnings()
+    warnings += variation.outage_warnings()
+    # A search for a target has already said whether its interval is too wide.
+    if grid.is_wary and (variation.is_unsure if is_best else variation.is_short):
+        warnings.append(variation.doubt("the answer"))
     return replace(answer, result=answer.result.warned(warnings))
 
 

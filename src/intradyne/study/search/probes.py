@@ -112,7 +112,7 @@ class SearchGrid:
         """1 if the parameter is an optical power, −1 if it is a loss, and otherwise 0."""
         if self.parameter.quantity.unit == "dBm":
             return 1
-        return -1 if self.parameter.places[0].steps[-1] == "loss_db" else 0
+        return -1 if str(self.parameter.places[0].steps[-1]).endswith("loss_db") else 0
 
     def link_at(self, value: float) -> Link:
         if value not in self._links:
@@ -161,6 +161,19 @@ class SearchGrid:
     def nearest(self) -> int:
         level = self.level
         return min(self.probes, key=lambda index: abs(self.probes[index].merit - level))
+
+    @property
+    def trial_bits(self) -> float:
+        """The most bits that a trial has had, or 0 if none has locked."""
+        results = [probe.result for probe in self.probes.values() if probe.result.bits]
+        return max((r.bits / (r.trials - r.unlocked_trials) for r in results), default=0.0)
+
+    def affordable(self, trials: int, stop: StopRule) -> int:
+        """Return the number of trials nearest to this one that the stop rule allows a probe."""
+        if self.trial_bits:
+            trials = min(trials, math.ceil(stop.max_bits / self.trial_bits))
+        trials = max(trials, stop.min_trials)
+        return min(trials, stop.max_trials or trials)
 
     def variation(self, probe: TriedValue) -> Variation:
         return Variation(self.link_at(probe.value), probe.result.tally, self.search.metric)
