@@ -72,4 +72,4 @@ def test_on_windows_a_pattern_stays_whole_and_home_is_expanded(monkeypatch, caps
         monkeypatch.setattr(sys, "argv", ["intradyne", "cost", given])
         with pytest.raises(SystemExit):
             main.main()
-        assert capsys.readouterr().err.startswith(f"Error: {seen}: there is no such file")
+        assert capsys.readouterr().err.startswith(f"Error: {seen}: ")

@@ -1,5 +1,6 @@
 """The `intradyne` program, and its exit statuses."""
 
+import errno
 import gc
 import io
 import logging
@@ -27,6 +28,8 @@ from intradyne.core.cautions import IntradyneWarning
 from intradyne.core.errors import InputError, IntradyneError, LockError
 from intradyne.core.version import VERSION
 from intradyne.io.writing import NO_ROOM
+
+_CLOSED_PIPE = errno.EINVAL if os.name == "nt" else errno.EPIPE
 
 app = typer.Typer(
     add_completion=False,
@@ -94,9 +97,9 @@ def main(arguments: list[str] | None = None) -> None:
     except MemoryError:
         tell("Error: memory ran out. Use fewer symbols or workers, or a shorter capture.")
         sys.exit(1)
-    except BrokenPipeError:  # The reader, such as `head`, has all that it wants.
-        sys.exit(1)
     except OSError as error:
+        if error.errno == _CLOSED_PIPE and not error.filename:
+            sys.exit(1)  # The reader, such as `head`, has all that it wants.
         # Files are written through `io.writing`, which gives its own message.
         is_output = error.errno in NO_ROOM and not error.filename
         tell(

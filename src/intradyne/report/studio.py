@@ -28,13 +28,14 @@ def preparing(is_needed: bool = True) -> Iterator[None]:
     from intradyne.core.processes import process_pool
 
     # The idle threads of OpenBLAS would spin.
-    with process_pool(1, {"OPENBLAS_NUM_THREADS": "1"}) as pool:
-        pool.submit(_load)
-        token = _POOL.set(pool)
-        try:
-            yield
-        finally:
-            _POOL.reset(token)
+    pool: Any = process_pool(1, {"OPENBLAS_NUM_THREADS": "1"})
+    loading, token = pool.submit(_load), _POOL.set(pool)
+    try:
+        yield
+    finally:
+        _POOL.reset(token)
+        # A refusal need not wait for Matplotlib, and no figure is half written before it loads.
+        pool.shutdown(kill_workers=not loading.done())
 
 
 def start(function: str, *arguments: Any) -> Callable[[], Any]:

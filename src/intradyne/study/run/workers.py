@@ -87,13 +87,13 @@ class Cluster(Workers):
     """A Dask cluster. Its workers may come and go; it runs the trials of a lost one again."""
 
     def __init__(self, scheduler: str) -> None:
+        in_file = scheduler.endswith(".json")
+        address = _address_in(scheduler) if in_file else scheduler
         try:
             from distributed import Client
         except ImportError:
             advice = 'install the cluster extra: pip install ".[cluster]" in the project'
             raise InputError(f"this needs Dask distributed; {advice}", "scheduler") from None
-        in_file = scheduler.endswith(".json")
-        address = _address_in(scheduler) if in_file else scheduler
         try:
             self._client = Client(address, timeout=10, set_as_default=False)
         except (OSError, ValueError) as error:
