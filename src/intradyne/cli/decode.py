@@ -40,12 +40,19 @@ def decode(
     reference: Annotated[
         list[str] | None,
         typer.Option(
-            metavar="FILE", help="The symbols, indices or bits that were sent, or prbs15."
+            metavar="FILE",
+            help="The symbols, indices or bits that were sent, or prbs15, prbs13q, ssprq or loop.",
         ),
     ] = None,
     labelling: Annotated[
         str | None,
-        typer.Option(metavar="L", help="Of those bits: gray, natural, interleaved, or a file."),
+        typer.Option(
+            metavar="L",
+            help="Of those bits: auto, gray, natural, interleaved, differential, or a file.",
+        ),
+    ] = None,
+    carrier: Annotated[
+        int | None, typer.Option(metavar="N", help="Which of several, from 0 at the lowest.")
     ] = None,
     raw: options.Raw = None,
     each: Annotated[
@@ -79,8 +86,12 @@ def decode(
     plain = [setting for setting in settings or () if setting not in tables]
     loaded = options.load_study(study, plain, None, swept=False) if study else None
     changes, seed = dict(map(parse_setting, [] if loaded else plain)), loaded.seed if loaded else 0
-    given = {"constellation": constellation, "symbol_rate": symbol_rate, "dispersion": dispersion}
-    given |= {"sample_rate": sample_rate, "labelling": labelling, "raw": raw}
+    given: dict[str, Any] = {
+        "constellation": constellation,
+        "symbol_rate": symbol_rate,
+        "dispersion": dispersion,
+    }
+    given |= {"sample_rate": sample_rate, "labelling": labelling, "raw": raw, "carrier": carrier}
     link = capture_link(loaded, given | {"files": files, "reference": reference or None})
     folder = out or options.default_folder(files[0])
     if each is None:

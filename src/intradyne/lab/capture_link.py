@@ -2,28 +2,31 @@
 
 from dataclasses import replace
 from functools import lru_cache, partial
-from typing import Any, NamedTuple, Self, cast
+from typing import Annotated, Any, NamedTuple, Self, cast
 
 import numpy as np
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
 from intradyne.core.block import Block, Stage
 from intradyne.core.constants import DEFAULT_WAVELENGTH
 from intradyne.core.cost import CostTable
 from intradyne.core.errors import InputError, LockError
 from intradyne.core.link import Link, Transmission
-from intradyne.core.quantities import AccumulatedDispersion, SampleRate, SymbolRate
+from intradyne.core.model import ADDED
+from intradyne.core.quantities import AccumulatedDispersion, SampleRate, SymbolRate, Whole
 from intradyne.core.random import RandomStream
 from intradyne.core.signal import Array, Recording, Signal
 from intradyne.core.tally import Tally
 from intradyne.io.captures import Capture, Files, fingerprint, open_capture, read_reference
 from intradyne.lab.blind.ordinary_link import default_receiver, ordinary_link, with_found_pulse
 from intradyne.lab.blind.pam_training import with_training
+from intradyne.lab.preparation.bands import TunedBand, TunedCapture
+from intradyne.lab.preparation.one_period import repeated, scored_once, symbols_in_period
 from intradyne.lab.references.differential_data import counted_differentially, in_either_loop
 from intradyne.lab.references.evidence import check_agreement, checked
 from intradyne.lab.references.labelling_search import labelling_of
 from intradyne.lab.references.labellings import AUTO, DIFFERENTIAL, described, is_file, relabelled
-from intradyne.lab.references.prbs_lock import pattern_name, scored_on_prbs
+from intradyne.lab.references.prbs_lock import pattern_name, scored_on_pattern
 from intradyne.lab.references.readings import are_counts, as_symbols
 from intradyne.metrics.record import AlignedRecord
 from intradyne.modulation.constellation import Constellation
@@ -77,6 +80,12 @@ class CaptureLink(AligningLink):
     """By default it is estimated."""
     pulse: Pulse | None = None
     """By default its roll-off is estimated."""
+    carrier: Annotated[Whole, Field(ge=0)] | None = None
+    """Which of several `decode` takes, from 0 at the lowest frequency. By default the middle."""
+    band: TunedBand | None = None
+    """The `centre` and `width` of the carrier, where `decode` found several or a heterodyne one."""
+    periodic: Annotated[bool, ADDED] = False
+    """Whether the capture is exactly one period of its pattern, too short to receive as it is."""
     receiver: tuple[Block, ...] | None = None
     """By default, the blind receiver that suits the capture."""
     waveform: Link | None = None
@@ -103,12 +112,14 @@ class CaptureLink(AligningLink):
 
     def receive_capture(self, capture: Recording, reference: Reference) -> Decoded:
         """Decode with these very settings."""
+        period = symbols_in_period(capture, self._rate) if self.periodic else None
+        capture = self._prepared(capture)
         if isinstance(reference, str):
-            decoded = self._on_pattern(capture, reference)
+            decoded = self._on_pattern(capture, period, reference)
         elif isinstance(reference, np.ndarray) and are_counts(reference):
-            decoded = self._on_labels(capture, reference)
+            decoded = self._on_labels(capture, period, reference)
         else:
-            decoded = self._received(capture, reference)
+            decoded = self._received(capture, period, reference)
         if self.waveform is None:
             check_agreement(decoded)
         return replace(decoded, link=self)
@@ -133,7 +144,9 @@ class CaptureLink(AligningLink):
         return fingerprint(*self.files, *self.reference, *filter(is_file, [self.labelling]))
 
     def cost(self) -> CostTable:
-        return (self._played if self.waveform else self._ordinary(self.open())).cost()
+        return (
+            self._played if self.waveform else self._ordinary(self._prepared(self.open()))
+        ).cost()
 
     def transmit(self, random: RandomStream, stages: list[Stage] | None = None) -> Transmission:
         return Transmission(self.open().section(0), self.read_reference(random.seed))
@@ -151,7 +164,9 @@ class CaptureLink(AligningLink):
     def align(
         self, received: Signal, payload: Reference, stages: list[Stage] | None = None
     ) -> AlignedRecord:
-        link = self._ordinary(received if self.waveform or not self.files else self.open())
+        link = self._ordinary(
+            received if self.waveform or not self.files else self._prepared(self.open())
+        )
         return link.align(received, self._payload(link, payload), stages)
 
     # A capture has preambles to skip and may train on its reference, so it is received and aligned
@@ -169,43 +184,62 @@ class CaptureLink(AligningLink):
             stages += decoded.stages
         return decoded.result.tally
 
-    def _received(self, capture: Recording, reference: Reference) -> Decoded:
+    def _prepared(self, capture: Recording) -> Recording:
+        """Return the capture as one carrier at baseband, long enough to receive."""
+        capture = repeated(capture, self._rate) if self.periodic else capture
+        return TunedCapture(capture, self.band) if self.band else capture
+
+    @property
+    def _rate(self) -> float:
+        played = self.waveform.symbol_rate if isinstance(self.waveform, CarrierKeys) else None
+        if (rate := self.symbol_rate or played) is None:
+            raise InputError("one period needs its symbol_rate", "periodic")
+        return rate
+
+    def _received(self, capture: Recording, period: int | None, reference: Reference) -> Decoded:
+        """Receive a prepared capture, which repeats after `period` symbols if that is given."""
         link, estimates = self._ordinary(capture), dict[str, Any]()
         payload = self._payload(link, reference)
         if self.waveform is None:
             estimates["constellation"] = str(self.constellation)
             if isinstance(link, PamLink):
-                link, found = with_training(link, capture, payload, choose_taps=not self.receiver)
+                link, found = with_training(
+                    link, capture, payload, choose_taps=not self.receiver, noise_period=period
+                )
                 estimates |= found
             elif self.pulse is None:
                 link = with_found_pulse(link, capture)
         decoded = link.decode(capture, payload, self.dispersion)
+        if self.band:
+            estimates["carrier_frequency"] = self.band.centre
+        if period:
+            decoded = scored_once(decoded, period)
         if isinstance(decoded.constellation, StepLabelled):
             decoded = counted_differentially(decoded)
         return replace(decoded, estimates=decoded.estimates | estimates)
 
-    def _on_pattern(self, capture: Recording, name: str) -> Decoded:
+    def _on_pattern(self, capture: Recording, period: int | None, name: str) -> Decoded:
         try:
-            return scored_on_prbs(self._received(capture, name), name)
+            return scored_on_pattern(self._received(capture, period, name), name)
         except LockError as error:
             if name not in PAM4_PERIODS or name == "prbs31q" or str(self.constellation) != "pam4":
                 raise
             failure = error
         # An eye that no blind equalizer opens may yet open with training.
         try:
-            decoded = self._received(capture, 2.0 * pam4_pattern(name)[None] - 3)
+            decoded = self._received(capture, period, 2.0 * pam4_pattern(name)[None] - 3)
         except LockError:
             raise failure from None
         return checked(replace(decoded, estimates=decoded.estimates | {"pattern": name}))
 
-    def _on_labels(self, capture: Recording, reference: Array) -> Decoded:
+    def _on_labels(self, capture: Recording, period: int | None, reference: Array) -> Decoded:
         link, found = self._ordinary(capture), None
         if self.labelling == AUTO and isinstance(link, CoherentLink | PamLink):
             if isinstance(link, CoherentLink) and not (self.waveform or self.pulse):
                 link = cast(CoherentLink, with_found_pulse(link, capture))
             found = labelling_of(link, capture, reference, self.dispersion)
         settings = self.replace(labelling=found) if found else self
-        receive = partial(settings._received, capture)
+        receive = partial(settings._received, capture, period)
         if settings.labelling.startswith(DIFFERENTIAL) and isinstance(link, CarrierKeys):
             decoded = in_either_loop(receive, reference, link.constellation.geometry.symmetry)
         else:

@@ -20,6 +20,7 @@ from intradyne.lab.capture_link import CaptureLink, Reference
 from intradyne.lab.diagnosis.failures import explained
 from intradyne.lab.diagnosis.findings import diagnose
 from intradyne.lab.diagnosis.traces import check_traces
+from intradyne.lab.preparation.choices import AS_IT_IS, choices
 from intradyne.lab.proposals import (
     Hypothesis,
     Proposal,
@@ -30,7 +31,7 @@ from intradyne.lab.proposals import (
     tracked,
 )
 from intradyne.lab.references.alphabet import format_of
-from intradyne.lab.references.prbs_lock import scored_on_prbs
+from intradyne.lab.references.prbs_lock import scored_on_pattern
 from intradyne.lab.references.readings import are_counts
 from intradyne.lab.verification.carrier import has_drift
 from intradyne.lab.verification.rate import confirm_data, corrected_rate
@@ -47,6 +48,8 @@ _SKEW_WORTH_UNDOING = 0.02  # symbols
 class _Job(NamedTuple):
     head: Recording
     """The part of the capture on which settings are tried."""
+    prepared: Recording
+    """The same as the receiver gets it, on which they are estimated."""
     given: CaptureLink
     reference: Reference
     notes: list[str]
@@ -63,13 +66,13 @@ def decode_recording(capture: Recording, given: CaptureLink, reference: Referenc
     """Decode with the settings that are given, and find the others."""
     findings = check_traces(capture)
     try:
-        job = _read(capture, given, reference)
-        proposal, decoded, rival_rate = _deskewed(_search(job), job)
+        job, locked = _in_any_preparation(capture, given, reference)
+        proposal, decoded, rival_rate = _deskewed(locked, job)
         if job.head.length < capture.length:
             whole = proposal.settings.receive_capture(capture, reference)
             decoded = replace(whole, diagnosis=decoded.diagnosis)
         if reference is None:
-            decoded = scored_on_prbs(decoded, None)
+            decoded = scored_on_pattern(decoded, None)
     except LockError as error:
         raise error.amended(*(each.text for each in findings if each.is_problem)) from None
     decoded = with_doubts(decoded, job.given, reference, rival_rate)
@@ -79,23 +82,51 @@ def decode_recording(capture: Recording, given: CaptureLink, reference: Referenc
     return replace(decoded, diagnosis=findings + decoded.diagnosis, notes=notes)
 
 
+def _in_any_preparation(
+    capture: Recording, given: CaptureLink, reference: Reference
+) -> tuple[_Job, _Locked]:
+    """Try the capture as one of several carriers, as one period, and as it is."""
+    failures: list[LockError] = []
+    rows = len(reference) if isinstance(reference, np.ndarray) else 0
+    is_settled = given.waveform or given.band or given.periodic
+    for changes, notes in (
+        [AS_IT_IS] if is_settled else choices(capture, given.symbol_rate, given.carrier, rows)
+    ):
+        try:
+            job = _read(capture, given.replace(**changes) if changes else given, reference)
+            locked = _search(job)
+        except LockError as error:
+            if "periodic" not in changes:  # That it is too short is the likelier cause.
+                failures.append(error.amended(*notes))
+        except InputError:
+            if not failures:
+                raise
+        else:
+            return job._replace(notes=notes + job.notes), locked
+    raise failures[0]
+
+
 def _read(capture: Recording, given: CaptureLink, reference: Reference) -> _Job:
     if given.waveform:  # A study leaves next to nothing to try.
-        return _Job(capture, given, reference, [])
+        return _Job(capture, capture, given, reference, [])
     if given.symbol_rate:
-        check_rates(capture, given.symbol_rate)
+        check_rates(given._prepared(capture), given.symbol_rate)
     elif capture.length < FEWEST_SYMBOLS:
         raise InputError(f"it has {capture.length} samples, but needs {FEWEST_SYMBOLS} symbols")
     head, notes = head_of(capture), list[str]()
+    prepared = given._prepared(head).section(0)
     if isinstance(reference, np.ndarray) and not are_counts(reference):
-        is_field = not is_real_valued(head)
+        is_field = not is_real_valued(prepared)
         constellation, notes = format_of(reference, given.constellation, is_field=is_field)
         given = given.replace(constellation=constellation)
-    return _Job(head, given, reference, notes)
+    elif isinstance(reference, np.ndarray) and not given.constellation and is_real_valued(prepared):
+        levels = len(np.unique(reference))  # Two would be the bits of any format.
+        given = given.replace(constellation=f"pam{levels}") if levels in (4, 8, 16) else given
+    return _Job(head, prepared, given, reference, notes)
 
 
 def _search(job: _Job) -> _Locked:
-    head, given = job.head, job.given
+    head, given = job.prepared, job.given
     usual = (partial(_under, each, job) for each in hypotheses(head, given))
     first = partial(_first_to_lock, usual, partial(others_may_lock, head, given))
     rest = (partial(_under, each, job) for each in last_resorts(head, given))
@@ -222,8 +253,12 @@ def _with_found_settings(decoded: Decoded, settings: CaptureLink) -> Decoded:
     if "deskew" in map(role_of, settings.receiver or ()):
         notes = ["The receiver's IQ skew was taken out before decoding.", *notes]
     if "equalizer_taps" in estimates:
-        equalizer = Ffe(taps=estimates["equalizer_taps"])
+        used = next(stage.block for stage in decoded.stages if stage.role == "equalizer")
+        assert isinstance(used, Ffe)
+        equalizer = Ffe(taps=used.taps, acquisition_symbols=used.acquisition_symbols)
         settings = settings.replace(receiver=(*pam_receiver()[:-1], equalizer))
+    if "labelling" in estimates:
+        settings = settings.replace(labelling=estimates["labelling"])
     if "pattern" in estimates and not settings.reference:
         settings = settings.replace(reference=estimates["pattern"].split(", ")[:1])
     return replace(decoded, estimates=estimates, link=settings, notes=notes)

@@ -41,6 +41,7 @@ def decode(
     reference: Signal | ArrayLike | Path | None = None,
     labelling: str | None = None,
     receiver: Sequence[Block] | None = None,
+    carrier: int | None = None,
 ) -> Decoded:
     """Recover the data of a capture, and diagnose the set-up.
 
@@ -49,9 +50,15 @@ def decode(
     ignored. Without one, the capture is taken for a single carrier, and what isn't given is found.
     A `reference` holds the symbols, indices or bits that were sent, or names their file or a PRBS.
     It is only for scoring, except that real PAM trains on a stretch, which then goes unscored.
+    Of several carriers, the central one is decoded, or the `carrier` counted from the lowest.
     """
     given: dict[str, Any] = {"constellation": constellation, "symbol_rate": symbol_rate}
-    given |= {"dispersion": dispersion, "labelling": labelling, "receiver": receiver}
+    given |= {
+        "dispersion": dispersion,
+        "labelling": labelling,
+        "receiver": receiver,
+        "carrier": carrier,
+    }
     files = [capture] if isinstance(capture, str | Path) else capture
     if isinstance(files, list | tuple) and all(isinstance(file, str | Path) for file in files):
         given |= {"files": [str(file) for file in files], "sample_rate": sample_rate}

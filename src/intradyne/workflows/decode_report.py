@@ -14,7 +14,7 @@ from intradyne.study.views.band_figures import band_charts
 from intradyne.systems.base.decoded import Decoded
 from intradyne.workflows.decode import capture_study
 
-_UNITS = {"symbol_rate": ("Bd", 7), "frequency_offset": ("Hz", 5)}
+_UNITS = {"symbol_rate": ("Bd", 7), "frequency_offset": ("Hz", 5), "carrier_frequency": ("Hz", 5)}
 
 
 def failure_record(error: LockError) -> dict[str, Any]:

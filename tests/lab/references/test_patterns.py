@@ -5,7 +5,7 @@ import pytest
 
 import intradyne as dy
 from intradyne.lab.references import prbs_lock
-from intradyne.lab.references.prbs_lock import scored_on_prbs
+from intradyne.lab.references.prbs_lock import scored_on_pattern
 from intradyne.modulation.pam4_patterns import pam4_pattern
 from tests.raw_captures import raw_capture
 from tests.sent_patterns import blindly_decoded, labels_of, noisy, photocurrent, points_of, register
@@ -21,7 +21,7 @@ def scored(name, labels, snr_db, reference=None, change=lambda symbols: symbols)
     received = change(noisy(points_of(name, labels), snr_db))
     constellation = dy.Constellation.of(name)
     true = constellation.count_bit_errors(constellation.decide(received), labels)
-    return scored_on_prbs(blindly_decoded(received, name), reference), true
+    return scored_on_pattern(blindly_decoded(received, name), reference), true
 
 
 def close_to(errors):
@@ -223,7 +223,7 @@ def test_a_long_record_is_scored_in_pieces_and_stays_on_disk(word, monkeypatch, 
     )
     np.save(tmp_path / "symbols.npy", decoded.symbols)
     vars(decoded.aligned)["symbols"] = np.load(tmp_path / "symbols.npy", mmap_mode="r")
-    found = scored_on_prbs(decoded, None)
+    found = scored_on_pattern(decoded, None)
     assert (isinstance(found.symbols, np.memmap), found.result.bit_errors) == (True, close_to(true))
 
 

@@ -21,9 +21,17 @@ _NOT_WORTH_DB = 0.05  # what a longer equalizer must gain
 
 
 def with_training(
-    link: PamLink, capture: Recording, readings: Array | None, *, choose_taps: bool
+    link: PamLink,
+    capture: Recording,
+    readings: Array | None,
+    *,
+    choose_taps: bool,
+    noise_period: int | None = None,
 ) -> tuple[PamLink, dict[str, Any]]:
-    """Declare a stretch of the reference the training. Return the link, and what was estimated."""
+    """Declare a stretch of the reference the training. Return the link, and what was estimated.
+
+    A capture that was repeated has a `noise_period`, in symbols.
+    """
     blocks, rate = link.receiver, link.symbol_rate
     split = next((k for k, each in enumerate(blocks) if role_of(each) == "equalizer"), len(blocks))
     front, back = blocks[:split], blocks[split:]
@@ -39,24 +47,30 @@ def with_training(
         settings["training"] = tuple(sent[GUARD:][: min(_MOST_TRAINING, count // 4)].tolist())
         period = readings.shape[1]
     if choose_taps:
-        best = _best_equalizer(timed, count, period, settings)
+        best = _best_equalizer(timed, count, period, settings, noise_period)
         back, estimates["equalizer_taps"] = (best,), best.taps
     return link.replace(receiver=[*front, *(each.filled(settings) for each in back)]), estimates
 
 
-def _best_equalizer(timed: Signal, count: int, period: int, settings: dict[str, Any]) -> Ffe:
+def _best_equalizer(
+    timed: Signal, count: int, period: int, settings: dict[str, Any], noise_period: int | None
+) -> Ffe:
     """Try each length on symbols that its fit hasn't seen, judged without the reference."""
     known = len(settings.get("training", ()))
     fitted = known or min(_MOST_BLIND, count // 2)
     # A filter that spans much of a short pattern would learn the pattern.
     most = min(fitted // (KNOWN_PER_WEIGHT if known else BLIND_PER_WEIGHT) - 1, period // 4)
+    most = min(most, noise_period // 32) if noise_period else most
     start, errors, failures = timed.section(0, 2 * (fitted + _HELD_OUT + 2 * GUARD)), {}, []
     for taps in [each for each in _LENGTHS if each <= max(most, _LENGTHS[0])]:
         equalizer = Ffe(taps=taps, acquisition_symbols=fitted)
         try:
             held_out = equalizer.filled(settings)(start).samples[0, fitted + GUARD : -GUARD]
             errors[equalizer] = fit_mixture(held_out, settings["constellation"]).variance
-            if not known and period < fitted:  # A loop holds no symbols that the fit hasn't seen.
+            # A loop holds no symbols that the fit hasn't seen, so Akaike's correction stands in.
+            if noise_period:
+                errors[equalizer] *= (noise_period + taps) / max(noise_period - taps, 1)
+            elif not known and period < fitted:
                 errors[equalizer] *= 1 + 2 * taps / period
         except LockError as error:
             failures.append(error)

@@ -57,7 +57,7 @@ def pattern_name(name: object) -> str | None:
     return f"prbs{int(found[1])}"
 
 
-def scored_on_prbs(decoded: Decoded, name: str | None) -> Decoded:
+def scored_on_pattern(decoded: Decoded, name: str | None) -> Decoded:
     """Count errors against the named pattern, or against any that the data turns out to be.
 
     A pattern that clean symbols contradict gives no BER unless it was named, and then a warning.
