@@ -77,6 +77,7 @@ from .dsp.equalizers.mlsd import Mlsd as Mlsd
 from .dsp.equalizers.pam import Dfe as Dfe
 from .dsp.equalizers.pam import Ffe as Ffe
 from .dsp.equalizers.pam import Volterra as Volterra
+from .dsp.equalizers.pam_search import SearchingFfe as SearchingFfe
 from .dsp.equalizers.trained import FrequencyButterfly as FrequencyButterfly
 from .dsp.equalizers.trained import TimeButterfly as TimeButterfly
 from .dsp.equalizers.widely_linear import WidelyLinearEqualizer as WidelyLinearEqualizer

@@ -62,5 +62,6 @@ CASES = [
     Case(dy.Splitter(ways=32), light),
     Case(dy.Dfe(**PAM), drive),
     Case(dy.Ffe(**PAM), drive),
+    Case(dy.SearchingFfe(**PAM), drive),
     Case(dy.Volterra(**PAM, feedback_taps=2), drive),
 ]

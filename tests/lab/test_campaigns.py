@@ -25,6 +25,4 @@ def test_captures_of_every_kind_decode_and_none_is_wrong_without_a_warning(tmp_p
     rows = [varied_trial(tmp_path, seed) for seed in (*range(0, 41, 3), *range(41, 50))]
     assert [row for row in rows if row["wrong"] and not row["said"]] == []
     decodable = [row["is_decoded"] for row in rows if row["is_decodable"]]
-    # One in twenty may fail, and so one of these.
-    assert len(decodable) >= 10
-    assert sum(decodable) >= len(decodable) - 1
+    assert (len(decodable) >= 10, all(decodable)) == (True, True)

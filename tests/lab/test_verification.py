@@ -102,6 +102,18 @@ def test_pam4_that_carries_a_prbs_is_not_equalized_into_nrz():
     assert (settings_of(decoded), decoded.result.ber < 1e-3) == ((25e9, "pam4"), True)
 
 
+def test_a_short_loop_of_pam16_behind_a_narrow_channel_is_searched_for():
+    word = np.random.default_rng(1).choice(compressed(16, 1), 250)
+    decoded = dy.decode(pam_capture(1, np.resize(word, COUNT), bandwidth=0.4, snr_db=32))
+    assert (settings_of(decoded), decoded.result.snr_db > 29) == ((25e9, "pam16"), True)
+
+
+def test_the_false_clock_lines_of_a_coherent_loop_lose():
+    word = np.random.default_rng(1).choice(dy.Constellation.of("qpsk").points, (2, 1024))
+    capture, _ = raw_capture(1, sent=np.tile(word, 16), roll_off=0.5, sample_rate=56e9)
+    assert settings_of(dy.decode(capture)) == (32e9, "qpsk")
+
+
 def test_nrz_with_an_echo_is_not_pam4_for_sure():
     bits = random_levels(2)
     with pytest.warns(dy.IntradyneWarning, match="correlate at a distance of 12"):

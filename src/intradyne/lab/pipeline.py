@@ -203,6 +203,9 @@ def _at_rate(measured: float, job: _Job) -> _Locked:
     rate, notes = nominal_rate(measured)
     locked = _search(job._replace(given=job.given.replace(symbol_rate=stated(rate))))
     confirm_data(locked.decoded)
+    if locked.rival_rate:
+        rates = (engineering(each, "Bd", 5) for each in (rate, locked.rival_rate))
+        raise LockError("symbol rate", f"it may be {' or '.join(rates)}. Give the symbol rate.")
     return locked._replace(proposal=locked.proposal._replace(notes=notes + locked.proposal.notes))
 
 

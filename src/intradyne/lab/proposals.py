@@ -36,6 +36,7 @@ from intradyne.lab.capture_link import CaptureLink
 from intradyne.systems.base.capture_checks import is_real_valued, one_current
 from intradyne.systems.base.decodable import decodable
 from intradyne.systems.coherent_receiver import coherent_receiver
+from intradyne.systems.pam_receiver import pam_receiver
 
 _FAR_OFF = 0.3  # symbol rates; the receiver's own estimate reaches to 0.5
 _NEARLY_FULL = 0.6  # of the sample rate
@@ -136,10 +137,12 @@ def _real(head: Signal, given: CaptureLink) -> Iterator[Hypothesis]:
     current = one_current(head)
 
     def at_rate(rate: float, notes: list[str]) -> list[Proposal]:
-        constellation = given.constellation
-        if constellation is None:
-            constellation = formats.rank_real(formats.timed_current(current, rate), rate)[0]
-        settings = given.replace(symbol_rate=stated(rate), constellation=constellation)
+        settings = given.replace(symbol_rate=stated(rate))
+        if given.constellation is None:
+            found = formats.find_real_format(formats.timed_current(current, rate), rate)
+            settings = settings.replace(constellation=found.constellation)
+            if found.equalizer and given.receiver is None:
+                settings = settings.replace(receiver=(*pam_receiver()[:-1], found.equalizer))
         return [Proposal(settings, notes)]
 
     for rate, notes in [(given.symbol_rate, [])] if given.symbol_rate else find_real_rates(current):

@@ -84,14 +84,15 @@ def _search(
         return power
 
     batches = np.array_split(shifts, math.ceil(len(shifts) / _RATES_AT_ONCE))
-    highest, best = threshold, None
+    highest, best, maxima = threshold, None, []
     for near in sorted(batches, key=lambda each: abs(each.mean() - rate_bins)):
         power = surface(near)
         contrast = power[:, is_possible].max(axis=1) / (power.mean(axis=1) + np.float32(1e-30))
         if contrast.max() > highest:
             highest, best = contrast.max(), near[np.argmax(contrast)]
-        # A looped pattern has false lines a little above the threshold, so those don't end it.
-        if highest > 2 * threshold:
+        # A looped pattern has false lines in every batch, and the true one stands out of those.
+        maxima.append(contrast.max())
+        if highest > max(2 * threshold, 3 * np.median(maxima)) or highest > 20 * threshold:
             break
     if best is None:
         return None

@@ -2,6 +2,7 @@
 
 import math
 from contextlib import suppress
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,7 +14,8 @@ from intradyne.dsp.carrier.frequency import FineFrequencyOffset
 from intradyne.dsp.carrier.phase_search import BlindPhaseSearch
 from intradyne.dsp.equalizers.blind import BlindEqualizer
 from intradyne.dsp.equalizers.pam import Ffe
-from intradyne.lab.blind.levels import shown_levels
+from intradyne.dsp.equalizers.pam_search import SearchingFfe
+from intradyne.lab.blind.levels import CLEAR, shown_levels
 from intradyne.lab.blind.structure import drifts, fresh_symbols, line_share, real_share
 from intradyne.metrics.likelihood import fit_mixture
 from intradyne.modulation.constellation import Constellation
@@ -25,6 +27,7 @@ REAL = ("pam2", "pam4", "pam8", "pam16")
 _PROBE = 4096
 _REAL_PROBE = 17_000  # symbols
 _PROBE_TAPS = (7, 15, 31)
+_SHORT_LOOP, _SAFE_LEAD = 2100, 0.5  # symbols, and bits a symbol
 _SETTLED = 5e-4
 _LARGE = 128  # Formats from this order on are slow to fit, and pass for those from a quarter of it.
 _REAL_SHARE = 0.2  # BPSK at 3 dB has 0.44, and other formats 0.05.
@@ -83,38 +86,63 @@ def timed_current(current: Signal, symbol_rate: float) -> Signal:
     return Chain(pam_receiver()[:-1], symbol_rate=symbol_rate)(start)
 
 
-def most_taps(timed: Signal) -> int:
-    """Return the longest equalizer that can't learn the loop, if the data is one."""
-    return max(fresh_symbols(timed.samples[0, ::2]) // 4, _PROBE_TAPS[0])
+def equalized(timed: Signal, symbol_rate: float, points: Constellation, equalizer: Ffe) -> Array:
+    chain = Chain([equalizer], constellation=points, symbol_rate=symbol_rate)
+    return np.asarray(chain(timed).samples[0, GUARD:-GUARD])
 
 
-def equalized(timed: Signal, symbol_rate: float, constellation: Constellation, taps: int) -> Array:
-    equalizer = Chain([Ffe(taps=taps)], constellation=constellation, symbol_rate=symbol_rate)
-    return np.asarray(equalizer(timed).samples[0, GUARD:-GUARD])
+class RealFormat(NamedTuple):
+    constellation: Constellation
+    lead: float | None
+    """Of its levels over none, in bits a symbol, or None if they don't show."""
+    equalizer: Ffe | None = None
+    """The one that it takes, if the default one won't do."""
 
 
-def rank_real(timed: Signal, symbol_rate: float) -> list[Constellation]:
-    """Return the formats, likeliest first, by the shortest equalizer that shows any.
+def find_real_format(timed: Signal, symbol_rate: float) -> RealFormat:
+    """Return the likeliest format, by the shortest equalizer that shows any.
 
     PAM4 that carries a PRBS is the sum of two copies of it, which a longer one reduces to NRZ.
     """
-    evidence, most = dict[Constellation, tuple[bool, float]](), most_taps(timed)
-    for taps in (each for each in _PROBE_TAPS if each <= most):
+    fresh, tried = fresh_symbols(timed.samples[0, ::2]), dict[RealFormat, float]()
+    # An equalizer that spans much of a loop would learn it.
+    lengths = [taps for taps in _PROBE_TAPS if taps <= max(fresh // 4, _PROBE_TAPS[0])]
+    for taps in lengths:
         for constellation in map(Constellation.of, REAL):
             with suppress(LockError):
-                symbols = equalized(timed, symbol_rate, constellation, taps)
-                levels = shown_levels(symbols)
-                if levels and levels.order == constellation.order:
-                    evidence[constellation] = True, levels.evidence
-                else:
-                    rows = middle(symbols[None])
-                    evidence[constellation] = False, evidence_of(rows, constellation).mean()
-        if any(is_shown for is_shown, _ in evidence.values()):
+                symbols = equalized(timed, symbol_rate, constellation, Ffe(taps=taps))
+                evidence = evidence_of(middle(symbols[None]), constellation).mean()
+                tried[RealFormat(constellation, _lead(symbols, constellation))] = evidence
+        if any(each.lead for each in tried):
             break
-    if not evidence:
+    best = max(tried, key=lambda each: (each.lead or 0, tried[each]), default=None)
+    lead = best.lead if best else None
+    if fresh < _SHORT_LOOP and (lead or 0) < _SAFE_LEAD:
+        fewest = best.constellation.order if best and lead else 0
+        best = _searched(timed, symbol_rate, lengths[:2][-1], fewest, lead or 0) or best
+    if best is None:
         advice = "Give the constellation and a reference, so that the equalizer can train."
         raise LockError("format", f"no blind filter shows the levels of NRZ to PAM16. {advice}")
-    return sorted(evidence, key=evidence.__getitem__, reverse=True)
+    return best
+
+
+def _searched(
+    timed: Signal, symbol_rate: float, taps: int, fewest: int, lead: float
+) -> RealFormat | None:
+    """Return the largest format that a search shows with a better lead."""
+    equalizer, start = SearchingFfe(taps=taps), timed.section(0, 2 * _PROBE)
+    for constellation in map(Constellation.of, reversed(REAL[1:])):
+        if constellation.order >= fewest:
+            with suppress(LockError):
+                own = _lead(equalized(start, symbol_rate, constellation, equalizer), constellation)
+                if own and own > lead + CLEAR:
+                    return RealFormat(constellation, own, equalizer)
+    return None
+
+
+def _lead(symbols: Array, constellation: Constellation) -> float | None:
+    levels = shown_levels(symbols)
+    return levels.lead if levels and levels.order == constellation.order else None
 
 
 def are_mirrored(rows: Array) -> bool:

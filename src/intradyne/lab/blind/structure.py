@@ -15,6 +15,7 @@ _LEAST_REPEAT = 0.3  # of the power; noise takes the rest
 _BLOCK = 256
 _OFDM_PROBE = 2**18
 _SHORTEST_FFT, _PEAKS = 32, 5
+_NEARLY_GAUSSIAN = 0.85  # of its kurtosis, which clipping lowers a little
 _DRIFT_PROBE, _LONGEST_TRACKING_BLOCK = 2**18, 2048
 _HALF_WINDOW = 64  # symbols
 
@@ -84,6 +85,8 @@ def find_cyclic_prefix(signal: Signal) -> CyclicPrefix | None:
 
     row = signal.samples[0, :_OFDM_PROBE]
     row = (row - row.mean()) / (row.std() or np.float32(1))
+    if np.mean(np.abs(row) ** 4) < _NEARLY_GAUSSIAN * (2 if signal.is_complex else 3):
+        return None
     # Tones are limited, since they correlate at every lag.
     spectrum = fft.fft(row)
     row = fft.ifft(spectrum / np.maximum(np.abs(spectrum) / (6 * math.sqrt(len(row))), 1))

@@ -10,6 +10,7 @@ import numpy as np
 
 from intradyne.core.errors import LockError
 from intradyne.core.signal import Array, Signal
+from intradyne.dsp.equalizers.pam import Ffe
 from intradyne.lab.blind import formats
 from intradyne.lab.blind.acquisition import nominal_rate
 from intradyne.lab.blind.levels import shown_levels
@@ -21,7 +22,7 @@ from intradyne.systems.base.decoded import Decoded
 _PROBE = 2**14
 _MOST_SLOTS = 32
 _MULTIPLES = (2, 3, 5)
-_RIVAL_TAPS = 7
+_RIVAL_EQUALIZER = Ffe(taps=7)
 _AS_CLEAN = 1.4  # times the noise's standard deviation
 _FEWEST_FRESH = 8
 _ROUGH = 20e-6
@@ -40,13 +41,14 @@ def rival_rate(decoded: Decoded, capture: Signal) -> float | None:
     for multiple in (each for each in _MULTIPLES if each * rate < current.sample_rate):
         with suppress(LockError):
             timed = formats.timed_current(current, multiple * rate)
-            faster = formats.equalized(timed, multiple * rate, constellation, _RIVAL_TAPS)
+            faster = formats.equalized(timed, multiple * rate, constellation, _RIVAL_EQUALIZER)
             levels = shown_levels(faster)
             if (
                 levels
                 and levels.order == own.order
                 and levels.deviation < max(_AS_CLEAN * own.deviation, 0.2 / own.order)
                 and _slots_per_symbol(faster, constellation) == 1
+                and not _falls_on_edges(faster, constellation)
             ):
                 return float(multiple * rate)
     return None
@@ -68,6 +70,15 @@ def confirm_data(decoded: Decoded) -> None:
     if (fresh := min(fresh_symbols(row[:_PROBE]) for row in decoded.symbols)) < _FEWEST_FRESH:
         cause = f"the symbols repeat after {fresh}, so it holds tones or a clock, and no data"
         raise LockError("symbol rate", cause)
+
+
+def _falls_on_edges(symbols: Array, constellation: Constellation) -> bool:
+    """Say whether symbols beside a change are between levels. Long runs hide those in the mean."""
+    decided = constellation.nearest(symbols)
+    misses, changes = np.abs(symbols - decided) ** 2, np.diff(decided) != 0
+    beside = (misses[:-1] + misses[1:])[changes]
+    usual = max(float(misses.mean()), (0.08 * constellation.geometry.spacing) ** 2)
+    return not beside.size or bool(beside.mean() / 2 > 1.5 * usual)
 
 
 def _slots_per_symbol(symbols: Array, constellation: Constellation) -> int:
