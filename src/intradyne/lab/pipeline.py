@@ -42,6 +42,7 @@ from intradyne.systems.base.decoded import Decoded
 from intradyne.systems.pam_receiver import pam_receiver
 
 _NO_CLOCK = ("symbol rate", "timing")
+_FLATTERY_DB = 0.3  # A phase search that chases a drift follows the noise too, and so hides some.
 _SKEW_WORTH_UNDOING = 0.02  # symbols
 
 
@@ -193,7 +194,7 @@ def _received(proposal: Proposal, job: _Job) -> tuple[Proposal, Decoded]:
     for rival in tracked(proposal) if has_drift(decoded) else ():
         with suppress(LockError):
             _, again = receive(rival)
-            if (again.result.snr_db or 0) > (decoded.result.snr_db or 0):
+            if (again.result.snr_db or 0) > (decoded.result.snr_db or 0) - _FLATTERY_DB:
                 return rival, again
     return proposal, decoded
 

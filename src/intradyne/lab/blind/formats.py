@@ -80,9 +80,9 @@ def _steadied(symbols: Signal, constellation: Constellation) -> Array:
     return middle(shifted.samples)
 
 
-def timed_current(current: Signal, symbol_rate: float) -> Signal:
+def timed_current(current: Signal, symbol_rate: float, symbols: int = _REAL_PROBE) -> Signal:
     """Return the start of a photocurrent at two samples per symbol, on the symbol clock."""
-    start = current.section(0, round(_REAL_PROBE * current.sample_rate / symbol_rate))
+    start = current.section(0, round(symbols * current.sample_rate / symbol_rate))
     return Chain(pam_receiver()[:-1], symbol_rate=symbol_rate)(start)
 
 
@@ -112,7 +112,10 @@ def find_real_format(timed: Signal, symbol_rate: float) -> RealFormat:
             with suppress(LockError):
                 symbols = equalized(timed, symbol_rate, constellation, Ffe(taps=taps))
                 evidence = evidence_of(middle(symbols[None]), constellation).mean()
-                tried[RealFormat(constellation, _lead(symbols, constellation))] = evidence
+                found = RealFormat(constellation, _lead(symbols, constellation))
+                if fresh >= _SHORT_LOOP and (found.lead or 0) > _SAFE_LEAD:
+                    return found
+                tried[found] = evidence
         if any(each.lead for each in tried):
             break
     best = max(tried, key=lambda each: (each.lead or 0, tried[each]), default=None)

@@ -13,7 +13,8 @@ CLEAR = 0.03
 # The last stands for any shape at all.
 _COUNTS = np.array([2, 3, 4, 5, 6, 8, 16, 32])
 _EDGES = np.linspace(-3.2, 3.2, 257)
-_ROUNDS = 24
+_PLACES = (_EDGES[1:] + _EDGES[:-1]) / 2
+_ROUNDS, _QUANTILES = 24, 1920
 _OUTLIERS = 1e-4  # A density that keeps a few wild symbols from deciding the matter.
 _LEAST_RLM = 0.55
 _WIDE_OPEN = 6.0  # standard deviations between levels, at which their own shape doesn't matter
@@ -67,21 +68,26 @@ def shown_levels(symbols: Array) -> Levels | None:
 
 def _fit_all(ordered: Array, shares: Array) -> list[Levels]:
     """Fit a Gaussian mixture of each size to a histogram, by expectation–maximisation."""
-    places, starts = (_EDGES[1:] + _EDGES[:-1]) / 2, np.cumsum(_COUNTS) - _COUNTS
-    sizes, least = np.repeat(_COUNTS, _COUNTS), (_EDGES[1] - _EDGES[0]) ** 2 / 4
-    parts = [part for count in _COUNTS for part in np.array_split(ordered, count)]
-    means, variances = np.array([(part.mean(), part.var()) for part in parts], float).T
+    places, starts = _PLACES.astype(np.float32), np.cumsum(_COUNTS) - _COUNTS
+    sizes, least = (
+        np.repeat(_COUNTS, _COUNTS).astype(np.float32),
+        float(np.diff(_EDGES)[0]) ** 2 / 4,
+    )
+    # Each level starts from its equal share of the sorted symbols.
+    ordered = ordered[np.linspace(0, len(ordered) - 1, _QUANTILES).astype(int)].astype(np.float32)
+    means = np.concatenate([ordered.reshape(count, -1).mean(axis=1) for count in _COUNTS])
+    variances = np.concatenate([ordered.reshape(count, -1).var(axis=1) for count in _COUNTS])
+    members = np.repeat(np.eye(len(_COUNTS), dtype=np.float32), _COUNTS, axis=1)
+    shares, powers = shares.astype(np.float32), np.stack([places**0, places, places**2], axis=1)
     for _ in range(_ROUNDS):
-        pooled = np.add.reduceat(variances, starts) / _COUNTS
+        pooled = members @ (variances / sizes)
         # Noise may grow with the level, but no level may shrink onto a single value.
-        widths = np.maximum(variances, np.repeat(pooled, _COUNTS) / 3)[:, None] + least
-        exponents = np.maximum(-((places - means[:, None]) ** 2) / (2 * widths), -50)
-        each = np.exp(exponents) / (np.sqrt(2 * np.pi * widths) * sizes[:, None])
-        densities = np.add.reduceat(each, starts) + _OUTLIERS
-        weights = each * np.repeat(shares / densities, _COUNTS, axis=0)
-        weights /= weights.sum(axis=1, keepdims=True)
-        means = weights @ places
-        variances = np.maximum(weights @ places**2 - means**2, 0)
+        widths = np.maximum(variances, pooled @ members / 3) + least
+        each = np.exp(np.maximum((places - means[:, None]) ** 2 * (-0.5 / widths[:, None]), -40))
+        densities = (members / (np.sqrt(2 * math.pi * widths) * sizes)) @ each + _OUTLIERS
+        weights, sums, squares = ((each * (members.T @ (shares / densities))) @ powers).T
+        means = sums / weights
+        variances = np.maximum(squares / weights - means**2, 0)
     return [
         Levels(np.sort(own), math.sqrt(variance), _evidence(density, shares))
         for own, variance, density in zip(
@@ -94,10 +100,10 @@ def _evidence_of_no_levels(shares: Array) -> float:
     """Return that of a uniform spread in Gaussian noise, as of levels too close to be seen."""
     from scipy.special import ndtr
 
-    places = (_EDGES[1:] + _EDGES[:-1]) / 2
     noises = np.geomspace(0.02, 0.95, 24)[:, None]
     halves = np.sqrt(3 * (1 - noises**2))
-    densities = (ndtr((places + halves) / noises) - ndtr((places - halves) / noises)) / (2 * halves)
+    densities = ndtr((_PLACES + halves) / noises) - ndtr((_PLACES - halves) / noises)
+    densities /= 2 * halves
     return max(_evidence(density + _OUTLIERS, shares) for density in densities)
 
 

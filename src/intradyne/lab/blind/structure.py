@@ -16,7 +16,7 @@ _BLOCK = 256
 _OFDM_PROBE = 2**18
 _SHORTEST_FFT, _PEAKS = 32, 5
 _NEARLY_GAUSSIAN = 0.85  # of its kurtosis, which clipping lowers a little
-_DRIFT_PROBE, _LONGEST_TRACKING_BLOCK = 2**18, 2048
+_DRIFT_BLOCKS, _TRACKING_BLOCK = 10, 2048
 _HALF_WINDOW = 64  # symbols
 
 
@@ -65,9 +65,14 @@ def real_share(rows: Array) -> float:
 def drifts(symbols: Signal, constellation: Constellation) -> bool:
     """Say whether a constant offset leaves symbols rotating faster than a phase search follows."""
     tracking = FrequencyTracking(constellation=constellation)
-    if symbols.length < 2 * _LONGEST_TRACKING_BLOCK:
+    count = symbols.length // _TRACKING_BLOCK
+    if count < 2:
         return False
-    offsets = tracking.run(symbols.section(0, _DRIFT_PROBE)).traces["frequency_drift"]
+    # A few blocks from all over the record show it as well as all of them.
+    blocks = symbols.samples[:, : count * _TRACKING_BLOCK].reshape(symbols.modes, count, -1)
+    probe = blocks[:, np.linspace(0, count - 1, min(count, _DRIFT_BLOCKS)).astype(int)]
+    tracked = tracking.run(symbols.with_samples(probe.reshape(symbols.modes, -1)))
+    offsets = tracked.traces["frequency_drift"]
     radians = 2 * math.pi * _HALF_WINDOW * np.quantile(np.abs(offsets), 0.9) / symbols.sample_rate
     return bool(radians > constellation.geometry.spacing / 6)
 

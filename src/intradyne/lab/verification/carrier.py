@@ -17,6 +17,7 @@ from intradyne.lab.blind.formats import middle
 from intradyne.lab.blind.structure import drifts, fresh_symbols, line_share
 from intradyne.systems.base.decoded import Decoded
 
+_PROBE = 2**17
 _AS_IF_REMOVED = 0.01  # of the step between aliases; one offset in fifty is so near by chance
 _NEAR_CENTRE = 0.3  # of that step
 _SHARED_NOISE = 0.6
@@ -45,7 +46,7 @@ def offset_doubts(decoded: Decoded) -> Iterator[str]:
         if abs(offset) > _AS_IF_REMOVED * step:
             yield f"{found}, but one sample per symbol can't confirm that. {risk}"
         return
-    centre = fit_band(wired, rate).centre
+    centre = fit_band(wired.section(0, _PROBE), rate).centre
     apart = (offset - centre + wired.sample_rate / 2) % wired.sample_rate - wired.sample_rate / 2
     if abs(apart) > _NEAR_CENTRE * step:
         yield f"{found}, but the spectrum is centred on {engineering(centre, 'Hz', 4)}. {risk}"

@@ -4,6 +4,7 @@ At the true rate the decisions are clean, and change in every slot. At a multipl
 in every so many, and at a fraction they are clean too, but skip symbols that a faster clock finds.
 """
 
+import math
 from contextlib import suppress
 
 import numpy as np
@@ -19,7 +20,7 @@ from intradyne.modulation.constellation import Constellation
 from intradyne.systems.base.capture_checks import one_current
 from intradyne.systems.base.decoded import Decoded
 
-_PROBE = 2**14
+_PROBE, _RIVAL_PROBE = 2**14, 5000
 _MOST_SLOTS = 32
 _MULTIPLES = (2, 3, 5)
 _RIVAL_EQUALIZER = Ffe(taps=7)
@@ -37,10 +38,10 @@ def rival_rate(decoded: Decoded, capture: Signal) -> float | None:
     # A coherent carrier's rate is sought from the width of its band, which a fraction can't fill.
     if symbols.dtype.kind == "c" or not (own := shown_levels(symbols)):
         return None
-    current = one_current(capture)
+    current = one_current(capture.section(0, math.ceil(_RIVAL_PROBE * capture.sample_rate / rate)))
     for multiple in (each for each in _MULTIPLES if each * rate < current.sample_rate):
         with suppress(LockError):
-            timed = formats.timed_current(current, multiple * rate)
+            timed = formats.timed_current(current, multiple * rate, _RIVAL_PROBE)
             faster = formats.equalized(timed, multiple * rate, constellation, _RIVAL_EQUALIZER)
             levels = shown_levels(faster)
             if (
