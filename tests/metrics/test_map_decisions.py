@@ -25,3 +25,11 @@ def test_map_decisions_are_the_likeliest_points_and_meet_their_theory(name, entr
     within = 4 / np.sqrt(result.symbol_errors)
     assert result.ser == pytest.approx(weighed.theory().metric("ser"), rel=within)
     assert result.ber == pytest.approx(weighed.theory().metric("ber"), rel=within)
+
+
+@pytest.mark.parametrize("decisions", ["nearest", "map"])
+def test_the_table_says_how_shaped_symbols_were_decided(cli, decisions):
+    shaped = f"constellation={{name='16qam', entropy=3.5, decisions='{decisions}'}}"
+    settings = ["--set", shaped, "--set", "osnr_db=20", "--set", "stop.max_trials=1"]
+    shown = cli("run", "coherent-16qam", *settings, "--no-report", "--workers", 1)
+    assert ("nearest point" in shown.out + shown.err) == (decisions == "nearest")

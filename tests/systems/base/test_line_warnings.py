@@ -229,3 +229,13 @@ def test_an_onu_s_laser_may_vary():
 def test_an_absurd_frequency_is_refused_by_its_key(kind, key, fields, value):
     with pytest.raises(dy.InputError, match=f"^{key}"):
         small_link(kind, **fields(value))
+
+
+def test_detuned_lasers_cost_the_default_wdm_receiver_what_its_warning_says():
+    detuned = {"front_end": [dy.CoherentFrontEnd(lo_offset=3e9)], "receiver_snr_db": 16}
+    default = dy.WdmLink(carriers=3, constellation="16qam", symbol_rate=32e9, **detuned)
+    cured = default.replace(receiver=dy.coherent_receiver())
+    assert dy.Result.of(default.trial()).snr_db < 15
+    assert dy.Result.of(cured.trial()).snr_db == pytest.approx(16, abs=0.15)
+    assert ["3 GHz apart" in each for each in warnings_of(default)] == [True]
+    assert warnings_of(cured) == []

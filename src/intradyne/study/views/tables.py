@@ -8,6 +8,7 @@ from intradyne.core.cost import CostTable
 from intradyne.core.timeline import Timeline
 from intradyne.core.units import engineering
 from intradyne.metrics.result import METRICS, Result, rate_text, scientific
+from intradyne.modulation.constellation import Constellation
 from intradyne.report.content import Table
 from intradyne.study.point import Point
 from intradyne.study.points import Points
@@ -77,6 +78,11 @@ def cost_table(cost: CostTable, clock_rate: float | None = None) -> Table:
     return Table("Cost of the DSP", titles, rows)
 
 
+def _ignores_priors(point: Point) -> bool:
+    sent = getattr(point.link, "constellation", None)
+    return isinstance(sent, Constellation) and bool(sent.entropy) and sent.decisions == "nearest"
+
+
 def notes(results: Points) -> list[str]:
     """Return what a reader must know beside the table."""
     found, within = _warnings(results), results.study.report.within_db
@@ -90,6 +96,11 @@ def notes(results: Points) -> list[str]:
     if unfinished := sum(not point.is_complete for point in results):
         found.append(f"{unfinished} of {len(results)} points are unfinished; run the study again.")
     found += results.provenance.notes
+    if results.study.metric in ("ber", "ser", "q_db") and any(map(_ignores_priors, results)):
+        found.append(
+            "Shaped symbols are decided for the nearest point, here and in the theory. "
+            'decisions = "map" in the constellation gives fewer errors.'
+        )
     if len(results) > MOST_ROWS:
         found.append(
             f"The table has the first {MOST_ROWS} of {len(results)} points; the CSV has all."

@@ -1,4 +1,4 @@
-"""Crosstalk that is lost because each carrier's own band is simulated too narrowly."""
+"""Set-ups of a WDM link whose results would mislead."""
 
 from collections.abc import Iterator, Sequence
 
@@ -6,6 +6,8 @@ import numpy as np
 
 from intradyne.channel.converters import Adc, Dac
 from intradyne.channel.electrical_filter import ElectricalFilter
+from intradyne.channel.front_end import CoherentFrontEnd
+from intradyne.channel.laser import Laser
 from intradyne.channel.optical_filters import AnyOpticalFilter
 from intradyne.core.block import Block
 from intradyne.core.signal import Array
@@ -14,6 +16,7 @@ from intradyne.systems.carrier import SingleCarrier
 
 _MOST_MISSING = 0.05  # of the link's noise, which is 0.2 dB
 _FAINTEST = 1e-4  # of the carrier's power
+_MOST_DETUNING = 0.04  # of the symbol rate, which costs 0.2 dB at an SNR of 16 dB
 _CURE = "so the SNR is too high. Raise samples_per_symbol."
 
 
@@ -53,6 +56,20 @@ def missing_crosstalk(
             f"Neighbours beyond the front end's simulated {simulated} would alias in {adc.label}, "
             f"about {-to_db(missing):.0f} dB below the carrier, but are left out, {_CURE} A steep "
             "filter ahead of the converter keeps them out in truth."
+        )
+
+
+def uncentred_carrier(
+    symbol_rate: float, transmitter: Sequence[Block], front_end: Sequence[Block]
+) -> Iterator[str]:
+    """The default receiver filters a carrier before it takes the lasers' offset out."""
+    offset = sum(each.frequency_offset for each in transmitter if isinstance(each, Laser))
+    offset -= sum(each.lo_offset for each in front_end if isinstance(each, CoherentFrontEnd))
+    if abs(offset) > _MOST_DETUNING * symbol_rate:
+        yield (
+            f"The lasers are {engineering(abs(offset), 'Hz')} apart, and the default WDM receiver "
+            "doesn't centre a carrier before it filters it, so the SNR is too low. Give a receiver "
+            "with coarse_frequency, such as the coherent link's."
         )
 
 

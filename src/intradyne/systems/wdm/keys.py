@@ -25,7 +25,7 @@ from intradyne.systems.wdm.grid import Carrier, Comb, SharedModulators
 from intradyne.systems.wdm.plan import bandwidth_of, grid_offsets, own_carrier, relative_fields
 
 
-def _wdm_receiver() -> tuple[Block, ...]:
+def wdm_receiver() -> tuple[Block, ...]:
     # A strong neighbour would draw the coarse estimate to itself.
     return tuple(b for b in coherent_receiver() if not isinstance(b, CoarseFrequencyOffset))
 
@@ -54,7 +54,7 @@ class WdmKeys(CoherentKeys):
     """The carriers to receive: "all", "centre", or numbers from 0 at the lowest frequency."""
     receiver_snr_db: Decibels | None = None
     """A ceiling on the SNR, from white noise ahead of each front end."""
-    receiver: tuple[Block, ...] = Field(default_factory=_wdm_receiver)
+    receiver: tuple[Block, ...] = Field(default_factory=wdm_receiver)
     """The DSP of each carrier. By default, the coherent link's without `coarse_frequency`."""
 
     @field_validator("carriers", mode="before")

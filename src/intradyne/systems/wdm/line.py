@@ -15,8 +15,8 @@ from intradyne.core.units import engineering, from_db
 from intradyne.systems.base.line import VARYING_LASER, has_varying_laser, is_power_measured
 from intradyne.systems.base.senders import check_span
 from intradyne.systems.coherent_receiver import noisy_carrier
-from intradyne.systems.wdm.checks import missing_crosstalk
-from intradyne.systems.wdm.keys import WdmKeys
+from intradyne.systems.wdm.checks import missing_crosstalk, uncentred_carrier
+from intradyne.systems.wdm.keys import WdmKeys, wdm_receiver
 from intradyne.systems.wdm.plan import bandwidth_of, carrier_budget, default_line_rate
 from intradyne.systems.wdm.tuned import TunedCarrier
 
@@ -29,7 +29,11 @@ class WdmLine(WdmKeys):
         return names
 
     def setup_warnings(self) -> list[str]:
-        return [*super().setup_warnings(), *self._crosstalk_warnings]
+        warnings = [*super().setup_warnings(), *self._crosstalk_warnings]
+        if self.receiver == wdm_receiver():
+            rate = self._shown.carrier.symbol_rate
+            warnings += uncentred_carrier(rate, self.transmitter, self.front_end)
+        return warnings
 
     def _slot(self, number: int) -> tuple[float, float]:
         """Return the middles of the gaps below and above a carrier, from its own centre."""
