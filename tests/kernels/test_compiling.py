@@ -65,6 +65,17 @@ def test_workers_share_the_cache_of_a_read_only_install(tmp_path):
     assert compiled(start(ENERGY, **settings))
 
 
+def test_each_width_has_its_own_cache(tmp_path):
+    def finds_nothing(lanes):
+        script = f"{ENERGY}assert kernels.vector.WIDE_LANES == {lanes}"
+        process = start(script, INTRADYNE_LANES=lanes, NUMBA_CACHE_DIR=tmp_path)
+        is_compiled = compiled(process)
+        assert process.returncode == 0
+        return is_compiled
+
+    assert [finds_nothing(lanes) for lanes in (8, 16, 8)] == [True, True, False]
+
+
 def test_a_generic_processor_gives_the_same_results(tmp_path):
     saving = f"{ON_LANES}np.save({str(tmp_path / 'generic.npy')!r}, outputs)"
     process = start(saving, NUMBA_CPU_NAME="generic", NUMBA_CACHE_DIR=tmp_path)

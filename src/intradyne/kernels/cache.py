@@ -8,8 +8,10 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from numba.core.caching import FunctionCache, NullCache
+from numba.core.caching import CompileResultCacheImpl, FunctionCache, NullCache
 from numba.core.runtime import rtsys
+
+from intradyne.kernels.width import WIDE_LANES
 
 _IMPORT = re.compile(r"^from intradyne\.kernels(?:\.| import )(\w+)", re.MULTILINE)
 
@@ -22,8 +24,17 @@ def cache_for(function: Callable[..., Any]) -> Any:
         return NullCache()
 
 
+class _FilesOfThisWidth(CompileResultCacheImpl):  # type: ignore[misc]
+    """The number of lanes is compiled into a kernel, so each width has files of its own."""
+
+    def get_filename_base(self, fullname: str, abiflags: str) -> str:
+        return f"{super().get_filename_base(fullname, abiflags)}.x{WIDE_LANES}"
+
+
 class _KernelCache(FunctionCache):  # type: ignore[misc]
     """Numba's cache, but it sees edits to inlined steps, loads quickly, and never fails a run."""
+
+    _impl_class = _FilesOfThisWidth
 
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)

@@ -8,13 +8,11 @@ from collections.abc import Callable, Iterable
 from typing import Any
 
 from llvmlite import ir
-from numba import config, types
-from numba.core import cgutils, codegen
+from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-_FEATURES = codegen.get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
 LANES = 8
-WIDE_LANES = 16 if "+avx512f" in _FEATURES else LANES
 
 INT = ir.IntType(32)
 _REAL_IR = ir.VectorType(ir.FloatType(), LANES)

@@ -15,7 +15,7 @@ from numba.core import cgutils
 from intradyne.kernels.compiler import Array, aligned_zeros, inline
 from intradyne.kernels.lanes import INT, Emitter, LaneType, lanes_of, operation, widest
 from intradyne.kernels.lanes import LANES as LANES
-from intradyne.kernels.lanes import WIDE_LANES as WIDE_LANES
+from intradyne.kernels.width import WIDE_LANES as WIDE_LANES
 
 Lanes = Any
 
