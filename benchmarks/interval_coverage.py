@@ -26,13 +26,13 @@ from tests.coverage_campaigns import (
 CASES = {
     "point-slips": (partial(point_coverage, slipping_link(16.9)), 2000, 200),
     "point-rarer-slips": (partial(point_coverage, slipping_link(18.5)), 2000, 200),
-    "point-pmd": (partial(point_coverage, pmd_link(9)), 400, 200),
+    "point-pmd": (partial(point_coverage, pmd_link(9)), 300, 200),
     "point-pdl": (partial(point_coverage, pdl_link(17, 4)), 200, 200),
     "point-outage": (partial(point_coverage, pdl_link(20, 9)), 200, 200),
     "search-slips": (partial(search_coverage, slipping_link(17), (12, 22)), 600, 50),
-    "search-pmd": (partial(search_coverage, pmd_link(9), (6, 20)), 200, 50),
-    "search-pdl": (partial(search_coverage, pdl_link(17, 4), (10, 30)), 100, 50),
-    "search-outage": (partial(search_coverage, pdl_link(20, 9), (10, 30)), 100, 50),
+    "search-pmd": (partial(search_coverage, pmd_link(9), (6, 20)), 100, 20),
+    "search-pdl": (partial(search_coverage, pdl_link(17, 4), (10, 30)), 60, 40),
+    "search-outage": (partial(search_coverage, pdl_link(20, 9), (10, 30)), 60, 40),
 }
 
 

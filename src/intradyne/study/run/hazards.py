@@ -19,6 +19,8 @@ _WORST_OVER_MEAN = 3.0  # A Maxwellian exceeds it in 4 draws of 100,000.
 _FIXED_DGD_MARGIN = 1.8  # A blind start from the centre tap can use only about half the taps.
 _FAST_ROTATION = 2e-5  # radians per symbol, which an equalizer follows better in some states
 _USUAL_TAPS = 31
+# A search that follows the phase by itself was seen to slip far less than the best of these.
+_WINDOWS, _TRACKER_GAIN = (17, 33, 65, 129, 257, 513), 20
 
 
 class ChannelDraw(NamedTuple):
@@ -79,13 +81,17 @@ def expected_slips(link: Link, snr_db: float) -> float:
         return 0.0
     # A loop slips about as often as a window of three of its time constants.
     window = 3 * _number(first, "loop_symbols") or _number(first, "window")
-    if not window or constellation.geometry.symmetry < 2:
+    is_tracked = vars(first).get("window") == "auto"
+    if not (window or is_tracked) or constellation.geometry.symmetry < 2:
         return 0.0
     from intradyne.study.run.slip_risk import slips_per_symbol
 
     linewidth = sum(_number(block, "linewidth") for block, _ in _line(link))
     sharing = getattr(link, "modes", 1) if vars(first).get("joint") else 1
     variance = 2 * math.pi * linewidth / rate / sharing
+    if is_tracked:
+        rates = (slips_per_symbol(constellation, snr_db, each, variance) for each in _WINDOWS)
+        return min(rates) / _TRACKER_GAIN
     return slips_per_symbol(constellation, snr_db, round(window * sharing), variance)
 
 
