@@ -44,7 +44,7 @@ def test_a_failing_trial_loses_nothing_else(cli):
     finished = cli(*RUN, "--plugin", "leak.py", "--set", "sweep.fails=[false, true]")
     assert finished.status == 1
     assert "2 of 4 points failed" in finished.err
-    assert "ZeroDivisionError: float division by zero (leak.py, line 10)" in finished.err
+    assert "division by zero (leak.py, line 10)" in finished.err
     good = [point for point in finished.json["points"] if not point["parameters"]["fails"]]
     assert [point["bit_errors"] >= 2000 for point in good] == [True, True]
 

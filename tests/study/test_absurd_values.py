@@ -11,7 +11,7 @@ from intradyne.study.paths import changed
 from tests.small_studies import awgn_link
 
 WHOLE = [0, -1, 10**9, 2**62, 1e20, -1e20, 1e300]
-REAL = [0, -1, 1e-300, 1e-90, 1e20, -1e90, 1e90, 1e300]
+REAL = [0, -1, 1e-300, 1e-90, 1e-2, 1e20, -1e90, 1e90, 1e300]
 
 
 def numeric_keys(node, steps=()):

@@ -74,7 +74,9 @@ class Fibre(Block):
     Above −20 dB the error can be 2 dB more than this."""
     step: Annotated[Length, Field(gt=0)] | None = None
     """Equal steps of at most this length, instead of those that `step_error_db` asks for."""
-    pmd: Annotated[float, Quantity("s/m^0.5", "ps/sqrt(km)", (0, 1e-11)), Field(ge=0)] = 0.0
+    pmd: Annotated[float, Quantity("s/m^0.5", "ps/sqrt(km)", (0, 1e-11)), Field(ge=0, le=1e-9)] = (
+        0.0
+    )
     """The mean DGD per root of length. Each trial draws new waveplates."""
     waveplates: Annotated[Count, Field(le=10_000)] = 32
     """How many model the PMD of the whole length."""

@@ -292,6 +292,11 @@ class CaptureLink(AligningLink):
         return link.payload(reference)
 
 
+def close_files() -> None:
+    """Let go of the last capture's files, which Windows locks for as long as they are mapped."""
+    _opened.cache_clear()
+
+
 @lru_cache(maxsize=1)
 def _opened(files: tuple[str, ...], rate: float | None, raw: str | None, digest: str) -> Capture:
     return open_capture(*files, sample_rate=rate, raw=raw)

@@ -15,7 +15,7 @@ from intradyne.core.errors import InputError, LockError
 from intradyne.core.link import Link
 from intradyne.core.signal import Recording, Signal
 from intradyne.io.captures import LEAST_RATE, Capture
-from intradyne.lab.capture_link import CaptureLink
+from intradyne.lab.capture_link import CaptureLink, close_files
 from intradyne.lab.pipeline import decode_recording
 from intradyne.metrics.aligned import symbol_rows
 from intradyne.modulation.constellation import Constellation
@@ -81,8 +81,11 @@ def decode(
     if isinstance(reference, np.ndarray) and reference.ndim == 2:  # As in a file, time is longest.
         reference = reference.T if len(reference) > reference.shape[1] else reference
     sent = link.read_reference(seed) if reference is None else symbol_rows(reference)
-    with collecting():  # Only the warnings of the settings that are kept count.
-        decoded = _with_file_notes(decode_recording(recording, link, sent), recording)
+    try:
+        with collecting():  # Only the warnings of the settings that are kept count.
+            decoded = _with_file_notes(decode_recording(recording, link, sent), recording)
+    finally:
+        close_files()
     warn(*decoded.result.warnings)
     return decoded
 

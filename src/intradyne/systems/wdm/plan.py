@@ -23,6 +23,8 @@ def own_carrier(table: Carrier, usual: SingleCarrier, frame: PilotFrame | None) 
     """Return the link's carrier with what a table changes. A trial holds whole symbols of it."""
     duration = usual.symbols / usual.symbol_rate
     symbols = round((table.symbol_rate or usual.symbol_rate) * duration)
+    if not symbols:
+        raise InputError("a carrier is so slow that a trial holds none of its symbols", "carriers")
     return replace(
         usual,
         constellation=table.constellation or usual.constellation,
