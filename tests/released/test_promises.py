@@ -48,9 +48,9 @@ def assert_holds(now, then):
 
 
 def test_a_stored_study_file_runs(cli):
-    points = cli("run", FOLDER / "study.toml", "--no-report", "--workers", 1, "--json").json[
-        "points"
-    ]
+    # The file's own 100 errors leave the BER uncertain by more than the receiver's penalty.
+    options = "--set", "stop.errors=5000", "--no-report", "--workers", 1, "--json"
+    points = cli("run", FOLDER / "study.toml", *options).json["points"]
     assert [point["parameters"]["osnr_db"] for point in points] == [18, 20, 18, 20]
     assert all(1 < point["ber"] / point["theory"]["ber"] < 3 for point in points)
 

@@ -41,7 +41,8 @@ class CoherentKeys(CarrierKeys, DecodableLink):
     front_end: tuple[Block, ...] = ()
     """Blocks such as `coherent_front_end` and `adc`."""
     receiver: tuple[Block, ...] = Field(default_factory=coherent_receiver)
-    """The DSP, which ends at one sample per symbol. By default, a complete blind receiver."""
+    """The DSP, which ends at one sample per symbol. By default, a complete receiver, which is
+    blind unless the link has a frame."""
 
     def corrections(self) -> list[str]:
         formats = [carrier.constellation for carrier in self._all_carriers]

@@ -91,14 +91,22 @@ class FineFrequencyOffset(FrequencyOffset, FrameAided):
         order = self.constellation.geometry.symmetry
         symbols = signal.samples[:, :65536] * np.complex64(unit_gain(signal, self.label))
         is_auto = self.method == "auto"
-        if is_auto and (advance := self._pilots_advance(signal)) is not None:
-            return advance * signal.sample_rate / (2 * math.pi)
         raised = without_modulation(symbols, order)
         if is_auto and order == 4 and self.constellation.order > 16:
             cells = np.minimum(np.abs(symbols) * np.float32(_RADII / 4), _RADII - 1)
             raised *= _radial_weights(self.constellation).take(cells.astype(np.int32))
         spectrum = line_spectrum(raised)
-        return peak_position(spectrum) * signal.sample_rate / len(spectrum) / order
+        blind = peak_position(spectrum) * signal.sample_rate / len(spectrum) / order
+        if not (is_auto and self.frame) or (advance := self._pilots_advance(signal)) is None:
+            return blind
+        offset = advance * signal.sample_rate / (2 * math.pi)
+        if self.frame.pilot_spacing:
+            # Pilots can't tell offsets apart that differ by their rate, but the power's line can.
+            step = signal.sample_rate / self.frame.pilot_spacing
+            for alias in (offset - step, offset + step):
+                if abs(alias - blind) < signal.sample_rate / len(spectrum) / order:
+                    return alias
+        return offset
 
     def _pilots_advance(self, signal: Signal) -> float | None:
         """Return the offset in radians per symbol, from the line that the pilots make."""

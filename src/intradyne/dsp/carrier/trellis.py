@@ -14,12 +14,13 @@ import numpy as np
 from intradyne import kernels
 from intradyne.core.signal import Array, as_complex, floats
 from intradyne.modulation.geometry import Geometry
-from intradyne.modulation.mixture import climb, log_density, variance_at
+from intradyne.modulation.mixture import climb, information_share, log_density, variance_at
 from intradyne.operators.rotation import angle
 
 _PROBE_BLOCK = 8
 _NOISE_LEVELS = range(-8, 13, 2)
 _SPEEDS = range(-8, 8)
+_NOTICEABLE, _RISKY = 0.025, 0.04  # shares of the noise, and of a sector
 _RINGS = 192
 _LEAST_WEIGHT = -30.0  # as a logarithm; products of two such stay normal numbers
 
@@ -77,10 +78,12 @@ class Trellis:
         """Return the length of the plain average that is as noisy, had the data been known."""
         return 4 * math.sqrt(variance_at(self._geometry, model.level) / 2 / model.diffusion)
 
-    def added_noise(self, certainty: Array, model: Model) -> float:
-        """Return the variance of the phase's error, as a share of the noise."""
-        variance = -2 * math.log(max(float(np.median(certainty)), 1e-9)) / self.ambiguity**2
-        return variance / variance_at(self._geometry, model.level)
+    def is_strained(self, model: Model) -> bool:
+        """Say whether the error of the Wiener smoother adds noticeable noise, or risks a slip."""
+        noise = variance_at(self._geometry, model.level)
+        share = information_share(self._geometry, model.level)
+        error = math.sqrt(model.diffusion * noise / 2 / share) / 2
+        return error > _NOTICEABLE * noise or math.sqrt(error) > _RISKY * self._sector
 
     def solve(self, row: Array, known: Array | None, model: Model) -> tuple[Array, Array]:
         """Return each symbol's phase, and each block's certainty, |E exp(j·ambiguity·phase)|.

@@ -14,11 +14,9 @@ from intradyne.dsp.edges import EdgeAware
 from intradyne.operators.filtering import moving_sum
 from intradyne.operators.rotation import angle, rotate
 
-_SEGMENT, _MARGIN = 16384, 1024  # symbols that are solved together, and those heard on either side
+_SEGMENT, _MARGIN = 32768, 1024  # symbols that are solved together, and those heard on either side
 _SETTLING = 128  # symbols at either end of a stretch, whose phase is heard from one side only
 _UNSURE = 0.3  # Slips come with a certainty below 0.25, and without them it stays above 0.5.
-_SAFE = 0.95  # the usual certainty above which no slip is to be feared
-_WORTH_JOINING = 0.03  # the share by which the phase's error raises the noise
 _OFFSET_WINDOW = 1025
 _PROBE, _FITTED = 65536, 4096
 
@@ -51,19 +49,12 @@ class TrellisPhase(PhaseEstimator, FrameAided, EdgeAware):
             for begin in range(-(first % _SEGMENT), rows.shape[1], _SEGMENT):
                 heard = slice(max(begin - _MARGIN, 0), begin + _SEGMENT + _MARGIN)
                 own = slice(max(begin, 0), begin + _SEGMENT)
-                found, certainty = solver(
-                    rows[:, heard], None if known is None else known[:, heard]
-                )
+                sent = None if known is None else known[:, heard]
+                found, certainty = solver(rows[:, heard], sent)
                 phase[:, own] = found[:, own.start - heard.start : own.stop - heard.start]
-                ends = np.clip(
-                    [edge - heard.start, rows.shape[1] - edge - heard.start], 0, found.shape[1]
-                )
-                clear = (
-                    (ends + np.array([_SETTLING, -_SETTLING]))
-                    * certainty.shape[1]
-                    // found.shape[1]
-                )
-                least = certainty[:, clear[0] : max(clear[1], 0)].min(initial=least)
+                times = heard.start + np.linspace(0, found.shape[1], certainty.shape[1])
+                clearance = np.minimum(times, rows.shape[1] - times) - edge
+                least = certainty[:, clearance > _SETTLING].min(initial=least)
             if least < _UNSURE:
                 context.warn(self._lost_phase)
             return phase
@@ -103,12 +94,10 @@ class _Solver:
     def __init__(self, trellis: Trellis, probe: Array, known: Array | None) -> None:
         self._trellis, self.apart = trellis, trellis.fit(probe, known)
         self.together: Model | None = None
-        if len(probe) > 1:
-            phases, certainty = self(probe, known)
-            is_noisy = trellis.added_noise(certainty, self.apart) > _WORTH_JOINING
-            if is_noisy or np.median(certainty) < _SAFE:
-                joint = trellis.fit(*self._in_turns(probe, known, self._offsets(phases)))
-                self.together = joint if joint.likelihood > self.apart.likelihood else None
+        if len(probe) > 1 and trellis.is_strained(self.apart):
+            offsets = self._offsets(self(probe, known)[0])
+            joint = trellis.fit(*self._in_turns(probe, known, offsets))
+            self.together = joint if joint.likelihood > self.apart.likelihood else None
 
     def __call__(self, rows: Array, known: Array | None) -> tuple[Array, Array]:
         """Return each symbol's phase, and rows of certainties."""

@@ -17,7 +17,8 @@ class LockedFilter(AdaptiveFilter):
     """A phase-locked loop turns each output back before it is compared with its target.
 
     The target is the known symbol where there is one, and elsewhere the rule's decision. With a
-    rule that has no targets, only known symbols update the taps, and the outputs are not turned.
+    rule that has no targets, only known symbols update the taps. The outputs are then not rotated,
+    nor are they if `derotates` is off.
     Each sweep starts at the symbol where the last one ended.
     """
 

@@ -83,7 +83,9 @@ class WidelyLinearEqualizer(EdgeAware):
         fast = min(0.06 / fir.taps[0].size, 0.1 / self.block_size, 1e-3)
         rule, error = decision_directed(self.constellation), math.inf
         if self.adaptation == "auto":
-            rule = self._opened(fir, samples)
+            rule, variance = self._opened(fir, samples)
+            if fast * rule.information * samples.shape[1] > 2:  # One sweep may be all it takes.
+                error = variance
         for sweep in range(_MOST_SWEEPS):
             symbols = fir.sweep(samples, rule, fast, self.block_size, backwards=sweep % 2 == 1)
             fir.check_stable(self.label)
@@ -98,8 +100,8 @@ class WidelyLinearEqualizer(EdgeAware):
         fir.sweep(samples, rule, fast / 4, self.block_size, backwards=True)
         return rule
 
-    def _opened(self, fir: AdaptiveFilter, samples: Array) -> ErrorRule:
-        """Return the first soft rule, and sharpen a dense format's points if they are blurred.
+    def _opened(self, fir: AdaptiveFilter, samples: Array) -> tuple[ErrorRule, float]:
+        """Sharpen a dense format's points if they are blurred, and return `_judged` of them.
 
         Only the outer points then show any error, so it takes a few taps and a large step.
         """
@@ -117,7 +119,7 @@ class WidelyLinearEqualizer(EdgeAware):
             previous, (rule, variance) = variance, self._judged(symbols)
             if sweep > 2 and variance > 0.99 * previous:
                 break
-        return rule
+        return rule, variance
 
     def _judged(self, symbols: Array) -> tuple[ErrorRule, float]:
         """Return the rule for the noise that these symbols have, and that noise."""
