@@ -131,6 +131,9 @@ def genie_snr_db(link, seed):
     edge = np.clip((frequencies - 0.5) / link.pulse.roll_off + 0.5, 0, 1)
     symbols = np.fft.ifft(np.fft.fft(field) * np.cos(np.pi / 2 * edge))
     symbols, sent = symbols[:, :: link.samples_per_symbol], link.constellation.points[labels]
+    # A record need not start with its frame.
+    delay = np.abs(np.fft.ifft(np.fft.fft(symbols[0]) * np.fft.fft(sent[0]).conj())).argmax()
+    sent = np.roll(sent, delay, axis=1)
     errors = symbols * (np.vdot(sent, sent) / np.vdot(sent, symbols)) - sent
     return float(10 * np.log10(np.sum(np.abs(sent) ** 2) / np.sum(np.abs(errors) ** 2)))
 
@@ -139,5 +142,8 @@ def outcome(number):
     table = sound_link(number)
     link = dy.Link.build(table)
     result = dy.Result.of(link.trial(number))
-    loss_db = math.inf if result.lock_failures else genie_snr_db(link, number) - result.snr_db
+    bound_db = genie_snr_db(link, number)
+    # A genie that failed would flatter the receiver. 4096 symbols give its SNR to 0.05 dB.
+    assert abs(bound_db - link.theory().snr_db) < 0.25, table
+    loss_db = math.inf if result.lock_failures else bound_db - result.snr_db
     return Outcome(loss_db, tuple(result.warnings), table)

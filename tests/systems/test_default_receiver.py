@@ -5,7 +5,7 @@ import pytest
 
 import intradyne as dy
 from intradyne.study.paths import with_settings
-from tests.receiver_campaign import MOST_LOSS_DB, genie_snr_db, outcome, sound_link
+from tests.receiver_campaign import MOST_LOSS_DB, outcome
 
 LASERS = {
     "transmitter": [dy.Laser(linewidth=1e5)],
@@ -34,13 +34,6 @@ def test_a_sound_link_is_received_nearly_as_by_a_genie(number):
     loss, warnings, _ = outcome(number)
     assert -0.2 < loss < MOST_LOSS_DB
     assert not warnings
-
-
-@pytest.mark.parametrize("number", range(4))
-def test_the_genie_gets_the_snr_that_was_loaded(number):
-    drawn = dy.Link.build(sound_link(number))
-    deviation = 4.34 / np.sqrt(2 * drawn.symbols)
-    assert genie_snr_db(drawn, number) == pytest.approx(drawn.theory().snr_db, abs=4 * deviation)
 
 
 @pytest.mark.parametrize("seed", range(12))

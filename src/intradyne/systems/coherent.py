@@ -13,7 +13,6 @@ from intradyne.core.tally import Tally
 from intradyne.metrics.reference import reference_labels
 from intradyne.modulation.pulses import Pulse, RootRaisedCosine
 from intradyne.systems.base.decodable import DecodableLink, Reception
-from intradyne.systems.carrier import SingleCarrier
 from intradyne.systems.carrier_links import CarrierKeys, OneCarrierLink
 from intradyne.systems.coherent_capture import coherent_reception
 from intradyne.systems.coherent_loss import loss_warnings
@@ -45,12 +44,8 @@ class CoherentKeys(CarrierKeys, DecodableLink):
     blind unless the link has a frame."""
 
     def corrections(self) -> list[str]:
-        formats = [carrier.constellation for carrier in self._all_carriers]
+        formats = [carrier.constellation for carrier in self._carriers]
         return super().corrections() + receiver_corrections(self.receiver, formats)
-
-    @property
-    def _all_carriers(self) -> list[SingleCarrier]:
-        return getattr(self, "_carriers", [self._carrier])
 
     def _shaping(self) -> dict[str, Any]:
         return {"pulse": self.pulse, "samples_per_symbol": self.samples_per_symbol}
@@ -81,6 +76,8 @@ class CoherentLink(CoherentKeys, OneCarrierLink):
     def tally(self, capture: Transmission, stages: list[Stage] | None = None) -> Tally:
         tally, ideal = super().tally(capture, stages), OneCarrierLink.theory(self)
         if ideal is None or tally.lock_failures or not self._aims_at_ideal:
+            return tally
+        if self.setup_warnings():  # They name a likelier cause.
             return tally
         line = *self.transmitter, *self.channel, *self.front_end
         return tally.warned(
