@@ -19,7 +19,7 @@ from tests.capture_campaigns import blind_trial, fault_trial, raw_trial, varied_
 from tests.raw_captures import raw_capture
 
 MOST_LOSS_DB = 0.5
-FIRST_VARIED_SEED = 1000  # The decoder's thresholds were set on lower seeds.
+FIRST_VARIED_SEED = 2000  # The decoder's thresholds were set on lower seeds.
 LENGTHS = (10_000_000, 30_000_000, 100_000_000)
 MEASURED = f"""
 import sys, time

@@ -20,6 +20,7 @@ from tests.varied_captures import (
     ofdm,
     pam_capture,
     prbs_bits,
+    varied_case,
 )
 
 # A warning that a test doesn't expect fails it, and so does one of NumPy's.
@@ -77,6 +78,14 @@ def test_a_given_multiple_or_fraction_is_warned_of(given):
     with warnings.catch_warnings(action="ignore"):
         result = dy.decode(uneven_nrz(), symbol_rate=given, constellation="nrz").result
     assert "the data changes at 25" in result.warnings[0]
+
+
+@pytest.mark.parametrize("seed", [1046, 1096, 1197])
+def test_edges_with_no_clock_are_not_one_period_of_data_for_sure(seed):
+    case = varied_case(seed)
+    assert case.kind in ("telegraph", "sawtooth")
+    with pytest.raises((dy.LockError, dy.IntradyneWarning), match=r"clock|tone|levels"):
+        dy.decode(case.capture)
 
 
 def test_pam16_is_not_taken_for_pam8():

@@ -76,7 +76,13 @@ def decode_recording(capture: Recording, given: CaptureLink, reference: Referenc
             decoded = scored_on_pattern(decoded, None)
     except LockError as error:
         raise error.amended(*(each.text for each in findings if each.is_problem)) from None
-    decoded = with_doubts(decoded, job.given, reference, rival_rate)
+    decoded = with_doubts(
+        decoded,
+        job.given,
+        reference,
+        rival_rate,
+        is_rate_guess=not (given.symbol_rate or given.waveform),
+    )
     if not given.waveform:
         decoded = _with_found_settings(decoded, proposal.settings)
     notes = [*job.notes, *proposal.notes, *decoded.notes]
@@ -96,6 +102,8 @@ def _in_any_preparation(
         try:
             job = _read(capture, given.replace(**changes) if changes else given, reference)
             locked = _search(job)
+            if "periodic" in changes and not given.symbol_rate:
+                confirm_data(locked.decoded)
         except LockError as error:
             if "periodic" not in changes:  # That it is too short is the likelier cause.
                 failures.append(error.amended(*notes))

@@ -5,12 +5,14 @@ in every so many, and at a fraction they are clean too, but skip symbols that a 
 """
 
 import math
+from collections.abc import Iterator
 from contextlib import suppress
 
 import numpy as np
 
 from intradyne.core.errors import LockError
 from intradyne.core.signal import Array, Signal
+from intradyne.core.units import engineering
 from intradyne.dsp.equalizers.pam import Ffe
 from intradyne.lab.blind import formats
 from intradyne.lab.blind.acquisition import nominal_rate
@@ -26,6 +28,7 @@ _MULTIPLES = (2, 3, 5)
 _RIVAL_EQUALIZER = Ffe(taps=7)
 _AS_CLEAN = 1.4  # times the noise's standard deviation
 _FEWEST_FRESH = 8
+_AROUND, _SURE_LINE = 40, 45.0  # bins, and times their median
 _ROUGH = 20e-6
 
 
@@ -53,6 +56,27 @@ def rival_rate(decoded: Decoded, capture: Signal) -> float | None:
             ):
                 return float(multiple * rate)
     return None
+
+
+def period_doubts(decoded: Decoded, capture: Signal) -> Iterator[str]:
+    """A capture of one period is repeated for the receiver, which gives anything a clock.
+
+    So the clock's line must stand out in the period itself, further than chance takes any of its
+    many bins.
+    """
+    symbols, rate = decoded.estimates["period_symbols"], decoded.estimates["symbol_rate"]
+    rows = capture.samples[:, : round(symbols * capture.sample_rate / rate)]
+    rows = (rows - rows.mean(axis=1, keepdims=True)) / np.float32(math.sqrt(capture.power))
+    contrasts = []
+    for feature in (rows, rows - np.roll(rows, 1, axis=1)):
+        power = np.abs(np.fft.fft(np.sum(np.abs(feature) ** 2, axis=0, dtype=float))) ** 2
+        around = power.take(symbols + np.arange(-_AROUND, _AROUND + 1), mode="wrap")
+        contrasts.append(around[_AROUND] / (np.median(around) + 1e-30))
+    if max(contrasts) < _SURE_LINE:
+        yield (
+            f"The symbol clock of {engineering(rate, 'Bd', 5)} is so weak in this one period that "
+            "it may be chance. Give the symbol rate."
+        )
 
 
 def corrected_rate(decoded: Decoded) -> float | None:

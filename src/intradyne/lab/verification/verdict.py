@@ -13,7 +13,7 @@ from intradyne.lab.capture_link import CaptureLink, Reference
 from intradyne.lab.verification.carrier import offset_doubts, wiring_doubts
 from intradyne.lab.verification.counts import count_doubts
 from intradyne.lab.verification.points import blur_doubts, confirm_format, format_doubts
-from intradyne.lab.verification.rate import confirm_data, rival_rate
+from intradyne.lab.verification.rate import confirm_data, period_doubts, rival_rate
 from intradyne.systems.base.decoded import Decoded
 
 
@@ -30,7 +30,12 @@ def challenge(decoded: Decoded, given: CaptureLink, reference: Reference) -> flo
 
 
 def with_doubts(
-    decoded: Decoded, given: CaptureLink, reference: Reference, rival: float | None
+    decoded: Decoded,
+    given: CaptureLink,
+    reference: Reference,
+    rival: float | None,
+    *,
+    is_rate_guess: bool,
 ) -> Decoded:
     """Add a warning for each thing that is still unsure, once the errors are counted."""
     doubts, estimates = list[str](), decoded.estimates
@@ -42,7 +47,9 @@ def with_doubts(
             f"{engineering(rival, 'Bd', 5)}. Give that as the symbol rate."
         )
     is_unknown = _is_unknown(reference)
-    if is_unknown and not (given.constellation and given.symbol_rate):
+    if is_unknown and is_rate_guess and "period_symbols" in estimates and not is_pattern:
+        doubts += period_doubts(decoded, _capture(decoded))
+    if is_unknown and (is_rate_guess or not given.constellation):
         doubts += blur_doubts(decoded)
     if is_unknown and given.constellation is None:
         doubts += format_doubts(decoded, is_pattern=is_pattern)
