@@ -80,7 +80,7 @@ def test_pilots_lock_shaped_formats_where_the_blind_receiver_fails(name, entropy
         frame={},
         channel=[dy.Polarization(angle="40 deg", dgd="20 ps"), dy.NoiseLoading(snr_db=snr_db)],
     )
-    blind = dy.Result.of(link.trial())
+    blind = dy.Result.of(link.replace(frame=None).trial())
     assert not blind.bits or blind.snr_db < snr_db - 3
     aided = link.replace(receiver=[dy.DispersionCompensation(), dy.PilotEqualizer(taps=15)])
     assert dy.Result.of(aided.trial()).snr_db > snr_db - 0.4
