@@ -17,7 +17,7 @@ from intradyne.dsp.equalizers.pam import Ffe
 from intradyne.dsp.front_end.corrections import Deskew
 from intradyne.lab.blind.acquisition import ONE_SAMPLE, deskew, head_of, nominal_rate, stated
 from intradyne.lab.capture_link import CaptureLink, Reference
-from intradyne.lab.diagnosis.failures import explained
+from intradyne.lab.diagnosis.failures import as_ofdm, explained
 from intradyne.lab.diagnosis.findings import diagnose
 from intradyne.lab.diagnosis.traces import check_traces
 from intradyne.lab.preparation.choices import AS_IT_IS, choices
@@ -112,7 +112,9 @@ def _in_any_preparation(
                 raise
         else:
             return job._replace(notes=notes + job.notes), locked
-    raise failures[0]
+    # The gap around a pilot tone makes OFDM look like two carriers.
+    ofdm = None if given.waveform else as_ofdm(head_of(capture))
+    raise ofdm or failures[0]
 
 
 def _read(capture: Recording, given: CaptureLink, reference: Reference) -> _Job:

@@ -12,11 +12,9 @@ _FEWEST_SAMPLES = 2048
 _LIT = 0.1  # of the stronger principal state's power
 
 
-def explained(error: LockError, capture: Signal, *, is_format_given: bool) -> LockError:
-    """Return the failure with a better cause, if the capture shows one."""
-    if capture.length < _FEWEST_SAMPLES:
-        return error
-    if prefix := find_cyclic_prefix(capture):
+def as_ofdm(capture: Signal) -> LockError | None:
+    """Return the failure that names OFDM, if the capture has a cyclic prefix."""
+    if capture.length >= _FEWEST_SAMPLES and (prefix := find_cyclic_prefix(capture)):
         spacing = engineering(capture.sample_rate / prefix.fft_size, "Hz", 3)
         name = "OFDM" if capture.is_complex else "OFDM (DMT)"
         return LockError(
@@ -24,6 +22,13 @@ def explained(error: LockError, capture: Signal, *, is_format_given: bool) -> Lo
             f"it is {name}, with subcarriers about {spacing} apart and a cyclic prefix of about "
             f"{100 * prefix.length / prefix.fft_size:.2g} %. Give its study, which has the frame.",
         )
+    return None
+
+
+def explained(error: LockError, capture: Signal, *, is_format_given: bool) -> LockError:
+    """Return the failure with a better cause, if the capture shows one."""
+    if capture.length < _FEWEST_SAMPLES:
+        return error
     if error.role == "equalizer" and not is_format_given and _are_both_lit(capture):
         return LockError(
             error.stage,
