@@ -123,6 +123,11 @@ def test_the_false_clock_lines_of_a_coherent_loop_lose():
     assert settings_of(dy.decode(capture)) == (32e9, "qpsk")
 
 
+def test_the_repeats_of_a_loop_are_not_taken_for_the_symbols_of_one_period():
+    case = varied_case(2137)
+    assert settings_of(dy.decode(case.capture)) == (case.symbol_rate, case.name)
+
+
 def test_nrz_with_an_echo_is_not_pam4_for_sure():
     bits = random_levels(2)
     with pytest.warns(dy.IntradyneWarning, match="correlate at a distance of 12"):

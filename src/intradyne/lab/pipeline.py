@@ -108,7 +108,8 @@ def _in_any_preparation(
             if "periodic" not in changes:  # That it is too short is the likelier cause.
                 failures.append(error.amended(*notes))
         except InputError:
-            if not failures:
+            is_guess = "periodic" in changes and not given.symbol_rate
+            if not (failures or is_guess):
                 raise
         else:
             return job._replace(notes=notes + job.notes), locked
