@@ -84,7 +84,6 @@ from .dsp.equalizers.widely_linear import WidelyLinearEqualizer as WidelyLinearE
 from .dsp.front_end.corrections import DcRemoval as DcRemoval
 from .dsp.front_end.corrections import Deskew as Deskew
 from .dsp.front_end.corrections import GramSchmidt as GramSchmidt
-from .dsp.front_end.iq_imbalance import SignificantGramSchmidt as SignificantGramSchmidt
 from .dsp.front_end.resample import Resample as Resample
 from .dsp.front_end.rewire import Rewire as Rewire
 from .dsp.subband.demodulators import BandFrequencyOffset as BandFrequencyOffset

@@ -44,7 +44,7 @@ CASES = [
     Case(dy.FineFrequencyOffset(**FORMAT), symbols),
     Case(dy.FrequencyTracking(**FORMAT), symbols),
     Case(dy.GramSchmidt(), waveform),
-    Case(dy.SignificantGramSchmidt(), waveform),
+    Case(dy.GramSchmidt(when="significant"), waveform),
     Case(dy.BlindEqualizer(**FORMAT, **RATE, adaptation="auto", edge_symbols=100), waveform),
     Case(dy.BlindPhaseSearch(**FORMAT, window="auto"), symbols),
     Case(dy.WidelyLinearEqualizer(**FORMAT, adaptation="auto", edge_symbols=100), symbols),

@@ -138,4 +138,6 @@ def test_only_a_real_iq_imbalance_is_corrected(imbalance_db, is_corrected):
     signal = dy.Signal(rails[0] * 10 ** (imbalance_db / 20) + 1j * rails[1], 64e9)
     scaled = signal.samples * np.sqrt(2 / signal.power)
     expected = dy.GramSchmidt()(signal).samples if is_corrected else scaled
-    np.testing.assert_allclose(dy.SignificantGramSchmidt()(signal).samples, expected, atol=1e-5)
+    np.testing.assert_allclose(
+        dy.GramSchmidt(when="significant")(signal).samples, expected, atol=1e-5
+    )

@@ -38,6 +38,7 @@ from intradyne.systems.base.decodable import DecodableLink, decodable
 from intradyne.systems.base.decoded import Decoded
 from intradyne.systems.carrier_links import CarrierKeys
 from intradyne.systems.coherent import CoherentLink
+from intradyne.systems.coherent_receiver import receiver_corrections
 from intradyne.systems.pam import PamLink
 
 
@@ -138,6 +139,10 @@ class CaptureLink(AligningLink):
             names.append("a capture is decoded at its study's wavelength")
         if played is None and self.receiver is None:  # No key then holds its blocks.
             names.append("the default receivers of a capture")
+        if isinstance(played, DecodableLink) and (self.receiver or self.constellation):
+            names += self._played.corrections()
+        elif self.receiver and self.constellation:
+            names += receiver_corrections(self.receiver, [self.constellation])
         return names
 
     def fingerprint(self) -> str:

@@ -12,8 +12,7 @@ from intradyne.dsp.dispersion.compensation import DispersionCompensation
 from intradyne.dsp.equalizers.blind import BlindEqualizer
 from intradyne.dsp.equalizers.locked import DecisionEqualizer, PilotEqualizer
 from intradyne.dsp.equalizers.widely_linear import WidelyLinearEqualizer
-from intradyne.dsp.front_end.corrections import DcRemoval
-from intradyne.dsp.front_end.iq_imbalance import SignificantGramSchmidt
+from intradyne.dsp.front_end.corrections import DcRemoval, GramSchmidt
 from intradyne.dsp.front_end.resample import Resample
 from intradyne.dsp.timing.recovery import TimingRecovery
 from intradyne.modulation.constellation import Constellation
@@ -27,7 +26,7 @@ def coherent_receiver() -> tuple[Block, ...]:
     """Return the default receiver of links and `decode`. It is blind unless there is a frame."""
     return (
         DcRemoval(),
-        SignificantGramSchmidt(name="gram_schmidt"),
+        GramSchmidt(when="significant"),
         CoarseFrequencyOffset(),
         Resample(),
         DispersionCompensation(),

@@ -2,6 +2,7 @@
 
 from intradyne.core.block import Block
 from intradyne.systems.carrier_links import OneCarrierLink
+from intradyne.systems.coherent_receiver import receiver_corrections
 
 
 class SymbolLink(OneCarrierLink):
@@ -17,6 +18,9 @@ class SymbolLink(OneCarrierLink):
     """Blocks such as `laser` and `noise`."""
 
     _waveform_role = None
+
+    def corrections(self) -> list[str]:
+        return super().corrections() + receiver_corrections(self.receiver, [self.constellation])
 
     @property
     def _guard(self) -> int:

@@ -9,6 +9,7 @@ from tests.systems.small_links import KINDS, small_link
 NOISE, FIBRE = dy.NoiseLoading(snr_db=20), dy.Fibre(length="40 km")
 AMPLIFIER, O_BAND = dy.Edfa(gain_db=20), dy.Laser(wavelength="1310 nm")
 FAR = dy.Laser(frequency_offset=18e9)
+FAR_CARRIERS = {"transmitter": [FAR], "receiver": dy.coherent_receiver()}
 DIRECT = {"transmitter": ["mzm", "laser"], "front_end": ["photodiode"]}
 BRICK_WALL = dy.ElectricalFilter(bandwidth=16e9, shape="brick_wall")
 
@@ -81,11 +82,11 @@ CASES = [
         {"samples_per_symbol": 4},
     ),
     ("band folds", "coherent", {"transmitter": [FAR], "channel": [FIBRE]}, {"channel": [NOISE]}),
-    ("band folds", "wdm", {"transmitter": [FAR]}, {"samples_per_symbol": 4, "sample_rate": 192e9}),
+    ("band folds", "wdm", FAR_CARRIERS, {"samples_per_symbol": 4, "sample_rate": 192e9}),
     (
         "band folds",
         "wdm",
-        {"transmitter": [FAR], "samples_per_symbol": 3, "carrier_spacing": 60e9},
+        FAR_CARRIERS | {"samples_per_symbol": 3, "carrier_spacing": 60e9},
         {"sample_rate": 192e9},
     ),
     (

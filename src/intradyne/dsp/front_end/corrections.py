@@ -1,17 +1,24 @@
 """Corrections for the receiver's own electronics."""
 
+from typing import Annotated, Literal
+
 import numpy as np
 
 from intradyne.core.block import Block, from_link
 from intradyne.core.cost import ADD, COMPLEX_ADD, MULTIPLY, Cost, storage
 from intradyne.core.errors import InputError, LockError
+from intradyne.core.model import ADDED
 from intradyne.core.quantities import Duration
-from intradyne.core.signal import Layout, Signal
+from intradyne.core.signal import Array, Layout, Signal
 from intradyne.core.stream import Context, Step, unchanged
+from intradyne.dsp.checks import unit_gain
 from intradyne.dsp.front_end.dc_offset import dc_offsets
 from intradyne.modulation.constellation import Constellation
 from intradyne.operators.rails import SKEW_TAPS, delay_quadrature, mix_rails, rail_moments
 from intradyne.operators.resampling import interpolation_cost
+
+_PARTS = 32
+_BY_CHANCE = 4.5  # times its variance, which the squared imbalance of two modes passes once in 500
 
 
 class DcRemoval(Block):
@@ -49,6 +56,9 @@ class GramSchmidt(Block):
 
     constellation: Constellation | None = from_link(None)
     """For a real-valued format, the block does nothing."""
+    when: Annotated[Literal["always", "significant"], ADDED] = "always"
+    """With "significant", a record whose imbalance could be chance is only scaled. N random symbols
+    have one of their own, and correcting that costs 1024QAM a dB on 4096 symbols."""
 
     def acquire(self, signal: Signal, context: Context) -> Step:
         if self._is_idle:
@@ -66,6 +76,9 @@ class GramSchmidt(Block):
         affine[:, 1, 0] = -affine[:, 1, 1] * iq / ii
         context.trace("iq_imbalance_db", 10 * np.log10(ii / qq))
         context.trace("quadrature_error", -np.arcsin(iq / np.sqrt(ii * qq)))
+        if self.when == "significant" and _may_be_balanced(signal.samples):
+            gain = np.float32(unit_gain(signal, self.label))
+            return lambda samples, last: samples * gain
         return lambda samples, last: mix_rails(samples, affine)
 
     def cost(self, layout: Layout) -> Cost:
@@ -75,6 +88,16 @@ class GramSchmidt(Block):
     @property
     def _is_idle(self) -> bool:
         return self.constellation is not None and self.constellation.geometry.is_real
+
+
+def _may_be_balanced(samples: Array) -> bool:
+    """Compare the mean of the squares, which is 0 in balance, with its spread over the record."""
+    if samples.shape[1] < 64 * _PARTS:
+        return False
+    parts = samples[:, : samples.shape[1] // _PARTS * _PARTS].reshape(len(samples), _PARTS, 1, -1)
+    squares = (parts @ parts.mT)[..., 0, 0].astype(complex)
+    chance = np.var(squares, axis=1, ddof=1).sum() / _PARTS
+    return bool(np.sum(np.abs(squares.mean(axis=1)) ** 2) <= _BY_CHANCE * chance)
 
 
 class Deskew(Block):
