@@ -4,6 +4,7 @@ from harness import Workload, anew, main  # isort: skip
 
 from functools import partial
 
+import codes
 import inputs
 import numpy as np
 from inputs import SYMBOL_RATE
@@ -140,4 +141,4 @@ WORKLOADS = {
 }
 
 if __name__ == "__main__":
-    main(WORKLOADS, __doc__)
+    main(WORKLOADS | codes.WORKLOADS, __doc__)

@@ -3,6 +3,7 @@
 Write ``kernels.noise.add_gaussian(...)``: a module, and Numba with it, is imported on first use.
 """
 
+from collections.abc import Callable
 from importlib import import_module
 from importlib.util import find_spec
 from types import ModuleType
@@ -12,6 +13,7 @@ import numpy as np
 
 if TYPE_CHECKING:
     from intradyne.kernels import bands as bands
+    from intradyne.kernels import codes as codes
     from intradyne.kernels import compiler as compiler
     from intradyne.kernels import convolution as convolution
     from intradyne.kernels import decisions as decisions
@@ -39,7 +41,15 @@ if TYPE_CHECKING:
 np.empty(31 * 2**20, np.uint8)
 
 
-def __getattr__(name: str) -> ModuleType:
-    if not find_spec(f"{__name__}.{name}"):
-        raise AttributeError(name)
-    return import_module(f"{__name__}.{name}")
+def on_first_use(package: str) -> Callable[[str], ModuleType]:
+    """Return the `__getattr__` of a folder of kernels."""
+
+    def find(name: str) -> ModuleType:
+        if not find_spec(f"{package}.{name}"):
+            raise AttributeError(name)
+        return import_module(f"{package}.{name}")
+
+    return find
+
+
+__getattr__ = on_first_use(__name__)

@@ -2,7 +2,7 @@
 
 import hashlib
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
@@ -13,7 +13,8 @@ from numba.core.runtime import rtsys
 
 from intradyne.kernels.width import WIDE_LANES
 
-_IMPORT = re.compile(r"^from intradyne\.kernels(?:\.| import )(\w+)", re.MULTILINE)
+_KERNELS = Path(__file__).parent
+_IMPORT = re.compile(r"^from (intradyne\.kernels[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 
 
 def cache_for(function: Callable[..., Any]) -> Any:
@@ -38,7 +39,7 @@ class _KernelCache(FunctionCache):  # type: ignore[misc]
 
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
-        self._cache_file._source_stamp = _digest(function.__module__.rpartition(".")[2])
+        self._cache_file._source_stamp = _digest(function.__module__)
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         # Numba would import its whole compiler here, though loading needs only its allocator.
@@ -54,9 +55,22 @@ class _KernelCache(FunctionCache):  # type: ignore[misc]
                 self.flush()
 
 
+def _path(module: str) -> Path:
+    return _KERNELS.joinpath(*module.split(".")[2:])
+
+
+def _imported(source: str) -> Iterator[str]:
+    """Yield the kernel modules that a source imports, be it from them or from their folder."""
+    for origin, names in _IMPORT.findall(source):
+        if _path(origin).is_dir():
+            yield from (f"{origin}.{name}" for name in re.findall(r"(\w+)(?: as \w+)?", names))
+        else:
+            yield origin
+
+
 @cache
 def _digest(module: str) -> str:
     """Return a digest of a kernel module's source, and of the kernel modules that it imports."""
-    source = Path(__file__).with_name(f"{module}.py").read_text("utf-8")
-    imported = map(_digest, _IMPORT.findall(source))
+    source = _path(module).with_suffix(".py").read_text("utf-8")
+    imported = map(_digest, _imported(source))
     return hashlib.sha256("".join([source, *imported]).encode()).hexdigest()
