@@ -24,6 +24,7 @@ from .channel.optical_filters import Wss as Wss
 from .channel.photodiode import Photodiode as Photodiode
 from .channel.polarization import Polarization as Polarization
 from .channel.varying import Varying as Varying
+from .coding.code import Code as Code
 from .core.block import Block as Block
 from .core.block import from_link as from_link
 from .core.budget import Budget as Budget

@@ -12,7 +12,7 @@ def blocks(
     plugins: options.Plugins = None,
     as_json: options.AsJson = False,
 ) -> None:
-    """List the blocks, links and pulses, or show the parameters of one."""
+    """List the blocks, links, pulses and codes, or show the parameters of one."""
     from intradyne.report.content import Table
     from intradyne.workflows.catalogue import catalogue
 

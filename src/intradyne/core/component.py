@@ -1,4 +1,4 @@
-"""Models that a study file picks by `kind`: blocks, links and pulses."""
+"""Models that a study file picks by `kind`: blocks, links, pulses and codes."""
 
 import logging
 import re
@@ -87,10 +87,11 @@ class Component(Model):
         return bool(_USER_CLASSES)
 
     @classmethod
-    def kinds(cls) -> dict[str, type[Self]]:
-        """Return every known subclass by its kind."""
+    def kinds(cls, within: str = "") -> dict[str, type[Self]]:
+        """Return every known subclass by its kind. `within` names the package that has them all."""
         for module in _built_in_modules().values():
-            import_module(module)
+            if module.startswith(_OWN_PREFIX + within):
+                import_module(module)
         pairs = [*_BUILT_IN.items(), *_USERS.items()]
         return {kind: known for kind, known in pairs if issubclass(known, cls)}
 

@@ -7,6 +7,7 @@ from functools import cache
 from itertools import pairwise
 from typing import Any, NamedTuple, cast
 
+from intradyne.coding.code import Code
 from intradyne.core.block import Block
 from intradyne.core.component import Component
 from intradyne.core.model import Model, plain
@@ -16,6 +17,7 @@ _GROUPS = {
     "systems": "link",
     "lab": "link",
     "modulation": "pulse",
+    "coding": "code",
     "channel": "channel",
     "dsp": "receiver",
     "hardware": "circuit",
@@ -89,6 +91,10 @@ def _field_docstrings(cls: type) -> dict[str, str]:
 def _entry(cls: type[Component]) -> Entry:
     group = _GROUPS.get(cls.__module__.split(".")[1], "receiver") if cls.is_built_in() else "plugin"
     description = inspect.cleandoc(cls.__doc__ or "").partition("\n\n>>>")[0]
+    if issubclass(cls, Code) and (
+        names := [n for n, (of, _) in Code.named().items() if of is cls][1:]
+    ):
+        description += f"\n\nStandard codes of this kind: {', '.join(names)}."
     # Every block can be given a name, which says nothing about this one.
     parameters = [setting for setting in settings_of(cls) if setting.name != "name"]
     return Entry(cls.kind, cls.__name__, group, description, parameters)

@@ -1,0 +1,1 @@
+"""Forward error correction and probabilistic shaping: bits in, bits out."""

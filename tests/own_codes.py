@@ -1,0 +1,54 @@
+"""Codes as a user would write them, whose error rates have closed forms."""
+
+from typing import Annotated
+
+import numpy as np
+
+import intradyne as dy
+from intradyne.coding.code import DECODER
+
+
+class Repetition(dy.Code):
+    """Sends a word three times."""
+
+    kind = "repetition"
+    length: int = 20
+    soft: Annotated[bool, DECODER] = True
+
+    @classmethod
+    def names(cls):
+        return {"triple-8": {"length": 8}}
+
+    @property
+    def k(self):
+        return self.length
+
+    @property
+    def n(self):
+        return 3 * self.length
+
+    def encode_words(self, bits):
+        return np.tile(bits, 3)
+
+    def decode_words(self, llrs):
+        return (llrs if self.soft else np.sign(llrs)).reshape(-1, 3, self.k).sum(axis=1) < 0
+
+
+class Parity(dy.Code):
+    """Adds one parity bit, ahead of seven, and flips the weakest bit of a word that fails it."""
+
+    kind = "single_parity"
+    k = 7
+    n = 8
+
+    @property
+    def information_positions(self):
+        return np.arange(1, 8)
+
+    def encode_words(self, bits):
+        return np.column_stack([bits.sum(axis=1) % 2, bits])
+
+    def decode_words(self, llrs):
+        bits = llrs < 0
+        bits[np.arange(len(bits)), abs(llrs).argmin(axis=1)] ^= bits.sum(axis=1) % 2 == 1
+        return bits[:, 1:]
