@@ -86,7 +86,8 @@ def with_history(value: Wire, count: int) -> Wire:
 
 def earlier(value: Wire, count: int) -> Wire:
     """Return the same stream of samples, so many late."""
-    return with_history(value, count)[: value.lanes]
+    words, rest = divmod(count, value.lanes)
+    return with_history(value.delayed(words), rest)[: value.lanes]
 
 
 def with_neighbours(value: Wire, before: int, after: int) -> tuple[Wire, int]:
