@@ -100,10 +100,10 @@ from .hardware.circuits.bypass import BypassCircuit as BypassCircuit
 from .hardware.circuits.duobinary import DuobinaryCircuit as DuobinaryCircuit
 from .hardware.circuits.equalizer import EqualizerCircuit as EqualizerCircuit
 from .hardware.circuits.msdd import MsddCircuit as MsddCircuit
-from .hardware.circuits.olt import OltCircuit as OltCircuit
 from .hardware.circuits.pcpe import PcpeCircuit as PcpeCircuit
 from .hardware.circuits.pilot import PilotCircuit as PilotCircuit
-from .hardware.circuits.shaping import ShapingCircuit as ShapingCircuit
+from .hardware.circuits.pon.olt import OltCircuit as OltCircuit
+from .hardware.circuits.pon.shaping import ShapingCircuit as ShapingCircuit
 from .hardware.circuits.viterbi_viterbi import ViterbiViterbiCircuit as ViterbiViterbiCircuit
 from .io.captures import open_capture as open_capture
 from .io.captures import read_capture as read_capture

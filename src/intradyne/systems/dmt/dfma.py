@@ -26,7 +26,7 @@ from intradyne.core.random import RandomStream
 from intradyne.core.signal import Array, Layout, Recording, Signal
 from intradyne.core.units import from_db
 from intradyne.dsp.dmt.demodulators import SingleFftOlt
-from intradyne.hardware.circuits.shaping import ShapingCircuit
+from intradyne.hardware.circuits.pon.shaping import ShapingCircuit
 from intradyne.modulation.constellation import Constellation
 from intradyne.modulation.frames.dmt import MOST_BANDS, Channel, band_of
 from intradyne.operators.rails import traces

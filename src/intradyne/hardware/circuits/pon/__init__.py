@@ -1,0 +1,1 @@
+"""The circuits of a DFMA network: its ONU, and both kinds of OLT."""
