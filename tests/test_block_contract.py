@@ -89,6 +89,8 @@ def test_a_receiver_block_has_a_cost(case):
     cost = case.block.cost(case.signal().layout)
     if case.block.kind == "rewire":  # It is only wires.
         assert cost == Cost()
+    elif case.block.kind == "verilog":  # What it holds is unknown.
+        assert cost is None
     elif catalogue()[case.block.kind].group != "channel":
         assert cost.multiplications + cost.additions + cost.comparisons + cost.stored_bits > 0
     else:

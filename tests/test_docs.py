@@ -11,6 +11,8 @@ from pathlib import Path
 
 import pytest
 
+from tests import simulators
+
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 FENCE = re.compile(r'^```(\w+)(?: title="([^"]+)")?\n(.*?)^```', re.MULTILINE | re.DOTALL)
@@ -21,6 +23,8 @@ def test_examples_run(page, cli):
     namespace = {"__name__": "__main__"}
     for language, title, text in FENCE.findall(page.read_text("utf-8")):
         if title:
+            if 'kind = "verilog"' in text:
+                simulators.require("verilator")
             Path(title).write_text(text, "utf-8")
         elif language == "python":
             exec(compile(text, page.name, "exec"), namespace)

@@ -105,6 +105,7 @@ from .hardware.circuits.pilot import PilotCircuit as PilotCircuit
 from .hardware.circuits.pon.olt import OltCircuit as OltCircuit
 from .hardware.circuits.pon.shaping import ShapingCircuit as ShapingCircuit
 from .hardware.circuits.viterbi_viterbi import ViterbiViterbiCircuit as ViterbiViterbiCircuit
+from .hardware.verilator.block import VerilogBlock as VerilogBlock
 from .io.captures import open_capture as open_capture
 from .io.captures import read_capture as read_capture
 from .io.captures import read_reference as read_reference

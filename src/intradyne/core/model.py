@@ -23,6 +23,13 @@ ADDED = "added"
 it is left out of files and keys, so that stored results are still found. None needs no mark."""
 
 
+class NamedValues(dict[str, Any]):
+    """A field's table whose keys the user chooses. A sweep can name each of them."""
+
+    def __hash__(self) -> int:  # type: ignore[override]
+        return hash(frozenset(self.items()))
+
+
 class Model(BaseModel):
     """Frozen, validated fields that are at once Python arguments, TOML keys and reference docs."""
 

@@ -11,7 +11,7 @@ import numpy as np
 from intradyne.core.block import Block
 from intradyne.core.chain import labelled
 from intradyne.core.errors import InputError, brief, suggest
-from intradyne.core.model import NONE, Model, field_classes
+from intradyne.core.model import NONE, Model, NamedValues, field_classes
 from intradyne.core.quantities import Quantity
 
 Steps = tuple[str | int, ...]
@@ -42,7 +42,7 @@ class Place(NamedTuple):
     def read(self, root: Model) -> Any:
         value: Any = root
         for step in self.steps:
-            value = value[step] if isinstance(step, int) else getattr(value, step)
+            value = getattr(value, str(step)) if isinstance(value, Model) else value[step]
         return value
 
 
@@ -183,6 +183,8 @@ def _walk(node: Any, steps: Steps, names: tuple[str, ...]) -> Iterator[Place]:
             place = Place((*steps, index), (*names, label))
             yield place
             yield from _walk(node[index], *place[:2])
+    elif isinstance(node, NamedValues):
+        yield from (Place((*steps, name), (*names, name)) for name in node)
 
 
 @cache
@@ -208,6 +210,8 @@ def _changed(node: Any, values: Mapping[Steps, Any]) -> Any:
     for steps, value in values.items():
         if len(steps) > 1:
             deeper[steps[0]][steps[1:]] = value
+    if isinstance(node, NamedValues):
+        return node | own
     if isinstance(node, tuple):
         items = []
         for index, (label, item) in enumerate(zip(_labels(node), node, strict=True)):
