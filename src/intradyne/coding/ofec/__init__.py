@@ -1,0 +1,1 @@
+"""oFEC, the code of OpenROADM, OpenZR+ and 800ZR."""
