@@ -1,6 +1,6 @@
 """What every error-correcting code is built on."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
@@ -62,6 +62,12 @@ class Code(Component):
     def decode_words(self, llrs: Llrs) -> Bits:
         """Return (words, k) bits for (words, n) finite LLRs, which it leaves untouched."""
         raise InputError(f"{type(self).__name__} must define decode_words()")
+
+    def decode_pieces(self, pieces: Iterable[Llrs]) -> Iterator[Bits]:
+        """Do as `decode_words`, for one stream that comes in pieces. The output may be cut anew."""
+        if any(self.unprotected_words):  # The code has memory.
+            pieces = [np.concatenate(list(pieces))]
+        return (np.asarray(self.decode_words(piece)) for piece in pieces)
 
     def cost(self, bit_rate: float) -> Cost | None:
         """Return the price of decoding so many information bits a second, if it is known."""

@@ -1,5 +1,6 @@
 """Users' arrays of bits and LLRs, checked and cut into words."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -59,6 +60,21 @@ def in_words(given: ArrayLike, length: int, name: str) -> NDArray[Any]:
         problem = f"expected one or more whole words of {length}, but found {array.size} values"
         raise InputError(problem, name)
     return array.reshape(-1, length)
+
+
+def batches(words: NDArray[Any]) -> list[slice]:
+    """Cut (words, length) into runs of whole words that stay in the processor's cache."""
+    step = max(2**17 // words.shape[1], 1)
+    return [slice(first, first + step) for first in range(0, len(words), step)]
+
+
+def joined(pieces: Iterable[Bits], words: int, length: int) -> Bits:
+    """Return (words, length) bits from pieces in their order, without holding them all twice."""
+    bits, done = np.empty(words * length, np.uint8), 0
+    for piece in pieces:
+        bits[done : done + piece.size] = piece.ravel()
+        done += piece.size
+    return bits[:done].reshape(words, length)
 
 
 def _looks_like_bits(values: NDArray[Any]) -> bool:

@@ -1,0 +1,1 @@
+"""Short binary block codes, and their Chase decoder."""

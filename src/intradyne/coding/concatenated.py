@@ -1,0 +1,175 @@
+"""Two codes in series, with interleavers between them."""
+
+import math
+from functools import cached_property
+from typing import NamedTuple, Self
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import Field, model_validator
+
+from intradyne.coding.code import Code
+from intradyne.coding.interleavers import Interleaver
+from intradyne.coding.words import Bits, Llrs, batches, joined
+from intradyne.core.cost import Cost
+from intradyne.core.errors import InputError
+
+_MOST_FRAME_BITS = 2**26
+
+
+class Stages(NamedTuple):
+    """The parts of a concatenation, in the order in which the bits meet them."""
+
+    outer: Code
+    outer_words: int
+    interleavers: tuple[Interleaver, ...]
+    inner: Code
+
+
+class Concatenation(Code):
+    """What every concatenated code does. A subclass gives `stages`, and a word is one frame."""
+
+    @property
+    def stages(self) -> Stages:
+        raise NotImplementedError
+
+    @property
+    def k(self) -> int:
+        return self.stages.outer_words * self.stages.outer.k
+
+    @property
+    def n(self) -> int:
+        return self._inner_words * self.stages.inner.n
+
+    @property
+    def unprotected_words(self) -> tuple[int, int]:
+        outer, outer_words, _, inner = self.stages
+        start, end = (
+            math.ceil(of_outer / outer_words) + math.ceil(of_inner / self._inner_words)
+            for of_outer, of_inner in zip(
+                outer.unprotected_words, inner.unprotected_words, strict=True
+            )
+        )
+        return start, end
+
+    @property
+    def information_positions(self) -> NDArray[np.intp] | None:
+        outer, outer_words, _, inner = self.stages
+        first, second = _positions(outer, outer_words), _positions(inner, self._inner_words)
+        return None if first is None or second is None else second[self._places[first]]
+
+    def encode_words(self, bits: Bits) -> Bits:
+        outer, _, _, inner = self.stages
+        coded = np.reshape(outer.encode_words(bits.reshape(-1, outer.k)), (len(bits), -1))
+        padded = np.zeros((len(bits), self._frame_bits), np.uint8)
+        padded[:, : coded.shape[1]] = coded
+        for batch in batches(padded):
+            padded[batch] = padded[batch].take(self._order, axis=1)
+        return np.reshape(inner.encode_words(padded.reshape(-1, inner.k)), (-1, self.n))
+
+    def decode_words(self, llrs: Llrs) -> Bits:
+        runs = [slice(None)] if any(self.stages.inner.unprotected_words) else batches(llrs)
+        pieces = (self._outer_llrs(llrs[run]) for run in runs)
+        return joined(self.stages.outer.decode_pieces(pieces), len(llrs), self.k)
+
+    def counts(self, sent: Bits, llrs: Llrs) -> dict[str, NDArray[np.int64]]:
+        """Return the outer code's counts, for the bits that the inner decoder hands it."""
+        outer, _, _, inner = self.stages
+        positions = inner.information_positions
+        if type(outer).counts is Code.counts or positions is None or any(inner.unprotected_words):
+            return {}
+        between = sent.reshape(-1, inner.n).take(positions, axis=1)
+        return outer.counts(self._outer_words(between), self._outer_llrs(llrs))
+
+    def cost(self, bit_rate: float) -> Cost | None:
+        """Add the two decoders, and the storage of a frame for any interleavers."""
+        outer, _, interleavers, inner = self.stages
+        first, second = outer.cost(bit_rate), inner.cost(bit_rate * self._frame_bits / self.k)
+        if first is None or second is None:
+            return None
+        held = Cost(stored_bits=self._frame_bits, latency=self.k / bit_rate)
+        return first + second + (held if interleavers else Cost())
+
+    @property
+    def _frame_bits(self) -> int:
+        outer, outer_words, interleavers, inner = self.stages
+        multiple = _multiple(interleavers, inner)
+        return -(-outer_words * outer.n // multiple) * multiple
+
+    @property
+    def _inner_words(self) -> int:
+        return self._frame_bits // self.stages.inner.k
+
+    @cached_property
+    def _order(self) -> NDArray[np.intp]:
+        order = np.arange(self._frame_bits)
+        for interleaver in self.stages.interleavers:
+            order = interleaver.interleave(order)
+        return order
+
+    @cached_property
+    def _places(self) -> NDArray[np.intp]:
+        """Where the interleavers put each bit of the outer words."""
+        places = np.empty_like(self._order)
+        places[self._order] = np.arange(self._frame_bits)
+        return places[: self.stages.outer_words * self.stages.outer.n]
+
+    def _outer_words(self, between: Bits) -> Bits:
+        frames = np.reshape(between, (-1, self._frame_bits))
+        return frames.take(self._places, axis=1).reshape(-1, self.stages.outer.n)
+
+    def _outer_llrs(self, llrs: Llrs) -> Llrs:
+        inner = self.stages.inner
+        bits = self._outer_words(inner.decode_words(llrs.reshape(-1, inner.n)))
+        return (1 - 2 * bits.astype(np.int8)).astype(np.float32)
+
+
+class Concatenated(Concatenation):
+    """A serial concatenation of any two codes, with any interleavers between them.
+
+    A word here is a frame. Its outer codewords are padded with zeros to whole inner words and
+    whole interleaver blocks, interleaved, and encoded again. The inner decoder hands hard
+    decisions to the outer one.
+    Reference: Forney, Concatenated Codes, MIT Press (1966).
+
+    >>> spread = {"kind": "symbol_interleaver", "words": 22}
+    >>> code = Concatenated(outer="kp4", interleavers=[spread], inner="bch-126-110")
+    >>> code.k, code.n
+    (113080, 137088)
+    """
+
+    kind = "concatenated"
+
+    outer: Code
+    """The code that encodes first, and decodes last."""
+    interleavers: tuple[Interleaver, ...] = ()
+    """What permutes each frame between the two codes, in the order of the transmitter."""
+    inner: Code
+    """The code whose bits are sent."""
+    outer_words: int | None = Field(None, ge=1)
+    """Outer codewords in a frame. By default, as many as fit the smallest frame, and at least 1."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self._frame_bits > _MOST_FRAME_BITS:
+            raise InputError(
+                f"a frame of whole words and whole interleaver blocks has {self._frame_bits} bits, "
+                f"but at most {_MOST_FRAME_BITS} are allowed; choose sizes with common factors"
+            )
+        return self
+
+    @property
+    def stages(self) -> Stages:
+        fitting = max(_multiple(self.interleavers, self.inner) // self.outer.n, 1)
+        return Stages(self.outer, self.outer_words or fitting, self.interleavers, self.inner)
+
+
+def _multiple(interleavers: tuple[Interleaver, ...], inner: Code) -> int:
+    return math.lcm(inner.k, *(each.multiple for each in interleavers))
+
+
+def _positions(code: Code, words: int) -> NDArray[np.intp] | None:
+    """Return where the information bits of several words in a row lie."""
+    if (positions := code.information_positions) is None:
+        return None
+    return (code.n * np.arange(words)[:, None] + positions).ravel()

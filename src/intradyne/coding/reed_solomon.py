@@ -1,0 +1,155 @@
+"""Reed–Solomon codes, among them Ethernet's KP4 and KR4."""
+
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import Field, model_validator
+
+from intradyne import kernels
+from intradyne.coding.code import Code
+from intradyne.coding.field import GaloisField, galois_field
+from intradyne.coding.words import Bits, Llrs, batches
+from intradyne.core.cost import Cost
+from intradyne.core.errors import InputError
+
+_MOST_PARITY_SYMBOLS = 512
+
+
+class ReedSolomon(Code):
+    """A systematic Reed–Solomon (RS) code over GF(2^m), decoded from hard decisions.
+
+    RS(N, K) has the generator g(x) = Π (x − α^j) for j = b … b + N − K − 1, and corrects
+    t = ⌊(N − K)/2⌋ symbols. The first symbol has the highest power, and the parity comes last.
+    The decoder is Berlekamp–Massey with Chien's search and Forney's formula. It leaves a word that
+    it can't correct as it is. `k` and `n` count bits: m·K and m·N.
+    Reference: Lin and Costello, Error Control Coding, 2nd edition, chapter 7.
+
+    >>> code = ReedSolomon(symbols=255, information_symbols=239)
+    >>> llrs = 1.0 - 2.0 * code.encode(np.ones(code.k))
+    >>> llrs[:64] *= -1
+    >>> code.t, bool(code.decode(llrs).all())
+    (8, True)
+    """
+
+    kind = "reed_solomon"
+
+    symbols: int = Field(ge=3, lt=2**16)
+    """Symbols N in a word. With fewer than 2^m − 1, the code is shortened."""
+    information_symbols: int = Field(ge=1)
+    """Information symbols K in a word."""
+    symbol_bits: int | None = Field(None, ge=2, le=16)
+    """Bits m in a symbol. By default, the fewest that allow the word's length."""
+    field_polynomial: int | None = Field(None, ge=1)
+    """Primitive polynomial of the field, such as 0x409 for x^10 + x^3 + 1. By default, the usual one."""
+    first_root: int = Field(0, ge=0, lt=2**16)
+    """Exponent b of the generator's first root."""
+    msb_first: bool = False
+    """Whether a symbol's most significant bit comes first. Ethernet sends the least first."""
+
+    @classmethod
+    def names(cls) -> dict[str, dict[str, Any]]:
+        return {
+            "kp4": {"symbols": 544, "information_symbols": 514},
+            "kr4": {"symbols": 528, "information_symbols": 514},
+        }
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if not 2 <= self.symbols - self.information_symbols <= _MOST_PARITY_SYMBOLS:
+            raise InputError(
+                f"a word needs 2 to {_MOST_PARITY_SYMBOLS} parity symbols, but {self.symbols} "
+                f"symbols with {self.information_symbols} of information leave "
+                f"{self.symbols - self.information_symbols}",
+                "information_symbols",
+            )
+        if self.symbols > self._field.order:
+            raise InputError(
+                f"a word of {self.m}-bit symbols has at most {self._field.order}; "
+                f"{self.symbols} need {self.symbols.bit_length()} bits each",
+                "symbol_bits",
+            )
+        return self
+
+    @property
+    def m(self) -> int:
+        """Bits in a symbol."""
+        return self.symbol_bits or self.symbols.bit_length()
+
+    @property
+    def t(self) -> int:
+        """How many wrong symbols of a word are corrected."""
+        return (self.symbols - self.information_symbols) // 2
+
+    @property
+    def k(self) -> int:
+        return self.m * self.information_symbols
+
+    @property
+    def n(self) -> int:
+        return self.m * self.symbols
+
+    @property
+    def information_positions(self) -> NDArray[np.intp]:
+        return np.arange(self.k)
+
+    @property
+    def generator(self) -> NDArray[np.int32]:
+        """The coefficients of g(x), the highest power first."""
+        count = self.symbols - self.information_symbols
+        return self._field.with_roots(range(self.first_root, self.first_root + count))
+
+    def encode_words(self, bits: Bits) -> Bits:
+        words = np.empty((len(bits), self.n), np.uint8)
+        words[:, : self.k] = bits
+        for batch in batches(words):
+            remainders = self._remainders(self._lowest_first(bits[batch])).view(np.uint8)
+            parity = np.unpackbits(remainders, axis=1, count=self.n - self.k, bitorder="little")
+            words[batch, self.k :] = self._lowest_first(parity)
+        return words
+
+    def decode_words(self, llrs: Llrs) -> Bits:
+        bits, field = np.empty((len(llrs), self.k), np.uint8), self._field
+        shape = self.symbols, self.information_symbols, self.m, self.first_root
+        for batch in batches(llrs):
+            words = self._lowest_first((llrs[batch] < 0).view(np.uint8))
+            remainders = self._remainders(words)
+            kernels.codes.reed_solomon.correct(remainders, *shape, field.exp, field.log, words)
+            bits[batch] = self._lowest_first(words[:, : self.k])
+        return bits
+
+    def cost(self, bit_rate: float) -> Cost:
+        """Count the worst case. A product in the field is taken as a multiplication."""
+        n, t = self.symbols, self.t
+        syndromes, locator, search, values = 2 * t * n, 4 * t * t, t * n, 2 * t * t
+        products = syndromes + locator + search + values
+        # A word each is arriving, being solved and being searched.
+        return Cost(products, products, n, 3 * self.n, 3 * self.k / bit_rate) * (bit_rate / self.k)
+
+    @property
+    def _field(self) -> GaloisField:
+        return galois_field(self.m, self.field_polynomial)
+
+    @cached_property
+    def _feedback(self) -> NDArray[np.uint64]:
+        """The remainder that each symbol leaves by itself, as the kernels pack it."""
+        table = np.zeros((1, -(-(self.n - self.k) // 64)), np.uint64)
+        for bit in range(self.m):
+            symbols = self._field.multiply(self.generator[1:], 1 << bit).tolist()
+            joined = sum(symbol << self.m * place for place, symbol in enumerate(symbols))
+            row = np.frombuffer(joined.to_bytes(8 * table.shape[1], "little"), np.uint64)
+            table = np.concatenate([table, table ^ row])
+        return table
+
+    def _lowest_first(self, bits: Bits) -> Bits:
+        """Go from the order on the line to that of the kernels, or back."""
+        if not self.msb_first:
+            return bits
+        return np.ascontiguousarray(bits.reshape(-1, self.m)[:, ::-1]).reshape(bits.shape)
+
+    def _remainders(self, words: Bits) -> NDArray[np.uint64]:
+        remainders = np.zeros((len(words), self._feedback.shape[1]), np.uint64)
+        packed, symbols = np.packbits(words, axis=1, bitorder="little"), words.shape[1] // self.m
+        kernels.codes.reed_solomon.divide(packed, symbols, self.m, self._feedback, remainders)
+        return remainders
