@@ -24,7 +24,17 @@ from .channel.optical_filters import Wss as Wss
 from .channel.photodiode import Photodiode as Photodiode
 from .channel.polarization import Polarization as Polarization
 from .channel.varying import Varying as Varying
+from .coding.binary.bch import Bch as Bch
+from .coding.binary.hamming import Hamming as Hamming
 from .coding.code import Code as Code
+from .coding.concatenated import Concatenated as Concatenated
+from .coding.interleavers import BitInterleaver as BitInterleaver
+from .coding.interleavers import BlockInterleaver as BlockInterleaver
+from .coding.interleavers import ConvolutionalInterleaver as ConvolutionalInterleaver
+from .coding.interleavers import RandomInterleaver as RandomInterleaver
+from .coding.interleavers import SymbolInterleaver as SymbolInterleaver
+from .coding.reed_solomon import ReedSolomon as ReedSolomon
+from .coding.staircase import Staircase as Staircase
 from .core.block import Block as Block
 from .core.block import from_link as from_link
 from .core.budget import Budget as Budget

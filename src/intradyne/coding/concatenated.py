@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from pydantic import Field, model_validator
 
 from intradyne.coding.code import Code
-from intradyne.coding.interleavers import Interleaver
+from intradyne.coding.interleavers import BitInterleaver
 from intradyne.coding.words import Bits, Llrs, batches, joined
 from intradyne.core.cost import Cost
 from intradyne.core.errors import InputError
@@ -22,7 +22,7 @@ class Stages(NamedTuple):
 
     outer: Code
     outer_words: int
-    interleavers: tuple[Interleaver, ...]
+    interleavers: tuple[BitInterleaver, ...]
     inner: Code
 
 
@@ -142,7 +142,7 @@ class Concatenated(Concatenation):
 
     outer: Code
     """The code that encodes first, and decodes last."""
-    interleavers: tuple[Interleaver, ...] = ()
+    interleavers: tuple[BitInterleaver, ...] = ()
     """What permutes each frame between the two codes, in the order of the transmitter."""
     inner: Code
     """The code whose bits are sent."""
@@ -164,7 +164,7 @@ class Concatenated(Concatenation):
         return Stages(self.outer, self.outer_words or fitting, self.interleavers, self.inner)
 
 
-def _multiple(interleavers: tuple[Interleaver, ...], inner: Code) -> int:
+def _multiple(interleavers: tuple[BitInterleaver, ...], inner: Code) -> int:
     return math.lcm(inner.k, *(each.multiple for each in interleavers))
 
 

@@ -13,7 +13,7 @@ from intradyne.core.errors import InputError
 Order = NDArray[np.intp]
 
 
-class Interleaver(Component):
+class BitInterleaver(Component):
     """A permutation of a frame, which is the flat array that it is given.
 
     A subclass sets `kind`, defines `order`, and gives `multiple` if it can't take every length.
@@ -41,7 +41,7 @@ class Interleaver(Component):
         return restored
 
 
-class BlockInterleaver(Interleaver):
+class BlockInterleaver(BitInterleaver):
     """A block interleaver, which writes cells row by row and reads them column by column.
 
     >>> BlockInterleaver(rows=2, columns=3).interleave(range(6))
@@ -66,7 +66,7 @@ class BlockInterleaver(Interleaver):
         return cells.swapaxes(1, 2).ravel()
 
 
-class SymbolInterleaver(Interleaver):
+class SymbolInterleaver(BitInterleaver):
     """A symbol interleaver, which sends one symbol of each of several codewords in turn.
 
     With `alternate`, two words of KP4 are in the order of IEEE 802.3 clause 119, before the lanes.
@@ -98,7 +98,7 @@ class SymbolInterleaver(Interleaver):
         return symbols.swapaxes(1, 2).ravel()
 
 
-class ConvolutionalInterleaver(Interleaver):
+class ConvolutionalInterleaver(BitInterleaver):
     """Forney's convolutional interleaver: cells go to delay lines in turn, line i holding i·step.
 
     It is tail-biting: what the lines still hold at the end of a frame comes out at its start.
@@ -128,7 +128,7 @@ class ConvolutionalInterleaver(Interleaver):
         return cells[rounds, lines].ravel()
 
 
-class RandomInterleaver(Interleaver):
+class RandomInterleaver(BitInterleaver):
     """A pseudo-random permutation of the cells of a whole frame, which its seed fixes.
 
     >>> RandomInterleaver().interleave(range(6))

@@ -4,15 +4,16 @@ from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 from pydantic import Field, model_validator
 
 from intradyne import kernels
 from intradyne.coding.code import Code
 from intradyne.coding.field import GaloisField, galois_field
-from intradyne.coding.words import Bits, Llrs, batches
+from intradyne.coding.words import Bits, Llrs, batches, bits_in_words, llrs_in_words
 from intradyne.core.cost import Cost
 from intradyne.core.errors import InputError
+from intradyne.theory import fec
 
 _MOST_PARITY_SYMBOLS = 512
 
@@ -42,7 +43,7 @@ class ReedSolomon(Code):
     symbol_bits: int | None = Field(None, ge=2, le=16)
     """Bits m in a symbol. By default, the fewest that allow the word's length."""
     field_polynomial: int | None = Field(None, ge=1)
-    """Primitive polynomial of the field, such as 0x409 for x^10 + x^3 + 1. By default, the usual one."""
+    """Primitive polynomial of the field, as 0x409 for x^10 + x^3 + 1. By default, the usual one."""
     first_root: int = Field(0, ge=0, lt=2**16)
     """Exponent b of the generator's first root."""
     msb_first: bool = False
@@ -119,6 +120,29 @@ class ReedSolomon(Code):
             bits[batch] = self._lowest_first(words[:, : self.k])
         return bits
 
+    def counts(self, sent: Bits, llrs: Llrs) -> dict[str, NDArray[np.int64]]:
+        histogram = np.zeros(self.symbols + 1, np.int64)
+        for batch in batches(llrs):
+            symbols = np.unique(np.flatnonzero((llrs[batch] < 0) != sent[batch]) // self.m)
+            errors = np.bincount(symbols // self.symbols, minlength=len(sent[batch]))
+            histogram += np.bincount(errors, minlength=len(histogram))
+        return {"symbol_errors": histogram}
+
+    def symbol_error_histogram(self, sent: ArrayLike, llrs: ArrayLike) -> NDArray[np.int64]:
+        """Count the words that arrive with 0, 1, … N wrong symbols, from code bits and LLRs."""
+        bits, values = bits_in_words(sent, self.n), llrs_in_words(llrs, self.n)
+        if len(bits) != len(values):
+            raise InputError(f"there are {values.size} of them for {bits.size} bits", "llrs")
+        return self.counts(bits, values)["symbol_errors"]
+
+    def word_error_ratio(self, ber: float) -> float:
+        """Return the closed form of the share of words that fail, if bit errors are independent."""
+        return fec.rs_word_error_ratio(_checked_ber(ber), self.symbols, self.t, self.m)
+
+    def output_ber(self, ber: float) -> float:
+        """Return the closed form of the BER after decoding, if bit errors are independent."""
+        return fec.rs_output_ber(_checked_ber(ber), self.symbols, self.t, self.m)
+
     def cost(self, bit_rate: float) -> Cost:
         """Count the worst case. A product in the field is taken as a multiplication."""
         n, t = self.symbols, self.t
@@ -153,3 +177,9 @@ class ReedSolomon(Code):
         packed, symbols = np.packbits(words, axis=1, bitorder="little"), words.shape[1] // self.m
         kernels.codes.reed_solomon.divide(packed, symbols, self.m, self._feedback, remainders)
         return remainders
+
+
+def _checked_ber(ber: float) -> float:
+    if not 0 <= ber <= 0.5:
+        raise InputError(f"should be from 0 to 0.5, but is {ber}", "ber")
+    return ber

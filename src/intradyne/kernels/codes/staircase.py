@@ -1,7 +1,7 @@
 """The G.709.2 staircase code. Its decoder works on syndromes, and only flips bits.
 
 Word j of a block is a column of the block before, then row j. `left` and `right` hold the checks
-that the bits of these two halves enter, and column c belongs to word `word_of[c]` of the next block.
+that the bits of these two halves enter. Column c belongs to word `word_of[c]` of the next block.
 """
 
 import numpy as np
