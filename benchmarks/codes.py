@@ -22,22 +22,28 @@ def flips(ber, rng, code, bits):
 
 
 def decoder(code, words, channel):
-    """Return the workload of decoding so many words of a code, after `channel(rng, code, bits)`."""
+    """Return the workload of decoding so many words of a code, after `channel(rng, code, bits)`.
+
+    A stream's unprotected ends come on top: they take time, but are neither counted nor scored.
+    """
     code, rng = dy.Code.of(code), np.random.default_rng(8)
-    data = rng.integers(0, 2, words * code.k, dtype=np.int8)
+    head, tail = code.unprotected_words
+    data = rng.integers(0, 2, (head + words + tail) * code.k, dtype=np.int8)
     sent = code.encode(data)
     llrs = channel(rng, code, sent)
 
     def quality(bits):
-        wrong = (bits != data).reshape(words, -1)
+        wrong = (bits != data).reshape(-1, code.k)[head : head + words]
         errors = {"fer": wrong.any(axis=1).mean(), "ber": wrong.mean(), "frames": words}
         return errors | {"input_ber": np.mean((llrs < 0) != sent)}
 
-    return Workload(data.size, partial(code.decode, llrs), quality)
+    return Workload(words * code.k, partial(code.decode, llrs), quality)
 
 
 WORKLOADS = {
     "kp4": partial(decoder, "kp4", 1024, partial(flips, 1e-3)),
+    "staircase": partial(decoder, "staircase", 16, partial(flips, 4e-3)),
+    "cfec": partial(decoder, "c-fec", 2, partial(bpsk, 4.73)),
 }
 
 if __name__ == "__main__":
