@@ -41,6 +41,10 @@ def decoder(code, words, channel):
 
 
 WORKLOADS = {
+    "ldpc.short": partial(
+        decoder, {"kind": "dvbs2-16200-14400", "iterations": 10}, 256, partial(bpsk, 3.8)
+    ),
+    "ldpc.pon": partial(decoder, {"kind": "pon-ldpc", "iterations": 10}, 256, partial(bpsk, 3.8)),
     "kp4": partial(decoder, "kp4", 1024, partial(flips, 1e-3)),
     "staircase": partial(decoder, "staircase", 16, partial(flips, 4e-3)),
     "cfec": partial(decoder, "c-fec", 2, partial(bpsk, 4.73)),

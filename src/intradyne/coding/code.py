@@ -38,6 +38,8 @@ class Code(Component):
     @classmethod
     def of(cls, code: "str | Mapping[str, Any] | Code", **settings: Any) -> Self:
         """Return the code of a name, or of a table with a `kind`, with any settings changed."""
+        if isinstance(code, str | Mapping):  # The settings may hold a key that the kind requires.
+            return cls.build({**({"kind": code} if isinstance(code, str) else code), **settings})
         found = cls.build(code)
         return found.replace(**settings) if settings else found
 

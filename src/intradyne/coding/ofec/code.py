@@ -118,7 +118,7 @@ class OFec(Code):
         patterns, flips = 2 ** (self.test_bits - 1), 2 * candidates + self.test_bits
         sorting = (256 * self.test_bits + patterns * candidates) * COMPARE
         metrics = (2 * 256 + 3 * patterns) * ADD
-        word = sorting + metrics + flips * (2 * ADD + COMPARE + MULTIPLY)
+        word: Cost = sorting + metrics + flips * (2 * ADD + COMPARE + MULTIPLY)
         soft_steps, hard_steps = lag * self.iterations, lag * self.hard_iterations
         interleaved = self._steps if self.encoders > 1 else 0
         # A bit has its sum and two extrinsic values while it is soft.

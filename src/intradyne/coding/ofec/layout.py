@@ -44,7 +44,7 @@ def sent_places(encoders: int, run: int) -> NDArray[np.uint32]:
     bit, word = np.indices((128, 32)).reshape(2, -1)
     output = 512 * (bit // 16) + 16 * word + ((bit ^ word) % 16)
     if encoders == 1:
-        return output.astype(np.uint32).reshape(1, 1, -1)
+        return np.array([[output]], np.uint32)
     places = np.empty(2 * INTERLEAVED_STEPS * STEP_OUTPUT, np.uint32)
     places[_interleaver()] = np.arange(places.size)
     places = places.reshape(2, INTERLEAVED_STEPS, STEP_OUTPUT)[..., output]
