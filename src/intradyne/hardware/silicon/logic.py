@@ -1,0 +1,128 @@
+"""A design's Verilog as one flat network of word-wide operators and registers."""
+
+import json
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+from intradyne.hardware.language.design import Design
+from intradyne.hardware.rtl.verilog import to_verilog
+from intradyne.hardware.rtl.yosys import run_yosys
+
+TOP_PART = "top"
+"""The name of what lies in no part."""
+
+_SCRIPT = """
+read_verilog design.v
+hierarchy -check -auto-top
+proc
+setattr -unset src
+flatten -noscopeinfo
+{marks}
+opt_expr
+opt_clean -purge
+opt_merge
+opt -nodffe -nosdff -fast
+opt
+wreduce
+memory -nomap
+{memories}
+opt -fast -full
+wreduce
+rename -hide w:* i:* o:* %u %d
+opt_clean -purge
+write_json logic.json
+"""
+
+Bits = Sequence[int]
+"""Nets by number, lowest bit first. Nets 0 and 1 are the constants."""
+
+
+class Operator(NamedTuple):
+    kind: str
+    """One of Yosys's cell types, such as `$add`, or a cell of the library."""
+    parameters: Mapping[str, Any]
+    inputs: Mapping[str, Bits]
+    outputs: Mapping[str, Bits]
+    part: str
+
+    @property
+    def is_register(self) -> bool:
+        return "dff" in self.kind and self.kind.startswith("$")
+
+    def input_bits(self) -> Iterator[int]:
+        return (bit for bits in self.inputs.values() for bit in bits)
+
+    def output_bits(self) -> Iterator[int]:
+        return (bit for bits in self.outputs.values() for bit in bits)
+
+
+@dataclass(frozen=True)
+class Logic:
+    top: str
+    inputs: Mapping[str, Bits]
+    outputs: Mapping[str, Bits]
+    operators: Sequence[Operator]
+
+    @property
+    def net_count(self) -> int:
+        driven = (bit for operator in self.operators for bit in operator.output_bits())
+        return 1 + max(*driven, *(max(bits) for bits in self.inputs.values()))
+
+
+def nets(bits: Sequence[int | str]) -> list[int]:
+    """Return the nets of a connection in Yosys's JSON. A bit that does not matter is 0."""
+    return [bit if isinstance(bit, int) else int(bit == "1") for bit in bits]
+
+
+@lru_cache(maxsize=2)
+def verilog_of(design: Design) -> str:
+    return to_verilog(design)
+
+
+@lru_cache(maxsize=2)
+def read_logic(design: Design, verilog: str, *, keep_memories: bool = False) -> Logic:
+    """Return the logic of a design's Verilog. Its memories become registers, unless kept."""
+    # A part's cells are in instances whose names start with the part's. The longest name wins.
+    parts = sorted({wire.part for wire in design.wires} - {""}, key=lambda name: (len(name), name))
+    marks = "\n".join(f'setattr -set part "{p}" c:$flatten?{p}* c:{p}*' for p in parts)
+    script = _SCRIPT.format(marks=marks, memories="" if keep_memories else "memory_map\nopt")
+    (text,) = run_yosys(script, {"design.v": verilog}, ["logic.json"])
+    ((top, module),) = json.loads(text)["modules"].items()
+    ports = defaultdict[str, dict[str, Bits]](dict)
+    for name, port in module["ports"].items():
+        ports[port["direction"]][name] = nets(port["bits"])
+    operators = [_operator(name, cell, parts) for name, cell in module["cells"].items()]
+    return Logic(top, ports["input"], ports["output"], _with_parts(operators))
+
+
+def _operator(name: str, cell: Mapping[str, Any], parts: Sequence[str]) -> Operator:
+    pins = defaultdict[str, dict[str, Bits]](dict)
+    for pin, bits in cell["connections"].items():
+        pins[cell["port_directions"][pin]][pin] = nets(bits)
+    part = cell["attributes"].get("part", "").strip()
+    if not part and name.startswith("$memory"):
+        path = name.removeprefix("$memory").lstrip("\\")
+        part = next((each for each in reversed(parts) if path.startswith(each)), "")
+    # Yosys names the cells that it makes, and a cell from the top module after its line there.
+    part = part or (TOP_PART if name.startswith("$design.v") else "")
+    parameters = {key: value for key, value in cell["parameters"].items() if key != "MEMID"}
+    return Operator(cell["type"], parameters, pins["input"], pins["output"], part)
+
+
+def _with_parts(operators: list[Operator]) -> list[Operator]:
+    """Give each operator that has lost its part that of an operator which it feeds."""
+    feeds = {bit: each.part for each in operators if each.part for bit in each.input_bits()}
+    lost = [place for place, each in enumerate(operators) if not each.part]
+    while found := {
+        place: part
+        for place in lost
+        if (part := next(filter(None, map(feeds.get, operators[place].output_bits())), None))
+    }:
+        for place, part in found.items():
+            operators[place] = operators[place]._replace(part=part)
+            feeds |= dict.fromkeys(operators[place].input_bits(), part)
+        lost = [place for place in lost if place not in found]
+    return [each if each.part else each._replace(part=TOP_PART) for each in operators]
