@@ -28,8 +28,10 @@ _SIZING = f"buffer,-p,-N,{MOST_FANOUT};topo;upsize;dnsize"
 class Library:
     name: str
     cells: Mapping[str, Cell]
-    commands: str
-    """Those that take Yosys from its own gates to these cells."""
+    declaration: str
+    """The command that tells Yosys of these cells."""
+    mapping: str
+    """The commands that take Yosys from its own gates to them."""
     files: Mapping[str, str] = field(default_factory=dict)
     """What the commands read."""
     clock_gate: Sequence[Cell] = ()
@@ -93,9 +95,9 @@ def _library(text: str) -> Library:
     gate = _clock_gate(cells)
     used = {cell.name: cell for cell in (flip_flop, *logic, *gate)}
     files["cells.lib"] = _only(text, library, used)
-    commands = "read_liberty -lib cells.lib\ndfflibmap -liberty cells.lib\n"
-    commands += f"abc -liberty cells.lib -script +{script}"
-    return Library(library.name, used, commands, files, gate, buffer, reader.voltage, edge)
+    mapping = f"dfflibmap -liberty cells.lib\nabc -liberty cells.lib -script +{script}"
+    commands = "read_liberty -lib cells.lib", mapping
+    return Library(library.name, used, *commands, files, gate, buffer, reader.voltage, edge)
 
 
 def _is_ordinary(cell: Group) -> bool:

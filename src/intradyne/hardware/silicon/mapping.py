@@ -17,7 +17,7 @@ from intradyne.hardware.silicon.pieces import Piece, as_module, pieces_of
 
 _SCRIPT = """
 read_json pieces.json
-{declarations}
+{declaration}
 opt -fast -full
 wreduce
 peepopt
@@ -77,9 +77,8 @@ def map_logic(logic: Logic, library: Library) -> Netlist:
 
 def _map_pieces(pieces: Sequence[Piece], library: Library, cells: Sequence[Cell]) -> list[_Mapped]:
     """Map all in one module, so that they share one run of ABC and one critical path."""
-    declarations, _, mapping = library.commands.partition("\n")
     files = {"pieces.json": json.dumps({"modules": {"pieces": as_module(pieces)}}), **library.files}
-    script = _SCRIPT.format(declarations=declarations, mapping=mapping)
+    script = _SCRIPT.format(declaration=library.declaration, mapping=library.mapping)
     (text,) = run_yosys(script, files, ["mapped.json"])
     module, kinds = json.loads(text)["modules"]["pieces"], {c.name: k for k, c in enumerate(cells)}
     driven = {}

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple, Self
+from typing import Self
 
 import numpy as np
 
@@ -18,13 +18,6 @@ from intradyne.hardware.silicon.library import Library
 
 SOURCE = Cell("", 0)
 """Stands for the driver of a constant or an input."""
-
-
-class Activity(NamedTuple):
-    toggles: Array
-    """Of each net, as a mean for each clock. The clock itself has 2."""
-    clocks: int
-    """Those that were counted."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,10 +84,11 @@ class Netlist:
             outputs={name: places[bits] for name, bits in self.outputs.items()},
         )
 
-    def activity(self, design: Design, inputs: Sequence[Array], skip: int = 0) -> Activity:
-        """Run from reset on (clocks, lanes) words at each input, and check the model's outputs.
+    def toggles(self, design: Design, inputs: Sequence[Array], skip: int = 0) -> Array:
+        """Return each net's mean toggles per clock, given (clocks, lanes) words at each input.
 
-        Toggles count once the pipeline is full, and `skip` clocks later. Cells take no time.
+        They count once the pipeline is full, and `skip` clocks later. Cells take no time, and the
+        outputs must be the model's.
         """
         from intradyne.kernels.netlist import simulate
 
@@ -119,7 +113,7 @@ class Netlist:
             own, found = np.hsplit(found, [len(self.outputs[name])])
             if not np.array_equal(own, _bits(words[: len(own)], design.outputs[name])):
                 raise RunError(f"the synthesised gates differ from the model at {name}")
-        return Activity(toggles / counted, counted)
+        return toggles / counted
 
     def verilog(self) -> str:
         """Return one flat module of the library's cells."""

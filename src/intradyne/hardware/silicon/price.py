@@ -74,13 +74,18 @@ def map_design(
     design: Design, library: Library, clock_gating: bool = False, verilog: str | None = None
 ) -> Netlist:
     """Give the design's `verilog` if it is at hand."""
-    if clock_gating and not library.clock_gate:
-        problem = f"{library.name} has neither a clock gate, nor a latch and an AND to build one"
-        raise InputError(problem, "clock_gating")
+    if clock_gating:
+        check_clock_gate(library)
     logic = read_logic(design, verilog or verilog_of(design))
     if clock_gating:
         logic = with_gated_clocks(logic, library.clock_gate, _FEWEST_GATED)
     return map_logic(logic, library)
+
+
+def check_clock_gate(library: Library) -> None:
+    if not library.clock_gate:
+        problem = f"{library.name} has neither a clock gate, nor a latch and an AND to build one"
+        raise InputError(problem, "clock_gating")
 
 
 def price_netlist(
@@ -93,7 +98,7 @@ def price_netlist(
         timing = time_netlist(netlist)
         paths = timing.paths.tolist()
         if inputs is not None and netlist.library.has_energy:
-            spent = energies(netlist, timing, netlist.activity(design, inputs, skip).toggles)
+            spent = energies(netlist, timing, netlist.toggles(design, inputs, skip))
             joules = [each.tolist() for each in (np.sum(spent, 0), spent.clock, spent.leakage)]
     areas = netlist.by_part(netlist.areas).tolist()
     flip_flops = netlist.by_part(netlist.has_role("flip_flop")).astype(int).tolist()
