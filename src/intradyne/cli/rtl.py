@@ -33,8 +33,16 @@ def rtl(
     synthesize: Annotated[bool, typer.Option(help="Count gates, depth and toggles.")] = True,
     fpga: Annotated[bool, typer.Option(help="Also synthesise for an FPGA.")] = True,
     liberty: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="A cell library, for real area.")
+        Path | None,
+        typer.Option(metavar="FILE", help="A cell library, for area, clock rate and energy."),
     ] = None,
+    clock_gating: Annotated[
+        bool,
+        typer.Option("--clock-gating", help="In that library, stop the clocks of idle registers."),
+    ] = False,
+    route: Annotated[
+        bool, typer.Option("--route", help="Place and route on an ECP5, for its clock rate.")
+    ] = False,
     toggle_energy: Annotated[
         float | None, typer.Option(metavar="FJ", help="Femtojoules per toggle, for pJ/bit.")
     ] = None,
@@ -73,12 +81,14 @@ def rtl(
             liberty=liberty,
             toggle_energy=None if toggle_energy is None else toggle_energy * 1e-15,
             module=module,
+            clock_gating=clock_gating,
+            route=route,
         )
     made.save(folder, search)
     if as_json:
         emit_json(made.to_dict() | ({"word_lengths": search.to_dict()} if search else {}))
     else:
-        show([*([search.table()] if search else []), *made.tables()])
+        show([*([search.table()] if search else []), *made.tables()], made.costs.notes)
     tell(f"Report: {folder / 'report.html'}")
     tell(f"To check the Verilog, run in {folder}: iverilog -g2012 *.v && vvp a.out")
     tell("With vvp a.out +vcd, it also writes activity.vcd for a power analysis.")

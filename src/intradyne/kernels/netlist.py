@@ -10,7 +10,10 @@ def order_cells(pins: Array, is_flip_flop: Array, outputs: Array) -> Array:
     """Return the cells that reach an output. All but flip-flops come after those that feed them."""
     count = len(pins)
     order, path = np.empty(count, np.int32), np.empty(count, np.int32)
-    roots, progress = np.empty(len(outputs) + 6 * is_flip_flop.sum(), np.int32), np.zeros(count, np.int8)
+    roots, progress = (
+        np.empty(len(outputs) + 6 * is_flip_flop.sum(), np.int32),
+        np.zeros(count, np.int8),
+    )
     for k in range(len(outputs)):
         roots[k] = outputs[k]
     waiting, done = len(outputs), 0

@@ -21,10 +21,9 @@ from intradyne.hardware.circuits.pilot import PilotCircuit
 from intradyne.hardware.circuits.viterbi_viterbi import ViterbiViterbiCircuit
 from intradyne.hardware.language.estimate import gates
 from intradyne.hardware.language.pipeline import Pipeline
-from intradyne.hardware.rtl.netlist import Netlist
-from intradyne.hardware.rtl.synthesis import synthesize, toggles_per_clock
-from intradyne.hardware.rtl.verilog import to_verilog
 from intradyne.hardware.rtl.yosys import require_tools
+from intradyne.hardware.silicon.gates import map_to_gates, toggles_per_clock
+from intradyne.hardware.silicon.netlist import Netlist
 from intradyne.modulation.constellation import Constellation
 from intradyne.modulation.frames.pilots import PilotFrame
 from intradyne.papers.tools.claims import Claim, Findings, Lab, judged
@@ -104,7 +103,7 @@ def _measure(lab: Lab, setting: Scenario, circuits: dict[str, Circuit]) -> _Rows
             few = circuit.replace(lanes=_SYNTHESISED_LANES)
             netlist, bits = _netlist(few), few.lanes * point.link.constellation.bits
             toggles = _toggles(netlist, few, point.link.capture().signal) / bits
-            small = gates(few.design()), netlist.gate_equivalents, toggles
+            small = gates(few.design()), netlist.areas.sum(), toggles
         penalty = math.inf if point.penalty_db is None else point.penalty_db
         rows[name] = _Row(penalty, gates(design), Pipeline(design).latency, small)
     return rows
@@ -119,7 +118,7 @@ def _missing_tools() -> str:
 
 
 def _netlist(circuit: Circuit) -> Netlist:
-    return synthesize(to_verilog(circuit.design()))
+    return map_to_gates(circuit.design())
 
 
 def _toggles(netlist: Netlist, circuit: Circuit, signal: Signal) -> float:

@@ -181,8 +181,8 @@ class Pricing:
     def _method(self, library: Library, price: Price, design: Design) -> list[str]:
         netlist = price.netlist
         notes = [
-            f"It was mapped to {library.name} piece by piece, and like pieces only once: Yosys made "
-            f"{netlist.synthesised} cells, and the netlist of their copies has {netlist.cell_count}.",
+            f"It was mapped to {library.name} piece by piece, and like pieces only once: Yosys "
+            f"made {netlist.synthesised} cells, and their copies make {netlist.cell_count}.",
             LEFT_OUT,
         ]
         if self._clock_gating:
@@ -193,7 +193,7 @@ class Pricing:
         if any(wire.operation == "ram" for wire in design.wires):
             notes.append("RAMs are built of flip-flops, and so are far larger than memory macros.")
         if not library.buffer:
-            notes.append("This library has no tables of delay, so it gives no clock rate or energy.")
+            notes.append("This library has no delay tables, so it gives no clock rate or energy.")
         elif not library.has_energy:
-            notes.append("This library has no voltage or no tables of power, so it gives no energy.")
+            notes.append("This library has no voltage or no power tables, so it gives no energy.")
         return notes

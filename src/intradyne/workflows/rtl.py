@@ -13,7 +13,6 @@ from intradyne.hardware.language.design import Design
 from intradyne.hardware.language.estimate import gates_by_part
 from intradyne.hardware.language.pipeline import Pipeline
 from intradyne.hardware.model.monitor import NodeRange
-from intradyne.hardware.rtl import synthesis
 from intradyne.hardware.rtl.chip import chip_files
 from intradyne.hardware.rtl.own_module import OwnModule
 from intradyne.hardware.rtl.testbench import testbench
@@ -23,6 +22,7 @@ from intradyne.io.writing import write_text
 from intradyne.report.content import Page, Table
 from intradyne.systems.fiber_on_chip import FiberOnChipLink
 from intradyne.workflows.placement import find_circuit
+from intradyne.workflows.pricing import COST_TITLES, Costs, Pricing, Workload
 from intradyne.workflows.word_lengths import WordLengths
 
 FIGURE_TITLES = {
@@ -31,15 +31,7 @@ FIGURE_TITLES = {
     "clock_rate": "clock for real time (Hz)",
     "bits_per_clock": "information bits per clock",
     "estimated_gates": "gate equivalents, estimated",
-    "gates": "gate equivalents, synthesised",
-    "flip_flops": "flip-flops",
-    "depth": "logic depth (gates)",
-    "toggles_per_bit": "toggles per bit",
-    "picojoules_per_bit": "pJ/bit, at the given energy per toggle",
-    "fpga_luts": "FPGA LUTs",
-    "fpga_flip_flops": "FPGA flip-flops",
-    "fpga_dsp_slices": "FPGA DSP slices",
-    "area": "area, in the library's unit",
+    **COST_TITLES,
 }
 
 
@@ -53,6 +45,8 @@ class Rtl:
     parts: dict[str, float]
     """Estimated gate equivalents."""
     nodes: dict[str, NodeRange] = field(default_factory=dict)
+    costs: Costs = field(default_factory=Costs)
+    """The cell library's figures by part, and notes on the method."""
 
     def tables(self) -> list[Table]:
         figures = [[FIGURE_TITLES[name], f"{value:.6g}"] for name, value in self.figures.items()]
@@ -63,12 +57,14 @@ class Rtl:
             Table("Cost", [self.block, "value"], figures),
             Table("Ports", ["port", "direction", "lanes", "bits", "meaning"], self.ports),
             Table("Parts", ["part", "estimated gates", "%"], parts),
+            self.costs.table(),
             Table("Nodes", ["node", "bits", "least", "most", "overflows", "values"], nodes),
         ]
 
     def to_dict(self) -> dict[str, Any]:
         nodes = {name: asdict(node) for name, node in self.nodes.items()}
-        return {"block": self.block, **self.figures, "parts": self.parts, "nodes": nodes}
+        details = {"parts": self.parts, "nodes": nodes, **self.costs.to_dict()}
+        return {"block": self.block, **self.figures, **details}
 
     def save(self, folder: Path, search: WordLengths | None = None) -> None:
         """Write `report.html` and `report.json`."""
@@ -78,7 +74,8 @@ class Rtl:
         write_text(folder / "report.json", json.dumps(document, indent=2) + "\n")
         charts, tables = ([search.chart()], [search.table()]) if search else ([], [])
         summary = "One copy of the circuit, with the link's own signal at its input"
-        save_page(Page(self.block, summary, charts=charts, tables=self.tables() + tables), folder)
+        tables = self.tables() + tables
+        save_page(Page(self.block, summary, self.costs.notes, charts, tables=tables), folder)
 
 
 def write_rtl(
@@ -93,19 +90,28 @@ def write_rtl(
     liberty: str | Path | None = None,
     toggle_energy: float | None = None,
     module: str | Path | None = None,
+    clock_gating: bool = False,
+    route: bool = False,
 ) -> Rtl:
     """Write a link's circuit as `dut.v`, with `tb.v` and so many words of vectors.
 
-    With a `liberty` file, its netlist goes into `mapped/`. `toggle_energy` is in joules.
+    A `liberty` file gives the area, clock rate and energy, with `clock_gating` if wanted, and its
+    netlist goes into `mapped/`. `route` gives an ECP5's clock rate. `toggle_energy` is in joules.
     A Fiber-on-Chip link's whole set-up goes into `foc/`, and runs for so many words. There a
     `module` of your own, given as FILE or FILE:NAME, can take the circuit's place.
     """
     require_tools()
-    if toggle_energy is not None and not (synthesize and toggle_energy > 0):
-        raise InputError("must be positive, and needs the synthesis", "toggle_energy")
+    pricing = Pricing(
+        synthesize=synthesize,
+        fpga=fpga,
+        liberty=liberty,
+        toggle_energy=toggle_energy,
+        clock_gating=clock_gating,
+        route=route,
+    )
     if module is not None and not isinstance(link, FiberOnChipLink):
         raise InputError('needs a link of kind "fiber_on_chip", such as deep-ber', "module")
-    library, folder = None if liberty is None else _read(Path(liberty)), Path(out)
+    folder = Path(out)
     placed, stage = find_circuit(link, seed, block)
     circuit, design = placed.circuit, placed.design
     inputs = [rows[: max(words, 0)] for rows in circuit.words(placed.signal)]
@@ -122,7 +128,8 @@ def write_rtl(
         write_text(folder / name, text)
 
     parts = gates_by_part(design)
-    bits = link.cost().bit_rate / (clock * circuit.copies(placed.signal.layout))
+    bit_rate = link.cost().bit_rate
+    bits = bit_rate / (clock * circuit.copies(placed.signal.layout))
     figures = {
         "lanes": circuit.lanes,
         "latency_clocks": Pipeline(design).latency,
@@ -130,21 +137,11 @@ def write_rtl(
         "bits_per_clock": bits,
         "estimated_gates": round(sum(parts.values())),
     }
-    if synthesize:
-        netlist = synthesis.synthesize(verilog)
-        toggles = synthesis.toggles_per_clock(netlist, design, inputs) / bits
-        figures |= {"gates": round(netlist.gate_equivalents), "flip_flops": netlist.flip_flops}
-        figures |= {"depth": netlist.depth, "toggles_per_bit": round(toggles, 1)}
-        if toggle_energy:
-            figures["picojoules_per_bit"] = toggles * toggle_energy * 1e12
-    if synthesize and fpga:
-        figures |= {f"fpga_{k}": n for k, n in synthesis.fpga_resources(verilog)._asdict().items()}
-    if library is not None:
-        with InputError.within(str(liberty), ": "):
-            figures["area"], mapped = synthesis.map_to_library(verilog, library)
-        write_text(folder / "mapped" / "dut.v", mapped)
+    work = Workload(inputs, clock, bits, bit_rate, getattr(link, "symbol_rate", None))
+    costs = pricing.costs(design, verilog, work, folder / "mapped" / "dut.v")
     nodes = {name: node for name, node in stage.traces.items() if isinstance(node, NodeRange)}
-    return Rtl(stage.name, figures, ports, {k: round(n) for k, n in parts.items()}, nodes)
+    rounded: dict[str, float] = {name: round(count) for name, count in parts.items()}
+    return Rtl(stage.name, figures | costs.figures, ports, rounded, nodes, costs)
 
 
 def _title(placed: Placed) -> str:

@@ -24,7 +24,7 @@ def energies(netlist: Netlist, timing: Timing, toggles: Array) -> Energies:
     """Given each net's toggles per clock. Cells leak for the shortest period that they allow.
 
     A toggle costs ½·C·V² at each pin that it reaches, and that pin's internal energy. In the cell
-    that drives it, it costs the mean of the arcs' internal energies, weighted by their pins' toggles.
+    that drives it, it costs the mean of the arcs' internal energies, weighted by their toggles.
     """
     kinds, transitions = netlist.kinds, timing.transitions.mean(axis=1)
     loads, is_clock = timing.loads.mean(axis=1), np.zeros(len(kinds), bool)

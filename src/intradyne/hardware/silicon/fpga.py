@@ -89,7 +89,9 @@ def route_on_ecp5(design: Design, verilog: str | None = None) -> Routed:
     resources = _counted(_cells(text, defaultdict(lambda: 1)), *_LATTICE)
     titles = "LUTs", "flip-flops", "multipliers", "block RAMs"
     sizes = zip(titles, resources, _ECP5_HOLDS, strict=True)
-    if lacking := [f"{count} {title} of its {most}" for title, count, most in sizes if count > most]:
+    if lacking := [
+        f"{count} {title} of its {most}" for title, count, most in sizes if count > most
+    ]:
         needs = " and ".join(lacking)
         raise InputError(f"this does not fit the largest ECP5: it needs {needs}; use fewer lanes")
     flags = [*_ROUTING.split(), "--json", "netlist.json", "--report", "report.json"]

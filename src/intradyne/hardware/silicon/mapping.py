@@ -55,7 +55,9 @@ def map_logic(logic: Logic, library: Library) -> Netlist:
         aliases[[copy.outputs for copy in piece.copies],] = places[:, mapped.outputs]
         kinds.append(np.tile(mapped.kinds, copies))
         pins.append(places[:, mapped.pins].reshape(-1, MOST_INPUTS))
-        parts.append(np.int16([part_names.index(c.part) for c in piece.copies]).repeat(size))
+        parts.append(
+            np.array([part_names.index(c.part) for c in piece.copies], np.int16).repeat(size)
+        )
         count, synthesised = count + copies * size, synthesised + size
     aliases = np.concatenate([aliases, np.arange(len(aliases), count)]).astype(np.int32)
     while not np.array_equal(further := aliases[aliases], aliases):
@@ -122,7 +124,9 @@ def _buffered(netlist: Netlist, buffer: Cell) -> Netlist:
             return netlist.with_cells(kinds, pins, parts)
         loads = loads[np.argsort(pins.flat[loads], kind="stable")]
         sources = pins.flat[loads]
-        starts_group = (np.arange(len(loads)) - np.searchsorted(sources, sources)) % MOST_FANOUT == 0
+        starts_group = (
+            np.arange(len(loads)) - np.searchsorted(sources, sources)
+        ) % MOST_FANOUT == 0
         pins.flat[loads] = len(pins) + np.cumsum(starts_group) - 1
         added = np.zeros((starts_group.sum(), MOST_INPUTS), np.int32)
         added[:, 0] = sources[starts_group]

@@ -41,7 +41,9 @@ def pieces_of(logic: Logic) -> list[Piece]:
     cloud_of = {k: number for number, cloud in enumerate(clouds) for k in cloud}
     leaving = {bit for bits in logic.outputs.values() for bit in bits}
     for k, each in enumerate(operators):
-        leaving.update(b for b in each.input_bits() if cloud_of.get(drivers.get(b, k)) != cloud_of[k])
+        leaving.update(
+            b for b in each.input_bits() if cloud_of.get(drivers.get(b, k)) != cloud_of[k]
+        )
     colours, pieces = _colours(operators, sources), dict[Hashable, Piece]()
     for cloud in clouds:
         members = [operators[k] for k in _ordered(cloud, sources, colours)]
@@ -51,7 +53,9 @@ def pieces_of(logic: Logic) -> list[Piece]:
         inputs = [bit for bit in numbers if bit > 1 and bit not in own]
         outputs = [bit for bit in numbers if bit in own and bit in leaving]
         ends = [numbers[bit] for bit in inputs], [numbers[bit] for bit in outputs]
-        wiring = tuple((_kind(each), *each.input_bits(), *each.output_bits()) for each in renumbered)
+        wiring = tuple(
+            (_kind(each), *each.input_bits(), *each.output_bits()) for each in renumbered
+        )
         if outputs:
             piece = pieces.setdefault((wiring, tuple(ends[1])), Piece(renumbered, *ends, []))
             piece.copies.append(Copy(members[0].part, inputs, outputs))
@@ -60,7 +64,7 @@ def pieces_of(logic: Logic) -> list[Piece]:
 
 def as_module(pieces: Sequence[Piece]) -> dict[str, Any]:
     """Return the pieces side by side in Yosys's JSON, piece k with the ports `ik` and `ok`."""
-    ports, cells, first = {}, {}, 0
+    ports, cells, first = {}, dict[str, Any](), 0
 
     def moved(bits: Iterable[int]) -> list[int | str]:
         return [str(bit) if bit < 2 else bit + first for bit in bits]
@@ -121,7 +125,9 @@ def _colours(operators: Sequence[Operator], sources: Sequence[Sequence[int]]) ->
 
     colours = numbered((_kind(each), *(min(b, 2) for b in each.input_bits())) for each in operators)
     for _ in range(_COLOUR_ROUNDS):
-        colours = numbered([(colours[k], *(colours[s] for s in own)) for k, own in enumerate(sources)])
+        colours = numbered(
+            [(colours[k], *(colours[s] for s in own)) for k, own in enumerate(sources)]
+        )
     return colours
 
 

@@ -102,7 +102,9 @@ def price_netlist(
             joules = [each.tolist() for each in (np.sum(spent, 0), spent.clock, spent.leakage)]
     areas = netlist.by_part(netlist.areas).tolist()
     flip_flops = netlist.by_part(netlist.has_role("flip_flop")).astype(int).tolist()
-    rows = dict(zip(netlist.part_names, map(PartPrice, areas, flip_flops, paths, *joules), strict=True))
+    rows = dict(
+        zip(netlist.part_names, map(PartPrice, areas, flip_flops, paths, *joules), strict=True)
+    )
     in_order = dict.fromkeys([*(wire.part for wire in design.wires), *rows])
     parts = {name: rows[name] for name in in_order if name in rows and rows[name].area}
     return Price(_summed(list(parts.values())), parts, netlist)
