@@ -2,12 +2,13 @@
 
 import math
 from functools import cached_property
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field, model_validator
 
+from intradyne import kernels
 from intradyne.coding.code import Code
 from intradyne.coding.interleavers import BitInterleaver
 from intradyne.coding.words import Bits, Llrs, batches, joined
@@ -15,6 +16,7 @@ from intradyne.core.cost import Cost
 from intradyne.core.errors import InputError
 
 _MOST_FRAME_BITS = 2**26
+_BITS, _HARD_LLRS = np.array([0, 1], np.uint8), np.array([1, -1], np.float32)
 
 
 class Stages(NamedTuple):
@@ -63,8 +65,7 @@ class Concatenation(Code):
         coded = np.reshape(outer.encode_words(bits.reshape(-1, outer.k)), (len(bits), -1))
         padded = np.zeros((len(bits), self._frame_bits), np.uint8)
         padded[:, : coded.shape[1]] = coded
-        for batch in batches(padded):
-            padded[batch] = padded[batch].take(self._order, axis=1)
+        padded = _permuted(padded, self._order, _BITS)
         return np.reshape(inner.encode_words(padded.reshape(-1, inner.k)), (-1, self.n))
 
     def decode_words(self, llrs: Llrs) -> Bits:
@@ -79,7 +80,7 @@ class Concatenation(Code):
         if type(outer).counts is Code.counts or positions is None or any(inner.unprotected_words):
             return {}
         between = sent.reshape(-1, inner.n).take(positions, axis=1)
-        return outer.counts(self._outer_words(between), self._outer_llrs(llrs))
+        return outer.counts(self._outer_words(between, _BITS), self._outer_llrs(llrs))
 
     def cost(self, bit_rate: float) -> Cost | None:
         """Add the two decoders, and the storage of a frame for any interleavers."""
@@ -101,27 +102,26 @@ class Concatenation(Code):
         return self._frame_bits // self.stages.inner.k
 
     @cached_property
-    def _order(self) -> NDArray[np.intp]:
-        order = np.arange(self._frame_bits)
+    def _order(self) -> NDArray[np.uint32]:
+        order = np.arange(self._frame_bits, dtype=np.uint32)
         for interleaver in self.stages.interleavers:
             order = interleaver.interleave(order)
         return order
 
     @cached_property
-    def _places(self) -> NDArray[np.intp]:
+    def _places(self) -> NDArray[np.uint32]:
         """Where the interleavers put each bit of the outer words."""
         places = np.empty_like(self._order)
-        places[self._order] = np.arange(self._frame_bits)
+        places[self._order] = np.arange(len(places))
         return places[: self.stages.outer_words * self.stages.outer.n]
 
-    def _outer_words(self, between: Bits) -> Bits:
+    def _outer_words(self, between: Bits, values: NDArray[Any]) -> NDArray[Any]:
         frames = np.reshape(between, (-1, self._frame_bits))
-        return frames.take(self._places, axis=1).reshape(-1, self.stages.outer.n)
+        return _permuted(frames, self._places, values).reshape(-1, self.stages.outer.n)
 
     def _outer_llrs(self, llrs: Llrs) -> Llrs:
         inner = self.stages.inner
-        bits = self._outer_words(inner.decode_words(llrs.reshape(-1, inner.n)))
-        return (1 - 2 * bits.astype(np.int8)).astype(np.float32)
+        return self._outer_words(inner.decode_words(llrs.reshape(-1, inner.n)), _HARD_LLRS)
 
 
 class Concatenated(Concatenation):
@@ -162,6 +162,14 @@ class Concatenated(Concatenation):
     def stages(self) -> Stages:
         fitting = max(_multiple(self.interleavers, self.inner) // self.outer.n, 1)
         return Stages(self.outer, self.outer_words or fitting, self.interleavers, self.inner)
+
+
+def _permuted(frames: Bits, order: NDArray[np.uint32], values: NDArray[Any]) -> NDArray[Any]:
+    """Return values[frames[:, order]], several times as fast."""
+    permuted = np.empty((len(frames), len(order)), values.dtype)
+    packed = np.packbits(frames, axis=1, bitorder="little")
+    kernels.codes.bits.permute(packed, order, values, permuted)
+    return permuted
 
 
 def _multiple(interleavers: tuple[BitInterleaver, ...], inner: Code) -> int:

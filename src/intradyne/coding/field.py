@@ -1,5 +1,6 @@
 """Finite fields GF(2^m), and linear algebra over GF(2). Polynomials over GF(2) are integers."""
 
+import math
 from collections.abc import Iterable, Sequence
 from functools import cache
 
@@ -49,6 +50,20 @@ class GaloisField:
 
     def multiply(self, a: ArrayLike, b: ArrayLike) -> Integers:
         return self.exp[self.log[np.asarray(a)] + self.log[np.asarray(b)]]
+
+    def progressions(self, steps: int) -> NDArray[np.uint16]:
+        """Return tables from which α^(a + s·i), for i = 0, 1 …, can be read in a row.
+
+        For s from 1 to `steps`, [s, 0] lists the cycles of multiplication by α^s one after the
+        other, [s, 1, a] is where α^a lies among them, and [0, 0, s] is the length of a cycle.
+        """
+        tables = np.zeros((steps + 1, 2, self.order), np.uint16)
+        for step in range(1, steps + 1):
+            cycles = math.gcd(step, self.order)
+            tables[0, 0, step] = period = self.order // cycles
+            exponents = (np.arange(cycles)[:, None] + step * np.arange(period)).ravel() % self.order
+            tables[step, 0], tables[step, 1, exponents] = self.exp[exponents], np.arange(self.order)
+        return tables
 
     def with_roots(self, exponents: Iterable[int]) -> Integers:
         """Return the coefficients of Π (x − α^j), the highest power first."""

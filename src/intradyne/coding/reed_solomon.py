@@ -111,12 +111,12 @@ class ReedSolomon(Code):
         return words
 
     def decode_words(self, llrs: Llrs) -> Bits:
-        bits, field = np.empty((len(llrs), self.k), np.uint8), self._field
+        bits = np.empty((len(llrs), self.k), np.uint8)
+        tables = self._field.exp, self._field.log, self._progressions
         shape = self.symbols, self.information_symbols, self.m, self.first_root
         for batch in batches(llrs):
             words = self._lowest_first((llrs[batch] < 0).view(np.uint8))
-            remainders = self._remainders(words)
-            kernels.codes.reed_solomon.correct(remainders, *shape, field.exp, field.log, words)
+            kernels.codes.reed_solomon.correct(self._remainders(words), *shape, *tables, words)
             bits[batch] = self._lowest_first(words[:, : self.k])
         return bits
 
@@ -155,16 +155,31 @@ class ReedSolomon(Code):
     def _field(self) -> GaloisField:
         return galois_field(self.m, self.field_polynomial)
 
+    @property
+    def _step(self) -> int:
+        """How many bits the division takes at once: the whole symbols that fit in a limb."""
+        return 63 // self.m * self.m
+
     @cached_property
     def _feedback(self) -> NDArray[np.uint64]:
-        """The remainder that each symbol leaves by itself, as the kernels pack it."""
-        table = np.zeros((1, -(-(self.n - self.k) // 64)), np.uint64)
-        for bit in range(self.m):
-            symbols = self._field.multiply(self.generator[1:], 1 << bit).tolist()
-            joined = sum(symbol << self.m * place for place, symbol in enumerate(symbols))
-            row = np.frombuffer(joined.to_bytes(8 * table.shape[1], "little"), np.uint64)
-            table = np.concatenate([table, table ^ row])
+        """The remainder that each value of each byte of a step leaves, as the kernels pack it."""
+        field, limbs = self._field, -(-(self.n - self.k) // 64)
+        remainder = generator = self.generator[1:]
+        of_bits = np.zeros((64, limbs), np.uint64)
+        for first in range(self._step - self.m, -1, -self.m):
+            for bit in range(self.m):
+                symbols = field.multiply(remainder, 1 << bit).tolist()
+                joined = sum(symbol << self.m * place for place, symbol in enumerate(symbols))
+                of_bits[first + bit] = np.frombuffer(joined.to_bytes(8 * limbs, "little"), "<u8")
+            remainder = np.append(remainder[1:], 0) ^ field.multiply(generator, remainder[0])
+        table = np.zeros((8, 1, limbs), np.uint64)
+        for bit in range(8):
+            table = np.concatenate([table, table ^ of_bits[bit::8, None]], axis=1)
         return table
+
+    @cached_property
+    def _progressions(self) -> NDArray[np.uint16]:
+        return self._field.progressions(self.symbols - self.information_symbols)
 
     def _lowest_first(self, bits: Bits) -> Bits:
         """Go from the order on the line to that of the kernels, or back."""
@@ -173,10 +188,15 @@ class ReedSolomon(Code):
         return np.ascontiguousarray(bits.reshape(-1, self.m)[:, ::-1]).reshape(bits.shape)
 
     def _remainders(self, words: Bits) -> NDArray[np.uint64]:
-        remainders = np.zeros((len(words), self._feedback.shape[1]), np.uint64)
-        packed, symbols = np.packbits(words, axis=1, bitorder="little"), words.shape[1] // self.m
-        kernels.codes.reed_solomon.divide(packed, symbols, self.m, self._feedback, remainders)
+        remainders = np.zeros((len(words), self._feedback.shape[2]), np.uint64)
+        packed, length = _packed(words), words.shape[1]
+        kernels.codes.reed_solomon.divide(packed, length, self._step, self._feedback, remainders)
         return remainders
+
+
+def _packed(bits: Bits) -> NDArray[np.uint64]:
+    packed = np.packbits(bits, bitorder="little")
+    return np.append(packed, np.zeros(-len(packed) % 8, np.uint8)).view(np.uint64)
 
 
 def _checked_ber(ber: float) -> float:

@@ -116,5 +116,6 @@ class Bch(ChaseDecoded):
         checks = [sums]
         if self.extended or self.extra_factor > 1:
             checks.append(in_limbs(self._patterns, self.n - self.k))
-        table = np.empty((0, self.t), np.int32)
-        return Syndromes(np.concatenate(checks), table, self._field, self._cyclic_bits)
+        field, table = self._field, np.empty((0, self.t), np.int32)
+        algebra = self._cyclic_bits, field.exp, field.log, field.progressions(self.t)
+        return Syndromes(np.concatenate(checks), table, *algebra)

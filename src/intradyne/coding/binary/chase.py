@@ -9,7 +9,7 @@ from pydantic import Field
 
 from intradyne import kernels
 from intradyne.coding.code import DECODER, Code
-from intradyne.coding.field import GaloisField, Integers, galois_field, in_limbs
+from intradyne.coding.field import Integers, galois_field, in_limbs
 from intradyne.coding.words import Bits, Llrs, batches
 from intradyne.core.cost import WORD_BITS, Cost
 
@@ -20,10 +20,12 @@ class Syndromes(NamedTuple):
     checks: Integers
     """(limbs, n): the checks that each bit enters."""
     table: Integers
-    """(syndromes, t): the places of the errors, then −1; or −2 if there are too many."""
-    field: GaloisField = galois_field(2)
-    cyclic_bits: int = 0
+    """(syndromes, t): the places of the errors, where n is none and n + 1 is too many."""
+    cyclic_bits: int
     """With an empty table, so many bits are a BCH word, whose power sums are the first checks."""
+    exp: Integers
+    log: Integers
+    progressions: NDArray[np.uint16]
 
 
 class ChaseDecoded(Code):
@@ -57,7 +59,7 @@ class ChaseDecoded(Code):
     def decode_words(self, llrs: Llrs) -> Bits:
         bits = np.empty((len(llrs), self.k), np.uint8)
         for batch in batches(llrs):
-            bits[batch] = self._corrected(llrs[batch])[:, : self.k]
+            bits[batch] = self._decoded(llrs[batch])[:, : self.k]
         return bits
 
     def cost(self, bit_rate: float) -> Cost:
@@ -82,28 +84,28 @@ class ChaseDecoded(Code):
     def _syndromes(self) -> Syndromes:
         return tabulated(self._patterns, self.t)
 
-    def _corrected(self, llrs: Llrs) -> Bits:
-        checks, table, field, cyclic_bits = self._syndromes
+    def _decoded(self, llrs: Llrs) -> Bits:
+        """Return a row of bits for each word, which starts with its information bits."""
+        checks, *tables = self._syndromes
         words, tests = (llrs < 0).view(np.uint8), min(self.test_bits, llrs.shape[1])
         received = _syndromes_of(words, checks)
-        kernels.codes.chase.decode(
-            llrs, received, checks, tests, table, cyclic_bits, field.exp, field.log, words
-        )
+        kernels.codes.chase.decode(llrs, received, checks, tests, *tables, words)
         return words
 
 
 def tabulated(patterns: list[int], errors: int) -> Syndromes:
     """List the errors of every syndrome that has at most so many."""
     checks = np.array(patterns, np.int32)
-    table = np.full((1 << max(patterns).bit_length(), errors), -2, np.int32)
-    table[0], syndromes, last = -1, np.zeros(1, np.int32), np.full(1, -1)
+    table = np.full((1 << max(patterns).bit_length(), errors), len(checks) + 1, np.int32)
+    table[0], syndromes, last = len(checks), np.zeros(1, np.int32), np.full(1, -1)
     for weight in range(errors):
         shorter, last = np.nonzero(last[:, None] < np.arange(len(checks)))
         places = table[syndromes[shorter]]
         places[:, weight] = last
         syndromes = syndromes[shorter] ^ checks[last]
         table[syndromes] = places
-    return Syndromes(checks[None], table)
+    unused = galois_field(2)
+    return Syndromes(checks[None], table, 0, unused.exp, unused.log, unused.progressions(1))
 
 
 def _syndromes_of(words: Bits, checks: Integers) -> Integers:

@@ -5,6 +5,7 @@ from typing import ClassVar, Literal
 
 import numpy as np
 
+from intradyne import kernels
 from intradyne.coding.binary.bch import Bch
 from intradyne.coding.binary.chase import ChaseDecoded, Syndromes, tabulated
 from intradyne.coding.field import parity_patterns
@@ -80,15 +81,8 @@ class PamHamming(ChaseDecoded):
     def _syndromes(self) -> Syndromes:
         return tabulated(self._patterns[:120:2] + self._patterns[120:], 1)
 
-    def _corrected(self, llrs: Llrs) -> Bits:
-        bits, sizes = (llrs < 0).view(np.uint8), np.abs(llrs)
-        first, second = np.s_[:, :120:2], np.s_[:, 1:120:2]
-        differ = bits[first] ^ bits[second]
-        # An erased bit must keep the sign of the pair's XOR.
-        weaker = np.minimum(sizes[first], sizes[second]).clip(min=np.finfo(np.float32).tiny)
-        pairs = np.concatenate([weaker * (1 - 2 * differ.view(np.int8)), llrs[:, 120:]], axis=1)
-        is_wrong = super()._corrected(pairs)[:, :60] ^ differ
-        first_is_wrong = is_wrong & (sizes[first] <= sizes[second])
-        bits[first] ^= first_is_wrong
-        bits[second] ^= is_wrong ^ first_is_wrong
+    def _decoded(self, llrs: Llrs) -> Bits:
+        joined, bits = np.empty((len(llrs), 68), np.float32), np.empty((len(llrs), 120), np.uint8)
+        kernels.codes.bits.join_pairs(llrs, 60, joined)
+        kernels.codes.bits.split_pairs(llrs, super()._decoded(joined), bits)
         return bits

@@ -3,6 +3,8 @@
 With those tables, ``exp[log[a] + log[b]]`` is the product even where a or b is zero.
 """
 
+import numpy as np
+
 from intradyne.kernels.compiler import Array, inline, u64
 
 
@@ -38,26 +40,39 @@ def error_locator(syndromes: Array, exp: Array, log: Array, work: Array) -> int:
 
 
 @inline
+def add_progression(first: int, step: int, progressions: Array, out: Array) -> None:
+    """Add α^(first + step·i) to out[i], by `GaloisField.progressions`."""
+    terms, places, period = progressions[step, 0], progressions[step, 1], progressions[0, 0, step]
+    place, done = np.int64(places[first]), 0
+    start = place - np.int64(np.uint32(place) % np.uint32(period))
+    while done < out.size:
+        run = min(out.size - done, start + period - place)
+        for i in range(u64(run)):
+            out[u64(done) + i] ^= terms[u64(place) + i]
+        place, done = start, done + run
+
+
+@inline
 def chien_search(
-    locator: Array, degree: int, top: int, exp: Array, log: Array, sums: Array, places: Array
+    locator: Array,
+    degree: int,
+    top: int,
+    log: Array,
+    progressions: Array,
+    sums: Array,
+    places: Array,
 ) -> bool:
     """Find the errors' `places`, where place i has the locator α^(top − i).
 
     `sums` is as long as the word. Return whether there are as many as the locator's degree.
     """
-    order = log.size - 1
-    for i in range(sums.size):
+    order, found = log.size - 1, 0
+    for i in range(u64(sums.size)):
         sums[i] = 1
     for term in range(1, degree + 1):
         if locator[term]:
-            power, i = (log[locator[term]] - term * top) % order, 0
-            while i < sums.size:  # Each run ends before the power would leave the table.
-                run = min(sums.size - i, (2 * order - 1 - power) // term + 1)
-                for j in range(run):
-                    sums[u64(i + j)] ^= exp[u64(power + j * term)]
-                power, i = (power + run * term) % order, i + run
-    found = 0
-    for i in range(sums.size):
+            add_progression((log[locator[term]] - term * top) % order, term, progressions, sums)
+    for i in range(u64(sums.size)):
         if sums[i] == 0:
             places[found] = i
             found += 1

@@ -5,56 +5,57 @@ A remainder is a string of bits in 64-bit limbs. The symbol of the highest power
 
 import numpy as np
 
-from intradyne.kernels.codes.algebra import chien_search, error_locator
+from intradyne.kernels.codes.algebra import add_progression, chien_search, error_locator
 from intradyne.kernels.compiler import Array, inline, kernel, u64
-
-_TOGETHER = 8
-"""Words that are divided side by side, so that none waits for its own last step."""
-
-
-@kernel("remainders")
-def divide(packed: Array, symbols: int, width: int, feedback: Array, remainders: Array) -> None:
-    """Set each row of `remainders`, from zero, to x^(n − k) times a word, modulo the generator.
-
-    The rows of `packed` hold the words, lowest bit first. feedback[a] is the remainder of the
-    symbol a alone.
-    """
-    words, last = packed.shape[0], feedback.shape[1] - 1
-    down, up, end = u64(width), u64(64 - width), packed.shape[1] - 1
-    mask = u64((1 << width) - 1)
-    for first in range(0, words, _TOGETHER):
-        for symbol in range(symbols):
-            byte, offset = symbol * width >> 3, u64(symbol * width & 7)
-            at = u64(byte), u64(min(byte + 1, end)), u64(min(byte + 2, end))
-            for w in range(u64(first), u64(min(first + _TOGETHER, words))):
-                three = packed[w, at[0]] | packed[w, at[1]] << 8 | packed[w, at[2]] << 16
-                limb = remainders[w, 0]
-                row = (limb ^ u64(three) >> offset) & mask
-                for i in range(u64(last)):
-                    following = remainders[w, i + u64(1)]
-                    remainders[w, i] = (limb >> down | following << up) ^ feedback[row, i]
-                    limb = following
-                remainders[w, u64(last)] = limb >> down ^ feedback[row, u64(last)]
 
 
 @inline
-def _syndromes(remainder: Array, width: int, root: int, exp: Array, log: Array, out: Array) -> bool:
-    """Evaluate a remainder at α^root and the following powers. Return whether it is not zero."""
-    order, count, is_wrong = log.size - 1, out.size, False
+def _field(limbs: Array, start: int, width: int) -> int:
+    """Return fewer than 64 bits of a string of bits."""
+    limb, offset = u64(start >> 6), u64(start & 63)
+    bits = limbs[limb] >> offset
+    if offset + u64(width) > 64:
+        bits |= limbs[limb + u64(1)] << u64(64) - offset
+    return bits & (u64(1) << u64(width)) - u64(1)  # type: ignore[no-any-return]
+
+
+@kernel("remainders")
+def divide(packed: Array, length: int, step: int, feedback: Array, remainders: Array) -> None:
+    """Set each row of `remainders`, from zero, to x^(N − K) times a word, modulo the generator.
+
+    `packed` is the string of all words, each of `length` bits. Like a fast CRC, the division takes
+    `step` bits at once, and feedback[i, a] is the remainder of these if only their byte i is a.
+    """
+    last, down, up = u64(feedback.shape[2] - 1), u64(step), u64(64 - step)
+    for word in range(remainders.shape[0]):
+        remainder = remainders[word]
+        # Zeros ahead of the word make it a whole number of steps.
+        for end in range((length - 1) % step + 1, length + 1, step):
+            taken = min(end, step)
+            incoming = _field(packed, word * length + end - taken, taken) << u64(step - taken)
+            limb = remainder[0]
+            leaving = limb ^ incoming
+            for i in range(last + u64(1)):
+                following = remainder[i + u64(1)] if i < last else u64(0)
+                limb = limb >> down | following << up
+                for byte in range(8):
+                    limb ^= feedback[byte, leaving >> u64(8 * byte) & u64(255), i]
+                remainder[i], limb = limb, following
+
+
+@inline
+def _syndromes(
+    remainder: Array, width: int, root: int, log: Array, progressions: Array, out: Array
+) -> bool:
+    """Evaluate x times a remainder at α^root and onwards. Return whether it is not zero."""
+    order, count, is_wrong = np.uint32(log.size - 1), out.size, False
     for j in range(count):
         out[j] = 0
     for i in range(count):
-        limb, offset = divmod(i * width, 64)
-        field = remainder[limb] >> u64(offset)
-        if offset + width > 64:
-            field |= remainder[limb + 1] << u64(64 - offset)
-        symbol = field & u64(order)
+        symbol, power = _field(remainder, i * width, width), count - i
         if symbol:
-            is_wrong, power = True, count - 1 - i
-            exponent = (log[symbol] + power * root) % order
-            for j in range(count):
-                out[j] ^= exp[u64(exponent)]
-                exponent += power - order if exponent + power >= order else power
+            first, is_wrong = np.uint32(log[symbol] + power * root) % order, True
+            add_progression(first, power, progressions, out)
     return is_wrong
 
 
@@ -69,19 +70,29 @@ def _value(terms: Array, first: int, stop: int, step: int, x: int, exp: Array, l
 
 @kernel("bits")
 def correct(
-    remainders: Array, n: int, k: int, width: int, root: int, exp: Array, log: Array, bits: Array
+    remainders: Array,
+    n: int,
+    k: int,
+    width: int,
+    root: int,
+    exp: Array,
+    log: Array,
+    progressions: Array,
+    bits: Array,
 ) -> None:
     """Correct the information bits in each row of `bits`, unless the word has too many errors."""
     order, count = log.size - 1, n - k
-    syndromes, work = np.empty(count, np.int32), np.empty((3, count + 1), np.int32)
-    sums, places = np.empty(n, np.int32), np.empty(count, np.int32)
+    syndromes, work = np.empty(count, np.uint16), np.empty((3, count + 1), np.int32)
+    sums, places = np.empty(n, np.uint16), np.empty(count, np.int32)
     locator, evaluator = work[0], work[1]
-    top = n - 1 + count  # `divide` has multiplied the word by x^count.
+    top = n + count  # By now, the word has been multiplied by x^(count + 1).
     for word in range(bits.shape[0]):
-        if not _syndromes(remainders[word], width, root, exp, log, syndromes):
+        if not _syndromes(remainders[word], width, root, log, progressions, syndromes):
             continue
         degree = error_locator(syndromes, exp, log, work)
-        if 2 * degree > count or not chien_search(locator, degree, top, exp, log, sums, places):
+        if 2 * degree > count:
+            continue
+        if not chien_search(locator, degree, top, log, progressions, sums, places):
             continue
         for i in range(degree):
             evaluator[i] = 0
