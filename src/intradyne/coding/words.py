@@ -64,7 +64,7 @@ def in_words(given: ArrayLike, length: int, name: str) -> NDArray[Any]:
 
 def batches(words: NDArray[Any]) -> list[slice]:
     """Cut (words, length) into runs of whole words that stay in the processor's cache."""
-    step = max(2**17 // words.shape[1], 1)
+    step = max(2**19 // words.shape[1], 1)
     return [slice(first, first + step) for first in range(0, len(words), step)]
 
 
