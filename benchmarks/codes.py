@@ -47,6 +47,7 @@ WORKLOADS = {
     "ldpc.pon": partial(decoder, {"kind": "pon-ldpc", "iterations": 10}, 256, partial(bpsk, 3.8)),
     "kp4": partial(decoder, "kp4", 1024, partial(flips, 1e-3)),
     "staircase": partial(decoder, "staircase", 16, partial(flips, 4e-3)),
+    "ofec": partial(decoder, "o-fec", 2048, partial(bpsk, 3.86)),  # An input BER of 2.0e-2
     "cfec": partial(decoder, "c-fec", 2, partial(bpsk, 4.73)),
 }
 

@@ -33,6 +33,8 @@ from .coding.interleavers import BlockInterleaver as BlockInterleaver
 from .coding.interleavers import ConvolutionalInterleaver as ConvolutionalInterleaver
 from .coding.interleavers import RandomInterleaver as RandomInterleaver
 from .coding.interleavers import SymbolInterleaver as SymbolInterleaver
+from .coding.ldpc.own import Ldpc as Ldpc
+from .coding.ofec.code import OFec as OFec
 from .coding.reed_solomon import ReedSolomon as ReedSolomon
 from .coding.staircase import Staircase as Staircase
 from .core.block import Block as Block

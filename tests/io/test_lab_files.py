@@ -10,9 +10,9 @@ import numpy as np
 import pytest
 
 import intradyne as dy
+from intradyne.core.text import decode_text
 from intradyne.io.captures import list_channels
 from intradyne.io.responses import read_response
-from intradyne.io.text import decode_text
 from tests.instrument_files import written
 
 IQ = [0.1625 - 0.14828125j, 0.163125 - 0.1484375j]

@@ -8,9 +8,9 @@ import numpy as np
 
 from intradyne.core.errors import InputError
 from intradyne.core.signal import Array
+from intradyne.core.text import decode_text
 from intradyne.core.units import engineering
 from intradyne.io.columns import parse_table
-from intradyne.io.text import decode_text
 
 _HERTZ = {"Hz": 1.0, "kHz": 1e3, "MHz": 1e6, "GHz": 1e9, "THz": 1e12}
 _MOST_LINEAR = 2.0  # Positive gains up to this may as well be ratios as decibels.

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from intradyne.core.errors import InputError, suggest
-from intradyne.io.text import decode_text
+from intradyne.core.text import decode_text
 
 MOST_BYTES = 2**20
 MOST_NESTING = 16

@@ -171,6 +171,15 @@ def test_a_base_matrix_may_be_a_file(from_file):
         from_file(text[:-2], "base_matrix", circulant_size=9)
 
 
+def test_a_base_matrix_from_numpy_or_a_spreadsheet_is_never_misread(from_file, tmp_path):
+    np.savetxt(tmp_path / "saved.txt", BASE, header="shifts")
+    saved = (tmp_path / "saved.txt").read_text()
+    assert_encodes(from_file(saved, "base_matrix", circulant_size=9), dense(BASE, 9))
+    for text, cause in (("0,,1,2\n3,4,,5", "empty cell"), ("#N/A,1,2\n3,4,5", "has '#N/A'")):
+        with pytest.raises(dy.InputError, match=f"line 1 .*{cause}"):
+            from_file(text, "base_matrix", circulant_size=9)
+
+
 def test_the_files_matrix_is_part_of_the_codes_identity(from_file):
     digests = [
         Identities().digest(from_file(alist(m))) for m in (HAMMING, HAMMING[:, ::-1], HAMMING)

@@ -1,6 +1,7 @@
 """Reads parity-check matrices: MacKay's alist format, and tables of shifts."""
 
 import re
+from contextlib import suppress
 from functools import lru_cache
 from typing import Any
 
@@ -10,7 +11,8 @@ from numpy.typing import NDArray
 from intradyne.coding.ldpc.matrix import CheckMatrix, Indices, lifted
 from intradyne.core.errors import InputError, brief
 
-_INTEGER = re.compile(r"[+-]?[0-9]{1,9}(\.0*)?")
+_COMMENT = re.compile(r"(^|\s)(%|#(?![A-Z]+[/!?])).*")  # A spreadsheet's #N/A is none.
+_EMPTY_CELL = re.compile(r"(^|[,;\t]) *[,;\t] *[-−0-9]")
 _MOST_BITS = 2**22
 
 
@@ -66,7 +68,10 @@ def table_of_shifts(text: str) -> Indices:
     """Return a base matrix that has a line for each row."""
     lines = _lines_of_integers(text)
     first, *_ = rows = list(lines.values())
+    written = text.split("\n")
     for number, row in lines.items():
+        if _EMPTY_CELL.search(written[number - 1].lstrip("\t")):
+            raise InputError(f"line {number} has an empty cell; write −1 for a block of zeros")
         if len(row) != len(first):
             raise InputError(f"line {number} has {len(row)} shifts, but the first has {len(first)}")
     return np.array(rows)
@@ -100,11 +105,16 @@ def _lines_of_integers(text: str) -> dict[int, list[int]]:
     """Return the lines that hold anything but a comment, by their number."""
     lines = {}
     for number, line in enumerate(text.replace("−", "-").split("\n"), 1):
-        words = re.findall(r'[^\s,;"]+', re.split("[#%]", line)[0])
-        if wrong := [word for word in words if not _INTEGER.fullmatch(word)]:
-            raise InputError(f"line {number} has {brief(wrong[0])}, which is not a whole number")
+        words = re.findall(r'[^\s,;"]+', _COMMENT.sub("", line))
         if words:
-            lines[number] = [int(float(word)) for word in words]
+            lines[number] = [_integer(word, number) for word in words]
     if not lines:
         raise InputError("it holds no numbers")
     return lines
+
+
+def _integer(word: str, line: int) -> int:
+    with suppress(ValueError):
+        if (value := float(word)).is_integer() and abs(value) < 2**31:
+            return int(value)
+    raise InputError(f"line {line} has {brief(word)}, which is not a whole number of 32 bits")

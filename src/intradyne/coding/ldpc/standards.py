@@ -18,7 +18,8 @@ class PonLdpc(LdpcCode):
     It is the quasi-cyclic mother code of IEEE 802.3ca, exactly, without its last 384 parity bits.
     802.3ca itself also shortens and interleaves, which this doesn't. The information comes first.
 
-    >>> code = PonLdpc()
+    >>> import intradyne as dy
+    >>> code = dy.Code.of("pon-ldpc")
     >>> code.k, code.n
     (14592, 17280)
     """
@@ -44,7 +45,8 @@ class Dvbs2(LdpcCode):
     They are exact, with the information first, but lack the standard's outer BCH code, which
     removes their error floor. `dvbs2-N-K` names the one of N bits with K of information.
 
-    >>> Dvbs2.of("dvbs2-64800-48600").rate
+    >>> import intradyne as dy
+    >>> dy.Code.of("dvbs2-64800-48600").rate
     0.75
     """
 

@@ -10,9 +10,9 @@ from pathlib import Path
 import numpy as np
 
 from intradyne.core.errors import InputError
+from intradyne.core.text import decode_text
 from intradyne.hardware.silicon.cells import ALL_ROWS, PIN_PATTERNS, Cell, CellReader, Role
 from intradyne.hardware.silicon.liberty import Group, parse_library, without_comments
-from intradyne.io.text import decode_text
 
 MOST_FANOUT = 10
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import NamedTuple, Self
 
 from intradyne.core.errors import InputError
-from intradyne.io.text import decode_text
+from intradyne.core.text import decode_text
 
 # What `include, $readmemh and string parameters refer to.
 _NAMED_FILE = re.compile(r'"([^"\n]{1,200}\.(?:s?vh?|h|inc|hex|mem|dat|txt))"', re.IGNORECASE)

@@ -9,10 +9,10 @@ import numpy as np
 
 from intradyne.core.errors import InputError
 from intradyne.core.signal import Array
+from intradyne.core.text import decode_text
 from intradyne.io.channels import Channel, rate_of, segments
 from intradyne.io.formats.binary import BinaryFile
 from intradyne.io.formats.tables import read_table
-from intradyne.io.text import decode_text
 
 # By the code that the values start with. With 6, each sample follows its time.
 _TYPES = {0: "i1", 1: "i2", 4: "f4", 5: "f8", 6: "f4"}

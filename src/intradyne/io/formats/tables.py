@@ -11,9 +11,9 @@ import numpy as np
 from intradyne.core import units
 from intradyne.core.errors import InputError
 from intradyne.core.signal import Array
+from intradyne.core.text import decode_text
 from intradyne.io.channels import Channel, numbered, rate_of, segments, time_step
 from intradyne.io.columns import REAL, TextTable, parse_table
-from intradyne.io.text import decode_text
 
 _TIME_UNIT = re.compile(r"(?i)(?:^|[\s(\[_/])([fpnuµμm]?)(?:s|secs?|seconds?)[)\]]?$")
 _TIME_TITLE = re.compile(r"(?i)\W*(time|zeit|x-axis)\b")
