@@ -106,6 +106,7 @@ from .dsp.subband.front_end import BandFrontEnd as BandFrontEnd
 from .dsp.subband.iq_correction import BandIqCorrection as BandIqCorrection
 from .dsp.subband.pilot_tone import PilotTone as PilotTone
 from .dsp.timing.recovery import TimingRecovery as TimingRecovery
+from .hardware.cascade import Cascade as Cascade
 from .hardware.circuits.bank import BankCircuit as BankCircuit
 from .hardware.circuits.bps import BpsCircuit as BpsCircuit
 from .hardware.circuits.bypass import BypassCircuit as BypassCircuit

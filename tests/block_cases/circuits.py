@@ -32,6 +32,7 @@ CASES = [
     Case(dy.EqualizerCircuit(**FORMAT, taps=5), waveform),
     Case(dy.DuobinaryCircuit(constellation="qpsk"), symbols),
     Case(dy.MsddCircuit(**FORMAT), symbols),
+    Case(dy.Cascade(circuits=[dy.PcpeCircuit(**FORMAT), dy.BypassCircuit(lanes=2)]), symbols),
     Case(dy.BankCircuit(bands=4), waveform),
     Case(dy.ShapingCircuit(taps=PON.frame.taps[0, 8:24].tolist(), upsampling=4), drive),
     Case(dy.OltCircuit(frame=ONE_BAND.frame, lanes=4), cache(lambda: ONE_BAND.capture().signal)),

@@ -1,9 +1,10 @@
 """A receiver block that is also a circuit."""
 
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from types import MappingProxyType
 from typing import Annotated, Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -54,6 +55,8 @@ class Built(NamedTuple):
     outputs: Sequence[Wire]
     lag: int = 0
     """Words by which they trail the input."""
+    side_outputs: Mapping[str, Wire] = MappingProxyType({})
+    """Further ports, such as decided bits. They are in the design, but a link doesn't read them."""
 
 
 @dataclass(frozen=True)
@@ -171,7 +174,8 @@ class Circuit(Block):
     def acquire(self, signal: Signal, context: Context) -> Step:
         design, gain = self.design(signal.modes), self.input_gain(signal)
         monitor, ports = self.monitor(signal, context), len(self.input_ports(signal.modes))
-        copies = [StreamedCopy(design, monitor, ports, f) for f in self.framings(signal, context)]
+        shown, framings = self.output_ports(signal.modes), self.framings(signal, context)
+        copies = [StreamedCopy(design, monitor, ports, framing, shown) for framing in framings]
         step_size = np.float32(self.output_step(gain))
 
         def advance(samples: Array, last: bool) -> Array:
@@ -238,4 +242,4 @@ def _design(circuit: Any, modes: int) -> Design:
     inputs += circuit.side_ports(modes)
     built = circuit.describe(inputs)
     outputs = dict(zip(circuit.output_ports(modes), built.outputs, strict=True))
-    return Design(inputs, outputs, built.lag, circuit.stage_depth)
+    return Design(inputs, {**outputs, **built.side_outputs}, built.lag, circuit.stage_depth)

@@ -14,11 +14,14 @@ from intradyne.hardware.language.wires import (
     join,
     look_up,
     maximum,
+    memory,
     minimum,
+    paced,
     port,
     select,
 )
 from intradyne.hardware.model.machine import Machine
+from intradyne.hardware.parts.sums import has_run_for
 from tests import simulators
 
 CLOCKS, LANES = 120, 3
@@ -114,6 +117,46 @@ def test_a_loop_is_pipelined_with_its_own_registers(clocks, tmp_path):
     used = {stages[wire] for wire in design.wires if wire.operation == "multiply"}
     assert len(used) == min(clocks, 3)
     simulators.check(design, [words], tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("period", "first", "clocks"), [(1, 7, 3), (2, 0, 1), (2, 3, 8), (3, 5, 4)]
+)
+def test_paced_state_works_as_if_its_clocks_were_the_only_ones(period, first, clocks, tmp_path):
+    words = np.random.default_rng(2).integers(-128, 128, (90, 1))
+    (expected,) = Machine(recursion(clocks, 3)).run([words[first::period]])
+    with paced(period, first):
+        inner = recursion(clocks, 3)
+        design = Design(inner.inputs, {"out_data": inner.outputs["out_data"].delayed()}, 0, 3)
+    (found,) = Machine(design).run([words])
+    assert (
+        found[first + 1 :: period].tolist() == expected[: len(found[first + 1 :: period])].tolist()
+    )
+    simulators.check(design, [words], tmp_path)
+
+
+@pytest.mark.parametrize("address_lanes", [1, LANES])
+def test_a_memory_is_read_before_it_is_written(address_lanes, tmp_path):
+    forms = [(Format(9), LANES), *[(unsigned(bits), address_lanes) for bits in (3, 3, 1)]]
+    ports = [port(f"in{k}", *each) for k, each in enumerate(forms)]
+    rng = np.random.default_rng(3)
+    words = [rng.integers(form.low, form.high + 1, (CLOCKS, lanes)) for form, lanes in forms]
+    words[1][:8], words[3][:8] = np.arange(8)[:, None], 1
+    stored = select(has_run_for(8), memory(ports[0] * 3, *ports[1:]), 0)
+    design = Design(ports, {"out": stored + ports[0]}, stage_depth=1)
+    cells, expected, lanes = np.zeros((8, LANES), int), [], np.arange(LANES)
+    for data, write_address, read_address, write in zip(*words, strict=True):
+        expected.append(cells[read_address, lanes] * (len(expected) >= 8) + data)
+        cells[write_address, lanes] = np.where(write, 3 * data, cells[write_address, lanes])
+    assert Machine(design).run(words)[0].tolist() == np.array(expected).tolist()
+    simulators.check(design, words, tmp_path)
+
+
+def test_a_loop_through_a_memory_needs_a_spare_clock():
+    address, last = port("address", unsigned(2)), Register(Format(4))
+    stored = last.drive(memory(last + 1, address, address))
+    with pytest.raises(InputError, match="a loop through a memory"):
+        Pipeline(Design([address], {"out": stored}, stage_depth=3))
 
 
 def test_mistakes_are_named():

@@ -118,7 +118,8 @@ def drawn(kind, seed):
     """Return a design, and its input words. A pair of seeds differs in every parameter."""
     case = next(case for case in CASES if case.block.kind == kind)
     order, rng = np.random.default_rng(seed // 2), np.random.default_rng(seed)
-    choices = SHARED | CHOICES.get(kind, {})
+    shared = {k: values for k, values in SHARED.items() if k in type(case.block).model_fields}
+    choices = shared | CHOICES.get(kind, {})
     fields = {k: values[order.permutation(len(values))[seed % 2]] for k, values in choices.items()}
     if fields.get("multi_format"):
         fields["fine"] = None

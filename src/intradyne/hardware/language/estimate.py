@@ -66,6 +66,8 @@ def _logic(wire: Wire) -> float:
         return _MULTIPLEXER * widths[0] * widths[1]
     if operation == "select":
         return wire.bits * (_GATE if has_constant else _MULTIPLEXER)
+    if operation == "memory":
+        return _MULTIPLEXER * wire.bits * int(wire.detail)  # the read port
     if operation == "delay":
         return _GATE * wire.bits * int(wire.detail[0])  # the reset
     return 0 if has_constant else wire.bits * (_XOR if operation == "xor" else _GATE)

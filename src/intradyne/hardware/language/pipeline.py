@@ -5,6 +5,7 @@ from collections import defaultdict
 from graphlib import TopologicalSorter
 from typing import NamedTuple
 
+from intradyne.core.errors import InputError
 from intradyne.hardware.language.design import Design
 from intradyne.hardware.language.wires import WIRING, Wire
 
@@ -29,6 +30,8 @@ class Pipeline:
             budget = design.stage_depth or math.inf
             # A loop has only so many registers to spread, so its stages may have to be deeper.
             while not self._place(group, budget):
+                if budget > sum(map(_depth, group)):
+                    raise InputError("a loop through a memory needs a register of more clocks")
                 budget = max(budget + 0.5, budget * 1.1)
         self.stages = {wire: time.stage for wire, time in self._times.items()}
         self.last = max(1, *(self.stages.get(wire, 0) for wire in design.outputs.values())) + 1
@@ -42,7 +45,12 @@ class Pipeline:
     def chain(self, delay: Wire) -> tuple[int, int]:
         """Return the stage in which a delay takes its source, and how many registers it keeps."""
         stage = max(self.stages[delay], self.stages.get(delay.sources[0], 0))
-        return stage, delay.detail[0] + self.stages[delay] - stage
+        return stage, delay.detail[0] - (stage - self.stages[delay]) // delay.pace.period
+
+    def operand_stage(self, wire: Wire) -> int:
+        """Return the stage in which an operation takes its sources."""
+        stage = self.stages.get(wire, 0)
+        return stage - 1 if wire.operation == "memory" else stage
 
     def flip_flops(self) -> dict[Wire, int]:
         """Return about how many flip-flops follow or make up each wire."""
@@ -56,7 +64,7 @@ class Pipeline:
                 continue
             bits = min(wire.bits, widths[wire] or wire.bits)
             for source in () if wire in delays else wire.sources:
-                needed = until[wire] if wire.operation in WIRING else self.stages[wire]
+                needed = until[wire] if wire.operation in WIRING else self.operand_stage(wire)
                 if needed >= until[source]:
                     kept = bits if wire.operation in WIRING else source.bits
                     same = needed == until[source]
@@ -64,7 +72,9 @@ class Pipeline:
                     until[source] = needed
             if wire.operation not in WIRING:
                 words = max(until[wire] - self.stages[wire], 0) * bits
-                counts[wire] = (words + delays.get(wire, (0, 0))[1] * wire.bits) * wire.lanes
+                entries = wire.detail if wire.operation == "memory" else 0
+                entries += delays.get(wire, (0, 0))[1]
+                counts[wire] = (words + entries * wire.bits) * wire.lanes
         return counts
 
     def _place(self, group: list[Wire], budget: float) -> bool:
@@ -87,6 +97,8 @@ class Pipeline:
         if wire.operation == "delay":
             slack = wire.detail[0] - 1 if in_loop else 0
             return _Time(max(1, known[0].stage - slack) if known else 1, 0)
+        if wire.operation == "memory":
+            return _Time(max([1, *(time.stage for time in known)]) + 1, 0)
         if not known or wire.operation in WIRING:
             return max(known, default=None)
         (stage, depth), own = max(*known, _Time(1, 0)), _depth(wire)

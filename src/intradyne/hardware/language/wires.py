@@ -8,7 +8,7 @@ import itertools
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,7 +21,18 @@ WIDEST = Format(64)
 WIRING = frozenset({"take", "join", "up", "down", "wrap"})
 """The operations that take no gates."""
 
+
+class Pace(NamedTuple):
+    """The clocks on which a delay or a memory advances: `first`, and every `period` from then."""
+
+    period: int = 1
+    first: int = 0
+
+
+EVERY_CLOCK = Pace()
+
 _PART: ContextVar[str] = ContextVar("part", default="")
+_PACE: ContextVar[Pace] = ContextVar("pace", default=EVERY_CLOCK)
 _NUMBERS = itertools.count()
 
 
@@ -33,6 +44,21 @@ def part(name: str) -> Iterator[None]:
         yield
     finally:
         _PART.reset(token)
+
+
+@contextmanager
+def paced(period: int = 1, first: int = 0) -> Iterator[None]:
+    """Let what is made inside start at clock `first`, and advance at every `period` clocks.
+
+    It works as if those were the only clocks. With a period above 1, use its results on those
+    clocks alone: in between, a pipelined loop shows other values than the model does.
+    """
+    outer = _PACE.get()
+    token = _PACE.set(Pace(outer.period * period, outer.first + outer.period * first))
+    try:
+        yield
+    finally:
+        _PACE.reset(token)
 
 
 class Wire:
@@ -51,6 +77,7 @@ class Wire:
         self.low, self.high = int(low), int(high)
         self.lanes: int = lanes or max(source.lanes for source in sources)
         self.part, self.name, self.number = _PART.get(), "", next(_NUMBERS)
+        self.pace = _PACE.get()
         self.watched: tuple[Wire, Format] | None = None
         """The value before it was limited to a format, and that format."""
         if lanes is None and any(source.lanes not in (1, self.lanes) for source in sources):
@@ -258,3 +285,17 @@ def look_up(entries: ArrayLike, index: Wire) -> Wire:
         raise InputError(f"a table of {len(table)} can't take {index.low} to {index.high}")
     table = table[: index.high + 1]
     return Wire("table", [index], table.min(), table.max(), table)
+
+
+def memory(data: Wire, write_address: Wire, read_address: Wire, write: Operand = 1) -> Wire:
+    """Return the entry of a RAM at `read_address`, as it was before this clock's write.
+
+    Each lane has a RAM of its own, as deep as the addresses reach. A reset doesn't clear it, so
+    keep what was never written from the outputs and the state, as with `sums.has_run_for`. The
+    read takes a pipeline stage, so a loop through it needs a `Register` with a clock to spare.
+    """
+    if min(write_address.low, read_address.low) < 0:
+        raise InputError("the address of a memory can't be negative")
+    depth = max(write_address.high, read_address.high) + 1
+    sources = [data, write_address, read_address, wire(write)]
+    return Wire("memory", sources, min(data.low, 0), max(data.high, 0), depth)

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from llvmlite import binding, ir
 
-from intradyne.hardware.language.wires import Wire
+from intradyne.hardware.language.wires import EVERY_CLOCK, Pace, Wire
 
 _INT, _LONG = ir.IntType(32), ir.IntType(64)
 _BUILDER_NAMES = {"add": "add", "subtract": "sub", "multiply": "mul"}
@@ -34,7 +34,7 @@ def compile_loop(
 ) -> CompiledLoop:
     """Return the loop. Its arrays are those of the inputs and tables `read`, and then `written`.
 
-    `offsets` are the places of delays and settings in the state, in bytes.
+    `offsets` are the places of delays, memories and settings in the state, in bytes.
     """
     module = ir.Module()
     byte_pointer = ir.IntType(8).as_pointer()
@@ -53,15 +53,27 @@ def compile_loop(
     clock = builder.phi(_LONG)
     emitter = _Emitter(builder, dict(zip(read, arrays, strict=False)), clock)
     time = builder.add(start, clock)
+    emitter.paces = {
+        pace: _timing(builder, time, pace) for pace in sorted({w.pace for w in offsets})
+    }
     for wire, offset in offsets.items():
+        address = builder.gep(state, [_LONG(offset)])
+        if wire.operation == "memory":
+            emitter.arrays[wire] = address
+            continue
         # A delay is a ring: the slot that is read is the one that is written next.
-        slot = builder.urem(time, _LONG(wire.detail[0] if wire.operation == "delay" else 1))
-        emitter.slots[wire] = emitter.row(builder.gep(state, [_LONG(offset)]), wire, slot)
+        length = wire.detail[0] if wire.operation == "delay" else 1
+        slot = builder.urem(emitter.paces[wire.pace].steps, _LONG(length))
+        emitter.slots[wire] = emitter.row(address, wire, slot)
     for wire in wires:
         emitter.values[wire] = emitter.emit(wire)
     for wire, slot in emitter.slots.items():
         if wire.operation == "delay":
-            builder.store(emitter.operand(wire.sources[0], wire), slot, align=4)
+            value = emitter.operand(wire.sources[0], wire)
+            if wire.pace != EVERY_CLOCK:
+                advances = emitter.paces[wire.pace].advances
+                value = builder.select(advances, value, emitter.values[wire])
+            builder.store(value, slot, align=4)
     for wire, array in zip(written, arrays[len(read) :], strict=True):
         builder.store(emitter.values[wire], emitter.row(array, wire, clock), align=4)
     following = builder.add(clock, _LONG(1))
@@ -71,6 +83,22 @@ def compile_loop(
     ir.IRBuilder(end).ret_void()
     with _LOCK:
         return _machine_code(str(module))
+
+
+class _Timing(NamedTuple):
+    steps: Any
+    """How often the state has advanced before this clock."""
+    advances: Any
+
+
+def _timing(builder: Any, time: Any, pace: Pace) -> _Timing:
+    if pace == EVERY_CLOCK:
+        return _Timing(time, ir.IntType(1)(1))
+    since, period = builder.sub(time, _LONG(pace.first)), _LONG(pace.period)
+    has_started = builder.icmp_signed(">=", since, _LONG(0))
+    steps = builder.udiv(builder.add(since, _LONG(pace.period - 1)), period)
+    is_due = builder.icmp_signed("==", builder.urem(since, period), _LONG(0))
+    return _Timing(builder.select(has_started, steps, _LONG(0)), builder.and_(has_started, is_due))
 
 
 def _element(wire: Wire) -> Any:
@@ -86,6 +114,7 @@ class _Emitter:
         self.builder, self.arrays, self.clock = builder, arrays, clock
         self.values: dict[Wire, Any] = {}
         self.slots: dict[Wire, Any] = {}
+        self.paces: dict[Pace, _Timing] = {}
 
     def row(self, address: Any, wire: Wire, index: Any) -> Any:
         b, element = self.builder, _element(wire)
@@ -126,6 +155,8 @@ class _Emitter:
             return self._join(wire)
         if operation == "table":
             return self._gather(wire)
+        if operation == "memory":
+            return self._access(wire)
         return self.resized(self._widest(wire), element)
 
     def _widest(self, wire: Wire) -> Any:
@@ -163,6 +194,32 @@ class _Emitter:
             for source in wire.sources
         )
         return self.shuffled(a, [*range(first.lanes), *range(width, width + second.lanes)], b)
+
+    def _access(self, wire: Wire) -> Any:
+        """Read a memory, and then write it. Lanes that share their addresses go as one vector."""
+        b, element, (data, *controls) = self.builder, _element(wire), wire.sources
+        cells, words = b.bitcast(self.arrays[wire], element.as_pointer()), self.operand(data, wire)
+        is_shared = all(control.lanes == 1 for control in controls)
+        result = ir.VectorType(element, wire.lanes)(None)
+        for lane in range(1 if is_shared else wire.lanes):
+            write_address, read_address, write = (
+                b.extract_element(self.values[each], _INT(lane % each.lanes)) for each in controls
+            )
+            writes = b.icmp_signed("!=", write, write.type(0))
+            writes = b.and_(writes, self.paces[wire.pace].advances)
+            first = b.gep(cells, [_LONG(lane)])
+            source, target = (
+                b.gep(first, [b.mul(b.zext(address, _LONG), _LONG(wire.lanes))])
+                for address in (read_address, write_address)
+            )
+            if is_shared:
+                source, target = (b.bitcast(p, result.type.as_pointer()) for p in (source, target))
+                result, word = b.load(source, align=4), words
+            else:
+                result = b.insert_element(result, b.load(source, align=4), _INT(lane))
+                word = b.extract_element(words, _INT(lane))
+            b.store(b.select(writes, word, b.load(target, align=4)), target, align=4)
+        return result
 
     def _gather(self, wire: Wire) -> Any:
         b, element, indices = self.builder, _element(wire), self.values[wire.sources[0]]

@@ -27,10 +27,11 @@ class Framing(NamedTuple):
 
 
 class Copy:
-    """One design from reset on, whose nodes the monitor watches."""
+    """One design from reset on, whose nodes the monitor watches. By default all outputs show."""
 
-    def __init__(self, design: Design, monitor: Monitor) -> None:
-        self._outputs, self._monitor = list(design.outputs.values()), monitor
+    def __init__(self, design: Design, monitor: Monitor, shown: Sequence[str] = ()) -> None:
+        self._outputs = [design.outputs[name] for name in shown or design.outputs]
+        self._monitor = monitor
         self._machine = start(design, [*self._outputs, *monitor.wires])
 
     def run(self, inputs: Sequence[Array]) -> Array:
@@ -43,8 +44,15 @@ class Copy:
 class StreamedCopy(Copy):
     """Cuts samples into words, and takes the lead and the lag off the output again."""
 
-    def __init__(self, design: Design, monitor: Monitor, rails: int, framing: Framing) -> None:
-        super().__init__(design, monitor)
+    def __init__(
+        self,
+        design: Design,
+        monitor: Monitor,
+        rails: int,
+        framing: Framing,
+        shown: Sequence[str] = (),
+    ) -> None:
+        super().__init__(design, monitor, shown)
         self._framing, self._width, self._lag = framing, design.inputs[0].lanes, design.lag
         self._waiting = np.zeros((rails, framing.lead), np.int32)
         self._skip = self._outputs_for(self._lag * self._width + framing.lead)

@@ -30,10 +30,10 @@ class Machine:
         self._tables = [wire.detail.astype(self._types[wire]) for wire in tables]
         offsets, state = {}, bytearray()
         for wire in wires:
-            if wire.operation in ("delay", "setting"):
-                clocks, values = wire.detail if wire.operation == "delay" else (1, wire.detail)
+            if wire.operation in ("delay", "setting", "memory"):
+                rows, values = _initial_state(wire)
                 offsets[wire] = len(state)
-                state += values.astype(self._types[wire]).tobytes() * clocks
+                state += values.astype(self._types[wire]).tobytes() * rows
                 state += bytes(-len(state) % _ALIGNMENT)
         self._state, self.time = _aligned(np.frombuffer(state, np.uint8)), 0
         self._settings = {w.name: (w, at) for w, at in offsets.items() if w.operation == "setting"}
@@ -100,6 +100,13 @@ def responses(design: Design, inputs: Sequence[Array], clocks: int) -> Mapping[s
     """Return the words that the outputs mark as valid, given so many clocks of input."""
     made = start(design).run(inputs, clocks)
     return {name: words[design.lag :] for name, words in zip(design.outputs, made, strict=True)}
+
+
+def _initial_state(wire: Wire) -> tuple[int, Array]:
+    """Return how many rows of state a wire has, and what each holds at first."""
+    if wire.operation == "memory":
+        return wire.detail, np.zeros(wire.lanes)
+    return wire.detail if wire.operation == "delay" else (1, wire.detail)
 
 
 def _fits(words: Array, wire: Wire) -> bool:

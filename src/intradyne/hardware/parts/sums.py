@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from typing import Protocol, Self, TypeVar
 
-from intradyne.hardware.language.formats import Format
-from intradyne.hardware.language.wires import Register, Wire, join, select
+from intradyne.hardware.language.formats import Format, unsigned
+from intradyne.hardware.language.wires import Register, Wire, join, paced, select, wire
 
 
 class _Summable(Protocol):
@@ -48,6 +48,16 @@ def counter(period: int, start: int = 0) -> Wire:
     is_whole = period == count.high + 1
     count.drive(count + 1 if is_whole else select(count.equals(period - 1), 0, count + 1))
     return count.within(0, period - 1)
+
+
+def has_run_for(clocks: int) -> Wire:
+    """Return 0 for so many clocks after a reset, and 1 from then on."""
+    if not clocks:
+        return wire(1)
+    with paced(first=clocks - 1):
+        flag = Register(unsigned(1)).named("has_run")
+    flag.drive(wire(1))
+    return flag
 
 
 def held(value: Wire, enable: Wire) -> Wire:

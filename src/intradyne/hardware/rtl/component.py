@@ -10,7 +10,7 @@ from amaranth.lib import memory, wiring
 
 from intradyne.hardware.language.design import Design
 from intradyne.hardware.language.pipeline import Pipeline
-from intradyne.hardware.language.wires import WIRING, Wire
+from intradyne.hardware.language.wires import EVERY_CLOCK, WIRING, Pace, Wire
 
 _LARGEST_CASE = 256  # entries; a longer table is an initialised memory
 _LOGIC: dict[str, tuple[str, Callable[..., Any]]] = {
@@ -57,8 +57,9 @@ class _Builder:
         self.parts, self.names = {"": self.top}, Counter[str]()
         self.made: dict[Wire, list[Any]] = {}
         self.values: dict[tuple[Wire, int, int], Any] = {}
-        self.clocked = defaultdict[tuple[str, int], list[Any]](list)
-        """Assignments by their part, and by the stage that must have filled first."""
+        self.clocked = defaultdict[tuple[str, int, Pace], list[Any]](list)
+        """Assignments by their part, the stage that must have filled first, and their pace."""
+        self.due: dict[tuple[int, Pace], Any] = {}
         # A name that was given to a slice of a wire is the best that the wire itself can have.
         self.hints: dict[Wire, str] = {}
         for wire in reversed(design.wires):
@@ -77,18 +78,32 @@ class _Builder:
         for name, wire in design.outputs.items():
             lanes = [self.value(wire, lane, self.pipeline.last) for lane in range(wire.lanes)]
             self.top.d.comb += getattr(ports, name).eq(Cat(lanes))
-        # State must not take in what the stages before it hold until the first word arrives.
-        deepest = max([latency - 1, *(stage for _, stage in self.clocked)])
-        filled = Signal(deepest + 1, init=1, name="filled")
-        self.clocked["", 0].append(filled.eq(Cat(1, filled)))
-        self.top.d.sync += ports.out_valid.eq(ports.in_valid & filled[latency - 1])
-        enables = {0: ports.in_valid}
-        for (part, stage), assignments in self.clocked.items():
-            if stage not in enables:
-                enables[stage] = Signal(name=f"stage{stage}_valid")
-                self.top.d.comb += enables[stage].eq(ports.in_valid & filled[stage])
-            with self.module(part).If(enables[stage]):
+        self.top.d.sync += ports.out_valid.eq(self.enable(0, Pace(1, latency - 1)))
+        for (part, stage, pace), assignments in self.clocked.items():
+            enable = self.enable(stage, pace)
+            with self.module(part).If(enable):
                 self.module(part).d.sync += assignments
+
+    def enable(self, stage: int, pace: Pace) -> Any:
+        """Return whether state advances now. It must wait until the first word reaches it."""
+        return self.ports.in_valid & self.is_due(stage, pace)
+
+    def is_due(self, stage: int, pace: Pace) -> Any:
+        if (stage, pace) == (0, EVERY_CLOCK):
+            return Const(1)
+        if (stage, pace) not in self.due:
+            due = Signal(name=f"stage{stage}_due")
+            if stage:
+                before = self.is_due(stage - 1, pace)
+                with self.top.If(self.ports.in_valid):
+                    self.top.d.sync += due.eq(before)
+            else:
+                wait = Signal(range(max(pace.first + 1, pace.period)), init=pace.first)
+                self.top.d.comb += due.eq(wait == 0)
+                with self.top.If(self.ports.in_valid):
+                    self.top.d.sync += wait.eq(Mux(due, pace.period - 1, wait - 1))
+            self.due[stage, pace] = due
+        return self.due[stage, pace]
 
     def module(self, part: str) -> Any:
         if part not in self.parts:
@@ -119,10 +134,12 @@ class _Builder:
             return lanes
         if wire.operation == "delay":
             return self.signals(wire, "held", wire.detail[1])
-        stage = self.pipeline.stages.get(wire, 0)
+        stage = self.pipeline.operand_stage(wire)
         operands = [[self.value(s, k, stage) for s in wire.sources] for k in range(wire.lanes)]
         if wire.operation == "table":
             return self.make_table(wire, [index for (index,) in operands])
+        if wire.operation == "memory":
+            return self.make_memory(wire, stage, operands)
         usual, logic = _LOGIC[wire.operation]
         lanes = self.signals(wire, usual)
         pairs = zip(lanes, operands, strict=True)
@@ -148,13 +165,29 @@ class _Builder:
                     table.d.comb += lane.eq(entries[-1])
         return lanes
 
+    def make_memory(self, wire: Wire, stage: int, operands: list[list[Any]]) -> list[Any]:
+        lanes, module = self.signals(wire, "stored"), self.module(wire.part)
+        for lane, (data, write_address, read_address, write) in zip(lanes, operands, strict=True):
+            ram = memory.Memory(shape=_shape(wire), depth=wire.detail, init=[])
+            module.submodules[f"{lane.name}_ram"] = ram
+            writer, reader = ram.write_port(), ram.read_port()
+            module.d.comb += [
+                writer.addr.eq(write_address),
+                writer.data.eq(data),
+                writer.en.eq(self.enable(stage, wire.pace) & write.bool()),
+                reader.addr.eq(read_address),
+                reader.en.eq(self.ports.in_valid),
+                lane.eq(reader.data),
+            ]
+        return lanes
+
     def connect_delay(self, wire: Wire) -> None:
         stage, count = self.pipeline.chain(wire)
         for lane, last in enumerate(self.made[wire]):
             earlier = [Signal.like(last, name=f"{last.name}_d{k}") for k in range(1, count)]
             sources = [self.value(wire.sources[0], lane, stage), *earlier]
             pairs = zip([*earlier, last], sources, strict=True)
-            self.clocked[wire.part, stage] += [register.eq(source) for register, source in pairs]
+            self.clocked[wire.part, stage, wire.pace] += [held.eq(source) for held, source in pairs]
 
     def value(self, wire: Wire, lane: int, stage: int) -> Any:
         """Return a lane as that stage sees it, with the pipeline registers that this takes."""
@@ -168,7 +201,7 @@ class _Builder:
             if (wire, lane, later) not in self.values:
                 name = f"{getattr(first, 'name', wire.name)}_s{later}"
                 register = Signal(first.shape(), name=name, reset_less=True)
-                self.clocked[wire.part, 0].append(register.eq(value))
+                self.clocked[wire.part, 0, EVERY_CLOCK].append(register.eq(value))
                 self.values[wire, lane, later] = register
             value = self.values[wire, lane, later]
         return value
