@@ -74,6 +74,7 @@ from .dsp.carrier.power_phase import ViterbiViterbi as ViterbiViterbi
 from .dsp.dispersion.back_propagation import BackPropagation as BackPropagation
 from .dsp.dispersion.compensation import DispersionCompensation as DispersionCompensation
 from .dsp.dispersion.fir import DispersionFir as DispersionFir
+from .dsp.dispersion.subband_equalizer import SubbandEqualizer as SubbandEqualizer
 from .dsp.dispersion.subbanded import SubbandDispersion as SubbandDispersion
 from .dsp.dmt.clock import ToneClock as ToneClock
 from .dsp.dmt.demodulators import DmtDemodulator as DmtDemodulator

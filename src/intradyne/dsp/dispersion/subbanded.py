@@ -51,32 +51,7 @@ class SubbandDispersion(MatchedDispersion):
     """Of both banks. This one leaves an error of about −44 dB, and `root_nyquist` −68 dB."""
 
     def acquire(self, signal: Signal, context: Context) -> Step:
-        plan, (analysis, synthesis) = self._plan(signal.sample_rate), self._banks
-        reach = (max(map(abs, plan.delays)) + plan.taps) * analysis.decimation
-        reach += self.prototype.length(self.bands)
-        require_length(signal, reach, "the filter")
-        weights, error_db = _fit(
-            plan, self.bands, self.prototype, self._curve, self._matched, signal.sample_rate
-        )
-        context.trace("dispersion_ps_nm", self.dispersion * 1e3)
-        context.trace("band_delay_samples", np.array(plan.delays))
-        context.trace("error_db", error_db)
-        through = in_series(
-            analysis.acquire(signal, context),
-            _band_filters(plan, weights, self.bands),
-            synthesis.acquire(signal, context),
-        )
-        owed = 0
-
-        def step(samples: Array, last: bool) -> Array:
-            nonlocal owed
-            owed += samples.shape[1]
-            flushed = zero_extended(as_complex(samples), 0, samples.shape[1] + reach * last)
-            out = through(flushed, last)[:, :owed]
-            owed -= out.shape[1]
-            return out
-
-        return step
+        return self._through_bands(signal, context, self._banks[1].acquire(signal, context))
 
     def output_layout(self, layout: Layout) -> Layout:
         self._banks[0].output_layout(super().output_layout(layout))
@@ -95,6 +70,31 @@ class SubbandDispersion(MatchedDispersion):
         words = 2 * (layout.modes * waiting + len(plan.lit) * plan.taps)
         queues = storage(words, (plan.taps // 2 - min(plan.delays)) / banded.sample_rate)
         return analysis.cost(layout) + filters + queues + synthesis.cost(banded)
+
+    def _through_bands(self, signal: Signal, context: Context, join: Step, stride: int = 1) -> Step:
+        """Return the step in which `join` makes one output of the bands for `stride` samples."""
+        plan, analysis = self._plan(signal.sample_rate), self._banks[0]
+        reach = (max(map(abs, plan.delays)) + plan.taps) * analysis.decimation
+        reach += self.prototype.length(self.bands)
+        require_length(signal, reach, "the filter")
+        weights, error_db = _fit(
+            plan, self.bands, self.prototype, self._curve, self._matched, signal.sample_rate
+        )
+        context.trace("dispersion_ps_nm", self.dispersion * 1e3)
+        context.trace("band_delay_samples", np.array(plan.delays))
+        context.trace("error_db", error_db)
+        filters = _band_filters(plan, weights, self.bands)
+        through, taken, given = in_series(analysis.acquire(signal, context), filters, join), 0, 0
+
+        def step(samples: Array, last: bool) -> Array:
+            nonlocal taken, given
+            taken += samples.shape[1]
+            flushed = zero_extended(as_complex(samples), 0, samples.shape[1] + reach * last)
+            out = through(flushed, last)[:, : -(-taken // stride) - given]
+            given += out.shape[1]
+            return out
+
+        return step
 
     @property
     def _banks(self) -> tuple[AnalysisBank, SynthesisBank]:

@@ -62,9 +62,15 @@ class BankCircuit(Circuit):
         return self._twin.output_layout(super().output_layout(layout))
 
     def describe(self, inputs: Sequence[Wire]) -> Built:
+        rails = zip(*(each.rails for each in self.analysed(Complex(*inputs))), strict=True)
+        by_rail = [[join([w[band] for w in rail]) for band in range(self.bands)] for rail in rails]
+        return Built([rail for band in zip(*by_rail, strict=True) for rail in band])
+
+    def analysed(self, samples: Complex) -> list[Complex]:
+        """Return the outputs of a clock in order of time, each with a lane for each band."""
         taps, fraction = self._taps()
         with part("branches"):
-            recent = Complex(*inputs).map(lambda rail: with_history(rail, taps.size - 1))
+            recent = samples.map(lambda rail: with_history(rail, taps.size - 1))
             firsts = range(0, self.samples_per_clock, self._twin.decimation)
             exact = [recent.map(partial(_branches, first=k, taps=taps)) for k in firsts]
             reach = int(np.abs(taps).sum(axis=0).max()) << self.input_bits - 1
@@ -76,9 +82,7 @@ class BankCircuit(Circuit):
             form = Format(self.output_bits)
             spectra = [each.fit(self.arithmetic, drop, form, "output") for each in spectra]
         # The bank's exponent is positive, so a band is the opposite bin.
-        rails = zip(*(each.rails for each in spectra), strict=True)
-        by_rail = [[join([w[-band] for w in rail]) for band in range(self.bands)] for rail in rails]
-        return Built([rail for band in zip(*by_rail, strict=True) for rail in band])
+        return [each.take(-np.arange(self.bands)) for each in spectra]
 
     @property
     def _twin(self) -> AnalysisBank:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import partial
 from typing import Annotated
 
 import numpy as np
@@ -9,7 +10,7 @@ from pydantic import Field
 
 from intradyne.core.errors import InputError
 from intradyne.core.quantities import Count
-from intradyne.core.signal import Signal, as_complex
+from intradyne.core.signal import Signal
 from intradyne.core.stream import Context
 from intradyne.dsp.carrier.msdd import PolarMsdd
 from intradyne.hardware.circuit import (
@@ -20,12 +21,11 @@ from intradyne.hardware.circuit import (
     SymbolCircuit,
 )
 from intradyne.hardware.language.formats import Format, unsigned
-from intradyne.hardware.language.wires import Register, Wire, look_up, minimum, part, port
+from intradyne.hardware.language.wires import Wire, part, port
 from intradyne.hardware.model.copies import Framing
 from intradyne.hardware.parts.complex import Complex
+from intradyne.hardware.parts.msdd import Decisions, follow
 from intradyne.hardware.parts.polar import CORDIC_GAIN, GUARD_BITS, cordic, cordic_back
-from intradyne.hardware.parts.rounding import rounded
-from intradyne.hardware.parts.sums import total
 
 _SEARCHED = 4096  # symbols that the gain for the first phase is taken from
 
@@ -77,41 +77,14 @@ class MsddCircuit(SymbolCircuit):
             length, angle = cordic(symbols, bits)
             angle = (angle - first).wrapped(unsigned(bits))
         with part("loop"):
-            reference = self._reference(length, angle)
+            table = Decisions(self.constellation, self.unit, self.sector_bits, self.radius_bits)
+            error = partial(table.error, length)
+            reference = follow(angle, error, self.window, self.loop_clocks)
         with part("compensate"):
             turned = cordic_back(symbols, (reference + first).wrapped(unsigned(bits)), bits)
             return Built(
                 turned.fit(self.arithmetic, GUARD_BITS + 1, self.input_format, "output").rails
             )
-
-    def _reference(self, length: Wire, angle: Wire) -> Wire:
-        """All sums of angles are modulo so many turns, so only their changes need to be small."""
-        bits, fraction = self.angle_bits, self.window.bit_length() - 1
-        running = Register(unsigned(bits + fraction)).named("phase_sum")
-        reference = rounded(running, fraction).wrapped(unsigned(bits)).named("reference")
-        error = self._error(length, (angle - reference).wrapped(unsigned(bits)))
-        word = Format(bits + self.lanes.bit_length() - 1)
-        phases = ((reference << word.bits - bits) + total(error)).wrapped(word).named("phases")
-        change = (phases - phases.delayed(self.window // self.lanes)).wrapped(word)
-        running.drive(running + change.delayed(self.loop_clocks - 1))
-        return reference
-
-    def _error(self, length: Wire, angle: Wire) -> Wire:
-        """Return each angle less its decision's. The table spans one of the format's symmetries."""
-        bits, points = self.angle_bits, self.constellation.points
-        folds = math.gcd(self.constellation.geometry.symmetry, 4).bit_length() - 1
-        kept = max(min(self.sector_bits, bits) - folds, 1)
-        scale = CORDIC_GAIN * self.unit
-        reach = 1.1 * float(np.abs(points).max()) * scale
-        drop = max(math.ceil(math.log2(reach)) - self.radius_bits, 0)
-        radii = (np.arange(math.ceil(reach / 2**drop)) + 0.5) * 2**drop / scale
-        sectors = (np.arange(2**kept) + 0.5) / 2 ** (kept + folds) - 0.5 / 2**bits
-        cells = as_complex(np.outer(radii, np.exp(2j * np.pi * sectors)))
-        turns = np.angle(self.constellation.nearest(cells)) / (2 * np.pi)
-        decided = np.rint(turns * 2**bits).ravel() % 2 ** (bits - folds)
-        ring = minimum(length >> drop, len(radii) - 1).named("ring")
-        index = (ring << kept | angle.field(bits - folds - kept, kept)).within(0, decided.size - 1)
-        return (angle - look_up(decided, index).named("decided")).wrapped(Format(bits - folds))
 
 
 def _steady(word: int) -> Framing:
