@@ -1,5 +1,6 @@
 """A design's Verilog as one flat network of word-wide operators and registers."""
 
+import itertools
 import json
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
@@ -70,6 +71,39 @@ class Logic:
     def net_count(self) -> int:
         driven = (bit for operator in self.operators for bit in operator.output_bits())
         return 1 + max(*driven, *(max(bits) for bits in self.inputs.values()))
+
+
+class Builder:
+    """Adds operators to a list, on nets that a logic does not use yet."""
+
+    def __init__(self, logic: Logic, operators: list[Operator]) -> None:
+        self.operators, self.part = operators, TOP_PART
+        self._nets = itertools.count(logic.net_count)
+
+    def nets(self, count: int) -> Bits:
+        return [next(self._nets) for _ in range(count)]
+
+    def gate(self, kind: str, output: str = "Y", **inputs: int) -> int:
+        """Add a cell whose pins have one bit each, and return its net."""
+        net, pins = next(self._nets), {pin: [bit] for pin, bit in inputs.items()}
+        self.operators.append(Operator(kind, {}, pins, {output: [net]}, self.part))
+        return net
+
+    def word(self, kind: str, width: int, **inputs: Bits) -> Bits:
+        """Add an operator on unsigned words, and return its result."""
+        result = self.nets(width)
+        widths = {f"{pin}_WIDTH": len(bits) for pin, bits in {**inputs, "Y": result}.items()}
+        parameters = widths | {f"{pin}_SIGNED": 0 for pin in inputs}
+        self.operators.append(Operator(kind, parameters, inputs, {"Y": result}, self.part))
+        return result
+
+    def register(self, kind: str, stored: Bits, **inputs: Bits) -> None:
+        """Its controls are active high, and it resets to 0."""
+        parameters: dict[str, Any] = {f"{pin}_POLARITY": "1" for pin in inputs if pin != "D"}
+        parameters["WIDTH"] = len(stored)
+        if "SRST" in inputs:
+            parameters["SRST_VALUE"] = "0" * len(stored)
+        self.operators.append(Operator(kind, parameters, inputs, {"Q": stored}, self.part))
 
 
 def nets(bits: Sequence[int | str]) -> list[int]:

@@ -14,6 +14,7 @@ from intradyne.hardware.silicon.gating import with_gated_clocks
 from intradyne.hardware.silicon.library import Library
 from intradyne.hardware.silicon.logic import read_logic, verilog_of
 from intradyne.hardware.silicon.mapping import map_logic
+from intradyne.hardware.silicon.masks import with_masked_bits_held
 from intradyne.hardware.silicon.netlist import Netlist
 from intradyne.hardware.silicon.timing import time_netlist
 
@@ -78,6 +79,7 @@ def map_design(
         check_clock_gate(library)
     logic = read_logic(design, verilog or verilog_of(design))
     if clock_gating:
+        logic = with_masked_bits_held(logic, [wire.name for wire in design.settings])
         logic = with_gated_clocks(logic, library.clock_gate, _FEWEST_GATED)
     return map_logic(logic, library)
 
