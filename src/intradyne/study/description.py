@@ -4,7 +4,7 @@ import itertools
 import math
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from functools import cached_property
-from typing import Annotated, Any, NamedTuple, Self
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple, Self
 
 from pydantic import Field, field_validator, model_validator
 
@@ -14,11 +14,15 @@ from intradyne.core.link import Link
 from intradyne.core.model import Model, plain
 from intradyne.core.quantities import Decibels, Quantity, Whole
 from intradyne.study import files
+from intradyne.study.costs import CIRCUIT_COSTS, CircuitCost
 from intradyne.study.paths import can_set, changed, flattened, locate, with_settings
 from intradyne.study.run.stop import StopRule
 from intradyne.study.search.probes import SearchGrid
 from intradyne.study.search.settings import MetricName, Search, read_threshold
 from intradyne.study.sweep import MOST_POINTS, Parameter, axes, matching, read_sweep
+
+if TYPE_CHECKING:
+    from intradyne.hardware.silicon.library import Library
 
 VARIANT = "variant"
 
@@ -30,8 +34,13 @@ class ReportOptions(Model):
     """What is plotted, and what penalties are read from: by default the search's, or the BER."""
     threshold: float | str | None = None
     """A level of the metric, or the name of an FEC threshold, to draw as a line."""
-    pareto: bool = False
-    """Whether to show the front of penalty against cost."""
+    pareto: bool | CircuitCost = False
+    """Whether to show the front of penalty against multiplications per bit. With "gates", "area" or
+    "energy", the front is against that cost of the link's circuits."""
+    liberty: str | None = None
+    """The cell library for "area" and "energy": a Liberty file, which may be gzipped."""
+    clock_gating: bool | None = None
+    """Whether idle registers have their clocks stopped in that library. By default they don't."""
     within_db: Decibels | None = None
     """Name the cheapest receiver whose penalty is at most this."""
     timeline: bool = False
@@ -46,6 +55,34 @@ class ReportOptions(Model):
     @classmethod
     def _read_threshold(cls, given: Any) -> float | str | None:
         return None if given is None else read_threshold(given)
+
+    @field_validator("pareto", mode="before")
+    @classmethod
+    def _read_cost(cls, given: Any) -> Any:
+        if isinstance(given, str) and given not in (choices := [*CIRCUIT_COSTS, "true", "false"]):
+            raise InputError(f"there is no cost {given!r}. {suggest(given, choices)}")
+        return given
+
+    @cached_property
+    def library(self) -> "Library | None":
+        """The cell library, if the front needs one."""
+        if self.pareto not in ("area", "energy"):
+            return None
+        from intradyne.hardware.rtl.yosys import require_tools
+        from intradyne.hardware.silicon.library import read_library
+        from intradyne.hardware.silicon.price import check_clock_gate
+
+        require_tools()
+        with InputError.within("report.liberty", ": "):
+            if self.liberty is None:
+                advice = 'name a Liberty file, or use pareto = "gates"'
+                raise InputError(f"a front against {self.pareto} needs a cell library; {advice}")
+            library = read_library(self.liberty)
+            if self.pareto == "energy" and not library.has_energy:
+                raise InputError(f"{self.liberty} has no tables of delay and power, or no voltage")
+            if self.clock_gating:
+                check_clock_gate(library)
+        return library
 
 
 class Case(NamedTuple):
@@ -126,6 +163,7 @@ class StudyDescription(Model):
                 with InputError.within("search"):
                     SearchGrid(self.search, case.link)
         self.staged_points([case.parameters for case in self.cases])
+        _ = self.report.library
 
     def staged_points(self, points: Sequence[Mapping[str, Any]]) -> list[int]:
         """Return the indices of the points, given by their parameters, that `stages_at` allows."""

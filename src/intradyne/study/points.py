@@ -12,6 +12,7 @@ from intradyne.core.errors import LockError
 from intradyne.core.timeline import Timeline
 from intradyne.core.version import VERSION
 from intradyne.metrics.result import METRICS, Result
+from intradyne.study.costs import CIRCUIT_COSTS, MULTIPLICATIONS, CostMeasure, circuit_pricer
 from intradyne.study.description import VARIANT, StudyDescription
 from intradyne.study.point import Point
 from intradyne.study.run.keys import KeyMaker
@@ -52,6 +53,15 @@ class Points:
         good = ([p for p in front if (p.penalty_db or 0) <= within_db] for front in self._fronts)
         return [points[0] for points in good if points]
 
+    @property
+    def cost_measure(self) -> CostMeasure:
+        """What the front is drawn against."""
+        return CIRCUIT_COSTS.get(str(self.study.report.pareto), MULTIPLICATIONS)
+
+    def cost_of(self, point: Point) -> float | None:
+        """Return a point's cost on the front, or None if that is unknown."""
+        return self._circuit_costs.get(id(point), point.multiplications_per_bit)
+
     def to_dict(self) -> dict[str, Any]:
         """Return the command line's JSON."""
         points, options = [point.to_dict() for point in self], self.study.report
@@ -66,6 +76,8 @@ class Points:
             document["cheapest"] = self._indices(self.cheapest(options.within_db))
         for point, course in zip(points, self.timelines if options.timeline else (), strict=False):
             point["recovery_time"] = course and course.recovery_time
+        for point, cost in zip(points, self._circuit_costs.values(), strict=False):
+            point["cost"][self.cost_measure.key] = cost
         return document | {"points": points}
 
     def rows(self) -> list[dict[str, Any]]:
@@ -76,6 +88,7 @@ class Points:
             shared["unlocked_trials"] = point.result.unlocked_trials
             shared["theory_ber"] = point.theory.metric("ber") if point.theory else None
             shared["real_multiplications_per_bit"] = point.multiplications_per_bit
+            shared[self.cost_measure.key] = self.cost_of(point)
             found = _search_columns(point) if self.study.search else {}
             for lane in (point.result, *point.result.lanes):
                 columns = lane_columns(lane) | shared | found
@@ -118,16 +131,26 @@ class Points:
         # A search moves each point's link, so the links before it say which belong together.
         unmoved = {id(case.parameters): case.link for case in self.study.cases}
         for point in self:
-            if point.penalty_db is not None and point.multiplications_per_bit is not None:
+            if point.penalty_db is not None and self.cost_of(point) is not None:
                 groups[keys(unmoved[id(point.parameters)]).propagation].append(point)
         return list(groups.values())
+
+    @cached_property
+    def _circuit_costs(self) -> dict[int, float | None]:
+        """By the points' ids. Each point's first trial is run again, to find its circuits."""
+        options = self.study.report
+        if isinstance(options.pareto, bool):
+            return {}
+        is_gated = bool(options.clock_gating)
+        price = circuit_pricer(options.pareto, options.library, is_gated, self.study.seed)
+        return {id(point): None if point.failure else price(point.link) for point in self}
 
     @cached_property
     def _fronts(self) -> list[list[Point]]:
         fronts = []
         for points in self.channels:
             front, least = list[Point](), math.inf
-            for point in sorted(points, key=lambda p: (p.multiplications_per_bit, p.penalty_db)):
+            for point in sorted(points, key=lambda p: (self.cost_of(p), p.penalty_db)):
                 if (penalty := point.penalty_db or 0.0) < least and not point.result.lock_failures:
                     front, least = [*front, point], penalty
             fronts.append(front)

@@ -190,7 +190,7 @@ class Pricing:
             notes.append(f"Registers that share an enable have a clock gate, made of {kinds}.")
         else:
             notes.append("No clock is gated, so an enable is a multiplexer; see --clock-gating.")
-        if any(wire.operation == "ram" for wire in design.wires):
+        if any(wire.operation == "memory" for wire in design.wires):
             notes.append("RAMs are built of flip-flops, and so are far larger than memory macros.")
         if not library.buffer:
             notes.append("This library has no delay tables, so it gives no clock rate or energy.")

@@ -238,7 +238,7 @@ def _pareto(results: Points) -> Chart:
         own = tuple(path for path in points[0].parameters if path not in shared)
         best, rest = [], []
         for point in points:
-            mark = _penalty(point.multiplications_per_bit, point)
+            mark = _penalty(results.cost_of(point), point)
             if id(point) in front:
                 best.append(mark._replace(label=results.label(point, without=shared)))
             else:
@@ -249,5 +249,5 @@ def _pareto(results: Points) -> Chart:
     levels = {} if within is None else {f"{within:g} dB": within}
     costs = [mark.x for each in series for mark in each.marks]
     log_x = bool(costs) and 0 < 10 * min(costs) < max(costs)
-    titles = "Real multiplications per bit", "SNR penalty (dB)"
+    titles = results.cost_measure.title, "SNR penalty (dB)"
     return Chart("pareto", *titles, series, log_x=log_x, levels=levels)

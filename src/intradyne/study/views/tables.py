@@ -27,7 +27,8 @@ def points_table(results: Points) -> Table:
     columns = _parameter_columns(results)
     columns += _search_columns(results) if study.search else _metric_columns(study.metric)
     if study.search or study.report.pareto or study.report.within_db is not None or study.variants:
-        columns.append(("mult./bit", lambda p: _number(p.multiplications_per_bit, ".1f")))
+        _, unit, _, decimals = results.cost_measure
+        columns.append((unit, lambda p: _number(results.cost_of(p), f".{decimals}f")))
     if study.report.pareto:
         front = set(map(id, results.pareto()))
         columns.append(("front", lambda p: "yes" if id(p) in front else ""))
@@ -109,11 +110,17 @@ def notes(results: Points) -> list[str]:
         {name for point in results.points[:MOST_ROWS] for name in point.cost.unpriced}
     ):
         found.append(f"The cost is unknown where a block states none: {', '.join(unpriced)}.")
+    if isinstance(cost := results.study.report.pareto, str):
+        left_out = "" if cost == "gates" else " Wires, the clock tree and glitches are left out."
+        found.append(f"Only circuits are priced, and no floating-point block.{left_out}")
     if within is not None:
-        cheapest = results.cheapest(within)[:_MOST_NOTES]
+        cheapest, (_, unit, _, decimals) = (
+            results.cheapest(within)[:_MOST_NOTES],
+            results.cost_measure,
+        )
         found += [
             f"Cheapest within {within:g} dB: {results.label(point) or 'the only receiver'}, with "
-            f"{point.multiplications_per_bit:.1f} mult./bit and {point.penalty_db:.2f} dB."
+            f"{results.cost_of(point):.{decimals}f} {unit} and {point.penalty_db:.2f} dB."
             for point in cheapest
         ] or [f"No receiver is within {within:g} dB of theory."]
     return found
