@@ -149,6 +149,7 @@ def test_a_bad_alist_gets_its_cause(from_file, content, cause):
         ({"base_matrix": [0, 1], "circulant_size": 4}, "expected rows"),
         ({"base_matrix": [[-1, -1]], "circulant_size": 4}, "a shift other than"),
         ({"base_matrix": BASE, "circulant_size": 10**9}, "the most is"),
+        ({"base_matrix": [[0, 0, 0]] * 2, "circulant_size": 9000}, "9000 of its checks"),
         ({"alist": "."}, "can't be used"),
         ({"alist": "absent.alist"}, "absent.alist can't be used: No such file"),
     ],

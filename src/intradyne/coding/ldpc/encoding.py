@@ -13,6 +13,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from intradyne.coding.ldpc.matrix import CheckMatrix, Indices
+from intradyne.core.errors import InputError
+
+_WIDEST_GAP = 8192
+"""The time to invert the dense system grows with the cube of its size."""
 
 
 class Encoding(NamedTuple):
@@ -48,17 +52,23 @@ def _grouped(keys: Indices, values: Indices, count: int) -> list[list[int]]:
 def _encoding(members: list[list[int]], length: int, first_unknown: int) -> Encoding:
     solves = _triangle(members, length, first_unknown)
     others = [check for check in range(len(members)) if check not in solves]
+    if len(others) > _WIDEST_GAP:
+        problem = f"{len(others)} of its checks would have to be solved as a dense system"
+        raise InputError(f"the code can't be encoded: {problem}, and the most is {_WIDEST_GAP}")
     gap, inverse = _gap(members, length, solves, others)
+    is_parity = np.zeros(length, bool)
+    is_parity[[*solves.values(), *gap]] = True
     ordered = [members[check] for check in (*solves, *others)]
-    lists = (
-        np.delete(np.arange(length), np.array([*solves.values(), *gap], int)),
-        np.cumsum([0, *map(len, ordered)]),
-        [bit for check in ordered for bit in check],
-        list(solves.values()),
-        gap,
+    bits = np.array([bit for check in ordered for bit in check])
+    parts = 2 * np.repeat(np.arange(len(ordered)), list(map(len, ordered))) + is_parity[bits]
+    return Encoding(
+        np.flatnonzero(~is_parity).astype(np.uint32),
+        np.bincount(parts + 1, minlength=2 * len(ordered) + 1).cumsum().astype(np.uint32),
+        bits[np.argsort(parts, kind="stable")].astype(np.uint32),
+        np.array(list(solves.values()), np.uint32),
+        np.array(gap, np.uint32),
+        inverse,
     )
-    information, starts, flat, solved, gap_bits = (np.array(each, np.uint32) for each in lists)
-    return Encoding(information, starts, flat, solved, gap_bits, inverse)
 
 
 def _triangle(members: list[list[int]], length: int, first_unknown: int) -> dict[int, int]:

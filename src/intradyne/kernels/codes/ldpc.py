@@ -200,9 +200,9 @@ def decode(
 
 
 @inline
-def _parity(state: Array, starts: Array, members: Array, check: int) -> int:
+def _parity(state: Array, starts: Array, members: Array, part: int) -> int:
     total: int = _u32(0)
-    for edge in range(starts[u64(check)], starts[u64(check + 1)]):
+    for edge in range(starts[u64(part)], starts[u64(part + 1)]):
         total = _u32(total ^ state[members[u64(edge)]])
     return total
 
@@ -222,11 +222,12 @@ def encode(
     """Encode 32 words at a time, one in each bit of an integer.
 
     The first checks each give one bit, which `solved` names. `inverse` turns the parities of the
-    other checks into the `gap` bits, with which the first ones are solved again.
+    other checks into the `gap` bits, with which the first ones are solved again. `starts` cuts
+    `members` into two parts for each check: its information bits, and its parity bits.
     """
     widen_loops()
     message, state = np.empty(information.size, _u32), np.empty(length, _u32)
-    left = np.empty(inverse.shape[1], _u32)
+    known, left = np.empty(starts.size // 2, _u32), np.empty(inverse.shape[1], _u32)
     for start in range(0, len(bits), 32):
         count = min(32, len(bits) - start)
         for k in range(message.size):
@@ -239,17 +240,23 @@ def encode(
             state[u64(k)] = 0
         for k in range(message.size):
             state[information[u64(k)]] = message[u64(k)]
+        for check in range(known.size):
+            known[u64(check)] = _parity(state, starts, members, 2 * check)
         for again in range(2 if gap.size else 1):
             if again:
                 for k in range(left.size):
-                    left[u64(k)] = _parity(state, starts, members, solved.size + k)
+                    check = solved.size + k
+                    left[u64(k)] = known[u64(check)] ^ _parity(
+                        state, starts, members, 2 * check + 1
+                    )
                 for row in range(gap.size):
                     total = _u32(0)
                     for k in range(left.size):
                         total = _u32(total ^ (left[u64(k)] & inverse[u64(row), u64(k)]))
                     state[gap[u64(row)]] = total
             for check in range(solved.size):
-                state[solved[u64(check)]] ^= _parity(state, starts, members, check)
+                parity = known[u64(check)] ^ _parity(state, starts, members, 2 * check + 1)
+                state[solved[u64(check)]] ^= parity
         for member in range(count):
             sent, mask = out[start + member], _u32(1 << member)
             for k in range(sent.size):
