@@ -18,6 +18,7 @@ from intradyne.hardware.language.wires import Register, Wire, part
 from intradyne.hardware.parts.complex import Complex
 from intradyne.hardware.parts.polar import phasor, phasors
 from intradyne.hardware.parts.search import PhaseSearch
+from intradyne.hardware.parts.slicer import lattice_of
 from intradyne.hardware.parts.sums import Blocks
 from intradyne.modulation.constellation import Constellation
 from intradyne.modulation.geometry import QamLattice
@@ -77,10 +78,7 @@ class PhaseCircuit(SymbolCircuit):
 
     @property
     def lattice(self) -> QamLattice:
-        if not (lattice := self.constellation.geometry.lattice):
-            problem = f"this circuit takes square or cross QAM, not {self.constellation}"
-            raise InputError(problem, "constellation")
-        return lattice
+        return lattice_of(self.constellation)
 
     def blocks(self, symbols: int, late: int = 0) -> Blocks:
         if symbols % self.lanes:
