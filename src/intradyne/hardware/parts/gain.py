@@ -39,13 +39,15 @@ def gain_control(
     *,
     memory_bits: int = 10,
     hold_after: int | None = None,
+    hold: Wire | None = None,
     power_bits: int = 8,
 ) -> list[Wire]:
     """Return the rails times one gain, which gives each of them an RMS of `rms` words on average.
 
     It is feed-forward: the gain is the inverse root of the running mean of the power, over
     2 ** memory_bits clocks, from a table of 2 ** power_bits entries. It takes inputs down to 30 dB
-    below their full scale. With `hold_after`, the gain stays as it is after so many clocks.
+    below their full scale. With `hold_after`, the gain stays as it is after so many clocks;
+    with `hold`, while that wire is set.
     """
     count, peak = len(rails) * rails[0].lanes, max(rail.peak for rail in rails)
     mean = running_mean(total(tree([rail * rail for rail in rails])).named("power"), memory_bits)
@@ -61,5 +63,7 @@ def gain_control(
     drop = math.floor(math.log2((2**_GAIN_BITS - 1) / gains[0]))
     gain = (look_up(np.rint(gains * 2.0**drop), index) >> octaves).named("gain")
     if hold_after is not None:
-        gain = held(gain, has_run_for(hold_after) ^ 1)
+        hold = has_run_for(hold_after)
+    if hold is not None:
+        gain = held(gain, hold ^ 1)
     return [arithmetic.fit(rail * gain, drop, to, "levelled") for rail in rails]
