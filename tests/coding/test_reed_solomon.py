@@ -91,3 +91,25 @@ def test_kp4_follows_its_closed_form_and_leaves_failed_words_alone():
 def test_impossible_codes_are_refused(fields, message):
     with pytest.raises(dy.InputError, match=message):
         dy.ReedSolomon(**{"symbols": 255, "information_symbols": 239} | fields)
+
+
+def test_rare_failures_are_extrapolated_from_the_histogram():
+    code, ber = dy.Code.of("kp4"), 2.4e-4
+    errors = np.random.default_rng(3).binomial(544, 1 - (1 - ber) ** 10, 100_000)
+    counts = {"symbol_errors": tuple(np.bincount(errors, minlength=545).tolist())}
+    figures = code.figures(counts)
+    assert figures == dy.Code.of("802.3dj").figures(counts)
+    assert figures["symbol_error_histogram"] == np.bincount(errors).tolist()
+    found = json.loads(json.dumps(figures["extrapolated"]))
+    low, high = found["word_error_ratio_interval"]
+    assert low < code.word_error_ratio(ber) < high < 10 * low
+    assert found["frame_loss_ratio"] / found["word_error_ratio"] == pytest.approx(1.13, abs=0.01)
+    assert found["model_fits"]
+    assert not code.extrapolated(np.bincount([*errors, 40]))["model_fits"]
+    assert code.extrapolated([1000, 3]) is None
+
+
+@pytest.mark.parametrize("histogram", [[10, -1], [10, 0.5], [10, np.nan], np.ones(600)])
+def test_a_histogram_must_count_words(histogram):
+    with pytest.raises(dy.InputError, match="whole numbers of words with 0 to 544"):
+        dy.Code.of("kp4").extrapolated(histogram)

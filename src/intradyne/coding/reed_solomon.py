@@ -1,5 +1,6 @@
 """Reed–Solomon codes, among them Ethernet's KP4 and KR4."""
 
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any, Self
 
@@ -10,10 +11,11 @@ from pydantic import Field, model_validator
 from intradyne import kernels
 from intradyne.coding.code import Code
 from intradyne.coding.field import GaloisField, galois_field
-from intradyne.coding.words import Bits, Llrs, batches, bits_in_words, llrs_in_words
+from intradyne.coding.words import Bits, Llrs, batches, bits_in_words, in_words, llrs_in_words
 from intradyne.core.cost import Cost
 from intradyne.core.errors import InputError
 from intradyne.theory import fec
+from intradyne.theory.bursts import fit_bursts
 
 _MOST_PARITY_SYMBOLS = 512
 
@@ -127,6 +129,45 @@ class ReedSolomon(Code):
             errors = np.bincount(symbols // self.symbols, minlength=len(sent[batch]))
             histogram += np.bincount(errors, minlength=len(histogram))
         return {"symbol_errors": histogram}
+
+    def figures(self, counts: Mapping[str, Sequence[int]]) -> dict[str, Any]:
+        histogram = np.trim_zeros(np.asarray(counts["symbol_errors"]), "b")
+        return {
+            "symbol_error_histogram": histogram.tolist(),
+            "extrapolated": self.extrapolated(histogram),
+        }
+
+    def extrapolated(self, histogram: ArrayLike, interleaved: int = 1) -> dict[str, Any] | None:
+        """Estimate failures too rare to count, from the words with 0, 1, 2 … wrong symbols.
+
+        These figures are extrapolated from Gilbert's model of bursts, in which a wrong symbol is
+        followed by another with the chance `propagation`. Its 95 % intervals hold only if the model
+        does, and `model_fits` is false where the histogram says that it doesn't. The frame loss
+        ratio is that of the shortest Ethernet frames, each spread over `interleaved` words.
+        With fewer than ten words that have errors, it returns None.
+        """
+        words = in_words(histogram, 1, "histogram").ravel()
+        are_counts = np.isfinite(words).all() and (words >= 0).all() and not (words % 1).any()
+        if not are_counts or words[self.symbols + 1 :].any():
+            problem = f"expected the whole numbers of words with 0 to {self.symbols} wrong symbols"
+            raise InputError(problem, "histogram")
+        if interleaved < 1:
+            raise InputError(f"should be at least 1, but is {interleaved}", "interleaved")
+        if not (fit := fit_bursts(words.astype(np.int64), self.symbols, self.t)):
+            return None
+        loss, *ends = (
+            fec.frame_loss_ratio(each, self.k, interleaved)
+            for each in (fit.word_error_ratio, *fit.interval)
+        )
+        return {
+            "word_error_ratio": fit.word_error_ratio,
+            "word_error_ratio_interval": fit.interval,
+            "frame_loss_ratio": loss,
+            "frame_loss_ratio_interval": tuple(ends),
+            "symbol_error_ratio": fit.symbol_error_ratio,
+            "propagation": fit.propagation,
+            "model_fits": fit.p_value is None or fit.p_value > 1e-3,
+        }
 
     def symbol_error_histogram(self, sent: ArrayLike, llrs: ArrayLike) -> NDArray[np.int64]:
         """Count the words that arrive with 0, 1, … N wrong symbols, from code bits and LLRs."""
