@@ -90,3 +90,17 @@ def test_work_grows_with_the_rate_and_latency_falls(name):
     assert fast.additions == pytest.approx(4 * slow.additions)
     assert fast.latency == pytest.approx(slow.latency / 4)
     assert fast.stored_bits == slow.stored_bits > 0
+
+
+@pytest.mark.parametrize(
+    ("name", "words", "ber"), [("staircase", 12, 4e-3), ("c-fec", 4, 1.1e-2), ("o-fec-x4", 7, 2e-2)]
+)
+def test_a_running_stream_is_joined_and_its_parity_corrected_too(name, words, ber):
+    code = dy.Code.of(name, mid_stream=True)
+    _, sent, llrs = through_noise(code, words, ber)
+    sent, llrs = sent.reshape(words, -1), llrs.reshape(words, -1)
+    assert [code.starts_afresh(word) for word in llrs[:3]] == [True, False, False]
+    head, tail = code.unprotected_words
+    assert np.array_equal(code.corrected_words(llrs[1:])[head:-tail], sent[1 + head : -tail])
+    clean = 1 - 2 * sent[1:].astype(np.float32)
+    assert np.array_equal(code.corrected_words(clean), sent[1:])

@@ -61,6 +61,9 @@ def test_a_stream_in_pieces_gives_the_same_bits_in_bounded_memory():
     llrs = stream(11, 4.8e-3)[1].reshape(11, -1)
     pieces = list(CODE.decode_pieces(np.split(llrs, [1, 4, 9])))
     assert np.array_equal(np.ravel(pieces), CODE.decode(llrs.ravel()))
+    data = stream(5, 0)[0]
+    pieces = list(CODE.encode_pieces(np.split(data, [1, 4])))
+    assert np.array_equal(np.vstack(pieces).ravel(), CODE.encode(data.ravel()))
     zeros = np.ones((1, CODE.n), np.float32)
     tracemalloc.start()
     blocks = sum(map(len, CODE.decode_pieces(repeat(zeros, 100))))

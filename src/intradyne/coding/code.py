@@ -65,6 +65,12 @@ class Code(Component):
         """Return (words, k) bits for (words, n) finite LLRs, which it leaves untouched."""
         raise InputError(f"{type(self).__name__} must define decode_words()")
 
+    def encode_pieces(self, pieces: Iterable[Bits]) -> Iterator[Bits]:
+        """Do as `encode_words`, for one stream that comes in pieces. Pieces may be joined."""
+        if any(self.unprotected_words):  # The code has memory.
+            pieces = [np.concatenate(list(pieces))]
+        return (np.asarray(self.encode_words(piece)) for piece in pieces)
+
     def decode_pieces(self, pieces: Iterable[Llrs]) -> Iterator[Bits]:
         """Do as `decode_words`, for one stream that comes in pieces. The output may be cut anew."""
         if any(self.unprotected_words):  # The code has memory.

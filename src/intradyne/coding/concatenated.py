@@ -1,6 +1,7 @@
 """Two codes in series, with interleavers between them."""
 
 import math
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple, Self
 
@@ -62,11 +63,8 @@ class Concatenation(Code):
 
     def encode_words(self, bits: Bits) -> Bits:
         outer, _, _, inner = self.stages
-        coded = np.reshape(outer.encode_words(bits.reshape(-1, outer.k)), (len(bits), -1))
-        padded = np.zeros((len(bits), self._frame_bits), np.uint8)
-        padded[:, : coded.shape[1]] = coded
-        padded = _permuted(padded, self._order, _BITS)
-        return np.reshape(inner.encode_words(padded.reshape(-1, inner.k)), (-1, self.n))
+        coded = outer.encode_pieces(bits[run].reshape(-1, outer.k) for run in batches(bits))
+        return joined(inner.encode_pieces(map(self._inner_input, coded)), len(bits), self.n)
 
     def decode_words(self, llrs: Llrs) -> Bits:
         runs = [slice(None)] if any(self.stages.inner.unprotected_words) else batches(llrs)
@@ -81,6 +79,9 @@ class Concatenation(Code):
             return {}
         between = sent.reshape(-1, inner.n).take(positions, axis=1)
         return outer.counts(self._outer_words(between, _BITS), self._outer_llrs(llrs))
+
+    def figures(self, counts: Mapping[str, Sequence[int]]) -> dict[str, Any]:
+        return self.stages.outer.figures(counts)
 
     def cost(self, bit_rate: float) -> Cost | None:
         """Add the two decoders, and the storage of a frame for any interleavers."""
@@ -114,6 +115,13 @@ class Concatenation(Code):
         places = np.empty_like(self._order)
         places[self._order] = np.arange(len(places))
         return places[: self.stages.outer_words * self.stages.outer.n]
+
+    def _inner_input(self, coded: Bits) -> Bits:
+        """Pad and interleave the outer words of whole frames."""
+        outer, outer_words, _, inner = self.stages
+        frames = np.reshape(coded, (-1, outer_words * outer.n)).astype(np.uint8, copy=False)
+        padded = np.pad(frames, ((0, 0), (0, self._frame_bits - frames.shape[1])))
+        return _permuted(padded, self._order, _BITS).reshape(-1, inner.k)
 
     def _outer_words(self, between: Bits, values: NDArray[Any]) -> NDArray[Any]:
         frames = np.reshape(between, (-1, self._frame_bits))

@@ -48,34 +48,57 @@ class Staircase(Code):
     """Blocks that the decoder holds. The usual threshold needs at least 5."""
     iterations: Annotated[int, DECODER] = Field(4, ge=1, le=100)
     """The most passes over the window for each new block."""
+    mid_stream: Annotated[bool, DECODER] = False
+    """Whether the LLRs start at any block of a running stream, and not where the encoder did."""
 
     @property
     def unprotected_words(self) -> tuple[int, int]:
         # The last block's columns have no checks, and its errors weaken the blocks before it.
-        return 0, 4
+        return (5 if self.mid_stream else 0), 4
 
     @property
     def information_positions(self) -> NDArray[np.intp]:
         return np.arange(self.n).reshape(_ROWS, _COLUMNS)[:, :_INFORMATION].ravel()
 
     def encode_words(self, bits: Bits) -> Bits:
-        tables, blocks = _tables(), np.empty((len(bits), _ROWS, _COLUMNS), np.uint8)
-        blocks[..., :_INFORMATION] = bits.reshape(-1, _ROWS, _INFORMATION)
+        return next(self.encode_pieces([bits]))
+
+    def encode_pieces(self, pieces: Iterable[Bits]) -> Iterator[Bits]:
+        tables, carried = _tables(), np.zeros(_ROWS, np.int32)
         left, right = tables.patterns[:_ROWS], tables.patterns[_ROWS : _ROWS + _INFORMATION]
-        kernels.codes.staircase.encode(left, right, tables.word_of, blocks)
-        return blocks.reshape(-1, self.n)
+        for bits in pieces:
+            blocks = np.empty((len(bits), _ROWS, _COLUMNS), np.uint8)
+            blocks[..., :_INFORMATION] = bits.reshape(-1, _ROWS, _INFORMATION)
+            kernels.codes.staircase.encode(left, right, tables.word_of, carried, blocks)
+            yield blocks.reshape(-1, self.n)
 
     def decode_words(self, llrs: Llrs) -> Bits:
         return joined(self.decode_pieces([llrs]), len(llrs), self.k)
 
     def decode_pieces(self, pieces: Iterable[Llrs]) -> Iterator[Bits]:
+        return self._corrected(pieces, _INFORMATION)
+
+    def corrected_words(self, llrs: Llrs) -> Bits:
+        """Do as `decode_words`, but return the parity bits too, as (words, n)."""
+        return joined(self._corrected([llrs], _COLUMNS), len(llrs), self.n)
+
+    def starts_afresh(self, llrs: Llrs) -> bool:
+        """Say whether the encoder's memory was zero ahead of one block of LLRs."""
+        signs = (llrs < 0).reshape(_ROWS, _COLUMNS)
+        syndromes = np.bitwise_xor.reduce(signs * _tables().checks[_ROWS:], axis=1)
+        # At the threshold a tenth of the rows are free of errors. Two rows never have a left half.
+        return bool(np.count_nonzero(syndromes[2:] == 0) > 2)
+
+    def _corrected(self, pieces: Iterable[Llrs], columns: int) -> Iterator[Bits]:
+        """Yield the first columns of each block."""
         # Each block of the window has a slot, and one more is for the words of the next block.
         tables, slots, kernel = _tables(), self.window + 1, kernels.codes.staircase
         syndromes, failed = np.zeros((2, slots, _ROWS), np.int32)
-        bits = np.empty((slots, _ROWS, _INFORMATION), np.uint8)
+        bits = np.empty((slots, _ROWS, columns), np.uint8)
+        settings = int(self.mid_stream), self.iterations
 
         def decided(oldest: int, newest: int) -> Bits:
-            kernel.correct(oldest, newest, self.iterations, *tables[1:], syndromes, failed, bits)
+            kernel.correct(oldest, newest, *settings, *tables[1:], syndromes, failed, bits)
             return bits[oldest % slots].reshape(1, -1).copy()
 
         oldest, newest = 0, -1

@@ -14,6 +14,7 @@ from intradyne.coding.interleavers import (
     SymbolInterleaver,
 )
 from intradyne.coding.staircase import Staircase
+from intradyne.coding.words import Bits, Llrs
 
 
 class CFec(Concatenation):
@@ -37,6 +38,8 @@ class CFec(Concatenation):
     """Blocks that the staircase decoder holds."""
     iterations: Annotated[int, DECODER] = Field(4, ge=1, le=100)
     """The most passes of the staircase decoder over its window, for each new block."""
+    mid_stream: Annotated[bool, DECODER] = False
+    """Whether the LLRs start at any word of a running stream, and not where the encoder started."""
 
     @classmethod
     def names(cls) -> dict[str, dict[str, Any]]:
@@ -44,9 +47,22 @@ class CFec(Concatenation):
 
     @cached_property
     def stages(self) -> Stages:
-        outer = Staircase(window=self.window, iterations=self.iterations)
         delays = ConvolutionalInterleaver(lines=16, step=2, cell_bits=119)
-        return Stages(outer, 5, (RandomInterleaver(), delays), ZrHamming(test_bits=self.test_bits))
+        inner = ZrHamming(test_bits=self.test_bits)
+        return Stages(self._staircase, 5, (RandomInterleaver(), delays), inner)
+
+    def corrected_words(self, llrs: Llrs) -> Bits:
+        """Do as `decode_words`, but return the parity bits too, as (words, n)."""
+        blocks = self._staircase.corrected_words(self._outer_llrs(llrs))
+        return self.stages.inner.encode_words(self._inner_input(blocks)).reshape(llrs.shape)
+
+    def starts_afresh(self, llrs: Llrs) -> bool:
+        """Say whether the encoder's memory was zero ahead of one word of LLRs."""
+        return self._staircase.starts_afresh(self._outer_llrs(llrs)[0])
+
+    @property
+    def _staircase(self) -> Staircase:
+        return Staircase(window=self.window, iterations=self.iterations, mid_stream=self.mid_stream)
 
 
 class Kp4Hamming(Concatenation):

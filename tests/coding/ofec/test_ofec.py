@@ -165,3 +165,11 @@ def test_the_cost_follows_the_settings():
     assert code.cost(400e9).latency == pytest.approx(2 * cost.latency)
     assert cost.latency > code.k / 800e9
     assert code.replace(test_bits=8).cost(800e9).comparisons > cost.comparisons
+
+
+def test_a_wrong_bit_breaks_the_checks_of_its_word():
+    code = dy.Code.of("o-fec-x2")
+    words = code.encode(random_bits(5 * code.k)).reshape(5, -1)[1:]
+    assert code.are_codewords(words).all()
+    words[2, code.information_positions[0]] ^= 1
+    assert code.are_codewords(words).tolist() == [True, True, False, True]

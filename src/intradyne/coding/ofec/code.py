@@ -91,7 +91,37 @@ class OFec(Code):
         return out
 
     def decode_words(self, llrs: Llrs) -> Bits:
-        ofec, out = kernels.codes.ofec, np.empty((len(llrs), self.k), np.uint8)
+        return self._decoded(llrs, layout.message_places())
+
+    def corrected_words(self, llrs: Llrs) -> Bits:
+        """Do as `decode_words`, but return the parity bits too, as (words, n)."""
+        every_bit = self._decoded(llrs, np.arange(layout.STEP_OUTPUT, dtype=np.uint16))
+        words = np.empty(llrs.shape, np.uint8)
+        words[:, self._places.transpose(1, 2, 0).ravel()] = every_bit
+        return words
+
+    def starts_afresh(self, llrs: Llrs) -> bool:
+        """Say whether the encoder's memory was zero ahead of one word of LLRs."""
+        backs = (llrs < 0)[self._places[:, : layout.MEMORY]]
+        syndromes = layout.half_syndromes(backs, is_back=True)
+        # At the threshold 7 % of the halves are free of errors, and 1 in 65,536 passes by chance.
+        return bool(np.mean(syndromes == 0) > 0.005)
+
+    def are_codewords(self, words: Bits) -> NDArray[np.bool_]:
+        """Say for each of (words, n) bits of a stream whether its component words are all valid.
+
+        Those of the stream's first steps are left out, since their front halves are missing.
+        """
+        backs = words[:, self._places].swapaxes(0, 1).reshape(self.encoders, -1, layout.STEP_OUTPUT)
+        syndromes = layout.half_syndromes(backs, is_back=True)
+        syndromes[:, layout.MEMORY :] ^= layout.half_syndromes(layout.fronts(backs), is_back=False)
+        syndromes[:, : layout.MEMORY] = 0
+        return np.asarray(~syndromes.reshape(self.encoders, len(words), -1).any(axis=(0, 2)))
+
+    def _decoded(self, llrs: Llrs, wanted: NDArray[np.uint16]) -> Bits:
+        """Return the bits at the `wanted` places of each step, with the encoders taking turns."""
+        ofec = kernels.codes.ofec
+        out = np.empty((len(llrs), self.encoders * self._steps * len(wanted)), np.uint8)
         passes = self.iterations + self.hard_iterations
         weights = np.linspace(_FIRST_WEIGHTS, _LAST_WEIGHTS, self.iterations)
         ofec.decode(
@@ -99,7 +129,7 @@ class OFec(Code):
             _QUARTILE / _lower_quartile(llrs.ravel()),
             self.mid_stream,
             self._places,
-            layout.message_places(),
+            wanted,
             *layout.component_tables(),
             self.test_bits,
             weights.round().astype(np.int16),

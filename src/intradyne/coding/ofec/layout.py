@@ -5,6 +5,7 @@ numbered 16·(block row) + (row in the block).
 """
 
 from functools import cache
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +13,8 @@ from numpy.typing import NDArray
 STEP_INPUT, STEP_OUTPUT = 3552, 4096
 INTERLEAVED_STEPS = 21
 """The steps that an interleaver takes from each of its two encoders."""
+MEMORY = 10
+"""How many steps back a word's front half reaches."""
 _GENERATOR = 0x16F63
 
 
@@ -52,6 +55,21 @@ def sent_places(encoders: int, run: int) -> NDArray[np.uint32]:
         first = places + places // run * run
         places = np.concatenate([first, first + run])
     return np.ascontiguousarray(places)
+
+
+def fronts(backs: NDArray[Any]) -> NDArray[Any]:
+    """Return the front halves from step `MEMORY` on, of (encoders, steps, 4096) back halves."""
+    bit, word = np.indices((128, 32)).reshape(2, -1)
+    steps = np.arange(backs.shape[1] - MEMORY)[:, None] + bit // 16
+    halves: NDArray[Any] = backs[:, steps, 32 * bit + (word ^ 16 ^ bit % 16)]
+    return halves
+
+
+def half_syndromes(halves: NDArray[Any], *, is_back: bool) -> NDArray[np.uint16]:
+    """Return what (encoders, steps, 4096) halves add to the syndromes of each step's 32 words."""
+    columns = component_tables()[0].reshape(2, 128, 1)[int(is_back)]
+    terms = halves.reshape(*halves.shape[:2], 128, 32) * columns
+    return np.asarray(np.bitwise_xor.reduce(terms, axis=2))
 
 
 def _interleaver() -> NDArray[np.int64]:

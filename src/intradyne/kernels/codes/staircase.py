@@ -29,10 +29,13 @@ def _hand_on(columns: Array, word_of: Array, words: Array) -> None:
         columns[column] = 0
 
 
-@kernel("blocks")
-def encode(left: Array, right: Array, word_of: Array, blocks: Array) -> None:
-    """Fill in the parity columns. Here the checks are the parity bits that a bit sets."""
-    carried, columns = np.zeros(blocks.shape[1], np.int32), np.zeros(blocks.shape[2], np.int32)
+@kernel("carried", "blocks")
+def encode(left: Array, right: Array, word_of: Array, carried: Array, blocks: Array) -> None:
+    """Fill in the parity columns. Here the checks are the parity bits that a bit sets.
+
+    `carried` holds those that the block before sets in each row.
+    """
+    columns = np.zeros(blocks.shape[2], np.int32)
     for block in range(blocks.shape[0]):
         for row in range(blocks.shape[1]):
             bits = blocks[block, row]
@@ -90,6 +93,7 @@ def receive(
 def correct(
     oldest: int,
     newest: int,
+    first_checked: int,
     iterations: int,
     checks: Array,
     word_of: Array,
@@ -106,12 +110,12 @@ def correct(
 
     The last three arrays are rings of blocks; `failed` has each word's last hopeless syndrome.
     place_of[β] is the place in a word of the locator β, or beyond its end if there is none.
-    `column_of` undoes `word_of`.
+    `column_of` undoes `word_of`. The words of the blocks before `first_checked` are left out.
     """
     slots, rows, information = bits.shape
     for _ in range(iterations):
         has_changed = False
-        for block in range(newest, oldest - 1, -1):
+        for block in range(newest, max(oldest, first_checked) - 1, -1):
             before, slot, after = (block - 1) % slots, block % slots, (block + 1) % slots
             for row in range(rows):
                 syndrome = syndromes[slot, u64(row)]
