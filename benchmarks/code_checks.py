@@ -1,50 +1,69 @@
-"""Check the soft decoders' error rates at lengths that the tests can't afford.
+"""Check the codes at lengths that the tests can't afford."""
 
-`ofec` counts errors in 1e9 bits. `ldpc` measures the distance to AFF3CT's reference curves, whose
-file INTRADYNE_DATA must hold. `memory` weighs what a decoder needs beside its input and output.
-"""
+import harness  # isort: skip
 
 import argparse
 import json
-import os
 import re
+import sys
+import time
 import tracemalloc
 from pathlib import Path
 
 import numpy as np
-from scipy.special import ndtri
+import turns
+from code_inputs import TIMED_AT, bpsk, bpsk_ber, flips, pam4, random_bits
 
 import intradyne as dy
 
-
-def wrong_bits(code, words, deviation, rng):
-    """Send random words as BPSK. Return which decoded bits are wrong, and the input BER."""
-    bits = np.unpackbits(np.frombuffer(rng.bytes(words * code.k // 8), np.uint8))
-    sent = code.encode(bits)
-    llrs = rng.standard_normal(sent.size, dtype=np.float32)
-    llrs *= deviation
-    llrs += 1 - 2 * sent.view(np.int8)
-    llrs *= 2 / deviation**2
-    wrong = (code.decode(llrs) != bits).reshape(words, -1)
-    return wrong, np.count_nonzero((llrs < 0) != sent) / sent.size
+# The channel, the input BER, the information bits to count, and the words of one stream.
+THRESHOLDS = {
+    "kp4": (flips, 1.5e-3, 2e9, 2000),
+    "802.3dj": (pam4, 4.8e-3, 1e9, 200),
+    "staircase": (flips, 4.5e-3, 1e10, 100),
+    "c-fec": (bpsk, 1.2e-2, 1e9, 20),
+    "o-fec-x4": (bpsk, 2e-2, 1e9, 50),
+    "pon-ldpc": (bpsk, 1e-2, 1e9, 500),
+}
 
 
-def ofec(options):
-    code, rng = dy.Code.of("o-fec-x4"), np.random.default_rng(1)
-    (start, end), counted, errors, inputs = code.unprotected_words, 0, 0, []
-    while counted < options.bits:
-        wrong, input_ber = wrong_bits(code, 50, float(-1 / ndtri(options.ber)), rng)
-        counted += wrong[start:-end].size
-        errors += int(np.count_nonzero(wrong[start:-end]))
-        inputs.append(input_ber)
-    yield {"input_ber": np.mean(inputs), "bits": counted, "bit_errors": errors}
+def stream(code, words, channel, ber, rng):
+    """Send one stream. Return its protected words' errors, its input BER, and two CPU times."""
+    head, tail = code.unprotected_words
+    data = random_bits((head + words + tail) * code.k, rng)
+    started = time.process_time()
+    sent = code.encode(data)
+    encoding = time.process_time() - started
+    llrs = channel(sent, ber, rng)
+    started = time.process_time()
+    decoded = code.decode(llrs)
+    decoding = time.process_time() - started
+    wrong = (decoded != data).reshape(-1, code.k)[head : head + words]
+    errors = np.bincount(np.flatnonzero(wrong) // code.k, minlength=words)
+    return errors, np.count_nonzero((llrs < 0) != sent.view(bool)) / sent.size, encoding, decoding
 
 
-def ldpc(options):
-    """Run each layered curve at its point nearest to a frame error rate, to so many errors."""
-    path = Path(os.environ["INTRADYNE_DATA"], "codes", "aff3ct_curves.json")
+def thresholds(options):
+    """Count the errors that each code leaves, and time its encoder and decoder."""
+    for name in harness.select(options.names, list(THRESHOLDS)):
+        (channel, ber, bits, words), rng = THRESHOLDS[name], np.random.default_rng(1)
+        code, ber, bits = dy.Code.of(name), options.ber or ber, options.bits or bits
+        count = int(np.ceil(bits / (words * code.k)))
+        streams = [stream(code, words, channel, ber, rng) for _ in range(count)]
+        errors, input_bers, *seconds = map(np.array, zip(*streams, strict=True))
+        row = {"code": name, "input_ber": input_bers.mean(), "bits": errors.size * code.k}
+        row |= {"bit_errors": int(errors.sum()), "word_errors": int(np.count_nonzero(errors))}
+        if isinstance(code, dy.ReedSolomon):
+            row["closed_form_word_errors"] = errors.size * code.word_error_ratio(ber)
+        megabits = (words + sum(code.unprotected_words)) * code.k / 1e6
+        encoded, decoded = (round(megabits / np.median(each)) for each in seconds)
+        yield row | {"encoded_mbps": encoded, "decoded_mbps": decoded}
+
+
+def curves(options):
+    """Measure how much more Eb/N0 the LDPC decoders need than AFF3CT's layered ones."""
     rng = np.random.default_rng(2)
-    for name, curve in json.loads(path.read_text()).items():
+    for name, curve in json.loads(options.file.read_text()).items():
         if not (found := re.search(r"_K(\d+)_hlayered_(NMS|SPA)_i(\d+)", name)):
             continue
         k, rule, iterations = found.groups()
@@ -53,39 +72,71 @@ def ldpc(options):
         code = dy.Code.of(f"dvbs2-16200-{k}", **settings)
         ebn0s, *_, fers = np.array(curve["ebn0_frames_biterrors_frameerrors_ber_fer"]).T
         point = np.abs(np.log(fers / options.fer)).argmin()
-        deviation, words, errors = float(2 * code.rate * 10 ** (ebn0s[point] / 10)) ** -0.5, 0, 0
-        while errors < options.errors:
-            errors += int(wrong_bits(code, 64, deviation, rng)[0].any(axis=1).sum())
+        ber, words, errors = bpsk_ber(ebn0s[point], code.rate), 0, 0
+        while errors < options.errors and words * fers[point] < 10 * options.errors:
+            errors += int(np.count_nonzero(stream(code, 64, bpsk, ber, rng)[0]))
             words += 64
         # The loss is how much less Eb/N0 AFF3CT needs for our error rate, on its curve's slope.
         near = np.s_[max(point - 1, 0) : point + 2]
         slope = np.polyfit(ebn0s[near], np.log(fers[near]), 1)[0]
-        loss_db = np.log(fers[point] / (errors / words)) / slope
+        loss_db = -np.log(errors / words / fers[point]) / slope
         row = {"k": code.k, "algorithm": algorithm, "iterations": code.iterations}
         row |= {"ebn0_db": ebn0s[point], "fer": round(errors / words, 5), "aff3ct": fers[point]}
         yield row | {"loss_db": round(loss_db, 3)}
 
 
 def memory(options):
-    for name, words in (("o-fec", 200), ("o-fec-x4", 3), ("pon-ldpc", 50)):
-        code, extra = dy.Code.of(name), {}
-        for count in (words, words, 10 * words):  # The first call fills the caches.
-            llrs = np.ones(count * code.n, np.float32)
-            tracemalloc.start()
-            size = code.decode(llrs).nbytes
-            extra[count] = tracemalloc.get_traced_memory()[1] - size
-            tracemalloc.stop()
-        yield {"code": name, "bytes_by_words": extra}
+    """Weigh what is needed beside the input and the output, at two lengths of a stream."""
+    for name in THRESHOLDS:
+        code, row = dy.Code.of(name), {"code": name}
+        words = 2**22 // code.n + 1
+        for run, size, dtype in ((code.encode, code.k, np.uint8), (code.decode, code.n, "f")):
+            # The first call fills the caches.
+            peaks = [_extra_bytes(run, np.ones(k * words * size, dtype)) for k in (1, 1, 10)]
+            row[f"{run.__name__}_mb"] = [round(each / 1e6, 2) for each in peaks[1:]]
+        yield row
+
+
+def speed(options):
+    """Time each decoder in turns with commkit's. oFEC is set against commkit's C-FEC."""
+    turns.share_one_core()
+    print(turns.HEADING)
+    for name in harness.select(options.names, list(TIMED_AT)):
+        theirs = "cfec" if name == "ofec" else name
+        with (
+            turns.elsewhere(sys.executable, "codes.py", name) as ours,
+            turns.elsewhere(options.peer_python, "codes_peer.py", theirs) as peer,
+        ):
+            yield turns.row(name, ours, peer, options.seconds)
+
+
+def _extra_bytes(run, given):
+    tracemalloc.start()
+    size = run(given).nbytes
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak - size
+
+
+def _options():
+    parser = argparse.ArgumentParser(description=__doc__)
+    commands, own = parser.add_subparsers(required=True), {}
+    for check in (thresholds, curves, memory, speed):
+        own[check] = commands.add_parser(check.__name__, help=check.__doc__)
+        own[check].set_defaults(check=check)
+    own[thresholds].add_argument("names", nargs="*", help=", ".join(THRESHOLDS))
+    own[thresholds].add_argument("--ber", type=float, help="another input BER")
+    own[thresholds].add_argument("--bits", type=float, help="the information bits to count")
+    own[curves].add_argument("file", type=Path, help="aff3ct_curves.json")
+    own[curves].add_argument("--fer", type=float, default=0.05, help="where to compare")
+    own[curves].add_argument("--errors", type=int, default=50, help="frame errors of a point")
+    own[speed].add_argument("names", nargs="*", help=", ".join(TIMED_AT))
+    own[speed].add_argument("--peer-python", required=True, help="one that has commkit 3.11")
+    own[speed].add_argument("--seconds", type=float, default=10, help="of turns, for each")
+    return parser.parse_args()
 
 
 if __name__ == "__main__":
-    checks = {check.__name__: check for check in (ofec, ldpc, memory)}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("check", choices=checks)
-    parser.add_argument("--ber", type=float, default=2e-2, help="oFEC's input BER")
-    parser.add_argument("--bits", type=float, default=1e9, help="oFEC's information bits")
-    parser.add_argument("--fer", type=float, default=0.05, help="where LDPC is compared")
-    parser.add_argument("--errors", type=int, default=50, help="frame errors of an LDPC point")
-    arguments = parser.parse_args()
-    for result in checks[arguments.check](arguments):
-        print(json.dumps(result), flush=True)
+    asked = _options()
+    for result in asked.check(asked):
+        print(result if isinstance(result, str) else json.dumps(result), flush=True)
