@@ -7,6 +7,7 @@ import subprocess
 import pytest
 
 from intradyne.hardware.rtl import testbench
+from intradyne.hardware.rtl.vectors import choose_vectors
 from intradyne.hardware.rtl.verilog import to_verilog
 
 
@@ -17,8 +18,9 @@ def require(program):
 
 
 def _output(folder, *command):
+    """Only a testbench that prints FAIL may end with a status other than 0, and it must."""
     done = subprocess.run(command, cwd=folder, capture_output=True, text=True, timeout=300)
-    assert done.returncode == 0, done.stderr[:2000]
+    assert (done.returncode != 0) == ("FAIL" in done.stdout), (done.stdout + done.stderr)[:2000]
     return done.stdout + done.stderr
 
 
@@ -36,7 +38,9 @@ def lint(folder, *files):
 def check(design, inputs, folder):
     """Assert that the design's Verilog is clean, and gives the model's words."""
     require("iverilog")
-    for name, text in {"dut.v": to_verilog(design), **testbench.testbench(design, inputs)}.items():
+    files = testbench.testbench(design, choose_vectors(design, inputs, thorough=False))
+    for name, text in {"dut.v": to_verilog(design), **files}.items():
         (folder / name).write_text(text)
-    assert simulate(folder).startswith("PASS")
+    output = simulate(folder)
+    assert output.startswith("PASS"), output
     lint(folder, "dut.v")

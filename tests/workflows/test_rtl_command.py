@@ -65,7 +65,7 @@ def test_the_testbench_passes_and_sees_a_broken_circuit(cli):
     assert re.search(r"// out_q +out +1 x 4 signed +a step is 0.21875 ", verilog)
     for right, wrong in [
         (" < ", " > "),
-        ("if (rst) unwrap", "if (0) unwrap"),
+        ("if (rst) begin\n    previous", "if (0) begin\n    previous"),
         ("if (in_valid)", "if (1)"),
     ]:
         assert right in verilog

@@ -25,7 +25,19 @@ def rtl(
             metavar="DB", help="First find the cheapest word lengths within this penalty."
         ),
     ] = None,
-    words: Annotated[int, typer.Option(metavar="N", help="Clocks that a testbench runs.")] = 512,
+    top: Annotated[
+        str, typer.Option(metavar="NAME", help="Names the top module, and prefixes the others.")
+    ] = "dut",
+    axi_stream: Annotated[
+        bool, typer.Option("--axi-stream", help="Add a wrapper with back-pressure and flush.")
+    ] = False,
+    words: Annotated[
+        int | None,
+        typer.Option(
+            metavar="N",
+            help="Words of the link in the testbench; by default 512, or what the circuit needs.",
+        ),
+    ] = None,
     module: Annotated[
         str | None,
         typer.Option(metavar="FILE[:NAME]", help="Your own Verilog, to go inside Fiber-on-Chip."),
@@ -52,6 +64,7 @@ def rtl(
 ) -> None:
     """Write a study's circuit as Verilog, with a testbench and a synthesis report."""
     from intradyne.core.quantities import Quantity
+    from intradyne.hardware.rtl.verilog import check_top
     from intradyne.hardware.rtl.yosys import require_tools
     from intradyne.systems.fiber_on_chip import FiberOnChipLink
     from intradyne.workflows.rtl import write_rtl
@@ -60,6 +73,7 @@ def rtl(
     study = options.load_study(source, settings, plugins, swept=False)
     folder = out or Path(f"{options.default_folder(source)}-rtl")
     require_tools()
+    check_top(top)
     link, search = study.link, None
     if within is not None:
         with InputError.within("--within"):
@@ -83,6 +97,8 @@ def rtl(
             module=module,
             clock_gating=clock_gating,
             route=route,
+            top=top,
+            axi_stream=axi_stream,
         )
     made.save(folder, search)
     if as_json:

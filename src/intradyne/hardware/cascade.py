@@ -166,6 +166,10 @@ class Cascade(Circuit):
         first = self.members(2)[0]
         return first.circuit.samples_per_clock // first.pace.period
 
+    @property
+    def acquisition_words(self) -> int:
+        return sum(each.circuit.acquisition_words * each.pace.period for each in self.members(2))
+
     def input_gain(self, signal: Signal) -> float:
         return self.circuits[0].input_gain(signal)
 

@@ -124,6 +124,11 @@ class Circuit(Block):
         return self.lanes
 
     @property
+    def acquisition_words(self) -> int:
+        """The clocks that it takes to lock. Its testbench has that many more words of the link."""
+        return 0
+
+    @property
     def input_format(self) -> Format:
         return Format(self.input_bits, self.input_bits - 1)
 

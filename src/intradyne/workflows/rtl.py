@@ -14,9 +14,9 @@ from intradyne.hardware.language.estimate import gates_by_part
 from intradyne.hardware.language.pipeline import Pipeline
 from intradyne.hardware.model.monitor import NodeRange
 from intradyne.hardware.rtl.chip import chip_files
+from intradyne.hardware.rtl.handover import HANDOVER_TITLES, hand_over
 from intradyne.hardware.rtl.own_module import OwnModule
-from intradyne.hardware.rtl.testbench import testbench
-from intradyne.hardware.rtl.verilog import describe_ports, to_verilog
+from intradyne.hardware.rtl.verilog import check_top, describe_ports
 from intradyne.hardware.rtl.yosys import require_tools
 from intradyne.io.writing import write_text
 from intradyne.report.content import Page, Table
@@ -31,6 +31,7 @@ FIGURE_TITLES = {
     "clock_rate": "clock for real time (Hz)",
     "bits_per_clock": "information bits per clock",
     "estimated_gates": "gate equivalents, estimated",
+    **HANDOVER_TITLES,
     **COST_TITLES,
 }
 
@@ -84,7 +85,7 @@ def write_rtl(
     *,
     seed: int = 0,
     block: str | None = None,
-    words: Count = 512,
+    words: Count | None = None,
     synthesize: bool = True,
     fpga: bool = True,
     liberty: str | Path | None = None,
@@ -92,15 +93,20 @@ def write_rtl(
     module: str | Path | None = None,
     clock_gating: bool = False,
     route: bool = False,
+    top: str = "dut",
+    axi_stream: bool = False,
 ) -> Rtl:
-    """Write a link's circuit as `dut.v`, with `tb.v` and so many words of vectors.
+    """Write a link's circuit as the module `top`, with its constraints and the testbench `tb.v`.
 
+    The testbench starts with so many `words` of the link's samples: by default 512, or as many as
+    the circuit needs to acquire. `axi_stream` adds a wrapper with back-pressure and flush.
     A `liberty` file gives the area, clock rate and energy, with `clock_gating` if wanted, and its
     netlist goes into `mapped/`. `route` gives an ECP5's clock rate. `toggle_energy` is in joules.
     A Fiber-on-Chip link's whole set-up goes into `foc/`, and runs for so many words. There a
     `module` of your own, given as FILE or FILE:NAME, can take the circuit's place.
     """
     require_tools()
+    check_top(top)
     pricing = Pricing(
         synthesize=synthesize,
         fpga=fpga,
@@ -114,31 +120,38 @@ def write_rtl(
     folder = Path(out)
     placed, stage = find_circuit(link, seed, block)
     circuit, design = placed.circuit, placed.design
+    latency = Pipeline(design).latency
+    if words is None:
+        words = max(512, circuit.acquisition_words + latency + 256)
     inputs = [rows[: max(words, 0)] for rows in circuit.words(placed.signal)]
     clock = placed.signal.sample_rate / circuit.samples_per_clock
-    files = testbench(design, inputs, clock)
+    ports = describe_ports(design, circuit.port_meanings(placed.signal.modes))
+    files, reached, notes = hand_over(design, inputs, clock, top, _title(placed), ports, axi_stream)
     if isinstance(link, FiberOnChipLink):
         own = {} if module is None else {stage.name: _own_module(str(module), design)}
         random = link.transmission(seed).payload.random
         chip = chip_files(link.emulator, random, link.schedule(words), own)
         files |= {f"foc/{name}": text for name, text in chip.items()}
-    ports = describe_ports(design, circuit.port_meanings(placed.signal.modes))
-    verilog = to_verilog(design, "dut", _title(placed), ports)
-    for name, text in {"dut.v": verilog, **files}.items():
+    for name, text in files.items():
         write_text(folder / name, text)
+    if not axi_stream:
+        # An earlier export's wrapper would be compiled with this circuit, which it may not fit.
+        (folder / f"{top}_axis.v").unlink(missing_ok=True)
 
     parts = gates_by_part(design)
     bit_rate = link.cost().bit_rate
     bits = bit_rate / (clock * circuit.copies(placed.signal.layout))
     figures = {
         "lanes": circuit.lanes,
-        "latency_clocks": Pipeline(design).latency,
+        "latency_clocks": latency,
         "clock_rate": clock,
         "bits_per_clock": bits,
         "estimated_gates": round(sum(parts.values())),
+        **reached,
     }
     work = Workload(inputs, clock, bits, bit_rate, getattr(link, "symbol_rate", None))
-    costs = pricing.costs(design, verilog, work, folder / "mapped" / "dut.v")
+    costs = pricing.costs(design, files[f"{top}.v"], work, folder / "mapped" / f"{top}.v")
+    costs.notes[:0] = notes
     nodes = {name: node for name, node in stage.traces.items() if isinstance(node, NodeRange)}
     rounded: dict[str, float] = {name: round(count) for name, count in parts.items()}
     return Rtl(stage.name, figures | costs.figures, ports, rounded, nodes, costs)

@@ -71,6 +71,7 @@ CHOICES = {
         "error_bits": [3, 8],
         "gradient_bits": [3, 8],
         "pilot_bits": [3, 7],
+        "controls": [None, {"halve_step_at": [20, 40], "freeze_at": 50}],
     },
     "duobinary_circuit": {
         "lanes": [1, 8],

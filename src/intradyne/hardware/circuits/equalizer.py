@@ -9,7 +9,8 @@ from pydantic import Field
 
 from intradyne.core.block import from_link
 from intradyne.core.errors import InputError
-from intradyne.core.quantities import Count, Number, OddCount, SymbolRate
+from intradyne.core.model import ADDED, Model
+from intradyne.core.quantities import Count, Number, OddCount, SymbolRate, Whole
 from intradyne.core.signal import Array, Layout, Signal, as_complex
 from intradyne.core.stream import Context
 from intradyne.dsp.carrier.frame_sync import find_frame
@@ -18,7 +19,14 @@ from intradyne.hardware.circuit import Bits, Built, Circuit, FullScale
 from intradyne.hardware.language.formats import Format, unsigned
 from intradyne.hardware.language.wires import Wire, part, port
 from intradyne.hardware.model.copies import Framing
-from intradyne.hardware.parts.adaptation import Error, TapRegisters, modulus_error, pilot_error
+from intradyne.hardware.parts.adaptation import (
+    Error,
+    TapRegisters,
+    UpdateControls,
+    addressed,
+    modulus_error,
+    pilot_error,
+)
 from intradyne.hardware.parts.complex import Complex, rail_names
 from intradyne.hardware.parts.known_symbols import KnownSymbols
 from intradyne.hardware.parts.sums import total, with_neighbours
@@ -26,6 +34,32 @@ from intradyne.modulation.constellation import Constellation
 from intradyne.modulation.frames.pilots import PilotFrame
 
 _MOST_PRODUCTS = 2**15  # complex ones in the filter, at which the model takes minutes to compile
+_Symbol = Annotated[Whole, Field(ge=0)]
+_STEP_SHIFT = unsigned(3)
+_CONTROL_MEANINGS = {
+    "freeze": "while it is set, the taps hold",
+    "step_shift": "the step is halved so many times",
+    "tap_address": "(output x modes + input) x taps + place; place 0 takes the earliest sample",
+}
+
+
+class EqualizerControls(Model):
+    """Gives the equalizer ports for freeze, step and tap read-back, and says how a link sets them.
+
+    The link reads back one tap after the other.
+    """
+
+    halve_step_at: Annotated[tuple[_Symbol, ...], Field(max_length=_STEP_SHIFT.high)] = ()
+    """The step is halved at each of these symbols, counted from the reset."""
+    freeze_at: _Symbol | None = None
+    """The taps hold from this symbol on."""
+
+    def words(self, clocks: Array, lanes: int, taps: int) -> list[Array]:
+        """Return the words of `freeze`, `step_shift` and `tap_address` for a column of clocks."""
+        symbols = clocks * lanes
+        is_frozen = symbols >= (math.inf if self.freeze_at is None else self.freeze_at)
+        halvings = np.searchsorted(sorted(self.halve_step_at), symbols, side="right")
+        return [is_frozen.astype(np.int32), halvings, clocks % taps]
 
 
 class EqualizerCircuit(Circuit):
@@ -70,11 +104,19 @@ class EqualizerCircuit(Circuit):
     """Of each rail of a sample, as the update uses it."""
     pilot_bits: Bits = 7
     """Of each rail of a known symbol, and of the phase loop's phasor."""
+    controls: Annotated[EqualizerControls | None, ADDED] = None
+    """A table, which may be empty, adds the ports freeze, step_shift, tap_address, tap_i and tap_q.
+    Its keys halve_step_at and freeze_at are the symbols at which a link uses them."""
 
     def input_ports(self, modes: int) -> list[str]:
         return rail_names("in", modes)
 
     def side_ports(self, modes: int) -> list[Wire]:
+        forms = unsigned(1), _STEP_SHIFT, Format.holding(0, modes**2 * self.taps - 1)
+        controls = map(port, _CONTROL_MEANINGS, forms) if self.controls else ()
+        return [*self._pilot_ports(modes), *controls]
+
+    def _pilot_ports(self, modes: int) -> list[Wire]:
         if self.rule == "cma":
             return []
         lanes, form = len(self._pilot_lanes), self._known.format
@@ -83,11 +125,12 @@ class EqualizerCircuit(Circuit):
 
     def port_meanings(self, modes: int) -> dict[str, str]:
         meanings = super().port_meanings(modes)
-        for wire in self.side_ports(modes):
+        for wire in self._pilot_ports(modes):
             sent = f"what was sent there, in steps of {1 / self._known.unit:.6g}"
             flags = f"whether symbols {self._pilot_lanes} of the word are known"
             meanings[wire.name] = flags if wire.name == "is_pilot" else sent
-        return meanings
+        tap = f"the tap at that word's tap_address, in steps of 2^-{self.accumulator_bits - 2}"
+        return meanings | _CONTROL_MEANINGS | {"tap_i": tap, "tap_q": tap}
 
     @property
     def samples_per_clock(self) -> int:
@@ -97,8 +140,17 @@ class EqualizerCircuit(Circuit):
         return 1 / self.unit
 
     def framings(self, signal: Signal, context: Context) -> list[Framing]:
-        if self.rule == "cma":
-            return [Framing()]
+        framing = Framing() if self.rule == "cma" else self._pilot_framing(signal, context)
+        if not (controls := self.controls):
+            return [framing]
+
+        def words(clocks: Array) -> list[Array]:
+            own = controls.words(clocks, self.lanes, signal.modes**2 * self.taps)
+            return [*framing.side_words(clocks), *own]
+
+        return [framing._replace(side_words=words)]
+
+    def _pilot_framing(self, signal: Signal, context: Context) -> Framing:
         known, stride = self._known, self.samples_per_symbol
         is_known = known.frame.is_known
         start = as_complex(signal.samples[:, : (2 * len(is_known) + 2**14) * stride : stride])
@@ -112,7 +164,7 @@ class EqualizerCircuit(Circuit):
             rails = [rail for row in lock.known for rail in known.words(row, places)]
             return [is_known[places % len(is_known)].astype(np.int32), *rails]
 
-        return [Framing(lead * stride, words)]
+        return Framing(lead * stride, words)
 
     def output_layout(self, layout: Layout) -> Layout:
         stride = self.samples_per_symbol
@@ -128,12 +180,14 @@ class EqualizerCircuit(Circuit):
     def describe(self, inputs: Sequence[Wire]) -> Built:
         rails = [wire for wire in inputs if wire.name.startswith("in")]
         modes, side = len(rails) // 2, inputs[len(rails) :]
+        side, ports = (side[:-3], side[-3:]) if self.controls else (side, ())
         with part("window"):
             windows, lag = self._windows(rails)
         flags = side[0].delayed(lag) if side else None
         with part("update"):
             seen, enable = self._seen_by_update(rails, flags)
-        outputs: list[Wire] = []
+            controls = UpdateControls(*(wire.delayed(lag) for wire in ports[:2])) if ports else None
+        outputs, all_taps = list[Wire](), list[Complex]()
         for mode in range(modes):
             with part("update"):
                 taps = self._taps(mode, modes)
@@ -144,9 +198,16 @@ class EqualizerCircuit(Circuit):
                 error = self._error(symbols, flags, pilots)
             with part("update"):
                 step = self.step or (0.1 / (modes * self.taps) if side else 5e-4)
-                taps.adapt(error, seen, step * 2.0**self._gradient_drop / self.unit, enable)
+                step *= 2.0**self._gradient_drop
+                taps.adapt(error, seen, step / self.unit, enable, controls)
             outputs += symbols.rails
-        return Built(outputs, lag)
+            all_taps.append(taps.value)
+        if not ports:
+            return Built(outputs, lag)
+        with part("read_back"):
+            address = ports[2].delayed(lag)
+            tap = Complex.join(all_taps).map(lambda rail: addressed(rail, address))
+        return Built(outputs, lag, {"tap_i": tap.i, "tap_q": tap.q})
 
     def _windows(self, rails: Sequence[Wire]) -> tuple[list[Complex], int]:
         """Return the samples under the taps for each lane, mode after mode, and their lag."""
@@ -156,7 +217,7 @@ class EqualizerCircuit(Circuit):
         )
         modes, starts = Complex.pairs(spans), range(0, self.samples_per_clock, stride)
         windows = [[z.take(slice(first, first + self.taps)) for z in modes] for first in starts]
-        return list(map(Complex.join, windows)), lags[0]
+        return [Complex.join(each).named("window") for each in windows], lags[0]
 
     def _seen_by_update(
         self, rails: Sequence[Wire], flags: Wire | None

@@ -42,6 +42,14 @@ class Pipeline:
         """Valid words from the one that enters to the one with which its result leaves."""
         return self.last + self._design.lag
 
+    def depths(self) -> dict[str, float]:
+        """Return the adders in a row in the deepest stage that ends in each part."""
+        depths = defaultdict[str, float](float)
+        for wire, time in self._times.items():
+            if wire.operation not in WIRING:
+                depths[wire.part] = max(depths[wire.part], time.depth)
+        return dict(depths)
+
     def chain(self, delay: Wire) -> tuple[int, int]:
         """Return the stage in which a delay takes its source, and how many registers it keeps."""
         stage = max(self.stages[delay], self.stages.get(delay.sources[0], 0))

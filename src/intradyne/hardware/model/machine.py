@@ -37,6 +37,7 @@ class Machine:
                 state += bytes(-len(state) % _ALIGNMENT)
         self._state, self.time = _aligned(np.frombuffer(state, np.uint8)), 0
         self._settings = {w.name: (w, at) for w, at in offsets.items() if w.operation == "setting"}
+        self._memories = {w: at for w, at in offsets.items() if w.operation == "memory"}
         self._loop = compile_loop(wires, offsets, [*self._inputs, *tables], self._shown)
 
     def copy(self) -> Self:
@@ -44,6 +45,13 @@ class Machine:
         twin = copy.copy(self)
         twin._state = _aligned(self._state)
         return twin
+
+    def fill_memories(self, random: np.random.Generator) -> None:
+        """Give each memory random words, such as it may hold from before a reset."""
+        for wire, offset in self._memories.items():
+            words = random.integers(wire.low, wire.high, wire.detail * wire.lanes, endpoint=True)
+            stored = words.astype(self._types[wire]).view(np.uint8)
+            self._state[offset : offset + len(stored)] = stored
 
     def set(self, name: str, value: ArrayLike) -> None:
         """Give a setting other words."""

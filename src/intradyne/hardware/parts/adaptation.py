@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from intradyne.core.signal import Array
 from intradyne.hardware.language.formats import Format, unsigned
-from intradyne.hardware.language.wires import Register, Wire, select
+from intradyne.hardware.language.wires import Register, Wire, join, select, wire
 from intradyne.hardware.parts.complex import Complex
 from intradyne.hardware.parts.constants import short_factor, times
 from intradyne.hardware.parts.known_symbols import KnownSymbols
@@ -59,6 +59,13 @@ def pilot_error(
     return Error(target - found, 1 / unit)
 
 
+class UpdateControls(NamedTuple):
+    freeze: Wire
+    """While it is set, the taps hold."""
+    step_shift: Wire
+    """How many times the step is halved."""
+
+
 class TapRegisters:
     """One output's taps, from −2 to 2. An error reaches them `clocks` late."""
 
@@ -72,7 +79,12 @@ class TapRegisters:
         self.value = Complex(*self._registers).named("tap")
 
     def adapt(
-        self, error: Error, windows: Sequence[Complex], step: float, enable: Wire | None
+        self,
+        error: Error,
+        windows: Sequence[Complex],
+        step: float,
+        enable: Wire | None,
+        controls: UpdateControls | None = None,
     ) -> None:
         """Add step × error × conj(window), for each lane of the error.
 
@@ -88,9 +100,14 @@ class TapRegisters:
         late = late.map(lambda rail: self._late(rail, self._clocks - (enable is not None)))
         late = late if enable is None else late.held(enable)
         gradient = tree([late.take(k).times_conjugate(each) for k, each in enumerate(windows)])
+        is_due = None if enable is None else enable.delayed()
+        if controls:
+            # The shift loses no bits, so that the change is still rounded only once.
+            spare, is_free = controls.step_shift.high, controls.freeze ^ 1
+            gradient = gradient.map(lambda rail: rail << spare >> controls.step_shift)
+            shift, is_due = shift + spare, is_free if is_due is None else is_due & is_free
         change = gradient.map(lambda rail: rounded(rail, shift - drop, self._arithmetic.rounding))
         moved = (self.value + change).fit(self._arithmetic, 0, self._format, "taps")
-        is_due = None if enable is None else enable.delayed()
         for register, rail in zip(self._registers, moved.rails, strict=True):
             register.drive(rail if is_due is None else select(is_due, rail, register))
 
@@ -99,3 +116,11 @@ class TapRegisters:
         register = Register(self._error_format, rail.lanes, clocks=clocks).named("late_error")
         register.drive(rail)
         return register
+
+
+def addressed(taps: Wire, address: Wire) -> Wire:
+    """Return the lane with that number, or 0 beyond the last, by a tree of multiplexers."""
+    for bit in range(address.bits):
+        taps = join([taps, wire(0)]) if taps.lanes % 2 else taps
+        taps = select(address.field(bit, 1), taps[1::2], taps[0::2])
+    return taps

@@ -1,0 +1,66 @@
+"""Names that Verilog, SystemVerilog and the simulators accept."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable
+
+from intradyne.core.errors import InputError
+
+# IEEE 1800-2017, annex B, and the classes that are built in.
+KEYWORDS = frozenset(
+    """accept_on alias always always_comb always_ff always_latch and assert assign assume
+    automatic before begin bind bins binsof bit bool break buf bufif0 bufif1 byte case casex casez
+    cell chandle checker class clocking cmos config const constraint context continue cover
+    covergroup coverpoint cross deassign default defparam design disable dist do edge else end
+    endcase endchecker endclass endclocking endconfig endfunction endgenerate endgroup
+    endinterface endmodule endpackage endprimitive endprogram endproperty endsequence endspecify
+    endtable endtask enum event eventually expect export extends extern final first_match for
+    force foreach forever fork forkjoin function generate genvar global highz0 highz1 if iff
+    ifnone ignore_bins illegal_bins implements implies import incdir include initial inout input
+    inside instance int integer interconnect interface intersect join join_any join_none large let
+    liblist library local localparam logic longint macromodule mailbox matches medium modport
+    module nand negedge nettype new nexttime nmos nor noshowcancelled not notif0 notif1 null or
+    output package packed parameter pmos posedge primitive priority process program property
+    protected pull0 pull1 pulldown pullup pulsestyle_ondetect pulsestyle_onevent pure rand randc
+    randcase randsequence rcmos real realtime ref reg reject_on release repeat restrict return
+    rnmos rpmos rtran rtranif0 rtranif1 s_always s_eventually s_nexttime s_until s_until_with
+    scalared semaphore sequence shortint shortreal showcancelled signed small soft solve specify
+    specparam static std string strong strong0 strong1 struct super supply0 supply1 sync_accept_on
+    sync_reject_on table tagged task this throughout time timeprecision timeunit tran tranif0
+    tranif1 tri tri0 tri1 triand trior trireg type typedef union unique unique0 unsigned until
+    until_with untyped use uwire var vectored virtual void wait wait_order wand weak weak0 weak1
+    while wildcard wire with within wone wor wreal xnor xor
+    """.split()  # noqa: SIM905
+)
+HANDSHAKE = ("clk", "rst", "in_valid", "out_valid")
+_LONGEST = 64
+
+
+def check_name(name: str, taken: Iterable[str] = ()) -> None:
+    """Refuse what can't be the name of a module or a port. `taken` are the ports."""
+    if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]*", name) or len(name) > _LONGEST:
+        rule = f"up to {_LONGEST} letters, digits and underscores, starting with a letter"
+        raise InputError(f"{name!r} can't be a name in Verilog; use {rule}")
+    if name in KEYWORDS:
+        raise InputError(f"{name!r} is a reserved word of Verilog; choose another name")
+    if name in taken:
+        raise InputError(f"{name!r} is already the name of a port; choose another name")
+
+
+class Names:
+    """Gives out each name once."""
+
+    def __init__(self, taken: Iterable[str] = ()) -> None:
+        self._taken, self._counts = {*HANDSHAKE, "k", *taken}, Counter[str]()
+
+    def new(self, *words: str) -> str:
+        name = stem = re.sub(r"[^A-Za-z0-9]+", "_", "_".join(words)).strip("_")
+        if not stem[:1].isalpha():
+            name = stem = f"n{stem}"
+        if stem in KEYWORDS:
+            name = f"{stem}_"
+        while name in self._taken:
+            self._counts[stem] += 1
+            name = f"{stem}_{self._counts[stem] + 1}"
+        self._taken.add(name)
+        return name
