@@ -13,7 +13,7 @@ PAGE = Path(__file__).with_name("reference.md")
 TITLES = {
     "link": "Links",
     "pulse": "Pulses",
-    "code": "Codes",
+    "code": "Codes and matchers",
     "channel": "Transmitter and channel blocks",
     "receiver": "Receiver blocks",
     "circuit": "Circuits",

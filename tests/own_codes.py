@@ -52,3 +52,29 @@ class Parity(dy.Code):
         bits = llrs < 0
         bits[np.arange(len(bits)), abs(llrs).argmin(axis=1)] ^= bits.sum(axis=1) % 2 == 1
         return bits[:, 1:]
+
+
+class Accumulator(Repetition):
+    """Has memory, and is not systematic: each word is added to all those before it.
+
+    It is scrambled, or its copies would make the polarizations alike.
+    """
+
+    kind = "accumulator"
+
+    @property
+    def unprotected_words(self):
+        return 2, 3
+
+    def encode_words(self, bits):
+        return super().encode_words(np.bitwise_xor.accumulate(bits)) ^ self.scrambler(len(bits))
+
+    def decode_words(self, llrs):
+        plain = np.where(self.scrambler(len(llrs)), -llrs, llrs)
+        return np.diff(super().decode_words(plain), axis=0, prepend=False)
+
+    def scrambler(self, words):
+        return np.random.default_rng(0).random((words, self.n)) < 0.5
+
+    def counts(self, sent, llrs):
+        return {"wrong_and_all": np.array([np.sum((llrs < 0) != sent), sent.size])}

@@ -36,6 +36,8 @@ from .coding.interleavers import SymbolInterleaver as SymbolInterleaver
 from .coding.ldpc.own import Ldpc as Ldpc
 from .coding.ofec.code import OFec as OFec
 from .coding.reed_solomon import ReedSolomon as ReedSolomon
+from .coding.shaping.ccdm import Ccdm as Ccdm
+from .coding.shaping.ess import Ess as Ess
 from .coding.staircase import Staircase as Staircase
 from .core.block import Block as Block
 from .core.block import from_link as from_link

@@ -3,7 +3,8 @@ import pytest
 from scipy import stats
 
 import intradyne as dy
-from intradyne.core.tally import SEGMENTS, Counts, LaneScore, Tally
+from intradyne.core.spread import SEGMENTS
+from intradyne.core.tally import Counts, LaneScore, Tally
 
 RUNS, BITS, BER = 400, 2**14, 2e-3
 

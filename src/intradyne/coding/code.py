@@ -102,6 +102,10 @@ class Code(Component):
         """
         return {}
 
+    def figures(self, counts: Mapping[str, tuple[int, ...]]) -> dict[str, Any]:
+        """Return what a result's `post_fec` shows of the sums of `counts`, as plain data."""
+        return {name: list(values) for name, values in counts.items()}
+
     def encoder(self) -> Self:
         """Return this code without what only its decoder needs: equal ones send the same bits."""
         fields, changes = type(self).model_fields, {}
@@ -124,7 +128,8 @@ class Code(Component):
         found: dict[str, tuple[type[Self], dict[str, Any]]] = {}
         for kind, known in kinds.items():
             own = known.names() if "names" in vars(known) else {}
-            found |= {name: (known, fields) for name, fields in ({kind: {}} | own).items()}
+            found[kind] = known, {}
+            found |= {name: (known, fields) for name, fields in own.items()}
         return found
 
     @classmethod

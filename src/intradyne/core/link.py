@@ -1,7 +1,8 @@
 """A whole system, from payload to tally."""
 
 from abc import abstractmethod
-from typing import Any, ClassVar, NamedTuple, Protocol
+from collections.abc import Callable
+from typing import Any, ClassVar, NamedTuple, Protocol, Self
 
 from intradyne.core.block import Stage
 from intradyne.core.cautions import collecting
@@ -83,6 +84,14 @@ class Link(Component):
     def receiver_only_fields(self) -> frozenset[str]:
         """Return those of `receiver_fields` that this link's propagation doesn't depend on."""
         return self.receiver_fields
+
+    def without_decoder(self) -> Self:
+        """Return what is equal for links that can share their receiver; with no code, this one."""
+        return self
+
+    def shared_tally(self, capture: Transmission) -> Callable[[Self], Tally]:
+        """Receive once, and return what scores any link that differs only in its decoder."""
+        return lambda link: link.tally(capture)
 
     def transmission(
         self, seed: int = 0, number: int = 0, stages: list[Stage] | None = None

@@ -1,21 +1,20 @@
 """The additive result of a trial."""
 
-import operator
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import reduce
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from intradyne.core.cautions import distinct
 from intradyne.core.signal import Array
-
-SEGMENTS = 16
-"""Parts that a record is cut into, so that even one record shows how its errors spread."""
+from intradyne.core.spread import SEGMENTS, Spread, added
+from intradyne.core.word_tally import WordTally
 
 MOST_INCIDENTS = 256
+ALL_STREAMS = ""
 
 RATIOS = {
     "ber": ("bit_errors", "bits"),
@@ -48,15 +47,6 @@ class Counts(NamedTuple):
     bursts: int = 0
 
 
-class Spread(NamedTuple):
-    """Moments of (top, bottom) over independent parts, which give the variance of their ratio."""
-
-    parts: int = 0
-    top_squared: float = 0.0
-    product: float = 0.0
-    bottom_squared: float = 0.0
-
-
 class Lane(NamedTuple):
     """One polarization, band, carrier or ONU, or all of them together."""
 
@@ -69,13 +59,11 @@ class Lane(NamedTuple):
     @classmethod
     def of_record(cls, counts: Counts, segments: Spread) -> "Lane":
         pairs = [(getattr(counts, top), getattr(counts, bottom)) for top, bottom in RATIOS.values()]
-        return cls(
-            counts, segments, tuple(Spread(int(b > 0), a * a, a * b, b * b) for a, b in pairs)
-        )
+        return cls(counts, segments, tuple(Spread.of_one(*pair) for pair in pairs))
 
     def plus(self, other: "Lane") -> "Lane":
-        records = tuple(map(_sum, self.records, other.records))
-        return Lane(_sum(self.counts, other.counts), _sum(self.segments, other.segments), records)
+        records = tuple(map(added, self.records, other.records))
+        return Lane(added(self.counts, other.counts), added(self.segments, other.segments), records)
 
 
 class LaneScore(NamedTuple):
@@ -88,12 +76,10 @@ class LaneScore(NamedTuple):
     def plus(self, other: "LaneScore") -> "LaneScore":
         errors = self.segment_errors + other.segment_errors
         bits = self.segment_bits + other.segment_bits
-        return LaneScore(_sum(self.counts, other.counts), errors, bits)
+        return LaneScore(added(self.counts, other.counts), errors, bits)
 
     def as_lane(self) -> Lane:
-        errors, bits = self.segment_errors.astype(float), self.segment_bits.astype(float)
-        moments = float(errors @ errors), float(errors @ bits), float(bits @ bits)
-        return Lane.of_record(self.counts, Spread(int(np.count_nonzero(bits)), *moments))
+        return Lane.of_record(self.counts, Spread.of_parts(self.segment_errors, self.segment_bits))
 
 
 @dataclass(frozen=True)
@@ -109,6 +95,8 @@ class Tally:
     """The samples around the first slips and bursts, as plain data, from links that keep them."""
     warnings: tuple[str, ...] = ()
     """What the trials' blocks warned of."""
+    post_fec: Mapping[str, WordTally] = field(default_factory=dict)
+    """Behind a code's decoder: of all streams under `ALL_STREAMS`, and of each that is a lane."""
 
     @classmethod
     def of_record(cls, scores: Mapping[str, LaneScore]) -> "Tally":
@@ -136,7 +124,10 @@ class Tally:
         total, trials = self.total.plus(other.total), self.trials + other.trials
         incidents = (self.incidents + other.incidents)[:MOST_INCIDENTS]
         warnings = distinct(self.warnings + other.warnings) if other.warnings else self.warnings
-        return Tally(lanes, total, trials, failures, incidents, warnings)
+        post_fec = dict(self.post_fec)
+        for name, words in other.post_fec.items():
+            post_fec[name] = post_fec[name].plus(words) if name in post_fec else words
+        return Tally(lanes, total, trials, failures, incidents, warnings, post_fec)
 
     def warned(self, sentences: Sequence[str]) -> "Tally":
         return replace(self, warnings=distinct([*sentences, *self.warnings])) if sentences else self
@@ -148,7 +139,10 @@ class Tally:
             return {"unlocked": next(iter(self.lock_failures)), **warnings}
         lanes = {name: lane[:2] for name, lane in self.lanes.items()}
         incidents = {"incidents": self.incidents} if self.incidents else {}
-        return {"lanes": lanes, "total": self.total[:2], **incidents, **warnings}
+        record: dict[str, Any] = {"lanes": lanes, "total": self.total[:2], **incidents, **warnings}
+        if self.post_fec:
+            record["post_fec"] = {name: words.to_record() for name, words in self.post_fec.items()}
+        return record
 
     @classmethod
     def from_record(cls, stored: Mapping[str, Any]) -> "Tally":
@@ -160,10 +154,9 @@ class Tally:
             return cls.unlocked(stored["unlocked"]).warned(warnings)
         lanes = {name: lane(parts) for name, parts in stored["lanes"].items()}
         incidents = tuple(stored.get("incidents", ()))
-        return cls(lanes, lane(stored["total"]), 1, incidents=incidents).warned(warnings)
-
-
-_Sums = TypeVar("_Sums", Counts, Spread)
+        words = {k: WordTally.from_record(each) for k, each in stored.get("post_fec", {}).items()}
+        total = lane(stored["total"])
+        return cls(lanes, total, 1, incidents=incidents, post_fec=words).warned(warnings)
 
 
 def with_outages(tally: Tally) -> Tally:
@@ -186,8 +179,8 @@ def with_outages(tally: Tally) -> Tally:
     segment_bits = np.full(SEGMENTS, bits / SEGMENTS)
     outage = LaneScore(guessed, segment_bits / 2, segment_bits).as_lane()
     total = reduce(Lane.plus, [outage] * tally.unlocked_trials, tally.total)
-    return Tally(total=total, trials=tally.trials)
-
-
-def _sum(first: _Sums, second: _Sums) -> _Sums:
-    return type(first)(*map(operator.add, first, second))
+    post_fec = {}
+    if words := tally.post_fec.get(ALL_STREAMS):
+        outages = [words.guessed()] * tally.unlocked_trials
+        post_fec[ALL_STREAMS] = reduce(WordTally.plus, outages, words)
+    return Tally(total=total, trials=tally.trials, post_fec=post_fec)

@@ -6,8 +6,9 @@ import numpy as np
 
 from intradyne import kernels
 from intradyne.core.signal import Array, floats
-from intradyne.core.tally import SEGMENTS, Counts, LaneScore
-from intradyne.metrics.lanes import AlignedLane, FormatGroup, decision_scale
+from intradyne.core.spread import SEGMENTS
+from intradyne.core.tally import Counts, LaneScore
+from intradyne.metrics.lanes import AlignedLane, FormatGroup, decide
 from intradyne.metrics.likelihood import information_sums
 from intradyne.modulation.differential import decode_differentially
 
@@ -27,13 +28,13 @@ def _count(group: FormatGroup, differential: bool) -> LaneScore:
         return decode_differentially(points, constellation) if differential else points
 
     error_energy = kernels.sums.error_energy(floats(received), floats(sent), scale)
-    deciding = scale * decision_scale(received, constellation, error_energy / symbols)
-    decided, truth = data(geometry.decide(received, deciding)), data(labels)
+    deciding = constellation, scale, error_energy / symbols
+    decided, truth = data(decide(received, *deciding)), data(labels)
     kernels.decisions.count_errors(decided, truth, errors := np.empty((SEGMENTS, 2), np.int64))
     bit_errors, symbol_errors = errors.sum(axis=0).tolist()
     without_slips = bit_errors
     if fit.slips:
-        decided = geometry.decide(fit.without_slips(received, geometry.symmetry), deciding)
+        decided = decide(fit.without_slips(received, geometry.symmetry), *deciding)
         without_slips = constellation.count_bit_errors(data(decided), truth)
     gmi, mi = information_sums(received, scale, labels, constellation, error_energy / symbols)
     counts = Counts(

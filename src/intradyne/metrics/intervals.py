@@ -2,7 +2,7 @@
 
 import math
 
-from intradyne.core.tally import Spread
+from intradyne.core.spread import Spread
 
 _NORMAL = 1.959964
 ENOUGH_RECORDS = 10

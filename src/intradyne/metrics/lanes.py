@@ -69,7 +69,7 @@ class AlignedLane:
     def sent(self) -> Array:
         sent = np.zeros((len(self.received), len(self.formats)), np.complex64)
         for group in self.groups:
-            sent[:, group.columns] = group.constellation.map(self._sent_labels[:, group.columns])
+            sent[:, group.columns] = group.constellation.map(self.sent_labels[:, group.columns])
         return sent.reshape(self.received.shape)
 
     @cached_property
@@ -92,13 +92,13 @@ class AlignedLane:
         for group in self.groups:
             points, columns = group.constellation, group.columns
             received = self.received.reshape(decided.shape)[:, columns]
-            scale = decision_scale(received, points, float(self.noise_variances[columns].mean()))
-            decided[:, columns] = points.geometry.decide(received, scale / group.fit.gain)
+            variance = float(self.noise_variances[columns].mean())
+            decided[:, columns] = decide(received, points, 1 / group.fit.gain, variance)
         return self._per_bit(lambda points, column: self._data_bits(points, decided[:, column]))
 
     @property
     def sent_bits(self) -> Array:
-        labels = self._sent_labels
+        labels = self.sent_labels
         return self._per_bit(lambda points, k: self._data_bits(points, labels[:, k]))
 
     @property
@@ -122,7 +122,8 @@ class AlignedLane:
         return replace(self, groups=scored.groups)
 
     @property
-    def _sent_labels(self) -> Array:
+    def sent_labels(self) -> Array:
+        """As (n, columns)."""
         if self.labels is None:
             raise InputError(
                 "what was sent is not known: there is no reference, or it was too long"
@@ -142,11 +143,13 @@ class AlignedLane:
         return np.hstack(parts).ravel()
 
 
-def decision_scale(symbols: Array, constellation: Constellation, variance: float) -> float:
-    """Return the scale ahead of the decisions. Real symbols have all their noise on one rail."""
+def decide(symbols: Array, constellation: Constellation, scale: complex, variance: float) -> Array:
+    """Return the labels of scale × symbols. Real symbols have all their noise on one rail."""
     if constellation.decisions == "nearest":
-        return 1.0
-    return constellation.decision_scale(variance * 2 / rails(symbols, constellation))
+        return constellation.geometry.decide(symbols, scale)
+    return constellation.decide_in_noise(
+        symbols, scale, variance * 2 / rails(symbols, constellation)
+    )
 
 
 def framed_lane(

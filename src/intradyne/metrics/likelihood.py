@@ -112,10 +112,13 @@ def _table(points: Array, priors: Array) -> Array:
 @lru_cache(maxsize=32)
 def _parts(constellation: Constellation) -> list[_Part]:
     grid = constellation.geometry.grid
+    plane = [_Part(_table(constellation.points, constellation.priors), 1 + 0j, 0)]
     if grid is None:
-        return [_Part(_table(constellation.points, constellation.priors), 1 + 0j, 0)]
+        return plane
     points = constellation.points.reshape(-1, 2**grid.q_bits)
     priors = constellation.priors.reshape(points.shape)
+    if not np.allclose(priors, np.outer(priors.sum(axis=1), priors.sum(axis=0)), 1e-5, 1e-20):
+        return plane
     in_phase = _Part(_table(points[:, 0].real, priors.sum(axis=1)), 1 + 0j, grid.q_bits)
     quadrature = _Part(_table(points[0].imag, priors.sum(axis=0)), -1j, 0)
     return [in_phase, quadrature] if grid.q_bits else [in_phase]

@@ -5,20 +5,24 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
+from intradyne.coding.code import Code
 from intradyne.core.cautions import distinct
 from intradyne.core.errors import InputError, suggest
-from intradyne.core.tally import RATIOS, Lane, Tally
+from intradyne.core.tally import ALL_STREAMS, RATIOS, Lane, Tally
 from intradyne.core.units import to_db
+from intradyne.core.word_tally import WordTally
 from intradyne.metrics.incident import Incident
 from intradyne.metrics.intervals import mean_interval, rate_interval, widened
+from intradyne.metrics.post_fec import PostFec
 from intradyne.theory.awgn import ber_to_q_db
 
 
 class Metric(NamedTuple):
     title: str
     ratio: str
-    """The one of `RATIOS` that it is a function of."""
+    """The one of `RATIOS` that it is a function of, or else its name in `post_fec`."""
     higher_is_better: bool
+    is_after_fec: bool = False
 
     @property
     def is_error_rate(self) -> bool:
@@ -26,7 +30,7 @@ class Metric(NamedTuple):
 
     @property
     def counts_errors(self) -> bool:
-        return "errors" in RATIOS[self.ratio][0]
+        return self.is_after_fec or "errors" in RATIOS[self.ratio][0]
 
 
 METRICS = {
@@ -39,13 +43,18 @@ METRICS = {
     "gmi": Metric("GMI (bit/symbol)", "gmi", True),
     "ngmi": Metric("NGMI", "gmi", True),
     "mi": Metric("MI (bit/symbol)", "mi", True),
+    "post_fec_ber": Metric("BER after FEC", "ber", False, is_after_fec=True),
+    "post_fec_fer": Metric("FER", "fer", False, is_after_fec=True),
 }
+BEFORE_FEC = [name for name, metric in METRICS.items() if not metric.is_after_fec]
+_SPELLINGS = {"post_fec.ber": "post_fec_ber", "post_fec.fer": "post_fec_fer", "fer": "post_fec_fer"}
 _LEAST_NOISE = 1e-15  # Single precision resolves no more, and JSON has no infinity.
 # The ratios of a lane that slips halfway through a record, which is the worst place.
 _FAILED_LANE = {
     "ber": 0.25,
     "ber_without_slips": 0.25,
     "ser": 0.5,
+    "fer": 0.5,
     "noise": 1.0,
     "gmi": 0.0,
     "mi": 0.0,
@@ -53,6 +62,7 @@ _FAILED_LANE = {
 
 
 def check_metric(name: str) -> str:
+    name = _SPELLINGS.get(name, name)
     if name not in METRICS:
         raise InputError(f"{name!r} is not a metric. {suggest(name, METRICS)}")
     return name
@@ -128,6 +138,8 @@ class Result:
     warnings: tuple[str, ...] = ()
     """Why these numbers may not be what they seem, and the cure. A sound link has none."""
     _unseen: Unseen | None = None
+    _words: WordTally | None = None
+    _code: Code | None = None
 
     symbols = _Count()
     bits = _Count()
@@ -147,7 +159,10 @@ class Result:
     @classmethod
     def of(cls, tally: Tally, alignments: Mapping[str, Alignment] | None = None) -> "Result":
         found = alignments or {}
-        lanes = [cls(lane, name, alignment=found.get(name)) for name, lane in tally.lanes.items()]
+        lanes = [
+            cls(lane, name, alignment=found.get(name), _words=tally.post_fec.get(name))
+            for name, lane in tally.lanes.items()
+        ]
         trials = tally.trials, tally.lock_failures
         return cls(
             tally.total,
@@ -156,7 +171,14 @@ class Result:
             *trials,
             _incidents=tally.incidents,
             warnings=tally.warnings,
+            _words=tally.post_fec.get(ALL_STREAMS),
         )
+
+    def of_code(self, code: Code | None) -> "Result":
+        """Return the result with the code that can read its own counts in `post_fec`."""
+        if code is None:
+            return self
+        return replace(self, lanes=tuple(lane.of_code(code) for lane in self.lanes), _code=code)
 
     def warned(self, sentences: Sequence[str]) -> "Result":
         """Return the result with more warnings."""
@@ -165,9 +187,14 @@ class Result:
     @property
     def tally(self) -> Tally:
         lanes = {lane.name: lane._lane for lane in self.lanes}
-        return Tally(
-            lanes, self._lane, self.trials, self.lock_failures, self._incidents, self.warnings
-        )
+        words = {each.name: each._words for each in (self, *self.lanes) if each._words}
+        trials = self.trials, self.lock_failures
+        return Tally(lanes, self._lane, *trials, self._incidents, self.warnings, words)
+
+    @property
+    def post_fec(self) -> PostFec | None:
+        """The errors behind the decoder, if there is a code. All other metrics are ahead of it."""
+        return PostFec(self._words, self._code) if self._words else None
 
     @property
     def incidents(self) -> list[Incident]:
@@ -189,36 +216,36 @@ class Result:
         return sum(self.lock_failures.values())
 
     def metric(self, name: str) -> float | None:
+        if (metric := METRICS[check_metric(name)]).is_after_fec:
+            return getattr(self.post_fec, metric.ratio, None)
         sums = self._sums(name)
         value = self._from_ratio(name, sums[0] / sums[1]) if sums else math.nan
         return value if math.isfinite(value) else None
 
     def interval(self, name: str) -> tuple[float, float] | None:
         """Return a metric's 95 % interval. Those that count no errors need two trials for one."""
-        sums, metric = self._sums(name), METRICS[name]
-        if not sums:
-            return None
-        records = self._lane.records[list(RATIOS).index(metric.ratio)]
-        ends: tuple[float, float] | None
-        if metric.counts_errors:
-            as_ber = sums[0] == self.bit_errors and sums[1] == self.bits
-            ends = rate_interval(*sums, records, self._lane.segments if as_ber else None)
-        else:
-            ends = mean_interval(*sums, records)
+        metric = METRICS[check_metric(name)]
+        ratio, ends = self._counted(name)
         if ends is None:
             return None
         if self._unseen:
             is_immune = metric.ratio == "ber_without_slips"
             share = self._unseen.failed if is_immune else max(self._unseen)
-            ratio = sums[0] / sums[1]
-            ends = widened(ends, ratio, share * (_FAILED_LANE[metric.ratio] - ratio))
+            failed = _FAILED_LANE[metric.ratio]
+            failed = max(failed, ratio) if metric.is_after_fec else failed
+            ends = widened(ends, ratio, share * (failed - ratio))
         low, high = sorted(self._from_ratio(name, end) for end in ends)
         return low, high
 
     def to_dict(self) -> dict[str, Any]:
         """Return the keys of a result in the command line's JSON."""
         counts = ("bits", "bit_errors", "symbols", "symbol_errors", "slips")
-        document = {name: getattr(self, name) for name in (*counts, *METRICS, "ber_interval")}
+        document = {name: getattr(self, name) for name in (*counts, *BEFORE_FEC, "ber_interval")}
+        if self.post_fec:
+            ends = {
+                f"{each}_interval": self.interval(f"post_fec_{each}") for each in ("ber", "fer")
+            }
+            document["post_fec"] = self.post_fec.to_dict() | ends
         if self.name:
             alignment = {"alignment": self.alignment._asdict()} if self.alignment else {}
             return {"name": self.name, **document, **alignment}
@@ -236,14 +263,37 @@ class Result:
             return f"< {scientific(ends[1], 2, trim=True)}"
         return rate_text(self.bit_errors, self.bits) if self.bits else "unknown"
 
+    def post_fec_text(self, name: str) -> str:
+        """Return a rate after FEC as it is shown: with no errors, its upper bound."""
+        rate, ends = self.metric(name), self.interval(name)
+        if rate is None or ends is None:
+            return ""
+        return scientific(rate) if rate else f"< {scientific(ends[1], 2, trim=True)}"
+
     def __repr__(self) -> str:
         if self.snr_db is None:
             return next(iter(self.lock_failures), "Nothing was measured")
         parts = [f"BER {self.ber_text}", f"SNR {self.snr_db:.2f} dB"]
         parts += [] if self.gmi is None else [f"GMI {self.gmi:.3f}"]
+        parts += [f"BER after FEC {self.post_fec_text('post_fec_ber')}"] if self._words else []
         parts += [f"slips: {self.slips}"] if self.slips else []
         parts += [f"unlocked trials: {self.unlocked_trials}"] if self.lock_failures else []
         return (f"{self.name}: " if self.name else "") + ", ".join(parts)
+
+    def _counted(self, name: str) -> tuple[float, tuple[float, float] | None]:
+        """Return the ratio behind a metric, and its interval from the counts alone."""
+        metric = METRICS[check_metric(name)]
+        if metric.is_after_fec:
+            return self.metric(name) or 0.0, getattr(
+                self.post_fec, f"{metric.ratio}_interval", None
+            )
+        if not (sums := self._sums(name)):
+            return 0.0, None
+        ratio, records = sums[0] / sums[1], self._lane.records[list(RATIOS).index(metric.ratio)]
+        if not metric.counts_errors:
+            return ratio, mean_interval(*sums, records)
+        as_ber = sums[0] == self.bit_errors and sums[1] == self.bits
+        return ratio, rate_interval(*sums, records, self._lane.segments if as_ber else None)
 
     def _sums(self, name: str) -> tuple[Any, Any] | None:
         ratio, counts = METRICS[check_metric(name)].ratio, self._lane.counts

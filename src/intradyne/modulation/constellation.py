@@ -38,6 +38,9 @@ class Constellation(Model):
     """Your own points at any scale, in label order; in a study file, [I, Q] pairs."""
     entropy: Annotated[Number, Field(gt=0)] | None = None
     """Bits per symbol after Maxwell–Boltzmann shaping. Without it, there is no shaping."""
+    probabilities: tuple[Annotated[Number, Field(gt=0)], ...] | None = None
+    """Any other priors, at any scale: one for each point in label order, or for square QAM and PAM
+    one for each amplitude 1, 3, 5 … on an axis."""
     decisions: Annotated[Literal["nearest", "map"], ADDED] = "nearest"
     """How a link decides shaped symbols: for the `nearest` point, or by maximum a posteriori
     probability (`map`), which weighs the priors against each lane's noise."""
@@ -66,6 +69,8 @@ class Constellation(Model):
     def _check(self) -> Self:
         if (self.name is None) == (self.custom_points is None):
             raise InputError("give either a name or custom_points")
+        if self.entropy and self.probabilities is not None:
+            raise InputError("give either an entropy or probabilities, and not both")
         _geometry(self)
         return self
 
@@ -119,11 +124,26 @@ class Constellation(Model):
     @property
     def information(self) -> float:
         """The entropy in bits per symbol, shaped or not."""
+        if self.probabilities:
+            return float(-self.priors @ np.log2(self.priors))
         return self.entropy or float(self.bits)
+
+    @property
+    def is_shaped(self) -> bool:
+        return bool(self.entropy or self.probabilities)
+
+    def fields_in_order(self, labels: Array) -> dict[str, Any]:
+        """Return the fields of the same constellation, with the points of `labels` in turn."""
+        return {
+            "custom_points": tuple(self.points[labels].tolist()),
+            "entropy": self.entropy,
+            "probabilities": self.probabilities and tuple(self.priors[labels].tolist()),
+            "decisions": self.decisions,
+        }
 
     def draw(self, random: RandomStream, shape: tuple[int, ...]) -> Array:
         """Return random labels."""
-        if self.entropy is None:
+        if not self.is_shaped:
             return (random.words(math.prod(shape)) & np.uint16(self.order - 1)).reshape(shape)
         return random.generator().choice(self.order, shape, p=self.priors).astype(np.uint16)
 
@@ -152,6 +172,12 @@ class Constellation(Model):
         """
         return 1 / (1 + _shaping_exponent(self) * variance) if self.decisions == "map" else 1.0
 
+    def decide_in_noise(self, symbols: Array, scale: complex, variance: float) -> Array:
+        """Return the labels for scale × symbols in circular noise, by the rule of `decisions`."""
+        if self.decisions == "map" and self.probabilities:
+            return self.geometry.likeliest(symbols, scale, variance)
+        return self.geometry.decide(symbols, scale * self.decision_scale(variance))
+
     def count_bit_errors(self, decided: ArrayLike, sent: ArrayLike) -> int:
         """Return how many bits differ between two arrays of labels."""
         if np.shape(decided) != np.shape(sent):
@@ -177,7 +203,7 @@ class Constellation(Model):
 
     def __str__(self) -> str:
         name = self.name or f"{self.order} custom points"
-        shaped = f"{name} shaped to {self.entropy:g} bit" if self.entropy else name
+        shaped = f"{name} shaped to {self.information:g} bit" if self.is_shaped else name
         return f"{shaped} with MAP decisions" if self.decisions == "map" else shaped
 
     def _in_range(self, labels: Array) -> bool:
@@ -188,8 +214,24 @@ class Constellation(Model):
 def _geometry(constellation: Constellation) -> Geometry:
     name, entropy = constellation.name, constellation.entropy
     points = named_points(name) if name else np.array(constellation.custom_points)
+    if constellation.probabilities is not None:
+        return Geometry(points, _own_priors(points, np.array(constellation.probabilities)))
     uniform = np.full(len(points), 1 / len(points))
     return Geometry(points, uniform if entropy is None else _maxwell_boltzmann(points, entropy))
+
+
+def _own_priors(points: Array, given: Array) -> Array:
+    if len(given) != len(points):
+        plain = Geometry(points, np.ones(len(points)) / len(points))
+        grid = plain.grid if plain.grid and plain.grid.q_bits in (0, plain.grid.i_bits) else None
+        if grid is None or len(given) != 2 ** (grid.i_bits - 1):
+            other = f", or {2 ** (grid.i_bits - 1)} for the amplitudes" if grid else ""
+            problem = f"has {len(given)} values, but needs {len(points)} for the points{other}"
+            raise InputError(problem, "probabilities")
+        rails = [plain.points.real, plain.points.imag][: 1 + bool(grid.q_bits)]
+        given = np.prod(given[(np.abs(rails) / grid.spacing).astype(int)] / given.max(), axis=0)
+    priors = np.maximum(given / given.max(), 1e-26)
+    return np.asarray(priors / priors.sum())
 
 
 def _shaping_exponent(constellation: Constellation) -> float:
@@ -205,7 +247,7 @@ def _shaping_exponent(constellation: Constellation) -> float:
 
 @lru_cache(maxsize=64)
 def _map_awgn(constellation: Constellation) -> Awgn:
-    return Awgn(constellation.points, constellation.priors, _shaping_exponent(constellation))
+    return Awgn(constellation.points, constellation.priors, weighs_priors=constellation.is_shaped)
 
 
 def _maxwell_boltzmann(points: Array, entropy: float) -> Array:

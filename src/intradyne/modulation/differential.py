@@ -32,7 +32,7 @@ def encode_differentially(data: Array, constellation: Constellation) -> Array:
     """
     table = sector_table(constellation)
     sectors, places = table.shape
-    moves, place = np.divmod(np.argsort(_data_table(constellation).ravel())[data], places)
+    moves, place = np.divmod(np.argsort(data_table(constellation).ravel())[data], places)
     result: Array = table[np.cumsum(moves, axis=-1) % sectors, place]
     return result
 
@@ -43,7 +43,7 @@ def decode_differentially(labels: Array, constellation: Constellation) -> Array:
     sectors, places = table.shape
     sector, place = np.divmod(np.argsort(table.ravel()).astype(np.int16)[labels], places)
     moves = np.diff(sector, axis=-1, prepend=np.int16(0)) & (sectors - 1)
-    result: Array = _data_table(constellation).ravel().take(moves * places + place)
+    result: Array = data_table(constellation).ravel().take(moves * places + place)
     return result
 
 
@@ -59,11 +59,8 @@ def sector_table(constellation: Constellation) -> Array:
 
 def step_labelled(constellation: Constellation) -> StepLabelled:
     """Return the same points and differential code, with the data's labels on the points."""
-    labels = sector_table(constellation).ravel()[np.argsort(_data_table(constellation).ravel())]
-    points = tuple(constellation.points[labels].tolist())
-    return StepLabelled(
-        custom_points=points, entropy=constellation.entropy, decisions=constellation.decisions
-    )
+    labels = sector_table(constellation).ravel()[np.argsort(data_table(constellation).ravel())]
+    return StepLabelled(**constellation.fields_in_order(labels))
 
 
 def steps(symbols: Array, constellation: Constellation) -> Array:
@@ -74,7 +71,7 @@ def steps(symbols: Array, constellation: Constellation) -> Array:
     return np.asarray(symbols * np.roll(turns[constellation.decide(symbols)], 1, axis=-1))
 
 
-def _data_table(constellation: Constellation) -> Array:
+def data_table(constellation: Constellation) -> Array:
     """Return the data label at each (move, place)."""
     table = sector_table(constellation)
     if isinstance(constellation, StepLabelled):

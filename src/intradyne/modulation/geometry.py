@@ -12,6 +12,7 @@ from intradyne.modulation.formats import gray_grid
 from intradyne.theory.awgn import Awgn
 
 _TABLE_SIDE = 256
+_CHUNK_VALUES = 2**16
 
 
 class Grid(NamedTuple):
@@ -132,6 +133,15 @@ class Geometry:
         else:
             kernels.decisions.slice_points(pairs, complex(scale), self.single_points, labels)
         return labels.reshape(symbols.shape)
+
+    def likeliest(self, symbols: Array, scale: complex, variance: float) -> Array:
+        """Return the maximum a posteriori label of each of scale × symbols, in circular noise."""
+        pairs = floats(as_complex(symbols * scale).ravel()).reshape(-1, 2)
+        slopes = 2 * floats(self.single_points).reshape(-1, 2).T
+        heights = (np.abs(self.points) ** 2 - variance * np.log(self.priors)).astype(np.float32)
+        parts = np.array_split(pairs, 1 + len(pairs) * len(heights) // _CHUNK_VALUES)
+        labels = np.concatenate([(heights - part @ slopes).argmin(axis=1) for part in parts])
+        return labels.astype(np.uint16).reshape(symbols.shape)
 
     @cached_property
     def _lattice_labels(self) -> Array:

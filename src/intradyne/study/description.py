@@ -13,7 +13,9 @@ from intradyne.core.errors import InputError, brief, suggest
 from intradyne.core.link import Link
 from intradyne.core.model import Model, plain
 from intradyne.core.quantities import Decibels, Quantity, Whole
+from intradyne.metrics.result import METRICS
 from intradyne.study import files
+from intradyne.study.coded import code_of
 from intradyne.study.costs import CIRCUIT_COSTS, CircuitCost
 from intradyne.study.paths import can_set, changed, flattened, locate, with_settings
 from intradyne.study.run.stop import StopRule
@@ -158,12 +160,20 @@ class StudyDescription(Model):
 
     def check(self) -> None:
         """Validate every point, and the range of every search. `run` does this first."""
+        self.check_metrics()
         for case in self.cases:
             if self.search:
                 with InputError.within("search"):
                     SearchGrid(self.search, case.link)
         self.staged_points([case.parameters for case in self.cases])
         _ = self.report.library
+
+    def check_metrics(self) -> None:
+        has_code = [code_of(case.link) is not None for case in self.cases]
+        if self.search and METRICS[self.search.metric].is_after_fec and not all(has_code):
+            raise InputError(f"{self.search.metric} needs a link with a code", "search.metric")
+        if METRICS[self.metric].is_after_fec and not any(has_code):
+            raise InputError(f"{self.metric} needs a link with a code", "report.metric")
 
     def staged_points(self, points: Sequence[Mapping[str, Any]]) -> list[int]:
         """Return the indices of the points, given by their parameters, that `stages_at` allows."""

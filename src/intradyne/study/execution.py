@@ -8,6 +8,7 @@ from intradyne.core.cautions import warn
 from intradyne.core.errors import InputError, RunError
 from intradyne.core.tally import Tally
 from intradyne.metrics.result import Result
+from intradyne.study.coded import code_of
 from intradyne.study.description import Case, StudyDescription
 from intradyne.study.point import Point
 from intradyne.study.results import Results
@@ -83,6 +84,7 @@ def stored_results(study: StudyDescription, folder: Path, run: LastRun) -> Resul
 def _plans(
     study: StudyDescription, rules: int, shard: int = 1, shards: int = 1
 ) -> tuple[list[Case], list[Plan]]:
+    study.check_metrics()
     if study.search is None:
         stop = study.stop.share(shards)
         requests = [Request(case.link, stop, shard - 1, shards) for case in study.cases]
@@ -112,12 +114,12 @@ def _results(study: StudyDescription, cases: list[Case], runner: Runner, store: 
 def _point(study: StudyDescription, case: Case, task: Task) -> Point:
     answer: Answer | Result | None = task.answer
     if isinstance(answer, Answer):
-        result = answer.result.warned(answer.link.setup_warnings())
+        result = answer.result.warned(answer.link.setup_warnings()).of_code(code_of(answer.link))
         return Point(case.parameters, answer.link, result, study.metric, answer)
     if answer is None:
         # What an unfinished search has is at some other value, and would mislead.
         so_far = Variation(case.link, Tally() if study.search else task.tally, study.metric)
         answer = so_far.result.warned(so_far.warnings())
-    result = answer.warned(case.link.setup_warnings())
+    result = answer.warned(case.link.setup_warnings()).of_code(code_of(case.link))
     failure = task.failure.message if task.failure else None
     return Point(case.parameters, case.link, result, study.metric, None, task.is_done, failure)

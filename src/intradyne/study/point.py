@@ -6,7 +6,8 @@ from typing import Any
 
 from intradyne.core.cost import CostTable
 from intradyne.core.link import Link, Theory
-from intradyne.metrics.result import Result
+from intradyne.metrics.result import METRICS, Result
+from intradyne.study.coded import rate_figures
 from intradyne.study.search.probes import Answer
 
 
@@ -59,12 +60,19 @@ class Point:
         cost = self.cost
         return None if cost.unpriced else cost.total.multiplications / cost.bit_rate
 
+    @cached_property
+    def rates(self) -> dict[str, Any]:
+        """With a code or a matcher: `net_rate`, `rate_loss` and `achievable_rate` in bits for each
+        symbol, and `net_bit_rate`."""
+        figures = rate_figures(self.link, self.result)
+        return figures and figures | {"net_bit_rate": self.cost.bit_rate}
+
     def to_dict(self) -> dict[str, Any]:
         ideal = (
             {name: self.theory.metric(name) for name in ("snr_db", "ber")} if self.theory else None
         )
         document = {"parameters": self.parameters, **self.result.to_dict()}
-        document |= {"theory": ideal, "penalty_db": self.penalty_db}
+        document |= {"theory": ideal, "penalty_db": self.penalty_db, **self.rates}
         if self.search:
             document["optical_penalty_db"] = self.optical_penalty_db
         document["cost"] = self.cost.figures(self.cost.total) | {"unpriced": self.cost.unpriced}
@@ -75,4 +83,6 @@ class Point:
         return f"Point({self.parameters}, {self.result!r})"
 
     def _penalty(self, value: float | None) -> float | None:
+        if METRICS[self.metric].is_after_fec:
+            return None
         return self.theory.penalty_db(self.metric, value) if self.theory and value else None

@@ -11,7 +11,7 @@ from typing import Any
 from intradyne.core.errors import LockError
 from intradyne.core.timeline import Timeline
 from intradyne.core.version import VERSION
-from intradyne.metrics.result import METRICS, Result
+from intradyne.metrics.result import BEFORE_FEC, Result
 from intradyne.study.costs import CIRCUIT_COSTS, MULTIPLICATIONS, CostMeasure, circuit_pricer
 from intradyne.study.description import VARIANT, StudyDescription
 from intradyne.study.point import Point
@@ -89,6 +89,7 @@ class Points:
             shared["theory_ber"] = point.theory.metric("ber") if point.theory else None
             shared["real_multiplications_per_bit"] = point.multiplications_per_bit
             shared[self.cost_measure.key] = self.cost_of(point)
+            shared |= point.rates
             found = _search_columns(point) if self.study.search else {}
             for lane in (point.result, *point.result.lanes):
                 columns = lane_columns(lane) | shared | found
@@ -164,15 +165,24 @@ class Points:
 def lane_columns(lane: Result) -> dict[str, Any]:
     low, high = lane.ber_interval or (None, None)
     counts = {name: getattr(lane, name) for name in ("bits", "bit_errors", "slips")}
-    metrics = {name: lane.metric(name) for name in METRICS}
+    metrics = {name: lane.metric(name) for name in BEFORE_FEC}
     return {
         "lane": lane.name or ALL_LANES,
         **counts,
         **metrics,
         "ber_low": low,
         "ber_high": high,
+        **_post_fec_columns(lane),
         "warnings": " ".join(lane.warnings),
     }
+
+
+def _post_fec_columns(lane: Result) -> dict[str, Any]:
+    columns = lane.post_fec.to_dict() if lane.post_fec else {}
+    for rate in ("ber", "fer") if columns else ():
+        ends = lane.interval(f"post_fec_{rate}") or (None, None)
+        columns[f"{rate}_low"], columns[f"{rate}_high"] = ends
+    return {f"post_fec_{k}": v for k, v in columns.items() if isinstance(v, int | float | str)}
 
 
 def _search_columns(point: Point) -> dict[str, Any]:

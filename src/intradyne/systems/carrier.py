@@ -1,7 +1,7 @@
 """A single carrier: its format, pulse, frame and source, and how its symbols are lined up again."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,6 +13,8 @@ from intradyne.core.errors import InputError
 from intradyne.core.random import RandomStream
 from intradyne.core.signal import Array, Layout, Signal, as_complex
 from intradyne.core.timeline import Timeline
+from intradyne.metrics.decoding import StreamLanes
+from intradyne.metrics.lanes import AlignedLane
 from intradyne.metrics.record import AlignedRecord
 from intradyne.metrics.scoring import align_record
 from intradyne.metrics.timeline import timeline
@@ -20,10 +22,12 @@ from intradyne.modulation.constellation import Constellation
 from intradyne.modulation.differential import sector_table
 from intradyne.modulation.frames.pilots import PilotFrame
 from intradyne.modulation.pulses import Pulse
+from intradyne.systems.base.coded import StreamPlan
 from intradyne.systems.base.source import Source
 
 FEWEST_SCORED = 256
 _PULSE_SYMBOLS = 64  # that the matched filter and an equalizer reach, beyond the dispersion
+_DELAY_SYMBOLS = 16  # by which a receiver's output may be early or late
 
 
 @dataclass(frozen=True)
@@ -90,6 +94,26 @@ class SingleCarrier:
         data = source.labels(self.constellation, random, lanes, count)
         labels[..., ~is_known] = data.reshape(*labels.shape[:2], -1)
         return labels.reshape(self.modes, -1)
+
+    def stream_plan(self, guard: int, budget: Budget) -> StreamPlan:
+        """Return the room for a code, if `guard` symbols at either end of a record are left out."""
+        is_data, known = self.is_data, len(self.training)
+        steps = (
+            self.symbols - known
+            if is_data is None
+            else self.symbols // len(is_data) * int(is_data.sum())
+        )
+        guard += _DELAY_SYMBOLS if guard else 0
+        lost = max(guard + self.warm_up - known, 0), guard + self.lead_in(budget)
+        return StreamPlan((self.constellation,) * self.modes, steps, *lost)
+
+    def stream_lanes(self, lanes: Sequence[AlignedLane], labels: Array) -> StreamLanes | None:
+        """Return the stream in a record's lanes, unless it lacks some of the modes."""
+        if not len(lanes) == len(labels) == self.modes:
+            return None
+        if (is_data := self.is_data) is not None:
+            labels = labels[:, np.resize(is_data, labels.shape[1])]
+        return StreamLanes(lanes, labels.T, len(self.training))
 
     def spread(self, budget: Budget) -> int:
         """Return how many symbols dispersion carries across either end of a record."""

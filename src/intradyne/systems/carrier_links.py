@@ -7,16 +7,20 @@ from typing import Annotated, Any, ClassVar, Self
 from pydantic import Field, model_validator
 
 from intradyne.core.block import Block, Stage
+from intradyne.core.errors import InputError
 from intradyne.core.quantities import Count, SymbolRate, Whole
 from intradyne.core.random import RandomStream
 from intradyne.core.roles import Role
 from intradyne.core.signal import Array, Layout, Signal
+from intradyne.core.tally import ALL_STREAMS
 from intradyne.core.timeline import Timeline
 from intradyne.core.units import to_db
+from intradyne.metrics.decoding import StreamLanes
 from intradyne.metrics.record import AlignedRecord
 from intradyne.modulation.constellation import Constellation
 from intradyne.modulation.frames.pilots import PilotFrame
 from intradyne.systems.base.chained import ChainedLink
+from intradyne.systems.base.coded import StreamPlan
 from intradyne.systems.base.source import Source
 from intradyne.systems.carrier import FEWEST_SCORED, SingleCarrier, whole_frame
 from intradyne.theory.awgn import IdealReceiver
@@ -62,6 +66,26 @@ class CarrierKeys(ChainedLink):
         if self.frame and any(each.lead_in(self._budget) for each in self._carriers):
             names.append("the preamble is sent clear of the dispersion filter's edge")
         return names
+
+    @model_validator(mode="after")
+    def _check_shaping(self) -> Self:
+        is_coded = self.code or self.matcher
+        if (
+            is_coded
+            and self.differential
+            and any(c.constellation.is_shaped for c in self._carriers)
+        ):
+            raise InputError(
+                "can't be used with a matcher; use a frame with pilots", "differential"
+            )
+        return self
+
+    def _length_for(self, needed: int, plan: StreamPlan) -> int:
+        if not self.frame:
+            return super()._length_for(needed, plan)
+        # A pilot more or less can fall into a frame that is as long as the trial.
+        length = self.frame.length or 1
+        return -(-super()._length_for(needed + 2, plan) // length) * length
 
     @cached_property
     def _carriers(self) -> list[SingleCarrier]:
@@ -120,7 +144,8 @@ class OneCarrierLink(CarrierKeys):
 
     @model_validator(mode="after")
     def _check_carrier(self) -> Self:
-        Source(self.modes, self.prbs).check_format(self.constellation)
+        if not (self.code or self.matcher):
+            Source(self.modes, self.prbs).check_format(self.constellation)
         self._carrier.check(self._layouts[-1], self._guard)
         return self
 
@@ -142,6 +167,13 @@ class OneCarrierLink(CarrierKeys):
 
     def _align(self, received: Signal, payload: Array, stages: list[Stage] | None) -> AlignedRecord:
         return self._carrier.align(received, payload, self._guard, stages)
+
+    def _stream_plans(self) -> dict[str, StreamPlan]:
+        return {ALL_STREAMS: self._carrier.stream_plan(self._guard, self._budget)}
+
+    def _stream_lanes(self, record: AlignedRecord, payload: Array) -> dict[str, StreamLanes]:
+        stream = self._carrier.stream_lanes(list(record.lanes.values()), payload)
+        return {ALL_STREAMS: stream} if stream else {}
 
     def _timeline(self, received: Signal, payload: Array) -> Timeline:
         return self._carrier.timeline(received, payload, self._guard)

@@ -5,8 +5,7 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
-from intradyne.core.block import Block, Stage
-from intradyne.core.link import Transmission
+from intradyne.core.block import Block
 from intradyne.core.quantities import Count
 from intradyne.core.signal import Array, Recording
 from intradyne.core.tally import Tally
@@ -73,9 +72,9 @@ class CoherentLink(CoherentKeys, OneCarrierLink):
         (density,) = interference(budget.spans, [FlatSpectrum(0, self.symbol_rate, 1)], self.modes)
         return GnReceiver((noisy_carrier(self._carrier, budget, density),))
 
-    def tally(self, capture: Transmission, stages: list[Stage] | None = None) -> Tally:
-        tally, ideal = super().tally(capture, stages), OneCarrierLink.theory(self)
-        if ideal is None or tally.lock_failures or not self._aims_at_ideal:
+    def _reviewed(self, tally: Tally) -> Tally:
+        ideal = OneCarrierLink.theory(self)
+        if ideal is None or not self._aims_at_ideal:
             return tally
         if self.setup_warnings():  # They name a likelier cause.
             return tally

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -120,7 +121,7 @@ class _PieceAligner:
 
     def __init__(self, carrier: SingleCarrier, reference: Array | None, guard: int) -> None:
         self._carrier, self._reference, self._guard = carrier, reference, guard
-        self._ahead = reference
+        self._ahead, self._skipped = reference, 0
 
     def __call__(self, piece: Piece) -> AlignedRecord:
         carrier, received = self._carrier, piece.received
@@ -139,9 +140,16 @@ class _PieceAligner:
             differential=carrier.differential,
         )
         if labels is not None and labels.shape[1] >= PIECE and not carrier.frame:
+            skipped = 0 if piece.is_first else self._skipped
             # Starting a long reference where the next piece will spares searching all of it.
             delay = next(iter(record.alignments.values())).delay
             self._ahead = np.roll(labels, delay - received.length, axis=1)
+            self._skipped = skipped + received.length - delay
+            lanes = {
+                name: replace(lane, first=(lane.first + skipped) % labels.shape[1])
+                for name, lane in record.lanes.items()
+            }
+            record = replace(record, lanes=lanes)
         return record
 
 

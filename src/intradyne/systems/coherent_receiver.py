@@ -54,7 +54,7 @@ def receiver_corrections(receiver: Sequence[Block], formats: Sequence[Constellat
         or (isinstance(block, PilotEqualizer) and block.decisions)
         for block in receiver
     )
-    if decides and any(each.entropy for each in formats):
+    if decides and any(each.is_shaped for each in formats):
         names.append("an equalizer takes soft decisions on a shaped format")
     return names
 

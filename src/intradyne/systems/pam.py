@@ -13,6 +13,7 @@ from intradyne.core.quantities import Count, Whole
 from intradyne.core.random import RandomStream
 from intradyne.core.signal import Array, Layout, Recording, Signal
 from intradyne.dsp.equalizers.pam import Ffe
+from intradyne.metrics.decoding import StreamLanes
 from intradyne.metrics.record import AlignedRecord
 from intradyne.modulation.pulses import Nrz, Pulse
 from intradyne.systems.base.capture_checks import check_rates, one_current, warm_up_notes
@@ -107,6 +108,13 @@ class PamLink(OneCarrierLink, DecodableLink):
         if stages is not None:
             stages.append(record.stage(self.symbol_rate))
         return record
+
+    def _stream_lanes(self, record: AlignedRecord, payload: Array) -> dict[str, StreamLanes]:
+        """A reference file may have several readings, of which the record has taken one."""
+        (lane,) = record.lanes.values()
+        places = lane.first + np.arange(len(lane.received))
+        agreements = (payload.take(places, axis=1, mode="wrap") == lane.labels).sum(axis=1)
+        return super()._stream_lanes(record, payload[None, agreements.argmax()])
 
     def _reception(
         self, capture: Recording, payload: Array | None, dispersion: float | None

@@ -40,11 +40,11 @@ class Awgn:
     """The curves of a constellation against Es/N0 in dB, with decisions for the nearest point.
 
     `points[label]` is the point of that label, and the points have unit mean energy under `priors`.
-    Given the `exponent` ν of priors ∝ exp(−ν·|s|²), decisions are by maximum a posteriori instead.
+    If it `weighs_priors`, decisions are by maximum a posteriori probability instead.
     """
 
-    def __init__(self, points: Array, priors: Array, exponent: float = 0.0) -> None:
-        self._points, self._priors, self._exponent = points, priors, exponent
+    def __init__(self, points: Array, priors: Array, *, weighs_priors: bool = False) -> None:
+        self._points, self._priors, self._weighs_priors = points, priors, weighs_priors
         self._bits = int(math.log2(len(points)))
         self._entropy = -float(priors @ np.log2(priors))
 
@@ -98,9 +98,8 @@ class Awgn:
     def _errors(self, snr_db: float) -> list[tuple[float, float]]:
         """Return the mean wrong bits and wrong symbols of each part."""
         in_plane, errors = self._parts[0][0].dtype.kind == "c", []
-        if self._exponent:
-            stretch = 1 + self._exponent * from_db(-snr_db)
-            return [_stretched_errors(*part, stretch, from_db(-snr_db)) for part in self._parts]
+        if self._weighs_priors:
+            return [_map_errors(*part, from_db(-snr_db)) for part in self._parts]
         for distances, bit_weights, symbol_weights in self._boundaries:
             tails = _tails(distances * from_db(snr_db / 2), in_plane)
             errors.append((float(bit_weights @ tails), float(symbol_weights @ tails)))
@@ -156,20 +155,18 @@ def _tails(radii: Array, in_plane: bool) -> Array:
     return np.exp(-(radii**2)) if in_plane else np.array(list(map(math.erfc, radii.tolist())))
 
 
-def _stretched_errors(
-    points: Array, priors: Array, stretch: float, variance: float
-) -> tuple[float, float]:
-    """Return the mean wrong bits and symbols, when the decision regions are `stretch` times larger.
+def _map_errors(points: Array, priors: Array, variance: float) -> tuple[float, float]:
+    """Return the mean wrong bits and symbols, when the decisions weigh the priors.
 
     Along each ray from a sent point, the noise ends in one region after another.
     """
     in_plane = points.dtype.kind == "c"
     turns = (np.arange(_FEW_RAYS) + 0.5) / _FEW_RAYS if in_plane else np.array([0, 0.5])
-    directions, centres = np.exp(2j * np.pi * turns), stretch * points
+    directions, handicaps = np.exp(2j * np.pi * turns), -variance * np.log(priors)
     wrong_bits = wrong_symbols = 0.0
     for sent, point in enumerate(points):
         differing = np.bitwise_count(np.arange(len(points)) ^ sent).astype(float)
-        start, steps = _walk(centres - point, directions)
+        start, steps = _walk(points - point, directions, handicaps)
         wrong_bits += priors[sent] * differing[start]
         wrong_symbols += priors[sent] * (start != sent)
         for radii, before, after in steps:
@@ -179,13 +176,16 @@ def _stretched_errors(
     return float(wrong_bits), float(wrong_symbols)
 
 
-def _walk(centres: Array, directions: Array) -> tuple[int, list[tuple[Array, Array, Array]]]:
-    """Walk out from 0 along rays, through the regions of the nearest centre.
+def _walk(
+    centres: Array, directions: Array, handicaps: Array | float = 0.0
+) -> tuple[int, list[tuple[Array, Array, Array]]]:
+    """Walk out from 0 along rays, through the regions of the least squared distance plus handicap.
 
     Return the first region, and for each step the radii, and the regions before and after them.
     """
     # At radius r along a ray, a centre's squared distance is r² + height − r·slope.
-    heights, slopes = np.abs(centres) ** 2, 2 * (centres * directions[:, None].conj()).real
+    heights = np.abs(centres) ** 2 + handicaps
+    slopes = 2 * (centres * directions[:, None].conj()).real
     start, steps = int(heights.argmin()), []
     current = np.full(len(directions), start)
     while len(current):

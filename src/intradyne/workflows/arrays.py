@@ -12,7 +12,16 @@ from intradyne.metrics.record import AlignedRecord
 from intradyne.study.results import Results
 from intradyne.systems.base.aligning import AligningLink
 
-ARRAYS = ("symbols", "bits", "llrs", "sent_symbols", "sent_bits", "first")
+ARRAYS = (
+    "symbols",
+    "bits",
+    "llrs",
+    "sent_symbols",
+    "sent_bits",
+    "first",
+    "decoded_bits",
+    "source_bits",
+)
 """Each is the property of that name of an aligned record."""
 
 

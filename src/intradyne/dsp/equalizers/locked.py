@@ -84,7 +84,7 @@ class _Locked(Butterfly):
             steps = fast * scale * (step_profile(butterfly.taps, 0.2) if sweep == 3 else 1)
             symbols = butterfly.sweep(part, rule, steps, self.block_size, backwards=sweep % 2 == 1)
             butterfly.check_stable(self.label)
-            if rule.targets.size and self.constellation.entropy:
+            if rule.targets.size and self.constellation.is_shaped:
                 rule, _ = soft_decisions(symbols[:, -4096:], self.constellation)
                 # The best gain of the loop makes up for the root of what soft decisions hide.
                 speed = min(rule.information**-0.5, 2.5)

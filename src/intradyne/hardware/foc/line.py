@@ -46,7 +46,7 @@ class LineFormat(NamedTuple):
     @property
     def lattice(self) -> QamLattice:
         lattice = self.constellation.geometry.lattice
-        if not lattice or self.constellation.entropy:
+        if not lattice or self.constellation.is_shaped:
             problem = f"Fiber-on-Chip sends unshaped square or cross QAM, not {self.constellation}"
             raise InputError(problem, "constellation")
         return lattice

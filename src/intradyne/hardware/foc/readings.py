@@ -6,7 +6,8 @@ import numpy as np
 
 from intradyne.core.errors import LockError
 from intradyne.core.signal import Array
-from intradyne.core.tally import SEGMENTS, Counts, LaneScore, Tally
+from intradyne.core.spread import SEGMENTS
+from intradyne.core.tally import Counts, LaneScore, Tally
 from intradyne.core.timeline import Timeline
 from intradyne.hardware.foc.counters import COUNTERS, Counters, window_words
 from intradyne.hardware.foc.emulator import Schedule

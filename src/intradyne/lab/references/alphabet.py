@@ -25,7 +25,11 @@ def format_of(
     A name doesn't say which 8QAM it is, or how it is shaped, and the reference does.
     """
     row = symbols[0, :_PROBE]
-    if (given and (given.entropy or not given.name)) or not np.isfinite(row).all() or not row.any():
+    if (
+        (given and (given.is_shaped or not given.name))
+        or not np.isfinite(row).all()
+        or not row.any()
+    ):
         return given, []
     points, counts = np.unique(np.round(row / np.abs(row).max(), 3), return_counts=True)
     real_names = ("bpsk", *REAL) if is_field else REAL

@@ -28,10 +28,7 @@ def relabelled(constellation: Constellation, labelling: str) -> Constellation:
     if listed != labelling:
         kind = StepLabelled
     read = _gray_labels if listed in _NAMED else _own
-    points = tuple(constellation.points[read(constellation, listed)].tolist())
-    return kind(
-        custom_points=points, entropy=constellation.entropy, decisions=constellation.decisions
-    )
+    return kind(**constellation.fields_in_order(read(constellation, listed)))
 
 
 def spelt(constellation: Constellation, table: Array, *, is_differential: bool) -> str:

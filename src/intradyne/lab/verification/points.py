@@ -82,7 +82,7 @@ def format_doubts(decoded: Decoded, *, is_pattern: bool) -> Iterator[str]:
 def _confirm_levels(decoded: Decoded, *, is_guess: bool) -> None:
     constellation, row = decoded.constellation, formats.middle(decoded.symbols, _PROBE)[0].real
     levels = shown_levels(row)
-    if levels and levels.order != constellation.order and not constellation.entropy:
+    if levels and levels.order != constellation.order and not constellation.is_shaped:
         name = f"pam{levels.order}"
         seen = name if name in formats.REAL else f"{levels.order} levels"
         raise LockError("format", f"the symbols look like {seen}, not {constellation}")
@@ -202,7 +202,7 @@ def _check_given(decoded: Decoded) -> None:
     """
     given = decoded.constellation
     timed = next((stage.signal for stage in decoded.stages if stage.role == "timing"), None)
-    if timed is None or given.geometry.is_real or given.entropy or not given.name:
+    if timed is None or given.geometry.is_real or given.is_shaped or not given.name:
         return
     if given.awgn.ber(decoded.result.snr_db or 0) > _BLURRED:
         evidence = formats.coherent_evidence(timed, decoded.estimates["symbol_rate"], given)

@@ -12,7 +12,7 @@ class Keys(NamedTuple):
     point: str
     """Changes with the seed, any parameter, and any fact: a correction, a user's code, a file."""
     propagation: str
-    """The same, less what only the receiver depends on."""
+    """The same, less what only the receiver and the decoder depend on."""
     facts: Mapping[Fact, str]
 
 
@@ -24,4 +24,8 @@ class KeyMaker:
         fields, facts = self.identities.identity(link)
         receiver = {k: fields.pop(k) for k in link.receiver_only_fields() if k in fields}
         propagation = digest([self.seed, fields])
-        return Keys(digest([propagation, receiver]), propagation, facts)
+        point = digest([propagation, receiver])
+        if (plain := link.without_decoder()) is not link:
+            fields = self.identities.identity(plain).fields
+            propagation = digest([self.seed, {k: fields[k] for k in fields if k not in receiver}])
+        return Keys(point, propagation, facts)

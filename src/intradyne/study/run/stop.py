@@ -8,7 +8,7 @@ from pydantic import model_validator
 from intradyne.core.errors import InputError
 from intradyne.core.model import Model
 from intradyne.core.quantities import Count
-from intradyne.core.tally import Tally
+from intradyne.core.tally import ALL_STREAMS, Tally
 
 RULES = 2
 """The edition of the rules that pick a study's trials and work out its intervals and searches.
@@ -25,7 +25,7 @@ class StopRule(Model):
     """Enough errors or a budget. It is decided on trials in their order, so it is reproducible."""
 
     errors: Count = 1000
-    """Bit errors to count, leaving out those that slips cause."""
+    """Bit errors to count, leaving out those that slips cause. With a code, failed words."""
     max_bits: Count = 10**8
     """The budget of a point that makes too few errors."""
     min_trials: Count = 1
@@ -47,6 +47,8 @@ class StopRule(Model):
         """Return how many trials it will take in all, if the rest are like these."""
         counts, done = tally.total.counts, tally.trials
         errors = min(counts.bit_errors, counts.bit_errors_without_slips)
+        if words := tally.post_fec.get(ALL_STREAMS):
+            errors = words.counts.word_errors
         progress = max(errors / self.errors, counts.bits / self.max_bits)
         blank = done if not counts.bits else tally.unlocked_trials
         if progress >= 1 or blank >= max(_HOPELESS, done / 2):

@@ -3,20 +3,21 @@
 import pickle
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import cache
 from typing import Any, NamedTuple
 
 from intradyne.core import plugins
 from intradyne.core.cautions import collecting
 from intradyne.core.errors import InputError, RunError
+from intradyne.core.identity import Identities
 from intradyne.core.installation import Versions, installed
 from intradyne.core.link import Link
 from intradyne.core.version import VERSION
 
 
 class Unit(NamedTuple):
-    """One trial of links that differ only in the receiver."""
+    """One trial of links that differ only in the receiver and the decoder."""
 
     seed: int
     number: int
@@ -87,22 +88,37 @@ def run_packed(version: str, files: list[plugins.Plugin], call: bytes) -> Any:
 
 def _run(unit: Unit) -> list[Outcome]:
     outcomes, capture, started = [], None, time.perf_counter()
-    for point, link in unit.links.items():
-        record: dict[str, Any] | Failure
-        try:
-            if capture is None:
-                with collecting() as on_the_way:
-                    capture = link.capture(unit.seed, unit.number)
-            with collecting() as in_the_receiver:
-                tally = link.tally(capture)
-            record = tally.warned(on_the_way + in_the_receiver).to_record()
-        except InputError as error:
-            record = Failure(str(error), is_bad_input=True)
-        except Exception as error:
-            record = Failure(plugins.describe(error), is_bad_input=False)
-        before, started = started, time.perf_counter()
-        outcomes.append(Outcome(point, unit.number, record, started - before, installed()))
+    for links in _by_receiver(unit.links):
+        score = None
+        for point, link in links.items():
+            record: dict[str, Any] | Failure
+            try:
+                if capture is None:
+                    with collecting() as on_the_way:
+                        capture = link.capture(unit.seed, unit.number)
+                if score is None:
+                    with collecting() as in_the_receiver:
+                        score = link.shared_tally(capture)
+                with collecting() as in_scoring:
+                    tally = score(link)
+                record = tally.warned(on_the_way + in_the_receiver + in_scoring).to_record()
+            except InputError as error:
+                record = Failure(str(error), is_bad_input=True)
+            except Exception as error:
+                record = Failure(plugins.describe(error), is_bad_input=False)
+            before, started = started, time.perf_counter()
+            outcomes.append(Outcome(point, unit.number, record, started - before, installed()))
     return outcomes
+
+
+def _by_receiver(links: dict[str, Link]) -> Iterable[dict[str, Link]]:
+    """Return the links in groups that differ only in their decoders."""
+    groups: dict[str, dict[str, Link]] = {}
+    identities = Identities()
+    for point, link in links.items():
+        is_alone = len(links) == 1 or (plain := link.without_decoder()) is link
+        groups.setdefault(point if is_alone else identities.digest(plain), {})[point] = link
+    return groups.values()
 
 
 @cache

@@ -148,7 +148,10 @@ class Variation:
         share = expected_slips(self._link, snr_db) * counts.symbols / lanes
         # With few errors, the count's own uncertainty hides more than that.
         hidden = max(_HARMLESS_SLIPS * counts.bit_errors, 2 * math.sqrt(counts.bit_errors + 2))
-        return 0.0 if share < hidden / counts.bits else _ESTIMATE_MARGIN * share
+        hidden /= counts.bits
+        if after := self._counted.post_fec:  # A decoder leaves few errors for a slip to hide in.
+            hidden = min(hidden, 2 * math.sqrt(after.word_errors + 2) / after.words)
+        return 0.0 if share < hidden else _ESTIMATE_MARGIN * share
 
     @cached_property
     def _is_dispersed(self) -> bool:

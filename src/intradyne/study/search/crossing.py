@@ -10,13 +10,16 @@ from statistics import NormalDist
 
 from intradyne.core.tally import Tally
 from intradyne.core.units import from_db
+from intradyne.metrics.post_fec import failed_share
 from intradyne.metrics.result import METRICS
+from intradyne.study.coded import code_of
 from intradyne.study.run.runner import Request
 from intradyne.study.run.stop import StopRule
 from intradyne.study.search.probes import Answer, SearchGrid, TriedValue
 from intradyne.study.search.verdicts import OUT_OF_BUDGET, found_at, no_crossing
 
 _SCOUTING_ERRORS = 50
+_ERRORS_FOR_A_WORD = 10  # Behind a decoder the curve is so steep that few failures place it.
 _FEWEST_TRIALS = 4
 _MOST_ROUNDS = 24
 
@@ -86,6 +89,13 @@ def rule_at_target(grid: SearchGrid, stop: StopRule, errors: int, trials: int) -
     trials = min(trials, stop.max_trials or trials)
     if not METRICS[search.metric].counts_errors:
         return StopRule.exactly(trials)
+    if METRICS[search.metric].is_after_fec and (code := code_of(grid.link_at(grid.values[0]))):
+        words = max(
+            errors // _ERRORS_FOR_A_WORD, min(errors, _SCOUTING_ERRORS // _ERRORS_FOR_A_WORD)
+        )
+        share = 1 if search.metric == "post_fec_fer" else failed_share(code.k, code.n)
+        bits = min(stop.max_bits, math.ceil(words * code.n * max(share / search.level, 1)))
+        return stop.replace(errors=words, max_bits=bits, min_trials=trials)
     is_q = search.metric == "q_db"
     rate = NormalDist().cdf(-from_db(search.level / 2)) if is_q else search.level
     bits = min(stop.max_bits, math.ceil(errors / max(rate, 1e-30)))

@@ -9,7 +9,7 @@ from intradyne.study.run.runner import Request
 from intradyne.study.run.stop import StopRule
 from intradyne.study.run.variation import DIVERSE_TRIALS, enough_trials
 from intradyne.study.search.probes import Answer, SearchGrid
-from intradyne.study.search.verdicts import LOCKS_NOWHERE, outage
+from intradyne.study.search.verdicts import LOCKS_NOWHERE, has_no_errors, outage
 
 _SCOUTING_ERRORS = 200
 _FEWEST_TRIALS = 2
@@ -84,8 +84,9 @@ def _answer(grid: SearchGrid, best: int) -> Answer:
     low = max((index for index in worse if index < best), default=0)
     high = min((index for index in worse if index > best), default=last)
     theory, measured = grid.link_at(found.value).theory(), found.result.metric(name)
+    theory = None if METRICS[name].is_after_fec else theory
     note = "The best value is at an end of the range. Widen it." if best in (0, last) else ""
-    if METRICS[name].counts_errors and not found.result.bit_errors:
+    if has_no_errors(found.result, name):
         note = "There were no errors to compare; search on snr_db, or raise stop.max_bits."
     return grid.answer(
         "edge" if best in (0, last) else "found",

@@ -4,6 +4,7 @@ import math
 from collections.abc import Generator
 from dataclasses import dataclass
 from itertools import pairwise
+from statistics import NormalDist
 from typing import Any, NamedTuple
 
 from intradyne.core.errors import InputError
@@ -20,6 +21,7 @@ from intradyne.study.sweep import Parameter, computed, spaced
 from intradyne.theory.awgn import ber_to_q_db
 
 _STEPS = 64
+_MOST_FER = 1 - 1e-6
 _MOST_WHOLE_VALUES = 1024
 _PRECISION_DB, _RELATIVE_PRECISION = 0.03, 0.01
 
@@ -136,6 +138,8 @@ class SearchGrid:
 
     def merit(self, value: float) -> float:
         metric = METRICS[self.search.metric]
+        if metric.ratio == "fer":
+            return -NormalDist().inv_cdf(min(max(value, 1e-300), _MOST_FER))
         if metric.is_error_rate:
             return ber_to_q_db(min(max(value, 1e-300), 0.499))
         return value if metric.higher_is_better else -value

@@ -36,7 +36,7 @@ class Search(Model):
     target: float | str
     """A value of the metric, the name of an FEC threshold, or "best"."""
     metric: MetricName = "ber"
-    """Any metric of a result."""
+    """Any metric of a result, or with a code `post_fec_ber` or `post_fec_fer`."""
     log: bool = False
     """Whether the range is searched on a logarithmic scale."""
     precision: float | str | None = None
@@ -51,9 +51,13 @@ class Search(Model):
     def _check(self) -> Self:
         is_rate = METRICS[self.metric].is_error_rate
         if self.target in FEC_THRESHOLDS and not self.metric.startswith("ber"):
-            raise InputError(f"{self.target} is a BER, but the metric is {self.metric}", "target")
-        if is_rate and self.target != BEST and not 0 < self.level < 0.5:
-            raise InputError(f"an error rate is between 0 and 0.5, but is {self.level:g}", "target")
+            raise InputError(
+                f"{self.target} is a BER before FEC, but the metric is {self.metric}", "target"
+            )
+        most = 1 if self.metric == "post_fec_fer" else 0.5
+        if is_rate and self.target != BEST and not 0 < self.level < most:
+            problem = f"an error rate is between 0 and {most}, but is {self.level:g}"
+            raise InputError(problem, "target")
         return self
 
     @property

@@ -8,6 +8,7 @@ from typing import Any
 from intradyne.core.errors import InputError
 from intradyne.core.tally import with_outages
 from intradyne.metrics.result import METRICS, Result, scientific
+from intradyne.study.coded import ideal_target
 from intradyne.study.run.variation import unlocked_share
 from intradyne.study.search.probes import Answer, SearchGrid
 from intradyne.theory.awgn import crossing
@@ -22,7 +23,7 @@ _POWER_REACH_DB = (1, 3, 10, 30)  # how far beyond the range an ideal receiver's
 def found_at(
     grid: SearchGrid, index: int, value: float, interval: tuple[float, float], note: str
 ) -> Answer:
-    metric, level = grid.search.metric, grid.search.level
+    metric, level = ideal_target(grid.link_at(value), grid.search.metric, grid.search.level)
     note = f"{note} {_missed_again(grid, index)}".strip()
     found: dict[str, Any] = {"value": value, "interval": interval, "note": note}
     theories = [grid.link_at(each).theory() for each in (value, *interval)]
@@ -52,7 +53,7 @@ def no_crossing(grid: SearchGrid) -> Answer:
     if probe.merit >= level:
         note = f"The target is met all through the range, with {where}. Widen it."
         return grid.answer("no_crossing", index, note=note)
-    if METRICS[name].counts_errors and not judged.bit_errors:
+    if has_no_errors(judged, name):
         note = f"{probe.result.bits} bits are too few to show the target; raise stop.max_bits."
         return grid.answer("no_crossing", index, note=note)
     quarters = [grid.probes.get(grid.last * part // 4) for part in range(5)]
@@ -64,6 +65,12 @@ def no_crossing(grid: SearchGrid) -> Answer:
         return grid.answer("floor", index, note=f"There is a floor: the best is {where}.")
     note = f"The target is not reached in the range; the nearest is {where}. Widen it."
     return grid.answer("no_crossing", index, note=note)
+
+
+def has_no_errors(result: Result, metric: str) -> bool:
+    if METRICS[metric].is_after_fec:
+        return not result.metric(metric)
+    return METRICS[metric].counts_errors and not result.bit_errors
 
 
 def outage(grid: SearchGrid, index: int) -> Answer:
@@ -91,10 +98,15 @@ def _ideal_value(grid: SearchGrid, low: float, high: float) -> float | None:
     """Return the value at which an ideal receiver meets the target."""
 
     def ideal(at: float) -> float:
-        theory = grid.link_at(at).theory()
-        return grid.merit(theory.metric(grid.search.metric)) if theory else math.inf
+        link = grid.link_at(at)
+        if (theory := link.theory()) is None:
+            return math.inf
+        metric, level = ideal_target(link, grid.search.metric, grid.search.level)
+        if metric != grid.search.metric:
+            return theory.metric(metric) - level
+        return grid.merit(theory.metric(metric)) - grid.level
 
-    return crossing(ideal, grid.level, low, high)
+    return crossing(ideal, 0.0, low, high)
 
 
 def _optical_penalty(

@@ -9,6 +9,7 @@ from intradyne.core.link import Theory
 from intradyne.core.quantities import Quantity
 from intradyne.metrics.result import METRICS, Result
 from intradyne.report.content import Chart, Mark, Series
+from intradyne.study.coded import code_of, ideal_metric
 from intradyne.study.point import Point
 from intradyne.study.points import Points
 from intradyne.study.search.settings import BEST
@@ -38,6 +39,7 @@ def charts(results: Points) -> list[Chart]:
         "timeline": options.timeline,
         "search": study.search is not None and len(results) > 1,
         study.metric: True,
+        "post_fec_ber": any(code_of(point.link) for point in results),
         "penalty_db": len(results) > 1,
     }
     names = [name for name, wanted in is_wanted.items() if wanted]
@@ -61,7 +63,7 @@ def chart(results: Points, what: str) -> Chart:
     if search:
         drawn = _probes(results, what)
     else:
-        drawn = _against_sweep(results, what, title, _metric(what), lambda t: t.metric(what))
+        drawn = _against_sweep(results, what, title, _metric(what), lambda t: ideal_metric(t, what))
     drawn = drawn._replace(log_y=log_y, levels=_levels(results, what))
     return drawn if search else _beside_ase(drawn, results, what)
 
@@ -71,7 +73,7 @@ def _beside_ase(drawn: Chart, results: Points, name: str) -> Chart:
 
     def ase_alone(theory: Theory | None) -> float | None:
         budget = theory.without_nonlinearity if isinstance(theory, GnReceiver) else None
-        return budget.metric(name) if budget else None
+        return ideal_metric(budget, name)
 
     def mark(x: Any, point: Point) -> Mark:
         return Mark(x, None, theory=ase_alone(point.theory))
@@ -169,7 +171,7 @@ def result_mark(x: Any, result: Result, name: str, ideal: float | None) -> Mark:
 
 
 def _metric(name: str) -> Callable[[Any, Point], Mark]:
-    return lambda x, p: result_mark(x, p.result, name, p.theory.metric(name) if p.theory else None)
+    return lambda x, p: result_mark(x, p.result, name, ideal_metric(p.theory, name))
 
 
 def _penalty(x: Any, point: Point) -> Mark:
@@ -192,11 +194,11 @@ def _probes(results: Points, name: str) -> Chart:
     search, series = results.study.search, []
     assert search is not None
     quantity = Parameter.of(results[0].link, search.parameter).quantity
-    curves = TheoryCurves(search.parameter, lambda theory: theory.metric(name), log_x=search.log)
+    curves = TheoryCurves(search.parameter, lambda each: ideal_metric(each, name), log_x=search.log)
     for point in results.points[:_MOST_SERIES]:
         marks = []
         for probe in point.search.probes if point.search else ():
-            ideal = probe.theory.metric(name) if probe.theory else None
+            ideal = ideal_metric(probe.theory, name)
             marks.append(
                 result_mark(quantity.in_shown_unit(probe.value), probe.result, name, ideal)
             )

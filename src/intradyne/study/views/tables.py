@@ -18,6 +18,7 @@ from intradyne.theory.direct_detection import IdealRealReceiver
 
 MOST_ROWS = 200
 _MOST_NOTES = 10
+_RATES = {"net rate": "net_rate", "achievable rate": "achievable_rate"}
 
 Column = tuple[str, Callable[[Point], str]]
 
@@ -26,6 +27,7 @@ def points_table(results: Points) -> Table:
     study, points = results.study, results.points[:MOST_ROWS]
     columns = _parameter_columns(results)
     columns += _search_columns(results) if study.search else _metric_columns(study.metric)
+    columns += [(title, _rate(name)) for title, name in _RATES.items()]
     if study.search or study.report.pareto or study.report.within_db is not None or study.variants:
         _, unit, _, decimals = results.cost_measure
         columns.append((unit, lambda p: _number(results.cost_of(p), f".{decimals}f")))
@@ -55,6 +57,8 @@ def lanes_table(lanes: Iterable[tuple[str, Result]]) -> Table:
         "BER": lambda lane: lane.ber_text if lane.bits else "",
         "95 % interval": _ber_interval,
         "errors": lambda lane: str(lane.bit_errors) if lane.bits else "",
+        "BER after FEC": lambda lane: lane.post_fec_text("post_fec_ber"),
+        "failed words": _failed_words,
         "SNR (dB)": lambda lane: _number(lane.snr_db, ".2f"),
         "EVM (%)": lambda lane: _number(lane.evm and 100 * lane.evm, ".1f"),
         "GMI": lambda lane: _number(lane.gmi, ".3f"),
@@ -81,7 +85,7 @@ def cost_table(cost: CostTable, clock_rate: float | None = None) -> Table:
 
 def _ignores_priors(point: Point) -> bool:
     sent = getattr(point.link, "constellation", None)
-    return isinstance(sent, Constellation) and bool(sent.entropy) and sent.decisions == "nearest"
+    return isinstance(sent, Constellation) and sent.is_shaped and sent.decisions == "nearest"
 
 
 def notes(results: Points) -> list[str]:
@@ -162,8 +166,11 @@ def _metric_columns(metric: str) -> list[Column]:
         ("penalty (dB)", lambda p: _number(p.penalty_db, ".2f")),
         ("SNR (dB)", lambda p: _number(p.result.snr_db, ".2f")),
         ("GMI", lambda p: _number(p.result.gmi, ".3f")),
+        ("BER after FEC", lambda p: p.result.post_fec_text("post_fec_ber")),
+        ("its interval", lambda p: _ber_interval(p.result, "post_fec_ber")),
+        ("failed words", lambda p: _failed_words(p.result)),
     ]
-    if metric not in ("ber", "snr_db", "gmi"):
+    if metric not in ("ber", "snr_db", "gmi", "post_fec_ber"):
         columns.append((METRICS[metric].title, lambda p: _number(p.result.metric(metric), ".4g")))
     return columns
 
@@ -201,6 +208,8 @@ def _search_columns(results: Points) -> list[Column]:
 
 def _penalty_title(results: Points) -> str:
     """Name the penalty in SNR, wherever it could be taken for one in optical power."""
+    if results.study.search and METRICS[results.study.search.metric].is_after_fec:
+        return "SNR above the GMI limit (dB)"
     if any(isinstance(point.theory, IdealRealReceiver) for point in results):
         return "electrical SNR penalty (dB)"
     if any(point.optical_penalty_db is not None for point in results):
@@ -222,8 +231,17 @@ def _table(title: str, columns: dict[str, list[str]]) -> Table:
     return Table(title, list(kept), [list(row) for row in zip(*kept.values(), strict=True)])
 
 
-def _ber_interval(result: Result) -> str:
-    ends = result.ber_interval if result.bit_errors else None
+def _rate(name: str) -> Callable[[Point], str]:
+    """Only shaping sets the achievable rate apart from the GMI."""
+    return lambda p: _number(p.rates[name], ".3f") if p.rates.get("rate_loss") else ""
+
+
+def _failed_words(result: Result) -> str:
+    return f"{after.word_errors} of {after.words}" if (after := result.post_fec) else ""
+
+
+def _ber_interval(result: Result, name: str = "ber") -> str:
+    ends = result.interval(name) if result.metric(name) else None
     return " to ".join(scientific(end) for end in ends or ())
 
 

@@ -1,25 +1,27 @@
 """The way of a trial through a link's chains of blocks."""
 
 from abc import abstractmethod
+from collections.abc import Callable
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from intradyne.core.block import Stage
 from intradyne.core.chain import Chain
 from intradyne.core.cost import CostTable
-from intradyne.core.errors import InputError
+from intradyne.core.errors import InputError, LockError
 from intradyne.core.link import Transmission
 from intradyne.core.random import RandomStream
 from intradyne.core.roles import Role
 from intradyne.core.signal import Array, Layout, Signal
+from intradyne.core.tally import Tally
 from intradyne.metrics.record import AlignedRecord
-from intradyne.systems.base.planned import PlannedLink
+from intradyne.systems.base.coded import CodedLink
 from intradyne.systems.base.source import Source
 
 
-class ChainedLink(PlannedLink):
+class ChainedLink(CodedLink):
     """Runs and prices the chains. A subclass modulates and aligns.
 
     The public methods run the fitted link, whose private ones a subclass overrides.
@@ -43,7 +45,7 @@ class ChainedLink(PlannedLink):
     @property
     @abstractmethod
     def _bit_rate(self) -> float:
-        """Information bits per second that the receiver puts out."""
+        """Bits per second that the receiver puts out, ahead of any decoder or dematcher."""
 
     def transmit(self, random: RandomStream, stages: list[Stage] | None = None) -> Transmission:
         """The waveform has the modes of each sender in turn."""
@@ -74,7 +76,23 @@ class ChainedLink(PlannedLink):
     def align(
         self, received: Signal, payload: Any, stages: list[Stage] | None = None
     ) -> AlignedRecord:
-        return self._fitted._align(received, payload, stages)
+        link = self._fitted
+        record = link._align(received, payload, stages)
+        return link._decoded_trial(record, link._passes(record, payload)) if self.code else record
+
+    def score(self, received: Signal, payload: Any, stages: list[Stage] | None = None) -> Tally:
+        return self._reviewed(super().score(received, payload, stages))
+
+    def shared_tally(self, capture: Transmission) -> Callable[[Self], Tally]:
+        if self.code is None:
+            return super().shared_tally(capture)
+        try:
+            record = self._fitted._align(self.receive(capture.signal), capture.payload, None)
+            passes = self._fitted._passes(record, capture.payload)
+        except LockError as error:
+            unlocked = Tally.unlocked(str(error))
+            return lambda link: unlocked
+        return lambda link: link._reviewed(link._fitted._decoded_trial(record, passes).tally)
 
     def cost(self) -> CostTable:
         link = self._fitted
@@ -110,6 +128,10 @@ class ChainedLink(PlannedLink):
     def _receive(self, signal: Signal, stages: list[Stage] | None) -> Signal:
         return self._receiver(signal, stages=stages)
 
+    def _reviewed(self, tally: Tally) -> Tally:
+        """Return a trial's tally with any warning that its counts call for."""
+        return tally
+
     def _priced(self, chain: Chain, layout: Layout, table: CostTable) -> CostTable:
         """Return a chain's table as this link shows it."""
         return table
@@ -123,7 +145,8 @@ class ChainedLink(PlannedLink):
         return random.child("transmit_dsp").child(sender)
 
     def _cost(self, receiver: Chain, layout: Layout, bit_rate: float) -> CostTable:
-        table = self._priced(receiver, layout, receiver.cost(layout, bit_rate))
+        """`bit_rate` is that ahead of any decoder."""
+        table = self._with_decoder(self._priced(receiver, layout, receiver.cost(layout, bit_rate)))
         if not self.transmit_dsp:
             return table
         blocks, unpriced = {}, list[str]()
@@ -132,11 +155,13 @@ class ChainedLink(PlannedLink):
             unpriced += [f"transmit_dsp.{label}" for label in part.unpriced]
             for label, cost in part.blocks.items():
                 blocks[f"transmit_dsp.{label}"] = cost.side_by_side(self._priced_senders)
-        return CostTable(blocks | table.blocks, bit_rate, (*unpriced, *table.unpriced))
+        return CostTable(blocks | table.blocks, table.bit_rate, (*unpriced, *table.unpriced))
 
     @cached_property
     def _source(self) -> Source:
-        return Source(self._lane_count, self.prbs, self._own_data(), self._is_differential)
+        stream_of = self._stream_of if self.code or self.matcher else None
+        data = self.prbs, self._own_data()
+        return Source(self._lane_count, *data, self._is_differential, stream_of)
 
     @property
     def _is_differential(self) -> bool:

@@ -2,12 +2,13 @@
 
 from abc import abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
 from itertools import pairwise
 from types import MappingProxyType
 from typing import Any, ClassVar, NamedTuple
 
 from intradyne.core.block import Stage
-from intradyne.core.cautions import collecting
+from intradyne.core.cautions import collecting, warn
 from intradyne.core.chain import Chain
 from intradyne.core.constants import DEFAULT_WAVELENGTH
 from intradyne.core.errors import InputError
@@ -18,6 +19,11 @@ from intradyne.metrics.result import Result
 from intradyne.modulation.constellation import Constellation
 from intradyne.systems.base.chained import ChainedLink
 from intradyne.systems.base.decoded import Decoded, swapped_channels, traced_estimates
+
+_NO_WORD = (
+    "There is no result after FEC, as the capture holds no whole, protected word of the code in "
+    "all its polarizations. Capture more, and give the reference or the study that was played."
+)
 
 
 class Piece(NamedTuple):
@@ -71,9 +77,13 @@ class DecodableLink(ChainedLink):
         reception = link._reception(capture, payload, dispersion)
         cost = link._cost(reception.receiver, reception.capture.layout, reception.bit_rate)
         shown: list[AlignedRecord] = []
+        if link.code and payload is not None:
+            reception = reception._replace(align=partial(link._decoded_piece, reception, payload))
         with collecting() as warnings:
             record = joined(_aligned_pieces(reception, stages, shown), spill=reception.is_long)
-        result = Result.of(record.tally.warned(warnings), shown[0].alignments)
+            if link.code and not record.streams:
+                warn(_NO_WORD)
+        result = Result.of(record.tally.warned(warnings), shown[0].alignments).of_code(link.code)
         reception.verify(result)
         traced = traced_estimates(stages)
         estimates = {
@@ -94,6 +104,10 @@ class DecodableLink(ChainedLink):
             pilot_frequency=traced.get("frequency_offset") if reception.has_pilot_tone else None,
             wavelength=reception.wavelength,
         )
+
+    def _decoded_piece(self, reception: Reception, payload: Any, piece: Piece) -> AlignedRecord:
+        record = reception.align(piece)
+        return self._decoded(record, self._passes(record, payload))
 
     def playable(self, waveform: Signal) -> Signal:
         """Return the part of the digital waveform that one generator plays."""

@@ -12,6 +12,8 @@ from intradyne.core.tally import Tally
 from intradyne.metrics.result import Result
 from intradyne.systems.base.fitting import PROBE_SEED, FittedLink
 
+_UNCODED = {"code": None, "matcher": None}
+
 
 class LoadingLink(FittedLink):
     """A subclass says how it is loaded."""
@@ -28,7 +30,10 @@ class LoadingLink(FittedLink):
     def _probed(self, symbols: int, per_trial: int) -> Result:
         """Simulate until each lane has that many symbols."""
         # The user's data is for the loaded link, and may not fit this one.
-        link, trials = self.replace(data=None, prbs=None), range(-(-symbols // per_trial))
+        link, trials = (
+            self.replace(data=None, prbs=None, **_UNCODED),
+            range(-(-symbols // per_trial)),
+        )
         tally = sum((link.trial(PROBE_SEED, number) for number in trials), Tally())
         if not tally.lanes:
             raise InputError(f"its probe failed. {next(iter(tally.lock_failures))}", "loading_ber")
@@ -40,6 +45,6 @@ class LoadingLink(FittedLink):
         # Links that share a propagation may differ in these fields, so the loading ignores them.
         fields, own = type(self).model_fields, self.receiver_fields
         defaults = {name: fields[name].get_default(call_default_factory=True) for name in own}
-        plain = self.replace(**defaults)
+        plain = self.replace(**defaults, **_UNCODED)
         link = plain._kept("loading", partial(plain.loaded, self.loading_ber))
-        return link.replace(**{name: getattr(self, name) for name in own})
+        return link.replace(**{name: getattr(self, name) for name in (*own, *_UNCODED)})

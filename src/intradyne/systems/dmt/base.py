@@ -16,6 +16,7 @@ from intradyne.core.quantities import Count, Decibels, SampleRate
 from intradyne.core.random import RandomStream
 from intradyne.core.signal import Array, Layout, Recording, Signal
 from intradyne.dsp.dmt.clock import ToneClock
+from intradyne.metrics.decoding import StreamLanes
 from intradyne.metrics.lanes import AlignedLane
 from intradyne.metrics.record import AlignedRecord
 from intradyne.metrics.result import Result
@@ -24,6 +25,7 @@ from intradyne.modulation.frames.dmt import ToneFrame
 from intradyne.modulation.loading import load_bits
 from intradyne.modulation.ofdm import clip
 from intradyne.systems.base.capture_checks import check_related, one_current
+from intradyne.systems.base.coded import StreamPlan
 from intradyne.systems.base.decodable import DecodableLink, Reception
 from intradyne.systems.base.loading import LoadingLink
 from intradyne.systems.base.sampling_checks import SentSpectrum
@@ -130,6 +132,28 @@ class ToneLink(DecodableLink, LoadingLink):
         if stages is not None:
             stages.append(record.stage(received.sample_rate))
         return record
+
+    def _stream_plans(self) -> dict[str, StreamPlan]:
+        steps = self.frame.data_symbols
+        return {f.name: StreamPlan(f.formats, len(f.frames) * steps, 1, 2) for f in self._flows}
+
+    def _length_for(self, needed: int, plan: StreamPlan) -> int:
+        pair = 2 * self.pilot_spacing
+        return -(-super()._length_for(needed, plan) // pair) * pair
+
+    def _stream_lanes(self, record: AlignedRecord, payload: list[Array]) -> dict[str, StreamLanes]:
+        streams = {}
+        for flow, labels in zip(self._flows, payload, strict=True):
+            sent, names = labels.reshape(-1, len(flow.formats)), [flow.name]
+            if self.lanes == "subcarriers":
+                used = np.flatnonzero([each is not None for each in flow.formats])
+                sent, names = (
+                    sent[:, used],
+                    [f"{flow.name} {self.frame.subcarriers[k]}" for k in used],
+                )
+            if names[0] in record.lanes:
+                streams[flow.name] = StreamLanes([record.lanes[name] for name in names], sent)
+        return streams
 
     def _reception(
         self, capture: Recording, payload: list[Array], dispersion: float | None

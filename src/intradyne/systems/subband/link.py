@@ -21,6 +21,7 @@ from intradyne.dsp.front_end.resample import Resample
 from intradyne.dsp.subband.demodulators import SubbandDemodulator
 from intradyne.dsp.subband.front_end import BandFrontEnd
 from intradyne.dsp.subband.pilot_tone import PilotTone
+from intradyne.metrics.decoding import StreamLanes
 from intradyne.metrics.lanes import framed_lane
 from intradyne.metrics.record import AlignedRecord
 from intradyne.metrics.result import Result
@@ -29,6 +30,7 @@ from intradyne.modulation.frames.subband import Subband
 from intradyne.modulation.loading import FORMATS, load_bits
 from intradyne.modulation.ofdm import clip
 from intradyne.systems.base.capture_checks import check_related, is_real_valued, usable
+from intradyne.systems.base.coded import StreamPlan
 from intradyne.systems.base.decodable import Reception
 from intradyne.systems.base.line import is_power_measured
 from intradyne.systems.base.senders import Sender, among_neighbours, check_span, join
@@ -140,6 +142,17 @@ class SubbandLink(SubbandKeys):
         if stages is not None:
             stages.append(record.stage(received.sample_rate))
         return record
+
+    def _stream_plans(self) -> dict[str, StreamPlan]:
+        frame, tones = self.frame, self.band_subcarriers
+        return {
+            f"band {number}": StreamPlan((points,) * 2, frame.data_symbols * tones, 0, 2 * tones)
+            for number, points in zip(frame.used, frame.formats, strict=True)
+        }
+
+    def _stream_lanes(self, record: AlignedRecord, payload: Array) -> dict[str, StreamLanes]:
+        pairs = zip(record.lanes.items(), payload, strict=True)
+        return {name: StreamLanes([lane], sent.reshape(2, -1).T) for (name, lane), sent in pairs}
 
     def _reception(self, capture: Recording, payload: Array, dispersion: float | None) -> Reception:
         signal, frame, wavelength = capture.section(0), self.frame, self._budget.wavelength

@@ -84,7 +84,10 @@ class WdmKeys(CoherentKeys):
                 raise InputError("need one format on all carriers, no frame", "shared_modulators")
             if shared.delay + 2 * shared.polarization_delay > self.symbols:
                 raise InputError("their delays are longer than a trial", "shared_modulators")
-        for carrier in self._carriers:
+            if self.code or self.matcher:
+                problem = "send copies of one pattern, but a code or matcher needs data of its own"
+                raise InputError(problem, "shared_modulators")
+        for carrier in () if self.code or self.matcher else self._carriers:
             Source(self.modes, self.prbs).check_format(carrier.constellation)
         return self
 

@@ -14,9 +14,11 @@ from intradyne.core.errors import InputError
 from intradyne.core.random import RandomStream
 from intradyne.core.signal import Array, Recording, Signal
 from intradyne.core.timeline import Timeline
+from intradyne.metrics.decoding import StreamLanes
 from intradyne.metrics.record import AlignedRecord
 from intradyne.metrics.reference import reference_labels
 from intradyne.operators.filtering import zero_extended
+from intradyne.systems.base.coded import StreamPlan
 from intradyne.systems.base.decodable import Reception
 from intradyne.systems.base.decoded import Decoded
 from intradyne.systems.base.senders import Sender, among_neighbours, join
@@ -133,6 +135,25 @@ class WdmLink(WdmLine):
             for mode, lane in tuned.align(symbols, payload[tuned.number], recorded).lanes.items():
                 lanes[f"{name} {mode}"] = replace(lane, counted_in=name)
         return AlignedRecord(lanes)
+
+    def _stream_plans(self) -> dict[str, StreamPlan]:
+        return {
+            f"carrier {each.number}": each.carrier.stream_plan(each.guard, self._budget)
+            for each in self._tuned
+        }
+
+    def _priced_plans(self) -> dict[str, StreamPlan]:
+        name = f"carrier {self._shown_number}"
+        return {name: self._stream_plans()[name]}
+
+    def _stream_lanes(self, record: AlignedRecord, payload: Payload) -> dict[str, StreamLanes]:
+        streams, shown = {}, f"carrier {self._shown_number}"  # A capture holds only that one.
+        for tuned in self._tuned:
+            name = f"carrier {tuned.number}"
+            lanes = [lane for lane in record.lanes.values() if (lane.counted_in or shown) == name]
+            if lanes and (stream := tuned.carrier.stream_lanes(lanes, payload[tuned.number])):
+                streams[name] = stream
+        return streams
 
     def _timeline(self, received: Signal, payload: Payload) -> Timeline:
         symbols = next(own for tuned, own, _ in self._each(received, None) if tuned is self._shown)

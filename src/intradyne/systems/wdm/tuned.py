@@ -41,8 +41,8 @@ class TunedCarrier:
         with InputError.within("receiver"):
             self.receiver = self._chain(receiver)
             self.layouts += self.receiver.layouts(self.captured)
-        self._guard = guard_symbols(carrier, self.budget)
-        carrier.check(self.layouts[-1], self._guard)
+        self.guard = guard_symbols(carrier, self.budget)
+        carrier.check(self.layouts[-1], self.guard)
 
     def receive(self, signal: Signal, stages: list[Stage] | None) -> Signal:
         with self.named_in_failures():
@@ -50,10 +50,10 @@ class TunedCarrier:
 
     def align(self, received: Signal, labels: Array, stages: list[Stage] | None) -> AlignedRecord:
         with self.named_in_failures():
-            return self.carrier.align(_unpadded(received), labels, self._guard, stages)
+            return self.carrier.align(_unpadded(received), labels, self.guard, stages)
 
     def timeline(self, received: Signal, labels: Array) -> Timeline:
-        return self.carrier.timeline(_unpadded(received), labels, self._guard)
+        return self.carrier.timeline(_unpadded(received), labels, self.guard)
 
     def reception(
         self, capture: Recording, labels: Array | None, dispersion: float | None

@@ -1,0 +1,1 @@
+"""Distribution matchers, and probabilistic amplitude shaping around any systematic code."""
