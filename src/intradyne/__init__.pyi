@@ -6,6 +6,7 @@ from .channel.coloured_noise import ColouredNoise as ColouredNoise
 from .channel.converters import Adc as Adc
 from .channel.converters import Dac as Dac
 from .channel.coupled_core import CoupledCore as CoupledCore
+from .channel.driver import Driver as Driver
 from .channel.electrical_filter import ElectricalFilter as ElectricalFilter
 from .channel.fibre import Fibre as Fibre
 from .channel.front_end import CoherentFrontEnd as CoherentFrontEnd

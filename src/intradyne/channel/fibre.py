@@ -1,6 +1,7 @@
 """Fibre, in one piece or as amplified spans."""
 
 import math
+from collections import Counter
 from functools import lru_cache
 from typing import Annotated, Self
 
@@ -15,6 +16,7 @@ from intradyne.core.budget import Budget, wavelength_of
 from intradyne.core.constants import PLANCK, SPEED_OF_LIGHT
 from intradyne.core.dispersion import DispersionCurve
 from intradyne.core.errors import InputError
+from intradyne.core.model import ADDED
 from intradyne.core.quantities import (
     Count,
     Decibels,
@@ -23,16 +25,18 @@ from intradyne.core.quantities import (
     FibreLoss,
     Length,
     Nonlinearity,
+    Number,
     Quantity,
 )
 from intradyne.core.signal import Array, Layout, Signal, as_complex
-from intradyne.core.spans import MOST_SPANS, Span, attenuation_of, span_lengths
+from intradyne.core.spans import MOST_SPANS, Span, attenuation_of, effective_length, span_lengths
 from intradyne.core.stream import Context
 from intradyne.core.units import engineering, from_db
 from intradyne.operators.filtering import FftFilter, filter_modes, mix_modes
 from intradyne.operators.spectra import Occupancy, occupancy
 from intradyne.operators.split_step import MOST_STEPS, plan_steps, split_step, steps_for
 from intradyne.theory.amplifiers import ase_density
+from intradyne.theory.raman import pumped_gains_db, spontaneous_photons
 
 _DISTRIBUTED_SPAN = 20e3  # between the places where distributed gain adds its noise
 _FULLEST_SPECTRUM = 2 / 3  # of the sample rate; up to here, 6 % of the mixing products fold in
@@ -44,6 +48,8 @@ class Fibre(Block):
     With `span_length`, an amplifier after each span makes up for its loss. The last span is
     shorter if the length isn't a multiple. With `nonlinearity`, the split-step method solves the
     nonlinear Schrödinger equation for one polarization, or the Manakov equation for two.
+    With Raman gain G(z), the power along a span is P(0)·G(z)·exp(−αz), and the amplifier makes up
+    for what is left.
 
     >>> round(Fibre(length="50 km")(Signal([1e-3**0.5] * 64, 64e9)).power * 1e3, 4)
     0.1
@@ -58,7 +64,20 @@ class Fibre(Block):
     distributed_gain: bool = False
     """Whether ideal distributed gain keeps the power level, instead of an amplifier per span."""
     noise_figure_db: NoiseFigure | None = None
-    """Of the gain; 3 dB is the quantum limit of either kind. Without it there is no noise."""
+    """Of the amplifiers, or of ideal distributed gain; 3 dB is the quantum limit of either. Without
+    it they add no noise."""
+    raman_gain_db: Annotated[Decibels, Field(ge=0, le=60), ADDED] = 0.0
+    """The on-off gain of a span's Raman pumps, which the signal doesn't deplete."""
+    raman_forward_share: Annotated[Number, Field(ge=0, le=1), ADDED] = 0.0
+    """The share of that gain that is pumped from the span's start. The rest is from its end."""
+    raman_pump_loss_db_per_km: Annotated[FibreLoss, ADDED] = 0.25
+    """The fibre's loss at the wavelength of the Raman pumps."""
+    power_profile_db: Annotated[tuple[Decibels, ...], Field(min_length=2)] | None = None
+    """Instead of `raman_gain_db`: the signal's power at equally spaced places, from a span's start
+    to its end, against any reference. What it has above the fibre's loss is Raman gain."""
+    raman_emission_factor: Annotated[Number, Field(ge=0, le=100), ADDED] = 1.13
+    """The spontaneous emission factor n_sp of Raman gain. The default is that of 13 THz at room
+    temperature, and with 0 the Raman gain adds no noise."""
     gain_tilt_db_per_thz: Tilt = 0.0
     """How each span's gain rises with frequency. A `gain_equalizer` takes it out."""
     loss_db_per_km: FibreLoss = 0.2
@@ -94,6 +113,12 @@ class Fibre(Block):
             raise InputError(f"gives more than the limit of {MOST_SPANS} spans", "span_length")
         if self.step and self.length > MOST_STEPS * self.step:
             raise InputError(f"gives more than the limit of {MOST_STEPS} steps", "step")
+        if self.raman_gain_db and self.power_profile_db:
+            raise InputError("give either raman_gain_db or power_profile_db, and not both")
+        if self._is_pumped and self.distributed_gain:
+            raise InputError("is ideal gain; leave it out for Raman gain", "distributed_gain")
+        if self.power_profile_db and np.ptp(self.power_profile_db) > 100:
+            raise InputError("the power changes by more than 100 dB", "power_profile_db")
         loss_db = self._loss_db(max(self.spans, default=0))
         if loss_db > 150 and not self.distributed_gain:
             advice = 'add amplifiers with a span_length, such as "80 km"'
@@ -158,21 +183,53 @@ class Fibre(Block):
         return bool(self.span_length or self.distributed_gain)
 
     @property
+    def _is_pumped(self) -> bool:
+        return bool(self.raman_gain_db or self.power_profile_db)
+
+    @property
     def _gain(self) -> float:
         return 1.0 if self._is_amplified else from_db(-self._loss_db(self.length))
 
     def _loss_db(self, length: float) -> float:
-        return self.loss_db_per_km * length / 1e3
+        """Return that of a span, less its Raman gain."""
+        gains = self._raman_gains_db(length)
+        return self.loss_db_per_km * length / 1e3 - (gains[-1] if gains else 0)
+
+    def _raman_gains_db(self, length: float) -> tuple[float, ...]:
+        """A shorter last span has the same pumps, or the opening of the same profile."""
+        if not (self._is_pumped and length):
+            return ()
+        whole = self.span_length or self.length
+        if powers := self.power_profile_db:
+            places = np.linspace(0, length, len(powers))
+            profile = np.interp(places, np.linspace(0, whole, len(powers)), powers)
+            gains = profile - powers[0] + self.loss_db_per_km * places / 1e3
+        else:
+            decay = attenuation_of(self.raman_pump_loss_db_per_km)
+            strength = self.raman_gain_db / effective_length(whole, decay)
+            gains = pumped_gains_db(length, strength, self.raman_forward_share, decay)
+        return tuple(gains.tolist())
 
     def _span(self, length: float, wavelength: float, power: float) -> Span:
         attenuation = 0.0 if self.distributed_gain else attenuation_of(self.loss_db_per_km)
         curve = DispersionCurve(self.dispersion, self.dispersion_slope, wavelength)
-        return Span(length, attenuation, curve, self.nonlinearity, power)
+        gains = self._raman_gains_db(length)
+        return Span(length, attenuation, curve, self.nonlinearity, power, gains)
 
     def _noise_density(self, spans: list[float], wavelength: float) -> float:
+        frequency = SPEED_OF_LIGHT / wavelength
+        if not self._is_pumped:
+            return self._amplifier_density(spans, frequency)
+        density = 0.0
+        for length, count in Counter(spans).items():
+            photons = spontaneous_photons(self._span(length, wavelength, 1.0)) * self._gain
+            raman = self.raman_emission_factor * photons * PLANCK * frequency
+            density += count * (raman + self._amplifier_density([length], frequency))
+        return density
+
+    def _amplifier_density(self, spans: list[float], frequency: float) -> float:
         if self.noise_figure_db is None:
             return 0.0
-        frequency = SPEED_OF_LIGHT / wavelength
         if self.distributed_gain:
             loss = attenuation_of(self.loss_db_per_km) * sum(spans)
             return loss * PLANCK * frequency * from_db(self.noise_figure_db) / 2
@@ -213,11 +270,11 @@ class Fibre(Block):
                 f"{engineering(signal.sample_rate, 'S/s')}, so the fibre's nonlinear products "
                 "fold back into it. Raise the sample rate to twice its width."
             )
-        plate = self._span(length / plates, wavelength_of(signal), band.power)
-        dgd = jones.plate_delay(self.pmd * math.sqrt(length), plates) / plate.length
+        span = self._span(length, wavelength_of(signal), band.power)
+        dgd = jones.plate_delay(self.pmd * math.sqrt(length), plates) / (length / plates)
         for index in range(plates):
             # The field keeps its level, so the loss so far weakens the Kerr effect instead.
-            left = math.exp(-plate.attenuation * plate.length * index)
+            plate, left = span.piece(index, plates)
             piece = plate._replace(nonlinearity=self.nonlinearity * left)
             count = self._step_count(piece, band, left)
             context.extend_trace("steps", np.array([count]))

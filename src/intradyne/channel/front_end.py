@@ -6,20 +6,19 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
+from intradyne.channel.frequency_noise import NoisyLaser
 from intradyne.channel.laser import check_offset
 from intradyne.channel.modulator import Imbalance, QuadratureError, Skew
-from intradyne.core.block import Block
 from intradyne.core.budget import Budget
 from intradyne.core.constants import ELEMENTARY_CHARGE
-from intradyne.core.quantities import Frequency, Linewidth, PowerDbm, Quantity
+from intradyne.core.quantities import Frequency, PowerDbm, Quantity
 from intradyne.core.signal import Array, Layout, Signal
 from intradyne.core.stream import Context, Step, in_series, indexed
 from intradyne.core.units import from_dbm
 from intradyne.operators.rails import delay_quadrature, imbalance_gains, mix_rails
-from intradyne.operators.rotation import oscillator
 
 
-class CoherentFrontEnd(Block):
+class CoherentFrontEnd(NoisyLaser):
     """A local oscillator, 90° hybrids and balanced photodiodes. The output is in amperes.
 
     Each mode gives R·E·√P_LO, where P_LO is its share of the oscillator. Shot noise alone leaves
@@ -28,8 +27,6 @@ class CoherentFrontEnd(Block):
 
     kind = "coherent_front_end"
 
-    linewidth: Linewidth = 0.0
-    """Of the local oscillator."""
     lo_offset: Frequency = 0.0
     """How far the oscillator sits above the carrier; the signal then lands at minus this."""
     lo_power_dbm: PowerDbm = 13.0
@@ -62,7 +59,7 @@ class CoherentFrontEnd(Block):
             return random.add_noise(current, variance, first) if variance else current
 
         return in_series(
-            oscillator(-self.lo_offset, rate, self.linewidth, random.child("oscillator")),
+            self._carrier(-self.lo_offset, signal.layout, random.child("oscillator")),
             indexed(detect),
             delay_quadrature(np.full(signal.modes, self.iq_skew * rate)),
         )

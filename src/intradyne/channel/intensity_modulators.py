@@ -33,7 +33,7 @@ class _IntensityModulator(Modulator):
         mean, index = self._mean_and_index(self._swing_per_unit(drive) * math.sqrt(drive))
         # Noise on the drive is no noise on the field, but comes back in a photodiode.
         return before._replace(
-            power=before.modes * mean,
+            power=before.modes * mean * self._field_gain**2,
             modulation_index=index,
             modulation_noise=before.noise_density / (drive or 1.0),
             noise_density=0.0,
@@ -84,6 +84,7 @@ class MachZehnder(_IntensityModulator):
             field = np.sin(swing + bias).astype(np.complex64)
             if self.extinction_ratio_db is not None:
                 field.imag = np.cos(swing + bias) * from_db(-self.extinction_ratio_db / 2)
+            field *= np.float32(self._field_gain)
             return rotate(field, self.chirp * swing) if self.chirp else field
 
         return modulate
@@ -125,6 +126,6 @@ class ChirpedModulator(_IntensityModulator):
                 sums = reached + np.cumsum(power - 1, axis=1, dtype=np.float64)
                 # Less half the last step, which makes it the trapezoidal rule, with no delay.
                 phase, reached = phase + pace * (sums - (power - 1) / 2), sums[:, -1:]
-            return rotate(np.sqrt(power), self.chirp / 2 * phase)
+            return rotate(np.sqrt(power) * np.float32(self._field_gain), self.chirp / 2 * phase)
 
         return modulate

@@ -6,21 +6,22 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from intradyne.core.block import Block, from_link
+from intradyne.channel.frequency_noise import NoisyLaser
+from intradyne.core.block import from_link
 from intradyne.core.budget import Budget
 from intradyne.core.constants import DEFAULT_WAVELENGTH, SPEED_OF_LIGHT
 from intradyne.core.errors import InputError
-from intradyne.core.quantities import Frequency, Linewidth, PowerDbm, Quantity, Wavelength
+from intradyne.core.quantities import Frequency, PowerDbm, Quantity, Wavelength
 from intradyne.core.signal import Array, Layout, Signal
 from intradyne.core.stream import Context, Step, in_series, indexed
 from intradyne.core.units import engineering, from_db, from_dbm
-from intradyne.operators.rotation import oscillator
 
 
-class Laser(Block):
-    """Puts a complex envelope on an optical carrier with Wiener phase noise.
+class Laser(NoisyLaser):
+    """Puts a complex envelope on an optical carrier with phase noise.
 
-    The phase's variance grows by 2π·linewidth per second, alike in all modes.
+    The phase's variance grows by 2π·linewidth per second, alike in all modes. Flicker noise, or any
+    table of frequency noise, adds to that.
 
     >>> field = Laser(power_dbm=10)(Signal([1, 1j, -1], 64e9))
     >>> round(field.power, 6), round(field.centre_frequency / 1e12, 1)
@@ -32,8 +33,6 @@ class Laser(Block):
     power_dbm: PowerDbm = 0.0
     """The mean power of the modulated output, over all modes, whatever the modulator loses.
     With `modulation_loss`, it is the power of the unmodulated light instead."""
-    linewidth: Linewidth = 0.0
-    """The Lorentzian's full width at half maximum."""
     wavelength: Wavelength = DEFAULT_WAVELENGTH
     """Of the nominal carrier."""
     frequency_offset: Frequency = 0.0
@@ -50,20 +49,18 @@ class Laser(Block):
             power_gain
         )
         gain = np.float32(math.sqrt(power_gain))
-        carrier = oscillator(
-            self.frequency_offset, signal.sample_rate, self.linewidth, context.random
-        )
+        carrier = self._carrier(self.frequency_offset, signal.layout, context.random)
         if self.rin_db_per_hz is None:
             return in_series(lambda samples, last: samples * gain, carrier)
         deviation = math.sqrt(from_db(self.rin_db_per_hz) * signal.sample_rate / 2)
         random = context.random.child("intensity")
 
-        def flicker(samples: Array, first: int) -> Array:
+        def fluctuate(samples: Array, first: int) -> Array:
             power = 1 + random.normal(samples.shape[1], deviation, first)
-            flickering: Array = samples * (gain * np.sqrt(np.maximum(power, 0)))
-            return flickering
+            noisy: Array = samples * (gain * np.sqrt(np.maximum(power, 0)))
+            return noisy
 
-        return in_series(indexed(flicker), carrier)
+        return in_series(indexed(fluctuate), carrier)
 
     def output_layout(self, layout: Layout) -> Layout:
         check_offset(self.frequency_offset, layout, "frequency_offset")

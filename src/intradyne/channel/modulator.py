@@ -9,11 +9,12 @@ from pydantic import Field, model_validator
 from intradyne.core.block import Block
 from intradyne.core.budget import Budget
 from intradyne.core.errors import InputError
+from intradyne.core.model import ADDED
 from intradyne.core.quantities import Angle, Decibels, Duration, Number, Quantity
 from intradyne.core.signal import Array, Signal, as_complex, floats
 from intradyne.core.stream import Context, Step, in_series
 from intradyne.core.units import from_db
-from intradyne.operators.rails import delay_quadrature, imbalance_gains, mix_rails
+from intradyne.operators.rails import delay_quadrature, imbalance_gains, mix_rails, rail_power
 
 Imbalance = Annotated[Decibels, Field(ge=-40, le=40)]
 QuadratureError = Annotated[Angle, Field(gt=-math.pi / 2, lt=math.pi / 2)]
@@ -33,15 +34,22 @@ class Modulator(Block):
     drive_voltage: Voltage | None = None
     """With `v_pi`: the voltage for an input of 1, by default 1 V. A link's waveform has an RMS of 1
     in each mode, which I and Q share."""
+    insertion_loss_db: Annotated[Decibels, Field(ge=0, le=60), ADDED] = 0.0
+    """With `v_pi`: the loss of light on top of the modulation loss, which the drive sets."""
 
     @model_validator(mode="after")
     def _check_drive(self) -> Self:
         key = self._normalised_key
-        if self.v_pi is None and self.drive_voltage is not None:
-            raise InputError('needs a v_pi too, such as "3.5 V"', "drive_voltage")
+        for name in ("drive_voltage", "insertion_loss_db"):
+            if self.v_pi is None and getattr(self, name):
+                raise InputError('needs a v_pi too, such as "3.5 V"', name)
         if self.v_pi is not None and getattr(self, key) != type(self).model_fields[key].default:
             raise InputError("has no effect with a v_pi; set drive_voltage instead", key)
         return self
+
+    @property
+    def _field_gain(self) -> float:
+        return from_db(-self.insertion_loss_db / 2)
 
     def _drive_over_v_pi(self) -> float | None:
         """Return that of an input of 1, or None if the drive is renormalised."""
@@ -83,8 +91,7 @@ class IqModulator(Modulator):
     """How much later Q is than I."""
 
     def acquire(self, signal: Signal, context: Context) -> Step:
-        rails = signal.modes * (2 if signal.is_complex and signal.samples.imag.any() else 1)
-        scale = np.float32(self._angle_per_unit(signal.signal_power / rails))
+        scale = np.float32(self._angle_per_unit(rail_power(signal)))
         bias = np.float32(math.pi / 2 * self.bias_error)
         i_gain, q_gain = imbalance_gains(self.iq_imbalance_db)
         q_axis = 1j * q_gain * np.exp(1j * self.quadrature_error)
@@ -96,9 +103,10 @@ class IqModulator(Modulator):
 
         def modulate(samples: Array, last: bool) -> Array:
             angles = floats(as_complex(samples)) * scale + bias
-            field = combined(np.sin(angles), 1)
+            field = combined(np.sin(angles), self._field_gain)
             if self.extinction_ratio_db is not None:
-                field += combined(np.cos(angles), 1j * from_db(-self.extinction_ratio_db / 2))
+                leak = self._field_gain * from_db(-self.extinction_ratio_db / 2)
+                field += combined(np.cos(angles), 1j * leak)
             return field
 
         delays = np.full(signal.modes, self.iq_skew * signal.sample_rate)
@@ -111,19 +119,19 @@ class IqModulator(Modulator):
         )
         # No laser follows to set the power, so that of the input is kept.
         power = np.mean(np.abs(modulate(signal.samples, True)) ** 2) * signal.modes
-        gain = np.float32(math.sqrt(signal.power / (power or 1.0)))
+        gain = np.float32(self._field_gain * math.sqrt(signal.power / (power or 1.0)))
         return in_series(step, lambda samples, last: samples * gain)
 
     def budget(self, before: Budget) -> Budget:
         """Count the modulation loss of a Gaussian drive on both rails, and no carrier leak."""
         if before.is_light or not before.power:
-            return before
+            return before.amplified(self._field_gain**2)
         rail = before.power / (2 * before.modes)
         child = mean_transmission(self._angle_per_unit(rail) * math.sqrt(rail), 0.0, None)
-        child *= math.cos(math.pi / 2 * self.bias_error) ** 2
+        child *= (self._field_gain * math.cos(math.pi / 2 * self.bias_error)) ** 2
         return before.amplified(before.modes * child / 2 / before.power)
 
-    def _angle_per_unit(self, rail_power: float) -> float:
+    def _angle_per_unit(self, power: float) -> float:
         if in_volts := self._drive_over_v_pi():
             return math.pi / 2 * in_volts
-        return math.pi / 2 * self.drive / (math.sqrt(rail_power) or 1.0)
+        return math.pi / 2 * self.drive / (math.sqrt(power) or 1.0)

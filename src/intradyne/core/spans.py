@@ -5,13 +5,15 @@ from collections.abc import Iterable
 from itertools import groupby
 from typing import Annotated, NamedTuple
 
+import numpy as np
 from pydantic import Field
 
 from intradyne.core.constants import SPEED_OF_LIGHT
 from intradyne.core.dispersion import DispersionCurve
-from intradyne.core.model import Model
+from intradyne.core.model import ADDED, Model
 from intradyne.core.quantities import (
     Count,
+    Decibels,
     Dispersion,
     DispersionSlope,
     FibreLoss,
@@ -19,27 +21,62 @@ from intradyne.core.quantities import (
     Nonlinearity,
     Quantity,
 )
-from intradyne.core.units import from_dbm
+from intradyne.core.signal import Array
+from intradyne.core.units import from_db, from_dbm
 
 MOST_SPANS = 10_000
 MANAKOV_FACTOR = 8 / 9
 """What is left of the Kerr effect in two polarizations that birefringence keeps mixing."""
 
+_SLICES = 2048  # in which a power profile is integrated
+
 
 class Span(NamedTuple):
     length: float
     attenuation: float
-    """Of the power, in 1/m, net of any distributed gain."""
+    """Of the power, in 1/m, net of any gain that is the same all along."""
     curve: DispersionCurve
     """Of one metre."""
     nonlinearity: float
     """γ, in 1/W/m."""
     power: float
     """At its input, over all modes."""
+    gains_db: tuple[float, ...] = ()
+    """The Raman gain up to each of equally spaced places, from the input to the end."""
 
     @property
     def effective_length(self) -> float:
-        return effective_length(self.length, self.attenuation)
+        return self.profile_integral(1)
+
+    def gain_db(self, places: Array) -> Array:
+        """Return the Raman gain up to these distances."""
+        known = self.gains_db or (0.0,)
+        return np.asarray(np.interp(places, np.linspace(0, self.length, len(known)), known))
+
+    def profile(self, places: Array) -> Array:
+        """Return the power at these distances, over that at the input."""
+        return np.asarray(np.exp(-self.attenuation * places) * 10 ** (self.gain_db(places) / 10))
+
+    def slices(self, count: int = _SLICES) -> tuple[Array, Array]:
+        """Return the centres of equal slices, and the profile there."""
+        centres = (np.arange(count) + 0.5) * self.length / count
+        return centres, self.profile(centres)
+
+    def profile_integral(self, exponent: float) -> float:
+        """Return the integral of that power of the profile."""
+        if not self.gains_db:
+            return effective_length(self.length, self.attenuation * exponent)
+        return self.length * float(np.mean(self.slices()[1] ** exponent))
+
+    def piece(self, index: int, count: int) -> tuple["Span", float]:
+        """Return one of `count` equal pieces, and the share of the power that reaches it."""
+        length = self.length / count
+        left = math.exp(-self.attenuation * length * index)
+        if not self.gains_db:
+            return self._replace(length=length), left
+        gains = self.gain_db(np.linspace(index, index + 1, len(self.gains_db)) * length)
+        piece = self._replace(length=length, gains_db=tuple((gains - gains[0]).tolist()))
+        return piece, left * from_db(float(gains[0]))
 
 
 def effective_length(length: float, attenuation: float) -> float:
@@ -79,18 +116,20 @@ class FibreSpan(Model):
     power_dbm: Annotated[float, Quantity("dBm"), Field(le=60)]
     """Of the carrier, at the start of each, over all modes."""
     loss_db_per_km: FibreLoss = 0.2
-    """Net of any distributed gain."""
+    """Net of any gain that is the same all along."""
     dispersion: Dispersion = 17e-6
     """D at the carrier."""
     dispersion_slope: DispersionSlope = 0.0
     """dD/dλ at the carrier."""
     nonlinearity: Nonlinearity = 1.3e-3
     """γ."""
+    gains_db: Annotated[tuple[Decibels, ...], ADDED] = ()
+    """The on-off Raman gain up to each of equally spaced places, from 0 at the start to the end."""
 
     def span(self, wavelength: float) -> Span:
         curve = DispersionCurve(self.dispersion, self.dispersion_slope, wavelength)
         attenuation, power = attenuation_of(self.loss_db_per_km), from_dbm(self.power_dbm)
-        return Span(self.length, attenuation, curve, self.nonlinearity, power)
+        return Span(self.length, attenuation, curve, self.nonlinearity, power, self.gains_db)
 
 
 def described(spans: Iterable[Span]) -> tuple[FibreSpan, ...]:
@@ -104,6 +143,7 @@ def described(spans: Iterable[Span]) -> tuple[FibreSpan, ...]:
             dispersion=span.curve.dispersion,
             dispersion_slope=span.curve.slope,
             nonlinearity=span.nonlinearity,
+            gains_db=span.gains_db,
         )
         for span, alike in groupby(spans)
     )

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from intradyne import kernels
-from intradyne.core.signal import Array, as_complex, floats
+from intradyne.core.signal import Array, Signal, as_complex, floats
 from intradyne.core.stream import Step
 from intradyne.core.units import from_db
 from intradyne.operators.resampling import Interpolator
@@ -16,6 +16,12 @@ SKEW_TAPS = 32
 def traces(samples: Array) -> Array:
     """Return each mode's I and Q as real rows."""
     return np.stack([samples.real, samples.imag], axis=1).reshape(2 * len(samples), -1)
+
+
+def rail_power(signal: Signal) -> float:
+    """Return the signal's mean power on a rail. A Q that carries nothing doesn't count."""
+    has_quadrature = signal.is_complex and signal.samples.imag.any()
+    return signal.signal_power / (signal.modes * (2 if has_quadrature else 1))
 
 
 def rail_moments(samples: Array) -> Array:

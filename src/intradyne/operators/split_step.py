@@ -15,13 +15,14 @@ import numpy as np
 from intradyne import kernels
 from intradyne.core.dispersion import DispersionCurve
 from intradyne.core.signal import Array, as_complex
-from intradyne.core.spans import MANAKOV_FACTOR, Span, effective_length
+from intradyne.core.spans import MANAKOV_FACTOR, Span
 
 MOST_STEPS = 10**7
 
 _SMALLEST_BLOCK = 2**12
 _WORTH_THREADS = 2**22  # samples times steps: about 20 ms
 _ERROR_SCALE = 28.0  # fitted to the errors that test_split_step.py measures
+_PROFILE_MARGIN = 1.25  # A span that is bright at both ends errs more than that fit says.
 
 
 class Steps(NamedTuple):
@@ -45,6 +46,8 @@ def plan_steps(span: Span, count: int, *, graded: bool = True) -> Steps:
 
     Graded steps grow as the cube root of the loss, which gives the least error for their number.
     """
+    if span.gains_db:
+        return _steps_along_profile(span, count, graded)
     shares, loss = np.linspace(0, 1, count + 1), span.attenuation * span.length
     if loss < 1e-4:
         edges, weights = shares, np.diff(shares) * span.effective_length
@@ -55,6 +58,23 @@ def plan_steps(span: Span, count: int, *, graded: bool = True) -> Steps:
         weights = -np.exp(-loss * edges[:-1]) * np.expm1(-loss * widths) / span.attenuation
         centres = edges[:-1] + 1 / loss - widths / np.expm1(loss * widths)
     return Steps(np.diff(centres, prepend=0, append=1) * span.length, span.nonlinearity * weights)
+
+
+def _steps_along_profile(span: Span, count: int, graded: bool) -> Steps:
+    """The same rule for any power profile, with sums over thin slices for the closed forms."""
+    places, powers = span.slices(max(2048, 16 * count))
+    bounds = np.linspace(0, span.length, len(places) + 1)
+
+    def integral(values: Array) -> Array:
+        return np.concatenate([[0], np.cumsum(values)]) * bounds[1]
+
+    pace = integral(np.cbrt(powers)) if graded else bounds
+    edges = np.interp(np.linspace(0, pace[-1], count + 1), pace, bounds)
+    weights, moments = (
+        np.diff(np.interp(edges, bounds, integral(each))) for each in (powers, powers * places)
+    )
+    lengths = np.diff(moments / weights, prepend=0, append=span.length)
+    return Steps(lengths, span.nonlinearity * weights)
 
 
 def steps_for(span: Span, edges: tuple[float, float], error_db: float, left: float = 1.0) -> int:
@@ -68,7 +88,8 @@ def steps_for(span: Span, edges: tuple[float, float], error_db: float, left: flo
     beta2 = max(abs(span.curve.beta2 + span.curve.beta3 * omega) for omega in (low, high))
     mismatch = beta2 * (high - low) ** 2
     rate = math.sqrt(mismatch * (mismatch + 100 * abs(span.nonlinearity) * span.power))
-    reach = effective_length(span.length, span.attenuation / 3) * left ** (1 / 3)
+    reach = span.profile_integral(1 / 3) * left ** (1 / 3)
+    reach *= _PROFILE_MARGIN if span.gains_db else 1
     return max(1, math.ceil(reach * rate / (_ERROR_SCALE * 10 ** (error_db / 40))))
 
 

@@ -21,7 +21,7 @@ _BLIND_FACTOR = 3  # by which not knowing the data can raise what the lasers cos
 _REVERSIBLE = (Laser, Fibre, Polarization, Edfa, Attenuator, NoiseLoading, CoherentFrontEnd)
 _IRREVERSIBLE_FIELDS = (
     "nonlinearity", "pdl_db", "rin_db_per_hz", "gain_tilt_db_per_thz",
-    "iq_skew", "iq_imbalance_db", "quadrature_error",
+    "iq_skew", "iq_imbalance_db", "quadrature_error", "flicker_noise", "frequency_noise",
 )  # fmt: skip
 
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from intradyne.core.signal import Array
-from intradyne.core.spans import Span, effective_length
+from intradyne.core.spans import Span
 from intradyne.core.units import from_db, to_db
 from intradyne.theory.awgn import Awgn, ber_to_q_db, crossing
 
@@ -34,7 +34,7 @@ def interference(spans: Iterable[Span], bands: Sequence[FlatSpectrum], modes: in
     total = np.zeros(len(bands))
     for span, count in Counter(_joined(spans)).items():
         # The Lorentzian with the height and area of the mixing efficiency; 1/α in a long span.
-        reach = span.effective_length**2 / effective_length(span.length, 2 * span.attenuation) / 2
+        reach = span.effective_length**2 / span.profile_integral(2) / 2
         beta2 = span.curve.beta2 + span.curve.beta3 * np.pi * (offsets + offsets[:, None])
         scale = np.pi * reach * np.maximum(np.abs(beta2), _LEAST_BETA2)
         upper, lower = (
@@ -51,7 +51,7 @@ def _joined(spans: Iterable[Span]) -> Iterator[Span]:
     """Yield the nonlinear spans. A run of lossless ones is one, as nothing marks their ends."""
     run: Span | None = None
     for span in (each for each in spans if each.nonlinearity and each.length):
-        if run and not run.attenuation and run[1:] == span[1:]:
+        if run and not (run.attenuation or run.gains_db) and run[1:] == span[1:]:
             span = span._replace(length=run.length + span.length)
         elif run:
             yield run

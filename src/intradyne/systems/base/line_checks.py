@@ -38,7 +38,9 @@ def unset_power(line: Sequence[Place]) -> Iterator[str]:
 
 def _depends_on_power(block: Block) -> bool:
     if isinstance(block, Fibre):
-        return bool(block.length and (block.nonlinearity or block.noise_figure_db is not None))
+        is_pumped = block.raman_gain_db or block.power_profile_db
+        is_noisy = block.noise_figure_db is not None or (is_pumped and block.raman_emission_factor)
+        return bool(block.length and (block.nonlinearity or is_noisy))
     if isinstance(block, Loop):
         return block.noise_figure_db is not None
     if isinstance(block, CoherentFrontEnd | Photodiode):
