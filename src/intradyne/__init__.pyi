@@ -121,6 +121,10 @@ from .hardware.circuits.pcpe import PcpeCircuit as PcpeCircuit
 from .hardware.circuits.pilot import PilotCircuit as PilotCircuit
 from .hardware.circuits.pon.olt import OltCircuit as OltCircuit
 from .hardware.circuits.pon.shaping import ShapingCircuit as ShapingCircuit
+from .hardware.circuits.single_carrier.dispersion import DispersionCircuit as DispersionCircuit
+from .hardware.circuits.single_carrier.frequency import FrequencyCircuit as FrequencyCircuit
+from .hardware.circuits.single_carrier.gain import GainCircuit as GainCircuit
+from .hardware.circuits.single_carrier.slicer import SlicerCircuit as SlicerCircuit
 from .hardware.circuits.viterbi_viterbi import ViterbiViterbiCircuit as ViterbiViterbiCircuit
 from .hardware.verilator.block import VerilogBlock as VerilogBlock
 from .io.captures import open_capture as open_capture

@@ -9,6 +9,7 @@ from pydantic import Field, model_validator
 
 from intradyne.core.block import Block
 from intradyne.core.errors import InputError
+from intradyne.core.model import ADDED
 from intradyne.core.noise_floor import NoiseFloor
 from intradyne.core.quantities import (
     Bandwidth,
@@ -110,14 +111,19 @@ class _Converter(Block):
         low_pass = _low_pass(self.bandwidth, self.filter_order, samples.shape[1], sample_rate)
         return low_pass.periodic(samples)
 
-    def _resample(self, signal: Signal, speed: float, random: RandomStream) -> Array:
+    def _resample(
+        self, signal: Signal, speed: float, random: RandomStream, start: float = 0
+    ) -> Array:
         """Read the periodic input at the output's rate, `speed` times as fast as stated."""
         spacing = signal.sample_rate / (self.sample_rate or signal.sample_rate) * speed
-        if spacing.is_integer() and not self.jitter:
+        is_on_grid = not (self.jitter or start)
+        if spacing.is_integer() and is_on_grid:
             return np.ascontiguousarray(signal.samples[:, :: int(spacing)])
-        if (1 / spacing).is_integer() and not self.jitter:
+        if (1 / spacing).is_integer() and is_on_grid:
             return upsampled(signal.samples, round(1 / spacing))
         positions = np.arange(math.ceil(signal.length / spacing - 1e-6)) * spacing
+        if start:
+            positions = (positions + start * signal.sample_rate) % signal.length
         if self.jitter:
             positions += random.normal(len(positions), self.jitter * signal.sample_rate)
         wrapped = np.pad(signal.samples, ((0, 0), (_TAPS, _TAPS)), mode="wrap")
@@ -163,13 +169,16 @@ class Adc(_Converter):
 
     kind = "adc"
 
+    start_time: Annotated[Duration, ADDED] = 0.0
+    """When it takes its first sample, after the start of the record. It sets the sampling phase."""
+
     def apply(self, signal: Signal, context: Context) -> Array:
         if self.sample_rate and signal.noise_floor.is_unlimited:
             self._check_aliasing(signal.sample_rate, self.sample_rate, context)
         context.noise_floor = self._sampled(signal.noise_floor.filtered(self.response))
         analog = signal.with_samples(self._low_pass(signal.samples, signal.sample_rate))
         speed = 1 / (1 + 1e-6 * self.clock_offset_ppm)
-        sampled = self._resample(analog, speed, context.random.child("jitter"))
+        sampled = self._resample(analog, speed, context.random.child("jitter"), self.start_time)
         return self._quantise(sampled, context.random.child("noise"), context)
 
     def _check_aliasing(self, simulated: float, rate: float, context: Context) -> None:

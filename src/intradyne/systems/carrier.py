@@ -58,7 +58,12 @@ class SingleCarrier:
     @property
     def settings(self) -> dict[str, Any]:
         """What blocks can take from it."""
-        optional = {"frame": self.frame, "pulse": self.pulse, "training": self.training}
+        optional: dict[str, Any] = {
+            "frame": self.frame,
+            "pulse": self.pulse,
+            "training": self.training,
+        }
+        optional["differential"] = self.differential
         given = {name: value for name, value in optional.items() if value}
         return {"constellation": self.constellation, "symbol_rate": self.symbol_rate, **given}
 

@@ -87,6 +87,20 @@ class CarrierKeys(ChainedLink):
         length = self.frame.length or 1
         return -(-super()._length_for(needed + 2, plan) // length) * length
 
+    def setup_warnings(self) -> list[str]:
+        warnings = super().setup_warnings()
+        # Circuits are known by their attributes, so that a link without one needn't import them.
+        blocks: list[Any] = list(self._receiver.blocks.values())
+        needed = sum(
+            b.acquisition_words * b.lanes for b in blocks if hasattr(type(b), "acquisition_words")
+        )
+        if needed > self.warm_up:
+            warnings.append(
+                f"The receiver's circuits take {needed} symbols to acquire, and those are scored "
+                f"too. Set warm_up to at least {needed}."
+            )
+        return warnings
+
     @cached_property
     def _carriers(self) -> list[SingleCarrier]:
         return [self._carrier]

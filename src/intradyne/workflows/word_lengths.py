@@ -7,15 +7,17 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from intradyne.core.chain import labelled
 from intradyne.core.errors import InputError
 from intradyne.core.link import Link
 from intradyne.core.model import Model
 from intradyne.core.quantities import Quantity
+from intradyne.hardware.cascade import Cascade
 from intradyne.hardware.circuit import Circuit
 from intradyne.hardware.language.estimate import gates
 from intradyne.report.content import Chart, Mark, Series, Table
 from intradyne.study.execution import execute
-from intradyne.study.paths import changed, locate
+from intradyne.study.paths import locate, with_settings
 from intradyne.study.point import Point
 from intradyne.study.run.runner import Progress
 from intradyne.study.run.stop import StopRule
@@ -105,7 +107,7 @@ def shorten_words(
     with InputError.within("within_db"):
         within_db = Quantity("dB").read(within_db)
     study = study.replace(sweep={}, variants={}, search=None, link=study.link.spelt_out())
-    placed, stage = find_circuit(study.link, study.seed, block)
+    placed, stage = find_circuit(study.link, study.seed, block, join=False)
     places = locate(study.link, f"*.{stage.name}")
     place = next(each for each in places if isinstance(each.read(study.link), Circuit))
     folder, tried = None if out is None else Path(out), dict[tuple[int, ...], Candidate]()
@@ -118,9 +120,7 @@ def shorten_words(
             sizes, variants = {}, {}
             for lengths in choices:
                 try:
-                    circuit = changed(
-                        placed.circuit, {tuple(k.split(".")): n for k, n in lengths.items()}
-                    )
+                    circuit = with_settings(placed.circuit, lengths)
                     sizes[str(lengths)] = lengths, gates(circuit.design(placed.signal.modes))
                 except InputError:
                     continue  # This word is as short as it can be.
@@ -161,6 +161,9 @@ def _lengths(model: Model, prefix: str = "") -> Iterator[tuple[str, int]]:
     for name, value in model:
         if isinstance(value, Model) and name not in filled:
             yield from _lengths(value, f"{prefix}{name}.")
+        elif isinstance(model, Cascade) and name == "circuits":
+            for label, circuit in labelled(value).items():
+                yield from _lengths(circuit, f"{prefix}{name}.{label}.")
         elif name.endswith("_bits") and isinstance(value, int):
             yield prefix + name, value
 

@@ -61,7 +61,8 @@ CHOICES = {
         "product_bits": [4, 9],
     },
     "equalizer_circuit": {
-        "rule": ["cma", "pilots"],
+        "rule": ["rde", "pilots"],
+        "acquisition_symbols": [30, 90],
         "lanes": [1, 2, 3],
         "taps": [1, 3],
         "step": [1e-3, 0.03, 0.25],
@@ -73,6 +74,14 @@ CHOICES = {
         "pilot_bits": [3, 7],
         "controls": [None, {"halve_step_at": [20, 40], "freeze_at": 50}],
     },
+    "gain_circuit": {"samples_per_symbol": [1, 2], "output_bits": [5, 9], "memory_clocks": [2, 64]},
+    "dispersion_circuit": {"taps": [1, 7], "coefficient_bits": [4, 9], "dispersion": [0, 0.05]},
+    "frequency_circuit": {
+        "constellation": ["qpsk", "64qam"],
+        "lags": [1, 2],
+        "phasor_bits": [4, 9],
+    },
+    "slicer_circuit": {"constellation": ["16qam", "32qam"], "differential": [True, False]},
     "duobinary_circuit": {
         "lanes": [1, 8],
         "input_bits": [3, 6, 10],

@@ -146,9 +146,12 @@ def line_spectrum(rows: Array) -> Array:
 
 @lru_cache(maxsize=32)
 def _radial_weights(constellation: Constellation) -> Array:
-    """Return E[exp(−4j·angle) | r]/r⁴ for radii up to 4, in noise like that at the threshold."""
+    return fourth_power_weights(constellation, (np.arange(_RADII) + 0.5) * 4 / _RADII)
+
+
+def fourth_power_weights(constellation: Constellation, radii: Array) -> Array:
+    """Return E[exp(−4j·angle) | r]/r⁴ at these radii, in noise like that at the FEC threshold."""
     points, variance = constellation.points, max(constellation.geometry.spacing**2 / 6, 0.01)
-    radii = (np.arange(_RADII) + 0.5) * 4 / _RADII
     distances = (radii[:, None] * math.sqrt(1 + variance) - np.abs(points)) ** 2 / variance
     chances = constellation.priors * np.exp(-distances)
     means = chances @ np.exp(-4j * np.angle(points)) / (chances.sum(axis=1) + 1e-9)

@@ -15,25 +15,29 @@ from intradyne.core.signal import Array, Layout, Signal, as_complex
 from intradyne.core.stream import Context
 from intradyne.dsp.carrier.frame_sync import find_frame
 from intradyne.dsp.checks import samples_per_symbol
+from intradyne.dsp.equalizers.error_rules import radius_directed
 from intradyne.hardware.circuit import Bits, Built, Circuit, FullScale
 from intradyne.hardware.language.formats import Format, unsigned
-from intradyne.hardware.language.wires import Wire, part, port
+from intradyne.hardware.language.wires import Wire, part, port, select, wire
 from intradyne.hardware.model.copies import Framing
 from intradyne.hardware.parts.adaptation import (
     Error,
+    Preset,
     TapRegisters,
     UpdateControls,
     addressed,
     modulus_error,
     pilot_error,
+    ring_power,
 )
 from intradyne.hardware.parts.complex import Complex, rail_names
 from intradyne.hardware.parts.known_symbols import KnownSymbols
-from intradyne.hardware.parts.sums import total, with_neighbours
+from intradyne.hardware.parts.sums import has_run_for, total, tree, with_neighbours
 from intradyne.modulation.constellation import Constellation
 from intradyne.modulation.frames.pilots import PilotFrame
 
 _MOST_PRODUCTS = 2**15  # complex ones in the filter, at which the model takes minutes to compile
+_ACQUISITION_SYMBOLS, _ACQUISITION_LOOPS = 24576, 512
 _Symbol = Annotated[Whole, Field(ge=0)]
 _STEP_SHIFT = unsigned(3)
 _CONTROL_MEANINGS = {
@@ -63,7 +67,7 @@ class EqualizerControls(Model):
 
 
 class EqualizerCircuit(Circuit):
-    """An N×N butterfly as one circuit, adapted by CMA or by LMS on the pilots.
+    """An N×N butterfly as one circuit, adapted blindly (CMA, RDE) or by LMS on the pilots.
 
     It starts cold, so give the link a `warm_up`. Its output still needs phase recovery. With pilots
     the update rests between them, and a phase loop keeps the lasers' noise out of the taps; the
@@ -80,8 +84,9 @@ class EqualizerCircuit(Circuit):
     """If known, the samples per symbol are checked."""
     frame: PilotFrame | None = from_link(None)
     """The link's frame, for the rule "pilots"."""
-    rule: Literal["cma", "pilots"] = "cma"
-    """Either "cma", from a centre tap of 1, or "pilots", from taps of 0."""
+    rule: Literal["cma", "rde", "pilots"] = "cma"
+    """The constant-modulus ("cma") and radius-directed ("rde") rules start from a centre tap of 1,
+    and "pilots" from taps of 0."""
     lanes: Annotated[Count, Field(le=256)] = 4
     """Symbols of each mode in each clock: any number."""
     samples_per_symbol: Annotated[Count, Field(le=4)] = 2
@@ -107,6 +112,19 @@ class EqualizerCircuit(Circuit):
     controls: Annotated[EqualizerControls | None, ADDED] = None
     """A table, which may be empty, adds the ports freeze, step_shift, tap_address, tap_i and tap_q.
     Its keys halve_step_at and freeze_at are the symbols at which a link uses them."""
+    acquisition_symbols: Annotated[_Symbol | None, ADDED] = None
+    """The symbols after a reset in which a blind rule converges with a large step: by default none
+    for "cma", and for "rde" 24576 or 512 loop delays, whichever is more. In the first third, the
+    second of two outputs is held orthogonal to the first, so that they don't take the same source.
+    From the last third on, the rings replace CMA in "rde", and the step falls toward `step`."""
+
+    @property
+    def acquisition_words(self) -> int:
+        if self.rule != "pilots" and self.acquisition_symbols is not None:
+            return self.acquisition_symbols // self.lanes
+        if self.rule == "rde":
+            return max(_ACQUISITION_SYMBOLS // self.lanes, _ACQUISITION_LOOPS * self.loop_clocks)
+        return 0
 
     def input_ports(self, modes: int) -> list[str]:
         return rail_names("in", modes)
@@ -117,7 +135,7 @@ class EqualizerCircuit(Circuit):
         return [*self._pilot_ports(modes), *controls]
 
     def _pilot_ports(self, modes: int) -> list[Wire]:
-        if self.rule == "cma":
+        if self.rule != "pilots":
             return []
         lanes, form = len(self._pilot_lanes), self._known.format
         pilots = [Complex.port(f"pilot{mode}", form, lanes) for mode in range(modes)]
@@ -125,10 +143,10 @@ class EqualizerCircuit(Circuit):
 
     def port_meanings(self, modes: int) -> dict[str, str]:
         meanings = super().port_meanings(modes)
-        for wire in self._pilot_ports(modes):
+        for each in self._pilot_ports(modes):
             sent = f"what was sent there, in steps of {1 / self._known.unit:.6g}"
             flags = f"whether symbols {self._pilot_lanes} of the word are known"
-            meanings[wire.name] = flags if wire.name == "is_pilot" else sent
+            meanings[each.name] = flags if each.name == "is_pilot" else sent
         tap = f"the tap at that word's tap_address, in steps of 2^-{self.accumulator_bits - 2}"
         return meanings | _CONTROL_MEANINGS | {"tap_i": tap, "tap_q": tap}
 
@@ -140,7 +158,7 @@ class EqualizerCircuit(Circuit):
         return 1 / self.unit
 
     def framings(self, signal: Signal, context: Context) -> list[Framing]:
-        framing = Framing() if self.rule == "cma" else self._pilot_framing(signal, context)
+        framing = self._pilot_framing(signal, context) if self.rule == "pilots" else Framing()
         if not (controls := self.controls):
             return [framing]
 
@@ -187,6 +205,10 @@ class EqualizerCircuit(Circuit):
         with part("update"):
             seen, enable = self._seen_by_update(rails, flags)
             controls = UpdateControls(*(wire.delayed(lag) for wire in ports[:2])) if ports else None
+            step = self.step or (0.1 / (modes * self.taps) if side else 5e-4)
+            if self.acquisition_words:
+                step, controls = self._geared(step, modes, controls)
+            step *= 2.0**self._gradient_drop
         outputs, all_taps = list[Wire](), list[Complex]()
         for mode in range(modes):
             with part("update"):
@@ -197,9 +219,9 @@ class EqualizerCircuit(Circuit):
                 pilots = [rail.delayed(lag) for rail in side[1 + 2 * mode : 3 + 2 * mode]]
                 error = self._error(symbols, flags, pilots)
             with part("update"):
-                step = self.step or (0.1 / (modes * self.taps) if side else 5e-4)
-                step *= 2.0**self._gradient_drop
-                taps.adapt(error, seen, step / self.unit, enable, controls)
+                is_tied = modes == 2 and mode == 1 and self.acquisition_words
+                preset = self._orthogonal_to(all_taps[0]) if is_tied else None
+                taps.adapt(error, seen, step / self.unit, enable, controls, preset)
             outputs += symbols.rails
             all_taps.append(taps.value)
         if not ports:
@@ -208,6 +230,40 @@ class EqualizerCircuit(Circuit):
             address = ports[2].delayed(lag)
             tap = Complex.join(all_taps).map(lambda rail: addressed(rail, address))
         return Built(outputs, lag, {"tap_i": tap.i, "tap_q": tap.q})
+
+    def _geared(
+        self, step: float, modes: int, controls: UpdateControls | None
+    ) -> tuple[float, UpdateControls]:
+        """Return the acquisition's step, and controls that bring it down to `step`."""
+        # The noise of the updates limits the step, and so does their delay.
+        largest = min(0.08 / (modes * self.taps), 0.3 / (self.loop_clocks * self.lanes))
+        halvings = max(math.floor(math.log2(largest / step)), 0)
+        # A step that falls as 1/t averages out the noise that the large one left in the taps.
+        sixths = [4 + (1 << k) // 2 for k in range(halvings)]
+        freeze, shift = controls or (wire(0), wire(0))
+        return step * 2**halvings, UpdateControls(
+            freeze, tree([shift, *map(self._is_past, sixths)])
+        )
+
+    def _is_past(self, sixths: int) -> Wire:
+        """Tell whether so many sixths of the acquisition have passed."""
+        return has_run_for(self.acquisition_words * sixths // 6)
+
+    def _orthogonal_to(self, first: Complex) -> Preset:
+        """The inverse of a unitary channel has the rows (a[n], b[n]) and (−b*[−n], a*[−n])."""
+        a, b = (first.take(np.arange(start, start + self.taps)[::-1]) for start in (0, self.taps))
+        # Inverting the bits negates to within the lowest one, and can't overflow.
+        row = Complex.join([Complex(b.i ^ -1, b.q), Complex(a.i, a.q ^ -1)])
+        return Preset(self._is_past(2) ^ 1, row)
+
+    def _target_power(self, power: Wire) -> Wire:
+        geometry = self.constellation.geometry
+        modulus = wire(round(geometry.kurtosis * self.unit**2))
+        if self.rule == "cma":
+            return modulus
+        # The rings blur as they do in the noise at which the format makes 0.5 % of bit errors.
+        rings = radius_directed(self.constellation, geometry.spacing**2 / 14)
+        return select(self._is_past(4), ring_power(power, self.unit, rings), modulus)
 
     def _windows(self, rails: Sequence[Wire]) -> tuple[list[Complex], int]:
         """Return the samples under the taps for each lane, mode after mode, and their lag."""
@@ -237,7 +293,12 @@ class EqualizerCircuit(Circuit):
         if self.accumulator_bits < self.coefficient_bits or self.coefficient_bits < 3:
             raise InputError("must be from 3 up to accumulator_bits", "coefficient_bits")
         start = np.zeros((modes, self.taps))
-        start[mode, self.taps // 2] = self.rule == "cma"
+        start[mode, self.taps // 2] = self.rule != "pilots"
+        if self.acquisition_words:
+            # Taps adapt slowly where the signal has no power, so they start as a low-pass.
+            stride, places = self.samples_per_symbol, np.arange(self.taps) - self.taps // 2
+            low_pass = np.sinc(places / stride) * np.hanning(self.taps + 2)[1:-1]
+            start[mode] = low_pass / low_pass.sum()
         lengths = self.accumulator_bits, self.error_bits
         return TapRegisters(start.ravel(), *lengths, self.loop_clocks, self.arithmetic)
 
@@ -249,8 +310,8 @@ class EqualizerCircuit(Circuit):
 
     def _error(self, symbols: Complex, flags: Wire | None, pilots: Sequence[Wire]) -> Error:
         if flags is None:
-            radius = self.constellation.geometry.kurtosis
-            return modulus_error(symbols, self.unit, radius, self.error_bits, self.arithmetic)
+            target = self._target_power
+            return modulus_error(symbols, self.unit, target, self.error_bits, self.arithmetic)
         chosen = symbols.take(self._pilot_lanes)
         return pilot_error(chosen, self.unit, Complex(*pilots), flags, self._known, self.lanes)
 

@@ -1,12 +1,15 @@
 """An adaptive filter's errors, and the taps that follow them."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from intradyne.core.signal import Array
+from intradyne.dsp.equalizers.error_rules import ErrorRule
 from intradyne.hardware.language.formats import Format, unsigned
-from intradyne.hardware.language.wires import Register, Wire, join, select, wire
+from intradyne.hardware.language.wires import Register, Wire, join, look_up, minimum, select, wire
 from intradyne.hardware.parts.complex import Complex
 from intradyne.hardware.parts.constants import short_factor, times
 from intradyne.hardware.parts.known_symbols import KnownSymbols
@@ -16,6 +19,7 @@ from intradyne.hardware.parts.sums import total, tree
 
 _LARGEST_ERROR = 1.25  # of a rail, that its word holds at least
 _LARGEST_PULL = 2.0
+_RING_INDEX_BITS = 7
 _PHASE_BITS, _ANGLE_BITS = 16, 8  # of a whole turn: as it is kept, and as it is used
 _PHASE_LOOP_CLOCKS = 4
 _LOOP_SYMBOLS = 32
@@ -27,11 +31,21 @@ class Error(NamedTuple):
     """Of its lowest bit."""
 
 
+def ring_power(power: Wire, unit: float, rule: ErrorRule) -> Wire:
+    """Return the R² that a radius-directed rule steers toward, from a table of |y|²."""
+    drop = max(math.ceil(math.log2(len(rule.radii) / rule.scale * unit**2)) - _RING_INDEX_BITS, 0)
+    powers = (np.arange(1 << _RING_INDEX_BITS) + 0.5) * 2**drop / unit**2
+    targets = np.interp(powers, (np.arange(len(rule.radii)) + 0.5) / rule.scale, rule.radii)
+    index = minimum(power >> drop, len(powers) - 1)
+    return look_up(np.rint(targets * unit**2 / 2**drop), index).named("ring") << drop
+
+
 def modulus_error(
-    symbols: Complex, unit: float, radius: float, bits: int, arithmetic: Arithmetic
+    symbols: Complex, unit: float, target: Callable[[Wire], Wire], bits: int, arithmetic: Arithmetic
 ) -> Error:
-    """Return (R² − |y|²)·y, where `radius` is R²."""
-    pull = round(radius * unit**2) - (symbols.i * symbols.i + symbols.q * symbols.q)
+    """Return (R² − |y|²)·y, where `target` gives R² for |y|², both in words."""
+    power = symbols.i * symbols.i + symbols.q * symbols.q
+    pull = target(power) - power
     drop = math.ceil(math.log2(_LARGEST_PULL * unit**2)) + 1 - bits
     short = arithmetic.fit(pull, drop, Format(bits), "pull")
     return Error(symbols.scaled(short), 2.0**drop / unit**3)
@@ -66,6 +80,13 @@ class UpdateControls(NamedTuple):
     """How many times the step is halved."""
 
 
+class Preset(NamedTuple):
+    """Values that the taps take in place of their update, while `is_loaded` is set."""
+
+    is_loaded: Wire
+    taps: Complex
+
+
 class TapRegisters:
     """One output's taps, from −2 to 2. An error reaches them `clocks` late."""
 
@@ -85,6 +106,7 @@ class TapRegisters:
         step: float,
         enable: Wire | None,
         controls: UpdateControls | None = None,
+        preset: Preset | None = None,
     ) -> None:
         """Add step × error × conj(window), for each lane of the error.
 
@@ -108,8 +130,9 @@ class TapRegisters:
             shift, is_due = shift + spare, is_free if is_due is None else is_due & is_free
         change = gradient.map(lambda rail: rounded(rail, shift - drop, self._arithmetic.rounding))
         moved = (self.value + change).fit(self._arithmetic, 0, self._format, "taps")
-        for register, rail in zip(self._registers, moved.rails, strict=True):
-            register.drive(rail if is_due is None else select(is_due, rail, register))
+        for k, (register, rail) in enumerate(zip(self._registers, moved.rails, strict=True)):
+            rail = rail if is_due is None else select(is_due, rail, register)
+            register.drive(select(preset.is_loaded, preset.taps.rails[k], rail) if preset else rail)
 
     def _late(self, rail: Wire, clocks: int) -> Wire:
         """The loop is cut at the errors, where it is narrowest."""

@@ -18,7 +18,7 @@ def fir(rail: Wire, taps: Sequence[Wire | int], step: int = 1) -> Wire:
 
 
 def complex_fir(z: Complex, taps: Array) -> Complex:
-    """Filter with constant taps of whole numbers, in three real filters, or two if they are real."""
+    """Filter with constant integer taps, in three real filters, or in two if the taps are real."""
     real, imag = taps.real.astype(int), taps.imag.astype(int)
     if not imag.any():
         return z.map(lambda rail: fir(rail, real.tolist()))

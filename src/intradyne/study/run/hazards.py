@@ -107,7 +107,9 @@ def _equalizer_symbols(link: Link) -> float:
 
 
 def _receiver(link: Link) -> Iterable[Any]:
-    return getattr(link, "receiver", ())
+    """Return the receiver's blocks, with a cascade's circuits in its place."""
+    blocks = getattr(link, "receiver", ())
+    return [each for block in blocks for each in vars(block).get("circuits", (block,))]
 
 
 def _line(link: Link) -> Iterator[tuple[Model, int]]:

@@ -1,0 +1,94 @@
+"""The whole receivers at full size: verified in Verilator, timed against it, and priced.
+
+Each design runs from reset, through its acquisition and into the data, on its link's own samples.
+Nothing here has run on a board.
+"""
+
+import harness  # isort: skip
+
+import argparse
+import time
+
+import numpy as np
+
+import intradyne as dy
+from intradyne.hardware.model.machine import Machine
+from intradyne.hardware.rtl.verilog import to_verilog
+from intradyne.hardware.silicon.library import read_library
+from intradyne.hardware.silicon.price import LEFT_OUT, price_design
+from intradyne.hardware.verilator.build import compiled
+from intradyne.hardware.verilator.pipelined import PipelinedModule
+from intradyne.hardware.verilator.sources import Sources
+from intradyne.study.paths import with_settings
+from intradyne.workflows.placement import find_circuit
+
+# An example, and the settings that bring it to full size.
+CHIPS = {
+    "coherent": ("coherent-chip", {"*.lanes": 32, "warm_up": 204800, "symbols": 262144}),
+}
+_PRICED_WORDS = 256
+
+
+def least_cpu_time(run):
+    times = []
+    for _ in range(3):
+        started = time.process_time()
+        run()
+        times.append(time.process_time() - started)
+    return min(times)
+
+
+def verify(placed, inputs):
+    """Compare each output word of the Verilog with the model's, and the CPU times of the two."""
+    design, clocks = placed.design, len(inputs[0])
+    module = PipelinedModule(compiled(Sources.of(to_verilog(design))), design)
+    simulated = module.run(inputs, clocks)
+    for name, found, wanted in zip(
+        design.outputs, simulated, Machine(design).run(inputs), strict=True
+    ):
+        if not len(found) or not np.array_equal(found, wanted[: len(found)]):
+            raise SystemExit(f"FAIL: the Verilog's {name} differs from the model's")
+    # The block converts from and to floats too, and runs every copy, where Verilator ran one.
+    copies = placed.circuit.copies(placed.signal.layout)
+    model = least_cpu_time(lambda: placed.circuit(placed.signal)) / copies
+    ratio = module.simulation.seconds / model
+    print(
+        f"  PASS in Verilator on {clocks} words; the model is {ratio:.1f} times as fast", flush=True
+    )
+
+
+def price(link, placed, inputs, library):
+    circuit = placed.circuit
+    clock_rate = placed.signal.sample_rate / circuit.samples_per_clock
+    bits = link.cost().bit_rate / (clock_rate * circuit.copies(placed.signal.layout))
+    locked = circuit.acquisition_words
+    words = [rows[: locked + 2 * _PRICED_WORDS] for rows in inputs]
+    found = price_design(placed.design, library, words, skip=locked)
+    figures = f"{found.total.area / 1e6:.2f} mm², {found.max_clock_rate / 1e6:.0f} MHz"
+    print(f"  {library.name}: {figures}, {found.picojoules_per_bit(bits):.0f} pJ/bit", flush=True)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(CHIPS))
+    parser.add_argument("--liberty", help="a cell library, for area, clock rate and energy")
+    parser.add_argument("--small", action="store_true", help="keep each example's own size")
+    parser.add_argument("--no-verilator", action="store_true", help="only price")
+    arguments = parser.parse_args()
+    library = arguments.liberty and read_library(arguments.liberty)
+    for name in harness.select(arguments.names, list(CHIPS)):
+        example, settings = CHIPS[name]
+        link = with_settings(dy.Study.load(example).link, {} if arguments.small else settings)
+        print(f"{name}: {dy.Result.of(link.trial())}", flush=True)
+        placed, _ = find_circuit(link)
+        inputs = placed.circuit.words(placed.signal)
+        if not arguments.no_verilator:
+            verify(placed, inputs)
+        if library:
+            price(link, placed, inputs, library)
+    if library:
+        print(LEFT_OUT)
+
+
+if __name__ == "__main__":
+    main()
