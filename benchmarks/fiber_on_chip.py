@@ -1,4 +1,4 @@
-"""Fiber-on-Chip: its speed, and two long measurements that run only when they are named."""
+"""Fiber-on-Chip: its speed, and three long measurements that run only when they are named."""
 
 import harness  # isort: skip
 
@@ -60,6 +60,7 @@ def verilated(link, workers):
 
     schedule, random = link.schedule(), link.transmission().payload.random
     files = chip_files(link.emulator, random, schedule)
+    files = {name: text for name, text in files.items() if not name.startswith("board/")}
     tied = re.findall(r"\.(\w+)\(\d+'h(\w+)\)", files.pop("tb.v"))
     settings = "".join(f"chip.{name} = 0x{value}; " for name, value in tied)
     files["driver.cpp"] = DRIVER.replace("SETTINGS", settings)
@@ -134,8 +135,21 @@ def deep_ber(arguments):
     print(f"penalty {point.penalty_db:.3f} dB")
 
 
+def route(arguments):
+    """The whole board's design for one lane, with its UART, on an ECP5."""
+    from intradyne.hardware.rtl.chip import chip_files
+    from intradyne.hardware.silicon.fpga import ECP5, route_on_ecp5
+
+    link = pcpe_link(2**10, 1)
+    files = chip_files(link.emulator, link.transmission().payload.random, link.schedule())
+    verilog = "".join(text for name, text in files.items() if name[-2:] == ".v" and name != "tb.v")
+    rate, resources = route_on_ecp5(link.emulator.source.design, verilog)
+    print(f"{ECP5}: {rate / 1e6:.1f} MHz, so {4 * rate / 1e6:.0f} Mb/s; {resources}")
+    print("This is nextpnr's timing. Nothing has run on a board.")
+
+
 if __name__ == "__main__":
-    measurements = {"speed": speed, "memory": memory, "deep-ber": deep_ber}
+    measurements = {"speed": speed, "memory": memory, "deep-ber": deep_ber, "route": route}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("name", nargs="?", default="speed", choices=measurements)
     parser.add_argument("--peer-python", help="one that has OptiCommPy; without it, no such ratio")

@@ -166,6 +166,7 @@ from .systems.wdm.link import WdmLink as WdmLink
 from .theory.amplifiers import osnr_to_snr_db as osnr_to_snr_db
 from .theory.amplifiers import snr_to_osnr_db as snr_to_osnr_db
 from .theory.awgn import ber_to_q_db as ber_to_q_db
+from .workflows.board import Board as Board
 from .workflows.decode import decode as decode
 from .workflows.generate import generate as generate
 from .workflows.rtl import write_rtl as write_rtl

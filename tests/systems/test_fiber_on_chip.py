@@ -203,8 +203,6 @@ def test_a_capture_too_short_to_replay_is_refused(tmp_path):
         ({"receiver": [dy.BlindPhaseSearch()]}, "is not a circuit"),
         ({"receiver": [dy.EqualizerCircuit()]}, "takes a waveform"),
         ({"receiver": [dy.MsddCircuit()]}, "only I and Q"),
-        ({"receiver": [BYPASS, dy.PcpeCircuit(lanes=8)]}, "must put out 4 symbols"),
-        ({"channel": [dy.CoupledCore(length=1e3)], "modes": 2}, "has no coupled_core"),
         ({"channel": [dy.Polarization(dgd=1e-11)], "modes": 2}, "needs a waveform"),
         ({"channel": [dy.NoiseLoading(snr_db=-30)]}, "words can hold"),
         ({"replay": {"files": "absent.npz", "reference": "absent.npz"}}, "absent.npz"),

@@ -46,29 +46,44 @@ class CoupledCore(Block):
         from scipy import fft
 
         context.noise_floor = signal.noise_floor
-        generator, share = context.random.generator(), 1 / math.sqrt(self.sections)
-        spread = np.linspace(-1, 1, signal.modes)
-        spread /= spread.std()
-        delays = spread * self.modal_dispersion * math.sqrt(self.length) * share
+        sections, last = self.drawn(signal.modes, context.random.generator())
+        delays = self.section_delays(signal.modes)
         frequencies = fft.fftfreq(signal.length, 1 / signal.sample_rate)
         phasors = rotate(np.ones_like(signal.samples), np.outer(delays, frequencies), -2 * math.pi)
         drifts = bool(self.drift_rate)
         lines = [_delay_line(row, signal.sample_rate) for row in phasors] if drifts else []
         samples = as_complex(signal.samples) if drifts else fft.fft(as_complex(signal.samples))
-        for _ in range(self.sections):
-            coupling, loss_axes, drift_axes = (_unitary(signal.modes, generator) for _ in range(3))
-            gains = 10 ** (spread * self.mdl_db * share / 20)
-            coupling = loss_axes * (gains / np.sqrt(np.mean(gains**2))) @ coupling
+        for coupling, drift_axes in sections:
             if drifts:
-                paces = spread * self.drift_rate * share / signal.sample_rate
+                paces = self.section_rates(signal.modes) / signal.sample_rate
                 samples = _drift(samples, coupling, drift_axes, paces)
                 for mode, line in enumerate(lines):
                     samples[mode] = line.periodic(samples[mode : mode + 1])[0]
             else:
                 samples = mix_modes(samples, coupling) * phasors
-        return mix_modes(
-            samples if drifts else fft.ifft(samples), _unitary(signal.modes, generator)
-        )
+        return mix_modes(samples if drifts else fft.ifft(samples), last)
+
+    def drawn(
+        self, modes: int, generator: np.random.Generator
+    ) -> tuple[list[tuple[Array, Array]], Array]:
+        """Return each section's coupling and the axes of its drift, and the coupling at the end."""
+        gains, sections = 10 ** (_spread(modes) * self.mdl_db * self._share / 20), []
+        for _ in range(self.sections):
+            coupling, loss_axes, axes = (_unitary(modes, generator) for _ in range(3))
+            sections.append((loss_axes * (gains / np.sqrt(np.mean(gains**2))) @ coupling, axes))
+        return sections, _unitary(modes, generator)
+
+    def section_delays(self, modes: int) -> Array:
+        """Return the delay of each mode in one section, in seconds."""
+        return _spread(modes) * self.modal_dispersion * math.sqrt(self.length) * self._share
+
+    def section_rates(self, modes: int) -> Array:
+        """Return how fast the phase along each axis of one section drifts, in rad/s."""
+        return _spread(modes) * self.drift_rate * self._share
+
+    @property
+    def _share(self) -> float:
+        return 1 / math.sqrt(self.sections)
 
     def output_layout(self, layout: Layout) -> Layout:
         if layout.modes < 2:
@@ -76,6 +91,11 @@ class CoupledCore(Block):
         if self.drift_rate > 1e-3 * layout.sample_rate:
             raise InputError("must stay below 0.001 rad per sample", "drift_rate")
         return layout
+
+
+def _spread(modes: int) -> Array:
+    spread = np.linspace(-1, 1, modes)
+    return np.asarray(spread / spread.std())
 
 
 def _delay_line(phasors: Array, sample_rate: float) -> FftFilter:

@@ -1,5 +1,6 @@
 """The link that is emulated in fixed point from end to end, and streams."""
 
+import math
 from functools import cached_property, lru_cache
 from typing import Annotated, Any, NamedTuple, Self
 
@@ -24,18 +25,23 @@ from intradyne.hardware.foc.counters import window_words
 from intradyne.hardware.foc.emulator import Emulator, Schedule
 from intradyne.hardware.foc.line import LineFormat
 from intradyne.hardware.foc.readings import Readings
+from intradyne.hardware.foc.receiver import joined
 from intradyne.hardware.foc.recorder import Recorder, as_samples
 from intradyne.hardware.foc.replay import Replay
 from intradyne.hardware.foc.source import SourceCircuit
+from intradyne.hardware.verilator.block import VerilogBlock
 from intradyne.metrics.record import AlignedRecord
 from intradyne.metrics.scoring import align_record
 from intradyne.modulation.constellation import Constellation
+from intradyne.modulation.frames.pilots import PilotFrame
 from intradyne.modulation.pulses import Pulse
 from intradyne.systems.base.aligning import AligningLink
 from intradyne.systems.base.line import places
 from intradyne.systems.base.line_checks import late_events
 from intradyne.theory.awgn import IdealReceiver
 
+_FEC_LIMIT = 2e-2
+_LONGEST_FRAME = 2**18  # symbols, which are all in tables
 _OPENING_SYMBOLS, _OPENING_WORDS = 16384, 512  # whichever is longer
 
 
@@ -75,15 +81,18 @@ class FiberOnChipLink(AligningLink):
     """Whether a pulse's matched filter comes ahead of the converter."""
     replay: Replay | None = None
     """A capture to play, as a table of files, reference, sample_rate, raw and prepare."""
+    frame: PilotFrame | None = None
+    """Known symbols among the data, which no counter holds. By default a frame is 128 pilots or 8
+    preambles long."""
     channel: tuple[Block, ...] = ()
-    """`laser`, `polarization` and `noise`, each perhaps inside a `varying`."""
+    """`laser`, `polarization`, `fibre`, `coupled_core` and `noise`, each perhaps in a `varying`."""
     receiver: tuple[Block, ...] = ()
-    """Circuits with equal lanes. Without any, decisions are made on words of 16 bits."""
+    """Circuits, and `verilog` blocks. Without any, decisions are made on words of 16 bits."""
     differential: bool = False
     """Whether the quadrant is coded differentially, so that a slip spoils only one symbol."""
     max_delay: Annotated[Whole, Field(ge=0, le=32)] | None = None
-    """Symbols of delay either way that the counters search. By default it is 4 behind an equalizer,
-    or behind a circuit of your own that declares no role, and otherwise 0."""
+    """Symbols of delay either way that the counters search. By default it is 4 behind a blind
+    equalizer, your own Verilog, or a circuit of your own that declares no role, and otherwise 0."""
     burst_errors: Annotated[Count, Field(lt=2**16)] | None = None
     """The bit errors in a window of 32 symbols that make a burst; by default one bit in eight."""
     max_incidents: Annotated[Whole, Field(ge=0, le=MOST_INCIDENTS)] = 8
@@ -91,6 +100,8 @@ class FiberOnChipLink(AligningLink):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
+        if self.frame and (self.replay or self.differential):
+            raise InputError("goes with neither a replay nor differential coding", "frame")
         with InputError.within("channel"):
             self._channel.layouts(Layout(self.modes, self._line.sample_rate))
         with InputError.within("receiver"):
@@ -137,11 +148,11 @@ class FiberOnChipLink(AligningLink):
         """Return the opening of a trial, as the converter puts it out. The rest is never held."""
         schedule = Schedule(0, max(_OPENING_SYMBOLS // self._line.lanes, _OPENING_WORDS), 1)
         rails, _, sent = self.emulator.whole(random, schedule)
-        samples = as_samples(list(rails), 1 / self._circuits[0].unit)
+        samples = as_samples(list(rails), 1 / self._whole.unit)
         signal = Signal(samples, self._layout.sample_rate)
         if stages is not None:
             stages.append(Stage("converter", signal, {}))
-        labels = sent.reshape(self.modes, -1)
+        labels = sent.reshape(self.modes, -1) % self.constellation.order
         return Transmission(signal, Segment(random, labels.astype(np.uint16)))
 
     def propagate(
@@ -157,7 +168,10 @@ class FiberOnChipLink(AligningLink):
     ) -> AlignedRecord:
         """Align an opening, as any other link would."""
         points, labels = self.constellation, payload.labels
-        return align_record(received.samples, labels, points, differential=self.differential)
+        is_data = ~self._frame.is_known if self._frame else None
+        return align_record(
+            received.samples, labels, points, is_data=is_data, differential=self.differential
+        )
 
     def tally(self, capture: Transmission, stages: list[Stage] | None = None) -> Tally:
         """Stream the whole trial that the capture is the opening of."""
@@ -181,14 +195,25 @@ class FiberOnChipLink(AligningLink):
 
     def cost(self) -> CostTable:
         bit_rate = self.modes * self.symbol_rate * self.constellation.bits
+        bit_rate *= 1 - self._frame.overhead if self._frame else 1
         return self._receiver.cost(self._layout, bit_rate)
 
     def theory(self) -> IdealReceiver | None:
-        budget = budget_after(self._channel.blocks.values(), Budget(self.modes, self.modes))
+        budget = self._budget
         if self.replay or not budget.noise_density:
             return None
         snr = budget.power / (self.modes * budget.noise_density * self.symbol_rate)
         return IdealReceiver(self.constellation.awgn, to_db(snr))
+
+    def passing_ber(self) -> float:
+        """Return the BER up to which the testbench passes a module that has no model.
+
+        It is that of an ideal receiver with 2 dB less SNR, from 1e-3 to 0.1, or else the FEC limit.
+        """
+        if (ideal := self.theory()) is None:
+            return _FEC_LIMIT
+        ber = IdealReceiver(self.constellation.awgn, ideal.snr_db - 2).metric("ber")
+        return min(max(ber * (2 if self.differential else 1), 1e-3), 0.1)
 
     def corrections(self) -> list[str]:
         if self.max_delay is None and any(map(_is_undeclared, self.receiver)):
@@ -219,59 +244,101 @@ class FiberOnChipLink(AligningLink):
         return {"constellation": self.constellation, "symbol_rate": self.symbol_rate, **shaping}
 
     @cached_property
+    def _frame(self) -> PilotFrame | None:
+        if self.frame is None:
+            return None
+        blocks = (
+            each.circuit if isinstance(each, VerilogBlock) else each
+            for each in self.spelt_out().receiver
+        )
+        word = math.lcm(*(getattr(each, "lanes", 1) for each in blocks))
+        spacing = self.frame.pilot_spacing or 1
+        least, unit = max(128 * spacing, 8 * self.frame.preamble, 1024), math.lcm(word, spacing)
+        length = self.frame.length or -(-least // unit) * unit
+        if length % word or length > _LONGEST_FRAME:
+            needed = f"a multiple of the circuits' {word} lanes, up to {_LONGEST_FRAME}"
+            raise InputError(f"must be {needed}, but is {length}", "frame.length")
+        with InputError.within("frame"):
+            return self.frame.replace(length=length)
+
+    @cached_property
     def _channel(self) -> Chain:
         return Chain(self.channel, **self._settings())
 
     @cached_property
     def _receiver(self) -> Chain:
-        return Chain(self.receiver or [BypassCircuit()], **self._settings())
+        settings = self._settings() | ({"frame": self._frame} if self._frame else {})
+        if self._budget.spans:
+            settings |= self._budget.dispersion_settings
+        return Chain(self.receiver or [BypassCircuit()], **settings)
 
-    @property
-    def _circuits(self) -> list[Circuit]:
-        found = []
+    @cached_property
+    def _budget(self) -> Budget:
+        return budget_after(self._channel.blocks.values(), Budget(self.modes, self.modes))
+
+    @cached_property
+    def _circuits(self) -> dict[str, Circuit]:
+        """For Verilog, these only give the ports."""
+        found = {}
         for label, block in self._receiver.blocks.items():
-            if not isinstance(block, Circuit):
-                kinds = ", ".join(sorted(Circuit.kinds()))
+            circuit = block.circuit if isinstance(block, VerilogBlock) else block
+            if not isinstance(circuit, Circuit):
+                kinds = ", ".join(sorted([*Circuit.kinds(), VerilogBlock.kind]))
                 raise InputError(f"is not a circuit. Choose from: {kinds}", f"receiver.{label}")
-            found.append(block)
+            with InputError.within("receiver"):
+                circuit.check_filled()
+            found[label] = circuit
         return found
+
+    @cached_property
+    def _whole(self) -> Circuit:
+        return joined(self._circuits)
 
     @property
     def _layout(self) -> Layout:
         """At the converter."""
-        first = self._circuits[0]
-        return Layout(self.modes, self.symbol_rate * first.samples_per_clock / first.lanes)
+        rate = self.symbol_rate * self._whole.samples_per_clock / self._line.lanes
+        return Layout(self.modes, rate)
 
     @cached_property
     def _line(self) -> LineFormat:
-        first = self._circuits[0]
-        taken = first.samples_per_clock // first.lanes
+        single = "" if len(self._circuits) > 1 else f".{next(iter(self._circuits))}"
+        with InputError.within(f"receiver{single}"):
+            lanes = next(iter(self._whole.design(self.modes).outputs.values())).lanes
+            if (taken := self._whole.samples_per_clock / lanes) not in (1, 2):
+                raise InputError(f"must take one or two samples a symbol, but takes {taken:g}")
         if taken > 1 and not (self.pulse or self.replay):
             raise InputError('the circuit takes a waveform; give one, as in pulse = "rrc"', "pulse")
-        rate = 2 if self.pulse and not self.replay else taken
+        rate = 2 if self.pulse and not self.replay else int(taken)
         return LineFormat(
-            self.constellation, self.symbol_rate, self.modes, first.lanes, rate, self.pulse
+            self.constellation, self.symbol_rate, self.modes, lanes, rate, self.pulse, self._frame
         )
 
     def _assembled(self) -> Emulator:
-        line, circuits, memory = self._line, self._circuits, list[Array]()
+        line, blocks, memory = self._line, self._receiver.blocks, list[Array]()
         if self.replay:
             with InputError.within("replay"):
                 memory = self.replay.memory(line, self._settings(), self._receiver)
         span = self.pulse_span if self.pulse and not self.replay else 0
         is_matched = self.matched_filter and bool(span)
         source = SourceCircuit(
-            line, self._channel.blocks, circuits[0], span, is_matched, bool(memory)
+            line, self._channel.blocks, self._whole, span, is_matched, bool(memory)
         )
-        may_shift = "equalizer" in map(role_of, circuits) or any(map(_is_undeclared, circuits))
-        usual_delay = 4 if may_shift else 0
+        usual_delay = 4 if any(_may_shift(each, self.modes) for each in blocks.values()) else 0
         max_delay = usual_delay if self.max_delay is None else self.max_delay
-        labelled = dict(zip(self._receiver.blocks, circuits, strict=True))
-        return Emulator(source, labelled, self.differential, max_delay, memory)
+        verilog = {k: each for k, each in blocks.items() if isinstance(each, VerilogBlock)}
+        return Emulator(source, self._circuits, self.differential, max_delay, memory, verilog)
 
 
 def _is_undeclared(block: Block) -> bool:
     return not block.is_built_in() and role_of(block) is None
+
+
+def _may_shift(block: Block, modes: int) -> bool:
+    """Whether its output may be delayed, or its modes swapped. Pilots rule out both."""
+    if not isinstance(block, Circuit):
+        return True
+    return _is_undeclared(block) or (role_of(block) == "equalizer" and not block.side_ports(modes))
 
 
 @lru_cache(maxsize=32)

@@ -130,7 +130,7 @@ def write_rtl(
     if isinstance(link, FiberOnChipLink):
         own = {} if module is None else {stage.name: _own_module(str(module), design)}
         random = link.transmission(seed).payload.random
-        chip = chip_files(link.emulator, random, link.schedule(words), own)
+        chip = chip_files(link.emulator, random, link.schedule(words), own, link.passing_ber())
         files |= {f"foc/{name}": text for name, text in chip.items()}
     for name, text in files.items():
         write_text(folder / name, text)

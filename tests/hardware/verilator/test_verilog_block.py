@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import intradyne as dy
+from intradyne.hardware.circuit import Built
 from intradyne.hardware.model.machine import responses
 from intradyne.hardware.rtl.verilog import to_verilog
 from intradyne.hardware.verilator import build
@@ -14,6 +15,7 @@ from intradyne.hardware.verilator.pipelined import run_verilog
 from tests import simulators
 from tests.block_cases.circuits import FRAMED, staggered_frames
 from tests.block_cases.verilog import COARSE
+from tests.raw_captures import raw_capture
 
 STUDY = """
 [link]
@@ -77,6 +79,31 @@ def test_a_sweep_of_a_parameter_has_the_quantiser_s_penalty(cli):
     finished = cli("run", "own.toml", "--out", "out", "--no-report")
     assert finished.status == 2
     assert finished.err.count("coarse.v: can't read this file") == 1
+
+
+def test_on_a_capture_it_adds_the_quantiser_s_noise():
+    capture, sent = raw_capture(1, symbols=2**15)
+    given = {"constellation": "16qam", "symbol_rate": 32e9, "reference": sent}
+    plain = dy.decode(capture, **given)
+    own = dy.VerilogBlock(files="coarse.v", parameters={"KEEP": 4})
+    coarse = dy.decode(capture, **given, receiver=[*plain.link.receiver, own])
+    before, after = (10 ** (-each.result.snr_db / 10) for each in (plain, coarse))
+    assert after - before == pytest.approx(2 * (3.5 / 16) ** 2 / 12 * (1 + before), rel=0.06)
+
+
+def test_it_streams_in_fiber_on_chip_as_the_circuit_that_does_the_same():
+    class Coarse(dy.BypassCircuit):
+        def describe(self, inputs):
+            return Built([(rail >> 4 << 4) + 8 for rail in inputs])
+
+    def counts(block):
+        receiver = [dy.BypassCircuit(lanes=1), block]
+        parts = {"channel": [dy.NoiseLoading(snr_db=14)], "receiver": receiver, "max_delay": 0}
+        link = dy.FiberOnChipLink(constellation="16qam", symbol_rate=1e9, symbols=9000, **parts)
+        return link.trial().total
+
+    own = dy.VerilogBlock(files="coarse.v", parameters={"KEEP": 4})
+    assert counts(own) == counts(Coarse(lanes=1, input_bits=8, full_scale=1.75))
 
 
 def test_a_module_is_compiled_once_however_its_file_was_saved(monkeypatch):

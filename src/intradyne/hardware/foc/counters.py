@@ -31,7 +31,7 @@ from intradyne.hardware.parts.rounding import rounded, saturated
 from intradyne.hardware.parts.sums import Blocks, counter, total, with_history
 
 COUNTERS = {
-    "symbols": "that were scored",
+    "symbols": "that were scored, which leaves out a frame's known ones",
     "symbol_errors": "at the quarter turn that the warm-up ended on",
     "bit_errors": "at that turn",
     "bit_errors_without_slips": "at each window's own turn",
@@ -139,20 +139,31 @@ class Counters:
 
         s = self.line.levels(reference)
         terms = *y.times_conjugate(s).rails, s.i * s.i + s.q * s.q, y.i * y.i + y.q * y.q
-        real, imag, energy, power = (blocks.sum(total(term)) for term in terms)
+        real, imag, energy = (blocks.sum(total(term)) for term in terms[:3])
         ideal, is_upright = energy << slicer.fraction, abs(real) < abs(imag)
         is_related = (maximum(abs(real), abs(imag)) > ideal >> 1).named("is_related")
         seen = select(is_upright, imag.negative, real.negative) << 1 | is_upright
         before, kept = (Register(unsigned(2)).named(name) for name in ("turn", "first_turn"))
         turn = before.drive(select(is_related, seen, before))
         first_turn = kept.drive(select(flags.is_counted, kept, turn))
-        correlation = Complex(real, imag).turned((-turn).wrapped(unsigned(2)))
+        back = (-turn).wrapped(unsigned(2))
+        correlation = Complex(real, imag).turned(back)
         miss = select(is_related & flags.is_new, ideal - correlation.i, 0)
         gain.drive(self._trimmed(nominal, miss, flags.is_counted))
         candidate.drive(_searched(len(choices), is_related, flags.is_new, blocks.words))
 
-        decided, reference = slicer.decided(y).delayed(blocks.lag), reference.delayed(blocks.lag)
-        fixed, own = slicer.wrong_bits(decided, reference, first_turn, turn)
+        bits, power = self.line.constellation.bits, terms[3]
+        decided, waited = slicer.decided(y).delayed(blocks.lag), reference.delayed(blocks.lag)
+        fixed, own = slicer.wrong_bits(decided, waited.field(0, bits), first_turn, turn)
+        symbols = wire(self.line.lanes)
+        if self.line.frame:
+            # Known symbols steer the gain and the turn, but no counter holds them.
+            *data, power = (select(reference >> bits, 0, term) for term in terms)
+            real, imag, energy = (blocks.sum(total(term)) for term in data)
+            ideal, correlation = energy << slicer.fraction, Complex(real, imag).turned(back)
+            fixed, own = (select(waited >> bits, 0, wrong) for wrong in (fixed, own))
+            symbols = symbols - total(waited >> bits)
+        power = blocks.sum(total(power))
         errors = total(slicer.ones(own))
         windows = {
             "lost_windows": is_related ^ 1,
@@ -162,7 +173,7 @@ class Counters:
             "correlation_q": correlation.q,
         }
         return {name: select(flags.is_new, value, 0) for name, value in windows.items()} | {
-            "symbols": wire(self.line.lanes),
+            "symbols": symbols,
             "symbol_errors": total(fixed > 0),
             "bit_errors": total(slicer.ones(fixed)),
             "bit_errors_without_slips": errors,

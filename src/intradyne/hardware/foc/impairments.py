@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from intradyne.channel import jones
 from intradyne.channel.laser import Laser
@@ -18,17 +19,18 @@ from intradyne.core.random import RandomStream
 from intradyne.core.signal import Array
 from intradyne.hardware.foc.controls import Control, Controls, ends
 from intradyne.hardware.foc.generators import GAUSSIAN_FRACTION, Seed
-from intradyne.hardware.foc.line import TAP_FRACTION, LineFormat, fir, fitted
+from intradyne.hardware.foc.line import TAP_FRACTION, LineFormat, fitted
 from intradyne.hardware.language.formats import Format, unsigned
 from intradyne.hardware.language.wires import Register, Wire, join, wire
 from intradyne.hardware.parts.complex import Complex
+from intradyne.hardware.parts.filters import fir
 from intradyne.hardware.parts.polar import phasor
 from intradyne.hardware.parts.rounding import rounded
 
 _DEVIATION = Format(24, 10, signed=False)
-_PHASE, _ANGLE = Format(30, 30), Format(48, 48)  # in turns
-_ANGLE_BITS, _PHASOR_BITS = 12, 15
-_COEFFICIENT = Format(TAP_FRACTION + 2, TAP_FRACTION)
+_PHASE, ANGLE = Format(30, 30), Format(48, 48)  # in turns
+_ANGLE_BITS, PHASOR_BITS = 12, 15
+COEFFICIENT = Format(TAP_FRACTION + 2, TAP_FRACTION)
 _MOST_DGD = 16  # symbols
 _MOST_TURN = 0.05  # radians in a clock
 
@@ -39,8 +41,10 @@ class Impairment(ABC):
     late = 0
     """Samples by which its output trails its input."""
 
-    def __init__(self, label: str, block: Block, line: LineFormat) -> None:
+    def __init__(self, label: str, block: Block, line: LineFormat, before: Budget) -> None:
         self.label, self.block, self.line = label, block, line
+        self.before = before
+        """The budget at its input, which gives the samples' power in watts."""
         self.ends: list[Any] = ends(block)
 
     @abstractmethod
@@ -97,13 +101,13 @@ class PhaseNoise(Impairment):
             steps = (steps + join([wire([0] * reach), steps[:-reach]])).wrapped(_PHASE)
         before = Register(_PHASE).named("phase")
         before.drive(before + steps[-1])
-        turn = _phasor((before + steps).wrapped(_PHASE))
-        return [fitted(z * turn, _PHASOR_BITS - 1).named("turned") for z in modes]
+        turn = phasor_of((before + steps).wrapped(_PHASE))
+        return [fitted(z * turn, PHASOR_BITS - 1).named("turned") for z in modes]
 
 
 class Waveplate(Impairment):
-    def __init__(self, label: str, block: Block, line: LineFormat) -> None:
-        super().__init__(label, block, line)
+    def __init__(self, label: str, block: Block, line: LineFormat, before: Budget) -> None:
+        super().__init__(label, block, line, before)
         dgd = max(end.dgd for end in self.ends)
         if dgd and line.samples_per_symbol == 1:
             raise InputError('needs a waveform: give the link a pulse, as in pulse = "rrc"', "dgd")
@@ -116,17 +120,13 @@ class Waveplate(Impairment):
             start = jones.random_rotation(random.generator())
         else:
             start = jones.rotation(block.angle, block.phase)
-        found = {"jones": Control.of(_COEFFICIENT, start[0].copy().view(float), "angle")}
+        found = {"jones": Control.of(COEFFICIENT, start[0].copy().view(float), "angle")}
         if any(end.rotation_rate for end in self.ends):
-            step = block.rotation_rate / self.line.clock_rate
-            if abs(step) > _MOST_TURN:
-                problem = f"must stay below {_MOST_TURN} rad in a clock; use fewer lanes"
-                raise InputError(problem, "rotation_rate")
-            found["rate"] = Control.of(_ANGLE, step / (2 * math.pi), "rotation_rate")
+            found["rate"] = turn_control(block.rotation_rate, self.line, "rotation_rate")
         if self.late or any(end.pdl_db for end in self.ends):
             taps = self._delay(block.dgd * self.line.sample_rate / 2)
             taps = jones.dependent_loss(block.pdl_db) @ [taps, taps[::-1]]
-            found["taps"] = Control.of(_COEFFICIENT, taps.ravel(), "dgd")
+            found["taps"] = Control.of(COEFFICIENT, taps.ravel(), "dgd")
         return found
 
     def apply(
@@ -134,14 +134,14 @@ class Waveplate(Impairment):
     ) -> list[Complex]:
         a, b = (Complex(controls["jones"][k], controls["jones"][k + 1]) for k in (0, 2))
         if "rate" in controls:
-            angle = Register(_ANGLE).named("angle")
+            angle = Register(ANGLE).named("angle")
             angle.drive(angle + controls["rate"])
-            cos, sin = _phasor(angle).rails
+            cos, sin = phasor_of(angle).rails
             turned = (
                 a.scaled(cos) - Complex(b.i, -b.q).scaled(sin),
                 b.scaled(cos) + Complex(a.i, -a.q).scaled(sin),
             )
-            a, b = (fitted(each, _PHASOR_BITS - 1, _COEFFICIENT) for each in turned)
+            a, b = (fitted(each, PHASOR_BITS - 1, COEFFICIENT) for each in turned)
         x, y = modes
         mixed = x * a + y * b, y.times_conjugate(a) - x.times_conjugate(b)
         modes = [fitted(z, TAP_FRACTION).named("rotated") for z in mixed]
@@ -155,32 +155,22 @@ class Waveplate(Impairment):
         ]
 
     def _delay(self, samples: float) -> Array:
-        """Return the taps that come nearest to this delay where the signal has its power."""
-        cycles = np.linspace(-0.5, 0.5, 201)
-        pulse = self.line.pulse
-        weights = (pulse.spectrum(2 * cycles) if pulse else np.abs(cycles) < 0.3) + 3e-3
-        lags = np.arange(-self.late, self.late + 1)
-        basis = weights[:, None] * np.exp(-2j * np.pi * np.outer(cycles, lags))
-        wanted = weights * np.exp(-2j * np.pi * cycles * samples)
-        return np.asarray(np.linalg.lstsq(basis, wanted)[0].real)
+        def wanted(cycles: Array) -> Array:
+            return np.exp(-2j * np.pi * cycles * samples)[:, None]
+
+        return np.asarray(self.line.nearest_taps(wanted, self.late, 3e-3)[0][:, 0].real)
 
 
-_KINDS: dict[type[Block], type[Impairment]] = {
-    NoiseLoading: Noise,
-    Laser: PhaseNoise,
-    Polarization: Waveplate,
-}
+def turn_control(rates: ArrayLike, line: LineFormat, parameter: str) -> Control:
+    """Return what angles gain in each clock, given their rates in rad/s."""
+    steps = np.asarray(rates) / line.clock_rate
+    if np.abs(steps).max() > _MOST_TURN:
+        problem = f"must stay below {_MOST_TURN} rad in a clock; use fewer lanes"
+        raise InputError(problem, parameter)
+    return Control.of(ANGLE, steps / (2 * math.pi), parameter)
 
 
-def impairment(label: str, block: Block, line: LineFormat) -> Impairment:
-    inner = ends(block)[0]
-    if type(inner) not in _KINDS:
-        known = f"{', '.join(each.kind for each in _KINDS)}, and varying around one of them"
-        advice = "For PMD, put several polarization blocks with a dgd in a row"
-        raise InputError(f"Fiber-on-Chip has no {inner.kind}; it has {known}. {advice}")
-    return _KINDS[type(inner)](label, block, line)
-
-
-def _phasor(turns: Wire) -> Complex:
-    angle = turns.field(turns.bits - _ANGLE_BITS, _ANGLE_BITS)
-    return phasor(angle, _ANGLE_BITS, _PHASOR_BITS)
+def phasor_of(turns: Wire, fraction: int | None = None) -> Complex:
+    """Take an angle with so many bits below a whole turn; by default all its bits."""
+    angle = turns.field((fraction or turns.bits) - _ANGLE_BITS, _ANGLE_BITS)
+    return phasor(angle, _ANGLE_BITS, PHASOR_BITS)

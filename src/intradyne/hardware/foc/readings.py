@@ -20,35 +20,37 @@ _LEAST_SYMBOLS = 512  # in a window of the timeline
 class Readings:
     """Reads the counters at even steps through a trial, however long it is."""
 
-    def __init__(self, counters: Counters, schedule: Schedule) -> None:
+    def __init__(self, counters: Counters, schedule: Schedule, steps: int = _READINGS) -> None:
         self._counters, self._line = counters, counters.line
         self._words = window_words(self._line.lanes)
         windows = (schedule.length - schedule.warm_up) // self._words
-        self._edges = (
-            schedule.warm_up + np.arange(_READINGS + 1) * windows // _READINGS * self._words
-        )
-        shape = _READINGS + 1, self._line.modes
+        self.edges = schedule.warm_up + np.arange(steps + 1) * windows // steps * self._words
+        """The words after which each row of `values` is read."""
+        shape = steps + 1, self._line.modes
         self.values = {name: np.zeros(shape, np.int64) for name in counters.design.outputs}
         self._seen = 0
 
     def add(self, counts: Mapping[str, Array]) -> None:
         start, self._seen = self._seen, self._seen + len(counts["done"])
-        first, stop = np.searchsorted(self._edges, [start, self._seen], "right")
+        first, stop = np.searchsorted(self.edges, [start, self._seen], "right")
         if first < stop:
             for name, rows in counts.items():
-                self.values[name][first:stop] = rows[self._edges[first:stop] - start - 1]
+                self.values[name][first:stop] = rows[self.edges[first:stop] - start - 1]
 
     def tally(self) -> Tally:
         names, bits = lane_names(self._line.modes), self._line.constellation.bits
         last = {name: rows[-1].tolist() for name, rows in self.values.items()}
         windows = max(last["symbols"]) / (self._words * self._line.lanes)
+        windows /= 1 - self._line.frame.overhead if self._line.frame else 1
         if 2 * max(last["lost_windows"]) > windows:
             cause = "The circuit did not converge, or it needs a larger warm_up or max_delay."
             raise LockError("counters", f"most symbols are unlike those that were sent. {cause}")
         sources = {self._counters.candidates(k)[c][0] for k, c in enumerate(last["candidate"])}
         if len(sources) < len(names):
             raise LockError("counters", "two outputs carry the same source")
-        parts = {n: np.diff(self.values[n][:: _READINGS // SEGMENTS], axis=0) for n in COUNTERS}
+        parts = {
+            n: np.diff(self.values[n][:: len(self.edges) // SEGMENTS], axis=0) for n in COUNTERS
+        }
         scores = {}
         for mode, name in enumerate(names):
             own = {counter: last[counter][mode] for counter in COUNTERS}
@@ -64,8 +66,7 @@ class Readings:
         """Return the error against time, after the warm-up."""
         line, stride = self._line, 1
         while (
-            stride < SEGMENTS
-            and (self._edges[stride] - self._edges[0]) * line.lanes < _LEAST_SYMBOLS
+            stride < SEGMENTS and (self.edges[stride] - self.edges[0]) * line.lanes < _LEAST_SYMBOLS
         ):
             stride *= 2
         parts = {name: np.diff(self.values[name][::stride], axis=0) for name in COUNTERS}
@@ -78,7 +79,7 @@ class Readings:
             for k in kept
         ]
         signal, error = np.sum(energies, axis=1).T
-        edges = self._edges[::stride] / line.clock_rate
+        edges = self.edges[::stride] / line.clock_rate
         errors, symbols = (
             parts[n][kept].sum(axis=1) for n in ("bit_errors_without_slips", "symbols")
         )

@@ -22,16 +22,15 @@ def as_samples(rails: Sequence[Array], step: float) -> Array:
 class _History:
     """The latest words of some rails, by their numbers."""
 
-    def __init__(self, words: int) -> None:
-        self._words, self._parts, self.end = words, list[tuple[int, list[Array]]](), 0
+    def __init__(self) -> None:
+        self._parts, self.end = list[tuple[int, list[Array]]](), 0
 
     def add(self, rails: list[Array]) -> None:
         self._parts.append((self.end, rails))
         self.end += len(rails[0])
 
-    def keep_latest(self) -> None:
+    def keep_from(self, first: int) -> None:
         """Copy them, before the arrays that were added are used again."""
-        first = max(self.end - self._words, 0)
         self._parts = [(first, self.cut(first, self.end))]
 
     def cut(self, first: int, stop: int) -> list[Array]:
@@ -50,8 +49,7 @@ class Recorder:
         self._emulator, self._trial, self._room = emulator, trial, most
         self._line = line = emulator.source.line
         self._margin, self._spare = -(-_MARGIN // line.lanes), emulator.max_delay // line.lanes + 1
-        depth = emulator.lag + 2 * (self._margin + self._spare)
-        self._input, self._output, self._sent = (_History(depth) for _ in range(3))
+        self._input, self._output, self._sent = (_History() for _ in range(3))
         self._seen, self._totals = 0, np.zeros((2, 1, line.modes), np.int64)
         self._free = [0] * line.modes
         self._waiting = deque[tuple[int, int, str, int]]()
@@ -70,7 +68,7 @@ class Recorder:
         self._seen += len(slips)
         self.flush(self._seen - self._margin - self._spare)
         for history in (self._input, self._output, self._sent):
-            history.keep_latest()
+            history.keep_from(max(self._seen - 2 * (self._margin + self._spare), 0))
 
     def flush(self, until: float = np.inf) -> None:
         """Cut out the stretches around the words up to this one."""
@@ -103,5 +101,5 @@ class Recorder:
             first * line.lanes,
             as_samples(self._input.cut(first, stop), 1 / circuits[0].unit),
             as_samples(self._output.cut(first, stop), circuits[-1].output_step(1))[mode],
-            line.constellation.map(labels),
+            line.constellation.map(labels % line.constellation.order),
         )

@@ -8,37 +8,51 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from intradyne.core.block import Block
+from intradyne.channel.coupled_core import CoupledCore
+from intradyne.channel.fibre import Fibre
+from intradyne.channel.laser import Laser
+from intradyne.channel.noise import NoiseLoading
+from intradyne.channel.polarization import Polarization
+from intradyne.core.block import Block, budget_after
+from intradyne.core.budget import Budget
 from intradyne.core.errors import InputError
 from intradyne.core.random import RandomStream
 from intradyne.core.signal import Array
 from intradyne.hardware.circuit import Circuit
-from intradyne.hardware.foc.controls import steer
+from intradyne.hardware.foc.controls import ends, steer
+from intradyne.hardware.foc.fibres import Coupling, Propagation
 from intradyne.hardware.foc.generators import WORD, Seed
-from intradyne.hardware.foc.impairments import Impairment, Noise, impairment
+from intradyne.hardware.foc.impairments import Impairment, Noise, PhaseNoise, Waveplate
 from intradyne.hardware.foc.line import (
     SAMPLE,
     STAGE_DEPTH,
     TAP_FRACTION,
     LineFormat,
-    fir,
     fitted,
     tap_words,
     upsampled,
 )
+from intradyne.hardware.foc.pilots import with_known_symbols
 from intradyne.hardware.language.design import Design
 from intradyne.hardware.language.formats import unsigned
 from intradyne.hardware.language.wires import Wire, part, port, setting
 from intradyne.hardware.parts.complex import Complex, rail_names
+from intradyne.hardware.parts.filters import fir
 from intradyne.hardware.parts.sums import earlier
 
 _GAIN = unsigned(15)
+_KINDS: dict[type[Block], type[Impairment]] = {
+    NoiseLoading: Noise,
+    Laser: PhaseNoise,
+    Polarization: Waveplate,
+    Fibre: Propagation,
+    CoupledCore: Coupling,
+}
 
 
 def sent_ports(prefix: str, line: LineFormat) -> list[Wire]:
     """Return a port for each mode's labels."""
-    form = unsigned(line.constellation.bits)
-    return [port(f"{prefix}{mode}", form, line.lanes) for mode in range(line.modes)]
+    return [port(f"{prefix}{mode}", line.label_format, line.lanes) for mode in range(line.modes)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,10 +104,14 @@ class SourceCircuit:
 
     @cached_property
     def _impairments(self) -> list[Impairment]:
-        found = []
+        found, budget = [], Budget(self.line.modes, self.line.modes)
         for label, block in self.channel.items():
             with InputError.within(f"channel.{label}"):
-                found.append(impairment(label, block, self.line))
+                if type(inner := ends(block)[0]) not in _KINDS:
+                    known = f"{', '.join(each.kind for each in _KINDS)}, and varying around one"
+                    raise InputError(f"Fiber-on-Chip has no {inner.kind}; it has {known}")
+                found.append(_KINDS[type(inner)](label, block, self.line, budget))
+            budget = budget_after([block], budget)
         return found
 
     @cached_property
@@ -106,7 +124,7 @@ class SourceCircuit:
     def _labels(self, seed: Seed, mode: int) -> Wire:
         line, bits = self.line, self.line.constellation.bits
         with part("data"):
-            return seed.prbs31(f"data.{mode}", line.lanes, bits)
+            return with_known_symbols(seed.prbs31(f"data.{mode}", line.lanes, bits), mode, line)
 
     def _waveform(self, sent: Wire) -> Complex:
         with part("mapper"):

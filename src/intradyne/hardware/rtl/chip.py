@@ -1,24 +1,91 @@
-"""Fiber-on-Chip as Verilog: its modules, the top that joins them, and a testbench."""
+"""Fiber-on-Chip as Verilog: its modules, their top, a testbench and a board's top."""
 
-from collections.abc import Mapping, Sequence
+import json
+from collections.abc import Collection, Mapping, Sequence
+from functools import cached_property
 from typing import Any, NamedTuple
 
+import numpy as np
+
+from intradyne.core.digests import digest
+from intradyne.core.errors import InputError
+from intradyne.core.model import plain
 from intradyne.core.random import RandomStream
 from intradyne.core.version import VERSION
 from intradyne.hardware.circuits.bypass import BypassCircuit
 from intradyne.hardware.foc.counters import COUNTERS, window_words
-from intradyne.hardware.foc.emulator import Emulator, Module, Schedule
+from intradyne.hardware.foc.emulator import Emulator, Schedule
 from intradyne.hardware.foc.readings import Readings
+from intradyne.hardware.foc.receiver import Module, receiver_modules
 from intradyne.hardware.foc.source import identifier
 from intradyne.hardware.language.design import Design
 from intradyne.hardware.language.pipeline import Pipeline
 from intradyne.hardware.language.wires import Wire
 from intradyne.hardware.rtl.own_module import OwnModule
-from intradyne.hardware.rtl.testbench import as_hex, literal, render, tied_settings, widths
+from intradyne.hardware.rtl.registers import register_map
+from intradyne.hardware.rtl.testbench import as_hex, literal, packed, render, widths
 from intradyne.hardware.rtl.verilog import to_verilog
 from intradyne.metrics.scoring import lane_names
 
+BOARD_MAP = "board/registers.json"
+
 _OWN_LATENCY = 1000  # words
+
+
+class Chip:
+    """The modules of a set-up. Each circuit in `own` is apart, for a user's to replace."""
+
+    def __init__(self, emulator: Emulator, own: Collection[str] = ()) -> None:
+        if emulator.verilog:
+            advice = "put a bypass_circuit with its ports there, and give the file as --module"
+            raise InputError(
+                f"to write it out, {advice}", f"receiver.{next(iter(emulator.verilog))}"
+            )
+        self._emulator, self._own = emulator, own
+        self.source = Module("source", emulator.source.design)
+        modules = receiver_modules(emulator.circuits, emulator.source.line, own)
+        self.receiver = {f"rx{k}_{identifier(each.name)}": each for k, each in enumerate(modules)}
+        """By the names of their instances."""
+        self.counting = Module("counters", emulator.counters.design)
+        self.counters = {k: wire for k, wire in self.counting.outputs.items() if k != "done"}
+
+    @cached_property
+    def settings(self) -> dict[str, Wire]:
+        """By the names of the top's ports."""
+        prefixes = {"": (self.source, self.counting)} | {
+            f"{k}_": [m] for k, m in self.receiver.items()
+        }
+        return {
+            prefix + wire.name: wire
+            for prefix, modules in prefixes.items()
+            for module in modules
+            for wire in module.design.settings
+        }
+
+    def values(self, random: RandomStream, schedule: Schedule) -> dict[str, int]:
+        """Return the bits at each of those ports in a trial."""
+        given: dict[str, Any] = self._emulator.source.settings(random) | schedule._asdict()
+        return {
+            name: packed(np.atleast_1d(given.get(name, wire.detail)), wire)
+            for name, wire in self.settings.items()
+        }
+
+    @cached_property
+    def held(self) -> int:
+        """The most words that the receiver holds."""
+        latencies = (_latency(module.design) for module in self.receiver.values())
+        return sum(latencies) + _OWN_LATENCY * len(self._own)
+
+    @cached_property
+    def latency(self) -> int:
+        return _latency(self.source.design) + self.held + _latency(self.counting.design)
+
+    @cached_property
+    def identity(self) -> str:
+        """A digest of the logic, which links that differ only in settings share."""
+        modules = self.source, *self.receiver.values(), self.counting
+        memory = [digest(words.tolist()) for words in self._emulator.memory]
+        return digest([[_structure(each.design), each.copies] for each in modules] + [memory])[:8]
 
 
 class _Instance(NamedTuple):
@@ -34,26 +101,19 @@ class _Top:
         self.valid, self.data = valid, list(data)
         self.instances: list[_Instance] = []
         self.nets: dict[str, int] = {}
-        self.settings: dict[str, int] = {}
-        self.tied: dict[str, str] = {}
 
-    def append(
-        self, kind: str, module: Module, values: Mapping[str, Any] | None = None, prefix: str = ""
-    ) -> None:
+    def append(self, kind: str, module: Module, prefix: str = "") -> None:
         design, made, count = module.design, list[str](), len(module.design.inputs)
-        tied = tied_settings(design, values)
-        self.settings |= {prefix + name: bits for name, bits in widths(design.settings).items()}
-        self.tied |= {prefix + name: value for name, value in tied.items()}
         names = [module.name + (f"_{k}" if module.copies > 1 else "") for k in range(module.copies)]
         for k, name in enumerate(names):
             ports = dict(zip(widths(design.inputs), self.data[k * count :], strict=False))
             outputs = {port: f"{name}_{port}" for port in design.outputs}
-            ports |= {port: prefix + port for port in tied} | outputs
+            ports |= {wire.name: prefix + wire.name for wire in design.settings} | outputs
             ports |= {"in_valid": self.valid, "out_valid": f"{name}_valid"}
             self.instances.append(_Instance(kind, name, ports))
             self.nets[f"{name}_valid"] = 1
             self.nets |= {outputs[port]: bits for port, bits in widths(design.outputs).items()}
-            made += outputs.values()
+            made += [outputs[port] for port in module.outputs]
         self.valid, self.data = " && ".join(f"{name}_valid" for name in names), made
 
     def rename(self, nets: Mapping[str, str]) -> None:
@@ -69,41 +129,48 @@ def chip_files(
     random: RandomStream,
     schedule: Schedule,
     own: Mapping[str, OwnModule] | None = None,
+    max_ber: float = 0.0,
 ) -> dict[str, str]:
-    """Return the files by their names. Modules in `own` replace the circuits so labelled."""
+    """Return the files by their names. Modules in `own` replace the circuits so labelled.
+
+    One that replaces a bypass has no model, so the testbench holds it to `max_ber` instead.
+    """
     own, line = own or {}, emulator.source.line
-    source, counters = emulator.source.design, emulator.counters.design
+    chip = Chip(emulator, own)
+    source, counters = chip.source.design, chip.counting.design
     memory, sent = widths(source.inputs), widths(counters.inputs[2 * line.modes :])
     top = _Top("played_valid" if memory else "run", [f"played_{name}" for name in memory])
-    top.append("foc_source", Module("source", source), emulator.source.settings(random))
+    top.append("foc_source", chip.source)
     del top.data[2 * line.modes :]
     receiver = []
-    for index, module in enumerate(emulator.receiver):
-        name, mine = f"rx{index}_{identifier(module.name)}", own.get(module.name)
+    for name, module in chip.receiver.items():
+        mine = own.get(module.name)
         receiver.append(
             mine.text if mine else to_verilog(module.design, f"foc_{name}", module.name)
         )
-        kind = mine.name if mine else f"foc_{name}"
-        top.append(kind, module._replace(name=name), prefix=f"{name}_")
+        top.append(mine.name if mine else f"foc_{name}", module._replace(name=name), f"{name}_")
     received_valid = top.valid
     top.data += [f"queued_{name}" for name in sent]
-    top.append("foc_counters", Module("counters", counters), schedule._asdict())
-    shown = {name: wire for name, wire in counters.outputs.items() if name != "done"}
-    top.rename({name: name for name in shown} | {"out_valid": "valid", "done": "has_ended"})
+    top.append("foc_counters", chip.counting)
+    top.rename({name: name for name in chip.counters} | {"out_valid": "valid", "done": "has_ended"})
     top.nets["has_ended"] = 1
 
-    held = sum(_latency(module.design) for module in emulator.receiver) + _OWN_LATENCY * len(own)
-    period = len(emulator.memory[0]) if memory else 1
-    shared = {"counters": widths(shown), "window": window_words(line.lanes), **vars(top)}
+    period, settings = len(emulator.memory[0]) if memory else 1, widths(chip.settings)
+    shared = {"counters": widths(chip.counters), "window": window_words(line.lanes), **vars(top)}
     shared |= {"version": VERSION, "lanes": line.lanes, "meanings": COUNTERS, "memory": memory}
-    joined = {"sent": sent, "received_valid": received_valid, "queue_bits": held.bit_length() + 1}
+    joined = {"sent": sent, "received_valid": received_valid, "settings": settings}
+    joined |= {"queue_bits": chip.held.bit_length() + 1}
     joined |= {"period": period, "address_bits": (period - 1).bit_length()}
     has_model = not any(isinstance(emulator.circuits[label], BypassCircuit) for label in own)
+    values = chip.values(random, schedule)
     checks = {
+        "tied": {name: f"{bits}'h{values[name]:x}" for name, bits in settings.items()},
         "expected": _expected(emulator, random, schedule) if has_model else {},
-        "readings": _readings(shown, line.modes),
+        "readings": _readings(chip.counters, line.modes),
         "windows": (schedule.length - schedule.warm_up) // window_words(line.lanes),
-        "patience": 2 * (schedule.length + _latency(source) + held + _latency(counters)),
+        "patience": 2 * (schedule.length + chip.latency),
+        "max_ber": f"{max_ber:.3e}",
+        "symbol_bits": line.constellation.bits,
     }
     rows = zip(source.inputs, emulator.memory, strict=True)
     return {
@@ -113,7 +180,33 @@ def chip_files(
         "counters.v": to_verilog(counters, "foc_counters", "The counters."),
         "tb.v": render("foc_tb.v", **shared, **checks),
         **{f"{wire.name}.hex": as_hex(words, wire) for wire, words in rows},
+        **_board_files(chip, list(own)),
     }
+
+
+def _board_files(chip: Chip, own: list[str]) -> dict[str, str]:
+    registers = register_map(widths(chip.settings), widths(chip.counters))
+    verilog = render(
+        "foc_board.v",
+        version=VERSION,
+        identity=chip.identity,
+        registers=registers,
+        written=sum(each.size for each in registers if each.is_written),
+        bytes=sum(each.size for each in registers),
+        connected=[*chip.settings, *chip.counters],
+    )
+    listed = [each._asdict() for each in registers]
+    described = {"identity": chip.identity, "own_modules": own, "registers": listed}
+    return {"board/board.v": verilog, BOARD_MAP: json.dumps(described, indent=1) + "\n"}
+
+
+def _structure(design: Design) -> list[Any]:
+    index = {wire: place for place, wire in enumerate(design.wires)}
+    return [
+        [w.operation, w.low, w.high, w.lanes, [index[source] for source in w.sources]]
+        + ([] if w.operation == "setting" else [plain(w.detail)])
+        for w in design.wires
+    ]
 
 
 def _latency(design: Design) -> int:

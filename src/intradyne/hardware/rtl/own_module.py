@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 from intradyne.core.errors import InputError, RunError, suggest
 from intradyne.hardware.language.design import Design
-from intradyne.hardware.rtl.testbench import widths
 from intradyne.hardware.rtl.yosys import run_yosys
+from intradyne.hardware.verilator.pipelined import check_ports
 
 _SCRIPT = "read_verilog -sv -lib own.v\nwrite_json ports.json"
 
@@ -39,23 +39,6 @@ class OwnModule(NamedTuple):
             (name,) = likely
         if name not in modules:
             raise InputError(f"has no module {name!r}. {suggest(name, modules)}")
-        _check(modules[name], design)
-        return cls(name, text)
-
-
-def _check(found: dict[str, tuple[str, int]], design: Design) -> None:
-    inputs = {"clk": 1, "rst": 1, "in_valid": 1} | widths([*design.inputs, *design.settings])
-    wanted = {name: ("input", bits) for name, bits in inputs.items()}
-    wanted |= {
-        k: ("output", bits) for k, bits in ({"out_valid": 1} | widths(design.outputs)).items()
-    }
-    problems = [
-        f"{name} must be an {way} of {bits} bit{'s' if bits > 1 else ''}"
-        for name, (way, bits) in wanted.items()
-        if found.get(name) != (way, bits)
-    ]
-    extra = [name for name, (way, _) in found.items() if name not in wanted and way != "output"]
-    problems += [f"nothing would drive {name}" for name in extra]
-    if problems:
         advice = "The ports follow from the lanes and input_bits of the study's circuit"
-        raise InputError(f"{'; '.join(problems)}. {advice}")
+        check_ports(modules[name], design, advice)
+        return cls(name, text)

@@ -155,9 +155,12 @@ class VerilogBlock(Block):
     def acquire(self, signal: Signal, context: Context) -> Step:
         circuit, program = self.circuit, self.program(signal.modes)
         design, gain = circuit.design(signal.modes), circuit.input_gain(signal)
-        rails = len(circuit.input_ports(signal.modes))
+        rails, outputs = (
+            len(ports(signal.modes)) for ports in (circuit.input_ports, circuit.output_ports)
+        )
         copies = [
-            _Copy(program, design, framing, rails) for framing in circuit.framings(signal, context)
+            _Copy(program, design, framing, rails, outputs)
+            for framing in circuit.framings(signal, context)
         ]
         step_size = np.float32(circuit.output_step(gain))
 
@@ -185,12 +188,14 @@ class VerilogBlock(Block):
 class _Copy:
     """Cuts samples into words, and takes the lead and the padding off the output again."""
 
-    def __init__(self, program: Program, design: Design, framing: Framing, rails: int) -> None:
+    def __init__(
+        self, program: Program, design: Design, framing: Framing, rails: int, outputs: int
+    ) -> None:
         self.module, self._framing = PipelinedModule(program, design), framing
         self._waiting = np.zeros((rails, framing.lead), np.int32)
         self._width, self._lanes = design.inputs[0].lanes, next(iter(design.outputs.values())).lanes
         self._skip = framing.lead * self._lanes // self._width
-        self.ready = np.empty((len(design.outputs), 0), np.float32)
+        self.ready = np.empty((outputs, 0), np.float32)
 
     def feed(self, rails: Array, last: bool) -> None:
         rails, module = np.concatenate([self._waiting, rails], axis=1), self.module
@@ -200,7 +205,8 @@ class _Copy:
             np.pad(rails, ((0, 0), (0, padding))), self._width, module.taken
         )
         parts = [module.run(words, clocks), *([module.flush(self._silence)] if last else [])]
-        rows = np.array([np.concatenate(each).ravel() for each in zip(*parts, strict=True)])
+        outputs = list(zip(*parts, strict=True))[: len(self.ready)]
+        rows = np.array([np.concatenate(each).ravel() for each in outputs])
         stop = rows.shape[1] - padding * self._lanes // self._width
         self.ready = np.concatenate([self.ready, rows[:, self._skip : stop]], 1, dtype=np.float32)
         self._waiting, self._skip = rails[:, rails.shape[1] - rest :], max(self._skip - stop, 0)
