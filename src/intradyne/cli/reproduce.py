@@ -6,6 +6,7 @@ import typer
 from intradyne.cli import options
 from intradyne.cli.console import emit_json, show, tell
 from intradyne.cli.progress import resumable
+from intradyne.core.errors import InputError
 
 
 def reproduce(
@@ -14,6 +15,9 @@ def reproduce(
     ] = None,
     quick: Annotated[bool, typer.Option("--quick", help="Count fewer errors.")] = False,
     out: options.Out = None,
+    liberty: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="A cell library, for circuits' energies.")
+    ] = None,
     workers: options.Workers = None,
     scheduler: options.Scheduler = None,
     as_json: options.AsJson = False,
@@ -21,6 +25,8 @@ def reproduce(
     """Measure the published claims, and show them beside the paper's figures."""
     from intradyne.papers.tools import claims
 
+    if liberty and paper != "circuits":
+        raise InputError("only the paper circuits uses a cell library; name that", "--liberty")
     if not (paper or quick):
         names = ", ".join(claims.paper_names())
         tell(f"Measuring every paper takes minutes each. Add --quick, or name one of {names}.")
@@ -29,7 +35,13 @@ def reproduce(
         folder = out if out and paper else (out or Path("results")) / f"reproduce-{name}"
         with resumable(folder) as progress:
             findings = claims.reproduce(
-                name, folder, quick=quick, workers=workers, scheduler=scheduler, progress=progress
+                name,
+                folder,
+                quick=quick,
+                workers=workers,
+                scheduler=scheduler,
+                progress=progress,
+                liberty=liberty,
             )
         found += findings.claims
         if not as_json:

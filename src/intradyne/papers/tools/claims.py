@@ -104,6 +104,8 @@ class Lab:
     folder: Path | None
     workers: Workers
     progress: Callable[[Progress], None] | None = None
+    liberty: str | Path | None = None
+    """A cell library, for the claims on circuits' area and energy."""
 
     def run(self, study: Study) -> Results:
         folder = self.folder and self.folder / "studies" / re.sub(r"[^\w.-]", "_", study.name)
@@ -123,14 +125,18 @@ def reproduce(
     workers: int | None = None,
     scheduler: str | None = None,
     progress: Callable[[Progress], None] | None = None,
+    liberty: str | Path | None = None,
 ) -> Findings:
-    """Measure a paper's claims. With `out`, keep the trials there and write a report."""
+    """Measure a paper's claims. With `out`, keep the trials there and write a report.
+
+    With a `liberty` file, the paper "circuits" also measures areas and energies.
+    """
     if paper not in paper_names():
         raise InputError(f"there is no such paper. {suggest(paper, paper_names())}", paper)
     module = import_module(f"intradyne.papers.{paper.replace('-', '_')}")
     folder = None if out is None else Path(out)
     with closing(start_workers(workers, scheduler)) as pool:
-        findings: Findings = module.reproduce(Lab(quick, folder, pool, progress))
+        findings: Findings = module.reproduce(Lab(quick, folder, pool, progress, liberty))
     if folder:
         _save(findings, (module.__doc__ or paper).partition("\n")[0].rstrip("."), quick, folder)
     return findings
