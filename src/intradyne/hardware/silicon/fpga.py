@@ -73,7 +73,7 @@ def fpga_resources(
         (text,) = run_yosys(script, {"design.v": verilog}, ["cells.json"])
         return _counted(_cells(text, defaultdict(lambda: 1)), *_XILINX)
     groups = defaultdict[int, list[Piece]](list)
-    for piece in pieces_of(read_logic(design, verilog, keep_memories=True)):
+    for piece in pieces_of(read_logic(design, verilog)):
         groups[len(piece.copies)].append(piece)
     modules = {f"times{copies}": as_module(pieces) for copies, pieces in groups.items()}
     files = {"pieces.json": json.dumps({"modules": modules})}

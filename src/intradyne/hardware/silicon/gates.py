@@ -13,6 +13,7 @@ from intradyne.hardware.silicon.gating import with_gated_clocks
 from intradyne.hardware.silicon.library import Library
 from intradyne.hardware.silicon.logic import read_logic, verilog_of
 from intradyne.hardware.silicon.mapping import map_logic
+from intradyne.hardware.silicon.memories import with_rams_as_registers
 from intradyne.hardware.silicon.netlist import Netlist
 from intradyne.hardware.silicon.timing import time_netlist
 
@@ -54,7 +55,7 @@ def map_to_gates(design: Design, verilog: str | None = None) -> Netlist:
     files = {"gate.v": "module free_gate (input C, E, output Y); endmodule"}
     named = {cell.name: cell for cell in cells}
     library = Library("simple gates", named, "read_verilog -lib gate.v", _MAPPING, files)
-    logic = read_logic(design, verilog or verilog_of(design))
+    logic = with_rams_as_registers(read_logic(design, verilog or verilog_of(design)))
     return map_logic(with_gated_clocks(logic, [_FREE_GATE], 1), library)
 
 

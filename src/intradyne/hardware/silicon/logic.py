@@ -2,6 +2,7 @@
 
 import itertools
 import json
+import re
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -15,22 +16,22 @@ from intradyne.hardware.rtl.yosys import run_yosys
 TOP_PART = "top"
 """The name of what lies in no part."""
 
+# Most of the work is done before flattening, and so only once for all the lanes of a part.
 _SCRIPT = """
 read_verilog design.v
-hierarchy -check -auto-top
+hierarchy -check -top {top}
 proc
 setattr -unset src
-flatten -noscopeinfo
-{marks}
-opt_expr
-opt_clean -purge
-opt_merge
 opt -nodffe -nosdff -fast
 opt
 wreduce
-memory -nomap
-{memories}
+memory_collect
 opt -fast -full
+rename -hide w:* i:* o:* %u %d
+opt_clean -purge
+{marks}
+flatten -noscopeinfo
+opt -fast -full -purge
 wreduce
 rename -hide w:* i:* o:* %u %d
 opt_clean -purge
@@ -83,10 +84,19 @@ class Builder:
     def nets(self, count: int) -> Bits:
         return [next(self._nets) for _ in range(count)]
 
+    def add(
+        self,
+        kind: str,
+        parameters: Mapping[str, Any],
+        inputs: Mapping[str, Bits],
+        outputs: Mapping[str, Bits],
+    ) -> None:
+        self.operators.append(Operator(kind, parameters, inputs, outputs, self.part))
+
     def gate(self, kind: str, output: str = "Y", **inputs: int) -> int:
         """Add a cell whose pins have one bit each, and return its net."""
         net, pins = next(self._nets), {pin: [bit] for pin, bit in inputs.items()}
-        self.operators.append(Operator(kind, {}, pins, {output: [net]}, self.part))
+        self.add(kind, {}, pins, {output: [net]})
         return net
 
     def word(self, kind: str, width: int, **inputs: Bits) -> Bits:
@@ -94,7 +104,7 @@ class Builder:
         result = self.nets(width)
         widths = {f"{pin}_WIDTH": len(bits) for pin, bits in {**inputs, "Y": result}.items()}
         parameters = widths | {f"{pin}_SIGNED": 0 for pin in inputs}
-        self.operators.append(Operator(kind, parameters, inputs, {"Y": result}, self.part))
+        self.add(kind, parameters, inputs, {"Y": result})
         return result
 
     def register(self, kind: str, stored: Bits, **inputs: Bits) -> None:
@@ -103,7 +113,7 @@ class Builder:
         parameters["WIDTH"] = len(stored)
         if "SRST" in inputs:
             parameters["SRST_VALUE"] = "0" * len(stored)
-        self.operators.append(Operator(kind, parameters, inputs, {"Q": stored}, self.part))
+        self.add(kind, parameters, inputs, {"Q": stored})
 
 
 def nets(bits: Sequence[int | str]) -> list[int]:
@@ -116,32 +126,33 @@ def verilog_of(design: Design) -> str:
     return to_verilog(design)
 
 
+def whole_number(parameter: str) -> int:
+    return int(parameter, 2)
+
+
 @lru_cache(maxsize=2)
-def read_logic(design: Design, verilog: str, *, keep_memories: bool = False) -> Logic:
-    """Return the logic of a design's Verilog. Its memories become registers, unless kept."""
-    # A part's cells are in instances whose names start with the part's. The longest name wins.
-    parts = sorted({wire.part for wire in design.wires} - {""}, key=lambda name: (len(name), name))
-    marks = "\n".join(f'setattr -set part "{p}" c:$flatten?{p}* c:{p}*' for p in parts)
-    script = _SCRIPT.format(marks=marks, memories="" if keep_memories else "memory_map\nopt")
+def read_logic(design: Design, verilog: str) -> Logic:
+    """Return the logic of a design's Verilog. A memory is one operator, without its register."""
+    # A module's name starts with the top's, and then with its part's. The longest name wins.
+    top = min(re.findall(r"^module (\w+)", verilog, re.MULTILINE), key=len)
+    parts = sorted({"", *(wire.part for wire in design.wires)}, key=lambda name: (len(name), name))
+    stems = ["_".join([top, *re.findall("[A-Za-z0-9]+", part)]) for part in parts]
+    marks = "\n".join(f"setattr -set part {k} {s}/c:* {s}_*/c:*" for k, s in enumerate(stems))
+    script = _SCRIPT.format(top=top, marks=marks)
     (text,) = run_yosys(script, {"design.v": verilog}, ["logic.json"])
-    ((top, module),) = json.loads(text)["modules"].items()
-    ports = defaultdict[str, dict[str, Bits]](dict)
+    module, ports = json.loads(text)["modules"][top], defaultdict[str, dict[str, Bits]](dict)
     for name, port in module["ports"].items():
         ports[port["direction"]][name] = nets(port["bits"])
-    operators = [_operator(name, cell, parts) for name, cell in module["cells"].items()]
+    operators = [_operator(cell, parts) for cell in module["cells"].values()]
     return Logic(top, ports["input"], ports["output"], _with_parts(operators))
 
 
-def _operator(name: str, cell: Mapping[str, Any], parts: Sequence[str]) -> Operator:
+def _operator(cell: Mapping[str, Any], parts: Sequence[str]) -> Operator:
     pins = defaultdict[str, dict[str, Bits]](dict)
     for pin, bits in cell["connections"].items():
         pins[cell["port_directions"][pin]][pin] = nets(bits)
-    part = cell["attributes"].get("part", "").strip()
-    if not part and name.startswith("$memory"):
-        path = name.removeprefix("$memory").lstrip("\\")
-        part = next((each for each in reversed(parts) if path.startswith(each)), "")
-    # Yosys names the cells that it makes, and a cell from the top module after its line there.
-    part = part or (TOP_PART if name.startswith("$design.v") else "")
+    mark = cell["attributes"].get("part")
+    part = (parts[whole_number(mark)] or TOP_PART) if mark else ""
     parameters = {key: value for key, value in cell["parameters"].items() if key != "MEMID"}
     return Operator(cell["type"], parameters, pins["input"], pins["output"], part)
 

@@ -18,6 +18,7 @@ from intradyne.hardware.silicon.pieces import Piece, as_module, pieces_of
 _SCRIPT = """
 read_json pieces.json
 {declaration}
+memory_map
 opt -fast -full
 wreduce
 peepopt

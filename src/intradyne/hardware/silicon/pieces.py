@@ -14,6 +14,7 @@ from intradyne.hardware.silicon.logic import Logic, Operator
 
 _MOST_LOADS = 8  # operators; a result with more, such as an enable, would tie the lanes together
 _COLOUR_ROUNDS = 4
+_TREE_LEVELS = "$bmux", "$demux"  # of a RAM, which stay apart so that all depths share them
 
 
 class Copy(NamedTuple):
@@ -93,6 +94,8 @@ def _joined_sources(operators: Sequence[Operator], drivers: dict[int, int]) -> l
 
     def joins(source: int, sink: Operator, count: int) -> bool:
         if operators[source].part != sink.part or loads[source] > _MOST_LOADS:
+            return False
+        if operators[source].kind in _TREE_LEVELS or sink.kind in _TREE_LEVELS:
             return False
         # A register that gathers several results would tie their clouds together.
         return count == 1 if sink.is_register else not operators[source].is_register

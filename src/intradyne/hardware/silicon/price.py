@@ -15,6 +15,7 @@ from intradyne.hardware.silicon.library import Library
 from intradyne.hardware.silicon.logic import read_logic, verilog_of
 from intradyne.hardware.silicon.mapping import map_logic
 from intradyne.hardware.silicon.masks import with_masked_bits_held
+from intradyne.hardware.silicon.memories import with_rams_as_registers
 from intradyne.hardware.silicon.netlist import Netlist
 from intradyne.hardware.silicon.timing import time_netlist
 
@@ -77,7 +78,7 @@ def map_design(
     """Give the design's `verilog` if it is at hand."""
     if clock_gating:
         check_clock_gate(library)
-    logic = read_logic(design, verilog or verilog_of(design))
+    logic = with_rams_as_registers(read_logic(design, verilog or verilog_of(design)))
     if clock_gating:
         logic = with_masked_bits_held(logic, [wire.name for wire in design.settings])
         logic = with_gated_clocks(logic, library.clock_gate, _FEWEST_GATED)
