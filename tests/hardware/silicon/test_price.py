@@ -6,9 +6,10 @@ import pytest
 
 import intradyne as dy
 from intradyne.core.errors import InputError, RunError
+from intradyne.hardware.circuit import Built, Circuit
 from intradyne.hardware.language.design import Design
 from intradyne.hardware.language.formats import Format, unsigned
-from intradyne.hardware.language.wires import memory, part, port, select, setting
+from intradyne.hardware.language.wires import look_up, memory, part, port, select, setting
 from intradyne.hardware.parts.sums import counter, has_run_for, held
 from intradyne.hardware.rtl import testbench, yosys
 from intradyne.hardware.silicon import fpga
@@ -16,9 +17,9 @@ from intradyne.hardware.silicon.library import read_library
 from intradyne.hardware.silicon.price import map_design, price_design, price_netlist
 from tests import libraries, simulators
 
-SMALL = {"lanes": 2, "window": 8, "test_phases": 2, "input_bits": 4, "phase_bits": 3}
-SMALL |= {"phasor_bits": 4, "coefficient_bits": 3, "distance_bits": 2}
-SEARCH = dy.BpsCircuit(constellation="qpsk", **SMALL).design()
+TUTORIAL = {"lanes": 2, "window": 64, "test_phases": 8}
+TUTORIAL |= {"input_bits": 7, "phasor_bits": 7, "distance_bits": 3}
+SEARCH = dy.BpsCircuit(constellation="16qam", **TUTORIAL).design()
 
 
 @pytest.fixture(scope="module")
@@ -130,6 +131,37 @@ def test_gated_clocks_save_energy_and_change_no_word(round_library, tmp_path):
     for name, text in files.items():
         (tmp_path / name).write_text(text)
     assert simulators.simulate(tmp_path).startswith("PASS")
+
+
+class Storing(Circuit):
+    """A RAM with two levels of decoders, a delay line long enough to be a ring, and a ROM."""
+
+    def describe(self, inputs):
+        address = counter(37)
+        with part("ram"):
+            stored = select(has_run_for(37), memory(inputs[0], address, 36 - address), 0)
+        with part("ring"):
+            late = inputs[1].delayed(260)
+        with part("rom"):
+            entry = look_up(np.arange(300) ** 2 % 7 % 2, counter(300))
+        return Built([stored ^ entry, late])
+
+
+@pytest.mark.parametrize("clock_gating", [False, True])
+def test_a_cascade_with_memories_is_priced_by_member(round_library, clock_gating):
+    circuits = [Storing(lanes=lanes, input_bits=4) for lanes in (2, 4)]
+    design = dy.Cascade(circuits=circuits).design()
+    # The energy is given only if the netlist puts out the model's words.
+    price = price_design(
+        design, round_library, random_words(design, 1200), clock_gating=clock_gating
+    )
+    assert price.netlist.synthesised < price.netlist.cell_count / 4
+    ram, ring = (price.of_parts(f"storing_2_{name}") for name in ("ram", "ring"))
+    assert ram.flip_flops == pytest.approx(4 * 4 * 37, rel=0.1)
+    assert ring.flip_flops == pytest.approx(4 * 4 * 260, rel=0.03)
+    # At 2 V a clock pin takes 14 fJ a clock. Behind a gate, only the word that is written does.
+    share = ring.clock_energy / (ring.flip_flops * 14e-15)
+    assert share < 0.2 if clock_gating else share == pytest.approx(1)
 
 
 def test_a_netlist_that_differs_from_the_model_gives_no_energy(round_library):

@@ -48,7 +48,13 @@ def energy_claims(found: dict[str, Rows]) -> list[Claim]:
     rows = [
         ("energy_by_format", "higher", high / low, rise, low < middle < high),
         ("pilots_energy", "lower", pilots, saved, pilots < 1),
-        ("two_stage_energy", "lower", both, paired, both < 1 and losses[0] <= losses[1] + _NEAR_DB),
+        (
+            "two_stage_energy",
+            "better",
+            both,
+            paired,
+            both < 1 and losses[0] <= losses[1] + _NEAR_DB,
+        ),
     ]
     return [
         judged(f"circuits.{name}", "direction", published, ratio, "", note, holds=holds)

@@ -1,33 +1,70 @@
 """The thesis's findings on equalizer circuits (papers V and VI)."""
 
+import math
 from typing import Any
 
 import numpy as np
 
+from intradyne.channel.noise import NoiseLoading
+from intradyne.channel.polarization import Polarization
 from intradyne.core.timeline import Timeline
 from intradyne.hardware.circuits.equalizer import EqualizerCircuit
+from intradyne.hardware.silicon.library import Library
+from intradyne.hardware.silicon.price import price_design
 from intradyne.modulation.constellation import Constellation
 from intradyne.modulation.frames.pilots import PilotFrame
 from intradyne.papers.circuits.pricer import Pricer
 from intradyne.papers.tools.claims import Claim, Findings, judged
 from intradyne.report.content import Chart, Mark, Series
 from intradyne.study.study import Study
+from intradyne.systems.coherent import CoherentLink
 
 _MODES = 2, 4, 6
+_PILOT_LMS = EqualizerCircuit(
+    constellation=Constellation(name="qpsk"),
+    frame=PilotFrame(length=4096, preamble=0, pilot_spacing=32),
+    rule="pilots",
+)
+_CONVERGING_CLOCKS, _COUNTED_CLOCKS = 3072, 512
 
 
 def findings(pricer: Pricer) -> Findings:
     claims, charts = zip(_area_against_modes(pricer), _pmd_event(), strict=True)
-    return Findings(list(claims), charts)
+    gating = [_gating(pricer.library)] if pricer.library and pricer.library.clock_gate else []
+    return Findings([*claims, *gating], charts)
+
+
+def _gating(library: Library) -> Claim:
+    """A gate also saves each enable's multiplexer, so the filter serves as the control."""
+    link = CoherentLink(
+        constellation=_PILOT_LMS.constellation,
+        frame=_PILOT_LMS.frame,
+        symbol_rate=32e9,
+        channel=[Polarization(), NoiseLoading(snr_db=12)],
+        symbols=2**14,
+    )
+    design, clocks = _PILOT_LMS.design(2), _CONVERGING_CLOCKS + _COUNTED_CLOCKS
+    inputs = [words[:clocks] for words in _PILOT_LMS.words(link.capture().signal)]
+    plain, gated = (
+        price_design(design, library, inputs, clock_gating=each, skip=_CONVERGING_CLOCKS)
+        for each in (False, True)
+    )
+
+    def ratio(part: str) -> float:
+        return (gated.of_parts(part).energy or math.nan) / (plain.of_parts(part).energy or math.nan)
+
+    note = (
+        "Energy of the 2×2 equalizer's update with clock gating over that without, with 1 pilot in "
+        f"32. It is {ratio(''):.2f} for the whole circuit, and {ratio('filter'):.2f} for the "
+        "filter, which never rests. Holds below that and 1."
+    )
+    saved = ratio("update")
+    holds = saved < min(ratio("filter"), 1)
+    return judged("circuits.equalizer_gating", "direction", "lower", saved, "", note, holds=holds)
 
 
 def _area_against_modes(pricer: Pricer) -> tuple[Claim, Chart]:
-    circuit = EqualizerCircuit(
-        constellation=Constellation(name="qpsk"),
-        frame=PilotFrame(length=4096, preamble=0, pilot_spacing=32),
-        rule="pilots",
-    )
-    sizes = [pricer.size(circuit.design(each)) for each in _MODES]
+    sizes = [pricer.size(_PILOT_LMS.design(each)) for each in _MODES]
     power = float(np.polyfit(np.log(_MODES), np.log(sizes), 1)[0])
     setting = f"from {_MODES[0]} to {_MODES[-1]} modes: pilot LMS, 9 taps, 4 lanes"
     note = f"{pricer.quantity} as a power of N, {setting}. Holds within 0.15."
