@@ -84,7 +84,8 @@ def area_by_yosys(verilog, liberty):
 
 
 def period_by_opensta(verilog, liberty, folder):
-    """In seconds, for a library whose unit is the nanosecond."""
+    """In seconds and without wires, for a library whose unit is the nanosecond."""
+    liberty = re.sub(r"default_wire_load\s*:.*", "", liberty)
     script = """
 read_liberty cells.lib
 read_verilog dut.v

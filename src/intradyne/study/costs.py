@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 CircuitCost = Literal["gates", "area", "energy"]
 
-_CLOCKS = 512  # over which the energy is summed, once the pipeline is full
+_CLOCKS = 512  # over which the energy is summed, once the circuit has locked
 
 
 class CostMeasure(NamedTuple):
@@ -54,9 +54,11 @@ def circuit_pricer(
         netlist = mapped(design, library, clock_gating)
         if cost == "area":
             return float(netlist.areas.sum())
-        inputs = [w[: Pipeline(design).latency + _CLOCKS] for w in circuit.words(placed.signal)]
+        words, latency = circuit.words(placed.signal), Pipeline(design).latency
+        skip = min(circuit.acquisition_words, max(len(words[0]) - latency - _CLOCKS, 0))
+        inputs = [rows[: latency + skip + _CLOCKS] for rows in words]
         bits = bit_rate * circuit.samples_per_clock / placed.signal.sample_rate
-        return price_netlist(netlist, design, inputs).picojoules_per_bit(bits) or 0.0
+        return price_netlist(netlist, design, inputs, skip).picojoules_per_bit(bits) or 0.0
 
     def of_link(link: Link) -> float | None:
         stages: list[Stage] = []

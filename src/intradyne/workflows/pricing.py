@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from intradyne.core.errors import InputError
 from intradyne.core.signal import Array
 from intradyne.hardware.language.design import Design
+from intradyne.hardware.language.pipeline import Pipeline
 from intradyne.hardware.rtl.yosys import require_nextpnr
 from intradyne.hardware.silicon import fpga, gates
 from intradyne.hardware.silicon.library import Library, read_library
@@ -60,6 +61,8 @@ class Workload(NamedTuple):
     bit_rate: float
     """Of the link, through all copies."""
     symbol_rate: float | None
+    skip: int
+    """The clocks that it takes to lock, whose toggles are not counted."""
 
 
 @dataclass
@@ -133,9 +136,15 @@ class Pricing:
             costs.notes.append(f"It was routed on a {fpga.ECP5}, without package pins.")
         if self._library:
             netlist = map_design(design, self._library, self._clock_gating, verilog)
-            price = price_netlist(netlist, design, work.inputs)
+            price = price_netlist(netlist, design, work.inputs, work.skip)
             self._add_library(costs, price, work)
             costs.notes += self._method(self._library, price, design)
+            if price.total.energy:
+                first = Pipeline(design).latency + work.skip + 1
+                costs.notes.append(
+                    f"The energy is the mean from clock {first} to {len(work.inputs[0])} after the "
+                    "reset. If the circuit takes longer to converge, give it more --words."
+                )
             if netlist.cell_count <= _MOST_CELLS_WRITTEN:
                 write_text(mapped, netlist.verilog())
             else:
@@ -146,7 +155,8 @@ class Pricing:
     def _add_gates(self, costs: Costs, design: Design, verilog: str, work: Workload) -> None:
         netlist = gates.map_to_gates(design, verilog)
         size, flip_flops, depth = gates.count_gates(netlist)
-        toggles = gates.toggles_per_clock(netlist, design, work.inputs) / work.bits_per_clock
+        toggles = gates.toggles_per_clock(netlist, design, work.inputs, work.skip)
+        toggles /= work.bits_per_clock
         costs.figures |= {"gates": round(size), "flip_flops": flip_flops, "depth": depth}
         costs.figures["toggles_per_bit"] = round(toggles, 1)
         if self._toggle_energy:

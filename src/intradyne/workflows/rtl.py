@@ -149,7 +149,9 @@ def write_rtl(
         "estimated_gates": round(sum(parts.values())),
         **reached,
     }
-    work = Workload(inputs, clock, bits, bit_rate, getattr(link, "symbol_rate", None))
+    skip = circuit.acquisition_words
+    skip = skip if skip + latency + 1 < len(inputs[0]) else 0
+    work = Workload(inputs, clock, bits, bit_rate, getattr(link, "symbol_rate", None), skip)
     costs = pricing.costs(design, files[f"{top}.v"], work, folder / "mapped" / f"{top}.v")
     costs.notes[:0] = notes
     nodes = {name: node for name, node in stage.traces.items() if isinstance(node, NodeRange)}

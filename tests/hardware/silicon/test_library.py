@@ -57,6 +57,16 @@ def test_a_library_is_read_in_its_own_units_however_it_was_saved(tmp_path, saved
     assert [each.name for each in library.clock_gate] == ["INV", "LAT", "AND"]
 
 
+def test_skywaters_library_is_read(lab_data):
+    library = read_library(lab_data / "liberty" / "sky130hd_tt.lib.gz")
+    (gate,), flip_flop = library.clock_gate, library.cells["sky130_fd_sc_hd__dfxtp_1"]
+    assert (library.voltage, flip_flop.area, gate.role) == (1.8, 20.0192, "clock_gate")
+    # Its tables give the clock pin 0.0178 pJ for a rising edge, and 0.0227 for a falling one.
+    joules = 2 * flip_flop.inputs[0].energy.values[0, 0]
+    assert joules * 1e12 == pytest.approx(0.0178 + 0.0227, abs=2e-4)
+    assert not any("lpflow" in name for name in library.cells)
+
+
 def test_a_cell_that_must_not_be_used_is_kept_from_yosys(tmp_path):
     library = read(tmp_path, ROUND.replace("cell (XOR) {", "cell (XOR) { dont_use : true;"))
     assert "XOR" not in library.cells
@@ -75,7 +85,7 @@ def test_a_cell_that_must_not_be_used_is_kept_from_yosys(tmp_path):
             "cut short: it ends inside library round > cell OR",
         ),
         (ROUND.replace("nom_voltage :", "nom_voltage ="), "line 2 is not Liberty's syntax"),
-        (ROUND.replace("ff (IQ", "none (IQ").replace('"IQ"', '"D"'), "hold no D flip-flop"),
+        (ROUND.replace('clocked_on : "C"', 'clocked_on : "!C"'), "hold no D flip-flop"),
         (ROUND.replace("A^B", "A^Z"), "cell XOR: 'A^Z' is not a function of A, B"),
         (ROUND.replace("area : 3", "area : big"), "cell XOR: area: expected numbers"),
         (ROUND.replace('"10, 10", "10, 10"', '"10"'), "has 1 values, but its template grid asks"),

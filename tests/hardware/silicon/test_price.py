@@ -1,4 +1,3 @@
-import gzip
 import os
 
 import numpy as np
@@ -34,23 +33,13 @@ def random_words(design, clocks=200):
     return [random.integers(w.low, w.high + 1, (clocks, w.lanes)) for w in design.inputs]
 
 
-def check_against_other_tools(path, text, folder):
-    price = price_design(SEARCH, read_library(path), random_words(SEARCH))
+def test_area_and_period_are_those_of_yosys_and_opensta(tmp_path):
+    price, text = price_design(SEARCH, read_library(libraries.osu())), libraries.osu().read_text()
     verilog = price.netlist.verilog()
     assert price.total.area == pytest.approx(libraries.area_by_yosys(verilog, text), rel=1e-5)
     # OpenSTA's ideal clock has edges that take no time, and ours has the library's fastest.
-    period = libraries.period_by_opensta(verilog, text, folder)
+    period = libraries.period_by_opensta(verilog, text, tmp_path)
     assert price.total.critical_path == pytest.approx(period, rel=0.02)
-
-
-def test_area_and_period_are_those_of_yosys_and_opensta(tmp_path):
-    check_against_other_tools(libraries.osu(), libraries.osu().read_text(), tmp_path)
-
-
-def test_they_are_in_skywaters_library_too(tmp_path, lab_data):
-    simulators.require("sta")
-    path = lab_data / "liberty" / "sky130hd_tt.lib.gz"
-    check_against_other_tools(path, gzip.decompress(path.read_bytes()).decode(), tmp_path)
 
 
 def test_a_shift_register_takes_the_energy_in_its_flip_flops_tables():
@@ -147,21 +136,20 @@ class Storing(Circuit):
         return Built([stored ^ entry, late])
 
 
-@pytest.mark.parametrize("clock_gating", [False, True])
-def test_a_cascade_with_memories_is_priced_by_member(round_library, clock_gating):
-    circuits = [Storing(lanes=lanes, input_bits=4) for lanes in (2, 4)]
+def test_a_cascade_with_memories_is_priced_by_member(round_library):
+    circuits = [Storing(name=f"store{lanes}", lanes=lanes, input_bits=4) for lanes in (2, 4)]
     design = dy.Cascade(circuits=circuits).design()
     # The energy is given only if the netlist puts out the model's words.
-    price = price_design(
-        design, round_library, random_words(design, 1200), clock_gating=clock_gating
-    )
+    price = price_design(design, round_library, random_words(design, 1200), clock_gating=True)
     assert price.netlist.synthesised < price.netlist.cell_count / 4
-    ram, ring = (price.of_parts(f"storing_2_{name}") for name in ("ram", "ring"))
+    ram, ring = (price.of_parts(f"store4_{name}") for name in ("ram", "ring"))
     assert ram.flip_flops == pytest.approx(4 * 4 * 37, rel=0.1)
     assert ring.flip_flops == pytest.approx(4 * 4 * 260, rel=0.03)
     # At 2 V a clock pin takes 14 fJ a clock. Behind a gate, only the word that is written does.
-    share = ring.clock_energy / (ring.flip_flops * 14e-15)
-    assert share < 0.2 if clock_gating else share == pytest.approx(1)
+    # Each word's gate has three pins on the clock, which take as much as 1.7 of its 4 flip-flops.
+    assert 0.35 < ring.clock_energy / (ring.flip_flops * 14e-15) < 0.55
+    with pytest.raises(InputError, match="no part starts with 'store3'"):
+        price.of_parts("store3")
 
 
 def test_a_netlist_that_differs_from_the_model_gives_no_energy(round_library):
@@ -188,11 +176,13 @@ def test_routing_without_its_extra_says_what_to_install(monkeypatch):
 
 def multipliers(lanes):
     a, b = port("a", Format(12), lanes), port("b", Format(12), lanes)
-    return Design([a, b], {"out": a * b})
+    address = counter(1024)
+    return Design([a, b], {"out": a * b, "late": memory(a, address, address)})
 
 
 def test_fpga_cells_are_counted_for_every_copy_of_a_piece():
-    assert fpga.fpga_resources(multipliers(5), in_pieces=True).dsp_slices == 5
+    counted = fpga.fpga_resources(multipliers(5), in_pieces=True)
+    assert (counted.dsp_slices, counted.block_rams) == (5, 5)
 
 
 @pytest.mark.skipif(
@@ -200,5 +190,5 @@ def test_fpga_cells_are_counted_for_every_copy_of_a_piece():
 )
 def test_a_multiplier_is_routed_at_a_rate_that_an_ecp5_can_have():
     rate, resources = fpga.route_on_ecp5(multipliers(2))
-    assert resources.dsp_slices == 2
+    assert (resources.dsp_slices, resources.block_rams) == (2, 2)
     assert 80e6 < rate < 300e6

@@ -64,8 +64,10 @@ def count_gates(netlist: Netlist) -> GateCount:
     return GateCount(float(netlist.areas.sum()), int(flip_flops), round(depth))
 
 
-def toggles_per_clock(netlist: Netlist, design: Design, inputs: Sequence[Array]) -> float:
-    """Return the mean at the outputs of gates and flip-flops, once the pipeline is full."""
-    toggles = netlist.toggles(design, inputs)
+def toggles_per_clock(
+    netlist: Netlist, design: Design, inputs: Sequence[Array], skip: int = 0
+) -> float:
+    """Return the mean at the outputs of gates and flip-flops, as `Netlist.toggles` counts."""
+    toggles = netlist.toggles(design, inputs, skip)
     toggles[netlist.clock_nets] = 0
     return float(toggles[np.flatnonzero(netlist.kinds)].sum())

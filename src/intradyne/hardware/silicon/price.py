@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from intradyne.core.errors import InputError
+from intradyne.core.errors import InputError, suggest
 from intradyne.core.signal import Array
 from intradyne.hardware.language.design import Design
 from intradyne.hardware.silicon.energy import energies
@@ -53,7 +53,9 @@ class Price:
 
     def of_parts(self, prefix: str) -> PartPrice:
         """Return the sum of the parts whose names start so, such as one member of a cascade."""
-        return _summed([each for name, each in self.parts.items() if name.startswith(prefix)])
+        if not (parts := [each for name, each in self.parts.items() if name.startswith(prefix)]):
+            raise InputError(f"no part starts with {prefix!r}. {suggest(prefix, self.parts)}")
+        return _summed(parts)
 
 
 def price_design(
