@@ -4,9 +4,23 @@ import re
 import subprocess
 from typing import NamedTuple
 
+from intradyne.hardware.rtl.testbench import widths
+from intradyne.hardware.rtl.yosys import run_yosys
+
 # What an operator becomes. A multiplexer gets the opposite condition.
 CHANGES = {"+": "-", "-": "+", "*": "+", "&": "|", "|": "&", "^": "|", "<": ">", "==": "!="}
 CHANGES |= {">>": "<<", ">>>": "<<<", "?": "== 0 ?", "&&": "||", "||": "&&", "!=": "=="}
+
+# Yosys starts ABC only to map some logic, so it is given a gate to map after the proof.
+_MITER = """
+read_verilog both.v; hierarchy -top miter; proc -noopt; memory_collect; memory_map
+aigmap; techmap; dffunmap; aigmap; setundef -zero -init; flatten; opt_clean -purge
+write_aiger -zinit miter.aig
+design -reset; read_verilog gate.v; techmap; abc -script prove.abc
+"""
+_PROOF = """
+&get -n; read_aiger miter.aig; scleanup; dprove -T {seconds}; write_status status.txt; &put; map
+"""
 
 
 class Mutant(NamedTuple):
@@ -45,3 +59,37 @@ def fails(text, folder, file="dut.v"):
     done = subprocess.run(["vvp", "a.out"], cwd=folder, capture_output=True, text=True)
     assert ("FAIL" in done.stdout) == (done.returncode != 0) != ("PASS" in done.stdout)
     return done.returncode != 0
+
+
+def verdict(mutant, design, seconds=30):
+    """Return "equivalent", "different" or "undecided", by ABC's sequential equivalence check.
+
+    Both circuits start from a reset, with any settings, and take any words for ever. Each clock has
+    a word, unless the mutant is in the top module, which alone tells idle clocks from others.
+    """
+    inputs, settings, outputs = map(widths, (design.inputs, design.settings, design.outputs))
+    ports = "".join(f", input [{bits - 1}:0] {name}" for name, bits in (inputs | settings).items())
+    valid = "valid" if mutant.module == "dut" else "1'b1"
+    lines = [f"module miter(input clk, input valid, output differs{ports});", "reg runs = 0;"]
+    lines += [f"reg [{bits - 1}:0] {name}_held;" for name, bits in settings.items()]
+    lines += [f"always @(posedge clk) if (!runs) {name}_held <= {name};" for name in settings]
+    for top in ("dut", "mutant"):
+        lines.append(f"wire {top}_out_valid;")
+        lines += [f"wire [{bits - 1}:0] {top}_{name};" for name, bits in outputs.items()]
+        nets = {name: name for name in inputs} | {name: f"{name}_held" for name in settings}
+        nets |= {name: f"{top}_{name}" for name in (*outputs, "out_valid")}
+        nets |= {"clk": "clk", "rst": "!runs", "in_valid": valid}
+        lines.append(f"{top} u_{top}({', '.join(f'.{a}({b})' for a, b in nets.items())});")
+    unequal = " || ".join(f"dut_{name} != mutant_{name}" for name in outputs)
+    lines += [
+        "always @(posedge clk) runs <= 1;",
+        f"assign differs = dut_out_valid != mutant_out_valid || dut_out_valid && ({unequal});",
+        "endmodule",
+    ]
+    files = {
+        "both.v": mutant.original + re.sub(r"\bdut", "mutant", mutant.text) + "\n".join(lines),
+        "gate.v": "module gate(input a, b, output y); assign y = a & b; endmodule",
+        "prove.abc": _PROOF.format(seconds=seconds),
+    }
+    (status,) = run_yosys(_MITER, files, ["status.txt"])
+    return {"snl_UNSAT": "equivalent", "snl_SAT": "different"}.get(status.split()[0], "undecided")

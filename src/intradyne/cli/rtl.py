@@ -72,7 +72,8 @@ def rtl(
 
     study = options.load_study(source, settings, plugins, swept=False)
     folder = out or Path(f"{options.default_folder(source)}-rtl")
-    require_tools()
+    if synthesize or route or liberty:
+        require_tools()
     check_top(top)
     link, search = study.link, None
     if within is not None:

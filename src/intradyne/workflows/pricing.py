@@ -9,7 +9,7 @@ from intradyne.core.errors import InputError
 from intradyne.core.signal import Array
 from intradyne.hardware.language.design import Design
 from intradyne.hardware.language.pipeline import Pipeline
-from intradyne.hardware.rtl.yosys import require_nextpnr
+from intradyne.hardware.rtl.yosys import require_nextpnr, require_tools
 from intradyne.hardware.silicon import fpga, gates
 from intradyne.hardware.silicon.library import Library, read_library
 from intradyne.hardware.silicon.price import (
@@ -111,6 +111,8 @@ class Pricing:
             raise InputError("must be positive, and needs the synthesis", "toggle_energy")
         if clock_gating and liberty is None:
             raise InputError("needs a cell library, given with --liberty", "clock_gating")
+        if synthesize or route or liberty is not None:
+            require_tools()
         if route:
             require_nextpnr()
         self._library = None if liberty is None else read_library(liberty)

@@ -14,10 +14,9 @@ from intradyne.hardware.language.estimate import gates_by_part
 from intradyne.hardware.language.pipeline import Pipeline
 from intradyne.hardware.model.monitor import NodeRange
 from intradyne.hardware.rtl.chip import chip_files
-from intradyne.hardware.rtl.handover import HANDOVER_TITLES, hand_over
+from intradyne.hardware.rtl.handover import HANDOVER_TITLES, hand_over, link_words
 from intradyne.hardware.rtl.own_module import OwnModule
 from intradyne.hardware.rtl.verilog import check_top, describe_ports
-from intradyne.hardware.rtl.yosys import require_tools
 from intradyne.io.writing import write_text
 from intradyne.report.content import Page, Table
 from intradyne.systems.fiber_on_chip import FiberOnChipLink
@@ -105,7 +104,6 @@ def write_rtl(
     A Fiber-on-Chip link's whole set-up goes into `foc/`, and runs for so many words. There a
     `module` of your own, given as FILE or FILE:NAME, can take the circuit's place.
     """
-    require_tools()
     check_top(top)
     pricing = Pricing(
         synthesize=synthesize,
@@ -121,12 +119,16 @@ def write_rtl(
     placed, stage = find_circuit(link, seed, block)
     circuit, design = placed.circuit, placed.design
     latency = Pipeline(design).latency
-    if words is None:
-        words = max(512, circuit.acquisition_words + latency + 256)
+    asked = words
+    words = link_words(design, circuit.acquisition_words) if words is None else words
     inputs = [rows[: max(words, 0)] for rows in circuit.words(placed.signal)]
     clock = placed.signal.sample_rate / circuit.samples_per_clock
     ports = describe_ports(design, circuit.port_meanings(placed.signal.modes))
-    files, reached, notes = hand_over(design, inputs, clock, top, _title(placed), ports, axi_stream)
+    files, reached, notes = hand_over(
+        design, inputs, clock, top, _title(placed), ports, axi_stream, circuit.acquisition_words
+    )
+    if asked and asked > len(inputs[0]):
+        notes.append(f"The link's trial has only {len(inputs[0])} words, so tb.v has no more.")
     if isinstance(link, FiberOnChipLink):
         own = {} if module is None else {stage.name: _own_module(str(module), design)}
         random = link.transmission(seed).payload.random

@@ -11,8 +11,18 @@ import pytest
 import intradyne as dy
 from intradyne.hardware.language.design import Design
 from intradyne.hardware.language.formats import Format, unsigned
-from intradyne.hardware.language.wires import Register, memory, paced, part, port, select, setting
-from intradyne.hardware.rtl.handover import hand_over
+from intradyne.hardware.language.wires import (
+    Register,
+    memory,
+    minimum,
+    paced,
+    part,
+    port,
+    select,
+    setting,
+)
+from intradyne.hardware.parts.sums import has_run_for
+from intradyne.hardware.rtl.handover import hand_over, link_words
 from intradyne.hardware.rtl.verilog import to_verilog
 from intradyne.hardware.rtl.yosys import run_yosys
 from tests import mutants, simulators
@@ -164,6 +174,17 @@ def test_a_seeded_share_of_the_mutants_of_a_phase_search_fails(tmp_path):
     assert not {*survivors} & {*comparators}
 
 
+def test_the_proof_tells_an_equivalent_mutant_from_one_that_differs_late():
+    samples, limit = port("in_data", unsigned(4)), setting("limit", unsigned(4), 0)
+    # The two flags are never set together, and the second only after 20 words.
+    flags = (samples < limit) ^ ((limit < samples) & has_run_for(20)).named("late")
+    design = Design([samples], {"out": flags}, stage_depth=1)
+    made = mutants.mutants(to_verilog(design))
+    (either,) = [each for each in made if each.old == "^"]
+    assert mutants.verdict(either, design) == "equivalent"
+    assert mutants.verdict(either._replace(new="& ~"), design) == "different"
+
+
 def test_verilator_passes_and_gives_a_status_on_failure(tmp_path):
     simulators.require("verilator")
     exported(scaled_sums(), tmp_path)
@@ -188,6 +209,23 @@ def test_results_that_depend_on_an_uncleared_ram_are_named(tmp_path):
     made = exported(Design([data, address], {"out": memory(data, address, address)}), tmp_path)
     assert "what a RAM held before the reset" in made.notes[0]
     assert simulators.simulate(tmp_path).startswith("PASS")
+
+
+def test_the_testbench_goes_through_acquisition_or_says_that_it_does_not(tmp_path):
+    samples = port("in_data", Format(6))
+    late = select(has_run_for(700), minimum(samples, 20), 0)
+    design = Design([samples], {"out": late})
+    made = exported(design, tmp_path, link_words(design, 700), acquisition_words=700)
+    assert (made.notes, made.figures["branches_reached"]) == ([], made.figures["branches"])
+    # The link's words stay under the limit, so only a further run that acquires can show this.
+    assert mutants.fails(made.files["dut.v"].replace("sd20 <", "sd31 <"), tmp_path)
+    assert "no data is checked" in exported(design, tmp_path, acquisition_words=700).notes[0]
+
+
+def test_more_words_than_the_trial_has_are_named(tmp_path):
+    link = small_link().replace(symbols=2048)
+    notes = dy.write_rtl(link, tmp_path, words=10**6, synthesize=False).costs.notes
+    assert re.search(r"trial has only 2\d\d\d words", notes[0])
 
 
 def test_a_missed_stage_depth_is_named(tmp_path):

@@ -1,1 +1,1 @@
-"""From a design to Verilog, its testbench and its gates. This needs the `hardware` extra."""
+"""From a design to Verilog and its testbench."""

@@ -26,6 +26,11 @@ class Handover(NamedTuple):
     notes: list[str]
 
 
+def link_words(design: Design, acquisition_words: int = 0) -> int:
+    """Return how many words of the link take a circuit through acquisition and into the data."""
+    return max(512, acquisition_words + Pipeline(design).latency + 256)
+
+
 def hand_over(
     design: Design,
     inputs: Sequence[Array],
@@ -34,6 +39,7 @@ def hand_over(
     title: str = "",
     ports: Sequence[Sequence[str]] = (),
     axi_stream: bool = False,
+    acquisition_words: int = 0,
 ) -> Handover:
     """Return the files, given the link's words at each input.
 
@@ -43,8 +49,9 @@ def hand_over(
     if axi_stream:
         files[f"{top}_axis.v"] = axi_stream_wrapper(design, top)
     files[f"{top}.sdc"] = constraints(design, clock_rate, top, axi_stream)
-    vectors = choose_vectors(design, inputs, flush=axi_stream)
-    depths = Pipeline(design).depths()
+    vectors = choose_vectors(design, inputs, acquisition_words=acquisition_words, flush=axi_stream)
+    pipeline = Pipeline(design)
+    depths = pipeline.depths()
     figures = {
         "stage_depth_reached": max(depths.values()),
         "branches": vectors.branches,
@@ -52,6 +59,11 @@ def hand_over(
     }
     files |= testbench(design, vectors, clock_rate, top)
     notes = _missed_depth(design.stage_depth, depths)
+    if len(inputs[0]) < (needed := acquisition_words + pipeline.latency):
+        notes.append(
+            f"The testbench has {len(inputs[0])} words of the link, but the circuit needs {needed} "
+            "to acquire, so no data is checked. Give more words, or lengthen the link's trial."
+        )
     if len(vectors.runs) == 1:
         notes.append(
             "The results depend on what a RAM held before the reset, which doesn't clear it. "

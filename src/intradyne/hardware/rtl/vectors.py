@@ -22,6 +22,7 @@ _MOST_RUNS, _DRAWS_PER_RUN = 12, 16
 # Budgets, in operations of one lane: of the runs that add branches, and of the search for faults.
 _SIMULATED, _MODELLED = 1e7, 4e9
 _OVERHEAD = 1e5  # what a call of the model costs besides
+_MOST_PATIENCE = 2048  # draws in a row that reveal nothing
 _CHUNK = 512  # clocks
 
 
@@ -43,19 +44,28 @@ class Vectors(NamedTuple):
 
 
 def choose_vectors(
-    design: Design, inputs: Sequence[Array], *, flush: bool = False, thorough: bool = True
+    design: Design,
+    inputs: Sequence[Array],
+    *,
+    acquisition_words: int = 0,
+    flush: bool = False,
+    thorough: bool = True,
 ) -> Vectors:
     """Return a run of the link's words, then runs that add branches, then some that reveal faults.
 
-    A larger design gets fewer further runs, and unless `thorough` there is only one. With `flush`,
-    zeros follow each run until every word has its result.
+    A larger design gets fewer further runs, and unless `thorough` there is only one. They go
+    through acquisition too, unless that would take a simulator too long. With `flush`, zeros
+    follow each run until every word has its result.
     """
     latency, random = Pipeline(design).latency, np.random.default_rng(0)
     if len(inputs[0]) < latency + 8:
         problem = f"{len(inputs[0])} words are too few to test a latency of {latency}"
         raise InputError(f"{problem}; give more")
     model, words = _Model(design, latency, flush), latency + min(_RESULTS, len(inputs[0]))
-    work = words * sum(wire.lanes for wire in design.wires if wire.operation not in WIRING)
+    size = sum(wire.lanes for wire in design.wires if wire.operation not in WIRING)
+    if (words + acquisition_words) * size <= _SIMULATED:
+        words += acquisition_words
+    work = words * size
     most = min(max(int(_SIMULATED / work), 1), _MOST_RUNS) if thorough else 1
     drawn = (stimulus(design, inputs, words, random) for _ in itertools.count())
 
@@ -92,7 +102,7 @@ def _revealing(
     for run in runs:
         hidden -= revealed(run.inputs, run.settings).keys()
     # Some faults change nothing, so the search must give up. A longer testbench gets more patience.
-    patience = left = len(runs[0].inputs[0]) // 2
+    patience = left = min(len(runs[0].inputs[0]) // 2, _MOST_PATIENCE)
     while hidden and left and trials > 0:
         inputs, settings = next(drawn)
         left, trials = left - 1, trials - len(hidden)
