@@ -35,7 +35,19 @@ def decoder(name):
     return Workload(words * code.k, partial(code.decode, llrs), quality)
 
 
-WORKLOADS = {name: partial(decoder, name) for name in CODES}
+def ccdm():
+    """Match and dematch blocks of 216 amplitudes out of four."""
+    matcher, blocks = dy.Ccdm(composition=(89, 69, 40, 18)), 4096
+    data = np.random.default_rng(9).integers(0, 2, blocks * matcher.k, dtype=np.int8)
+
+    def quality(bits):
+        wrong = (bits != data).reshape(blocks, -1)
+        return {"fer": wrong.any(axis=1).mean(), "bits_per_amplitude": matcher.rate}
+
+    return Workload(data.size, lambda: matcher.dematch(matcher.match(data)), quality)
+
+
+WORKLOADS = {name: partial(decoder, name) for name in CODES} | {"ccdm": ccdm}
 
 if __name__ == "__main__":
     main(WORKLOADS, __doc__)

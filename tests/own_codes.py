@@ -5,7 +5,6 @@ from typing import Annotated
 import numpy as np
 
 import intradyne as dy
-from intradyne.coding.code import DECODER
 
 
 class Repetition(dy.Code):
@@ -13,7 +12,7 @@ class Repetition(dy.Code):
 
     kind = "repetition"
     length: int = 20
-    soft: Annotated[bool, DECODER] = True
+    soft: Annotated[bool, dy.DECODER] = True
 
     @classmethod
     def names(cls):

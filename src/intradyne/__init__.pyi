@@ -27,6 +27,7 @@ from .channel.polarization import Polarization as Polarization
 from .channel.varying import Varying as Varying
 from .coding.binary.bch import Bch as Bch
 from .coding.binary.hamming import Hamming as Hamming
+from .coding.code import DECODER as DECODER
 from .coding.code import Code as Code
 from .coding.concatenated import Concatenated as Concatenated
 from .coding.interleavers import BitInterleaver as BitInterleaver

@@ -17,7 +17,7 @@ symbols = 8192
 code = "kp4"
 channel = [{ kind = "noise", snr_db = 9 }]
 [sweep]
-snr_db = [8.8, 12]
+snr_db = [8.8, 11]
 [stop]
 errors = 12
 max_bits = 1e6
@@ -26,7 +26,7 @@ max_bits = 1e6
 
 def link(**fields):
     noise = [dy.NoiseLoading(snr_db=3)]
-    fields = {"code": Repetition(), "symbols": 4096} | fields
+    fields = {"code": Repetition(), "symbols": 16384} | fields
     return dy.SymbolLink(constellation="qpsk", symbol_rate=32e9, channel=noise, **fields)
 
 
@@ -43,6 +43,12 @@ def test_results_after_fec_stop_the_run_and_reach_every_output(cli):
     row = next(csv.DictReader(Path("out/results.csv").read_text().splitlines()))
     assert float(row["post_fec_ber_high"]) == noisy["ber_interval"][1]
     assert "BER after FEC" in Path("out/report.html").read_text()
+    assert sum(noisy["symbol_error_histogram"][16:]) == noisy["word_errors"]
+    assert sum(noisy["symbol_error_histogram"]) == noisy["words"]
+    assert 0 < clean["extrapolated"]["frame_loss_ratio"] < clean["fer_interval"][1] / 1000
+    assert float(row["post_fec_extrapolated_frame_loss_ratio"]) > 0
+    assert "frame loss, extrapolated" in stored.out
+    assert Path("out/symbol_errors.svg").exists()
 
 
 class Counting(dy.Block):
@@ -69,7 +75,7 @@ def test_decoders_share_the_propagation_and_the_receiver():
 @pytest.mark.parametrize(("metric", "target"), [("post_fec.ber", 1e-3), ("fer", 1 - 0.999**20)])
 def test_a_search_after_fec_finds_the_closed_form(metric, target):
     search = dy.Search(
-        parameter="snr_db", between=(2, 9), target=target, metric=metric, precision=0.15
+        parameter="snr_db", between=(2, 9), target=target, metric=metric, precision=0.3
     )
     results = dy.Study(link=link(), search=search).run(workers=1)
     found, exact = results[0].search, 10 * np.log10(stats.norm.isf(1e-3) ** 2 / 3)

@@ -37,7 +37,8 @@ Save = Annotated[
     list[str] | None,
     typer.Option(
         metavar="WHAT",
-        help="Put symbols, bits, llrs, sent_symbols, sent_bits or first into decoded.npz.",
+        help="Put symbols, bits, llrs, sent_symbols, sent_bits or first into decoded.npz; with a "
+        "code, also decoded_bits or source_bits.",
     ),
 ]
 WithReport = Annotated[

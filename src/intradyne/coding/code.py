@@ -103,7 +103,10 @@ class Code(Component):
         return {}
 
     def figures(self, counts: Mapping[str, tuple[int, ...]]) -> dict[str, Any]:
-        """Return what a result's `post_fec` shows of the sums of `counts`, as plain data."""
+        """Return what a result's `post_fec` shows of the sums of `counts`, as plain data.
+
+        Sentences under `warnings` become warnings of the result.
+        """
         return {name: list(values) for name, values in counts.items()}
 
     def encoder(self) -> Self:

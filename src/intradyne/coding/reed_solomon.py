@@ -15,9 +15,14 @@ from intradyne.coding.words import Bits, Llrs, batches, bits_in_words, in_words,
 from intradyne.core.cost import Cost
 from intradyne.core.errors import InputError
 from intradyne.theory import fec
-from intradyne.theory.bursts import fit_bursts
+from intradyne.theory.bursts import burst_distribution, fit_bursts
 
 _MOST_PARITY_SYMBOLS = 512
+_COUNTABLE_WORDS = 10
+_POOR_FIT = (
+    "The burst model doesn't fit the histogram of symbol errors, so the extrapolated frame loss "
+    "ratio may be far off. Look for slips, drift or rare events, or run until words fail."
+)
 
 
 class ReedSolomon(Code):
@@ -132,9 +137,12 @@ class ReedSolomon(Code):
 
     def figures(self, counts: Mapping[str, Sequence[int]]) -> dict[str, Any]:
         histogram = np.trim_zeros(np.asarray(counts["symbol_errors"]), "b")
+        found = self.extrapolated(histogram)
+        is_needed = histogram[self.t + 1 :].sum() < _COUNTABLE_WORDS
         return {
             "symbol_error_histogram": histogram.tolist(),
-            "extrapolated": self.extrapolated(histogram),
+            "extrapolated": found,
+            "warnings": [_POOR_FIT] if found and is_needed and not found["model_fits"] else [],
         }
 
     def extrapolated(self, histogram: ArrayLike, interleaved: int = 1) -> dict[str, Any] | None:
@@ -159,6 +167,7 @@ class ReedSolomon(Code):
             fec.frame_loss_ratio(each, self.k, interleaved)
             for each in (fit.word_error_ratio, *fit.interval)
         )
+        shares = burst_distribution(fit.symbol_error_ratio, fit.propagation, self.symbols, self.t)
         return {
             "word_error_ratio": fit.word_error_ratio,
             "word_error_ratio_interval": fit.interval,
@@ -166,6 +175,7 @@ class ReedSolomon(Code):
             "frame_loss_ratio_interval": tuple(ends),
             "symbol_error_ratio": fit.symbol_error_ratio,
             "propagation": fit.propagation,
+            "model_histogram": (words.sum() * shares[:-1]).tolist(),
             "model_fits": fit.p_value is None or fit.p_value > 1e-3,
         }
 

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 from intradyne.coding.code import Code
@@ -79,7 +80,16 @@ class PostFec:
     @property
     def figures(self) -> dict[str, Any]:
         """What the code reads off its own counts, by the names of the command line's JSON."""
-        return self._code.figures(self.counts) if self._code and self.counts else {}
+        return {name: value for name, value in self._reading.items() if name != "warnings"}
+
+    @property
+    def extrapolated(self) -> dict[str, Any] | None:
+        """For a Reed–Solomon code, the failures that a burst model fitted to its errors gives."""
+        return self._reading.get("extrapolated")
+
+    @property
+    def warnings(self) -> list[str]:
+        return list(self._reading.get("warnings", ()))
 
     def to_dict(self) -> dict[str, Any]:
         names = "bits", "bit_errors", "ber", "ber_interval", "words", "word_errors", "fer"
@@ -87,6 +97,10 @@ class PostFec:
 
     def __repr__(self) -> str:
         return f"PostFec({self.word_errors} of {self.words} words failed, BER {self.ber:.3g})"
+
+    @cached_property
+    def _reading(self) -> dict[str, Any]:
+        return self._code.figures(self.counts) if self._code and self.counts else {}
 
 
 def failed_share(k: int, n: int) -> float:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 from intradyne.coding.code import Code
@@ -178,7 +179,9 @@ class Result:
         """Return the result with the code that can read its own counts in `post_fec`."""
         if code is None:
             return self
-        return replace(self, lanes=tuple(lane.of_code(code) for lane in self.lanes), _code=code)
+        lanes = tuple(replace(lane, _code=code) for lane in self.lanes)
+        result = replace(self, lanes=lanes, _code=code)
+        return result.warned(result.post_fec.warnings) if result.post_fec else result
 
     def warned(self, sentences: Sequence[str]) -> "Result":
         """Return the result with more warnings."""
@@ -191,7 +194,7 @@ class Result:
         trials = self.trials, self.lock_failures
         return Tally(lanes, self._lane, *trials, self._incidents, self.warnings, words)
 
-    @property
+    @cached_property
     def post_fec(self) -> PostFec | None:
         """The errors behind the decoder, if there is a code. All other metrics are ahead of it."""
         return PostFec(self._words, self._code) if self._words else None
@@ -284,9 +287,8 @@ class Result:
         """Return the ratio behind a metric, and its interval from the counts alone."""
         metric = METRICS[check_metric(name)]
         if metric.is_after_fec:
-            return self.metric(name) or 0.0, getattr(
-                self.post_fec, f"{metric.ratio}_interval", None
-            )
+            ends = getattr(self.post_fec, f"{metric.ratio}_interval", None)
+            return self.metric(name) or 0.0, ends
         if not (sums := self._sums(name)):
             return 0.0, None
         ratio, records = sums[0] / sums[1], self._lane.records[list(RATIOS).index(metric.ratio)]

@@ -178,11 +178,15 @@ def lane_columns(lane: Result) -> dict[str, Any]:
 
 
 def _post_fec_columns(lane: Result) -> dict[str, Any]:
-    columns = lane.post_fec.to_dict() if lane.post_fec else {}
-    for rate in ("ber", "fer") if columns else ():
-        ends = lane.interval(f"post_fec_{rate}") or (None, None)
-        columns[f"{rate}_low"], columns[f"{rate}_high"] = ends
-    return {f"post_fec_{k}": v for k, v in columns.items() if isinstance(v, int | float | str)}
+    figures = lane.to_dict()["post_fec"] if lane.post_fec else {}
+    figures |= {f"extrapolated_{k}": v for k, v in (figures.get("extrapolated") or {}).items()}
+    columns = {}
+    for name, value in figures.items():
+        if (stem := name.removesuffix("_interval")) != name:
+            columns[f"post_fec_{stem}_low"], columns[f"post_fec_{stem}_high"] = value
+        elif isinstance(value, int | float | str):
+            columns[f"post_fec_{name}"] = value
+    return columns
 
 
 def _search_columns(point: Point) -> dict[str, Any]:

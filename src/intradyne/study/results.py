@@ -21,7 +21,10 @@ class Results(Points):
     """A sequence of points, in the order of the sweep."""
 
     def plot(self, what: str | None = None, ax: "Axes | None" = None) -> "Axes":
-        """Draw a metric, `penalty_db`, `search`, `pareto` or `timeline`, or the main figure."""
+        """Draw a metric, `penalty_db`, `search`, `pareto`, `timeline` or `symbol_errors`.
+
+        By default it draws the main figure.
+        """
         from intradyne.report.charts import draw
 
         choices = [
@@ -29,6 +32,7 @@ class Results(Points):
             "penalty_db",
             "pareto",
             "timeline",
+            "symbol_errors",
             *(["search"] if self.study.search else []),
         ]
         if what is not None and what not in choices:

@@ -206,3 +206,28 @@ def test_a_capture_of_the_generated_waveform_is_decoded_from_anywhere(kind):
     result = dy.decode(dy.Signal(noisy, played.sample_rate), study).result
     assert result.post_fec.bit_errors == 0
     assert 0.9 < 3 * result.post_fec.bits / result.bits < 1
+
+
+class Glitch(dy.Block):
+    def apply(self, signal, context):
+        return signal.samples * np.where(np.arange(signal.length) // 100 == 20, -1, 1)
+
+
+def test_a_rare_event_is_no_burst_and_the_result_says_so():
+    noise = dy.NoiseLoading(snr_db=10.5)
+    fields = {"constellation": "qpsk", "symbol_rate": 32e9, "symbols": 2**18, "code": "kp4"}
+    sound = dy.SymbolLink(channel=[noise], **fields).aligned().result
+    low, high = sound.post_fec.extrapolated["frame_loss_ratio_interval"]
+    ser = 1 - stats.norm.cdf(10 ** (10.5 / 20)) ** 10
+    assert low < (1 + 672 / 5140) * stats.binom.sf(15, 544, ser) < high < 1e-5
+    assert not sound.warnings
+    hit = dy.SymbolLink(channel=[Glitch(), noise], **fields).aligned().result
+    assert (hit.post_fec.word_errors, hit.post_fec.extrapolated["model_fits"]) == (1, False)
+    assert "doesn't fit the histogram" in hit.warnings[0]
+
+
+def test_a_concatenation_shows_the_histogram_of_its_outer_code():
+    fields = {"constellation": "pam4", "symbol_rate": 1e11, "modes": 1, "symbols": 3 * 34816}
+    link = dy.SymbolLink(code="802.3dj", channel=[dy.NoiseLoading(snr_db=12)], **fields)
+    after = link.aligned().result.post_fec
+    assert sum(after.figures["symbol_error_histogram"]) == 12 * after.words == 36

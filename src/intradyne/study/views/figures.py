@@ -20,6 +20,8 @@ from intradyne.theory.fec import FEC_THRESHOLDS
 from intradyne.theory.gn import GnReceiver
 
 _MOST_SERIES = 12
+_LEAST_SHARE = 1e-15
+_MODEL = "burst model, extrapolated"
 _TITLES = {
     "osnr_db": "OSNR",
     "snr_db": "SNR",
@@ -40,6 +42,7 @@ def charts(results: Points) -> list[Chart]:
         "search": study.search is not None and len(results) > 1,
         study.metric: True,
         "post_fec_ber": any(code_of(point.link) for point in results),
+        "symbol_errors": any(_code_figures(point) for point in results),
         "penalty_db": len(results) > 1,
     }
     names = [name for name, wanted in is_wanted.items() if wanted]
@@ -53,6 +56,8 @@ def chart(results: Points, what: str) -> Chart:
         return _pareto(results)
     if what == "timeline":
         return _timelines(results)
+    if what == "symbol_errors":
+        return _histograms(results)
     if what == "penalty_db":
         return _against_sweep(results, "penalty", "SNR penalty (dB)", _penalty)
     if search and what == "search":
@@ -230,6 +235,29 @@ def _timelines(results: Points) -> Chart:
     ]
     caption = f"The first trial of each point. {_left_out(len(series))}".strip()
     return Chart("timeline", "Time (µs)", "SNR (dB)", series[:_MOST_SERIES], caption=caption)
+
+
+def _code_figures(point: Point) -> dict[str, Any]:
+    return point.result.post_fec.figures if point.result.post_fec else {}
+
+
+def _histograms(results: Points) -> Chart:
+    """Return how many wrong symbols the words of a Reed–Solomon code arrived with."""
+    series, models = list[Series](), list[Series]()
+    for point in results:
+        figures = _code_figures(point)
+        if len(counts := figures.get("symbol_error_histogram", ())) < 2:
+            continue
+        words, label = sum(counts), results.label(point, without=_fixed(results.points))
+        counted, model = (
+            [Mark(x, y / words) for x, y in enumerate(each) if y / words > _LEAST_SHARE]
+            for each in (counts, (figures.get("extrapolated") or {}).get("model_histogram", ()))
+        )
+        series.append(Series(label, counted))
+        if model and len(series) <= _MOST_SERIES:
+            models.append(Series("" if models else _MODEL, model, is_model=True))
+    titles, drawn = ("Wrong symbols in a word", "Share of words"), series[:_MOST_SERIES] + models
+    return Chart("symbol_errors", *titles, drawn, log_y=True, caption=_left_out(len(series)))
 
 
 def _pareto(results: Points) -> Chart:

@@ -18,7 +18,7 @@ from intradyne.theory.direct_detection import IdealRealReceiver
 
 MOST_ROWS = 200
 _MOST_NOTES = 10
-_RATES = {"net rate": "net_rate", "achievable rate": "achievable_rate"}
+_FRAME_LOSS = "frame loss, extrapolated"
 
 Column = tuple[str, Callable[[Point], str]]
 
@@ -27,7 +27,7 @@ def points_table(results: Points) -> Table:
     study, points = results.study, results.points[:MOST_ROWS]
     columns = _parameter_columns(results)
     columns += _search_columns(results) if study.search else _metric_columns(study.metric)
-    columns += [(title, _rate(name)) for title, name in _RATES.items()]
+    columns += _rate_columns(points)
     if study.search or study.report.pareto or study.report.within_db is not None or study.variants:
         _, unit, _, decimals = results.cost_measure
         columns.append((unit, lambda p: _number(results.cost_of(p), f".{decimals}f")))
@@ -59,6 +59,7 @@ def lanes_table(lanes: Iterable[tuple[str, Result]]) -> Table:
         "errors": lambda lane: str(lane.bit_errors) if lane.bits else "",
         "BER after FEC": lambda lane: lane.post_fec_text("post_fec_ber"),
         "failed words": _failed_words,
+        _FRAME_LOSS: _frame_loss,
         "SNR (dB)": lambda lane: _number(lane.snr_db, ".2f"),
         "EVM (%)": lambda lane: _number(lane.evm and 100 * lane.evm, ".1f"),
         "GMI": lambda lane: _number(lane.gmi, ".3f"),
@@ -169,8 +170,11 @@ def _metric_columns(metric: str) -> list[Column]:
         ("BER after FEC", lambda p: p.result.post_fec_text("post_fec_ber")),
         ("its interval", lambda p: _ber_interval(p.result, "post_fec_ber")),
         ("failed words", lambda p: _failed_words(p.result)),
+        (_FRAME_LOSS, lambda p: _frame_loss(p.result)),
     ]
-    if metric not in ("ber", "snr_db", "gmi", "post_fec_ber"):
+    if metric == "post_fec_fer":
+        columns.append(("FER", lambda p: p.result.post_fec_text(metric)))
+    elif metric not in ("ber", "snr_db", "gmi", "post_fec_ber"):
         columns.append((METRICS[metric].title, lambda p: _number(p.result.metric(metric), ".4g")))
     return columns
 
@@ -231,13 +235,24 @@ def _table(title: str, columns: dict[str, list[str]]) -> Table:
     return Table(title, list(kept), [list(row) for row in zip(*kept.values(), strict=True)])
 
 
-def _rate(name: str) -> Callable[[Point], str]:
+def _rate_columns(points: list[Point]) -> list[Column]:
     """Only shaping sets the achievable rate apart from the GMI."""
-    return lambda p: _number(p.rates[name], ".3f") if p.rates.get("rate_loss") else ""
+    net: Column = "net rate", lambda p: _number(p.rates.get("net_rate"), ".3f")
+    if any(point.rates.get("rate_loss") for point in points):
+        return [net, ("achievable rate", lambda p: _number(p.rates.get("achievable_rate"), ".3f"))]
+    return [net] if len({point.rates.get("net_rate") for point in points}) > 1 else []
 
 
 def _failed_words(result: Result) -> str:
     return f"{after.word_errors} of {after.words}" if (after := result.post_fec) else ""
+
+
+def _frame_loss(result: Result) -> str:
+    """It is shown as an interval, which may span many decades."""
+    if not (result.post_fec and (found := result.post_fec.extrapolated)):
+        return ""
+    text = " to ".join(scientific(end, 2) for end in found["frame_loss_ratio_interval"])
+    return text if found["model_fits"] else f"{text} (poor fit)"
 
 
 def _ber_interval(result: Result, name: str = "ber") -> str:
