@@ -14,6 +14,7 @@ TITLES = {
     "link": "Links",
     "pulse": "Pulses",
     "code": "Codes and matchers",
+    "predistorter": "Predistorters",
     "channel": "Transmitter and channel blocks",
     "receiver": "Receiver blocks",
     "circuit": "Circuits",

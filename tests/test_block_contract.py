@@ -23,7 +23,7 @@ def test_every_built_in_block_has_a_case():
     kinds = {
         kind
         for kind, entry in catalogue().items()
-        if entry.group in ("channel", "receiver", "circuit")
+        if entry.group in ("predistorter", "channel", "receiver", "circuit")
     }
     assert kinds == {case.block.kind for case in CASES}
 

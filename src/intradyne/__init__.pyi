@@ -174,3 +174,9 @@ from .workflows.rtl import write_rtl as write_rtl
 from .workflows.word_lengths import shorten_words as shorten_words
 
 __version__: str
+from .dsp.transmit.arcsine import Arcsine as Arcsine
+from .dsp.transmit.clipping import Clipping as Clipping
+from .dsp.transmit.lookup_table import LookupTable as LookupTable
+from .dsp.transmit.memory_polynomial import MemoryPolynomial as MemoryPolynomial
+from .dsp.transmit.pre_emphasis import PreEmphasis as PreEmphasis
+from .workflows.fit import fit as fit

@@ -14,7 +14,7 @@ from intradyne.core.quantities import Angle, Decibels, Duration, Number, Quantit
 from intradyne.core.signal import Array, Signal, as_complex, floats
 from intradyne.core.stream import Context, Step, in_series
 from intradyne.core.units import from_db
-from intradyne.operators.rails import delay_quadrature, imbalance_gains, mix_rails, rail_power
+from intradyne.operators.rails import delay_quadrature, imbalance_gains, mix_rails
 
 Imbalance = Annotated[Decibels, Field(ge=-40, le=40)]
 QuadratureError = Annotated[Angle, Field(gt=-math.pi / 2, lt=math.pi / 2)]
@@ -91,7 +91,8 @@ class IqModulator(Modulator):
     """How much later Q is than I."""
 
     def acquire(self, signal: Signal, context: Context) -> Step:
-        scale = np.float32(self._angle_per_unit(rail_power(signal)))
+        rails = signal.modes * (2 if signal.is_complex and signal.samples.imag.any() else 1)
+        scale = np.float32(self._angle_per_unit(signal.signal_power / rails))
         bias = np.float32(math.pi / 2 * self.bias_error)
         i_gain, q_gain = imbalance_gains(self.iq_imbalance_db)
         q_axis = 1j * q_gain * np.exp(1j * self.quadrature_error)

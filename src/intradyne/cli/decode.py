@@ -33,10 +33,8 @@ def decode(
     ] = None,
     constellation: Annotated[str | None, typer.Option(metavar="C", help="As in 16qam.")] = None,
     symbol_rate: Annotated[str | None, typer.Option(metavar="R", help="As in 32GBd.")] = None,
-    sample_rate: Annotated[
-        str | None, typer.Option(metavar="R", help="As in 80GS/s, if the file doesn't hold it.")
-    ] = None,
-    dispersion: Annotated[str | None, typer.Option(metavar="D", help="As in 13600ps/nm.")] = None,
+    sample_rate: options.CaptureRate = None,
+    dispersion: options.Dispersion = None,
     reference: Annotated[
         list[str] | None,
         typer.Option(
@@ -69,7 +67,6 @@ def decode(
 ) -> None:
     """Recover the data of a capture, finding what isn't given, and diagnose the set-up."""
     context.with_resource(studio.preparing(with_report))
-    from intradyne.core import units
     from intradyne.io.captures import is_pattern, split_selector
     from intradyne.study.files import parse_setting
     from intradyne.workflows import decode_report
@@ -77,10 +74,7 @@ def decode(
     from intradyne.workflows.decode import capture_link, capture_study, decode_files
 
     arrays = array_names(save or ())
-    with InputError.within("--dispersion"):
-        # In SI units a bare 13.6 is 13600 ps/nm, which nobody who types it can be assumed to mean.
-        if dispersion and (parts := units.split(dispersion))[0] and not parts[1]:
-            raise InputError(f"give its unit, as in {dispersion}ps/nm")
+    options.check_dispersion(dispersion)
     options.load_plugins(plugins)
     tables = {s: None for s in settings or () if parse_setting(s)[0].split(".")[0] in _STUDY_TABLES}
     plain = [setting for setting in settings or () if setting not in tables]

@@ -16,6 +16,7 @@ from intradyne.cli import (
     cost,
     decode,
     example,
+    fit,
     generate,
     inspect,
     report,
@@ -37,7 +38,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for _module in (example, run, report, generate, inspect, decode, cost, rtl, reproduce, blocks):
+for _module in (example, run, report, fit, generate, inspect, decode, cost, rtl, reproduce, blocks):
     _command = getattr(_module, _module.__name__.rpartition(".")[2])
     app.command(short_help=_command.__doc__.partition("\n")[0])(_command)
 

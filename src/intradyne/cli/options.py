@@ -33,6 +33,10 @@ Raw = Annotated[
     str | None,
     typer.Option(metavar="LAYOUT", help="Of a file with no header, as in int16 or 4xint8."),
 ]
+CaptureRate = Annotated[
+    str | None, typer.Option(metavar="R", help="As in 80GS/s, if the file doesn't hold it.")
+]
+Dispersion = Annotated[str | None, typer.Option(metavar="D", help="As in 13600ps/nm.")]
 Save = Annotated[
     list[str] | None,
     typer.Option(
@@ -49,6 +53,15 @@ Out = Annotated[
     Path | None,
     typer.Option(metavar="DIR", help="The folder for results; by default results/NAME."),
 ]
+
+
+def check_dispersion(dispersion: str | None) -> None:
+    """In SI units a bare 13.6 is 13600 ps/nm, which nobody who types it can be assumed to mean."""
+    from intradyne.core import units
+
+    with InputError.within("--dispersion"):
+        if dispersion and (parts := units.split(dispersion))[0] and not parts[1]:
+            raise InputError(f"give its unit, as in {dispersion}ps/nm")
 
 
 def load_plugins(files: list[Path] | None) -> None:

@@ -60,6 +60,8 @@ class Block(Component):
 
     role: ClassVar[Role | None] = None
     """What it is for, by which links and the diagnosis find it."""
+    fit_order: ClassVar[int] = 0
+    """Of the blocks in a chain that are fitted, those with a lower one are fitted first."""
 
     name: str | None = Field(default=None, pattern=r"^[A-Za-z][\w-]*$")
     """What sweeps and reports call this block, instead of its kind."""

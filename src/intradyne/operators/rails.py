@@ -11,6 +11,8 @@ from intradyne.core.units import from_db
 from intradyne.operators.resampling import Interpolator
 
 SKEW_TAPS = 32
+EMPTY_RAIL = 1e-9
+"""Of the power. Filtering leaves rounding errors on the Q of a real format."""
 
 
 def traces(samples: Array) -> Array:
@@ -20,7 +22,7 @@ def traces(samples: Array) -> Array:
 
 def rail_power(signal: Signal) -> float:
     """Return the signal's mean power on a rail. A Q that carries nothing doesn't count."""
-    has_quadrature = signal.is_complex and signal.samples.imag.any()
+    has_quadrature = np.mean(signal.samples.imag**2) > EMPTY_RAIL * signal.power
     return signal.signal_power / (signal.modes * (2 if has_quadrature else 1))
 
 

@@ -8,6 +8,7 @@ from pydantic import Field, model_validator
 
 from intradyne.core.block import Block, Stage
 from intradyne.core.errors import InputError
+from intradyne.core.probe import CarrierRecord
 from intradyne.core.quantities import Count, SymbolRate, Whole
 from intradyne.core.random import RandomStream
 from intradyne.core.roles import Role
@@ -23,6 +24,7 @@ from intradyne.systems.base.chained import ChainedLink
 from intradyne.systems.base.coded import StreamPlan
 from intradyne.systems.base.source import Source
 from intradyne.systems.carrier import FEWEST_SCORED, SingleCarrier, whole_frame
+from intradyne.systems.carrier_record import carrier_record
 from intradyne.theory.awgn import IdealReceiver
 
 
@@ -188,6 +190,12 @@ class OneCarrierLink(CarrierKeys):
     def _stream_lanes(self, record: AlignedRecord, payload: Array) -> dict[str, StreamLanes]:
         stream = self._carrier.stream_lanes(list(record.lanes.values()), payload)
         return {ALL_STREAMS: stream} if stream else {}
+
+    def _carrier_record(
+        self, record: AlignedRecord, payload: Array, received: list[Stage], is_shaped: bool
+    ) -> CarrierRecord | None:
+        sent = self._carrier, self._budget, self._mapped(payload)
+        return carrier_record(*sent, record, received, is_shaped=is_shaped)
 
     def _timeline(self, received: Signal, payload: Array) -> Timeline:
         return self._carrier.timeline(received, payload, self._guard)

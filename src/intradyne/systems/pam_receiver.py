@@ -14,6 +14,7 @@ from intradyne.dsp.equalizers.pam import Ffe
 from intradyne.dsp.front_end.corrections import DcRemoval
 from intradyne.dsp.front_end.resample import Resample
 from intradyne.dsp.timing.recovery import TimingRecovery
+from intradyne.dsp.transmit.predistorter import Predistorter
 from intradyne.metrics.aligned import symbol_rows
 from intradyne.metrics.alignment import find_matches
 from intradyne.metrics.record import AlignedRecord
@@ -25,7 +26,7 @@ GUARD = 64
 """Symbols at either end of a record that the filters see only in part."""
 
 _EYE_SAMPLES = 2**14
-_PRICED_FOR_TWO_RAILS = (DcRemoval, Resample, TimingRecovery)
+_PRICED_FOR_TWO_RAILS = (DcRemoval, Resample, TimingRecovery, Predistorter)
 
 
 def pam_receiver() -> tuple[Block, ...]:

@@ -18,6 +18,7 @@ _GROUPS = {
     "lab": "link",
     "modulation": "pulse",
     "coding": "code",
+    "dsp.transmit": "predistorter",
     "channel": "channel",
     "dsp": "receiver",
     "hardware": "circuit",
@@ -89,7 +90,10 @@ def _field_docstrings(cls: type) -> dict[str, str]:
 
 
 def _entry(cls: type[Component]) -> Entry:
-    group = _GROUPS.get(cls.__module__.split(".")[1], "receiver") if cls.is_built_in() else "plugin"
+    within = (
+        g for package, g in _GROUPS.items() if cls.__module__.startswith(f"intradyne.{package}.")
+    )
+    group = next(within, "receiver") if cls.is_built_in() else "plugin"
     description = inspect.cleandoc(cls.__doc__ or "").partition("\n\n>>>")[0]
     if issubclass(cls, Code) and (
         names := [n for n, (of, _) in Code.named().items() if of is cls][1:]

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from intradyne.core.cautions import collecting
 from intradyne.core.signal import Array, Signal
 from intradyne.io.waveforms import write_waveform
 from intradyne.lab.generator import Generator
@@ -22,7 +23,7 @@ class Waveform(NamedTuple):
     """What a period carries, if that is one row of symbols for each mode."""
     bits: int | None
     notes: Sequence[str] = ()
-    """How the response's table was read."""
+    """How the response's table was read, and the warnings of the transmitter's DSP."""
 
     def save(self, path: str | Path, *, split: bool = False) -> list[Path]:
         """Write the format that the name's ending says; with `split`, a file for each trace."""
@@ -37,6 +38,9 @@ def generate(study: Study, sample_rate: float | str | None = None, **options: An
     """
     settings: dict[str, Any] = {"sample_rate": sample_rate, **options}
     link, generator = decodable(study.link), Generator(**settings)
-    signal, payload = link.transmission(study.seed)
+    with collecting() as warnings:
+        signal, payload = link.transmission(study.seed)
     fitted = generator.fit(link.playable(signal))
-    return Waveform(*fitted[:4], link.sent_symbols(payload), generator.bits, fitted.notes)
+    return Waveform(
+        *fitted[:4], link.sent_symbols(payload), generator.bits, [*fitted.notes, *warnings]
+    )

@@ -4,12 +4,14 @@ import threading
 from abc import abstractmethod
 from collections.abc import Callable, Iterator
 from functools import cached_property, partial
-from typing import ClassVar, Self, cast
+from typing import Any, ClassVar, Self, cast
 
 from intradyne.core.block import Block, Stage, needs_fitting
+from intradyne.core.cautions import collecting
 from intradyne.core.errors import InputError, LockError
 from intradyne.core.identity import Identities
-from intradyne.core.probe import ProbeTrial
+from intradyne.core.probe import CarrierRecord, ProbeTrial
+from intradyne.metrics.record import AlignedRecord
 from intradyne.systems.base.aligning import AligningLink
 
 PROBE_SEED = 2**62
@@ -59,12 +61,13 @@ class FittedLink(AligningLink):
 
     def _unfitted_places(self) -> Iterator[tuple[str, int]]:
         for field in self.chain_fields:
-            for index, block in enumerate(getattr(self, field)):
+            blocks = enumerate(getattr(self, field))
+            for index, block in sorted(blocks, key=lambda pair: type(pair[1]).fit_order):
                 if needs_fitting(block):
                     yield field, index
 
     def _with_fitted_blocks(self) -> Self:
-        """Fit the blocks in the signal's order. Those still to come run as they are."""
+        """Fit the chains in the signal's order. Blocks still to come run as they are."""
         link = self
         for field, index in self._unfitted_places():
             block = link._filled(getattr(link, field)[index])
@@ -87,9 +90,24 @@ class FittedLink(AligningLink):
 
     def _probe(self, field: str, index: int, block: Block, number: int) -> ProbeTrial:
         link = self._with_block(field, index, block.model_copy(update={"name": _PROBED}))
-        stages: list[Stage] = []
-        signal, payload = link.capture(PROBE_SEED, number, stages)
-        record = link.align(link.receive(signal, stages), payload)
-        own = next(stage for stage in stages if stage.name == _PROBED)
+        line, received = list[Stage](), list[Stage]()
+        with collecting():  # A probe's warnings are not those of the trial that set off the fit.
+            signal, payload = link.capture(PROBE_SEED, number, line)
+            record = link.align(link.receive(signal, received), payload)
+        own = next(stage for stage in line + received if stage.name == _PROBED)
+        return link._probe_trial(field, own, record, payload, received)
+
+    def _probe_trial(
+        self, field: str, own: Stage, record: AlignedRecord, payload: Any, received: list[Stage]
+    ) -> ProbeTrial:
+        """Return a trial as the block of stage `own` sees it. `received` are the receiver's."""
         assert own.input is not None
-        return ProbeTrial(own.input, own.signal, record.lanes)
+        carrier = None
+        if field == "transmit_dsp":
+            carrier = self._carrier_record(record, payload, received, own.role != "precoder")
+        return ProbeTrial(own.input, own.signal, record.lanes, carrier)
+
+    def _carrier_record(
+        self, record: AlignedRecord, payload: Any, received: list[Stage], is_shaped: bool
+    ) -> CarrierRecord | None:
+        return None
