@@ -57,7 +57,7 @@ def test_the_command_saves_a_study_that_runs_with_no_probe(cli, monkeypatch):
     finished = cli("fit", "predistortion", "--set", "symbols=8192", "--out", "a.toml", "--json")
     assert json.loads(finished.out)["blocks"] == ["memory_polynomial", "pre_emphasis"]
     expected = hardware().replace(transmit_dsp=STEPS[-1]).transmission().signal.samples
-    monkeypatch.setattr(dy.CoherentLink, "_probe", None)
+    monkeypatch.setattr(dy.CoherentLink, "_probe", lambda *_: pytest.fail("it ran a probe"))
     saved = dy.Study.load("a.toml")
     np.testing.assert_array_equal(saved.link.transmission().signal.samples, expected)
 

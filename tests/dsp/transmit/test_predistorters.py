@@ -51,8 +51,8 @@ def test_pre_emphasis_keeps_to_its_most_boost():
 
 
 def test_the_arcsine_finds_the_modulators_drive_and_makes_it_linear():
-    link = coherent(transmit_dsp=["arcsine"], transmitter=[dy.IqModulator(drive=0.3)])
-    assert fitted(link)[0].swing == pytest.approx(np.pi / 2 * 0.3, rel=0.03)
+    link = coherent(transmit_dsp=["arcsine"], transmitter=[dy.IqModulator(drive=0.25)])
+    assert fitted(link)[0].swing == pytest.approx(np.pi / 8, rel=0.03)
     sent = link.replace(transmit_dsp=[]).transmission().signal
     plain, linear = (
         dy.snr_db(dy.IqModulator(drive=0.25)(x), sent)
