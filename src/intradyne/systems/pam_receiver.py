@@ -34,12 +34,14 @@ def pam_receiver() -> tuple[Block, ...]:
     return (DcRemoval(), Resample(), TimingRecovery(), Ffe())
 
 
-def on_one_rail(chain: Chain, table: CostTable) -> CostTable:
+def on_one_rail(
+    chain: Chain, table: CostTable, kinds: tuple[type, ...] = _PRICED_FOR_TWO_RAILS
+) -> CostTable:
     """Return the price on real samples. Blocks that also serve I and Q state twice the work."""
     halved = {
         label: cost.side_by_side(0.5)
         for label, cost in table.blocks.items()
-        if isinstance(chain.blocks[label], _PRICED_FOR_TWO_RAILS)
+        if isinstance(chain.blocks[label], kinds)
     }
     return replace(table, blocks=table.blocks | halved)
 

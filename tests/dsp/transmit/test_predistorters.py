@@ -3,6 +3,7 @@ import pytest
 
 import intradyne as dy
 from intradyne.core.budget import Budget
+from tests.systems.small_links import small_link
 
 RANDOM = np.random.default_rng(0)
 GAUSSIAN = dy.Signal(RANDOM.normal(size=(2, 2**15)).view(complex), 64e9)
@@ -185,3 +186,10 @@ def test_other_links_take_a_saved_block_but_dont_fit_one():
     assert snr_db(wdm, *saved) > snr_db(wdm) + 1
     with pytest.raises(dy.InputError, match="use the saved block"):
         snr_db(wdm, "pre_emphasis")
+
+
+@pytest.mark.parametrize(("kind", "rails"), [("coherent", 4), ("pam", 1), ("dmt", 1)])
+def test_the_cost_counts_the_rails_that_the_link_has(kind, rails):
+    link = small_link(kind, transmit_dsp=[dy.PreEmphasis(taps=3, coefficients=[[0, 1, 0]])])
+    cost = link.cost().blocks["transmit_dsp.pre_emphasis"]
+    assert cost.multiplications == 3 * rails * link.transmission().signal.sample_rate

@@ -11,11 +11,13 @@ from intradyne.channel.converters import Adc, Dac
 from intradyne.channel.noise import NoiseLoading
 from intradyne.core.block import Block, Stage, role_of
 from intradyne.core.chain import Chain
+from intradyne.core.cost import CostTable
 from intradyne.core.errors import InputError
 from intradyne.core.quantities import Count, Decibels, SampleRate
 from intradyne.core.random import RandomStream
 from intradyne.core.signal import Array, Layout, Recording, Signal
 from intradyne.dsp.dmt.clock import ToneClock
+from intradyne.dsp.transmit.predistorter import Predistorter
 from intradyne.metrics.decoding import StreamLanes
 from intradyne.metrics.lanes import AlignedLane
 from intradyne.metrics.record import AlignedRecord
@@ -30,6 +32,7 @@ from intradyne.systems.base.decodable import DecodableLink, Reception
 from intradyne.systems.base.loading import LoadingLink
 from intradyne.systems.base.sampling_checks import SentSpectrum
 from intradyne.systems.dmt.flows import Flow
+from intradyne.systems.pam_receiver import on_one_rail
 
 _PROBE_SYMBOLS = 2000  # which measure a subcarrier's SNR to 0.1 dB
 
@@ -251,6 +254,9 @@ class ToneLink(DecodableLink, LoadingLink):
     @property
     def _priced_senders(self) -> int:
         return self._senders
+
+    def _priced(self, chain: Chain, layout: Layout, table: CostTable) -> CostTable:
+        return on_one_rail(chain, table, (Predistorter,))
 
     def _settings(self) -> dict[str, Any]:
         return {"frame": self.frame}
