@@ -25,7 +25,7 @@ from intradyne.hardware.parts.sums import has_run_for
 from intradyne.hardware.rtl.handover import hand_over, link_words
 from intradyne.hardware.rtl.verilog import to_verilog
 from intradyne.hardware.rtl.yosys import run_yosys
-from tests import mutants, simulators
+from tests import libraries, mutants, simulators
 from tests.workflows.test_rtl_command import FLAGS, SMALL, small_link
 
 
@@ -152,6 +152,29 @@ def test_every_mutant_of_the_wrapper_fails(tmp_path):
     assert [
         str(each) for each in made if not mutants.fails(each.text, tmp_path, "dut_axis.v")
     ] == []
+
+
+@pytest.mark.parametrize(("top", "data"), [("dut", "in_data"), ("dut_axis", "s_axis_tdata")])
+def test_opensta_times_every_port_but_the_settings(top, data, tmp_path):
+    liberty = libraries.osu()
+    files = exported(scaled_sums(), tmp_path, axi_stream=top == "dut_axis").files
+    sources = " ".join(name for name in files if name.startswith("dut") and name.endswith(".v"))
+    script = f"read_verilog {sources}; hierarchy -top {top}; proc; flatten; techmap; opt_clean\n"
+    script += "dfflibmap -liberty cells.lib; abc -liberty cells.lib; splitnets\n"
+    script += "opt_clean -purge; write_verilog -noattr -simple-lhs net.v"
+    (netlist,) = run_yosys(script, files | {"cells.lib": liberty.read_text()}, ["net.v"])
+    (tmp_path / "net.v").write_text(netlist)
+    commands = f"read_liberty {liberty}; read_verilog net.v; link_design {top}; read_sdc dut.sdc\n"
+    commands += "check_setup -verbose -no_input_delay -no_output_delay -no_clock\nputs checked\n"
+    commands += f"report_checks -from [get_ports {data}*]; report_checks -from [get_ports gain*]"
+    (tmp_path / "run.tcl").write_text(commands + "\nexit\n")
+    output = subprocess.check_output(["sta", "-no_splash", "run.tcl"], cwd=tmp_path, text=True)
+    untimed, paths = output.split("checked")
+    assert untimed.split()[-4:] == ["set_input_delay.", "gain[0]", "gain[1]", "gain[2]"], output
+    assert output.count("Warning") == 1
+    assert re.search(r"0\.25 +0\.25 . input external delay", paths)
+    assert re.search(r"1\.00 +1\.00 +clock a?clk \(rise edge\)", paths)
+    assert paths.count("Startpoint") == paths.count("No paths found.") == 1
 
 
 def test_the_vectors_take_a_branch_that_the_link_does_not(tmp_path):
