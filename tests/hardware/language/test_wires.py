@@ -171,3 +171,14 @@ def test_mistakes_are_named():
         look_up([1, 2], wide)
     with pytest.raises(InputError, match="words from -128 to 127"):
         Machine(recursion(1, None)).run([np.array([[128]])])
+
+
+def test_a_long_loop_through_many_accumulators_keeps_its_stages_short():
+    given, fed_back = port("given", Format(8)), Register(Format(8), clocks=64)
+    value = given + fed_back
+    for _ in range(12):
+        total = Register(Format(8))
+        total.drive(total + (value * 3 + 1))
+        value = total
+    design = Design([given], {"out": fed_back.drive(value + 1)}, stage_depth=3)
+    assert max(Pipeline(design).depths().values()) <= 3

@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 from intradyne.core.errors import InputError
 from intradyne.hardware.language.design import Design
-from intradyne.hardware.language.wires import WIRING, Wire
+from intradyne.hardware.language.wires import WIRING, Register, Wire
 
 # In adders. A multiplier is a tree of carry-save adders with one adder after it.
 _DEPTHS = {"add": 1, "subtract": 1, "less": 0.75, "multiply": 2.5, "table": 1, "shift": 1}
 _GATE_DEPTH = 0.25
-_ROUNDS = 8
+_FEWEST_ROUNDS, _MOST_ROUNDS = 8, 48
 
 
 class _Time(NamedTuple):
@@ -89,7 +89,9 @@ class Pipeline:
         times = self._times
         for wire in group:
             times.pop(wire, None)
-        for _ in range(_ROUNDS):
+        # A round carries the times past one more register, and a long loop holds many in a row.
+        registers = sum(isinstance(wire, Register) for wire in group)
+        for _ in range(min(max(2 * registers, _FEWEST_ROUNDS), _MOST_ROUNDS)):
             before = [times.get(wire) for wire in group]
             for wire in group:
                 if time := self._earliest(wire, budget, len(group) > 1):
