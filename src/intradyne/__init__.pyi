@@ -120,8 +120,11 @@ from .hardware.circuits.equalizer import EqualizerCircuit as EqualizerCircuit
 from .hardware.circuits.msdd import MsddCircuit as MsddCircuit
 from .hardware.circuits.pcpe import PcpeCircuit as PcpeCircuit
 from .hardware.circuits.pilot import PilotCircuit as PilotCircuit
+from .hardware.circuits.pon.matched_filter import MatchedFilterOltCircuit as MatchedFilterOltCircuit
 from .hardware.circuits.pon.olt import OltCircuit as OltCircuit
+from .hardware.circuits.pon.onu import OnuCircuit as OnuCircuit
 from .hardware.circuits.pon.shaping import ShapingCircuit as ShapingCircuit
+from .hardware.circuits.pon.single_fft import SingleFftOltCircuit as SingleFftOltCircuit
 from .hardware.circuits.single_carrier.dispersion import DispersionCircuit as DispersionCircuit
 from .hardware.circuits.single_carrier.frequency import FrequencyCircuit as FrequencyCircuit
 from .hardware.circuits.single_carrier.gain import GainCircuit as GainCircuit

@@ -1,5 +1,7 @@
 from functools import cache
 
+import numpy as np
+
 import intradyne as dy
 from tests.block_cases import Case
 from tests.block_cases.coherent import FORMAT, RATE, symbols, waveform
@@ -8,6 +10,20 @@ from tests.block_cases.direct_detection import PON, drive, upstream
 FRAMED = {**FORMAT, **RATE, "frame": {"length": 1536, "preamble": 300, "pilot_spacing": 12}}
 
 ONE_BAND = PON.replace(onus=[{"channels": ["1I", "1Q"]}], fft_size=16, prefix=4, frame_symbols=64)
+
+# The least that a whole OLT can acquire.
+CHIP = ONE_BAND.replace(frame_symbols=32, pilot_spacing=2, repeats=7)
+CHIP_FORMAT = {"frame": CHIP.frame, "formats": [["16qam"] * 6] * 2, "lanes": 4}
+ONU = dy.OnuCircuit(**CHIP_FORMAT, channels=["1I", "1Q"])
+
+
+@cache
+def chip_upstream():
+    return CHIP.capture().signal
+
+
+def onu_labels():
+    return ONU.labels_of(np.random.default_rng(1).integers(16, size=(2, 20, 6)))
 
 
 @cache
@@ -41,4 +57,7 @@ CASES = [
     Case(dy.ShapingCircuit(taps=PON.frame.taps[0, 8:24].tolist(), upsampling=4), drive),
     Case(dy.OltCircuit(frame=ONE_BAND.frame, lanes=4), cache(lambda: ONE_BAND.capture().signal)),
     Case(dy.OltCircuit(frame=PON.frame), upstream),
+    Case(ONU, onu_labels),
+    Case(dy.SingleFftOltCircuit(**CHIP_FORMAT), chip_upstream),
+    Case(dy.MatchedFilterOltCircuit(**CHIP_FORMAT), chip_upstream),
 ]

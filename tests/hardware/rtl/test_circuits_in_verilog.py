@@ -29,6 +29,14 @@ PHASE = {
     "window": [4, 12, 16],
     "fine": [None, {"test_phases": 2, "window": 4}],
 }
+WHOLE_OLT = {
+    "lanes": [2, 4],
+    "sample_bits": [4, 9],
+    "bin_bits": [4, 10],
+    "weight_bits": [4, 9],
+    "output_bits": [6, 12],
+    "averaging": [1, 8],
+}
 CHOICES = {
     "bps_circuit": PHASE
     | {
@@ -112,6 +120,9 @@ CHOICES = {
         "output_bits": [4, 8, 14],
         "reconfigurable": [True, False],
     },
+    "onu_circuit": {"lanes": [2, 4], "symbol_bits": [5, 10], "reconfigurable": [True, False]},
+    "single_fft_olt_circuit": WHOLE_OLT,
+    "matched_filter_olt_circuit": WHOLE_OLT | {"reconfigurable": [True, False]},
     "olt_circuit": {
         "lanes": [2, 4],
         "sidebands": ["joint", "upper"],

@@ -116,11 +116,10 @@ class ToneLink(DecodableLink, LoadingLink):
         self, random: RandomStream, stages: list[Stage] | None
     ) -> tuple[list[Signal], list[Array]]:
         """The payload has the labels of each flow."""
-        frame, labels, values = self.frame, [], []
+        frame, labels = self.frame, []
         for lane, flow in enumerate(self._flows):
             labels.append(flow.labels(frame, self._source, random.child(flow.name), lane))
-            values.append(flow.values(frame, labels[-1]))
-        rows = list(self._waveforms(values, stages))
+        rows = list(self._labelled_waveforms(labels, stages))
         if self.clip_db is not None:
             rows = [clip(row, self.clip_db) for row in rows]
         return [Signal(row, self.sample_rate) for row in rows], labels
@@ -174,6 +173,12 @@ class ToneLink(DecodableLink, LoadingLink):
             self._bit_rate,
             partial(check_related, "the pilots were"),
         )
+
+    def _labelled_waveforms(self, labels: list[Array], stages: list[Stage] | None) -> Array:
+        values = [
+            flow.values(self.frame, own) for flow, own in zip(self._flows, labels, strict=True)
+        ]
+        return self._waveforms(values, stages)
 
     def _waveforms(self, values: list[Array], stages: list[Stage] | None = None) -> Array:
         """Return a row for each sender, of unit power when all its channels are lit."""

@@ -13,7 +13,7 @@ from intradyne.channel.laser import Laser
 from intradyne.core.block import Block, Stage
 from intradyne.core.chain import Chain
 from intradyne.core.errors import InputError
-from intradyne.core.model import Model, counted_out
+from intradyne.core.model import ADDED, Model, counted_out
 from intradyne.core.quantities import (
     Count,
     Decibels,
@@ -26,6 +26,7 @@ from intradyne.core.random import RandomStream
 from intradyne.core.signal import Array, Layout, Recording, Signal
 from intradyne.core.units import from_db
 from intradyne.dsp.dmt.demodulators import SingleFftOlt
+from intradyne.hardware.circuits.pon.onu import OnuCircuit
 from intradyne.hardware.circuits.pon.shaping import ShapingCircuit
 from intradyne.modulation.constellation import Constellation
 from intradyne.modulation.frames.dmt import MOST_BANDS, Channel, band_of
@@ -34,6 +35,7 @@ from intradyne.systems.base.decodable import Reception
 from intradyne.systems.base.line import VARYING_LASER, has_varying_laser, nominal
 from intradyne.systems.base.line_checks import is_standard_band
 from intradyne.systems.base.senders import Offset, Sender, join
+from intradyne.systems.dmt import in_circuits
 from intradyne.systems.dmt.base import Load, ToneLink
 from intradyne.systems.dmt.flows import Bits, Flow, Powers, loading_of
 
@@ -108,12 +110,17 @@ class DfmaLink(ToneLink):
     """The resolution of those taps."""
     shaping: ShapingCircuit | None = None
     """A `shaping_circuit`, to run each channel's filter bit for bit."""
+    onu_circuit: OnuCircuit | None = None
+    """An `onu_circuit`, to run each ONU bit for bit from its bits to its converter's words."""
+    repeats: Annotated[Count, Field(le=2**16), ADDED] = 1
+    """How often a trial sends its frames, each time in new noise. A circuit that acquires from
+    reset needs several, and only what it then receives is counted."""
     carrier_spacing: Annotated[Offset, Field(ge=0)] = 50e9
     """Between the ONUs' optical carriers, in their order."""
     transmitter_snr_db: Decibels | None = None
     """A ceiling on each subcarrier's SNR, from noise inside the ONU that stays in its channel."""
     receiver: tuple[Block, ...] = Field(default_factory=lambda: (SingleFftOlt(),))
-    """The OLT's DSP: a `single_fft_olt`, which is the default, or a `matched_filter_olt`."""
+    """The OLT's DSP: `single_fft_olt` by default, `matched_filter_olt`, or either's circuit."""
 
     @field_validator("onus", mode="before")
     @classmethod
@@ -133,7 +140,14 @@ class DfmaLink(ToneLink):
         ):
             raise InputError("must keep the sample rate, with a transmitter_snr_db", "transmit_dsp")
         if self.shaping:
-            self._shaper(self.shaping, 0).layouts(Layout(1, self.sample_rate))
+            in_circuits.shaper(self.shaping, self.frame, 0).layouts(Layout(1, self.sample_rate))
+        if self.onu_circuit:
+            if self.shaping:
+                raise InputError("holds a shaping filter; leave out `shaping`", "onu_circuit")
+            with InputError.within("onu_circuit"):
+                in_circuits.placed(
+                    self.onu_circuit, self.frame, self._flows, self._flows[0].sender
+                ).design()
         return self
 
     def corrections(self) -> list[str]:
@@ -150,9 +164,11 @@ class DfmaLink(ToneLink):
         return found
 
     def _launch(self, signal: Signal, random: RandomStream, stages: list[Stage] | None) -> Signal:
-        drives = signal.samples
-        if self.transmitter_snr_db is not None:
-            drives = drives + self._ceiling_noise(random.child("ceiling"), self.transmitter_snr_db)
+        drives = np.tile(signal.samples, self.repeats) if self.repeats > 1 else signal.samples
+        if (snr_db := self.transmitter_snr_db) is not None:
+            first = random.child("ceiling")
+            streams = [first, *map(first.child, range(1, self.repeats))]
+            drives = drives + np.hstack([self._ceiling_noise(each, snr_db) for each in streams])
         senders = [
             self._sender(onu, signal.with_samples(drive), random.child("transmitter").child(name))
             for onu, name, drive in zip(self.onus, self._names, drives, strict=True)
@@ -172,20 +188,17 @@ class DfmaLink(ToneLink):
             signal = signal.with_samples(rails.sum(axis=0))
         return super()._reception(signal, payload, dispersion)
 
+    def _labelled_waveforms(self, labels: list[Array], stages: list[Stage] | None) -> Array:
+        if not self.onu_circuit:
+            return super()._labelled_waveforms(labels, stages)
+        return in_circuits.waveforms(
+            self.onu_circuit, self.frame, self._flows, self._senders, labels, stages
+        )
+
     def _waveform(self, flow: Flow, values: Array, stages: list[Stage] | None) -> Array:
         if not self.shaping:
             return super()._waveform(flow, values, stages)
-        frame, span = self.frame, self.filter_span
-        unshaped = frame.replace(bands=0, schedule=[["1I"]] * len(frame.schedule))
-        narrow = np.pad(flow.waveform(unshaped, values), span, "wrap")
-        signal = Signal(narrow, self.sample_rate / frame.upsampling)
-        shaped = self._shaper(self.shaping, flow.row)(signal, stages=stages)
-        return shaped.samples[0, span * frame.upsampling : -span * frame.upsampling]
-
-    def _shaper(self, circuit: ShapingCircuit, row: int) -> Chain:
-        taps, channels = tuple(self.frame.taps[row].tolist()), int(self.frame.lit.sum(axis=1).max())
-        named = circuit.replace(name="shaping")
-        return Chain([named], taps=taps, upsampling=self.frame.upsampling, channels=channels)
+        return in_circuits.shaped_waveform(self.shaping, self.frame, flow, values, stages)
 
     def _sender(self, onu: Onu, drive: Signal, random: RandomStream) -> Sender:
         blocks = list(self._line["transmitter"].blocks.values())
@@ -271,6 +284,10 @@ class DfmaLink(ToneLink):
         return len(self.onus)
 
     @property
+    def _duration(self) -> float:
+        return super()._duration * self.repeats
+
+    @property
     def _is_optical(self) -> bool:
         return any(isinstance(nominal(block), Laser) for block in self.transmitter)
 
@@ -279,4 +296,6 @@ class DfmaLink(ToneLink):
             index * self.carrier_spacing if onu.carrier is None else onu.carrier
             for index, onu in enumerate(self.onus)
         )
-        return super()._settings() | {"carriers": carriers}
+        formats = {flow.row: flow.formats for flow in self._flows}
+        in_order = tuple(formats[row] for row in sorted(formats))
+        return super()._settings() | {"carriers": carriers, "formats": in_order}

@@ -6,17 +6,17 @@ from collections.abc import Sequence
 import numpy as np
 
 from intradyne.core.block import from_link
-from intradyne.core.errors import InputError
 from intradyne.core.signal import Array, Layout, Signal
 from intradyne.core.stream import Context, Step, whole_record
 from intradyne.dsp.dmt.demodulators import Sidebands, SingleFftOlt, Stretch, TimingOffset, data_rows
 from intradyne.hardware.circuit import Bits, Built, Circuit, FullScale, Lanes
+from intradyne.hardware.circuits.pon.slots import Slots
 from intradyne.hardware.language.formats import Format
 from intradyne.hardware.language.wires import Wire, part
 from intradyne.hardware.model.copies import Copy
 from intradyne.hardware.model.monitor import Monitor
 from intradyne.hardware.parts.complex import Complex
-from intradyne.hardware.parts.fourier import bit_reversed, streamed_fft
+from intradyne.hardware.parts.fourier import streamed_fft
 from intradyne.hardware.parts.sums import counter, tree
 from intradyne.modulation.frames.dmt import ToneFrame
 
@@ -28,7 +28,8 @@ class OltCircuit(Circuit):
 
     The first word after a reset starts a window, and the prefix passes unused. Both sidebands of a
     subcarrier leave the FFT in one clock, so combining them takes no memory. The timing and each
-    frame's weights are found ahead of the circuit, as `single_fft_olt` finds them.
+    frame's weights are found ahead of the circuit, as `single_fft_olt` finds them;
+    `single_fft_olt_circuit` finds them itself.
     """
 
     kind = "olt_circuit"
@@ -65,7 +66,7 @@ class OltCircuit(Circuit):
         return [rail for weight in weights for rail in weight.rails]
 
     def port_meanings(self, modes: int) -> dict[str, str]:
-        words = self._words
+        words = self._slots.window_words
         order = f"lane m of a symbol's word r, bit-reversed, is subcarrier r + {words}m"
         symbol = f"a step is {self.output_step(1):.6g}; {order}"
         weight = f"in steps of {self._weight_step:.6g}; as the output, but {words - 1} words later"
@@ -77,13 +78,7 @@ class OltCircuit(Circuit):
 
     def output_layout(self, layout: Layout) -> Layout:
         found = self._twin.output_layout(layout)
-        frame, size = self.frame, self._size
-        if size & (size - 1):
-            problem = f"the FFT must have a power of two of points, but has {size}"
-            raise InputError(f"{problem}; change the link's bands or fft_size")
-        most = min(math.gcd(frame.period, size // 2), 256)
-        if not frame.upsampling <= self.lanes <= most:
-            raise InputError(f"must be from {frame.upsampling} to {most} for this link", "lanes")
+        self._slots.check_fft()
         super().output_layout(layout)
         return found
 
@@ -100,7 +95,9 @@ class OltCircuit(Circuit):
             rails = Copy(design, monitor).run(self._inputs(samples, gain, stretches, monitor))
             monitor.report(context)
             rows = self.output_samples(rails[:, design.lag * self._width :], is_complex=True)
-            tones = rows.reshape(len(rows), -1, self._clocks * self._width)[:, :, self._places]
+            tones = rows.reshape(len(rows), -1, self._slots.clocks * self._width)[
+                :, :, self._places
+            ]
             symbols = np.swapaxes(tones, 0, 1) * np.float32(self.output_step(gain))
             return data_rows(frame, stretches, [symbols[each.piece.symbols] for each in stretches])
 
@@ -109,15 +106,19 @@ class OltCircuit(Circuit):
     def describe(self, inputs: Sequence[Wire]) -> Built:
         samples, *side = inputs
         with part("fft"):
-            count = counter(self._clocks)
-            spectrum = streamed_fft(samples, self._size, count, self.twiddle_bits, self.rounding)
+            count = counter(self._slots.clocks)
+            spectrum = streamed_fft(
+                samples, self._slots.size, count, self.twiddle_bits, self.rounding
+            )
         firsts = self.frame.bins[:, self._sides, 0] - self.frame.first_subcarrier
         weights = iter(Complex.pairs(side))
         outputs, (fft_drop, drop) = list[Wire](), self._drops
         with part("equalize"):
             # The upper sideband is at a negative frequency, where it needs no conjugation.
             bins = {
-                first: spectrum.take(first % self._size // self._words + np.arange(self._width))
+                first: spectrum.take(
+                    first % self._slots.size // self._slots.window_words + np.arange(self._width)
+                )
                 for first in firsts.ravel()
             }
             form = Format(self.bin_bits)
@@ -126,19 +127,19 @@ class OltCircuit(Circuit):
                 combined = tree([bins[first] * next(weights) for first in own])
                 symbols = combined.fit(self.arithmetic, drop, Format(self.output_bits), "output")
                 outputs += symbols.rails
-        return Built(outputs, self._words - 1)
+        return Built(outputs, self._slots.window_words - 1)
 
     def _inputs(
         self, samples: Array, gain: float, stretches: Sequence[Stretch], monitor: Monitor
     ) -> list[Array]:
         """Return the words of every port, from the first window until the last has left."""
-        counts, lag = [len(each.windows) for each in stretches], self._words - 1
-        length = (sum(counts) * self._clocks + lag) * self.lanes
+        counts, lag = [len(each.windows) for each in stretches], self._slots.window_words - 1
+        length = (sum(counts) * self._slots.clocks + lag) * self.lanes
         row = self.converted(samples[:, stretches[0].windows[0] :][:, :length], gain, monitor)[0]
         weights = np.array([each.weights[:, self._sides] for each in stretches]) / self._weight_step
         rails, form = np.stack([weights.real, weights.imag], axis=3), Format(self.weight_bits)
         monitor.note("weight", np.rint(rails), form)
-        table = np.zeros((*rails.shape[:4], self._clocks * self._width), np.int32)
+        table = np.zeros((*rails.shape[:4], self._slots.clocks * self._width), np.int32)
         table[..., self._places] = form.quantize(rails)
         by_port = np.swapaxes(table.reshape(len(table), -1, table.shape[4]), 0, 1)
         words = np.repeat(by_port, counts, axis=1).reshape(len(by_port), -1, self._width)
@@ -155,30 +156,18 @@ class OltCircuit(Circuit):
         return [_SIDES.index(self.sidebands)] if self.sidebands in _SIDES else [0, 1]
 
     @property
-    def _size(self) -> int:
-        return self.frame.fft_size * self.frame.upsampling
-
-    @property
-    def _words(self) -> int:
-        """In a window."""
-        return self._size // self.lanes
-
-    @property
-    def _clocks(self) -> int:
-        """In a symbol, with its prefix."""
-        return self.frame.period // self.lanes
+    def _slots(self) -> Slots:
+        return Slots(self.frame, self.lanes)
 
     @property
     def _width(self) -> int:
         """Subcarriers of a channel in each word."""
-        return self.frame.last_subcarrier // self._words + 1
+        return self.frame.last_subcarrier // self._slots.window_words + 1
 
     @property
     def _places(self) -> Array:
         """Of each subcarrier among the lanes of a symbol's words."""
-        lanes, rests = np.divmod(self.frame.subcarriers, self._words)
-        places: Array = bit_reversed(self._words)[rests] * self._width + lanes
-        return places
+        return self._slots.fft_places(self.frame.subcarriers, self._width)
 
     @property
     def _weight_step(self) -> float:
@@ -187,7 +176,7 @@ class OltCircuit(Circuit):
     @property
     def _bin_unit(self) -> float:
         """The RMS of a bin that is in use, as it leaves the FFT."""
-        return self.unit * self._size / math.sqrt(2 * len(np.unique(self.frame.bins)))
+        return self.unit * self._slots.size / math.sqrt(2 * len(np.unique(self.frame.bins)))
 
     @property
     def _drops(self) -> tuple[int, int]:

@@ -10,7 +10,7 @@ from pydantic import Field
 from intradyne.core.block import from_link
 from intradyne.core.errors import InputError
 from intradyne.core.quantities import Count, Number
-from intradyne.core.signal import Layout, Signal
+from intradyne.core.signal import Array, Layout, Signal
 from intradyne.dsp.checks import unit_gain
 from intradyne.hardware.circuit import Bits, Built, Circuit, FullScale
 from intradyne.hardware.language.formats import Format
@@ -73,21 +73,10 @@ class ShapingCircuit(Circuit):
         return Layout(layout.modes, super().output_layout(layout).sample_rate * self.upsampling)
 
     def describe(self, inputs: Sequence[Wire]) -> Built:
-        form, span = Format(self.coefficient_bits), len(self.taps) // self.upsampling
-        words = form.quantize(np.divide(self.taps, self._tap_step)).tolist()
-        width, step = self.samples_per_clock, self.upsampling
-        recent, lag = with_neighbours(inputs[0], span // 2 - 1, span // 2)
-        taps, products = setting("taps", form, words), []
-        with part("products"):
-            for age in range(span):
-                samples = recent[span - 1 - age :][:width]
-                places = range(age * step, (age + 1) * step)
-                if self.reconfigurable:
-                    products.append([samples * taps[place] for place in places])
-                else:
-                    products.append(_shifted_and_added(samples, [words[k] for k in places]))
+        bits = self.coefficient_bits
+        words = Format(bits).quantize(np.divide(self.taps, self._tap_step))
+        exact, lag = shaped(inputs[0], words, self.upsampling, bits, self.reconfigurable)
         with part("sum"):
-            exact = interleaved([tree(terms) for terms in zip(*products, strict=True)])
             form = Format(self.output_bits)
             return Built([self.arithmetic.fit(exact, self._drop, form, "output")], lag)
 
@@ -99,6 +88,25 @@ class ShapingCircuit(Circuit):
     def _drop(self) -> int:
         gain = math.sqrt(sum(tap**2 for tap in self.taps) / self.upsampling) / self._tap_step
         return math.ceil(math.log2(gain) - 0.25) + self.input_bits - self.output_bits
+
+
+def shaped(
+    narrow: Wire, words: Array, step: int, bits: int, reconfigurable: bool
+) -> tuple[Wire, int]:
+    """Upsample by `step` through taps of so many `bits`. Return the exact sums and their lag."""
+    span = len(words) // step
+    recent, lag = with_neighbours(narrow, span // 2 - 1, span // 2)
+    taps, products = setting("taps", Format(bits), words), []
+    with part("products"):
+        for age in range(span):
+            samples = recent[span - 1 - age :][: narrow.lanes]
+            places = range(age * step, (age + 1) * step)
+            if reconfigurable:
+                products.append([samples * taps[place] for place in places])
+            else:
+                products.append(_shifted_and_added(samples, words[places].tolist()))
+    with part("sum"):
+        return interleaved([tree(terms) for terms in zip(*products, strict=True)]), lag
 
 
 def _shifted_and_added(samples: Wire, constants: Sequence[int]) -> list[Wire]:
