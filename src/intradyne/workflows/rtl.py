@@ -116,7 +116,7 @@ def write_rtl(
     if module is not None and not isinstance(link, FiberOnChipLink):
         raise InputError('needs a link of kind "fiber_on_chip", such as deep-ber', "module")
     folder = Path(out)
-    placed, stage = find_circuit(link, seed, block)
+    placed, stage = find_circuit(link, seed, block, join=module is None)
     circuit, design = placed.circuit, placed.design
     latency = Pipeline(design).latency
     asked = words
@@ -130,6 +130,9 @@ def write_rtl(
     if asked and asked > len(inputs[0]):
         notes.append(f"The link's trial has only {len(inputs[0])} words, so tb.v has no more.")
     if isinstance(link, FiberOnChipLink):
+        if module is not None and stage.name not in link.emulator.circuits:
+            advice = "list its circuits in the receiver itself, which joins them alike"
+            raise InputError(f"can't replace a circuit inside a cascade block; {advice}", "module")
         own = {} if module is None else {stage.name: _own_module(str(module), design)}
         random = link.transmission(seed).payload.random
         chip = chip_files(link.emulator, random, link.schedule(words), own, link.passing_ber())

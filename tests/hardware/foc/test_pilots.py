@@ -5,6 +5,9 @@ import intradyne as dy
 from intradyne.hardware.foc.recorder import as_samples
 
 FRAME = {"length": 1024, "preamble": 70, "pilot_spacing": 8}
+FREEZING = dy.EqualizerCircuit(
+    rule="pilots", lanes=1, taps=1, samples_per_symbol=1, controls={"freeze_at": 5000}
+)
 
 
 def link(*channel, **changes):
@@ -53,6 +56,7 @@ def test_the_pilot_equalizer_undoes_drifting_coupled_cores():
         ({"differential": True}, "frame: goes with neither"),
         ({"frame": FRAME | {"length": 1000}}, "frame.length: must be a multiple of .* 16 lanes"),
         ({"frame": None, "receiver": [dy.PilotCircuit()]}, "frame: give this parameter"),
+        ({"receiver": [FREEZING]}, "only I and Q and a frame's pilots, not freeze$"),
     ],
 )
 def test_a_frame_that_does_not_fit_is_refused(changes, message):

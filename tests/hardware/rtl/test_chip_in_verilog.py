@@ -145,6 +145,16 @@ def test_a_replay_runs_through_a_module_of_the_user_s_own(cli):
         assert "FAIL" in simulators.simulate(folder, "+max_ber=0.05")
 
 
+def test_a_module_must_take_the_place_of_one_circuit_of_the_receiver(tmp_path):
+    pair = [dy.BypassCircuit(lanes=1, name=name) for name in "ab"]
+    link = dy.FiberOnChipLink(constellation="qpsk", symbol_rate=1e9, receiver=pair)
+    with pytest.raises(dy.InputError, match="--block: the link holds several circuits"):
+        dy.write_rtl(link, tmp_path, module="own.v")
+    link = link.replace(receiver=[{"kind": "cascade", "circuits": pair}])
+    with pytest.raises(dy.InputError, match="module: can't replace a circuit inside a cascade"):
+        dy.write_rtl(link, tmp_path, module="own.v", block="a")
+
+
 def test_a_module_that_locks_but_makes_too_many_errors_fails(tmp_path):
     receiver = [dy.BypassCircuit(lanes=1, input_bits=8, full_scale=2)]
     parts = {"channel": [dy.NoiseLoading(snr_db=14)], "receiver": receiver}

@@ -82,7 +82,8 @@ def test_a_sweep_of_a_parameter_has_the_quantiser_s_penalty(cli):
 
 
 def test_on_a_capture_it_adds_the_quantiser_s_noise():
-    capture, sent = raw_capture(1, symbols=2**15)
+    """The noise must be over half a step, for the rounding error to be independent of it."""
+    capture, sent = raw_capture(1, snr_db=15, symbols=2**15)
     given = {"constellation": "16qam", "symbol_rate": 32e9, "reference": sent}
     plain = dy.decode(capture, **given)
     own = dy.VerilogBlock(files="coarse.v", parameters={"KEEP": 4})

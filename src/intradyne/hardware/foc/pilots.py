@@ -1,5 +1,7 @@
 """A frame's known symbols, as tables that run in step with the words."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from intradyne.core.errors import InputError
@@ -32,10 +34,7 @@ def side_words(circuit: Circuit, line: LineFormat) -> list[list[Array]]:
     if not circuit.side_ports(line.modes):
         return []
     if line.frame is None or not (isinstance(circuit, Cascade) or hasattr(circuit, "frame")):
-        names = ", ".join(each.name for each in circuit.side_ports(line.modes))
-        raise InputError(
-            f"Fiber-on-Chip can connect only I and Q and a frame's pilots, not {names}"
-        )
+        raise _refusal(circuit.side_ports(line.modes))
     symbols = line.frame.pilots(line.constellation, line.modes).symbols
     clocks = np.arange(symbols.shape[1] // line.lanes)[:, None]
     if isinstance(circuit, Cascade):
@@ -48,7 +47,20 @@ def side_words(circuit: Circuit, line: LineFormat) -> list[list[Array]]:
         return [ports]
     stride = circuit.samples_per_clock // line.lanes
     ideal = Signal(np.tile(symbols, 3).repeat(stride, axis=1), line.symbol_rate * stride)
-    return [list(framing.side_words(clocks)) for framing in circuit.framings(ideal, Context())]
+    tables = []
+    for framing in circuit.framings(ideal, Context()):
+        # A table is played in a loop, so a port that follows its own timetable can't have one.
+        first, later = (framing.side_words(clocks + k * len(clocks)) for k in (0, 2**30))
+        compared = zip(circuit.side_ports(line.modes), first, later, strict=True)
+        if others := [port for port, a, b in compared if not np.array_equal(a, b)]:
+            raise _refusal(others)
+        tables.append(list(first))
+    return tables
+
+
+def _refusal(ports: Sequence[Wire]) -> InputError:
+    names = ", ".join(each.name for each in ports)
+    return InputError(f"Fiber-on-Chip can connect only I and Q and a frame's pilots, not {names}")
 
 
 def played(rows: Array, count: Wire) -> Wire:
