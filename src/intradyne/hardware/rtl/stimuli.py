@@ -49,9 +49,11 @@ def _gain(random: np.random.Generator) -> float:
 
 def _distorted(rails: Array, random: np.random.Generator) -> Array:
     """The link's samples with another gain, and a phase that wanders, jumps or runs away."""
-    count, rate = rails.shape[1], 10 ** random.uniform(-3, -0.5)
+    count: int = rails.shape[1]
+    rate = float(10 ** random.uniform(-3, -0.5))
     jumps = random.uniform(-np.pi, np.pi, count) * (random.random(count) < rate / 4)
-    steps = [random.normal(0, rate, count), jumps, np.full(count, random.choice([-rate, rate]))]
+    wander, ramp = random.normal(0, rate, count), np.full(count, random.choice([-rate, rate]))
+    steps: list[Array] = [wander, jumps, ramp]
     rotation, rails = np.exp(1j * np.cumsum(steps[random.integers(3)])), rails.copy()
     if len(rails) % 2 == 0:
         rotated = (rails[0::2] + 1j * rails[1::2]) * rotation

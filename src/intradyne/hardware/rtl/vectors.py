@@ -169,9 +169,10 @@ class _Model:
         return True
 
     def _reached(self, values: Sequence[Array]) -> Array:
-        count, found = len(self._conditions), [np.zeros(0, bool)]
+        count = len(self._conditions)
+        found: list[Array] = [np.zeros(0, bool)]
         for each in values[:count]:
-            found += [each.any(axis=0), ~each.all(axis=0)]
+            found += [np.asarray(each.any(axis=0)), ~np.asarray(each.all(axis=0))]
         for wire, each in zip(self._indices, values[count:], strict=True):
             found.append(np.bincount(each.ravel(), minlength=wire.high + 1)[wire.low :] > 0)
         return np.concatenate(found)

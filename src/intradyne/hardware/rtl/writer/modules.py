@@ -84,9 +84,9 @@ class Hierarchy:
         """Write a part's module, and return its ports' names."""
         inputs = sorted(self._taken_in[part], key=lambda cell: cell.operation != "enable")
         outputs = [cell for cell in self._cells[part] if cell in self._shared]
-        nets = {cell: self._vector(cell) for cell in (*inputs, *outputs)}
+        nets: dict[Cell | Source, Net] = {c: self._vector(c) for c in (*inputs, *outputs)}
         names = [net.name for net in nets.values()]
-        body = Body(Names([self._top, self._instances[part], *names]), {**nets})
+        body = Body(Names([self._top, self._instances[part], *names]), nets)
         self._fill(part, body)
         clocking = _clocking(self._cells[part])
         ports = [f"input wire {name}" for name in clocking]
