@@ -129,6 +129,7 @@ from .hardware.circuits.single_carrier.dispersion import DispersionCircuit as Di
 from .hardware.circuits.single_carrier.frequency import FrequencyCircuit as FrequencyCircuit
 from .hardware.circuits.single_carrier.gain import GainCircuit as GainCircuit
 from .hardware.circuits.single_carrier.slicer import SlicerCircuit as SlicerCircuit
+from .hardware.circuits.subband.receiver import SubbandCircuit as SubbandCircuit
 from .hardware.circuits.viterbi_viterbi import ViterbiViterbiCircuit as ViterbiViterbiCircuit
 from .hardware.verilator.block import VerilogBlock as VerilogBlock
 from .io.captures import open_capture as open_capture

@@ -26,6 +26,9 @@ def onu_labels():
     return ONU.labels_of(np.random.default_rng(1).integers(16, size=(2, 20, 6)))
 
 
+BANDS = dy.SubbandLink(fft_size=256, prefix=4, bands=1, frame_symbols=16, frames=2)
+
+
 @cache
 def staggered_frames():
     channel = [dy.Laser(linewidth=1e6), dy.NoiseLoading(snr_db=20)]
@@ -54,6 +57,7 @@ CASES = [
     Case(dy.MsddCircuit(**FORMAT), symbols),
     Case(dy.Cascade(circuits=[dy.PcpeCircuit(**FORMAT), dy.BypassCircuit(lanes=2)]), symbols),
     Case(dy.BankCircuit(bands=4), waveform),
+    Case(dy.SubbandCircuit(frame=BANDS.frame), cache(lambda: BANDS.capture().signal)),
     Case(dy.ShapingCircuit(taps=PON.frame.taps[0, 8:24].tolist(), upsampling=4), drive),
     Case(dy.OltCircuit(frame=ONE_BAND.frame, lanes=4), cache(lambda: ONE_BAND.capture().signal)),
     Case(dy.OltCircuit(frame=PON.frame), upstream),

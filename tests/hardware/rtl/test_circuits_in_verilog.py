@@ -114,6 +114,15 @@ CHOICES = {
         "twiddle_bits": [3, 9],
         "output_bits": [5, 12],
     },
+    "subband_circuit": {
+        "tuned_to": [None, [0]],
+        "window": [2, 8],
+        "step": [0, 1 / 64],
+        "sample_bits": [6, 14],
+        "twiddle_bits": [4, 14],
+        "tap_bits": [6, 14],
+        "output_bits": [6, 14],
+    },
     "shaping_circuit": {
         "lanes": [4, 8, 16],
         "coefficient_bits": [3, 8],

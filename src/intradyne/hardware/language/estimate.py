@@ -1,6 +1,6 @@
 """A design's price, read off its wires in milliseconds instead of synthesised."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 
 from intradyne.core.cost import Cost
 from intradyne.hardware.language.design import Design
@@ -15,18 +15,28 @@ _FULL_ADDER, _HALF_ADDER, _MULTIPLEXER, _GATE, _XOR = 8.0, 3.0, 2.3, 1.3, 2.3
 
 def operations(design: Design, clock_rate: float, copies: int = 1) -> Cost:
     """Return the operators that are really there, at any word length."""
-    pipeline, counts = Pipeline(design), Counter[str]()
+    return sum(operations_by_part(design, clock_rate, copies).values(), Cost())
+
+
+def operations_by_part(design: Design, clock_rate: float, copies: int = 1) -> dict[str, Cost]:
+    """Return `operations` for each part. The top has the latency, and the ports' registers."""
+    pipeline, parts = Pipeline(design), defaultdict[str, Counter[str]](Counter, {"": Counter()})
+    flip_flops = pipeline.flip_flops()
     for wire in design.wires:
         if wire in pipeline.stages:
-            counts[wire.operation] += wire.lanes * copies
-    per_clock = Cost(
-        counts["multiply"],
-        counts["add"] + counts["subtract"],
-        counts["less"] + counts["equal"],
-        sum(pipeline.flip_flops().values()) * copies,
-        pipeline.latency / clock_rate,
-    )
-    return per_clock * clock_rate
+            parts[wire.part][wire.operation] += wire.lanes * copies
+            parts[wire.part]["flip_flops"] += flip_flops.get(wire, 0) * copies
+    return {
+        name or "top": Cost(
+            counts["multiply"],
+            counts["add"] + counts["subtract"],
+            counts["less"] + counts["equal"],
+            counts["flip_flops"],
+            0 if name else pipeline.latency / clock_rate,
+        )
+        * clock_rate
+        for name, counts in parts.items()
+    }
 
 
 def gates_by_part(design: Design) -> dict[str, float]:

@@ -138,7 +138,7 @@ class Wire:
         return Wire("less", [self, wire(other)], 0, 1)
 
     def __gt__(self, other: "Wire | int") -> "Wire":
-        return wire(other) < self
+        return Wire("less", [wire(other), self], 0, 1)
 
     def equals(self, other: "Operand") -> "Wire":
         return Wire("equal", [self, wire(other)], 0, 1)

@@ -87,6 +87,12 @@ class Preset(NamedTuple):
     taps: Complex
 
 
+def times_conjugate_sign(z: Complex, i_negative: Wire, q_negative: Wire) -> Complex:
+    """Return z·conj(±1 ± j), the update of sign-data LMS, which takes no multiplier."""
+    i, q = z.i + z.q, z.q - z.i
+    return Complex(i, q).turned(-(q_negative << 1 | i_negative ^ q_negative) & 3)
+
+
 class TapRegisters:
     """One output's taps, from −2 to 2. An error reaches them `clocks` late."""
 

@@ -68,6 +68,11 @@ class Complex:
     def gated(self, enable: Wire) -> "Complex":
         return self.map(lambda rail: select(enable, rail, 0))
 
+    def chosen(self, condition: Wire, otherwise: "Complex") -> "Complex":
+        return Complex(
+            select(condition, self.i, otherwise.i), select(condition, self.q, otherwise.q)
+        )
+
     def held(self, enable: Wire) -> "Complex":
         return self.map(lambda rail: held(rail, enable))
 

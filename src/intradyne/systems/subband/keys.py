@@ -8,7 +8,7 @@ from pydantic import Field, field_validator
 
 from intradyne.core.block import Block
 from intradyne.core.errors import InputError
-from intradyne.core.model import counted_out
+from intradyne.core.model import ADDED, counted_out
 from intradyne.core.quantities import Count, Decibels, Duration, SampleRate, Whole
 from intradyne.core.signal import Layout
 from intradyne.modulation.constellation import Constellation
@@ -20,7 +20,7 @@ from intradyne.systems.base.senders import Spacing
 
 
 class SubbandKeys(DecodableLink, LoadingLink):
-    """A trial is one frame."""
+    """A trial is one frame, or a few repeats of it."""
 
     length_field = "frame_symbols"
 
@@ -47,6 +47,11 @@ class SubbandKeys(DecodableLink, LoadingLink):
     """OFDM symbols, with the training."""
     training_symbols: Count = 4
     """An even number."""
+    frames: Annotated[Count, Field(le=4096), ADDED] = 1
+    """How often a trial sends its frame, for a receiver that takes frames to lock."""
+    random_start: Annotated[bool, ADDED] = False
+    """Whether each trial starts at any sample of the frame. Otherwise it starts two symbols ahead
+    of the training."""
     clip_db: Annotated[Decibels, Field(gt=0)] | None = None
     """The level over its RMS at which the waveform is clipped."""
     neighbours: Annotated[Whole, Field(ge=0, le=16)] = 0
@@ -99,7 +104,7 @@ class SubbandKeys(DecodableLink, LoadingLink):
 
     @property
     def _duration(self) -> float:
-        return self.frame_symbols * self.frame.period / self.sample_rate
+        return self.frames * self.frame_symbols * self.frame.period / self.sample_rate
 
     @property
     def _bit_rate(self) -> float:

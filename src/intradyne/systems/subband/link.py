@@ -63,7 +63,7 @@ class SubbandLink(SubbandKeys):
     @model_validator(mode="after")
     def _check(self) -> Self:
         if self._layouts[-1] != (2 * len(self.frame.tones), self.frame.band_rate):
-            needed = "a subband_demodulator or a full_band_demodulator"
+            needed = "a subband_demodulator, a full_band_demodulator or a subband_circuit"
             raise InputError(f"must give the bands' symbols; it needs {needed}", "receiver")
         return self
 
@@ -121,7 +121,10 @@ class SubbandLink(SubbandKeys):
         samples = frame.waveform(np.array(symbols))
         if self.clip_db is not None:
             samples = clip(samples, self.clip_db)
-        return [Signal(samples, self.sample_rate)], np.array(labels)
+        if self.random_start:
+            first = random.child("start").generator().integers(samples.shape[1])
+            samples = np.roll(samples, -first, axis=1)
+        return [Signal(np.tile(samples, self.frames), self.sample_rate)], np.array(labels)
 
     def _align(self, received: Signal, payload: Array, stages: list[Stage] | None) -> AlignedRecord:
         """A band is a lane, and its two polarizations are the lane's columns."""
@@ -135,6 +138,8 @@ class SubbandLink(SubbandKeys):
         for number, points, rows, sent in zip(
             frame.used, frame.formats, bands, payload, strict=True
         ):
+            if not rows.any():  # The receiver has no processor for this band.
+                continue
             symbols = np.stack([row[held].ravel() for row in rows], axis=1)
             labels = np.stack([row[places].ravel() for row in sent], axis=1)
             lanes[f"band {number}"] = framed_lane(symbols, labels, (points, points), first=first)
