@@ -22,9 +22,20 @@ from intradyne.hardware.verilator.sources import Sources
 from intradyne.study.paths import with_settings
 from intradyne.workflows.placement import find_circuit
 
+# I and Q in both bands. The matched filters need them on whole samples to tell them apart.
+_FOUR_CHANNELS = {
+    "onus": [{"channels": [f"{band}I", f"{band}Q"], "delay": "7.32 us"} for band in (1, 2)],
+    "received_power_dbm": -2,
+}
+_MATCHED = {"kind": "matched_filter_olt_circuit", "reconfigurable": True}
+_ONE_ONU = {"onus": [{"channels": ["1I", "2Q"]}], "receiver": [{"kind": "single_fft_olt"}]}
+
 # An example, and the settings that bring it to full size.
 CHIPS = {
     "coherent": ("coherent-chip", {"*.lanes": 32, "warm_up": 204800, "symbols": 262144}),
+    "dfma.olt": ("dfma-chip", _FOUR_CHANNELS),
+    "dfma.matched": ("dfma-chip", _FOUR_CHANNELS | {"receiver": [_MATCHED]}),
+    "dfma.onu": ("dfma-chip", _ONE_ONU),
 }
 _PRICED_WORDS = 256
 
