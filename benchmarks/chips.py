@@ -12,7 +12,7 @@ import time
 import numpy as np
 
 import intradyne as dy
-from intradyne.hardware.model.machine import Machine
+from intradyne.hardware.model.machine import responses
 from intradyne.hardware.rtl.verilog import to_verilog
 from intradyne.hardware.silicon.library import read_library
 from intradyne.hardware.silicon.price import LEFT_OUT, price_design
@@ -54,9 +54,8 @@ def verify(placed, inputs):
     design, clocks = placed.design, len(inputs[0])
     module = PipelinedModule(compiled(Sources.of(to_verilog(design))), design)
     simulated = module.run(inputs, clocks)
-    for name, found, wanted in zip(
-        design.outputs, simulated, Machine(design).run(inputs), strict=True
-    ):
+    modelled = responses(design, inputs, clocks)
+    for (name, wanted), found in zip(modelled.items(), simulated, strict=True):
         if not len(found) or not np.array_equal(found, wanted[: len(found)]):
             raise SystemExit(f"FAIL: the Verilog's {name} differs from the model's")
     # The block converts from and to floats too, and runs every copy, where Verilator ran one.
