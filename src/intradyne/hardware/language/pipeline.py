@@ -2,6 +2,7 @@
 
 import math
 from collections import defaultdict
+from functools import lru_cache
 from graphlib import TopologicalSorter
 from typing import NamedTuple
 
@@ -20,19 +21,15 @@ class _Time(NamedTuple):
     depth: float
 
 
+_Times = dict[Wire, _Time]
+
+
 class Pipeline:
     """The stage of each wire. Inputs are in stage 0; constants and settings are in none."""
 
     def __init__(self, design: Design) -> None:
         self._design = design
-        self._times: dict[Wire, _Time] = {}
-        for group in _loops_in_order(design.wires):
-            budget = design.stage_depth or math.inf
-            # A loop has only so many registers to spread, so its stages may have to be deeper.
-            while not self._place(group, budget):
-                if budget > sum(map(_depth, group)):
-                    raise InputError("a loop through a memory needs a register of more clocks")
-                budget = max(budget + 0.5, budget * 1.1)
+        self._times = _scheduled(design)
         self.stages = {wire: time.stage for wire, time in self._times.items()}
         self.last = max(1, *(self.stages.get(wire, 0) for wire in design.outputs.values())) + 1
         """The stage of the output registers."""
@@ -85,36 +82,49 @@ class Pipeline:
                 counts[wire] = (words + entries * wire.bits) * wire.lanes
         return counts
 
-    def _place(self, group: list[Wire], budget: float) -> bool:
-        times = self._times
-        for wire in group:
-            times.pop(wire, None)
-        # A round carries the times past one more register, and a long loop holds many in a row.
-        registers = sum(isinstance(wire, Register) for wire in group)
-        for _ in range(min(max(2 * registers, _FEWEST_ROUNDS), _MOST_ROUNDS)):
-            before = [times.get(wire) for wire in group]
-            for wire in group:
-                if time := self._earliest(wire, budget, len(group) > 1):
-                    times[wire] = time
-            if len(group) == 1 or before == [times.get(wire) for wire in group]:
-                return True
-        return False
 
-    def _earliest(self, wire: Wire, budget: float, in_loop: bool) -> _Time | None:
-        known = [self._times[source] for source in wire.sources if source in self._times]
-        if wire.operation == "input":
-            return _Time(0, 0)
-        if wire.operation == "delay":
-            slack = wire.detail[0] - 1 if in_loop else 0
-            return _Time(max(1, known[0].stage - slack) if known else 1, 0)
-        if wire.operation == "memory":
-            return _Time(max([1, *(time.stage for time in known)]) + 1, 0)
-        if not known or wire.operation in WIRING:
-            return max(known, default=None)
-        (stage, depth), own = max(*known, _Time(1, 0)), _depth(wire)
-        return (
-            _Time(stage + 1, own) if depth and depth + own > budget else _Time(stage, depth + own)
-        )
+@lru_cache(maxsize=16)
+def _scheduled(design: Design) -> _Times:
+    """A whole receiver takes a second, and its cost, Verilog and testbench each ask."""
+    times: _Times = {}
+    for group in _loops_in_order(design.wires):
+        budget = design.stage_depth or math.inf
+        # A loop has only so many registers to spread, so its stages may have to be deeper.
+        while not _place(times, group, budget):
+            if budget > sum(map(_depth, group)):
+                raise InputError("a loop through a memory needs a register of more clocks")
+            budget = max(budget + 0.5, budget * 1.1)
+    return times
+
+
+def _place(times: _Times, group: list[Wire], budget: float) -> bool:
+    for wire in group:
+        times.pop(wire, None)
+    # A round carries the times past one more register, and a long loop holds many in a row.
+    registers = sum(isinstance(wire, Register) for wire in group)
+    for _ in range(min(max(2 * registers, _FEWEST_ROUNDS), _MOST_ROUNDS)):
+        before = [times.get(wire) for wire in group]
+        for wire in group:
+            if time := _earliest(times, wire, budget, len(group) > 1):
+                times[wire] = time
+        if len(group) == 1 or before == [times.get(wire) for wire in group]:
+            return True
+    return False
+
+
+def _earliest(times: _Times, wire: Wire, budget: float, in_loop: bool) -> _Time | None:
+    known = [times[source] for source in wire.sources if source in times]
+    if wire.operation == "input":
+        return _Time(0, 0)
+    if wire.operation == "delay":
+        slack = wire.detail[0] - 1 if in_loop else 0
+        return _Time(max(1, known[0].stage - slack) if known else 1, 0)
+    if wire.operation == "memory":
+        return _Time(max([1, *(time.stage for time in known)]) + 1, 0)
+    if not known or wire.operation in WIRING:
+        return max(known, default=None)
+    (stage, depth), own = max(*known, _Time(1, 0)), _depth(wire)
+    return _Time(stage + 1, own) if depth and depth + own > budget else _Time(stage, depth + own)
 
 
 def _depth(wire: Wire) -> float:
