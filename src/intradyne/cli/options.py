@@ -84,7 +84,8 @@ def load_study(
     changes = dict(map(parse_setting, settings or ()))
     study = Study.load(source)
     with InputError.within(source, ": "):
-        study = study if swept else study.replace(sweep={}, variants={}, search=None)
+        if not swept:
+            study = study.replace(sweep={}, variants={}, search=None, penalty_budget=None)
         return study.with_settings(changes) if changes else study
 
 

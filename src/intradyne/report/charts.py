@@ -41,10 +41,14 @@ def draw(chart: Chart, ax: Axes) -> None:
     labelled: list[Mark] = []
     for series in chart.series:
         index = next((k for k, each in enumerate(major) if each is series), 0)
-        shift = min(0.1, 0.7 / max(len(major), 1)) * (index - (len(major) - 1) / 2)
+        width = min(0.7 if chart.has_bars else 0.1, 0.7 / max(len(major), 1))
+        shift = width * (index - (len(major) - 1) / 2)
         marks = [m._replace(x=places[m.x] + shift) if places else m for m in series.marks]
         placed = series._replace(marks=sorted(marks, key=lambda mark: mark.x))
-        _draw_series(ax, placed, index, is_joined=not places)
+        if chart.has_bars:
+            _draw_bars(ax, placed, index, width)
+        else:
+            _draw_series(ax, placed, index, is_joined=not places)
         labelled += [mark for mark in placed.marks if mark.label and mark.y is not None]
     _draw_keys(ax, chart, is_joined=not places)
     _number(ax, labelled)
@@ -124,6 +128,13 @@ def _draw_series(ax: Axes, series: Series, index: int, *, is_joined: bool) -> No
         ax.plot(*zip(*bounds, strict=True), "v", color=colour, fillstyle="none")
     if has_theory:
         _draw_theory(ax, series, colour, is_joined=is_joined and len(x) > 1)
+
+
+def _draw_bars(ax: Axes, series: Series, index: int, width: float) -> None:
+    x, y = [mark.x for mark in series.marks], [_measured(mark) for mark in series.marks]
+    ax.bar(x, y, width, color=COLOURS[index % len(COLOURS)], label=_literal(series.label) or None)
+    if ranged := [(mark.x, *mark.interval) for mark in series.marks if mark.interval]:
+        ax.vlines(*zip(*ranged, strict=True), colors="black", linewidths=1)
 
 
 def _draw_theory(ax: Axes, series: Series, colour: str, *, is_joined: bool) -> None:

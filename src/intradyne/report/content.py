@@ -50,6 +50,8 @@ class Chart(NamedTuple):
     """Horizontal lines, by their labels."""
     caption: str = ""
     theory_label: str = "theory"
+    has_bars: bool = False
+    """Whether the marks of categories are drawn as bars."""
 
 
 class Page(NamedTuple):

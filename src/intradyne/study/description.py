@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Annotated, Any, NamedTuple, Self
 
 from pydantic import Field, field_validator, model_validator
@@ -15,18 +15,26 @@ from intradyne.core.model import Model, plain
 from intradyne.core.quantities import Decibels, Quantity, Whole
 from intradyne.metrics.result import METRICS
 from intradyne.study import files
+from intradyne.study.budget import (
+    Impairments,
+    budget_links,
+    default_search,
+    read_impairments,
+    removals,
+)
 from intradyne.study.coded import code_of
 from intradyne.study.costs import CIRCUIT_COSTS, CircuitCost
 from intradyne.study.paths import can_set, changed, flattened, locate, with_settings
 from intradyne.study.run.stop import StopRule
 from intradyne.study.search.probes import SearchGrid
-from intradyne.study.search.settings import MetricName, Search, read_threshold
+from intradyne.study.search.settings import BEST, MetricName, Search, read_threshold
 from intradyne.study.sweep import MOST_POINTS, Parameter, axes, matching, read_sweep
 
 if TYPE_CHECKING:
     from intradyne.hardware.silicon.library import Library
 
 VARIANT = "variant"
+IMPAIRMENT = "impairment"
 
 
 class ReportOptions(Model):
@@ -109,6 +117,9 @@ class StudyDescription(Model):
     """Named sets of changes to the link, such as other receivers."""
     search: Search | None = None
     """What to find at each point."""
+    penalty_budget: Impairments | None = None
+    """Runs the search with no impairment, with each alone and with all. With `true` it finds the
+    usual ones in the link; or list their paths. The default search is for the required OSNR."""
     stop: StopRule = Field(default_factory=StopRule)
     """When a point has had enough trials."""
     report: ReportOptions = Field(default_factory=ReportOptions)
@@ -124,6 +135,30 @@ class StudyDescription(Model):
     @classmethod
     def _read_sweep(cls, given: Any) -> dict[str, Any]:
         return read_sweep(given)
+
+    @field_validator("penalty_budget", mode="plain")
+    @classmethod
+    def _read_impairments(cls, given: Any) -> Impairments | None:
+        return read_impairments(given)
+
+    @model_validator(mode="after")
+    def _check_budget(self) -> Self:
+        if not self.penalty_budget:
+            return self
+        with InputError.within("penalty_budget", ": "):
+            if self.variants:
+                raise InputError("its rows are variants, so the study can have no others")
+            options = self.report
+            search = self.search or default_search(self.link, options.threshold, options.metric)
+            searched = Parameter.of(self.link, search.parameter)
+            if searched.quantity.unit not in ("dB", "dBm") or search.target == BEST:
+                raise InputError("its search must be for a target, over a parameter in dB or dBm")
+            # The search takes the place of a sweep over the same parameter.
+            swept = [path for path in self.sweep if path != "zip" and can_set(self.link, path)]
+            same = [path for path in swept if locate(self.link, path) == list(searched.places)]
+            sweep = {path: axis for path, axis in self.sweep.items() if path not in same}
+            vars(self).update(search=search, sweep=sweep)
+        return self
 
     @model_validator(mode="after")
     def _check_size(self) -> Self:
@@ -181,7 +216,7 @@ class StudyDescription(Model):
         indices = list(range(len(points)))
         with InputError.within("report.stages_at"):
             for path, wanted in flattened(
-                {VARIANT: given} if isinstance(given, str) else given
+                {self.variant_key: given} if isinstance(given, str) else given
             ).items():
                 with InputError.within(path):
                     name, quantity = self._axis(path, points[0])
@@ -191,7 +226,7 @@ class StudyDescription(Model):
 
     def _axis(self, path: str, names: Collection[str]) -> tuple[str, Quantity]:
         """Return the name that the points have for a swept parameter, and its unit."""
-        if path == VARIANT and self.variants:
+        if path == self.variant_key and (self.variants or self.penalty_budget):
             return path, Quantity("")
         if (name := path if path in self.parameters else self._name_in_sweep(path)) is None:
             advice = suggest(path, names) if names else "This study has only one point."
@@ -212,6 +247,11 @@ class StudyDescription(Model):
     def metric(self) -> str:
         return self.report.metric or (self.search.metric if self.search else "ber")
 
+    @property
+    def variant_key(self) -> str:
+        """The parameter under which a point has the name of its variant."""
+        return IMPAIRMENT if self.penalty_budget else VARIANT
+
     def to_toml(self) -> str:
         """Return a study file with every default spelt out."""
         return files.to_toml(self.to_dict())
@@ -221,16 +261,32 @@ class StudyDescription(Model):
         grids, groups = [], [self.sweep, *self.sweep.get("zip", [])]
         varied = [path for group in groups for path in group if path != "zip"]
         varied += [self.search.parameter] if self.search else []
-        for name, settings in (self.variants or {"": {}}).items():
+        for name, given in self._variant_links(varied).items():
             with InputError.within(f"variants.{name}" if self.variants else ""):
-                base = self.link if _has_all(self.link, settings) else self.link.spelt_out()
-                link = with_settings(base, settings)
-                link = link if _has_all(link, dict.fromkeys(varied)) else link.spelt_out()
+                link = given if _has_all(given, dict.fromkeys(varied)) else given.spelt_out()
                 with InputError.within("sweep"):
                     grid = axes(self.sweep, link)
                 self._check_search(link, grid)
-            grids.append(({VARIANT: name} if self.variants else {}, link, grid))
+            is_named = self.variants or self.penalty_budget
+            grids.append(({self.variant_key: name} if is_named else {}, link, grid))
         return grids
+
+    def _variant_links(self, varied: list[str]) -> dict[str, Link]:
+        if self.penalty_budget:
+            with InputError.within("penalty_budget", ": "):
+                found = removals(self.link, self.penalty_budget)
+                for path in filter(partial(can_set, self.link), varied):
+                    for name, removal in found.items():
+                        if any(place.steps in removal for place in locate(self.link, path)):
+                            problem = f"{path} is swept, and would put {name} back into every row"
+                            raise InputError(f"{problem}; list the other impairments")
+                return budget_links(self.link, found)
+        links = {}
+        for name, settings in (self.variants or {"": {}}).items():
+            with InputError.within(f"variants.{name}" if self.variants else ""):
+                base = self.link if _has_all(self.link, settings) else self.link.spelt_out()
+                links[name] = with_settings(base, settings)
+        return links
 
     def _check_search(self, link: Link, grid: list[list[tuple[Parameter, list[Any]]]]) -> None:
         if self.search:

@@ -12,8 +12,9 @@ from intradyne.core.errors import LockError
 from intradyne.core.timeline import Timeline
 from intradyne.core.version import VERSION
 from intradyne.metrics.result import BEFORE_FEC, Result
+from intradyne.study.budget import NO_IMPAIRMENT
 from intradyne.study.costs import CIRCUIT_COSTS, MULTIPLICATIONS, CostMeasure, circuit_pricer
-from intradyne.study.description import VARIANT, StudyDescription
+from intradyne.study.description import IMPAIRMENT, VARIANT, StudyDescription
 from intradyne.study.point import Point
 from intradyne.study.run.keys import KeyMaker
 from intradyne.study.run.provenance import Provenance
@@ -62,6 +63,17 @@ class Points:
         """Return a point's cost on the front, or None if that is unknown."""
         return self._circuit_costs.get(id(point), point.multiplications_per_bit)
 
+    def budget_penalty_db(self, point: Point) -> float | None:
+        """Return what a row of a penalty budget needs more than the row with no impairment."""
+        if not (self.study.penalty_budget and self.study.search):
+            return None
+        clean = point.parameters | {IMPAIRMENT: NO_IMPAIRMENT}
+        base = next((each.search for each in self if each.parameters == clean), None)
+        if not (base and point.search) or base.value is None or point.search.value is None:
+            return None
+        more = point.search.value - base.value
+        return -more if self.study.search.parameter.endswith("loss_db") else more
+
     def to_dict(self) -> dict[str, Any]:
         """Return the command line's JSON."""
         points, options = [point.to_dict() for point in self], self.study.report
@@ -78,6 +90,8 @@ class Points:
             point["recovery_time"] = course and course.recovery_time
         for point, cost in zip(points, self._circuit_costs.values(), strict=False):
             point["cost"][self.cost_measure.key] = cost
+        for point, each in zip(points, self if self.study.penalty_budget else (), strict=False):
+            point["budget_penalty_db"] = self.budget_penalty_db(each)
         return document | {"points": points}
 
     def rows(self) -> list[dict[str, Any]]:
@@ -90,6 +104,8 @@ class Points:
             shared["real_multiplications_per_bit"] = point.multiplications_per_bit
             shared[self.cost_measure.key] = self.cost_of(point)
             shared |= point.rates
+            if self.study.penalty_budget:
+                shared["budget_penalty_db"] = self.budget_penalty_db(point)
             found = _search_columns(point) if self.study.search else {}
             for lane in (point.result, *point.result.lanes):
                 columns = lane_columns(lane) | shared | found
@@ -108,7 +124,7 @@ class Points:
     def label(self, point: Point, without: tuple[str, ...] = ()) -> str:
         """Return the words that tell a point from the others."""
         shown = {k: self.show(k, v) for k, v in point.parameters.items() if k not in without}
-        bare = (VARIANT, "constellation")
+        bare = (VARIANT, IMPAIRMENT, "constellation")
         named = {k: f"{k.removeprefix('*.')} = {text}" for k, text in shown.items()}
         return ", ".join(shown[k] if k in bare else named[k] for k in shown)
 

@@ -21,7 +21,7 @@ class Results(Points):
     """A sequence of points, in the order of the sweep."""
 
     def plot(self, what: str | None = None, ax: "Axes | None" = None) -> "Axes":
-        """Draw a metric, `penalty_db`, `search`, `pareto`, `timeline` or `symbol_errors`.
+        """Draw a metric, `penalty_db`, `search`, `budget`, `pareto`, `timeline` or `symbol_errors`.
 
         By default it draws the main figure.
         """
@@ -34,6 +34,7 @@ class Results(Points):
             "timeline",
             "symbol_errors",
             *(["search"] if self.study.search else []),
+            *(["budget"] if self.study.penalty_budget else []),
         ]
         if what is not None and what not in choices:
             raise InputError(f"can't plot {what!r}. {suggest(what, choices)}")

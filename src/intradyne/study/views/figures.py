@@ -9,7 +9,9 @@ from intradyne.core.link import Theory
 from intradyne.core.quantities import Quantity
 from intradyne.metrics.result import METRICS, Result
 from intradyne.report.content import Chart, Mark, Series
+from intradyne.study.budget import NO_IMPAIRMENT
 from intradyne.study.coded import code_of, ideal_metric
+from intradyne.study.description import IMPAIRMENT
 from intradyne.study.point import Point
 from intradyne.study.points import Points
 from intradyne.study.search.settings import BEST
@@ -37,6 +39,7 @@ def charts(results: Points) -> list[Chart]:
     """Return the charts that the study calls for, the main one first."""
     study, options = results.study, results.study.report
     is_wanted = {
+        "budget": bool(study.penalty_budget),
         "pareto": options.pareto or options.within_db is not None,
         "timeline": options.timeline,
         "search": study.search is not None and len(results) > 1,
@@ -54,6 +57,8 @@ def chart(results: Points, what: str) -> Chart:
     search = results.study.search
     if what == "pareto":
         return _pareto(results)
+    if what == "budget":
+        return _budget(results)
     if what == "timeline":
         return _timelines(results)
     if what == "symbol_errors":
@@ -222,6 +227,24 @@ def _levels(results: Points, name: str) -> dict[str, float]:
     if isinstance(given, str):
         return {given.upper(): FEC_THRESHOLDS[given]} if name.startswith("ber") else {}
     return {} if given is None else {"target": given}
+
+
+def _budget(results: Points) -> Chart:
+    groups = defaultdict[str, list[Mark]](list)
+    for point in results:
+        if (name := point.parameters[IMPAIRMENT]) == NO_IMPAIRMENT:
+            continue
+        penalty, found, interval = results.budget_penalty_db(point), point.search, None
+        if penalty is not None and found and found.interval:
+            half = (found.interval[1] - found.interval[0]) / 2
+            interval = penalty - half, penalty + half
+        shown = name if penalty is not None or not found else f"{name} (no answer)"
+        groups[results.label(point, (IMPAIRMENT,))].append(Mark(shown, penalty, interval))
+    series = [Series(label, marks) for label, marks in groups.items()][:_MOST_SERIES]
+    caption = "Each impairment alone, and all together, with the 95 % interval of its own search."
+    caption = f"{caption} {_left_out(len(groups))}".strip()
+    title = "Penalty over no impairment (dB)"
+    return Chart("budget", "Impairment", title, series, caption=caption, has_bars=True)
 
 
 def _timelines(results: Points) -> Chart:

@@ -10,6 +10,7 @@ from intradyne.core.units import engineering
 from intradyne.metrics.result import METRICS, Result, rate_text, scientific
 from intradyne.modulation.constellation import Constellation
 from intradyne.report.content import Table
+from intradyne.study.description import IMPAIRMENT
 from intradyne.study.point import Point
 from intradyne.study.points import Points
 from intradyne.study.search.settings import BEST, Search
@@ -101,7 +102,7 @@ def notes(results: Points) -> list[str]:
         found[_MOST_NOTES:] = [f"There are {len(found) - _MOST_NOTES} more notes like these."]
     if unfinished := sum(not point.is_complete for point in results):
         found.append(f"{unfinished} of {len(results)} points are unfinished; run the study again.")
-    found += results.provenance.notes
+    found += [*results.provenance.notes, *_budget_sums(results)]
     if results.study.metric in ("ber", "ser", "q_db") and any(map(_ignores_priors, results)):
         found.append(
             "Shaped symbols are decided for the nearest point, here and in the theory. "
@@ -129,6 +130,19 @@ def notes(results: Points) -> list[str]:
             for point in cheapest
         ] or [f"No receiver is within {within:g} dB of theory."]
     return found
+
+
+def _budget_sums(results: Points) -> list[str]:
+    """Set the sum of a budget's single penalties beside the penalty of all together."""
+    groups, lines = defaultdict[str, list[float | None]](list), []
+    for point in results.points[:MOST_ROWS] if results.study.penalty_budget else ():
+        groups[results.label(point, (IMPAIRMENT,))].append(results.budget_penalty_db(point))
+    for label, penalties in groups.items():
+        if None not in penalties:
+            *alone, together = (each or 0.0 for each in penalties)
+            sums = f"add up to {sum(alone):.2f} dB, and all together cost {together:.2f} dB."
+            lines.append(f"{f'At {label}, the' if label else 'The'} single penalties {sums}")
+    return lines[:_MOST_NOTES]
 
 
 def _warnings(results: Points) -> list[str]:
@@ -202,6 +216,7 @@ def _search_columns(results: Points) -> list[Column]:
         ("no worse between" if search.target == BEST else "95 % interval", interval),
         ("theory", lambda p: show(p.search.theory if p.search else None)),
         (_penalty_title(results), lambda p: _number(p.penalty_db, ".2f")),
+        ("over none (dB)", lambda p: _number(results.budget_penalty_db(p), "z.2f")),
         ("optical power penalty (dB)", lambda p: _number(p.optical_penalty_db, ".2f")),
     ]
     if search.target == BEST:
