@@ -31,6 +31,10 @@ def decode(
         str | None,
         typer.Option("--study", metavar="STUDY", help="What generate played, or decode saved."),
     ] = None,
+    standard: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="As in 800zr or 400zr: decodes its frames and FEC."),
+    ] = None,
     constellation: Annotated[str | None, typer.Option(metavar="C", help="As in 16qam.")] = None,
     symbol_rate: Annotated[str | None, typer.Option(metavar="R", help="As in 32GBd.")] = None,
     sample_rate: options.CaptureRate = None,
@@ -73,7 +77,6 @@ def decode(
     from intradyne.workflows.arrays import array_names, save_arrays
     from intradyne.workflows.decode import capture_link, capture_study, decode_files
 
-    arrays = array_names(save or ())
     options.check_dispersion(dispersion)
     options.load_plugins(plugins)
     tables = {s: None for s in settings or () if parse_setting(s)[0].split(".")[0] in _STUDY_TABLES}
@@ -84,9 +87,11 @@ def decode(
         "constellation": constellation,
         "symbol_rate": symbol_rate,
         "dispersion": dispersion,
+        "standard": standard,
     }
     given |= {"sample_rate": sample_rate, "labelling": labelling, "raw": raw, "carrier": carrier}
     link = capture_link(loaded, given | {"files": files, "reference": reference or None})
+    arrays = array_names(save or (), with_payload=bool(link.standard))
     folder = out or options.default_folder(files[0])
     if each is None:
         each = any(is_pattern(f) or split_selector(f)[0].is_dir() for f in files) or _are_many(link)
@@ -114,7 +119,7 @@ def decode(
     else:
         show(decode_report.decoded_tables(decoded), decode_report.decoded_notes(decoded))
     if arrays:
-        save_arrays(decoded.aligned, folder / "decoded.npz", arrays)
+        save_arrays(decoded.aligned, folder / "decoded.npz", arrays, decoded.frames)
     if with_report:
         page = decode_report.save_decoded(decoded, folder, title=title, seed=seed)
         tell(f"Report: {page}")

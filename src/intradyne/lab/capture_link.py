@@ -28,6 +28,7 @@ from intradyne.lab.references.labelling_search import labelling_of
 from intradyne.lab.references.labellings import AUTO, DIFFERENTIAL, described, is_file, relabelled
 from intradyne.lab.references.prbs_lock import pattern_name, scored_on_pattern
 from intradyne.lab.references.readings import are_counts, as_symbols
+from intradyne.lab.references.standard_frames import scored_on_frames
 from intradyne.metrics.record import AlignedRecord
 from intradyne.modulation.constellation import Constellation
 from intradyne.modulation.differential import StepLabelled
@@ -40,6 +41,8 @@ from intradyne.systems.carrier_links import CarrierKeys
 from intradyne.systems.coherent import CoherentLink
 from intradyne.systems.coherent_receiver import receiver_corrections
 from intradyne.systems.pam import PamLink
+from intradyne.systems.standards.keys import StandardName, standard_in
+from intradyne.systems.standards.modes import standard_of
 
 
 class Payload(NamedTuple):
@@ -91,6 +94,29 @@ class CaptureLink(AligningLink):
     """By default, the blind receiver that suits the capture."""
     waveform: Link | None = None
     """The link that `generate` played, with its data and receiver. Without it, a single carrier."""
+    standard: StandardName | None = None
+    """Such as `800zr`. Its frames are then decoded, and the corrected bits are the reference."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _format_of_the_standard(cls, fields: Any) -> Any:
+        if (standard := standard_in(fields)) is None:
+            return fields
+        if fields.get("reference"):
+            raise InputError("a standard is decoded with no reference; leave it out", "reference")
+        if fields.get("waveform"):
+            return fields
+        return {key: standard.keys[key] for key in ("constellation", "symbol_rate")} | fields
+
+    @model_validator(mode="after")
+    def _agrees_with_the_standard(self) -> Self:
+        if not self.standard:
+            return self
+        if self.waveform and getattr(self.waveform, "standard", None) != self.standard:
+            raise InputError(f"the study's link doesn't send {self.standard}", "standard")
+        if self.constellation not in (None, usual := standard_of(self.standard).constellation):
+            raise InputError(f"{self.standard} sends {usual}; leave it out", "constellation")
+        return self
 
     @model_validator(mode="before")
     @classmethod
@@ -107,6 +133,8 @@ class CaptureLink(AligningLink):
         return _opened(self.files, self.sample_rate, self.raw, fingerprint(*self.files))
 
     def read_reference(self, seed: int) -> Reference:
+        if self.standard:
+            return Payload(None)
         if not self.reference:
             return Payload(self._played.transmission(seed).payload) if self.waveform else None
         return pattern_name(self.reference[0]) or read_reference(*self.reference)
@@ -115,7 +143,10 @@ class CaptureLink(AligningLink):
         """Decode with these very settings."""
         period = symbols_in_period(capture, self._rate) if self.periodic else None
         capture = self._prepared(capture)
-        if isinstance(reference, str):
+        if self.standard:
+            received = self._received(capture, period, Payload(None))
+            decoded = scored_on_frames(received, standard_of(self.standard))
+        elif isinstance(reference, str):
             decoded = self._on_pattern(capture, period, reference)
         elif isinstance(reference, np.ndarray) and are_counts(reference):
             decoded = self._on_labels(capture, period, reference)
@@ -258,7 +289,8 @@ class CaptureLink(AligningLink):
         """Return the link that decodes the capture: the study's, or one with these settings."""
         if self.waveform:
             return self._played
-        link = ordinary_link(capture, *self._format, self.pulse, self.dispersion, self.receiver)
+        given = self.pulse, self.dispersion, self.receiver, self.standard
+        link = ordinary_link(capture, *self._format, *given)
         if isinstance(link, CoherentLink) and isinstance(link.constellation, StepLabelled):
             return link.replace(differential=True)
         return link

@@ -33,6 +33,7 @@ from intradyne.lab.proposals import (
 from intradyne.lab.references.alphabet import format_of
 from intradyne.lab.references.prbs_lock import scored_on_pattern
 from intradyne.lab.references.readings import are_counts
+from intradyne.lab.references.standard_frames import check_capture
 from intradyne.lab.verification.carrier import has_drift
 from intradyne.lab.verification.rate import confirm_data, corrected_rate
 from intradyne.lab.verification.verdict import challenge, with_doubts
@@ -40,6 +41,7 @@ from intradyne.modulation.pulses import RaisedCosine, RootRaisedCosine
 from intradyne.systems.base.capture_checks import FEWEST_SYMBOLS, check_rates, is_real_valued
 from intradyne.systems.base.decoded import Decoded
 from intradyne.systems.pam_receiver import pam_receiver
+from intradyne.systems.standards.modes import standard_of
 
 _NO_CLOCK = ("symbol rate", "timing")
 _FLATTERY_DB = 0.3  # A phase search that chases a drift follows the noise too, and so hides some.
@@ -66,6 +68,8 @@ class _Locked(NamedTuple):
 def decode_recording(capture: Recording, given: CaptureLink, reference: Reference) -> Decoded:
     """Decode with the settings that are given, and find the others."""
     findings = check_traces(capture)
+    if given.standard:
+        check_capture(capture, standard_of(given.standard), given._rate)
     try:
         job, locked = _in_any_preparation(capture, given, reference)
         proposal, decoded, rival_rate = _deskewed(locked, job)

@@ -10,6 +10,8 @@ from intradyne.core.word_tally import OwnCounts, WordTally
 from intradyne.metrics.intervals import rate_interval
 from intradyne.theory.awgn import crossing
 
+_LEAST_PAYLOAD = 0.998  # of the information bits, where only CRCs and padding take the rest
+
 
 @dataclass(frozen=True, repr=False)
 class PostFec:
@@ -68,7 +70,7 @@ class PostFec:
     def failed_share(self) -> float:
         """The BER that is assumed within a failed word, where none has been seen."""
         counts = self._tally.counts
-        if counts.bits != counts.code_bits - counts.parity_bits:
+        if counts.bits < _LEAST_PAYLOAD * (counts.code_bits - counts.parity_bits):
             return 0.5  # A dematcher spreads each error over its block.
         return failed_share(self.bits // self.words, counts.code_bits // self.words)
 

@@ -21,9 +21,11 @@ from intradyne.metrics.timeline import timeline
 from intradyne.modulation.constellation import Constellation
 from intradyne.modulation.differential import sector_table
 from intradyne.modulation.frames.pilots import PilotFrame
+from intradyne.modulation.frames.zr import ZrFrame
 from intradyne.modulation.pulses import Pulse
 from intradyne.systems.base.coded import StreamPlan
 from intradyne.systems.base.source import Source
+from intradyne.systems.standards.alignment import aligned_by_frames
 
 FEWEST_SCORED = 256
 _PULSE_SYMBOLS = 64  # that the matched filter and an equalizer reach, beyond the dispersion
@@ -70,7 +72,7 @@ class SingleCarrier:
     @property
     def is_data(self) -> Array | None:
         """For each symbol of a frame."""
-        return ~self.frame.is_known if self.frame else None
+        return self.frame.is_data if self.frame else None
 
     def check(self, received: Layout, guard: int) -> None:
         """Refuse a receiver's output that can't be scored, less `guard` symbols at either end."""
@@ -92,12 +94,12 @@ class SingleCarrier:
         if self.frame is None:
             data = source.labels(self.constellation, random, lanes, self.symbols - known, known)
             return np.hstack([np.array([self.training], np.uint16), data]) if known else data
-        is_known = self.frame.is_known
-        labels = np.empty((self.modes, self.symbols // len(is_known), len(is_known)), np.uint16)
-        labels[..., is_known] = self.frame.pilots(self.constellation, self.modes).labels[:, None]
-        count = labels.shape[1] * int(np.sum(~is_known))
+        is_data = self.frame.is_data
+        labels = np.empty((self.modes, self.symbols // len(is_data), len(is_data)), np.uint16)
+        labels[..., ~is_data] = self.frame.overhead_labels(self.constellation, self.modes)[:, None]
+        count = labels.shape[1] * int(np.sum(is_data))
         data = source.labels(self.constellation, random, lanes, count)
-        labels[..., ~is_known] = data.reshape(*labels.shape[:2], -1)
+        labels[..., is_data] = data.reshape(*labels.shape[:2], -1)
         return labels.reshape(self.modes, -1)
 
     def stream_plan(self, guard: int, budget: Budget) -> StreamPlan:
@@ -109,7 +111,9 @@ class SingleCarrier:
             else self.symbols // len(is_data) * int(is_data.sum())
         )
         guard += _DELAY_SYMBOLS if guard else 0
-        lost = max(guard + self.warm_up - known, 0), guard + self.lead_in(budget)
+        lead_in = self.lead_in(budget)
+        unused = lead_in if isinstance(self.frame, ZrFrame) else known
+        lost = max(guard + self.warm_up - unused, 0), guard + lead_in
         return StreamPlan((self.constellation,) * self.modes, steps, *lost)
 
     def stream_lanes(self, lanes: Sequence[AlignedLane], labels: Array) -> StreamLanes | None:
@@ -135,6 +139,10 @@ class SingleCarrier:
 
         A receiver gets only part of the first dispersed symbols, and can't train on them.
         """
+        if isinstance(self.frame, ZrFrame):
+            # The code's first word is then whole, and the record still starts with training.
+            length, unscored = len(self.frame.is_known), self.spread(budget) + self.warm_up
+            return -(-(unscored + 4 * _PULSE_SYMBOLS) // length) * length
         if self.frame is None or not self.frame.is_spoilt_by(spread := self.spread(budget)):
             return 0
         # With no matched filter, the noise beyond the signal's band is spread twice as far.
@@ -154,15 +162,21 @@ class SingleCarrier:
     def align(
         self, received: Signal, payload: Array, guard: int, stages: list[Stage] | None
     ) -> AlignedRecord:
-        record = align_record(
-            received.samples,
-            payload,
-            self.constellation,
-            guard=guard,
-            warm_up=self.warm_up,
-            is_data=self.is_data,
-            differential=self.differential,
-        )
+        if isinstance(self.frame, ZrFrame):
+            scored = slice(guard + self.warm_up, received.length - guard)
+            record = aligned_by_frames(
+                received.samples, payload, self.frame, self.constellation, scored
+            )
+        else:
+            record = align_record(
+                received.samples,
+                payload,
+                self.constellation,
+                guard=guard,
+                warm_up=self.warm_up,
+                is_data=self.is_data,
+                differential=self.differential,
+            )
         if stages is not None:
             stage, course = record.stage(self.symbol_rate), self.timeline(received, payload, guard)
             stage.traces.update(snr_against_time=course.snr_db, ber_against_time=course.ber)
@@ -180,6 +194,6 @@ def whole_frame(frame: PilotFrame | None, symbols: int) -> PilotFrame | None:
         return None
     with InputError.within("frame"):
         frame = frame.replace(length=frame.length or symbols)
-    if symbols % len(frame.is_known):
-        raise InputError(f"{symbols} aren't whole frames of {frame.length}", "symbols")
+    if symbols % (length := len(frame.is_data)):
+        raise InputError(f"{symbols} aren't whole frames of {length}", "symbols")
     return frame

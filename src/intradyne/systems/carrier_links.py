@@ -86,7 +86,7 @@ class CarrierKeys(ChainedLink):
         if not self.frame:
             return super()._length_for(needed, plan)
         # A pilot more or less can fall into a frame that is as long as the trial.
-        length = self.frame.length or 1
+        length = len(self.frame.is_data) if self.frame.length else 1
         return -(-super()._length_for(needed + 2, plan) // length) * length
 
     def setup_warnings(self) -> list[str]:

@@ -11,7 +11,7 @@ from intradyne.core.signal import Array, Recording
 from intradyne.core.tally import Tally
 from intradyne.metrics.reference import reference_labels
 from intradyne.modulation.pulses import Pulse, RootRaisedCosine
-from intradyne.systems.base.decodable import DecodableLink, Reception
+from intradyne.systems.base.decodable import Reception
 from intradyne.systems.carrier_links import CarrierKeys, OneCarrierLink
 from intradyne.systems.coherent_capture import coherent_reception
 from intradyne.systems.coherent_loss import loss_warnings
@@ -21,11 +21,12 @@ from intradyne.systems.coherent_receiver import (
     noisy_carrier,
     receiver_corrections,
 )
+from intradyne.systems.standards.keys import StandardKeys
 from intradyne.theory.awgn import IdealReceiver
 from intradyne.theory.gn import FlatSpectrum, GnReceiver, interference
 
 
-class CoherentKeys(CarrierKeys, DecodableLink):
+class CoherentKeys(CarrierKeys, StandardKeys):
     """The keys of a link with one coherent carrier or several."""
 
     pulse: Pulse = Field(default_factory=RootRaisedCosine)

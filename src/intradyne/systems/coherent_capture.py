@@ -20,6 +20,7 @@ from intradyne.dsp.timing.clock_search import Clock, refine_clock
 from intradyne.metrics.record import AlignedRecord
 from intradyne.metrics.result import Result
 from intradyne.metrics.scoring import align_record
+from intradyne.modulation.frames.zr import ZrFrame
 from intradyne.systems.base.capture_checks import (
     FEWEST_SYMBOLS,
     check_rates,
@@ -37,6 +38,7 @@ UNKNOWN_DISPERSION = "The spectrum doesn't reveal the dispersion, so it was take
 _MOST_PIECE_SAMPLES = 2**22
 _PIECES_AT_ONCE = 4
 _MOST_SLIPS = 20
+_BRIDGED = 2048  # symbols
 _LEFT_TO_EQUALIZER = 1.5  # symbols of spread, below which an estimate of dispersion is no help
 
 
@@ -62,7 +64,8 @@ def coherent_reception(
     piece = min(round(PIECE * capture.sample_rate / rate), _MOST_PIECE_SAMPLES)
     is_long = capture.length > _PIECES_AT_ONCE * piece
     capture = capture if is_long else usable(capture.section(0))
-    spans, notes = data_spans(capture, rate, warm_up)
+    is_standard = isinstance(carrier.frame, ZrFrame)
+    spans, notes = data_spans(capture, rate, warm_up, is_one_stream=is_standard)
     estimates = {}
     if dispersion is None:
         start, stop = max(spans, key=lambda span: span[1] - span[0])
@@ -93,17 +96,28 @@ def coherent_reception(
 
 
 def data_spans(
-    capture: Recording, symbol_rate: float, warm_up: int = 0
+    capture: Recording, symbol_rate: float, warm_up: int = 0, *, is_one_stream: bool = False
 ) -> tuple[list[tuple[int, int]], list[str]]:
     """Return the stretches that are long enough to receive, and a note on the rest."""
     shortest = (FEWEST_SYMBOLS + warm_up) * capture.sample_rate / symbol_rate
-    spans = [(a, b) for a, b in survey.data_stretches(capture, symbol_rate) if b - a >= shortest]
+    spans = list(survey.data_stretches(capture, symbol_rate))
+    if is_one_stream and spans:
+        spans = [_longest_run(spans, capture.length, _BRIDGED * capture.sample_rate / symbol_rate)]
+    spans = [(a, b) for a, b in spans if b - a >= shortest]
     if not spans:
         cause = "it holds tones or silence, and no stretch of data"
         raise LockError("input", f"{cause}. Is the symbol rate far too high?")
     left_out = capture.length - sum(stop - start for start, stop in spans)
     note = f"{left_out} samples in or beside a tone, a preamble or silence are not scored."
     return spans, [note] if left_out else []
+
+
+def _longest_run(spans: list[tuple[int, int]], length: int, bridged: float) -> tuple[int, int]:
+    """Join stretches across short gaps, since a standard's reserved symbols may be a tone."""
+    runs = [(0, 0)]
+    for start, stop in [*spans, (length, length)]:
+        runs.append((runs.pop()[0] if start - runs[-1][1] < bridged else start, stop))
+    return max(runs, key=lambda run: run[1] - run[0])
 
 
 def worth_undoing(clock: Clock | None, wavelength: float = DEFAULT_WAVELENGTH) -> float:

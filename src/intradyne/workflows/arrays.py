@@ -11,6 +11,7 @@ from intradyne.io.writing import replacing
 from intradyne.metrics.record import AlignedRecord
 from intradyne.study.results import Results
 from intradyne.systems.base.aligning import AligningLink
+from intradyne.systems.base.decoded import DecodedFrames
 
 ARRAYS = (
     "symbols",
@@ -25,17 +26,24 @@ ARRAYS = (
 """Each is the property of that name of an aligned record."""
 
 
-def array_names(given: Iterable[str]) -> list[str]:
-    """Return the names in lists such as "symbols,bits"."""
+def array_names(given: Iterable[str], *, with_payload: bool = False) -> list[str]:
+    """Return the names in lists such as "symbols,bits". Only a standard's capture has a payload."""
     names = [name.strip() for each in given for name in each.split(",")]
     for name in names:
-        if name not in ARRAYS:
-            raise InputError(f"{name!r} can't be saved. {suggest(name, ARRAYS)}", "save")
+        if name == "payload" and not with_payload:
+            problem = "only decode --standard has a payload; a code's output is decoded_bits"
+            raise InputError(problem, "save")
+        if name not in (known := (*ARRAYS, "payload") if with_payload else ARRAYS):
+            raise InputError(f"{name!r} can't be saved. {suggest(name, known)}", "save")
     return names
 
 
-def save_arrays(record: AlignedRecord, path: Path, names: Sequence[str]) -> None:
-    arrays = {name: getattr(record, name) for name in names}
+def save_arrays(
+    record: AlignedRecord, path: Path, names: Sequence[str], frames: DecodedFrames | None = None
+) -> None:
+    arrays = {name: getattr(record, name) for name in names if name != "payload"}
+    if frames and "payload" in names:
+        arrays |= {"payload": frames.payload, "failed_frames": np.array(frames.failed, int)}
     with replacing(path) as file:
         np.savez(file, **arrays)
 

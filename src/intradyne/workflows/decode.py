@@ -42,6 +42,7 @@ def decode(
     labelling: str | None = None,
     receiver: Sequence[Block] | None = None,
     carrier: int | None = None,
+    standard: str | None = None,
 ) -> Decoded:
     """Recover the data of a capture, and diagnose the set-up.
 
@@ -51,6 +52,7 @@ def decode(
     A `reference` holds the symbols, indices or bits that were sent, or names their file or a PRBS.
     It is only for scoring, except that real PAM trains on a stretch, which then goes unscored.
     Of several carriers, the central one is decoded, or the `carrier` counted from the lowest.
+    A `standard` such as "800zr" needs no reference, and gives the payload in the result's `frames`.
     """
     given: dict[str, Any] = {"constellation": constellation, "symbol_rate": symbol_rate}
     given |= {
@@ -58,7 +60,10 @@ def decode(
         "labelling": labelling,
         "receiver": receiver,
         "carrier": carrier,
+        "standard": standard,
     }
+    if standard and reference is not None:
+        raise InputError("a standard is decoded with no reference; leave it out", "reference")
     files = [capture] if isinstance(capture, str | Path) else capture
     if isinstance(files, list | tuple) and all(isinstance(file, str | Path) for file in files):
         given |= {"files": [str(file) for file in files], "sample_rate": sample_rate}

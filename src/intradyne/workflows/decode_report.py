@@ -38,6 +38,8 @@ def decoded_tables(decoded: Decoded) -> list[Table]:
 def decoded_notes(decoded: Decoded) -> list[str]:
     blind = "There is no reference, so the BER is unknown and the SNR is a blind estimate."
     notes = [f"Warning: {sentence}" for sentence in decoded.result.warnings] + decoded.notes
+    if decoded.frames:
+        return [repr(decoded.frames), *notes]
     return notes if decoded.result.bits else [*notes, blind]
 
 

@@ -31,7 +31,7 @@ class FrameLock(NamedTuple):
     start: int
     """The symbol at which a frame starts: the centre of all its echoes."""
     known: Array
-    """The frame's known symbols, conjugated if the signal's spectrum is mirrored."""
+    """The frame's known symbols, conjugated in each mode whose spectrum is mirrored."""
     source: int
     """The mode whose pilots are strongest."""
     advance: float
@@ -59,6 +59,10 @@ def find_frame(
             if (
                 lag := _centre(excess, len(positions) // _SEGMENT, len(symbols) * modes)
             ) is not None:
+                if len(symbols) > 1:
+                    near = windows[..., lag - _SPREADS[-1] // 2 : lag + _SPREADS[-1] // 2]
+                    mirrored = _are_mirrored(near, known[:, positions], rotation)
+                    known = np.where(mirrored[:, None], known.conj(), known)
                 paths = np.argsort(excess, axis=None)[: -_PATHS - 1 : -1]
                 rows, sources, lags = np.unravel_index(paths, excess.shape)
                 products = windows[rows, :, lags] * known[sources][:, positions].conj()
@@ -91,6 +95,14 @@ def _excess(windows: Array, known: Array) -> Array:
     floor = np.sum(np.abs(windows) ** 2, axis=1, keepdims=True) / _SEGMENT
     result: Array = (powers - floor) * (segments.shape[1] / (floor.max() + 1e-30))
     return result
+
+
+def _are_mirrored(windows: Array, known: Array, rotation: Array) -> Array:
+    """Say which modes clearly match as conjugates, as when I and Q are swapped in only some."""
+    plain, mirrored = (
+        _excess(windows, each * rotation).sum(axis=0).max(axis=1) for each in (known, known.conj())
+    )
+    return np.asarray((mirrored > 2 * plain) & (mirrored > plain.max() / 3))
 
 
 def _centre(excess: Array, segments: int, pairs: int) -> int | None:

@@ -17,6 +17,7 @@ from intradyne.systems.coherent import CoherentLink
 from intradyne.systems.coherent_receiver import coherent_receiver
 from intradyne.systems.pam import PamLink
 from intradyne.systems.pam_receiver import pam_receiver
+from intradyne.systems.standards.modes import standard_of
 
 _PROBE = 2**16
 _SYMBOLS = 4096  # No trial is run, but a link must be able to hold one.
@@ -29,6 +30,7 @@ def ordinary_link(
     pulse: Pulse | None,
     dispersion: float | None,
     receiver: Sequence[Block] | None,
+    standard: str | None = None,
 ) -> CoherentLink | PamLink:
     check_rates(capture, symbol_rate)
     blocks = receiver or default_receiver(constellation, capture)
@@ -46,6 +48,8 @@ def ordinary_link(
     if dispersion is not None:  # The link has no fibre to take it from.
         blocks = [block.filled({"dispersion": dispersion}) for block in blocks]
     fields |= {"pulse": pulse} if pulse else {}
+    if standard:
+        fields |= {"standard": standard, "symbols": len(standard_of(standard).frame.is_data)}
     return CoherentLink(**fields, modes=capture.layout.modes, receiver=tuple(blocks))
 
 

@@ -86,9 +86,18 @@ class PilotFrame(Frame):
         return mask
 
     @property
+    def is_data(self) -> Array:
+        """For each symbol of a frame."""
+        return ~self.is_known
+
+    @property
     def overhead(self) -> float:
         """The fraction of the symbols that carry no data."""
-        return float(self.is_known.mean())
+        return float(np.mean(~self.is_data))
+
+    def overhead_labels(self, constellation: Constellation, modes: int) -> Array:
+        """Return what each mode sends in the places of a frame that carry no data."""
+        return self.pilots(constellation, modes).labels
 
     def is_spoilt_by(self, lost: float) -> bool:
         """Whether training suffers if that many symbols at a frame's start arrive only in part."""

@@ -81,7 +81,7 @@ class DecodableLink(ChainedLink):
             reception = reception._replace(align=partial(link._decoded_piece, reception, payload))
         with collecting() as warnings:
             record = joined(_aligned_pieces(reception, stages, shown), spill=reception.is_long)
-            if link.code and not record.streams:
+            if link.code and not record.streams and (payload is not None or link._needs_payload):
                 warn(_NO_WORD)
         result = Result.of(record.tally.warned(warnings), shown[0].alignments).of_code(link.code)
         reception.verify(result)
@@ -108,6 +108,11 @@ class DecodableLink(ChainedLink):
     def _decoded_piece(self, reception: Reception, payload: Any, piece: Piece) -> AlignedRecord:
         record = reception.align(piece)
         return self._decoded(record, self._passes(record, payload))
+
+    @property
+    def _needs_payload(self) -> bool:
+        """Whether the code's words can't be found in a capture without what was sent."""
+        return True
 
     def playable(self, waveform: Signal) -> Signal:
         """Return the part of the digital waveform that one generator plays."""

@@ -37,6 +37,34 @@ class Finding:
 
 
 @dataclass(frozen=True, repr=False)
+class DecodedFrames:
+    """The whole frames in a capture of a standard, which are numbered from 0."""
+
+    payload: Array
+    """A row of bits for each frame, after FEC. Those of `failed` frames hold errors."""
+    failed: list[int]
+    """The frames in which a CRC fails, or without CRCs a parity check of the code."""
+    unprotected: list[int]
+    """Those so near an end of the capture or a seam that the code protects them less."""
+    seams: list[int]
+    """Those at which the encoder starts again, as it does in each period of a looped waveform."""
+    has_crcs: bool
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "frames": len(self.payload),
+            "crc_failures": len(self.failed) if self.has_crcs else None,
+            "failed_frames": self.failed,
+            "unprotected_frames": self.unprotected,
+            "seams": self.seams,
+        }
+
+    def __repr__(self) -> str:
+        check = "a CRC" if self.has_crcs else "the code's parity checks"
+        return f"Whole frames: {len(self.payload)}, of which {len(self.failed)} failed {check}."
+
+
+@dataclass(frozen=True, repr=False)
 class Decoded:
     """The recovered data of a capture, how good it is, and what the receiver found out."""
 
@@ -58,6 +86,8 @@ class Decoded:
     """At which the dispersion is stated."""
     link: Link | None = None
     """The settings that were given or found, as a link for a study of this capture or the next."""
+    frames: DecodedFrames | None = None
+    """With a `standard`, its payload and the frames that failed."""
 
     @property
     def symbols(self) -> Array:
@@ -85,12 +115,16 @@ class Decoded:
     def to_dict(self) -> dict[str, Any]:
         found = {"locked": True, "estimates": self.estimates, "notes": self.notes}
         diagnosis = [asdict(finding) for finding in self.diagnosis]
+        found |= self.frames.to_dict() if self.frames else {}
         return self.result.to_dict() | found | {"diagnosis": diagnosis}
 
     def __repr__(self) -> str:
         warnings = [f"Warning: {sentence}" for sentence in self.result.warnings]
         problems = [finding.text for finding in self.diagnosis if finding.is_problem]
-        return "\n".join([*map(repr, self.result.lanes), *warnings, *self.notes, *problems])
+        frames = [repr(self.frames)] if self.frames else []
+        return "\n".join(
+            [*map(repr, self.result.lanes), *frames, *warnings, *self.notes, *problems]
+        )
 
 
 def traced_estimates(stages: Sequence[Stage]) -> dict[str, float]:

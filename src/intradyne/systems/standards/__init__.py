@@ -1,0 +1,1 @@
+"""The standard coherent modes: 800ZR, 400ZR and OpenZR+."""
