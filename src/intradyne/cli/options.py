@@ -42,7 +42,7 @@ Save = Annotated[
     typer.Option(
         metavar="WHAT",
         help="Put symbols, bits, llrs, sent_symbols, sent_bits or first into decoded.npz; with a "
-        "code, also decoded_bits or source_bits.",
+        "code, also decoded_bits or source_bits; with --standard, payload.",
     ),
 ]
 WithReport = Annotated[
