@@ -78,7 +78,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(known))
     parser.add_argument("--sample", type=int, help="the mutants to draw of each; by default all")
-    parser.add_argument("--seconds", type=int, default=30, help="for the last step of each proof")
+    parser.add_argument("--seconds", type=int, default=60, help="of CPU time for each proof")
     arguments = parser.parse_args()
     if unknown := sorted({*arguments.names} - {*known}):
         parser.error(f"{unknown[0]!r} is not a circuit. Choose from: {', '.join(known)}.")

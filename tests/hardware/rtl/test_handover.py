@@ -21,7 +21,7 @@ from intradyne.hardware.language.wires import (
     select,
     setting,
 )
-from intradyne.hardware.parts.sums import has_run_for
+from intradyne.hardware.parts.sums import has_run_for, total
 from intradyne.hardware.rtl.handover import hand_over, link_words
 from intradyne.hardware.rtl.verilog import to_verilog
 from intradyne.hardware.rtl.yosys import run_yosys
@@ -243,6 +243,14 @@ def test_the_testbench_goes_through_acquisition_or_says_that_it_does_not(tmp_pat
     # The link's words stay under the limit, so only a further run that acquires can show this.
     assert mutants.fails(made.files["dut.v"].replace("sd20 <", "sd31 <"), tmp_path)
     assert "no data is checked" in exported(design, tmp_path, acquisition_words=700).notes[0]
+
+
+def test_the_vectors_outlast_a_counter_and_reach_the_highest_power(tmp_path):
+    samples, age = port("in_data", Format(6), 8), Register(unsigned(12))
+    age.drive(age + 1)
+    outputs = {"is_old": age > 1000, "is_highest": total(samples * samples).equals(8 * 32**2)}
+    figures = exported(Design([samples], outputs), tmp_path, 100).figures
+    assert figures["branches_reached"] == figures["branches"] == 4
 
 
 def test_more_words_than_the_trial_has_are_named(tmp_path):

@@ -27,7 +27,7 @@ def stimulus(
         if (wire.format, wire.lanes) == (first.format, first.lanes)
     ]
     rails = np.array([given[place].ravel() for place in chosen]) / first.peak
-    kind = (_distorted, _distorted, _noise, _held, _tone)[random.integers(5)]
+    kind = _KINDS[random.integers(len(_KINDS))]
     samples = np.clip(np.rint(kind(rails, random) * first.peak), first.low, first.high)
     if random.random() < 0.5:
         given = [_any(wire, words, random) for wire in design.inputs]
@@ -74,8 +74,16 @@ def _held(rails: Array, random: np.random.Generator) -> Array:
     return levels[:, np.maximum.accumulate(np.arange(count) * changes)]
 
 
+def _limits(rails: Array, random: np.random.Generator) -> Array:
+    """Every sample at a limit. Only the lowest word throughout gives the highest sum of squares."""
+    return np.where(random.random(rails.shape) < random.choice([0, 0, 0.5, 1]), 1.0, -1.0)
+
+
 def _tone(rails: Array, random: np.random.Generator) -> Array:
     """A sweep through some or all of the band, in quadrature on each pair of rails."""
     count, start = rails.shape[1], random.uniform(-0.5, 0.5)
     turns = np.cumsum(start + np.linspace(0, random.choice([0, 0.1, 1]), count))
     return np.cos(2 * np.pi * (turns - np.arange(len(rails))[:, None] / 4)) * _gain(random)
+
+
+_KINDS = (*(_distorted, _distorted, _noise, _held, _tone) * 2, _limits)

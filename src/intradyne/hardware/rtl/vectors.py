@@ -20,7 +20,7 @@ from intradyne.hardware.rtl.writer.wiring import Traced, trace
 _RESULTS = 256  # that a further run checks
 _MOST_RUNS, _DRAWS_PER_RUN = 12, 16
 # Budgets, in operations of one lane: of the runs that add branches, and of the search for faults.
-_SIMULATED, _MODELLED = 1e7, 4e9
+_SIMULATED, _MODELLED = 1e7, 6e9
 _OVERHEAD = 1e5  # what a call of the model costs besides
 _MOST_PATIENCE = 2048  # draws in a row that reveal nothing
 _CHUNK = 512  # clocks
@@ -65,12 +65,15 @@ def choose_vectors(
     size = sum(wire.lanes for wire in design.wires if wire.operation not in WIRING)
     if (words + acquisition_words) * size <= _SIMULATED:
         words += acquisition_words
-    work = words * size
-    most = min(max(int(_SIMULATED / work), 1), _MOST_RUNS) if thorough else 1
-    drawn = (stimulus(design, inputs, words, random) for _ in itertools.count())
+    most = min(max(int(_SIMULATED / (words * size)), 1), _MOST_RUNS) if thorough else 1
+    # Now and then a draw is longer, for the sake of long counters and slow loops.
+    longer = max(min(_DRAWS_PER_RUN * words, int(_SIMULATED / 2 / size)), words)
+    lengths = [*[words] * (_DRAWS_PER_RUN - 1), longer if thorough else words]
+    drawn = (stimulus(design, inputs, count, random) for count in itertools.cycle(lengths))
 
     first, reached = model.run(inputs, {wire.name: wire.detail for wire in design.settings})
     tried = [model.run(*draw) for draw in itertools.islice(drawn, most * _DRAWS_PER_RUN)]
+    tried.sort(key=lambda each: len(each[0].inputs[0]))  # of equal gains, the shorter run wins
     runs = [first]
     while tried and len(runs) <= most:
         gains = [model.weights @ (each & ~reached) for _, each in tried]
@@ -81,7 +84,9 @@ def choose_vectors(
         if model.is_repeatable(run):
             runs.append(run)
             reached |= more
-    if thorough and (trials := int(_MODELLED / (work + _OVERHEAD))) > 4 * len(model.operators):
+    if thorough and (trials := int(_MODELLED / (np.mean(lengths) * size + _OVERHEAD))) > 4 * len(
+        model.operators
+    ):
         for run, more in _revealing(design, model, runs, drawn, trials):
             runs.append(run)
             reached |= more

@@ -20,8 +20,8 @@
     .m_axis_tvalid(m_axis_tvalid), .m_axis_tready(m_axis_tready), .m_axis_tlast(m_axis_tlast)
   );
 
-  // Each side stalls at random, with odds that change every 64 clocks.
-  reg [31:0] tb_random = 1;
+  // Each side stalls at random, with odds that go through all 16 pairs, one every 16 clocks.
+  reg [31:0] tb_random = 32'h9e3779b9;
   reg [3:0] tb_odds = 0;
   reg tb_is_taken = 0, tb_was_stalled = 0;
   reg [{{ sent_out.bits }}:0] tb_stalled;
@@ -38,7 +38,7 @@
         tb_random = tb_random ^ (tb_random << 13);
         tb_random = tb_random ^ (tb_random >> 17);
         tb_random = tb_random ^ (tb_random << 5);
-        if (tb_clocks % 64 == 0 && !at_full_rate) tb_odds = tb_random[31:28];
+        if (tb_clocks % 16 == 1 && !at_full_rate) tb_odds = tb_odds + 4'd9;
         if (!s_axis_tvalid || tb_is_taken) begin
           s_axis_tvalid = tb_sent < tb_end && tb_random[1:0] >= tb_odds[1:0];
           s_axis_tlast = !s_axis_tvalid || tb_sent == tb_end - 1;
@@ -47,6 +47,10 @@
         m_axis_tready = tb_random[9:8] >= tb_odds[3:2];
         if (^{s_axis_tready, m_axis_tvalid} === 1'bx) begin
           $display("at clock %0d, the handshake is undefined", tb_clocks);
+          tb_count_error;
+        end
+        if (tb_sent == tb_end && s_axis_tready) begin
+          $display("at clock %0d, the next packet could enter the flush", tb_clocks);
           tb_count_error;
         end
         if (tb_was_stalled && (!m_axis_tvalid || {m_axis_tlast, m_axis_tdata} !== tb_stalled)) begin
