@@ -5,7 +5,8 @@ from pathlib import Path
 
 from intradyne.core.errors import InputError, LockError, RunError
 from intradyne.core.link import Link
-from intradyne.core.tally import SEGMENTS, Tally
+from intradyne.core.spread import SEGMENTS
+from intradyne.core.tally import Tally
 from intradyne.hardware.foc.readings import Readings
 from intradyne.hardware.language.wires import Wire
 from intradyne.hardware.rtl.chip import BOARD_MAP, Chip
