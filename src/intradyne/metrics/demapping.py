@@ -6,7 +6,7 @@ from intradyne.core.errors import LockError
 from intradyne.core.signal import Array, as_complex
 from intradyne.core.units import to_db
 from intradyne.metrics.lanes import AlignedLane
-from intradyne.metrics.likelihood import fit_mixture, llrs, rails
+from intradyne.metrics.likelihood import fit_noise, llrs, rails
 from intradyne.modulation.constellation import Constellation
 from intradyne.modulation.differential import data_table, sector_table
 
@@ -26,7 +26,7 @@ def receivers_llrs(lane: AlignedLane, period: int) -> Array:
     ):
         if points is None:
             continue
-        gain, variance, _ = fit_mixture(symbols := as_complex(symbols), points)
+        gain, variance = fit_noise(symbols := as_complex(symbols), points)
         if not gain:
             raise LockError("demapping", "the symbols are all zeros")
         symbols = symbols * np.complex64(1 / gain)

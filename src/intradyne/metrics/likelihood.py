@@ -17,6 +17,7 @@ from intradyne.core.units import from_db
 from intradyne.modulation.constellation import Constellation
 
 _LEAST_VARIANCE = 1e-9
+_BLURRED = 1 / 6  # a noise variance, over the squared distance between neighbours
 _NO_RATIOS, _NO_LABELS = np.empty((0, 0), np.float32), np.empty(0, np.uint16)
 
 
@@ -98,6 +99,43 @@ def fit_mixture(symbols: Array, constellation: Constellation, settled: float = 1
         if evidence - previous < settled or abs(gain) < 1e-6:
             break
     return MixtureFit(gain * math.sqrt(power), variance / max(abs(gain) ** 2, 1e-12), evidence)
+
+
+def fit_noise(symbols: Array, constellation: Constellation) -> tuple[complex, float]:
+    """Return a row's gain and noise variance as `fit_mixture` does, but also where points blur.
+
+    There its rounds stop far short of the noise. So the likelihood is maximised directly, over how
+    the row's power divides into signal and noise.
+    """
+    gain, variance, _ = fit_mixture(symbols, constellation)
+    if not gain or variance < _BLURRED * constellation.geometry.spacing**2:
+        return gain, variance
+    from scipy.optimize import minimize_scalar
+
+    parts, half = _parts(constellation), rails(symbols, constellation) / 2
+    if len(parts) == 1:
+        parts = [_Part(_table(constellation.points, constellation.priors), 1 + 0j, 0)]
+    probe = symbols[:: math.ceil(len(symbols) * len(parts[0].points) / 2**21) | 1] / gain
+    rows = [(probe * part.turn).real if len(parts) == 2 else probe for part in parts]
+    pairs = [np.stack([row.real, row.imag]).astype(np.float32) for row in rows]
+    power = float(np.mean(np.abs(probe) ** 2, dtype=np.float64))
+
+    def misfit(noise: float, signal: float) -> float:
+        scale = np.float32(signal**-0.5)
+        sums = [
+            kernels.mixture.moments(pair * scale, part.points, noise / half)[0]
+            for pair, part in zip(pairs, parts, strict=True)
+        ]
+        return half * math.log(noise * signal) - float(sum(sums)) / len(probe)
+
+    best = minimize_scalar(
+        lambda noise: misfit(noise, power / (1 + noise)),
+        bounds=(variance / 2, 4 * variance),
+        options={"xatol": 0.01 * variance},
+    )
+    if best.fun > misfit(variance, 1.0):  # The symbols don't have the energy of their priors.
+        return gain, variance
+    return gain * math.sqrt(power / (1 + best.x)), float(best.x)
 
 
 def rails(symbols: Array, constellation: Constellation) -> int:

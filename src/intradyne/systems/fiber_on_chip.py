@@ -98,6 +98,15 @@ class FiberOnChipLink(AligningLink):
     max_incidents: Annotated[Whole, Field(ge=0, le=MOST_INCIDENTS)] = 8
     """How many of a trial's slips and bursts have their samples kept."""
 
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_codes(cls, fields: Any) -> Any:
+        for key in ("code", "matcher") if isinstance(fields, dict) else ():
+            if key in fields:
+                problem = "Fiber-on-Chip counts decisions in hardware and keeps no bits to decode"
+                raise InputError(f"{problem}; put its circuits in a `symbols` link instead", key)
+        return fields
+
     @model_validator(mode="after")
     def _check(self) -> Self:
         if self.frame and (self.replay or self.differential):

@@ -99,6 +99,8 @@ def test_a_slip_does_its_true_damage_unless_the_code_is_differential():
         ("16qam", 10, False),
         ({"name": "64qam", "entropy": 5}, 14, False),
         ({"name": "16qam", "probabilities": list(range(1, 17))}, 10, False),
+        ("256qam", 15, False),
+        ("pam8", 12, False),
         ("16qam", 11, True),
     ],
 )
@@ -231,3 +233,18 @@ def test_a_concatenation_shows_the_histogram_of_its_outer_code():
     link = dy.SymbolLink(code="802.3dj", channel=[dy.NoiseLoading(snr_db=12)], **fields)
     after = link.aligned().result.post_fec
     assert sum(after.figures["symbol_error_histogram"]) == 12 * after.words == 36
+
+
+def test_a_long_capture_is_cut_into_pieces_that_hold_words(monkeypatch):
+    monkeypatch.setattr("intradyne.systems.coherent_capture.PIECE", 8192)
+    study = dy.Study(link=small_link("coherent", code=Accumulator(length=6000), symbols=27000))
+    played = dy.generate(study).signal
+    noisy = dy.RandomStream(1).add_noise(np.tile(played.samples, 5), played.power * 2e-4)
+    after = dy.decode(dy.Signal(noisy, played.sample_rate), study).result.post_fec
+    # Each period has 12 words, of which 5 are unprotected.
+    assert (after.bit_errors, 3 * 7 <= after.words <= 5 * 7) == (0, True)
+
+
+def test_fiber_on_chip_says_why_it_has_no_code():
+    with pytest.raises(dy.InputError, match="code: Fiber-on-Chip counts decisions"):
+        dy.FiberOnChipLink(constellation="qpsk", symbol_rate=32e9, code="kp4")

@@ -1,5 +1,6 @@
 """The way of a capture through any link: receive, align, count and check."""
 
+import math
 from abc import abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
@@ -20,6 +21,7 @@ from intradyne.modulation.constellation import Constellation
 from intradyne.systems.base.chained import ChainedLink
 from intradyne.systems.base.decoded import Decoded, swapped_channels, traced_estimates
 
+_PIECE_MARGIN = 4
 _NO_WORD = (
     "There is no result after FEC, as the capture holds no whole, protected word of the code in "
     "all its polarizations. Capture more, and give the reference or the study that was played."
@@ -78,7 +80,7 @@ class DecodableLink(ChainedLink):
         cost = link._cost(reception.receiver, reception.capture.layout, reception.bit_rate)
         shown: list[AlignedRecord] = []
         if link.code and payload is not None:
-            reception = reception._replace(align=partial(link._decoded_piece, reception, payload))
+            reception = link._through_decoder(reception, payload)
         with collecting() as warnings:
             record = joined(_aligned_pieces(reception, stages, shown), spill=reception.is_long)
             if link.code and not record.streams and (payload is not None or link._needs_payload):
@@ -104,6 +106,18 @@ class DecodableLink(ChainedLink):
             pilot_frequency=traced.get("frequency_offset") if reception.has_pilot_tone else None,
             wavelength=reception.wavelength,
         )
+
+    def _through_decoder(self, reception: Reception, payload: Any) -> Reception:
+        """Each piece is decoded alone and loses the words at its ends, so it must hold many."""
+        plans = self._stream_plans().items()
+        symbols = _PIECE_MARGIN * max(plan.needed_steps(self._streams[k]) for k, plan in plans)
+        samples = symbols * reception.capture.sample_rate / reception.symbol_rate
+        stretches = []
+        for edges in reception.stretches:
+            stride = math.ceil(samples / (edges[1] - edges[0]))
+            stretches.append([*edges[: max(len(edges) - stride, 1) : stride], edges[-1]])
+        align = partial(self._decoded_piece, reception, payload)
+        return reception._replace(align=align, stretches=stretches)
 
     def _decoded_piece(self, reception: Reception, payload: Any, piece: Piece) -> AlignedRecord:
         record = reception.align(piece)
