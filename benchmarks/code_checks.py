@@ -101,7 +101,7 @@ def speed(options):
     """Time each decoder in turns with commkit's. oFEC is set against commkit's C-FEC."""
     turns.share_one_core()
     print(turns.HEADING)
-    for name in harness.select(options.names, list(TIMED_AT)):
+    for name in harness.select(options.names, [*TIMED_AT, "ccdm"]):
         theirs = "cfec" if name == "ofec" else name
         with (
             turns.elsewhere(sys.executable, "codes.py", name) as ours,
@@ -130,7 +130,7 @@ def _options():
     own[curves].add_argument("file", type=Path, help="aff3ct_curves.json")
     own[curves].add_argument("--fer", type=float, default=0.05, help="where to compare")
     own[curves].add_argument("--errors", type=int, default=50, help="frame errors of a point")
-    own[speed].add_argument("names", nargs="*", help=", ".join(TIMED_AT))
+    own[speed].add_argument("names", nargs="*", help=", ".join([*TIMED_AT, "ccdm"]))
     own[speed].add_argument("--peer-python", required=True, help="one that has commkit 3.11")
     own[speed].add_argument("--seconds", type=float, default=10, help="of turns, for each")
     return parser.parse_args()

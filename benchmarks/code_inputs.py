@@ -37,6 +37,7 @@ def random_bits(count, rng):
     return np.unpackbits(np.frombuffer(rng.bytes(-(-count // 8)), np.uint8), count=count)
 
 
+CCDM_COMPOSITION, CCDM_BLOCKS = (89, 69, 40, 18), 4096
 # The channel and the input BER at which each decoder is timed.
 TIMED_AT = {
     "ldpc.short": (bpsk, bpsk_ber(3.8, 14400 / 16200)),

@@ -5,7 +5,7 @@ from harness import Workload, main  # isort: skip
 from functools import partial
 
 import numpy as np
-from code_inputs import TIMED_AT, random_bits
+from code_inputs import CCDM_BLOCKS, CCDM_COMPOSITION, TIMED_AT, random_bits
 
 import intradyne as dy
 
@@ -37,8 +37,8 @@ def decoder(name):
 
 def ccdm():
     """Match and dematch blocks of 216 amplitudes out of four."""
-    matcher, blocks = dy.Ccdm(composition=(89, 69, 40, 18)), 4096
-    data = np.random.default_rng(9).integers(0, 2, blocks * matcher.k, dtype=np.int8)
+    matcher, blocks = dy.Ccdm(composition=CCDM_COMPOSITION), CCDM_BLOCKS
+    data = random_bits(blocks * matcher.k, np.random.default_rng(9))
 
     def quality(bits):
         wrong = (bits != data).reshape(blocks, -1)

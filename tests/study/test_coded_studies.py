@@ -88,3 +88,7 @@ def test_a_search_after_fec_finds_the_closed_form(metric, target):
 def test_a_metric_after_fec_needs_a_code():
     with pytest.raises(dy.InputError, match="needs a link with a code"):
         dy.Study(link=link(code=None), report={"metric": "post_fec_ber"}).run(workers=1)
+
+
+def test_a_codes_settings_are_listed_under_its_standard_name(cli):
+    assert cli("blocks", "kp4").out.startswith("reed_solomon")

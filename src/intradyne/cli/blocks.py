@@ -13,6 +13,7 @@ def blocks(
     as_json: options.AsJson = False,
 ) -> None:
     """List the blocks, links, pulses and codes, or show the parameters of one."""
+    from intradyne.coding.code import Code
     from intradyne.report.content import Table
     from intradyne.workflows.catalogue import catalogue
 
@@ -26,6 +27,8 @@ def blocks(
             show([Table("", ["kind", "group", "what it is"], rows)])
         return
     entry = entries.get(kind) or next((e for e in entries.values() if e.name == kind), None)
+    if entry is None and (named := Code.named().get(kind)):
+        entry = entries.get(named[0].kind_name())
     if entry is None:
         raise InputError(f"there is no such kind. {suggest(kind, entries)}", kind)
     if as_json:
