@@ -32,7 +32,8 @@ def link(**fields):
 
 def test_results_after_fec_stop_the_run_and_reach_every_output(cli):
     Path("a.toml").write_text(STUDY)
-    points = cli("run", "a.toml", "--out", "out", "--json", "--workers", "1").json["points"]
+    flags = "--json", "--no-report", "--workers", "1"
+    points = cli("run", "a.toml", "--out", "out", *flags).json["points"]
     noisy, clean = (point["post_fec"] for point in points)
     assert 12 <= noisy["word_errors"] < 18
     assert (clean["word_errors"], points[1]["bits"] >= 1e6) == (0, True)

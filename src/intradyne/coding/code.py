@@ -1,6 +1,6 @@
 """What every error-correcting code is built on."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
@@ -102,7 +102,7 @@ class Code(Component):
         """
         return {}
 
-    def figures(self, counts: Mapping[str, tuple[int, ...]]) -> dict[str, Any]:
+    def figures(self, counts: Mapping[str, Sequence[int]]) -> dict[str, Any]:
         """Return what a result's `post_fec` shows of the sums of `counts`, as plain data.
 
         Sentences under `warnings` become warnings of the result.

@@ -160,7 +160,10 @@ def test_shaping_sends_its_priors_and_delivers_its_net_rate(constellation, match
     assert np.mean(np.abs(points.map(labels)) ** 2) == pytest.approx(1, abs=0.015)
     np.testing.assert_array_equal(record.decoded_bits, record.source_bits)
     rates, after = link.rates(), record.result.post_fec
-    assert 0 < rates.rate_loss < 0.15
+    # By Stirling's formula, a block of N loses under log2(2πN)/2 bits for each level but one.
+    rails, length = 1 if points.geometry.is_real else 2, link.matcher and link.matcher.block_length
+    levels, length = 2 ** (points.bits // rails - 1), length or 1024
+    assert 0 < rates.rate_loss < rails * (levels - 1) * np.log2(2 * np.pi * length) / 2 / length
     assert (after.bit_errors, after.bits / labels.size) == (0, pytest.approx(rates.net, rel=0.02))
     assert link.cost().bit_rate == pytest.approx(2 * 32e9 * rates.net)
 
