@@ -6,6 +6,7 @@ from pathlib import Path
 
 import intradyne
 from intradyne.core.component import Component
+from intradyne.core.documentation import Documented, written_docstring
 from intradyne.core.model import Model
 from intradyne.workflows.catalogue import catalogue, settings_of
 
@@ -54,7 +55,8 @@ def table(columns, rows):
 
 
 def described(thing):
-    return (inspect.getdoc(thing) or "").partition("\n\n>>>")[0]
+    text = written_docstring(thing) if isinstance(thing, Documented) else inspect.getdoc(thing)
+    return (text or "").partition("\n\n>>>")[0]
 
 
 def page():

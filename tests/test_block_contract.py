@@ -9,7 +9,7 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
-from intradyne import Block, Cost, InputError, IntradyneError
+from intradyne import Block, Cost, InputError, IntradyneError, Signal
 from intradyne.workflows.catalogue import catalogue
 from tests import block_cases
 
@@ -95,3 +95,35 @@ def test_a_receiver_block_has_a_cost(case):
         assert cost.multiplications + cost.additions + cost.comparisons + cost.stored_bits > 0
     else:
         assert cost is None
+
+
+@every_block
+def test_an_array_gives_the_same_samples_as_a_signal(case):
+    signal = case.signal()
+    plain = case.block(Signal(signal.samples, signal.sample_rate)).samples
+    found = case.block(signal.samples, sample_rate=signal.sample_rate)
+    np.testing.assert_array_equal(found, plain)
+    assert found.flags.writeable
+    if case.block.needs_sample_rate():
+        with pytest.raises(InputError, match="depends on the sample rate"):
+            case.block(signal.samples)
+    else:
+        np.testing.assert_allclose(case.block(signal.samples), plain, atol=1e-4 * abs(plain).max())
+
+
+@every_block
+@pytest.mark.filterwarnings("ignore::intradyne.IntradyneWarning")
+def test_an_array_of_a_wrong_shape_gets_a_clear_error(case):
+    signal = case.signal()
+    row = np.resize(signal.samples[0], 600)
+    for array in (
+        row[0],
+        row[:0],
+        row[:1],
+        row[:3],
+        row[:, None],
+        row.reshape(2, 3, -1),
+        [row] * 3,
+    ):
+        with suppress(IntradyneError):
+            assert case.block(array, sample_rate=signal.sample_rate).ndim in (np.ndim(array), 2)

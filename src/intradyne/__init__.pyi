@@ -150,6 +150,12 @@ from .modulation.pulses import Nrz as Nrz
 from .modulation.pulses import RaisedCosine as RaisedCosine
 from .modulation.pulses import RootRaisedCosine as RootRaisedCosine
 from .papers.tools.claims import reproduce as reproduce
+from .report.plots import plot_constellation as plot_constellation
+from .report.plots import plot_error as plot_error
+from .report.plots import plot_eye as plot_eye
+from .report.plots import plot_phase as plot_phase
+from .report.plots import plot_spectrum as plot_spectrum
+from .report.plots import plot_taps as plot_taps
 from .study.results import Results as Results
 from .study.run.stop import StopRule as StopRule
 from .study.search.settings import Search as Search

@@ -33,6 +33,7 @@ RETURNED = [Point, Claim, Decoded, Finding, Stage, Timeline, Transmission]
 MODULES = [circuit, sums]
 PLUMBING = {
     "quantity",
+    "quantities",
     "spelt_out",
     "stated_fields",
     "has_user_classes",
@@ -127,7 +128,7 @@ def _members(cls):
     names = {name for base in bases for name in _own_members(base)}
     if "kind" in vars(cls):
         # Link's own are recorded once. Its timeline is None, so each that has one is recorded.
-        names -= {*dir(dy.Link), "kind", "chain_fields", "length_field"} - {"timeline"}
+        names -= {*type.__dir__(dy.Link), "kind", "chain_fields", "length_field"} - {"timeline"}
     fields = set(getattr(cls, "model_fields", ()))
     return {name for name in names - fields if not name.startswith(("_", "model_"))}
 

@@ -49,6 +49,9 @@ class Edfa(Block):
             raise InputError("give either gain_db or output_power_dbm, and not both")
         return self
 
+    def needs_sample_rate(self) -> bool:
+        return True
+
     def acquire(self, signal: Signal, context: Context) -> Step:
         rate, tilt = signal.sample_rate, self.gain_tilt_db_per_thz
         gain = self._gain(signal.signal_power)

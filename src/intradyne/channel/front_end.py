@@ -44,6 +44,9 @@ class CoherentFrontEnd(NoisyLaser):
     iq_skew: Skew = 0.0
     """How much later Q is than I."""
 
+    def needs_sample_rate(self) -> bool:
+        return self.shot_noise or super().needs_sample_rate()
+
     def acquire(self, signal: Signal, context: Context) -> Step:
         rate, error = signal.sample_rate, self.quadrature_error
         i_gain, q_gain = imbalance_gains(self.iq_imbalance_db)

@@ -39,6 +39,9 @@ class NoiseLoading(Block):
             raise InputError("give either osnr_db or snr_db, and not both")
         return self
 
+    def needs_sample_rate(self) -> bool:
+        return self.osnr_db is not None or super().needs_sample_rate()
+
     def acquire(self, signal: Signal, context: Context) -> Step:
         bandwidth = self.symbol_rate or signal.sample_rate
         density = self._density(signal.signal_power, signal.modes, bandwidth)

@@ -54,6 +54,9 @@ class Photodiode(Block):
     """Each row's optical frequency, from any origin. Rows less than half the sample rate apart
     beat, as if they had one polarization."""
 
+    def needs_sample_rate(self) -> bool:
+        return self.shot_noise or super().needs_sample_rate()
+
     def acquire(self, signal: Signal, context: Context) -> Step:
         rate, gain = signal.sample_rate, self.responsivity * self.avalanche_gain
         beats = [

@@ -1,5 +1,7 @@
 """What every error-correcting code is built on."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
@@ -36,7 +38,7 @@ class Code(Component):
         n: ClassVar[int]
 
     @classmethod
-    def of(cls, code: "str | Mapping[str, Any] | Code", **settings: Any) -> Self:
+    def of(cls, code: str | Mapping[str, Any] | Code, **settings: Any) -> Self:
         """Return the code of a name, or of a table with a `kind`, with any settings changed."""
         if isinstance(code, str | Mapping):  # The settings may hold a key that the kind requires.
             return cls.build({**({"kind": code} if isinstance(code, str) else code), **settings})

@@ -1,5 +1,7 @@
 """Two codes in series, with interleavers between them."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Mapping, Sequence
 from functools import cached_property

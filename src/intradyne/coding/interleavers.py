@@ -1,5 +1,7 @@
 """Interleavers: fixed permutations of a frame's bits or LLRs, which spread bursts of errors."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np

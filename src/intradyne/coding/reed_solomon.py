@@ -1,5 +1,7 @@
 """Reed–Solomon codes, among them Ethernet's KP4 and KR4."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any, Self

@@ -1,5 +1,7 @@
 """The staircase code of ITU-T G.709.2."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Iterator
 from functools import cache
 from itertools import chain

@@ -1,19 +1,26 @@
 """The unit of processing: Signal in, Signal out."""
 
+from __future__ import annotations
+
+import math
+import re
 import zlib
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cache
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Self, overload
 
+import numpy as np
+from numpy.typing import ArrayLike
 from pydantic import Field
 
+from intradyne.core.arrays import as_signal, oversampling, shaped_like
 from intradyne.core.budget import Budget
 from intradyne.core.component import Component
 from intradyne.core.cost import Cost
 from intradyne.core.errors import InputError
 from intradyne.core.frame import Frame
-from intradyne.core.model import field_classes
+from intradyne.core.model import Model, field_classes
 from intradyne.core.probe import ProbeTrial
 from intradyne.core.random import RandomStream
 from intradyne.core.roles import Role
@@ -21,6 +28,7 @@ from intradyne.core.signal import Array, Layout, Signal
 from intradyne.core.stream import Context, Step, Stream, whole_record
 
 _NEEDED: Any = ...
+_TIMED_UNIT = re.compile(r"\bs\b|Hz|Bd")
 
 
 def from_link(default: Any = _NEEDED) -> Any:
@@ -41,7 +49,7 @@ class Stage:
     signal: Signal
     traces: dict[str, Any]
     role: Role | None = None
-    block: "Block | None" = None
+    block: Block | None = None
     """As it ran, with its fields filled. The stages that a link adds itself have none."""
     input: Signal | None = None
     """What the block was given."""
@@ -62,6 +70,8 @@ class Block(Component):
     """What it is for, by which links and the diagnosis find it."""
     fit_order: ClassVar[int] = 0
     """Of the blocks in a chain that are fitted, those with a lower one are fitted first."""
+
+    _shown_methods: ClassVar = ("__call__", "run", "stream", "cost")
 
     name: str | None = Field(default=None, pattern=r"^[A-Za-z][\w-]*$")
     """What sweeps and reports call this block, instead of its kind."""
@@ -101,20 +111,90 @@ class Block(Component):
         """Return the nominal power, noise and dispersion behind this block."""
         return before
 
-    def fitted_on(self, probe: Probe) -> "Block":
+    def fitted_on(self, probe: Probe) -> Block:
         """Return the block that a link runs in this one's place, as fitted on probe trials."""
         return self
 
-    def __call__(self, signal: Signal, *, seed: int = 0) -> Signal:
-        """Acquire, process and flush."""
-        context = _standalone_context(signal, seed, recording=False)
-        return self.stream(signal, context).process(signal, last=True)
+    def needs_sample_rate(self) -> bool:
+        """Tell whether the output depends on the sample rate, so that an array must come with one.
 
-    def run(self, signal: Signal, *, seed: int = 0) -> Stage:
-        """Like calling the block, but keep its traces too."""
-        stream = self.stream(signal, _standalone_context(signal, seed, recording=True))
-        output = stream.process(signal, last=True)
-        return Stage(self.label, output, stream.traces, role_of(self), self, signal)
+        By default it does if a parameter that is a time, a frequency or a rate is not zero.
+        """
+        return _has_time_scale(self)
+
+    @overload
+    def __call__(self, signal: Signal, *, seed: int = 0) -> Signal: ...
+    @overload
+    def __call__(
+        self,
+        signal: ArrayLike,
+        *,
+        seed: int = 0,
+        sample_rate: float | str | None = None,
+        samples_per_symbol: float | None = None,
+    ) -> Array: ...
+    def __call__(
+        self,
+        signal: Signal | ArrayLike,
+        *,
+        seed: int = 0,
+        sample_rate: float | str | None = None,
+        samples_per_symbol: float | None = None,
+    ) -> Signal | Array:
+        """Process a whole record: a Signal gives a Signal, and an array gives an array.
+
+        An array has the shape (n,) or (modes, n). It needs a `sample_rate` only if the block has a
+        parameter in seconds or hertz. `samples_per_symbol` stands in for the block's `symbol_rate`,
+        or, given that, for the sample rate. `seed` selects the noise of a block that adds any.
+        """
+        block, given = self._with_input(signal, sample_rate, samples_per_symbol)
+        context = _standalone_context(given, seed, recording=False)
+        output = block.stream(given, context).process(given, last=True)
+        return output if isinstance(signal, Signal) else shaped_like(signal, output)
+
+    def run(
+        self,
+        signal: Signal | ArrayLike,
+        *,
+        seed: int = 0,
+        sample_rate: float | str | None = None,
+        samples_per_symbol: float | None = None,
+    ) -> Stage:
+        """Process a record as a call does, and return a Stage: `signal`, and the block's `traces`.
+
+        The traces are its estimates by name, such as the taps of an equalizer or a carrier's phase.
+        Without a sample rate, their frequencies are in cycles per sample.
+        """
+        block, given = self._with_input(signal, sample_rate, samples_per_symbol)
+        stream = block.stream(given, _standalone_context(given, seed, recording=True))
+        output = stream.process(given, last=True)
+        return Stage(self.label, output, stream.traces, role_of(self), block, given)
+
+    def _with_input(
+        self, samples: Signal | ArrayLike, rate: float | str | None, per_symbol: float | None
+    ) -> tuple[Block, Signal]:
+        """Return this block with the symbol rate that the arguments imply, and its input."""
+        signal = as_signal(samples, rate)
+        has_rate = isinstance(samples, Signal) or rate is not None
+        if has_rate and per_symbol is None:
+            return self, signal
+        symbol_rate = vars(self).get("symbol_rate")
+        if per_symbol is not None and symbol_rate:
+            implied = symbol_rate * oversampling(per_symbol)
+            if has_rate and not math.isclose(implied, signal.sample_rate):
+                found = f"{signal.sample_rate / symbol_rate:.6g}"
+                raise InputError(
+                    f"is {per_symbol:g}, but the rates give {found}", "samples_per_symbol"
+                )
+            return self, signal if has_rate else Signal(signal.samples, implied)
+        if not has_rate and type(self).needs_sample_rate(self):
+            raise rate_needed(self)
+        if per_symbol is None and self.link_fields().get("symbol_rate"):
+            advice = "Call it with samples_per_symbol=, or give it a symbol_rate."
+            raise InputError(f"it must know where the symbols are. {advice}", self.label)
+        if not (has_rate or self.is_built_in()):
+            _check_rate_is_unused(self, signal, per_symbol)
+        return _told_symbol_rate(self, signal, per_symbol), signal
 
     def stream(self, signal: Signal, context: Context | None = None) -> Stream:
         """Acquire on `signal`, and return the stream that processes chunks from its start on."""
@@ -195,10 +275,42 @@ def needs_fitting(block: Block) -> bool:
     return type(block).fitted_on is not Block.fitted_on
 
 
+def _has_time_scale(model: Model) -> bool:
+    for name in type(model).model_fields:
+        value, units = getattr(model, name), [each.unit for each in model.quantities(name)]
+        is_timed = any(_TIMED_UNIT.search(unit) for unit in units)
+        for item in value if isinstance(value, tuple) else [value]:
+            if isinstance(item, Block):
+                if type(item).needs_sample_rate(item):
+                    return True
+            elif _has_time_scale(item) if isinstance(item, Model) else is_timed and item:
+                return True
+    return False
+
+
+def rate_needed(block: Block) -> InputError:
+    advice = 'Call it with one, as in block(samples, sample_rate="64 GS/s"), or on a Signal.'
+    return InputError(f"its result depends on the sample rate. {advice}", block.label)
+
+
+def _told_symbol_rate(block: Block, signal: Signal, per_symbol: float | None) -> Block:
+    if per_symbol is None:
+        return block
+    return block.filled({"symbol_rate": signal.sample_rate / oversampling(per_symbol)})
+
+
+def _check_rate_is_unused(block: Block, signal: Signal, per_symbol: float | None) -> None:
+    """A user's block may hold a frequency as a plain number, so it is tried at two rates."""
+    both = signal, Signal(signal.samples, 2 * signal.sample_rate)
+    first, second = (_told_symbol_rate(block, each, per_symbol)(each).samples for each in both)
+    if not np.array_equal(first, second):
+        raise rate_needed(block)
+
+
 def _standalone_context(signal: Signal, seed: int, *, recording: bool) -> Context:
     if not isinstance(signal, Signal):
         found = type(signal).__name__
-        raise InputError(f"a block takes a Signal, not {found}: use Signal(samples, sample_rate)")
+        raise InputError(f"a stream takes a Signal, not {found}: use Signal(samples, sample_rate)")
     # The input names the stream, so that one seed on ten amplifiers in a row gives ten noises.
     stride = max(1, signal.length // 1024)
     fingerprint = zlib.crc32(signal.samples[:, ::stride].tobytes())

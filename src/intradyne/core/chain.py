@@ -1,15 +1,20 @@
 """Blocks in a row."""
 
+from __future__ import annotations
+
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from functools import lru_cache
-from typing import Any
+from typing import Any, overload
 
-from intradyne.core.block import Block, Stage, role_of
+from numpy.typing import ArrayLike
+
+from intradyne.core.arrays import as_signal, shaped_like
+from intradyne.core.block import Block, Stage, rate_needed, role_of
 from intradyne.core.cost import CostTable
 from intradyne.core.errors import InputError, LockError
 from intradyne.core.random import RandomStream
-from intradyne.core.signal import Layout, Signal
+from intradyne.core.signal import Array, Layout, Signal
 from intradyne.core.stream import Context, Stream
 
 
@@ -28,18 +33,44 @@ class Chain:
         self._costs: dict[tuple[Layout, float], CostTable] = {}
 
     @staticmethod
-    def shared(blocks: tuple[Block, ...], **settings: Hashable) -> "Chain":
+    def shared(blocks: tuple[Block, ...], **settings: Hashable) -> Chain:
         """Return one chain for all the links of a sweep that have these very blocks."""
         return _shared(_Same(blocks), tuple(settings.items()))
 
+    @overload
+    def __call__(
+        self, signal: Signal, random: RandomStream | None = None, stages: list[Stage] | None = None
+    ) -> Signal: ...
+    @overload
     def __call__(
         self,
-        signal: Signal,
+        signal: ArrayLike,
         random: RandomStream | None = None,
         stages: list[Stage] | None = None,
-    ) -> Signal:
-        """Run every block. If `stages` is given, append each one's output and traces to it."""
-        return self.stream(random, stages)(signal, True)
+        *,
+        sample_rate: float | str | None = None,
+    ) -> Array: ...
+    def __call__(
+        self,
+        signal: Signal | ArrayLike,
+        random: RandomStream | None = None,
+        stages: list[Stage] | None = None,
+        *,
+        sample_rate: float | str | None = None,
+    ) -> Signal | Array:
+        """Run every block. If `stages` is given, append each one's output and traces to it.
+
+        An array of shape (n,) or (modes, n) gives an array. It needs a `sample_rate` if any block
+        does.
+        """
+        given = as_signal(signal, sample_rate)
+        if isinstance(signal, Signal):
+            return self.stream(random, stages)(given, True)
+        if sample_rate is None:
+            for block in self.blocks.values():
+                if not block.is_built_in() or block.needs_sample_rate():
+                    raise rate_needed(block)
+        return shaped_like(signal, self.stream(random, stages)(given, True))
 
     def stream(
         self, random: RandomStream | None = None, stages: list[Stage] | None = None

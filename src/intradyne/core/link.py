@@ -9,6 +9,7 @@ from intradyne.core.cautions import collecting
 from intradyne.core.component import Component
 from intradyne.core.cost import CostTable
 from intradyne.core.errors import LockError
+from intradyne.core.notebook import html_table
 from intradyne.core.random import RandomStream
 from intradyne.core.signal import Signal
 from intradyne.core.tally import Tally
@@ -68,6 +69,18 @@ class Link(Component):
     @abstractmethod
     def cost(self) -> CostTable:
         """Return the price of the DSP."""
+
+    def _repr_html_(self) -> str:
+        """Show the keys that were given, and every chain of blocks, with a block on each line."""
+        given = dict(self.__repr_args__())
+        rows = []
+        for name in type(self).model_fields:
+            value = getattr(self, name)
+            if isinstance(value, tuple) and value and isinstance(value[0], Component):
+                rows.append((name, "\n".join(map(repr, value))))
+            elif name in given:
+                rows.append((name, str(given[name])))
+        return html_table(type(self).__name__, rows, self.setup_warnings())
 
     def theory(self) -> Theory | None:
         """Return the ideal receiver, if a closed form gives one."""

@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict, ValidationError
 
+from intradyne.core.documentation import Documented
 from intradyne.core.errors import InputError, brief, suggest
 from intradyne.core.quantities import Quantity
 
@@ -30,7 +31,15 @@ class NamedValues(dict[str, Any]):
         return hash(frozenset(self.items()))
 
 
-class Model(BaseModel):
+if typing.TYPE_CHECKING:
+    _Base = BaseModel
+else:
+
+    class _Base(BaseModel, metaclass=Documented):
+        model_config = ConfigDict(defer_build=True)
+
+
+class Model(_Base):
     """Frozen, validated fields that are at once Python arguments, TOML keys and reference docs."""
 
     model_config = ConfigDict(
@@ -85,6 +94,21 @@ class Model(BaseModel):
             return NotImplemented
         return self._comparable() == other._comparable()
 
+    def __repr_args__(self) -> Iterator[tuple[str, Any]]:
+        """Show only what was given, as it could be typed again."""
+        for name in filter(self.model_fields_set.__contains__, type(self).model_fields):
+            value, quantity = self._written(name), self.quantity(name)
+            if quantity and quantity.usual and value and isinstance(value, float):
+                text = quantity.show(value)
+                value = text if quantity.read(text) == value else value
+            yield name, value
+
+    def __str__(self) -> str:
+        return repr(self)
+
+    def __dir__(self) -> list[str]:
+        return sorted({*dir(type(self)), *type(self).model_fields})
+
     def _comparable(self) -> dict[str, Any]:
         values = {name: vars(self)[name] for name in self.stated_fields()}
         return {k: plain(v) if isinstance(v, np.ndarray) else v for k, v in values.items()}
@@ -96,6 +120,14 @@ class Model(BaseModel):
         field = cls.model_fields[name]
         found = [*field.metadata, *_annotations(field.annotation)]
         return next((item for item in found if isinstance(item, Quantity)), None)
+
+    @classmethod
+    @cache
+    def quantities(cls, name: str) -> list[Quantity]:
+        """Return the units of a field, and those of its items if it is a list."""
+        field = cls.model_fields[name]
+        found = [*field.metadata, *_annotations(field.annotation, within_lists=True)]
+        return [item for item in found if isinstance(item, Quantity)]
 
     def stated_fields(self) -> list[str]:
         values, omitted = vars(self), self._omitted_values()
@@ -198,13 +230,14 @@ def _read_array(given: Any) -> Any:
     return array
 
 
-def _annotations(kind: Any) -> Iterator[Any]:
+def _annotations(kind: Any, *, within_lists: bool = False) -> Iterator[Any]:
     origin, arguments = typing.get_origin(kind), typing.get_args(kind)
     if origin is Annotated:
         yield from arguments[1:]
-    elif origin in (typing.Union, types.UnionType):
+        yield from _annotations(arguments[0], within_lists=True) if within_lists else ()
+    elif origin in (typing.Union, types.UnionType) or (within_lists and origin is tuple):
         for argument in arguments:
-            yield from _annotations(argument)
+            yield from _annotations(argument, within_lists=within_lists)
 
 
 def _explain(model: type[Model], failure: ValidationError, fields: dict[str, Any]) -> InputError:

@@ -1,5 +1,7 @@
 """Named random streams: a draw depends on the seed and the name, and on nothing else."""
 
+from __future__ import annotations
+
 import hashlib
 from dataclasses import dataclass
 
@@ -26,7 +28,7 @@ class RandomStream:
         if not isinstance(self.seed, int | np.integer) or self.seed < 0:
             raise InputError(f"must be a whole number from 0 up, but is {self.seed!r}", "seed")
 
-    def child(self, name: str | int) -> "RandomStream":
+    def child(self, name: str | int) -> RandomStream:
         digest = hashlib.blake2b(str(name).encode(), digest_size=8).digest()
         return RandomStream(self.seed, (*self.path, int.from_bytes(digest)))
 

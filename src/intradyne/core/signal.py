@@ -1,5 +1,7 @@
 """The one data object."""
 
+from __future__ import annotations
+
 import copy
 import math
 from dataclasses import dataclass, field
@@ -12,8 +14,9 @@ from numpy.typing import ArrayLike, NDArray
 from intradyne import kernels
 from intradyne.core.errors import InputError
 from intradyne.core.noise_floor import NEGLIGIBLE_NOISE, NoiseFloor
+from intradyne.core.notebook import html_table
 from intradyne.core.quantities import Quantity
-from intradyne.core.units import engineering
+from intradyne.core.units import engineering, to_db
 
 Array = NDArray[Any]
 
@@ -99,17 +102,17 @@ class Signal:
     def is_finite(self) -> bool:
         return math.isfinite(self.power)
 
-    def with_samples(self, samples: ArrayLike) -> "Signal":
+    def with_samples(self, samples: ArrayLike) -> Signal:
         """Return other samples on the same time axis."""
         return Signal(samples, self.sample_rate, self.centre_frequency, self.start_time)
 
-    def with_noise_floor(self, floor: NoiseFloor) -> "Signal":
+    def with_noise_floor(self, floor: NoiseFloor) -> Signal:
         """Return the same samples, known to hold that noise."""
         marked = copy.copy(self)
         vars(marked)["noise_floor"] = floor
         return marked
 
-    def section(self, start: int, stop: int | None = None) -> "Signal":
+    def section(self, start: int, stop: int | None = None) -> Signal:
         """Return samples `start` up to `stop`, with their own start time."""
         start, stop, _ = slice(start, stop).indices(self.length)
         if (start, stop) == (0, self.length):
@@ -124,6 +127,18 @@ class Signal:
         return (
             f"Signal({self.modes} x {self.length} {kind}, {engineering(self.sample_rate, 'S/s')})"
         )
+
+    def _repr_html_(self) -> str:
+        rows = {
+            "samples": f"{self.modes} × {self.length}, {'complex' if self.is_complex else 'real'}",
+            "sample rate": engineering(self.sample_rate, "S/s"),
+            "duration": engineering(self.length / self.sample_rate, "s", 4),
+            "mean power": f"{self.power:.4g}",
+        }
+        if self.centre_frequency and self.is_complex:
+            rows["mean power"] = f"{to_db(self.power / 1e-3):.2f} dBm"
+            rows["centre frequency"] = engineering(self.centre_frequency, "Hz")
+        return html_table("Signal", rows.items())
 
 
 class Recording(Protocol):

@@ -1,5 +1,7 @@
 """Which channels of which files make up a capture, or its reference."""
 
+from __future__ import annotations
+
 import glob
 import hashlib
 import logging

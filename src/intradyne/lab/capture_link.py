@@ -1,5 +1,7 @@
 """A stored capture as a link, so that studies can sweep its receiver."""
 
+from __future__ import annotations
+
 from dataclasses import replace
 from functools import lru_cache, partial
 from typing import Annotated, Any, NamedTuple, Self, cast

@@ -4,6 +4,8 @@ Each first removes the least-squares complex gain of every row. The sent symbols
 constellation's own points, of unit mean energy. `score` takes any delay, scale and order instead.
 """
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 
 import numpy as np

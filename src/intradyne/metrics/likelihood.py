@@ -3,6 +3,8 @@
 It is circular, unless both the format and the symbols are real.
 """
 
+from __future__ import annotations
+
 import math
 from functools import lru_cache
 from typing import NamedTuple
@@ -11,6 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from intradyne import kernels
+from intradyne.core.arrays import numeric
 from intradyne.core.errors import InputError
 from intradyne.core.signal import Array, as_complex, floats
 from intradyne.core.units import from_db
@@ -40,7 +43,12 @@ def llrs(symbols: ArrayLike, constellation: Constellation | str, snr_db: float) 
     >>> llrs([0.5**0.5 * (1 - 1j)], "qpsk", snr_db=0).round(2).tolist()
     [-2.0, 2.0]
     """
-    constellation, given = Constellation.of(constellation), np.atleast_1d(as_complex(symbols))
+    constellation, given = (
+        Constellation.of(constellation),
+        np.atleast_1d(as_complex(numeric(symbols, "symbols"))),
+    )
+    if np.ndim(snr_db):
+        raise InputError("expected one number; call it once for each SNR", "snr_db")
     if not (np.isfinite(given).all() and snr_db > -300):
         raise InputError("the symbols and the SNR must be finite")
     variance = max(from_db(-snr_db), _LEAST_VARIANCE) * 2 / rails(given, constellation)
@@ -49,7 +57,7 @@ def llrs(symbols: ArrayLike, constellation: Constellation | str, snr_db: float) 
         rows = ratios[row : constellation.bits - shift]
         kernels.likelihood.weigh(floats(given.ravel()), turn, points, variance, _NO_LABELS, 0, rows)
         row += len(rows)
-    return ratios.T.reshape(*given.shape[:-1], -1)
+    return ratios.T.reshape(*given.shape[:-1], given.shape[-1] * constellation.bits)
 
 
 def information_sums(

@@ -1,5 +1,7 @@
 """Lining the modes of a single carrier up with their reference."""
 
+from __future__ import annotations
+
 import cmath
 import math
 from dataclasses import replace

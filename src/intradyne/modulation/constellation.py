@@ -1,5 +1,7 @@
 """Labelled points, and the mapping between bits, labels and symbols."""
 
+from __future__ import annotations
+
 import math
 from functools import lru_cache
 from typing import Annotated, Any, Literal, Self
@@ -10,6 +12,7 @@ from pydantic import Field, GetCoreSchemaHandler, field_validator, model_validat
 from pydantic_core import CoreSchema, core_schema
 
 from intradyne import kernels
+from intradyne.core.arrays import numeric
 from intradyne.core.errors import InputError, brief
 from intradyne.core.model import ADDED, Model
 from intradyne.core.quantities import Number
@@ -149,9 +152,7 @@ class Constellation(Model):
 
     def map(self, labels: ArrayLike) -> Array:
         """Return the complex64 symbol of each label."""
-        given = np.asarray(labels)
-        if given.size and (given.dtype.kind not in "iu" or not self._in_range(given)):
-            raise InputError(f"labels must be integers from 0 to {self.order - 1}")
+        given = self._labels(labels)
         symbols = np.empty(given.size, np.complex64)
         flat, points = np.ascontiguousarray(given, np.uint16).ravel(), self.geometry.single_points
         kernels.decisions.look_up(flat, points.view(np.uint64), symbols.view(np.uint64))
@@ -159,7 +160,10 @@ class Constellation(Model):
 
     def decide(self, symbols: ArrayLike) -> Array:
         """Return the label of the nearest point to each symbol."""
-        return self.geometry.decide(np.asarray(symbols))
+        given = numeric(symbols, "symbols")
+        if not np.isfinite(given).all():
+            raise InputError("the symbols hold NaN or infinite values")
+        return self.geometry.decide(given)
 
     def nearest(self, symbols: ArrayLike) -> Array:
         """Return the nearest point to each symbol."""
@@ -188,16 +192,18 @@ class Constellation(Model):
 
     def to_bits(self, labels: ArrayLike) -> Array:
         """Return the labels' bits in a row, along the last axis."""
-        given = np.atleast_1d(labels)
+        given = np.atleast_1d(self._labels(labels))
         bits = (given[..., None] >> np.arange(self.bits - 1, -1, -1, dtype=np.uint16)) & 1
-        return np.asarray(bits, np.uint8).reshape(*given.shape[:-1], -1)
+        return np.asarray(bits, np.uint8).reshape(*given.shape[:-1], given.shape[-1] * self.bits)
 
     def from_bits(self, bits: ArrayLike) -> Array:
         """Return the labels that the bits along the last axis spell."""
-        given = np.atleast_1d(bits)
+        given = np.atleast_1d(numeric(bits, "bits"))
         if given.shape[-1] % self.bits or not np.isin(given, (0, 1)).all():
             raise InputError(f"expected zeros and ones, a multiple of {self.bits} of them")
-        groups = given.reshape(*given.shape[:-1], -1, self.bits).astype(np.uint16)
+        groups = given.reshape(*given.shape[:-1], given.shape[-1] // self.bits, self.bits).astype(
+            np.uint16
+        )
         labels: Array = groups @ (1 << np.arange(self.bits - 1, -1, -1)).astype(np.uint16)
         return labels
 
@@ -205,6 +211,12 @@ class Constellation(Model):
         name = self.name or f"{self.order} custom points"
         shaped = f"{name} shaped to {self.information:g} bit" if self.is_shaped else name
         return f"{shaped} with MAP decisions" if self.decisions == "map" else shaped
+
+    def _labels(self, labels: ArrayLike) -> Array:
+        given = numeric(labels, "labels")
+        if given.size and (given.dtype.kind not in "iu" or not self._in_range(given)):
+            raise InputError(f"labels must be integers from 0 to {self.order - 1}")
+        return given if given.size else given.astype(np.uint16)
 
     def _in_range(self, labels: Array) -> bool:
         return bool(labels.max() < self.order and (labels.dtype.kind == "u" or labels.min() >= 0))

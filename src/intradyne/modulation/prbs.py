@@ -1,5 +1,7 @@
 """Pseudo-random binary sequences."""
 
+from __future__ import annotations
+
 import numpy as np
 
 from intradyne.core.errors import InputError

@@ -10,7 +10,6 @@ from typing import Any
 
 import matplotlib as mpl
 import numpy as np
-from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.backends.backend_svg import FigureCanvasSVG
 from matplotlib.figure import Figure
@@ -21,6 +20,7 @@ from intradyne.io.writing import replacing
 from intradyne.report import charts
 from intradyne.report.content import Chart
 from intradyne.report.panels import Panel
+from intradyne.report.plots import draw_panel
 from intradyne.report.sketch import sketch
 
 _STYLE: Any = {
@@ -70,7 +70,7 @@ def _constellation_figure(lanes: Mapping[str, Panel]) -> Figure:
     figure = Figure(figsize=(3 * columns, 3 * rows), layout="constrained")
     for index, name in enumerate(names):
         ax = figure.add_subplot(rows, columns, index + 1)
-        _draw_constellation(ax, lanes[name])
+        draw_panel(lanes[name], ax)
         ax.set_title(name, parse_math=False)
     return figure
 
@@ -88,16 +88,6 @@ def _save(figure: Figure, stem: Path) -> str:
         pixels = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
         pixels.save(file, "png", dpi=(_DPI, _DPI), compress_level=1)
     return _address(svg)
-
-
-def _draw_constellation(ax: Axes, panel: Panel) -> None:
-    if panel.density is None:
-        ax.fill(*panel.curves[0], color=charts.COLOURS[0], linewidth=0)
-    else:
-        placed: dict[str, Any] = {"origin": "lower", "extent": panel.extent}
-        ax.imshow(panel.density, "viridis", vmin=0, vmax=1, interpolation="none", **placed)
-    ax.axis(panel.extent)
-    ax.set(xlabel=panel.x_title, ylabel=panel.y_title)
 
 
 def _svg(figure: Figure) -> bytes:

@@ -1,4 +1,4 @@
-"""What the small pictures show of a signal, and of what a block estimated."""
+"""What plots and a report's small pictures show of a signal, and of a block's estimates."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -8,6 +8,7 @@ import numpy as np
 
 from intradyne.core.block import Stage
 from intradyne.core.signal import Array, Signal
+from intradyne.core.units import engineering, parse
 from intradyne.operators.resampling import Interpolator
 from intradyne.operators.spectra import power_spectrum
 
@@ -15,7 +16,7 @@ Extent = tuple[float, float, float, float]
 """Left, right, bottom and top."""
 
 _MOST_SAMPLES = 2**17
-_EYE_SAMPLES = 2**16
+_EYE_DRAWS = 7  # for each cell of the picture
 _WITH_EYE = ("pulse", "timing", "eye")
 _MOST_CURVES = 4
 _CURVE_POINTS = 400
@@ -49,9 +50,9 @@ def stage_panels(stage: Stage, symbol_rate: float | None) -> Iterator[Panel]:
     elif per_symbol < 1.01 or stage.role == "alignment":
         yield constellation(signal.samples[0])
     else:
-        yield _spectrum(signal)
+        yield spectrum(signal)
         if stage.role in _WITH_EYE and per_symbol < 64:
-            yield _eye(signal, per_symbol)
+            yield eye(signal, per_symbol)
     for name, trace in stage.traces.items():
         if is_curve(trace):
             yield _trace(name, np.asarray(trace), signal)
@@ -61,15 +62,17 @@ def is_curve(trace: Any) -> bool:
     return isinstance(trace, np.ndarray) and trace.ndim > 0 and (trace.size > 8 or trace.ndim > 1)
 
 
-def constellation(symbols: Array) -> Panel:
-    """Return the density of a row of symbols at unit power, or their histogram if they are real."""
+def constellation(symbols: Array, *, normalised: bool = True) -> Panel:
+    """Return the density of a row of symbols, or their histogram if they are real."""
     symbols = symbols[:_MOST_SAMPLES]
-    symbols = symbols / (np.sqrt(np.mean(np.abs(symbols) ** 2, dtype=np.float64)) or 1.0)
+    if normalised:
+        symbols = symbols / (np.sqrt(np.mean(np.abs(symbols) ** 2, dtype=np.float64)) or 1.0)
     reach = 1.12 * float(np.quantile(np.maximum(abs(symbols.real), abs(symbols.imag)), 0.999)) or 1
     if symbols.dtype.kind != "c":
-        counts, edges = np.histogram(symbols, 128, (-reach, reach))
+        span = _around(np.quantile(symbols, [0.0005, 0.9995]))
+        counts, edges = np.histogram(symbols, 128, span)
         outline = np.repeat(edges, 2), np.pad(np.repeat(counts, 2), 1)
-        extent = -reach, reach, 0.0, 1.05 * max(int(counts.max()), 1)
+        extent = *span, 0.0, 1.05 * max(int(counts.max()), 1)
         return Panel("Constellation", "Level", "Count", extent, [outline], is_histogram=True)
     cells, extent = int(min(max(math.sqrt(len(symbols)), 64), 200)), (-reach, reach, -reach, reach)
     density = _density(symbols.real, symbols.imag, extent, cells)
@@ -85,44 +88,92 @@ def _density(x: Array, y: Array, extent: Extent, cells: int) -> Array:
     return np.where(counts, np.minimum(counts / full, 1) ** 0.6, np.nan).reshape(cells, cells)
 
 
-def _spectrum(signal: Signal) -> Panel:
-    size = min(512, 1 << signal.length.bit_length() - 3)
-    samples = signal.samples[:, :_MOST_SAMPLES] / np.float32(math.sqrt(signal.power))
-    spectrum = np.fft.fftshift(power_spectrum(samples, size))
-    decibels = 10 * np.log10(np.maximum(spectrum / (spectrum.max() or 1), 1e-6))
-    frequencies = np.fft.fftshift(np.fft.fftfreq(size, 1e9 / signal.sample_rate))
-    shown = slice(0 if signal.is_complex else size // 2, None)
-    extent = frequencies[shown][0], frequencies[-1], min(decibels.min() - 2, -20), 3
-    curve = frequencies[shown], decibels[shown]
-    return Panel("Spectrum", "Frequency (GHz)", "dB from the peak", extent, [curve])
+def spectrum(signal: Signal, size: int = 512, most_samples: int | None = _MOST_SAMPLES) -> Panel:
+    """Return the power spectral density of all modes together: one-sided for a real signal."""
+    size = min(size, 1 << max(signal.length.bit_length() - 3, 2))
+    # Single precision would lose the square of a faint signal.
+    scale = np.float32(math.sqrt(signal.power) or 1)
+    shares = np.fft.fftshift(power_spectrum(signal.samples[:, :most_samples] / scale, size))
+    density = shares * (float(scale) ** 2 * size / signal.sample_rate)
+    frequencies = np.fft.fftshift(np.fft.fftfreq(size, 1 / signal.sample_rate))
+    if not signal.is_complex:
+        frequencies, density = frequencies[size // 2 :], 2 * density[size // 2 :]
+        density[0] /= 2
+    x_title, y_title = "Frequency (cycles/sample)", "PSD (dB)"
+    if signal.sample_rate != 1:
+        unit, name = _prefixed(signal.sample_rate / 2, "Hz")
+        frequencies, x_title, y_title = frequencies / unit, f"Frequency ({name})", "PSD (dB/Hz)"
+    if signal.centre_frequency and signal.is_complex:
+        density, y_title = 1e3 * density, "PSD (dBm/Hz)"
+    decibels = 10 * np.log10(np.maximum(density, 1e-9 * density.max() or 1e-30))
+    top = decibels.max()
+    extent = (
+        frequencies[0],
+        frequencies[-1],
+        np.clip(decibels.min() - 2, top - 70, top - 20),
+        top + 3,
+    )
+    return Panel("Spectrum", x_title, y_title, extent, [(frequencies, decibels)])
 
 
-def _eye(signal: Signal, per_symbol: float) -> Panel:
+def eye(signal: Signal, per_symbol: float, cells: int = 96) -> Panel:
+    """Return the density of the first mode's real part over two symbols, in the signal's unit."""
     count = min(signal.length / per_symbol, 4096)
-    times = np.sort(np.random.default_rng(0).uniform(0.05 * count, 0.95 * count, _EYE_SAMPLES))
-    levels = Interpolator(16).at(signal.samples[:1], times * per_symbol)[0].real
-    extent, y_title = (-1, 1, -3, 3), "I" if signal.is_complex else "Level"
-    density = _density((times + 1) % 2 - 1, levels / (levels.std() or 1.0), extent, 96)
+    draws = np.random.default_rng(0).uniform(0.05 * count, 0.95 * count, _EYE_DRAWS * cells**2)
+    times, row = np.sort(draws), signal.samples[0, : math.ceil(count * per_symbol)].real
+    if per_symbol >= 8:  # Straight lines are close enough, and don't ring at sharp edges.
+        levels = np.interp(times * per_symbol, np.arange(len(row)), row)
+    else:
+        mean = row.mean()
+        levels = mean + Interpolator(16).at((row - mean)[None], times * per_symbol)[0]
+    extent = -1.0, 1.0, *_around(np.quantile(levels, [1e-4, 1 - 1e-4]))
+    density = _density((times + 1) % 2 - 1, levels, extent, cells)
+    y_title = "I" if signal.is_complex else "Level"
     return Panel("Eye", "Time (symbols)", y_title, extent, density=density)
 
 
+def taps(values: Array) -> Panel:
+    """Return each filter against its tap's distance from the centre: magnitudes, if complex."""
+    rows = values.reshape(-1, values.shape[-1])
+    is_complex, x = rows.dtype.kind == "c", np.arange(rows.shape[1]) - rows.shape[1] // 2.0
+    return _curves("Taps", "Tap", "Magnitude" if is_complex else "Weight", x, rows)
+
+
+def against_time(title: str, y_title: str, rows: Array, duration: float | None) -> Panel:
+    """Return rows of values that cover so many seconds, or else against their index."""
+    x, x_title = np.arange(rows.shape[1], dtype=float), "Index"
+    if duration:
+        unit, name = _prefixed(duration, "s")
+        x, x_title = x * (duration / unit / len(x)), f"Time ({name})"
+    return _curves(title, x_title, y_title, x, rows)
+
+
 def _trace(name: str, trace: Array, signal: Signal) -> Panel:
-    is_taps = name == "taps"
-    rows = (trace[0] if is_taps and trace.ndim == 3 else trace).reshape(-1, trace.shape[-1])
-    count = rows.shape[1]
-    indices = np.arange(0, count, max(1, count // _CURVE_POINTS))
-    rows = rows[:_MOST_CURVES, indices]
-    values = np.abs(rows) if rows.dtype.kind == "c" else rows.astype(float)
-    if is_taps:
-        x, x_title = indices - count // 2.0, "Tap"
-    elif name in _TRACE_TITLES or count == signal.length:
-        x, x_title = indices * (1e6 * signal.length / signal.sample_rate / count), "Time (µs)"
+    if name == "taps":
+        panel = taps(trace[0] if trace.ndim == 3 else trace)._replace(
+            title="Taps of the first output"
+        )
     else:
-        x, x_title = indices.astype(float), "Index"
-    title = "Taps of the first output" if is_taps else name.replace("_", " ").capitalize()
-    y_title = "Magnitude" if is_taps else _TRACE_TITLES.get(name, name)
+        is_timed = name in _TRACE_TITLES or trace.shape[-1] == signal.length
+        duration = signal.length / signal.sample_rate if is_timed else None
+        rows = trace.reshape(-1, trace.shape[-1])[:_MOST_CURVES]
+        rows = rows[:, :: max(1, rows.shape[1] // _CURVE_POINTS)] if is_timed else rows
+        title = name.replace("_", " ").capitalize()
+        panel = against_time(title, _TRACE_TITLES.get(name, name), rows, duration)
+    step = max(1, len(panel.curves[0][0]) // _CURVE_POINTS)
+    return panel._replace(curves=[(x[::step], y[::step]) for x, y in panel.curves[:_MOST_CURVES]])
+
+
+def _curves(title: str, x_title: str, y_title: str, x: Array, rows: Array) -> Panel:
+    values = np.abs(rows) if rows.dtype.kind == "c" else rows.astype(float)
     extent = (*_around(x), *_around(values))
     return Panel(title, x_title, y_title, extent, [(x, row) for row in values])
+
+
+def _prefixed(value: float, unit: str) -> tuple[float, str]:
+    """Return the size and the name of the unit with the prefix that suits a value."""
+    name = engineering(value, unit).split()[1]
+    return parse(f"1 {name}", unit), name.replace("us", "µs")
 
 
 def _around(values: Array) -> tuple[float, float]:

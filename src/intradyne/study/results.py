@@ -26,6 +26,7 @@ class Results(Points):
         By default it draws the main figure.
         """
         from intradyne.report.charts import draw
+        from intradyne.report.plots import axes_or_new
 
         choices = [
             *METRICS,
@@ -38,10 +39,7 @@ class Results(Points):
         ]
         if what is not None and what not in choices:
             raise InputError(f"can't plot {what!r}. {suggest(what, choices)}")
-        if ax is None:
-            from matplotlib import pyplot
-
-            ax = pyplot.figure(layout="constrained").add_subplot()
+        ax = axes_or_new(ax)
         draw(figures.chart(self, what) if what else figures.charts(self)[0], ax)
         return ax
 

@@ -1,5 +1,7 @@
 """The single-carrier coherent link."""
 
+from __future__ import annotations
+
 from functools import cached_property
 from typing import Annotated, Any
 

@@ -1,5 +1,7 @@
 """Pulse-amplitude modulation with direct detection."""
 
+from __future__ import annotations
+
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np

@@ -1,7 +1,11 @@
 """Amplifier noise and OSNR."""
 
+from intradyne.core.arrays import Numbers, elementwise
 from intradyne.core.constants import OSNR_BANDWIDTH, PLANCK
+from intradyne.core.quantities import Quantity
 from intradyne.core.units import from_db, to_db
+
+_SYMBOL_RATE = Quantity("Bd")
 
 
 def ase_density(gain_db: float, noise_figure_db: float, frequency: float) -> float:
@@ -9,15 +13,25 @@ def ase_density(gain_db: float, noise_figure_db: float, frequency: float) -> flo
     return max(from_db(gain_db + noise_figure_db) - 1, 0.0) * PLANCK * frequency / 2
 
 
-def osnr_to_snr_db(osnr_db: float, symbol_rate: float, modes: int = 2) -> float:
-    """Return Es/N0 per lane. OSNR counts the ASE of both polarizations, used or not.
+def osnr_to_snr_db(osnr_db: Numbers, symbol_rate: float | str, modes: int = 2) -> Numbers:
+    """Return Es/N0 per lane in dB: SNR = OSNR · (2/modes) · 12.5 GHz / symbol rate.
+
+    The OSNR is a number or an array. It counts the ASE of both polarizations, used or not; with
+    more than two modes it counts that of all, and the factor 2/modes becomes 1.
+    Reference: Essiambre et al., J. Lightw. Technol. 28, 662 (2010).
 
     >>> round(osnr_to_snr_db(20, 32e9), 2)
     15.92
     """
-    return osnr_db + to_db(max(modes, 2) / modes * OSNR_BANDWIDTH / symbol_rate)
+    gain_db = to_db(max(modes, 2) / modes * OSNR_BANDWIDTH / _SYMBOL_RATE.read(symbol_rate))
+    return elementwise(lambda each: each + gain_db, osnr_db, "osnr_db")
 
 
-def snr_to_osnr_db(snr_db: float, symbol_rate: float, modes: int = 2) -> float:
-    """Return the OSNR that gives this Es/N0 per lane."""
-    return snr_db - osnr_to_snr_db(0.0, symbol_rate, modes)
+def snr_to_osnr_db(snr_db: Numbers, symbol_rate: float | str, modes: int = 2) -> Numbers:
+    """Return the OSNR in dB that gives this Es/N0 per lane: the inverse of `osnr_to_snr_db`.
+
+    >>> snr_to_osnr_db([10, 15], "32 GBd").round(2)
+    array([14.08, 19.08])
+    """
+    gain_db = osnr_to_snr_db(0.0, symbol_rate, modes)
+    return elementwise(lambda each: each - gain_db, snr_db, "snr_db")

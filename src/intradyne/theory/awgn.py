@@ -4,10 +4,12 @@ import math
 from collections.abc import Callable
 from functools import cached_property
 from statistics import NormalDist
-from typing import NamedTuple
+from typing import Any, NamedTuple, overload
 
 import numpy as np
 
+from intradyne.core.arrays import Numbers, elementwise
+from intradyne.core.errors import InputError, suggest
 from intradyne.core.signal import Array
 from intradyne.core.units import from_db, to_db
 
@@ -17,12 +19,16 @@ _HERMITE_NODES = 32
 _SNR_RANGE_DB = (-20.0, 70.0)
 
 
-def ber_to_q_db(ber: float) -> float:
-    """Return the Q factor, 20·log10(√2·erfcinv(2·BER)).
+def ber_to_q_db(ber: Numbers) -> Numbers:
+    """Return the Q factor in dB, 20·log10(√2·erfcinv(2·BER)), of a BER or of an array of them.
 
     >>> round(ber_to_q_db(1e-3), 2)
     9.8
     """
+    return elementwise(_q_db, ber, "ber")
+
+
+def _q_db(ber: float) -> float:
     return (
         2 * to_db(-NormalDist().inv_cdf(ber)) if 0 < ber < 1 else math.copysign(math.inf, 0.5 - ber)
     )
@@ -41,6 +47,7 @@ class Awgn:
 
     `points[label]` is the point of that label, and the points have unit mean energy under `priors`.
     If it `weighs_priors`, decisions are by maximum a posteriori probability instead.
+    Each curve takes a number, or an array of any shape.
     """
 
     def __init__(self, points: Array, priors: Array, *, weighs_priors: bool = False) -> None:
@@ -48,37 +55,76 @@ class Awgn:
         self._bits = int(math.log2(len(points)))
         self._entropy = -float(priors @ np.log2(priors))
 
-    def ber(self, snr_db: float) -> float:
-        return sum(bits for bits, _ in self._errors(snr_db)) / self._bits
+    def ber(self, snr_db: Numbers) -> Numbers:
+        """Return the bit error ratio."""
+        return elementwise(self.curve("ber"), snr_db, "snr_db")
 
-    def ser(self, snr_db: float) -> float:
-        first, *second = (symbols for _, symbols in self._errors(snr_db))
-        return first + sum(second) * (1 - first)
+    def ser(self, snr_db: Numbers) -> Numbers:
+        """Return the symbol error ratio."""
+        return elementwise(self.curve("ser"), snr_db, "snr_db")
 
-    def gmi(self, snr_db: float) -> float:
-        return self._entropy - sum(_doubt(*part, from_db(-snr_db))[0] for part in self._parts)
+    def gmi(self, snr_db: Numbers) -> Numbers:
+        """Return the generalised mutual information (GMI), in bits per symbol."""
+        return elementwise(self.curve("gmi"), snr_db, "snr_db")
 
-    def mi(self, snr_db: float) -> float:
-        return self._entropy - sum(_doubt(*part, from_db(-snr_db))[1] for part in self._parts)
+    def ngmi(self, snr_db: Numbers) -> Numbers:
+        """Return the normalised GMI, 1 − (H − GMI)/m, for the entropy H and m bits in a label."""
+        return elementwise(self.curve("ngmi"), snr_db, "snr_db")
+
+    def mi(self, snr_db: Numbers) -> Numbers:
+        """Return the mutual information (MI), in bits per symbol."""
+        return elementwise(self.curve("mi"), snr_db, "snr_db")
+
+    def q_db(self, snr_db: Numbers) -> Numbers:
+        """Return the Q factor in dB that the BER stands for."""
+        return elementwise(self.curve("q_db"), snr_db, "snr_db")
+
+    def evm(self, snr_db: Numbers) -> Numbers:
+        """Return the RMS error vector magnitude (EVM), as a fraction of the RMS symbol."""
+        return elementwise(self.curve("evm"), snr_db, "snr_db")
 
     def curve(self, metric: str) -> Callable[[float], float]:
-        """Return any metric of a result as a function of the SNR."""
+        """Return any metric of a result before FEC as a function of one SNR."""
         curves: dict[str, Callable[[float], float]] = {
-            "ber": self.ber,
-            "ber_without_slips": self.ber,
-            "ser": self.ser,
-            "gmi": self.gmi,
-            "mi": self.mi,
-            "ngmi": lambda snr_db: 1 - (self._entropy - self.gmi(snr_db)) / self._bits,
-            "q_db": lambda snr_db: ber_to_q_db(self.ber(snr_db)),
+            "ber": self._ber,
+            "ber_without_slips": self._ber,
+            "ser": self._ser,
+            "gmi": lambda snr_db: self._information(snr_db)[0],
+            "mi": lambda snr_db: self._information(snr_db)[1],
+            "ngmi": lambda snr_db: 1 - (self._entropy - self._information(snr_db)[0]) / self._bits,
+            "q_db": lambda snr_db: _q_db(self._ber(snr_db)),
             "snr_db": lambda snr_db: snr_db,
             "evm": lambda snr_db: from_db(-snr_db / 2),
         }
+        if metric not in curves:
+            raise InputError(f"{metric!r} has no closed form. {suggest(metric, curves)}", "metric")
         return curves[metric]
 
-    def required_snr_db(self, target: float, metric: str = "ber") -> float | None:
-        """Return the SNR at which a metric meets `target`, or None if it never does."""
-        return crossing(self.curve(metric), target, *_SNR_RANGE_DB)
+    @overload
+    def required_snr_db(self, target: float, metric: str = "ber") -> float | None: ...
+    @overload
+    def required_snr_db(self, target: Array, metric: str = "ber") -> Array: ...
+    def required_snr_db(self, target: Any, metric: str = "ber") -> Any:
+        """Return the SNR at which a metric meets `target`, or None if it never does.
+
+        An array of targets gives an array, with NaN for None.
+        """
+        curve = self.curve(metric)
+        return elementwise(lambda each: crossing(curve, each, *_SNR_RANGE_DB), target, "target")
+
+    def _ber(self, snr_db: float) -> float:
+        return sum(bits for bits, _ in self._errors(snr_db)) / self._bits
+
+    def _ser(self, snr_db: float) -> float:
+        first, *second = (symbols for _, symbols in self._errors(snr_db))
+        return first + sum(second) * (1 - first)
+
+    def _information(self, snr_db: float) -> tuple[float, float]:
+        """Return the GMI and the MI."""
+        of_bits, of_points = zip(
+            *(_uncertainty(*part, from_db(-snr_db)) for part in self._parts), strict=True
+        )
+        return self._entropy - sum(of_bits), self._entropy - sum(of_points)
 
     @cached_property
     def _parts(self) -> list[tuple[Array, Array]]:
@@ -199,7 +245,7 @@ def _walk(
     return start, steps
 
 
-def _doubt(points: Array, priors: Array, variance: float) -> tuple[float, float]:
+def _uncertainty(points: Array, priors: Array, variance: float) -> tuple[float, float]:
     """Return the mean −log2 P of the sent bits and of the sent point, by quadrature."""
     in_plane = points.dtype.kind == "c"
     nodes, weights = np.polynomial.hermite.hermgauss(_HERMITE_NODES * (1 if in_plane else 3))
@@ -208,11 +254,11 @@ def _doubt(points: Array, priors: Array, variance: float) -> tuple[float, float]
     weights = weights / weights.sum()
     noise, weights = math.sqrt(variance) * nodes[weights > 1e-9], weights[weights > 1e-9]
     labels, places = np.arange(len(points)), np.arange(int(math.log2(len(points))))
-    bit_doubt = point_doubt = 0.0
+    of_bits = of_points = 0.0
     for sent, point in enumerate(points):
         likelihood = priors * np.exp(-(np.abs((point + noise)[:, None] - points) ** 2) / variance)
         posterior = likelihood / likelihood.sum(axis=1, keepdims=True)
         agrees = ((labels ^ sent)[:, None] >> places) & 1 == 0
-        bit_doubt -= priors[sent] * weights @ np.log2(posterior @ agrees).sum(axis=1)
-        point_doubt -= priors[sent] * weights @ np.log2(posterior[:, sent])
-    return float(bit_doubt), float(point_doubt)
+        of_bits -= priors[sent] * weights @ np.log2(posterior @ agrees).sum(axis=1)
+        of_points -= priors[sent] * weights @ np.log2(posterior[:, sent])
+    return float(of_bits), float(of_points)

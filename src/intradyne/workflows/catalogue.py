@@ -1,15 +1,11 @@
 """The reference of every kind, read from the classes themselves."""
 
-import ast
-import inspect
-import textwrap
-from functools import cache
-from itertools import pairwise
-from typing import Any, NamedTuple, cast
+from typing import Any, NamedTuple
 
 from intradyne.coding.code import Code
 from intradyne.core.block import Block
 from intradyne.core.component import Component
+from intradyne.core.documentation import field_meaning, written_docstring
 from intradyne.core.model import Model, plain
 from intradyne.core.plugins import load_installed
 
@@ -66,27 +62,9 @@ def settings_of(cls: type[Model]) -> list[FieldEntry]:
         else:
             value = field.get_default(call_default_factory=True)
             default = quantity.show(value) if quantity and value else _shown(value)
-        written = (_field_docstrings(base).get(name) for base in cls.__mro__)
-        meaning = " ".join((field.description or next(filter(None, written), "")).split())
+        meaning = field_meaning(cls, name)
         settings.append(FieldEntry(name, default, quantity.shown_unit if quantity else "", meaning))
     return settings
-
-
-@cache
-def _field_docstrings(cls: type) -> dict[str, str]:
-    """Return the string under each field. Pydantic could, but would slow down every start."""
-    try:
-        source = inspect.getsource(cls) if issubclass(cls, Model) else "class Other: pass"
-        body = cast(ast.ClassDef, ast.parse(textwrap.dedent(source)).body[0]).body
-    except (OSError, SyntaxError, TypeError):
-        return {}
-    return {
-        ast.unparse(field.target): str(text.value.value)
-        for field, text in pairwise(body)
-        if isinstance(field, ast.AnnAssign)
-        and isinstance(text, ast.Expr)
-        and isinstance(text.value, ast.Constant)
-    }
 
 
 def _entry(cls: type[Component]) -> Entry:
@@ -94,7 +72,7 @@ def _entry(cls: type[Component]) -> Entry:
         g for package, g in _GROUPS.items() if cls.__module__.startswith(f"intradyne.{package}.")
     )
     group = next(within, "receiver") if cls.is_built_in() else "plugin"
-    description = inspect.cleandoc(cls.__doc__ or "").partition("\n\n>>>")[0]
+    description = written_docstring(cls).partition("\n\n>>>")[0]
     if issubclass(cls, Code) and (
         names := [n for n, (of, _) in Code.named().items() if of is cls][1:]
     ):

@@ -1,5 +1,7 @@
 """Decoding a capture, from arrays or files."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace

@@ -1,5 +1,7 @@
 """From a circuit in a link to Verilog, a testbench and a synthesis report."""
 
+from __future__ import annotations
+
 import json
 from dataclasses import asdict, dataclass, field
 from pathlib import Path

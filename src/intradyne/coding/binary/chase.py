@@ -1,5 +1,7 @@
 """The Chase decoder, and what the codes that use it share."""
 
+from __future__ import annotations
+
 from functools import cached_property
 from typing import Annotated, NamedTuple
 

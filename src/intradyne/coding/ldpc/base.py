@@ -1,5 +1,7 @@
 """What all LDPC codes share: the encoder, and the decoder with its settings."""
 
+from __future__ import annotations
+
 from functools import cached_property
 from typing import Annotated, Literal
 

@@ -1,5 +1,7 @@
 """oFEC and its iterative soft decoder."""
 
+from __future__ import annotations
+
 import math
 from typing import Annotated, Any, Literal, Self
 

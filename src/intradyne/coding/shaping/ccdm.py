@@ -1,5 +1,7 @@
 """Constant composition distribution matching."""
 
+from __future__ import annotations
+
 import math
 from functools import cached_property
 from typing import Annotated, Self

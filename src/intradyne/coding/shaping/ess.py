@@ -1,5 +1,7 @@
 """Enumerative sphere shaping."""
 
+from __future__ import annotations
+
 import math
 from functools import cached_property, lru_cache
 from typing import Annotated, Self

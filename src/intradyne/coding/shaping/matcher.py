@@ -1,5 +1,7 @@
 """What every distribution matcher is built on."""
 
+from __future__ import annotations
+
 from abc import abstractmethod
 from typing import Annotated, Self
 

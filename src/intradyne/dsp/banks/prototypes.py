@@ -1,5 +1,7 @@
 """The low-pass filters that filter banks are made from."""
 
+from __future__ import annotations
+
 from functools import lru_cache
 from typing import Annotated, Any, Literal
 

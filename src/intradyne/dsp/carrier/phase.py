@@ -1,5 +1,7 @@
 """What all carrier-phase estimators share."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable
 from typing import Annotated, Literal, Self

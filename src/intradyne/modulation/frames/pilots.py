@@ -1,5 +1,7 @@
 """Frames of known symbols among the data of a single carrier."""
 
+from __future__ import annotations
+
 from functools import lru_cache
 from typing import Annotated, NamedTuple, Self
 

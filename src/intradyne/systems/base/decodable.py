@@ -1,5 +1,7 @@
 """The way of a capture through any link: receive, align, count and check."""
 
+from __future__ import annotations
+
 import math
 from abc import abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence

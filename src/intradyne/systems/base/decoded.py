@@ -9,6 +9,7 @@ from intradyne.core.block import Stage
 from intradyne.core.constants import DEFAULT_WAVELENGTH
 from intradyne.core.cost import CostTable
 from intradyne.core.link import Link
+from intradyne.core.notebook import html_table
 from intradyne.core.signal import Array, Signal
 from intradyne.dsp.front_end.rewire import Rewire
 from intradyne.metrics.lanes import AlignedLane
@@ -119,12 +120,23 @@ class Decoded:
         return self.result.to_dict() | found | {"diagnosis": diagnosis}
 
     def __repr__(self) -> str:
+        return "\n".join([*map(repr, self.result.lanes), *self._remarks()])
+
+    def _repr_html_(self) -> str:
+        lanes = [
+            (lane.name, repr(lane).removeprefix(f"{lane.name}: ")) for lane in self.result.lanes
+        ]
+        estimates = [
+            (name, f"{value:.6g}" if isinstance(value, float) else str(value))
+            for name, value in self.estimates.items()
+        ]
+        return html_table("Decoded capture", [*lanes, *estimates], self._remarks())
+
+    def _remarks(self) -> list[str]:
         warnings = [f"Warning: {sentence}" for sentence in self.result.warnings]
         problems = [finding.text for finding in self.diagnosis if finding.is_problem]
         frames = [repr(self.frames)] if self.frames else []
-        return "\n".join(
-            [*map(repr, self.result.lanes), *frames, *warnings, *self.notes, *problems]
-        )
+        return [*frames, *warnings, *self.notes, *problems]
 
 
 def traced_estimates(stages: Sequence[Stage]) -> dict[str, float]:

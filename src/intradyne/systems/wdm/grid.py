@@ -1,5 +1,7 @@
 """What a WDM transmitter is described with: its carriers, its comb and its modulators."""
 
+from __future__ import annotations
+
 from typing import Annotated
 
 import numpy as np

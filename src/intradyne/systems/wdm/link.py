@@ -1,5 +1,7 @@
 """Several coherent carriers in one fibre."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
