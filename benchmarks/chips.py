@@ -36,6 +36,7 @@ CHIPS = {
     "dfma.olt": ("dfma-chip", _FOUR_CHANNELS),
     "dfma.matched": ("dfma-chip", _FOUR_CHANNELS | {"receiver": [_MATCHED]}),
     "dfma.onu": ("dfma-chip", _ONE_ONU),
+    "subband": ("subband-chip", {"bands": 15, "frames": 4}),
 }
 _PRICED_WORDS = 256
 

@@ -3,18 +3,23 @@ import pytest
 import intradyne as dy
 
 
-def measured(paper):
+def measured(paper, claims):
     findings = dy.reproduce(paper, quick=True, workers=1)
-    assert len(findings.claims) == 8
+    assert len(findings.claims) == claims
     assert all(series.marks for chart in findings.charts for series in chart.series)
     missed = {c.id.partition(".")[2]: c.status for c in findings.claims if not c.holds}
     return findings, missed, {chart.name: chart for chart in findings.charts}
 
 
-def test_the_architectures_claims_hold_but_for_convergence_on_a_flat_spectrum():
-    findings, missed, charts = measured("subband")
-    assert missed == {"convergence": "not_reproduced"}
-    penalties, stages, convergence, _ = findings.tables
+def test_the_architectures_claims_hold_but_for_convergence_on_a_flat_spectrum_and_the_banks():
+    findings, missed, charts = measured("subband", 10)
+    assert missed == dict.fromkeys(["convergence", "chip_bank_share"], "not_reproduced")
+    penalties, stages, convergence, _, chip = findings.tables
+    counts = {stage: int(count) for stage, count, _ in chip.rows}
+    assert counts.pop("total") == sum(counts.values())
+    # Two banks of 32 taps on two rails, and ten twiddles in each FFT. A 128-point FFT has three.
+    assert (counts["filter banks"], counts["FFT"]) == (2 * (2 * 32 + 10 * 4), 30 * 3 * 4)
+    assert counts["MSDD and slicer"] == 0
     at_4000_km = {row[0]: float(row[2]) for row in penalties.rows}
     # At 4000 km, 350 errors give it to 0.05 dB, or 0.15 near a floor. The model needs 1.7.
     assert 0.9 < at_4000_km.pop("subband") < 1.7
@@ -28,7 +33,7 @@ def test_the_architectures_claims_hold_but_for_convergence_on_a_flat_spectrum():
 
 
 def test_the_experiments_claims_hold_but_for_those_against_the_single_carrier():
-    _, missed, charts = measured("subband-experiment")
+    _, missed, charts = measured("subband-experiment", 8)
     assert missed == dict.fromkeys(
         ["gap_to_single_carrier", "reach_against_single_carrier"], "not_reproduced"
     )

@@ -185,10 +185,23 @@ def test_fpga_cells_are_counted_for_every_copy_of_a_piece():
     assert (counted.dsp_slices, counted.block_rams) == (5, 5)
 
 
-@pytest.mark.skipif(
+on_request = pytest.mark.skipif(
     not os.environ.get("INTRADYNE_ROUTE"), reason="set INTRADYNE_ROUTE=1; it is slow"
 )
+
+
+@on_request
 def test_a_multiplier_is_routed_at_a_rate_that_an_ecp5_can_have():
     rate, resources = fpga.route_on_ecp5(multipliers(2))
     assert (resources.dsp_slices, resources.block_rams) == (2, 2)
     assert 80e6 < rate < 300e6
+
+
+@on_request
+def test_products_by_constants_leave_the_multipliers_to_those_that_need_them(monkeypatch):
+    a, b = port("a", Format(12), 3), port("b", Format(12), 3)
+    design = Design([a, b], {"varying": a * b, "fixed": a * np.array([1237, -755, 99])})
+    monkeypatch.setattr(fpga, "require_nextpnr", lambda: None)
+    monkeypatch.setattr(fpga, "_ECP5_HOLDS", fpga._ECP5_HOLDS._replace(dsp_slices=2))
+    with pytest.raises(InputError, match="it needs 3 multipliers of its 2"):
+        fpga.route_on_ecp5(design)

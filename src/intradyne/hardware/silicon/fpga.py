@@ -23,8 +23,18 @@ read_verilog -lib -specify +/xilinx/cells_sim.v
 synth_xilinx -noiopad -noclkbuf -nowidelut -run prepare:check
 tee -q -o cells.json stat -json
 """
+# The multipliers that don't have a wire at both inputs become adders, which no DSP block takes.
+_CONSTANT_PRODUCTS_TO_LOGIC = """
+opt_expr
+opt_clean
+wreduce
+select -set varying_a t:$mul %ci1:+[A] w:* %i %co1:+[A]
+select -set varying_b t:$mul %ci1:+[B] w:* %i %co1:+[B]
+alumacc t:$mul @varying_a @varying_b %i %d
+"""
 _TO_ECP5 = f"""
 {_READ_WHOLE}
+{{before}}
 synth_ecp5 -noiopad -nowidelut -json netlist.json
 tee -q -o cells.json stat -json
 """
@@ -82,10 +92,15 @@ def fpga_resources(
 
 
 def route_on_ecp5(design: Design, verilog: str | None = None) -> Routed:
-    """Place and route the whole design with nextpnr. Paths from and to its ports are not timed."""
+    """Place and route the whole design with nextpnr. Paths from and to its ports are not timed.
+
+    If it has more multipliers than the device, those by constants are made of LUTs.
+    """
     require_nextpnr()
     files = {"design.v": verilog or verilog_of(design)}
-    netlist, text = run_yosys(_TO_ECP5, files, ["netlist.json", "cells.json"])
+    multipliers = sum(wire.lanes for wire in design.wires if wire.operation == "multiply")
+    before = _CONSTANT_PRODUCTS_TO_LOGIC if multipliers > _ECP5_HOLDS.dsp_slices else ""
+    netlist, text = run_yosys(_TO_ECP5.format(before=before), files, ["netlist.json", "cells.json"])
     resources = _counted(_cells(text, defaultdict(lambda: 1)), *_LATTICE)
     titles = "LUTs", "flip-flops", "multipliers", "block RAMs"
     sizes = zip(titles, resources, _ECP5_HOLDS, strict=True)

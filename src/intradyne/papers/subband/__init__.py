@@ -1,8 +1,8 @@
 """Subbanded DFT-spread OFDM on an under-decimated filter bank (Nazarathy and Tolmachev)."""
 
-from intradyne.papers.subband import bank, comparison, convergence
+from intradyne.papers.subband import bank, chip, comparison, convergence
 from intradyne.papers.tools.claims import Findings, Lab
 
 
 def reproduce(lab: Lab) -> Findings:
-    return Findings.joined([each.measure(lab) for each in (comparison, convergence, bank)])
+    return Findings.joined([each.measure(lab) for each in (comparison, convergence, bank, chip)])
