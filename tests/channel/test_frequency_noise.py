@@ -3,6 +3,7 @@ import pytest
 from scipy import signal
 
 import intradyne as dy
+from intradyne.study.run.hazards import expected_slips
 
 RATE = 1e9
 TABLE = [[100, 1e11], ["10 kHz", 1e9], ["1 MHz", 1e6], ["10 MHz", 6e5], ["100 MHz", 1.6e5]]
@@ -47,3 +48,12 @@ def test_a_table_may_be_an_array_and_is_checked():
     for bad in (rows[::-1], [[0, 1e5]], [[1e3, -1]], [[1e3, 1, 2]], [1e3, 1e5], []):
         with pytest.raises(dy.InputError, match="frequency_noise"):
             dy.Laser(frequency_noise=bad)
+
+
+def test_a_level_table_is_as_likely_to_slip_as_its_linewidth():
+    def slips(**laser):
+        line = {"channel": [dy.Laser(**laser)], "receiver": [dy.BlindPhaseSearch(window=33)]}
+        return expected_slips(dy.SymbolLink(constellation="16qam", symbol_rate=32e9, **line), 13)
+
+    assert slips(frequency_noise=[[1e6, 1e7 / np.pi]]) == pytest.approx(slips(linewidth=1e7))
+    assert slips(linewidth=1e7) > 2 * slips()

@@ -66,7 +66,7 @@ def _steps_along_profile(span: Span, count: int, graded: bool) -> Steps:
     bounds = np.linspace(0, span.length, len(places) + 1)
 
     def integral(values: Array) -> Array:
-        return np.concatenate([[0], np.cumsum(values)]) * bounds[1]
+        return np.asarray(np.concatenate([[0], np.cumsum(values)]) * bounds[1])
 
     pace = integral(np.cbrt(powers)) if graded else bounds
     edges = np.interp(np.linspace(0, pace[-1], count + 1), pace, bounds)

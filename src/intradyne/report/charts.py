@@ -134,7 +134,8 @@ def _draw_bars(ax: Axes, series: Series, index: int, width: float) -> None:
     x, y = [mark.x for mark in series.marks], [_measured(mark) for mark in series.marks]
     ax.bar(x, y, width, color=COLOURS[index % len(COLOURS)], label=_literal(series.label) or None)
     if ranged := [(mark.x, *mark.interval) for mark in series.marks if mark.interval]:
-        ax.vlines(*zip(*ranged, strict=True), colors="black", linewidths=1)
+        at, low, high = zip(*ranged, strict=True)
+        ax.vlines(at, low, high, colors="black", linewidths=1)
 
 
 def _draw_theory(ax: Axes, series: Series, colour: str, *, is_joined: bool) -> None:

@@ -49,7 +49,7 @@ def read_impairments(given: Any) -> Impairments | None:
     if not (given is None or isinstance(given, bool) or ((is_list or is_table) and given)):
         expected = 'true, a list of paths such as ["dgd", "adc"], or a table of tables of settings'
         raise InputError(f"expected {expected}, but found {brief(given)}")
-    return tuple(given) if is_list else given or None
+    return tuple(given) if isinstance(given, list) else given or None
 
 
 def default_search(link: Link, target: float | str | None, metric: str | None) -> Search:
@@ -60,7 +60,7 @@ def default_search(link: Link, target: float | str | None, metric: str | None) -
             path = name if len(places) == 1 else str(stated[-1])
             if target is None and not (metric or "ber").startswith("ber"):
                 raise InputError(f"give the {metric} to reach as report.threshold, or add a search")
-            settings = {"target": target or "hd-fec", "metric": metric or "ber"}
+            settings: dict[str, Any] = {"target": target or "hd-fec", "metric": metric or "ber"}
             return Search(parameter=path, between=between, precision=0.05, **settings)
     raise InputError(f"the link sets none of {', '.join(_RANGES)}; add a noise block or a search")
 

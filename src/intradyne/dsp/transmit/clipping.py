@@ -55,7 +55,7 @@ class Clipping(Predistorter):
             gain = np.vdot(given.samples, output).real / np.vdot(given.samples, given.samples).real
             left = without(given.samples, output) / gain
             spectra = [symbols(row[None], mode) for mode, row in enumerate(left)]
-            return float(np.mean(np.abs(spectra) ** 2)) / record.sent.shape[1]
+            return float(np.mean(np.abs(spectra) ** 2) / record.sent.shape[1])
 
         def peak_ratio(output: Array) -> float:
             return float(np.max(floats(output) ** 2) / np.mean(floats(output) ** 2))

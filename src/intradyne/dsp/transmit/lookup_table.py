@@ -75,7 +75,7 @@ class LookupTable(Predistorter):
                 table[rail] -= sums / (counts + noise * counts.sum() / energy)
         centres = levels[np.arange(self._size) // len(levels) ** (self.memory // 2) % len(levels)]
         gain = level_gain(given, given + np.take_along_axis(table, patterns, axis=1))
-        table = (gain * (centres + table) - centres) * given.any(axis=1)[:, None]
+        table = (gain * (centres + table) - centres) * given.any(axis=1, keepdims=True)
         return self.replace(coefficients=rounded(table))
 
     def output_layout(self, layout: Layout) -> Layout:

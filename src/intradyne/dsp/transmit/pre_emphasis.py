@@ -64,7 +64,8 @@ class PreEmphasis(Predistorter):
     def refined(self, trial: ProbeTrial) -> Self:
         record, given = self._record(trial), trial.input
         known, measured = measured_response(record)
-        known = known * record.sent.shape[1] / given.length  # in cycles per sample
+        symbol_rate = record.sent.shape[1] / given.length  # in cycles per sample
+        known = known * symbol_rate
         if self.coefficients is not None:
             measured = measured / (self.coefficients @ self._phasors(known).T)
         boosts = np.maximum(np.abs(measured), 1e-9) ** -self.strength
@@ -77,7 +78,12 @@ class PreEmphasis(Predistorter):
             np.interp(grid, known, boost) * np.exp(1j * np.interp(grid, [*known, 0.5], [*phase, 0]))
             for boost, phase in zip(boosts, phases, strict=True)
         ]
-        design, wanted = self._phasors(grid) * weights[:, None], (targets * weights).T
+        # Power in the side lobes of an NRZ pulse would be wasted.
+        boosted = np.interp(grid / symbol_rate, [1, 1.15], [1, 0])
+        design, wanted = (
+            self._phasors(grid) * weights[:, None],
+            (weights * np.array(targets) ** boosted).T,
+        )
         taps = np.linalg.solve((design.conj().T @ design).real, (design.conj().T @ wanted).real).T
         pairs = zip(given.samples, _filtered(given.samples, taps), strict=True)
         taps *= np.array([[level_gain(*pair)] for pair in pairs])

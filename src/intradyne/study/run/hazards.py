@@ -7,6 +7,9 @@ import math
 from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
+import numpy as np
+
+from intradyne.channel.frequency_noise import NoisyLaser
 from intradyne.core.block import role_of
 from intradyne.core.link import Link
 from intradyne.core.model import Model
@@ -18,6 +21,7 @@ _VARYING_PDL_DB, _FAILING_PDL_DB = 1.5, 7.0
 _WORST_OVER_MEAN = 3.0  # A Maxwellian exceeds it in 4 draws of 100,000.
 _FIXED_DGD_MARGIN = 1.8  # A blind start from the centre tap can use only about half the taps.
 _FAST_ROTATION = 2e-5  # radians per symbol, which an equalizer follows better in some states
+_USUAL_WINDOW = 128
 _USUAL_TAPS = 31
 # A search that follows the phase by itself was seen to slip far less than the best of these.
 _WINDOWS, _TRACKER_GAIN = (17, 33, 65, 129, 257, 513), 20
@@ -86,13 +90,20 @@ def expected_slips(link: Link, snr_db: float) -> float:
         return 0.0
     from intradyne.study.run.slip_risk import slips_per_symbol
 
-    linewidth = sum(_number(block, "linewidth") for block, _ in _line(link))
+    linewidth = sum(_linewidth(block, rate / (window or _USUAL_WINDOW)) for block, _ in _line(link))
     sharing = getattr(link, "modes", 1) if vars(first).get("joint") else 1
     variance = 2 * math.pi * linewidth / rate / sharing
     if is_tracked:
         rates = (slips_per_symbol(constellation, snr_db, each, variance) for each in _WINDOWS)
         return min(rates) / _TRACKER_GAIN
     return slips_per_symbol(constellation, snr_db, round(window * sharing), variance)
+
+
+def _linewidth(block: Any, frequency: float) -> float:
+    """Return that of a Lorentzian line with the block's frequency noise at this frequency."""
+    if isinstance(block, NoisyLaser) and (block.flicker_noise or block.frequency_noise):
+        return math.pi * float(block.frequency_noise_density(np.array([frequency]))[0])
+    return _number(block, "linewidth")
 
 
 def _uses_pilots(link: Link) -> bool:
