@@ -104,6 +104,7 @@ from .dsp.front_end.corrections import Deskew as Deskew
 from .dsp.front_end.corrections import GramSchmidt as GramSchmidt
 from .dsp.front_end.resample import Resample as Resample
 from .dsp.front_end.rewire import Rewire as Rewire
+from .dsp.learned.onnx_block import OnnxBlock as OnnxBlock
 from .dsp.subband.demodulators import BandFrequencyOffset as BandFrequencyOffset
 from .dsp.subband.demodulators import FullBandDemodulator as FullBandDemodulator
 from .dsp.subband.demodulators import SubbandDemodulator as SubbandDemodulator
@@ -181,6 +182,7 @@ from .workflows.board import Board as Board
 from .workflows.decode import decode as decode
 from .workflows.generate import generate as generate
 from .workflows.rtl import write_rtl as write_rtl
+from .workflows.training import training_pairs as training_pairs
 from .workflows.word_lengths import shorten_words as shorten_words
 
 __version__: str
