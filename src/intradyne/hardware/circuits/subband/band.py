@@ -129,7 +129,7 @@ class BandProcessor(NamedTuple):
         """Take off the frequency offset, and move the band's tones to the FFT's lower half."""
         now, bits = control.schedule, self.twiddle_bits
         per_clock = round(2 ** (_OSCILLATOR_BITS + 4 - sync.FREQUENCY_FRACTION) / now.period)
-        # That takes a quarter of a turn in each sample, and the prefix doesn't count.
+        # That takes a quarter of a cycle in each sample, and the prefix doesn't count.
         quarters = select(now.in_window, select(channels.field(0, 1), 1, -1), 0)
         step = rounded(times(control.frequency, per_clock), 4) + (quarters << _OSCILLATOR_BITS - 2)
         carrier = oscillator(step, _OSCILLATOR_BITS, angle_bits=_ANGLE_BITS, phasor_bits=bits)
@@ -181,7 +181,7 @@ class BandProcessor(NamedTuple):
 
         reference = follow(angle, error, 2 * self.window, 1 + _MSDD_LAG, angle.lanes)
         reference = without_slips(reference, now.symbol < TRAINING_SYMBOLS)
-        # The symbols wait for the loop, so that only its own decisions rest on an older phase.
+        # The symbols wait for the loop, so that only its own decisions use an older phase.
         turned = cordic_back(symbols.delayed(_MSDD_LAG), reference, _ANGLE_BITS)
         # Truncation leaves the slicer's thresholds between two words, where they have no bias.
         word, truncating = Format(self.output_bits), self.arithmetic._replace(rounding="truncate")

@@ -74,10 +74,10 @@ def tone_phase(products: Complex, now: Schedule, rms: float) -> Wire:
     restarts = now.symbol.equals(0) & now.place.equals(0)
     sums = terms.map(lambda rail: _accumulated(rail, restarts, 128 * 2 * now.width, 1))
     angles, form = cordic(sums.map(lambda rail: rail >> 3), PHASE_BITS)[1], Format(PHASE_BITS)
-    nominal = round(-lead(now.frame) * 2**PHASE_BITS / 4)
+    nominal: int = round(-lead(now.frame) * 2**PHASE_BITS / 4)
     bend = (angles[bands:] - angles[:bands]).wrapped(form).named("bend")
     slope = ((angles[:bands] + (bend >> 1) - nominal).wrapped(form) + nominal).named("slope")
-    x = (now.tone << 1) - (now.width - 1)
+    x: Wire = (now.tone << 1) - (now.width - 1)
     return ((slope + (bend * x >> bits)) * x >> bits).wrapped(unsigned(PHASE_BITS))
 
 

@@ -97,14 +97,14 @@ class SubbandCircuit(Circuit):
     def port_meanings(self, modes: int) -> dict[str, str]:
         numbers = list(self.frame.used)
         lanes = f"the lanes are the bands {[numbers[row] for row in self._rows]}"
-        turns = f"in steps of 1/{2**FREQUENCY_FRACTION} cycle per OFDM symbol"
+        cycles = f"in steps of 1/{2**FREQUENCY_FRACTION} cycle per OFDM symbol"
         step = f"a step is {self.output_step(1):.6g} of the symbols' RMS; truncated, so add a half"
         return super().port_meanings(modes) | {
             **dict.fromkeys(self.output_ports(modes), step),
             "out_bits": f"the decided label; {lanes}, and X and Y take turns",
             "out_is_data": "1 where out_bits holds payload; each OFDM symbol starts with X",
             "out_symbol": "the OFDM symbol's number in its frame, from the training's first",
-            "out_frequency": f"each band's frequency offset, {turns}",
+            "out_frequency": f"each band's frequency offset, {cycles}",
             "out_delay": "the samples by which each band's FIFO delays it",
         }
 
@@ -148,8 +148,10 @@ class SubbandCircuit(Circuit):
         with part("gain"):
             rails, word = bands.take(lanes[:, :count].ravel()).rails, Format(self.sample_bits)
             level = processor.rms * math.sqrt(0.5)
-            rails = gain_control(rails, level, word, self.arithmetic, memory_bits=_GAIN_MEMORY_BITS)
-        received = processor.received(Complex(*rails), routing.channels)
+            scaled = gain_control(
+                rails, level, word, self.arithmetic, memory_bits=_GAIN_MEMORY_BITS
+            )
+        received = processor.received(Complex(*scaled), routing.channels)
         side = {
             "out_bits": received.labels,
             "out_is_data": received.is_data,
@@ -203,10 +205,12 @@ class SubbandCircuit(Circuit):
         out = np.zeros(shape, np.complex64)
         for lane, row in enumerate(self._rows):
             out[row][:, frames, numbers] = np.moveaxis(symbols[..., lane], 2, 0)
-        turns, delays = words["out_frequency"][-1], words["out_delay"][-1]
+        cycles, delays = words["out_frequency"][-1], words["out_delay"][-1]
         clock = frame.sample_rate / frame.decimation
         context.trace("lock_time", firsts[0] / clock)
-        context.trace("frequency_offset", np.median(turns) / 2**FREQUENCY_FRACTION * clock / period)
+        context.trace(
+            "frequency_offset", np.median(cycles) / 2**FREQUENCY_FRACTION * clock / period
+        )
         context.trace("band_delay_ns", 1e9 * (delays.mean() - delays) / clock)
         if lost := np.count_nonzero(is_data[firsts] == 0):
             context.warn(f"{self.label} lost its lock for {lost} OFDM symbols, which are scored.")

@@ -91,7 +91,7 @@ class Schedule(NamedTuple):
 def training_quarters(frame: BandFrame) -> Array:
     """Return the quarter turns of X's two training symbols, as (2, filters of the bank, tones)."""
     values = np.roll(training_values(2, frame.fft_size), frame.band_subcarriers // 2, axis=1)
-    quarters = np.floor(np.angle(values) / (np.pi / 2)).astype(int) % 4
+    quarters: Array = np.floor(np.angle(values) / (np.pi / 2)).astype(int) % 4
     return quarters.reshape(2, frame.bank_size, -1)
 
 

@@ -1,7 +1,7 @@
 """Frame, timing and frequency synchronisation, from reset.
 
 Delay-and-correlate finds the first pair of training symbols, which gives each band its delay to a
-few samples and its frequency offset to within whole turns in a symbol. The last training symbol
+few samples and its frequency offset to within whole cycles in a symbol. The last training symbol
 of the same frame gives the rest, and shows whether it was a frame at all.
 """
 
@@ -28,7 +28,7 @@ from intradyne.hardware.parts.sums import counter, has_run_for, total
 from intradyne.modulation.frames.subband import BandFrame
 
 FREQUENCY_FRACTION = 8
-"""Bits below the point of a frequency, which counts turns in an OFDM symbol."""
+"""Bits below the point of a frequency, which counts cycles in an OFDM symbol."""
 
 _CORRELATED, _PRODUCT = Format(4), Format(7)
 _ANGLE_BITS = 8
@@ -53,8 +53,8 @@ class Correction(NamedTuple):
     """What the last training symbol says of each band."""
 
     is_good: Wire
-    turns: Wire
-    """Whole turns in a symbol that the oscillator lacks."""
+    cycles: Wire
+    """Whole cycles in a symbol that the oscillator lacks."""
     early: Wire
     """Samples by which the window is early."""
 
@@ -75,8 +75,8 @@ def find_repeats(bands: Complex, period: int, rms: float, arithmetic: Arithmetic
     is_alike = total(length > (level >> 1) + period // 8) > 0
     # The timer outlasts the peak's far side, and is back before the second pair's near side.
     timer = Register(Format.holding(0, 3 * period // 2)).named("timer")
-    rests = select(timer.equals(0), is_alike ^ 1, timer.equals(3 * period // 2))
-    timer.drive(select(rests, 0, timer + 1))
+    is_idle = select(timer.equals(0), is_alike ^ 1, timer.equals(3 * period // 2))
+    timer.drive(select(is_idle, 0, timer + 1))
     is_open = (timer > 0) & (timer < period + 1)
     place = select(is_open, timer - 1, 0).within(0, period - 1)
     best = peak(length - level, place, angle, streams=count, enable=is_open)
@@ -103,7 +103,7 @@ class Control:
 
     def follow(self, repeat: Repeat, correction: Correction) -> None:
         now, frame = self.schedule, self.schedule.frame
-        is_good, turns, early = (each.delayed(_LOOP_CLOCKS) for each in correction)
+        is_good, cycles, early = (each.delayed(_LOOP_CLOCKS) for each in correction)
         is_due, is_framed = (Register(unsigned(1)).named(n) for n in ("is_due", "is_framed"))
         starts = repeat.is_found & (is_due | is_framed).equals(0)
         begins = is_due & now.is_last
@@ -124,7 +124,7 @@ class Control:
         self.delay.drive(select(is_moved, measured, self.delay - select(corrects, early, 0)))
         miss = (repeat.angle - self.frequency).wrapped(Format(FREQUENCY_FRACTION))
         change = select(repeat.is_found, rounded(miss, 2, "convergent"), 0)
-        change += select(corrects, turns, 0) << FREQUENCY_FRACTION
+        change += select(corrects, cycles, 0) << FREQUENCY_FRACTION
         self.frequency.drive(select(starts, repeat.angle, self.frequency + change))
 
     def _timing(self, repeat: Repeat, starts: Wire, is_framed: Wire) -> tuple[Wire, Wire]:
@@ -197,7 +197,7 @@ def search(
     is_whole = is_on & entry.equals(entry.high)
     length, angle = cordic(sums.gated(is_whole), _ANGLE_BITS)
     best = peak(length, tried, angle, streams=channels.lanes, enable=is_whole)
-    # A sample of delay rotates a product back by a sixteenth of a turn.
+    # A sample of delay rotates a product back by a sixteenth of a cycle.
     wanted = round(16 * lead(frame) - 0.5)
     early = rounded((-best.carried[0] - wanted).wrapped(Format(_ANGLE_BITS)), _ANGLE_BITS - 4)
     # With the CORDIC's gain, this asks for a coherence of 0.6.
