@@ -180,6 +180,15 @@ from .theory.amplifiers import snr_to_osnr_db as snr_to_osnr_db
 from .theory.awgn import ber_to_q_db as ber_to_q_db
 from .workflows.board import Board as Board
 from .workflows.decode import decode as decode
+from .workflows.estimators.carrier import estimate_dispersion as estimate_dispersion
+from .workflows.estimators.carrier import estimate_frequency_offset as estimate_frequency_offset
+from .workflows.estimators.carrier import estimate_symbol_rate as estimate_symbol_rate
+from .workflows.estimators.frequency_noise import (
+    estimate_frequency_noise as estimate_frequency_noise,
+)
+from .workflows.estimators.iq_faults import estimate_iq_faults as estimate_iq_faults
+from .workflows.estimators.response import estimate_delay as estimate_delay
+from .workflows.estimators.response import estimate_response as estimate_response
 from .workflows.generate import generate as generate
 from .workflows.rtl import write_rtl as write_rtl
 from .workflows.training import training_pairs as training_pairs

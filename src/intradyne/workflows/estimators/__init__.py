@@ -1,0 +1,1 @@
+"""Single measurements on a record, each with a named result."""
