@@ -47,10 +47,11 @@ def test_captures_alone_fit_a_transmitter_that_the_study_doesnt_describe():
         return dy.Result.of(link.trial(5)).snr_db
 
     linear = dy.fit(study, captured(study), block="pre_emphasis").study
-    assert fresh_snr_db(linear) > dy.Result.of(hardware().trial(5)).snr_db + 1
+    capture, linear_db = captured(linear), fresh_snr_db(linear)
+    assert linear_db > dy.Result.of(hardware().trial(5)).snr_db + 1
     for name in blocks[:-1]:
-        nonlinear = dy.fit(linear, captured(linear), block=name).study
-        assert fresh_snr_db(nonlinear) > fresh_snr_db(linear) + 1, name
+        nonlinear = dy.fit(linear, capture, block=name).study
+        assert fresh_snr_db(nonlinear) > linear_db + 1, name
 
 
 def test_the_command_saves_a_study_that_runs_with_no_probe(cli, monkeypatch):

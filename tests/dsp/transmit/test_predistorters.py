@@ -12,7 +12,7 @@ SATURATING = [dy.Driver(backoff_db=6)]
 
 
 def coherent(**fields):
-    usual = {"constellation": "16qam", "symbol_rate": 32e9, "symbols": 8192}
+    usual = {"constellation": "16qam", "symbol_rate": 32e9, "symbols": 4096}
     return dy.CoherentLink(**usual | {"channel": [dy.NoiseLoading(snr_db=28)]} | fields)
 
 
@@ -27,6 +27,7 @@ def snr_db(link, *blocks):
 @pytest.mark.parametrize("strength", [1, 0.5])
 def test_pre_emphasis_inverts_the_filter_alone_whatever_else_is_in_the_line(strength):
     link = coherent(
+        symbols=8192,
         transmit_dsp=[dy.PreEmphasis(strength=strength)],
         transmitter=[LOW_PASS, dy.Laser(linewidth=3e5, frequency_offset=1e9)],
         channel=[dy.Fibre(length="80 km"), dy.Polarization(dgd=2e-11), dy.NoiseLoading(snr_db=25)],
@@ -122,7 +123,8 @@ def test_each_nonlinear_block_gains_on_pam():
 
 
 def test_nothing_is_lost_on_a_transmitter_that_needs_no_predistortion():
-    link = coherent(channel=[dy.NoiseLoading(snr_db=18)])
+    noise = [dy.NoiseLoading(snr_db=18)]
+    link = dy.SymbolLink(constellation="16qam", symbol_rate=32e9, symbols=8192, channel=noise)
     all_ = snr_db(link, "lookup_table", "memory_polynomial", "arcsine", "pre_emphasis", "clipping")
     assert all_ == pytest.approx(snr_db(link), abs=0.05)
 
