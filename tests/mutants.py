@@ -16,7 +16,7 @@ CHANGES |= {">>": "<<", ">>>": "<<<", "?": "== 0 ?", "&&": "||", "||": "&&", "!=
 
 # Yosys starts ABC only to map some logic, so it is given a gate to map after the proof.
 _MITER = """
-read_verilog both.v; hierarchy -top miter; proc -noopt; memory_collect; memory_map
+read_verilog both.v; hierarchy -top miter; proc; opt_clean; memory_collect; memory_map
 aigmap; techmap; dffunmap; aigmap; setundef -zero -init; flatten; opt_clean -purge
 write_aiger -zinit miter.aig
 design -reset; read_verilog gate.v; techmap; abc -script prove.abc

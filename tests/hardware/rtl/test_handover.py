@@ -201,7 +201,7 @@ def test_the_proof_tells_an_equivalent_mutant_from_one_that_differs_late():
     samples, limit = port("in_data", unsigned(4)), setting("limit", unsigned(4), 0)
     # The two flags are never set together, and the second only after 20 words.
     flags = (samples < limit) ^ ((limit < samples) & has_run_for(20)).named("late")
-    design = Design([samples], {"out": flags}, stage_depth=1)
+    design = Design([samples], {"out": memory(flags, samples, samples)}, stage_depth=1)
     made = mutants.mutants(to_verilog(design))
     (either,) = [each for each in made if each.old == "^"]
     assert mutants.verdict(either, design) == "equivalent"
