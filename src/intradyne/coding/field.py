@@ -46,10 +46,10 @@ class GaloisField:
 
     def power(self, exponents: ArrayLike) -> Integers:
         """Return α to any whole powers."""
-        return self.exp[np.asarray(exponents) % self.order]
+        return np.asarray(self.exp[np.asarray(exponents) % self.order])
 
     def multiply(self, a: ArrayLike, b: ArrayLike) -> Integers:
-        return self.exp[self.log[np.asarray(a)] + self.log[np.asarray(b)]]
+        return np.asarray(self.exp[self.log[np.asarray(a)] + self.log[np.asarray(b)]])
 
     def progressions(self, steps: int) -> NDArray[np.uint16]:
         """Return tables from which α^(a + s·i), for i = 0, 1 …, can be read in a row.

@@ -56,7 +56,7 @@ class BlockInterleaver(BitInterleaver):
     """Rows of a block: the depth, over which a burst is spread."""
     columns: int = Field(ge=1)
     """Cells in a row."""
-    cell_bits: int = Field(1, ge=1)
+    cell_bits: int = Field(default=1, ge=1)
     """Bits that stay together."""
 
     @property
@@ -81,11 +81,11 @@ class SymbolInterleaver(BitInterleaver):
 
     words: int = Field(ge=1)
     """Codewords that are interleaved."""
-    symbols: int = Field(544, ge=1)
+    symbols: int = Field(default=544, ge=1)
     """Symbols in a codeword; KP4 has 544."""
-    symbol_bits: int = Field(10, ge=1)
+    symbol_bits: int = Field(default=10, ge=1)
     """Bits in a symbol."""
-    alternate: int | None = Field(None, ge=1)
+    alternate: int | None = Field(default=None, ge=1)
     """Reverses the order of the words after every so many symbols of each: 8 for 400GBASE-R."""
 
     @property
@@ -114,9 +114,9 @@ class ConvolutionalInterleaver(BitInterleaver):
 
     lines: int = Field(ge=1)
     """Delay lines, of which the first has no delay."""
-    step: int = Field(1, ge=1, lt=2**31)
+    step: int = Field(default=1, ge=1, lt=2**31)
     """How many more cells each line holds than the one before."""
-    cell_bits: int = Field(1, ge=1)
+    cell_bits: int = Field(default=1, ge=1)
     """Bits that stay together."""
 
     @property
@@ -139,9 +139,9 @@ class RandomInterleaver(BitInterleaver):
 
     kind = "random_interleaver"
 
-    seed: int = Field(0, ge=0, lt=2**32)
+    seed: int = Field(default=0, ge=0, lt=2**32)
     """Picks the permutation."""
-    cell_bits: int = Field(1, ge=1)
+    cell_bits: int = Field(default=1, ge=1)
     """Bits that stay together."""
 
     @property

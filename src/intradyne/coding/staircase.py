@@ -101,7 +101,7 @@ class Staircase(Code):
 
         def decided(oldest: int, newest: int) -> Bits:
             kernel.correct(oldest, newest, *settings, *tables[1:], syndromes, failed, bits)
-            return bits[oldest % slots].reshape(1, -1).copy()
+            return np.array(bits[oldest % slots]).reshape(1, -1)
 
         oldest, newest = 0, -1
         for newest, block in enumerate(chain.from_iterable(pieces)):

@@ -129,7 +129,11 @@ def _read(capture: Recording, given: CaptureLink, reference: Reference) -> _Job:
         check_rates(given._prepared(capture), given.symbol_rate)
     elif capture.length < FEWEST_SYMBOLS:
         raise InputError(f"it has {capture.length} samples, but needs {FEWEST_SYMBOLS} symbols")
-    head, notes = head_of(capture), list[str]()
+    fewest, notes = 0, list[str]()
+    if given.standard:  # However fast the scope samples, the head must hold an alignment word.
+        frame = len(standard_of(given.standard).frame.is_data)
+        fewest = round(1.1 * frame * capture.sample_rate / given._rate)
+    head = head_of(capture, fewest)
     prepared = given._prepared(head).section(0)
     if isinstance(reference, np.ndarray) and not are_counts(reference):
         is_field = not is_real_valued(prepared)

@@ -88,7 +88,7 @@ class ChaseDecoded(Code):
 
     def _decoded(self, llrs: Llrs) -> Bits:
         """Return a row of bits for each word, which starts with its information bits."""
-        checks, *tables = self._syndromes
+        checks, tables = self._syndromes.checks, self._syndromes[1:]
         words, tests = (llrs < 0).view(np.uint8), min(self.test_bits, llrs.shape[1])
         received = _syndromes_of(words, checks)
         kernels.codes.chase.decode(llrs, received, checks, tests, *tables, words)

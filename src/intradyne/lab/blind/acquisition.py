@@ -74,8 +74,9 @@ def deskew(skews: Iterable[float]) -> Deskew:
     return Deskew(iq_skew=0).replace(iq_skew=tuple(f"{float(skew)!r} s" for skew in skews))
 
 
-def head_of(capture: Recording) -> Signal:
-    return usable(capture.section(0, HEAD if capture.length > 2 * HEAD else None))
+def head_of(capture: Recording, fewest: int = 0) -> Signal:
+    length = max(HEAD, fewest)
+    return usable(capture.section(0, length if capture.length > 2 * length else None))
 
 
 def find_carrier(

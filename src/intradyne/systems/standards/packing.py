@@ -137,4 +137,4 @@ def _in_order(values: Array, order: Array) -> Array:
 def _crcs(blocks: Bits) -> Bits:
     """Return the CRC-32/BZIP2 of each row, highest bit first. It is zlib's, with bits mirrored."""
     values = [zlib.crc32(row) for row in np.packbits(blocks, axis=1, bitorder="little")]
-    return (np.array(values)[:, None] >> np.arange(_CRC_BITS) & 1).astype(np.uint8)
+    return np.asarray(np.array(values)[:, None] >> np.arange(_CRC_BITS) & 1, np.uint8)
