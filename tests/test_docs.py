@@ -2,6 +2,7 @@
 
 A `python` block is executed, and the `intradyne` lines of a `sh` block are run. A block whose fence
 names a file, as in ```toml title="a.toml", is written there, and any other `toml` block must parse.
+The notebooks are run by `mkdocs build`, which shows their output.
 """
 
 import re
@@ -18,7 +19,9 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 FENCE = re.compile(r'^```(\w+)(?: title="([^"]+)")?\n(.*?)^```', re.MULTILINE | re.DOTALL)
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+@pytest.mark.parametrize(
+    "page", [p for p in PAGES if p.parent.name != "notebooks"], ids=lambda page: page.stem
+)
 def test_examples_run(page, cli):
     namespace = {"__name__": "__main__"}
     for language, title, text in FENCE.findall(page.read_text("utf-8")):
