@@ -26,7 +26,6 @@ read_verilog dut.v
 synth -top dut -flatten -noabc
 {mapping}
 opt_clean -purge
-splitnets
 write_verilog -noattr whole.v
 """
 
@@ -61,12 +60,17 @@ def agreement(path):
     price = price_design(circuit.design(), library, words)
     files = {"dut.v": to_verilog(circuit.design()), **library.files}
     (whole,) = run_yosys(_WHOLE.format(mapping=library.mapping), files, ["whole.v"])
-    found = {"ours": (price.total.area, price.total.critical_path)}
+    netlist = price.netlist.verilog()
     with tempfile.TemporaryDirectory() as folder:
-        for name, verilog in {"same netlist": price.netlist.verilog(), "one piece": whole}.items():
-            plain = verilog.replace("wire signed", "wire")
-            found[name] = area_by_yosys(plain, text), period_by_opensta(plain, text, Path(folder))
-    return found | {"picojoules_per_bit": price.picojoules_per_bit(4 * circuit.lanes)}
+        period = period_by_opensta(netlist, text, Path(folder))
+    return {
+        "area": price.total.area,
+        "area_by_yosys": area_by_yosys(netlist, text),
+        "area_in_one_piece": area_by_yosys(whole, text),
+        "period": price.total.critical_path,
+        "period_by_opensta": period,
+        "picojoules_per_bit": price.picojoules_per_bit(4 * circuit.lanes),
+    }
 
 
 def large(path, link):

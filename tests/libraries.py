@@ -98,4 +98,5 @@ exit
     for name, text in {"dut.v": verilog, "cells.lib": liberty, "run.tcl": script}.items():
         (folder / name).write_text(text)
     output = subprocess.check_output(["sta", "run.tcl"], cwd=folder, text=True, timeout=300)
+    assert "Error" not in output, output
     return (1000 - float(re.search(r"worst slack (\S+)", output)[1])) * 1e-9

@@ -1,3 +1,5 @@
+import pytest
+
 import intradyne as dy
 from intradyne.hardware.rtl import yosys
 from intradyne.papers.circuits import carrier, formats
@@ -37,3 +39,12 @@ def test_without_yosys_only_the_toggles_are_missing(monkeypatch):
     (claim,) = formats.findings(Pricer.for_lab(Lab(False, None, None))).claims
     assert (claim.measured, claim.holds) == (None, False)
     assert "pip install" in claim.note
+
+
+@pytest.mark.parametrize(
+    ("paper", "message"), [("circuits", "absent.lib: can't read"), ("dfma", "only the paper")]
+)
+def test_a_library_that_cannot_serve_is_refused_before_any_trial(cli, paper, message):
+    finished = cli("reproduce", paper, "--liberty", "absent.lib")
+    assert finished.status == 2
+    assert message in finished.err

@@ -29,9 +29,9 @@ _CONVERGING_CLOCKS, _COUNTED_CLOCKS = 3072, 512
 
 
 def findings(pricer: Pricer) -> Findings:
-    claims, charts = zip(_area_against_modes(pricer), _pmd_event(), strict=True)
+    (area, growth), (recovery, course) = _area_against_modes(pricer), _pmd_event()
     gating = [_gating(pricer.library)] if pricer.library and pricer.library.clock_gate else []
-    return Findings([*claims, *gating], charts)
+    return Findings([area, recovery, *gating], [growth, course])
 
 
 def _gating(library: Library) -> Claim:
@@ -40,7 +40,7 @@ def _gating(library: Library) -> Claim:
         constellation=_PILOT_LMS.constellation,
         frame=_PILOT_LMS.frame,
         symbol_rate=32e9,
-        channel=[Polarization(), NoiseLoading(snr_db=12)],
+        channel=(Polarization(), NoiseLoading(snr_db=12)),
         symbols=2**14,
     )
     design, clocks = _PILOT_LMS.design(2), _CONVERGING_CLOCKS + _COUNTED_CLOCKS

@@ -19,7 +19,9 @@ def findings(pricer: Pricer) -> Findings:
     name = "circuits.format_toggles"
     if missing := pricer.missing_tools:
         return Findings([judged(name, "direction", _PUBLISHED, None, "", missing, holds=False)])
-    shared = PcpeCircuit(multi_format=True, lanes=LANES, vector_bits=8, constellation="qpsk")
+    shared = PcpeCircuit(multi_format=True, lanes=LANES, vector_bits=8).replace(
+        constellation="qpsk"
+    )
     if not pricer.is_synthesised:
         shared = shared.replace(lanes=1, window=8, vector_bits=5, phase_bits=4, phasor_bits=6)
     netlist = map_to_gates(shared.design())
