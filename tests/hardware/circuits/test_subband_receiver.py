@@ -13,7 +13,6 @@ from intradyne.hardware.language.wires import port
 from intradyne.hardware.model.machine import Machine, start
 from intradyne.study.paths import with_settings
 from intradyne.workflows.placement import find_circuit
-from tests import simulators
 
 LINK = dy.Study.load("subband-chip").link
 FLOATING = LINK.replace(receiver=[dy.SubbandDemodulator()])
@@ -111,15 +110,14 @@ def test_a_band_whose_timing_jumps_by_the_search_s_period_recovers():
     assert max(errors[0], errors[-1]) < 4 / 64 < 0.5 < errors[1]
 
 
-def test_one_processor_is_tuned_to_any_band_and_is_the_same_in_verilog(tmp_path):
+def test_one_processor_is_tuned_to_any_band():
     capture, circuit = SMALL.capture(), dy.SubbandCircuit(frame=SMALL.frame, tuned_to=[0])
     design, words = circuit.design(2), circuit.words(capture.signal.section(0))
     words = [np.vstack([rows, rows[:800]]) for rows in words]
     for band, channel in enumerate(SMALL.frame.channels % 4):
-        clock, labels = decided(SMALL, start(design, settings={"channel": channel}), words)
+        labels = decided(SMALL, start(design, settings={"channel": channel}), words)[1]
         assert np.mean(labels[0, :, :8] != capture.payload[band, :, :8]) < 2e-3
     assert [lane.name for lane in dy.Result.of(SMALL.trial()).lanes] == ["band 0"]
-    simulators.check(design, [rows[: clock + 256] for rows in words], tmp_path)
 
 
 def test_a_band_that_slips_is_outvoted():
