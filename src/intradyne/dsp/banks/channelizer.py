@@ -19,14 +19,15 @@ _DEEPEST_DROOP = 0.05
 
 class _Channels(FilterBank):
     oversampling: Literal[2] = 2
-    """The bank is always twice under-decimated."""
+    """Oversampling factor of each band. It is always 2: the bank is twice under-decimated."""
     prototype: Prototype = Prototype(shape="trapezoid")
-    """As for `analysis_bank`. Its droop is taken out bin by bin."""
+    """Low-pass prototype filter of the bank, given as for `analysis_bank`. Its passband droop is
+    equalized in each FFT bin."""
     fft_size: Annotated[Count, Field(ge=8, le=2**16)] = 1024
-    """The samples of a tributary in each block: an even number."""
+    """Number of samples of a tributary in each FFT block. It must be even."""
     prefix: Annotated[Whole, Field(ge=0)] = 0
-    """Samples of a tributary by which each block is extended cyclically, half on either side.
-    Without any, the blocks' edges limit the reconstruction."""
+    """Number of tributary samples by which each block is extended cyclically, half on either side.
+    Without an extension, the blocks' edges limit the accuracy of the reconstruction."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -71,11 +72,15 @@ class _Channels(FilterBank):
 
 
 class Channelizer(_Channels):
-    """Puts `bands` tributaries side by side: an FFT interpolator for each, and a synthesis bank.
+    """Frequency-division multiplexer (channelizer) of M tributaries, with no guard bands.
 
-    Row `mode·bands + b` lands around b/bands of the output's rate, at its own power (Nazarathy and
-    Tolmachev, "Subbanded DSP architectures based on underdecimated filter banks for coherent OFDM
-    receivers"). The last block is filled up with zeros.
+    Each tributary is interpolated by 2 with a zero-padded FFT, and a synthesis bank joins them.
+    Input row mode·M + b is placed around b/M of the output's sample rate, and keeps its power. An
+    input of (modes·M, n) samples gives one row for each mode, at M·(1 + prefix/fft_size) times the
+    sample rate. The last block is padded with zeros, and the bank's response adds a few samples at
+    the start.
+    Reference: Nazarathy and Tolmachev, "Subbanded DSP architectures based on underdecimated filter
+    banks for coherent OFDM receivers".
 
     >>> Channelizer(bands=4, fft_size=64)(Signal(np.ones((4, 128)), "1 GS/s"))
     Signal(1 x 524 complex, 4 GS/s)
@@ -115,10 +120,22 @@ class Channelizer(_Channels):
 
 
 class Dechannelizer(_Channels):
-    """Takes a `channelizer`'s tributaries apart: an analysis bank, and an FFT decimator for each.
+    """Frequency-division demultiplexer (dechannelizer), the inverse of a `channelizer`.
 
-    It needs the same settings, and the record must start where the channelizer's did, to within
-    what the prefix spares. The pair adds no delay.
+    An analysis bank splits the signal into M bands, and an FFT decimates each by keeping the half
+    of its bins that holds the tributary. The output has M rows for each mode, at the tributaries'
+    sample rate. It needs the channelizer's settings, and the record must start where the
+    channelizer's did, to within the margin that the prefix leaves. The pair adds no delay.
+    Reference: Nazarathy and Tolmachev, "Subbanded DSP architectures based on underdecimated filter
+    banks for coherent OFDM receivers".
+
+    >>> import numpy as np
+    >>> import intradyne as dy
+    >>> settings = {"bands": 4, "fft_size": 64, "prefix": 8}
+    >>> sent = np.random.default_rng(1).choice([-1, 1], (4, 128))
+    >>> found = dy.Dechannelizer(**settings)(dy.Channelizer(**settings)(sent))
+    >>> bool(np.abs(found[:, :128] - sent).max() < 0.1)
+    True
     """
 
     kind = "dechannelizer"

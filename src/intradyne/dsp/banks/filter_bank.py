@@ -27,12 +27,15 @@ class FilterBank(Block):
     """What both directions share. Row `mode·bands + b` is the band around b/bands of the rate."""
 
     bands: BandCount = 16
-    """Any even number. Those of the upper half are the negative frequencies."""
+    """Number of bands M, which must be even. Band b is centred on b/M of the wideband sample rate,
+    so those of the upper half are the negative frequencies."""
     oversampling: Literal[1, 2] = 2
-    """1 is critically decimated. At 2, odd bands sit around half of their sample rate."""
+    """Oversampling factor of each band, which is decimated by `bands`/`oversampling`. With 1 the
+    bank is critically decimated. With 2 it is twice under-decimated, and odd bands lie around half
+    of their own sample rate."""
     prototype: Prototype = Prototype()
-    """`kaiser`, `trapezoid` or `root_nyquist`; or a table of `shape`, `taps` and `beta`, or of
-    your own `coefficients`."""
+    """Low-pass prototype filter of the bank. Give `kaiser`, `trapezoid` or `root_nyquist`, or a
+    table with `shape`, `taps` and `beta`, or a table with your own `coefficients`."""
 
     @property
     def decimation(self) -> int:
@@ -45,15 +48,21 @@ class FilterBank(Block):
 
 
 class AnalysisBank(FilterBank):
-    """A polyphase DFT filter bank: y_b[k] = Σ h[n]·exp(+j2πbn/bands)·x[k·decimation − n].
+    """Polyphase DFT analysis filter bank, which splits a signal into M decimated bands.
 
-    Twice under-decimated, it is two critically decimated banks that take turns; the one whose
-    input is delayed gives the earlier output (Nazarathy and Tolmachev, "Subbanded DSP
-    architectures based on underdecimated filter banks for coherent OFDM receivers"). The bands lag
-    by half the prototype.
+    y_b[k] = Σ h[n]·exp(+j2πbn/M)·x[k·D − n], where h is the prototype and D = M/`oversampling`. An
+    input of (modes, n) samples gives (modes·M, n/D) at 1/D of the sample rate, with band b in row
+    mode·M + b. The bands are delayed by half of the prototype's length.
+    Twice under-decimated, it equals two critically decimated banks whose outputs alternate; the one
+    whose input is delayed gives the earlier output.
+    Reference: Nazarathy and Tolmachev, "Subbanded DSP architectures based on underdecimated filter
+    banks for coherent OFDM receivers".
 
-    >>> AnalysisBank(bands=4)(Signal([1] * 64, "8 GS/s"))
-    Signal(4 x 32 complex, 4 GS/s)
+    >>> import numpy as np
+    >>> import intradyne as dy
+    >>> bands = dy.AnalysisBank(bands=4)(np.exp(2j * np.pi * np.arange(64) / 4))
+    >>> bands.shape, int(np.abs(bands[:, -1]).argmax())
+    ((4, 32), 1)
     """
 
     kind = "analysis_bank"
@@ -73,7 +82,10 @@ class AnalysisBank(FilterBank):
 
     def output_layout(self, layout: Layout) -> Layout:
         if layout.modes * self.bands > 1024:
-            raise InputError(f"{layout.modes} modes in so many bands exceed 1024 rows", "bands")
+            raise InputError(
+                f"{layout.modes} modes in {self.bands} bands exceed 1024 rows; use fewer bands",
+                "bands",
+            )
         return Layout(layout.modes * self.bands, layout.sample_rate / self.decimation)
 
     def cost(self, layout: Layout) -> Cost:
@@ -81,16 +93,27 @@ class AnalysisBank(FilterBank):
 
 
 class SynthesisBank(FilterBank):
-    """The dual of `analysis_bank`: it interpolates the bands, shifts them back, and adds them up.
+    """Polyphase DFT synthesis filter bank, which joins the bands of an `analysis_bank` again.
 
-    x[m] = decimation·Σ h[n]·exp(−j2πbn/bands)·y_b[k], with n = k·decimation − m. That takes the
-    analysis bank's lag back, and with a `root_nyquist` prototype in both, restores its input.
+    x[m] = D·Σ h[n]·exp(−j2πbn/M)·y_b[k], summed over b and k, with n = k·D − m and
+    D = M/`oversampling`. That cancels the analysis bank's delay, and with a `root_nyquist`
+    prototype in both banks it reconstructs the input. An input of (modes·M, n) samples gives
+    (modes, n·D) at D times the sample rate.
+    Reference: Vaidyanathan, Multirate Systems and Filter Banks (1993).
+
+    >>> import numpy as np
+    >>> import intradyne as dy
+    >>> x = np.exp(0.3j * np.arange(256))
+    >>> bands = dy.AnalysisBank(bands=4, prototype="root_nyquist")(x)
+    >>> bool(np.abs(dy.SynthesisBank(bands=4)(bands) - x)[0, :200].max() < 0.01)
+    True
     """
 
     kind = "synthesis_bank"
 
     prototype: Prototype = Prototype(shape="root_nyquist")
-    """As for `analysis_bank`."""
+    """Low-pass prototype filter of the bank, given as for `analysis_bank`. Use `root_nyquist` in
+    both banks to reconstruct the input."""
 
     def acquire(self, signal: Signal, context: Context) -> Step:
         taps = self.prototype.impulse_response(self.bands) * self.decimation

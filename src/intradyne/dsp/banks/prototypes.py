@@ -19,22 +19,28 @@ _TAPS_PER_BAND = {"kaiser": 2, "trapezoid": 3, "root_nyquist": 6}
 
 
 class Prototype(Model):
-    """A real, symmetric low-pass with a gain of 1 at 0 Hz. A shape's name alone will do.
+    """The prototype filter h[n] of a filter bank: a low-pass with a gain of 1 at 0 Hz.
+
+    The designed shapes are real and symmetric. Wherever a block takes a prototype, the name of a
+    shape alone will do, as in prototype="trapezoid".
 
     >>> len(Prototype().impulse_response(bands=16))
     32
     """
 
     shape: Shape = "kaiser"
-    """`kaiser` is a bare window: the shortest, but it droops. `trapezoid` is flat over its band
-    and stops from 1.5 band spacings on, by least squares. `root_nyquist` stops from one spacing on
-    and its bands' powers add up to 1, so that synthesis undoes analysis."""
+    """Design of the filter. `kaiser` is a bare Kaiser window, which is the shortest, but has
+    passband droop. `trapezoid` is a least-squares design that is flat over its band, with a
+    stopband from 1.5 band spacings on. `root_nyquist` has a stopband from one spacing on, and its
+    bands' powers add up to 1, so that synthesis undoes analysis."""
     taps: Annotated[Count, Field(ge=2, le=4096)] | None = None
-    """By default 2, 3 or 6 for each band, by the shape."""
+    """Length of the filter. By default it has 2 taps for each band with `kaiser`, 3 with
+    `trapezoid` and 6 with `root_nyquist`."""
     beta: Annotated[Number, Field(ge=0, le=50)] = 9.0
-    """Of the Kaiser window."""
+    """Shape parameter β of the Kaiser window, for the shape `kaiser`. A larger β gives lower side
+    lobes and a wider main lobe."""
     coefficients: Annotated[tuple[Number, ...], Field(min_length=1, max_length=65536)] | None = None
-    """Taps of your own, which are used as they are, instead of a design."""
+    """Filter taps of your own. If they are given, they are used unscaled in place of a design."""
 
     @model_validator(mode="before")
     @classmethod
@@ -49,7 +55,9 @@ class Prototype(Model):
     def impulse_response(self, bands: int) -> Array:
         if self.coefficients:
             if not any(self.coefficients):
-                raise InputError("are all zero", "prototype.coefficients")
+                raise InputError(
+                    "are all zero; give at least one other tap", "prototype.coefficients"
+                )
             return np.array(self.coefficients)
         return _design(self.shape, self.length(bands), bands, self.beta).copy()
 

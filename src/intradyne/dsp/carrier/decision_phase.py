@@ -20,23 +20,34 @@ _FEWEST_POINTS, _LOWEST_LEVEL = 64, -3  # from which on soft decisions are worth
 
 
 class DecisionPhase(PhaseEstimator):
-    """The maximum-likelihood phase of symbols that a coarser stage has nearly aligned.
+    """Decision-directed maximum-likelihood (ML) phase estimation, as a fine second stage.
 
-    Each symbol is compared with its decision, and the errors are averaged with triangular weights.
-    A symbol's own error is left out of its estimate, so no noise is fitted away, and the window
-    that leaves the least error can be chosen blindly (Zhou, IEEE Photon. Technol. Lett. 22, 1051,
-    2010).
+    φ = Σ w·Im(x·d*)/Σ w·Re(x·d*), where d are the decisions and w are triangular weights. With
+    block averaging, φ = arg(Σ x·d*). A coarser stage must have nearly aligned the symbols. A
+    sliding window leaves each symbol's own error out of its estimate, so no noise is fitted away,
+    and the window with the least error can be chosen blindly. The output is x·exp(−jφ), with the
+    input's shape at one sample per symbol. The traces are `phase` and `window`.
+    Reference: Zhou, IEEE Photon. Technol. Lett. 22, 1051 (2010).
+
+    >>> import numpy as np
+    >>> import intradyne as dy
+    >>> qam = dy.Constellation(name="16qam")
+    >>> rotated = qam.map(np.arange(1024) % 16) * np.exp(0.05j)
+    >>> round(float(dy.DecisionPhase(constellation=qam).run(rotated).traces["phase"].mean()), 2)
+    0.05
     """
 
     kind = "decision_phase"
 
     window: Window = 513
-    """The base of the triangle, or the block; with `choose_window`, the longest that is tried."""
+    """Number of symbols under the triangular weights, or in a block. With `choose_window`, it is
+    the longest window that is tried."""
     choose_window: bool = True
-    """Whether to take the best of this sliding window, its half, its quarter and so on."""
+    """Whether the sliding window is chosen from `window`, its half, its quarter and so on, as the
+    one that leaves the least error."""
     decisions: Annotated[Literal["hard", "auto"], ADDED] = "hard"
-    """With "auto" and `choose_window`, it takes soft decisions on 64 points or more in strong
-    noise, where wrong decisions would hide most of the phase's error."""
+    """Kind of decisions. With "auto" and `choose_window`, formats of 64 points or more get soft
+    decisions in strong noise, where wrong decisions would hide most of the phase error."""
 
     def acquire(self, signal: Signal, context: Context) -> Step:
         chooses = self.choose_window and self.averaging == "sliding"

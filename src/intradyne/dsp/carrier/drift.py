@@ -24,17 +24,19 @@ _LEAST_CONTRAST = 7.0
 
 
 class FrequencyTracking(Block):
-    """Follows a drifting frequency offset, by the M-th power's spectral line in each block.
+    """Tracking of a drifting carrier frequency offset (CFO), by the Mth power in each block.
 
-    M is the constellation's symmetry. It goes behind `fine_frequency`, at one sample per symbol,
-    and removes each block's offset with a continuous phase. A block with no clear line keeps the
-    offset of the one before. The trace `frequency_drift` holds the offsets in Hz, and
-    `frequency_offset` their mean.
+    In each block, Δf = argmax |FFT(x^M)|/M, searched near the estimate of the block before, where M
+    is the order of the constellation's rotational symmetry. The offset is removed with a continuous
+    phase. A block with no clear spectral line keeps the previous offset.
+    It follows `fine_frequency`. Input and output have the same shape, at one sample per symbol. The
+    trace `frequency_drift` holds the offsets in Hz, and `frequency_offset` their mean.
 
-    >>> from intradyne import Signal
-    >>> chirp = Signal(np.exp(1e-6j * np.pi * np.arange(2048) ** 2), 1e9)
-    >>> drift = FrequencyTracking(constellation="qpsk").run(chirp).traces["frequency_drift"]
-    >>> (drift / 1e6).round(1).tolist()
+    >>> import numpy as np
+    >>> import intradyne as dy
+    >>> chirp = np.exp(1e-6j * np.pi * np.arange(2048) ** 2)
+    >>> stage = dy.FrequencyTracking(constellation="qpsk").run(chirp, sample_rate="1 GS/s")
+    >>> (stage.traces["frequency_drift"] / 1e6).round(1).tolist()
     [0.3, 0.8, 1.3, 1.8]
     """
 
@@ -42,9 +44,11 @@ class FrequencyTracking(Block):
     role = "frequency"
 
     constellation: Constellation = from_link()
-    """Its symmetry gives the power."""
+    """Modulation format. The order M of its rotational symmetry (4 for QAM) is the power to which
+    the symbols are raised."""
     window: Annotated[Count, Field(ge=64, le=2**16)] | None = None
-    """The symbols in a block. By default 512 up to 4 points, 1024 up to 16, and then 2048."""
+    """Number of symbols in a block, which share one estimate. By default it is 512 for formats of
+    up to 4 points, 1024 for up to 16, and otherwise 2048."""
 
     def acquire(self, signal: Signal, context: Context) -> Step:
         require_length(signal, self._window, "a block")

@@ -15,7 +15,8 @@ from intradyne.modulation.frames.pilots import PilotFrame
 
 class FrameAided(Block):
     frame: PilotFrame | None = from_link(None)
-    """The link's pilot frame, if it has one. Only the setting "auto" uses it."""
+    """Pilot frame of the signal, if it has one. Its known symbols are used only where this block's
+    method, window or adaptation is "auto"."""
 
     def filled(self, settings: Mapping[str, Any]) -> Self:
         is_other = not isinstance(settings.get("frame"), PilotFrame)

@@ -28,7 +28,8 @@ class FrequencyOffset(Block):
     role = "frequency"
 
     offset: Frequency | None = None
-    """Where the signal sits. Given, it is removed without being estimated."""
+    """Frequency offset of the signal from 0 Hz, if it is known. It is then removed without being
+    estimated."""
 
     @abstractmethod
     def estimate(self, signal: Signal) -> float:
@@ -45,15 +46,27 @@ class FrequencyOffset(Block):
 
 
 class CoarseFrequencyOffset(FrequencyOffset):
-    """Centres the spectrum, by finding the band one symbol rate wide that holds the most power.
+    """Coarse frequency offset estimation (FOE) and compensation, from the signal's spectrum.
 
-    It goes ahead of the matched filter, and finds offsets of up to half the symbol rate.
+    Δf is the centre of the band, one symbol rate wide, that holds the most power, and
+    y[n] = x[n]·exp(−j2π·Δf·n/fs). The range is half of the symbol rate to either side. It goes
+    ahead of the matched filter. The input is oversampled, and the output has the same shape and
+    sample rate fs. The trace `frequency_offset` holds Δf.
+
+    >>> import numpy as np
+    >>> import intradyne as dy
+    >>> sent = np.random.default_rng(1).choice([1, 1j, -1, -1j], 8192)
+    >>> x = dy.RootRaisedCosine(roll_off=0.1).shape(sent, 2)
+    >>> shifted = dy.Laser(frequency_offset="3 GHz")(x, sample_rate="64 GS/s")
+    >>> stage = dy.CoarseFrequencyOffset(symbol_rate="32 GBd").run(shifted, samples_per_symbol=2)
+    >>> round(stage.traces["frequency_offset"] / 1e9)
+    3
     """
 
     kind = "coarse_frequency"
 
     symbol_rate: SymbolRate = from_link()
-    """The width of that band."""
+    """Symbol rate of the signal, which is the width of the band that is searched for."""
 
     def estimate(self, signal: Signal) -> float:
         require_length(signal, 256, "a spectrum")
@@ -73,18 +86,31 @@ class CoarseFrequencyOffset(FrequencyOffset):
 
 
 class FineFrequencyOffset(FrequencyOffset, FrameAided):
-    """Finds the line in the spectrum of the symbols' fourth power, after the equalizer.
+    """Fine frequency offset estimation (FOE) and compensation, by the fourth-power FFT method.
 
-    The power is the constellation's symmetry M, and the range is ±symbol rate/2M.
+    Δf = argmax |FFT(x^M)|/M, where M is the order of the constellation's rotational symmetry, and
+    y[k] = x[k]·exp(−j2π·Δf·k/R). The range is ±R/(2M) at the symbol rate R. It follows the
+    equalizer: input and output have the same shape, at one sample per symbol. The trace
+    `frequency_offset` holds Δf.
+
+    >>> import numpy as np
+    >>> import intradyne as dy
+    >>> sent = np.random.default_rng(1).choice([1, 1j, -1, -1j], 4096)
+    >>> shifted = sent * np.exp(2j * np.pi * 0.5e9 / 32e9 * np.arange(4096))
+    >>> stage = dy.FineFrequencyOffset(constellation="qpsk").run(shifted, sample_rate="32 GS/s")
+    >>> round(stage.traces["frequency_offset"] / 1e6)
+    500
     """
 
     kind = "fine_frequency"
 
     constellation: Constellation = from_link()
-    """Its symmetry gives the power."""
+    """Modulation format. The order M of its rotational symmetry (4 for QAM) is the power to which
+    the symbols are raised."""
     method: Annotated[Literal["power", "auto"], ADDED] = "power"
-    """With "auto", a frame's pilots give the offset if there are any. Otherwise the power of each
-    symbol is weighted by what its radius says of its angle, as shaped and cross QAM need."""
+    """How the offset is estimated. "power" uses the plain Mth power. "auto" uses a frame's pilots
+    if there are any, and otherwise weights each symbol's power by how much its radius says about
+    its angle, as shaped and cross QAM need."""
 
     def estimate(self, signal: Signal) -> float:
         require_length(signal, 64, "a spectrum")

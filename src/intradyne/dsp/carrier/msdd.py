@@ -22,19 +22,28 @@ _RINGS, _SECTORS, _LARGEST_RADIUS = 64, 256, 2.0
 
 
 class PolarMsdd(Block):
-    """Polar multi-symbol delay detection: carrier recovery with adders and one table.
+    """Multi-symbol delay detection (MSDD) in polar form: carrier recovery without multipliers.
 
-    A symbol's reference is the mean of the last `window` phases, each with its decision's phase
-    taken off. Decisions are looked up by radius and angle.
+    The reference phase φ[k] is the mean of arg x[k − i] − arg d[k − i] for i from 1 to `window`,
+    where d are the decisions. These come from one table, by radius and angle. The output is
+    x·exp(−jφ), with the input's shape at one sample per symbol, and the trace `phase` holds φ.
+
+    >>> import numpy as np
+    >>> import intradyne as dy
+    >>> qam = dy.Constellation(name="16qam")
+    >>> rotated = qam.map(np.arange(1024) % 16) * np.exp(0.3j)
+    >>> round(float(dy.PolarMsdd(constellation=qam).run(rotated).traces["phase"].mean()), 2)
+    0.3
     """
 
     kind = "polar_msdd"
     role = "phase"
 
     constellation: Constellation = from_link()
-    """What is decided on."""
+    """Modulation format, on whose points the decisions are made."""
     window: Annotated[Count, Field(le=1024)] = 8
-    """The phases in the mean. With a power of two, dividing is a shift."""
+    """Number of past symbols whose phases are averaged for the reference. With a power of two, the
+    division is a shift."""
 
     def acquire(self, signal: Signal, context: Context) -> Step:
         gain = np.float32(unit_gain(signal, self.label))

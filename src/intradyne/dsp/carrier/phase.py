@@ -32,26 +32,41 @@ _PROBE = 16384
 
 
 class PhaseEstimator(Block):
-    """The base of phase estimators. It scales, averages, streams, unwraps, smooths and rotates.
+    """Base class of carrier phase estimators (CPE): y[k] = x[k]·exp(−jφ[k]).
 
-    A subclass gives `estimate`, and `estimate_cost` to be priced. Stages chain: each takes out
-    what the one before it left.
+    A subclass defines `estimate`, which returns φ, and `estimate_cost` if it is to be priced. This
+    class scales the symbols to unit power for it, streams them, and unwraps and smooths the phase.
+    Input and output have the same shape, at one sample per symbol, and the trace `phase` holds φ.
+    In a chain of estimators, each removes the phase that the one before it left.
+
+    >>> import numpy as np
+    >>> import intradyne as dy
+    >>> class FourthPower(dy.PhaseEstimator):
+    ...     def estimate(self, symbols):
+    ...         return np.angle(-self.average(symbols**4)) / 4
+    >>> rotated = np.exp(0.3j) * np.array([1 + 1j, -1 + 1j, 1 - 1j] * 50)
+    >>> round(float(FourthPower(constellation="qpsk").run(rotated).traces["phase"].mean()), 3)
+    0.3
     """
 
     role = "phase"
 
     constellation: Constellation = from_link()
-    """Its symmetry is the ambiguity that unwrapping resolves."""
+    """Modulation format. Its rotational symmetry sets the phase ambiguity, which is 90° for QAM."""
     symbol_rate: SymbolRate | None = from_link(None)
-    """If known, it is checked that the input has one sample per symbol."""
+    """Symbol rate of the signal. If it is given, the block checks that its input has one sample per
+    symbol."""
     window: Window = 129
-    """The symbols that an estimate draws on."""
+    """Number of symbols that are averaged for each phase estimate. A sliding window must be odd."""
     averaging: Averaging = "sliding"
-    """A window around each symbol, or one estimate for each block, as a parallel circuit makes."""
+    """How the window moves. "sliding" centres it on each symbol. "block" makes one estimate for
+    each block of `window` symbols, as a parallel circuit does."""
     joint: bool = False
-    """Whether all modes share one estimate. Their offsets are measured once, at the start."""
+    """Whether all modes share one phase estimate. Their constant phase offsets are then measured
+    once, at the start of the record."""
     smoothing: Annotated[OddCount, Field(le=16385)] = 1
-    """The length of a moving average over the unwrapped phase."""
+    """Length of a moving average over the unwrapped phase, in symbols. With 1 there is no
+    smoothing."""
 
     @model_validator(mode="after")
     def _check_window(self) -> Self:
@@ -137,7 +152,7 @@ class PhaseEstimator(Block):
         return _PROBE
 
     def _offsets(self, signal: Signal, gain: np.float32) -> Array:
-        """Return how far each mode is turned against the first, as a column."""
+        """Return how far each mode is rotated against the first, as a column."""
         start = as_complex(signal.samples[:, : self._probe]) * gain
         apart = self.model_copy(update={"joint": False})
         phase = apart._checked(apart.estimator(start, Context())(start, 0), start.shape)

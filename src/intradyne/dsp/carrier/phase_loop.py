@@ -22,22 +22,37 @@ _FIRST_SYMBOLS = 2048
 
 
 class PhaseLockedLoop(PhaseEstimator):
-    """A second-order loop that turns each symbol by what the decisions before it suggest.
+    """Decision-directed phase-locked loop (DD-PLL) of second order.
 
-    It starts from a phase search over the first symbols, which also gives it a small frequency
-    offset. It is the cheapest estimator, but `latency` and `window` soon limit its linewidth.
+    The output is y = x·exp(−jφ). Its error e = Im(y·d*) against the decision d, averaged over
+    `window` symbols, updates ν ← ν + g²·e/64 and φ ← φ + g·e + ν, with g = 1 −
+    exp(−window/loop_symbols). The loop starts from a phase search over the first symbols, which
+    also finds a small frequency offset. It is the cheapest estimator, but `latency` and `window`
+    soon limit the linewidth that it tolerates. Input and output have the same shape, at one sample
+    per symbol, and the trace `phase` holds φ.
+
+    >>> import numpy as np
+    >>> import intradyne as dy
+    >>> qam = dy.Constellation(name="16qam")
+    >>> rotated = qam.map(np.arange(1024) % 16) * np.exp(1e-3j * np.arange(1024))
+    >>> stage = dy.PhaseLockedLoop(constellation=qam).run(rotated)
+    >>> round(float(stage.traces["phase"][0, 1000]), 2)
+    1.0
     """
 
     kind = "pll"
 
     window: Window = 1
-    """Symbols between updates: the lanes of a parallel circuit."""
+    """Number of symbols from one update of the loop to the next, which are the lanes of a parallel
+    circuit."""
     averaging: Literal["block"] = "block"
-    """It always works in blocks."""
+    """How the window moves. This estimator always makes one update for each block."""
     loop_symbols: LoopSymbols = 16.0
-    """The loop's time constant. Keep it above twice the window and the latency together."""
+    """Time constant of the loop, in symbols. Keep it above twice the sum of `window` and
+    `latency`."""
     latency: Latency = 0
-    """Symbols that an error spends in the pipeline, rounded up to whole windows."""
+    """Delay from a phase error to the update that it causes, in symbols. It is rounded up to whole
+    windows."""
 
     def estimator(self, start: Array, context: Context) -> Estimator:
         geometry, groups = self.constellation.geometry, 1 if self.joint else len(start)

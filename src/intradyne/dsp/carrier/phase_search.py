@@ -22,35 +22,43 @@ _CEILING = 2.0  # squared spacings; an outlier counts for no more
 
 
 class BlindPhaseSearch(PhaseEstimator, FrameAided, EdgeAware):
-    """Tries test phases, and takes the one that brings a window of symbols nearest to the points.
+    """Blind phase search (BPS), a feed-forward carrier phase estimator for any format.
 
-    Pfau, Hoffmann and Noé, J. Lightw. Technol. 27, 989, 2009.
-
-    With `window = "auto"` it weighs the test phases by their likelihood, given the shaping and any
-    pilots, and follows them with the forward-backward algorithm, at the noise and linewidth that it
+    φ is the test phase θ that minimizes Σ |x·exp(−jθ) − d|² over the window, where d is the point
+    nearest to each rotated symbol. The output is x·exp(−jφ), with the input's shape at one sample
+    per symbol, and the trace `phase` holds φ.
+    With `window = "auto"` it weights the test phases by their likelihood, given the shaping and any
+    pilots, and tracks them with the forward-backward algorithm, at the noise and linewidth that it
     measures. That is priced as the plain search that a circuit would have in its place, with a
-    window of 129. It is that search if any of the search's other options is set.
+    window of 129. If `test_phases`, `span`, `interpolate`, `joint` or block averaging is set,
+    "auto" runs that plain search.
+    Reference: Pfau, Hoffmann and Noé, J. Lightw. Technol. 27, 989 (2009).
 
-    >>> from intradyne import Signal
-    >>> turned = Signal(np.exp(0.3j) * np.array([1 + 1j, -1 + 1j, 1 - 1j] * 50), 32e9)
-    >>> phase = BlindPhaseSearch(constellation="qpsk").run(turned).traces["phase"]
-    >>> round(float(phase.mean()), 1)
+    >>> import numpy as np
+    >>> import intradyne as dy
+    >>> rotated = np.exp(0.3j) * np.array([1 + 1j, -1 + 1j, 1 - 1j] * 50)
+    >>> stage = dy.BlindPhaseSearch(constellation="qpsk").run(rotated)
+    >>> round(float(stage.traces["phase"].mean()), 1)
     0.3
     """
 
     kind = "phase_search"
 
     window: Window | Literal["auto"] = 129  # type: ignore[assignment]
-    """The symbols that an estimate draws on, or "auto" for as many as suit the signal."""
+    """Number of symbols whose distances are summed for each phase estimate. A sliding window must
+    be odd. With "auto" the averaging adapts to the signal."""
     smoothing: Annotated[OddCount, Field(le=16385)] | Literal["auto"] = 1  # type: ignore[assignment]
-    """The length of a moving average over the unwrapped phase. "auto" is 65 behind a plain search,
-    and none behind the forward-backward algorithm."""
+    """Length of a moving average over the unwrapped phase, in symbols. "auto" is 65 after a plain
+    search, and no smoothing after the forward-backward algorithm."""
     test_phases: Annotated[Count, Field(ge=2, le=1024)] | None = None
-    """Spread over the span. By default 32 up to 16 points, and then 64."""
+    """Number of test phases, spread evenly over `span`. By default it is 32 for formats of up to 16
+    points, and otherwise 64."""
     span: Annotated[Angle, Field(gt=0)] | None = None
-    """The range around 0 that a fine stage searches. By default, all that the symmetry leaves."""
+    """Full width of the range of test phases, centred on 0. Narrow it for a fine stage. By default
+    it is the constellation's symmetry angle, which is 90° for QAM."""
     interpolate: bool = False
-    """Whether to fit a parabola around the best phase, so that a quarter of the phases will do."""
+    """Whether a parabola through the best test phase and its neighbours refines the estimate, so
+    that a quarter of the test phases is enough."""
 
     def acquire(self, signal: Signal, context: Context) -> Step:
         if self._is_adaptive:

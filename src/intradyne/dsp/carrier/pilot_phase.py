@@ -16,22 +16,35 @@ from intradyne.operators.correlation import window_sums
 
 
 class PilotPhase(PhaseEstimator):
-    """Averages the phase of neighbouring pilots, and interpolates linearly between the averages.
+    """Pilot-aided carrier phase estimation (CPE).
 
-    It finds the frame in each mode, knows no ambiguity, and so can't slip for long. After a blind
-    stage, `slips_only` repairs that stage's slips and leaves its phase alone.
+    φ = arg(Σ x[k]·p*[k]) over `window` neighbouring pilots p, interpolated linearly between these
+    averages. It finds the frame in each mode and has no phase ambiguity, so no cycle slip lasts.
+    After a blind stage, `slips_only` corrects that stage's cycle slips and otherwise keeps its
+    phase. The output is x·exp(−jφ), with the input's shape at one sample per symbol. The traces are
+    `phase` and `frame_start`.
+
+    >>> import numpy as np
+    >>> import intradyne as dy
+    >>> frame = {"length": 1024, "preamble": 128, "pilot_spacing": 16}
+    >>> link = dy.SymbolLink(constellation="16qam", symbol_rate=32e9, symbols=2048, frame=frame)
+    >>> rotated = link.capture().signal.samples * np.exp(2j)
+    >>> stage = dy.PilotPhase(constellation="16qam", frame=frame).run(rotated)
+    >>> round(float(stage.traces["phase"].mean()), 2)
+    2.0
     """
 
     kind = "pilot_phase"
 
     frame: PilotFrame = from_link()
-    """The link's frame."""
+    """Pilot frame of the signal, which says where the pilots are and what they hold."""
     window: Window = 5
-    """The pilots in each average."""
+    """Number of pilots that are averaged for each phase estimate. It must be odd."""
     averaging: Literal["sliding"] = "sliding"
-    """Its window always slides."""
+    """How the window moves. This estimator's window always slides."""
     slips_only: bool = False
-    """Whether to turn only by whole symmetries of the constellation."""
+    """Whether the phase is rounded to a multiple of the constellation's symmetry angle (90° for
+    QAM), so that only cycle slips are corrected."""
 
     def estimator(self, start: Array, context: Context) -> Estimator:
         pilots = self.frame.pilots(self.constellation, len(start))
@@ -59,7 +72,7 @@ class PilotPhase(PhaseEstimator):
 
     def output_layout(self, layout: Layout) -> Layout:
         if not self.frame.pilot_spacing:
-            raise InputError("needs pilots, but the frame has no pilot_spacing")
+            raise InputError("needs pilots, but the frame has no pilot_spacing; give it one")
         return super().output_layout(layout)
 
     def estimate_cost(self) -> Cost:

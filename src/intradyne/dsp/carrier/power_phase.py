@@ -27,21 +27,28 @@ _FAINTEST = 0.02  # of E|s|^M, below which E[s^M] shows no direction
 
 
 class ViterbiViterbi(PhaseEstimator):
-    """Averages the symbols' Mth power, where M is the constellation's symmetry.
+    """Viterbi–Viterbi (V&V) carrier phase estimation, from the symbols' Mth power.
 
-    Viterbi and Viterbi, IEEE Trans. Inf. Theory 29, 543, 1983. On QAM it picks rings by their
-    radius (QPSK partitioning), and weights each symbol by its power.
+    φ = arg(Σ w(|x|)·exp(jM·arg x))/M over the window, less the constellation's own angle, where M
+    is the order of its rotational symmetry. On QAM, w selects rings by their radius (QPSK
+    partitioning), and weights each symbol by its power. The output is x·exp(−jφ), with the input's
+    shape at one sample per symbol, and the trace `phase` holds φ.
+    Reference: Viterbi and Viterbi, IEEE Trans. Inf. Theory 29, 543 (1983).
 
-    >>> from intradyne import Signal
-    >>> turned = Signal(np.exp(0.3j) * np.array([1 + 1j, -1 + 1j, 1 - 1j] * 50), 32e9)
-    >>> round(ViterbiViterbi(constellation="qpsk").run(turned).traces["phase"].mean().item(), 3)
+    >>> import numpy as np
+    >>> import intradyne as dy
+    >>> rotated = np.exp(0.3j) * np.array([1 + 1j, -1 + 1j, 1 - 1j] * 50)
+    >>> stage = dy.ViterbiViterbi(constellation="qpsk").run(rotated)
+    >>> round(float(stage.traces["phase"].mean()), 3)
     0.3
     """
 
     kind = "viterbi_viterbi"
 
     partition: Partition = "diagonal"
-    """Every symbol; the rings that are one PSK each; or those and the rings that are two."""
+    """Which symbols are used. "all" takes every symbol. "diagonal" takes the rings that form one
+    M-PSK each, such as the inner and outer rings of 16QAM. "middle" adds, in a second pass, the
+    rings that form two."""
 
     def estimate(self, symbols: Array) -> Array:
         first = "diagonal" if self.partition == "middle" else self.partition
@@ -84,15 +91,26 @@ class ViterbiViterbi(PhaseEstimator):
 
 
 class ConstellationTransform(PhaseEstimator):
-    """A fine stage for square QAM: moves each symbol to its quadrant's centre, as if it were QPSK.
+    """Constellation transformation (CT): a fine carrier phase stage for square QAM.
 
-    The error against the decision moves along, and Viterbi–Viterbi then uses every symbol.
+    Each symbol x becomes z = c + (x − d), where d is its decision and c is the centre of its
+    quadrant, so that the symbols look like QPSK. Then φ = arg(−Σ z⁴)/4 over the window, which uses
+    every symbol. A coarse stage must come first, so that most decisions are right. The output is
+    x·exp(−jφ), with the input's shape at one sample per symbol, and the trace `phase` holds φ.
+
+    >>> import numpy as np
+    >>> import intradyne as dy
+    >>> qam = dy.Constellation(name="16qam")
+    >>> rotated = qam.map(np.arange(1024) % 16) * np.exp(0.05j)
+    >>> stage = dy.ConstellationTransform(constellation=qam).run(rotated)
+    >>> round(float(stage.traces["phase"].mean()), 2)
+    0.05
     """
 
     kind = "constellation_transform"
 
     window: Window = 65
-    """The symbols that an estimate draws on."""
+    """Number of symbols that are averaged for each phase estimate. A sliding window must be odd."""
 
     def estimate(self, symbols: Array) -> Array:
         geometry, out = self.constellation.geometry, np.empty((2, *symbols.shape), np.float32)
@@ -114,20 +132,32 @@ class ConstellationTransform(PhaseEstimator):
 
 
 class PrincipalComponentPhase(PhaseEstimator):
-    """PCPE: follows the principal axis of the squared symbols, with one power iteration a block.
+    """Principal component-based phase estimation (PCPE).
 
-    The iteration remembers earlier blocks, so it rarely slips (Diniz et al., as given in Börjeson's
-    thesis, Chalmers, 2024, section 3.3.5).
+    For each block, C is the 2×2 covariance of the real and imaginary parts of x². One power
+    iteration, v ← C·v/‖C·v‖, follows its principal axis, and for QAM φ = arg(v)/2 − π/4. The
+    iteration remembers earlier blocks, so cycle slips are rare. The output is x·exp(−jφ), with the
+    input's shape at one sample per symbol, and the trace `phase` holds φ.
+    Reference: Diniz et al., as given in Börjeson, thesis, Chalmers (2024), section 3.3.5.
+
+    >>> import numpy as np
+    >>> import intradyne as dy
+    >>> qam = dy.Constellation(name="16qam")
+    >>> rotated = qam.map(np.arange(1024) % 16) * np.exp(0.3j)
+    >>> stage = dy.PrincipalComponentPhase(constellation=qam).run(rotated)
+    >>> round(float(stage.traces["phase"].mean()), 2)
+    0.3
     """
 
     kind = "principal_component"
 
     window: Window = 64
-    """The symbols in a block."""
+    """Number of symbols in a block, which share one phase estimate."""
     averaging: Literal["block"] = "block"
-    """It always works in blocks."""
+    """How the window moves. This estimator always makes one estimate for each block."""
     inner_ring_scale: Annotated[Number, Field(gt=0, le=100)] = 1.0
-    """Enlarges the innermost ring, which stands in for the corners that cross QAM lacks."""
+    """Factor by which symbols on the innermost ring are enlarged for the estimate. On cross QAM,
+    that ring then stands in for the missing corners."""
 
     def estimator(self, start: Array, context: Context) -> Estimator:
         threshold, weight, turn = self._shape()
@@ -156,7 +186,7 @@ class PrincipalComponentPhase(PhaseEstimator):
         return scaling + _SQUARE + covariance + iteration * (1 / self.window)
 
     def _shape(self) -> tuple[float, float, complex]:
-        """Return the inner ring's limit in power, its weight, and what turns E[s⁴] to 0°."""
+        """Return the inner ring's limit in power, its weight, and what rotates E[s⁴] to 0°."""
         geometry, weight = self.constellation.geometry, self.inner_ring_scale**4
         threshold = float(geometry.rings[0][:2].mean() ** 2) * (len(geometry.rings[0]) > 1)
         terms = geometry.points**4 * np.where(np.abs(geometry.points) ** 2 < threshold, weight, 1)
@@ -171,9 +201,9 @@ class PrincipalComponentPhase(PhaseEstimator):
 def _ring_weights(
     constellation: Constellation, partition: Partition
 ) -> tuple[Array, float, complex]:
-    """Return a weight for each cell of power, cells per unit power, and what turns s^M to 0°.
+    """Return a weight for each cell of power, cells per unit power, and what rotates s^M to 0°.
 
-    The weight of a ring of two PSKs also turns the upper one to 0°.
+    The weight of a ring of two PSKs also rotates the upper one to 0°.
     """
     geometry = constellation.geometry
     (radii, priors), order = geometry.rings, geometry.symmetry

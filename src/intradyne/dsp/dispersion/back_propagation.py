@@ -27,30 +27,48 @@ _TABLE_WORDS = 512  # of cosines and sines, for each Kerr rotation
 
 
 class BackPropagation(Block):
-    """Undoes dispersion and the carrier's own Kerr effect by a split step run backwards.
+    """Digital back-propagation (DBP), by the split-step Fourier method run backwards.
 
-    It takes the place of the `dispersion` block, and like it ends with the matched filter. What
-    other carriers, noise and PMD did to the signal stays.
+    It compensates the dispersion and the carrier's own Kerr effect. Each step applies the filter
+    exp(−jπ·D·Δz·λ²·f²/c) and the phase rotation exp(+j·ξ·γ·L_eff·P(t)), where ξ is `strength`,
+    L_eff is the step's effective length, and P(t) is the power of all modes. With two
+    polarizations, γ is scaled by 8/9 (the Manakov equation).
+    It takes the place of the `dispersion` block, and like it ends with the matched filter. The
+    effects of other carriers, noise and PMD remain. The input has one or two modes, at any scale.
+    The output has the same shape and sample rate, and no delay.
+    Reference: Ip and Kahn, J. Lightw. Technol. 26, 3416 (2008).
+
+    >>> import numpy as np
+    >>> import intradyne as dy
+    >>> span = {"length": "80 km", "power_dbm": 10, "dispersion": 0, "loss_db_per_km": 0}
+    >>> y = dy.BackPropagation(spans=[span])(np.ones(4096, complex), sample_rate="64 GS/s")
+    >>> round(float(np.angle(y[2048])), 2)  # γ·L·P = 1.3/W/km × 80 km × 10 mW
+    1.04
     """
 
     kind = "back_propagation"
     role = "dispersion"
 
     spans: Annotated[tuple[FibreSpan, ...], Field(min_length=1)] = from_link()
-    """From the transmitter on: `length`, `count`, `power_dbm`, and the fibre's parameters. A link
-    gives their nominal values."""
+    """The fibre spans in order from the transmitter, each a table of `length`, `count`, `power_dbm`
+    and the fibre's parameters. A link gives their nominal values."""
     steps_per_span: Annotated[Count, Field(le=1000)] = 4
-    """Each is a filter and a Kerr rotation. A linear span takes none."""
+    """Number of steps in each span, each a dispersion filter and a Kerr phase rotation. A span with
+    no nonlinearity takes only one filter."""
     strength: Annotated[Number, Field(ge=0, le=2)] = 1.0
-    """Scales the Kerr effect. One or two steps in a span do best well below 1."""
+    """Factor ξ on the Kerr effect that is compensated. With one or two steps in a span, the best
+    value is well below 1."""
     wavelength: Wavelength = from_link(DEFAULT_WAVELENGTH)
-    """Of the carrier."""
+    """Wavelength λ of the optical carrier, at which the dispersion is stated."""
     transmit_dispersion: AccumulatedDispersion = from_link(0.0)
-    """What the transmitter's DSP added ahead of the first span, which is undone last."""
+    """Accumulated dispersion that the transmitter's DSP added ahead of the first span. It is
+    compensated last."""
     pulse: Pulse | None = from_link(None)
-    """The pulse to match. The power within its band is taken for the carrier's."""
+    """Pulse shape of the transmitter, whose matched filter is applied last. The power within its
+    bandwidth is taken as the carrier's own."""
     symbol_rate: SymbolRate | None = from_link(None)
-    """Of that pulse."""
+    """Symbol rate of the signal, which sets the bandwidth of the matched filter. It is needed with
+    a `pulse`."""
 
     def acquire(self, signal: Signal, context: Context) -> Step:
         rate, stretches = signal.sample_rate, self._stretches()
@@ -80,11 +98,15 @@ class BackPropagation(Block):
 
     def output_layout(self, layout: Layout) -> Layout:
         if not self.spans:
-            raise InputError("the link has no fibre to undo", "spans")
+            raise InputError(
+                "the link has no fibre to undo; add a fibre, or give the spans", "spans"
+            )
         if layout.modes > 2:
             raise InputError(f"needs one or two polarizations, not {layout.modes} modes")
         if sum(each.count for each in self.spans) * self.steps_per_span > _MOST_STEPS:
-            raise InputError(f"gives more than the limit of {_MOST_STEPS} steps", "steps_per_span")
+            raise InputError(
+                f"gives more than the limit of {_MOST_STEPS} steps; lower it", "steps_per_span"
+            )
         return self._filter(self.transmit_dispersion, matched=True).output_layout(layout)
 
     def cost(self, layout: Layout) -> Cost:

@@ -30,20 +30,23 @@ _LARGEST_FFT = 2**24
 
 
 class MatchedDispersion(Block):
-    """What a filter that undoes chromatic dispersion and matches the pulse is told."""
+    """The parameters of a filter that compensates chromatic dispersion and matches the pulse."""
 
     role = "dispersion"
 
     dispersion: AccumulatedDispersion = from_link()
-    """What the fibre accumulated. A link gives its nominal value, as its designer would."""
+    """Accumulated chromatic dispersion D·L of the fibre, which the block compensates. A link gives
+    its nominal value, as its designer would."""
     dispersion_slope: AccumulatedSlope = from_link(0.0)
-    """What the fibre accumulated."""
+    """Accumulated dispersion slope S·L of the fibre, where S = dD/dλ at the carrier."""
     wavelength: Wavelength = from_link(DEFAULT_WAVELENGTH)
-    """Of the carrier."""
+    """Wavelength λ of the optical carrier, at which the dispersion is stated."""
     pulse: Pulse | None = from_link(None)
-    """The pulse to match. Without one, only dispersion is compensated."""
+    """Pulse shape of the transmitter, whose matched filter is applied too. Without it, only the
+    dispersion is compensated."""
     symbol_rate: SymbolRate | None = from_link(None)
-    """Of that pulse."""
+    """Symbol rate of the signal, which sets the bandwidth of the matched filter. It is needed with
+    a `pulse`."""
 
     def output_layout(self, layout: Layout) -> Layout:
         if self.pulse and not self.symbol_rate:
@@ -69,12 +72,27 @@ class MatchedDispersion(Block):
 
 
 class DispersionCompensation(MatchedDispersion):
-    """One overlap-save filter that undoes chromatic dispersion and matches the pulse."""
+    """Chromatic dispersion compensation (CDC) in the frequency domain, by overlap-save.
+
+    It applies the all-pass filter H(f) = exp(−jπ·D·L·λ²·f²/c), where D·L is `dispersion`, and the
+    inverse of the fibre's third-order (β3) phase. If `pulse` is set, the same filter is also the
+    matched filter. Input and output have the same shape and sample rate, and there is no delay.
+    Reference: Savory, Opt. Express 16, 804 (2008).
+
+    >>> import numpy as np
+    >>> import intradyne as dy
+    >>> x = np.exp(-((np.arange(-1024, 1024) / 4) ** 2)) + 0j
+    >>> spread = dy.Fibre(length="100 km", loss_db_per_km=0)(x, sample_rate="64 GS/s")
+    >>> y = dy.DispersionCompensation(dispersion="1700 ps/nm")(spread, sample_rate="64 GS/s")
+    >>> bool(np.abs(spread - x).max() > 0.3), bool(np.abs(y - x).max() < 1e-3)
+    (True, True)
+    """
 
     kind = "dispersion"
 
     fft_size: Annotated[Count, Field(ge=32, le=_LARGEST_FFT)] | None = None
-    """By default the smallest power of two at which the overlap is at most a quarter."""
+    """Size of the overlap-save FFT. By default it is the smallest power of two of which the overlap
+    is at most a quarter."""
 
     def acquire(self, signal: Signal, context: Context) -> Step:
         context.trace("dispersion_ps_nm", self.dispersion * 1e3)

@@ -23,22 +23,36 @@ _MOST_TAPS = 2**18 + 1
 
 
 class DispersionFir(Block):
-    """A static FIR filter against chromatic dispersion: the ideal one, cut to so many taps.
+    """Chromatic dispersion compensation (CDC) in the time domain, by a static FIR filter.
 
-    It is priced as the direct convolution, and computed as the fast one that equals it.
+    y[n] = Σ h[k]·x[n − k], where h is the impulse response of H(f) = exp(−jπ·D·L·λ²·f²/c) and of
+    the inverse third-order (β3) phase, truncated to `taps` around its centre. It is priced as the
+    direct convolution, and computed as the fast convolution that equals it. Input and output have
+    the same shape and sample rate, and there is no delay.
+    Reference: Savory, Opt. Express 16, 804 (2008).
+
+    >>> import numpy as np
+    >>> import intradyne as dy
+    >>> x = np.exp(-((np.arange(-512, 512) / 4) ** 2)) + 0j
+    >>> spread = dy.Fibre(length="100 km", loss_db_per_km=0)(x, sample_rate="64 GS/s")
+    >>> y = dy.DispersionFir(dispersion="1700 ps/nm")(spread, sample_rate="64 GS/s")
+    >>> bool(np.abs(y - x).max() < 0.02)
+    True
     """
 
     kind = "dispersion_fir"
     role = "dispersion"
 
     dispersion: AccumulatedDispersion = from_link()
-    """What the fibre accumulated. A link gives its nominal value, as its designer would."""
+    """Accumulated chromatic dispersion D·L of the fibre, which the block compensates. A link gives
+    its nominal value, as its designer would."""
     dispersion_slope: AccumulatedSlope = from_link(0.0)
-    """What the fibre accumulated."""
+    """Accumulated dispersion slope S·L of the fibre, where S = dD/dλ at the carrier."""
     wavelength: Wavelength = from_link(DEFAULT_WAVELENGTH)
-    """Of the carrier."""
+    """Wavelength λ of the optical carrier, at which the dispersion is stated."""
     taps: Annotated[OddCount, Field(le=_MOST_TAPS)] | None = None
-    """By default enough for the delays of the whole sampled band, and 8 more at either end."""
+    """Number of taps of the filter. By default they span the group delays of the whole sampled
+    band, and 8 more samples at either end."""
 
     def acquire(self, signal: Signal, context: Context) -> Step:
         context.trace("dispersion_ps_nm", self.dispersion * 1e3)
@@ -52,7 +66,10 @@ class DispersionFir(Block):
 
     def output_layout(self, layout: Layout) -> Layout:
         if (taps := self._taps(layout.sample_rate)) > _MOST_TAPS:
-            raise InputError(f"needs {taps} taps, over the limit of {_MOST_TAPS}", "dispersion")
+            raise InputError(
+                f"needs {taps} taps, over the limit of {_MOST_TAPS}; use the `dispersion` block",
+                "dispersion",
+            )
         return layout
 
     def budget(self, before: Budget) -> Budget:

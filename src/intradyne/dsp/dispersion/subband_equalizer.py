@@ -26,27 +26,41 @@ _BLOCK_SYMBOLS = 256
 
 
 class SubbandEqualizer(SubbandDispersion):
-    """`subband_dispersion` with an adaptive one-tap N×N matrix in each band, and no butterfly.
+    """Subband MIMO equalizer: `subband_dispersion` with an adaptive N×N matrix in each band.
 
-    Band b gives v_b = W_b·u_b, and the synthesis bank joins them into one sample per symbol. The
-    radius-directed error e goes back through an analysis bank, and W_b moves by e_b·u_bᴴ. That
-    undoes the polarization, PMD and the timing phase. The matrices start once, as the response of
-    a short blind `equalizer` on the head of the record, which is not priced. It takes the place of
-    both `dispersion` and `equalizer`, as Nazarathy and Tolmachev propose in "Subbanded DSP
-    architectures based on underdecimated filter banks for coherent OFDM receivers".
+    Band b gives v_b = W_b·u_b, and the synthesis bank joins the bands. The radius-directed (RDE)
+    error e of the symbols goes back through an analysis bank, and W_b ← W_b + μ·e_b·u_bᴴ. That
+    compensates the polarization, PMD and the timing phase. The matrices are initialized once, from
+    a short blind `equalizer` on the start of the record, which is not priced.
+    It takes the place of both `dispersion` and `equalizer`. The input has 2 or more samples per
+    symbol. The output has the same modes at one sample per symbol, and still needs carrier
+    recovery.
+    Reference: Nazarathy and Tolmachev, "Subbanded DSP architectures based on underdecimated filter
+    banks for coherent OFDM receivers".
+
+    >>> import numpy as np
+    >>> import intradyne as dy
+    >>> qpsk, pulse = dy.Constellation(name="qpsk"), dy.RootRaisedCosine(roll_off=0.2)
+    >>> sent = qpsk.map(np.random.default_rng(1).integers(4, size=(2, 4096)))
+    >>> mixed = np.array([[0.8, 0.6], [-0.6, 0.8]]) @ pulse.shape(sent, 2)
+    >>> equalizer = dy.SubbandEqualizer(constellation=qpsk, dispersion=0, symbol_rate=32e9, bands=8)
+    >>> dy.score(equalizer(mixed, samples_per_symbol=2), sent, qpsk).ber
+    0.0
     """
 
     kind = "subband_equalizer"
     role = "equalizer"
 
     constellation: Constellation = from_link()
-    """Its rings are the targets."""
+    """Modulation format, whose ring radii are the targets of the adaptation."""
     symbol_rate: SymbolRate = from_link()
-    """The input has a whole number of samples per symbol, which divides half of the bands."""
+    """Symbol rate of the signal. The input must have a whole number of samples per symbol, which
+    divides half of `bands`."""
     step: StepSize = 2e-4
-    """The tracking step for each symbol, in the units of a butterfly's taps."""
+    """Step size μ of the tracking for each symbol, on the same scale as the `step` of an
+    `equalizer`."""
     update_spacing: Annotated[Count, Field(le=64)] = 1
-    """One in so many blocks of 256 symbols updates the matrices."""
+    """Number of blocks of 256 symbols from one update of the matrices to the next."""
 
     def acquire(self, signal: Signal, context: Context) -> Step:
         stride, join = self._stride(signal.layout), self._banks[1].acquire(signal, context)
@@ -61,9 +75,14 @@ class SubbandEqualizer(SubbandDispersion):
 
     def output_layout(self, layout: Layout) -> Layout:
         if self.bands // 2 % (stride := self._stride(layout)):
-            raise InputError(f"must be a multiple of {2 * stride}, two for each sample", "bands")
+            raise InputError(
+                f"must be a multiple of {2 * stride}, twice the samples per symbol", "bands"
+            )
         if self.constellation.geometry.is_real:
-            raise InputError(f"its rings can't keep the modes of {self.constellation} apart")
+            raise InputError(
+                f"a radius-directed error can't separate the modes of {self.constellation}; "
+                "use `dispersion` and `equalizer`"
+            )
         return self._starter.output_layout(super().output_layout(layout))
 
     def cost(self, layout: Layout) -> Cost:

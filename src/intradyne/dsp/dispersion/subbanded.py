@@ -34,21 +34,38 @@ class _Plan(NamedTuple):
 
 
 class SubbandDispersion(MatchedDispersion):
-    """An analysis bank, a delay and a few taps in each band, and a synthesis bank.
+    """Chromatic dispersion compensation (CDC) in subbands, between two filter banks.
 
-    Within a narrow band, dispersion is little more than a delay. The taps of all bands are fitted
-    together to the ideal filter, so they also match the pulse and make up for the prototype. It
-    takes the place of `dispersion`.
+    Within a narrow band, dispersion is little more than a delay. Band b of the analysis bank
+    therefore becomes Σ w_b[t]·y_b[k − d_b − t], with a whole delay d_b and a few centred taps w_b,
+    and a synthesis bank joins the bands. The taps of all bands are fitted together, by least
+    squares, to the ideal filter of `dispersion`. So they also match the pulse and equalize the
+    prototype.
+    It takes the place of `dispersion`. Input and output have the same shape and sample rate, and
+    there is no delay. The trace `error_db` is the error that the fit leaves.
+    Reference: Nazarathy and Tolmachev, "Subbanded DSP architectures based on underdecimated filter
+    banks for coherent OFDM receivers".
+
+    >>> import numpy as np
+    >>> import intradyne as dy
+    >>> x = np.exp(-((np.arange(-512, 512) / 4) ** 2)) + 0j
+    >>> spread = dy.Fibre(length="100 km", loss_db_per_km=0)(x, sample_rate="64 GS/s")
+    >>> y = dy.SubbandDispersion(dispersion="1700 ps/nm", bands=16)(spread, sample_rate="64 GS/s")
+    >>> bool(np.abs(y - x).max() < 0.02)
+    True
     """
 
     kind = "subband_dispersion"
 
     bands: BandCount = 32
-    """Twice under-decimated. Twice as many leave a quarter of the spread within each."""
+    """Number of bands of the twice under-decimated banks. Doubling it leaves a quarter of the delay
+    spread within each band, counted in that band's samples."""
     taps: Annotated[OddCount, Field(ge=3, le=_MOST_TAPS)] | None = None
-    """In each band that holds signal. By default they follow the spread."""
+    """Number of taps in each band that holds signal. By default it follows the delay spread within
+    a band."""
     prototype: Prototype = Prototype(beta=6)
-    """Of both banks. This one leaves an error of about −44 dB, and `root_nyquist` −68 dB."""
+    """Low-pass prototype filter of both banks. The default leaves an error of about −44 dB, and
+    `root_nyquist` one of −68 dB."""
 
     def acquire(self, signal: Signal, context: Context) -> Step:
         return self._through_bands(signal, context, self._banks[1].acquire(signal, context))
@@ -57,7 +74,7 @@ class SubbandDispersion(MatchedDispersion):
         self._banks[0].output_layout(super().output_layout(layout))
         if (taps := self._plan(layout.sample_rate).taps) > _MOST_TAPS:
             problem = f"{self.bands} would need {taps} taps each, over the limit of {_MOST_TAPS}"
-            raise InputError(f"{problem}; use more", "bands")
+            raise InputError(f"{problem}; use more bands", "bands")
         return layout
 
     def cost(self, layout: Layout) -> Cost:

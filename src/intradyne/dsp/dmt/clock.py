@@ -24,17 +24,28 @@ _PRICED_TAPS = 32
 
 
 class ToneClock(Block):
-    """Brings DMT or DFMA to its own sample rate, from any other and from a clock ±200 ppm off.
+    """Sampling clock offset (SCO) compensation and resampling for DMT and DFMA.
 
-    The pilots show the offset, which is taken as constant. For DMT they also show the sampling
-    phase that keeps each symbol within its prefix.
+    y[n] = x((n + θ)·(1 + ε)/fs), where fs is the frame's sample rate. The pilots give the clock
+    offset ε, which is taken as constant and may reach ±200 ppm. For DMT they also give the sampling
+    phase θ that keeps each symbol within its cyclic prefix. The input is one real row at any rate
+    from fs/2 up, and the output is one real row at fs. The trace `clock_offset_ppm` holds the
+    offset.
+
+    >>> import intradyne as dy
+    >>> adc = dy.Adc(clock_offset_ppm=50)
+    >>> link = dy.DmtLink(sample_rate=64e9, fft_size=64, frame_symbols=128, front_end=[adc])
+    >>> stage = dy.ToneClock(frame=link.frame).run(link.capture().signal)
+    >>> round(stage.traces["clock_offset_ppm"] / 10) * 10
+    50
     """
 
     kind = "tone_clock"
     role = "timing"
 
     frame: ToneFrame = from_link()
-    """The format of the signal."""
+    """Format of the multi-band OFDM signal: its FFT size, bands, training symbols and any pilot
+    tone."""
 
     def apply(self, signal: Signal, context: Context) -> Array:
         frame, samples = self.frame, real_row(signal)
@@ -57,7 +68,11 @@ class ToneClock(Block):
     def output_layout(self, layout: Layout) -> Layout:
         if not 0.5 <= layout.sample_rate / self.frame.sample_rate <= 1000:
             rates = (engineering(each.sample_rate, "S/s") for each in (layout, self.frame))
-            raise InputError("{} is too far from the signal's own {}".format(*rates))
+            raise InputError(
+                "the sample rate {} is too far from the signal's own {}; check both rates".format(
+                    *rates
+                )
+            )
         return Layout(1, self.frame.sample_rate)
 
     def cost(self, layout: Layout) -> Cost:

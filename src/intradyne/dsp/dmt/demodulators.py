@@ -74,9 +74,11 @@ class _ToneReceiver(Block):
     role = "demodulator"
 
     frame: ToneFrame = from_link()
-    """The format of the signal, and which channels are lit."""
+    """Format of the DMT or DFMA signal: its FFT size, prefix and pilots, and the channels that are
+    active in each frame."""
     timing_offset: TimingOffset = 0
-    """Samples by which it reads later than its own alignment says."""
+    """Number of samples by which the FFT window is moved later than the position that the symbol
+    synchronization found. It serves to measure the tolerance to timing errors."""
 
     @abstractmethod
     def _reader(self, lock: Lock) -> tuple[_Reader, int]:
@@ -107,7 +109,9 @@ class _ToneReceiver(Block):
         def stretches_of(samples: Array) -> list[Stretch]:
             windows, pieces = timing.inside(frame, samples.shape[1], margin)
             if not any(piece.has_enough_pilots(frame) for piece in pieces):
-                raise LockError(self.label, "the record holds less than half of any frame")
+                raise LockError(
+                    self.label, "the record holds less than half of any frame; capture a longer one"
+                )
             row, frames = samples[0] * gain, len(frame.schedule)
             known, stretches = dict[int, Array](), []
             for piece in sorted(pieces, key=lambda each: not each.has_enough_pilots(frame)):
@@ -155,7 +159,20 @@ class _ToneReceiver(Block):
 
 
 class DmtDemodulator(_ToneReceiver):
-    """Finds the symbols and frames of DMT, and equalizes each subcarrier from a frame's pilots."""
+    """Discrete multitone (DMT) demodulator: synchronization, an FFT and a one-tap equalizer.
+
+    It finds the symbols and frames, and gives Y[k]/H[k] for each subcarrier k, where Y is the FFT
+    of a symbol without its cyclic prefix, and H is the mean of that frame's pilots over what was
+    sent. The input is one real row at the frame's sample rate. The output is one complex row of the
+    data symbols of whole frames, with the subcarrier counting fastest, and 0 for those that the
+    record does not hold.
+    Reference: Armstrong, J. Lightw. Technol. 27, 189 (2009).
+
+    >>> import intradyne as dy
+    >>> link = dy.DmtLink(sample_rate=64e9, fft_size=64, frame_symbols=128)
+    >>> dy.Result.of(link.replace(receiver=[dy.DmtDemodulator()]).trial()).ber
+    0.0
+    """
 
     kind = "dmt_demodulator"
 
@@ -172,22 +189,36 @@ class DmtDemodulator(_ToneReceiver):
 
 
 class SingleFftOlt(_ToneReceiver):
-    """Recovers every channel of a DFMA network with one FFT, and no matched filter.
+    """Single-FFT receiver of an optical line terminal (OLT), with no matched filters.
 
-    Each subcarrier appears in both sidebands of its band. They are equalized from a frame's pilots,
-    and then combined. Where a band holds both I and Q, a 2×2 solve over the two separates them
-    (Tyagi, Giddings and Tang, Opt. Fiber Technol. 74, 103106, 2022, have one channel to a band).
+    One FFT recovers every channel of a digital filter multiple access (DFMA) network. Each
+    subcarrier appears in both sidebands of its band, as A and B. They are equalized from a frame's
+    pilots and combined, by default as (A/H_a + B/H_b)/2. Where a band holds both I and Q, a 2×2
+    solve over the two sidebands separates them.
+    The input is one real row at the frame's sample rate. The output has a complex row of data
+    symbols for each channel, with the subcarrier counting fastest, and 0 where the channel is off
+    or the record has ended.
+    Reference, with one channel in each band: Tyagi, Giddings and Tang, Opt. Fiber Technol. 74,
+    103106 (2022).
+
+    >>> import intradyne as dy
+    >>> link = dy.DfmaLink(onus=2, frame_symbols=64, pilot_spacing=4)
+    >>> dy.Result.of(link.replace(receiver=[dy.SingleFftOlt()]).trial()).ber
+    0.0
     """
 
     kind = "single_fft_olt"
 
     sidebands: Sidebands = "joint"
-    """`lower`, `upper`, `joint` (their mean) or `maximum_ratio` (weighed by their SNRs)."""
+    """Which sidebands give the symbol: the `lower`, the `upper`, their mean (`joint`), or their sum
+    weighted by their SNRs (`maximum_ratio`)."""
 
     def output_layout(self, layout: Layout) -> Layout:
         _require_bands(self.frame)
         if self._is_one_sided and any(len(self._shared(lit)) for lit in self.frame.lit):
-            raise InputError("I and Q in one band need both; use joint", "sidebands")
+            raise InputError(
+                "separating I and Q in one band needs both sidebands; use joint", "sidebands"
+            )
         return super().output_layout(layout)
 
     def _reader(self, lock: Lock) -> tuple[_Reader, int]:
@@ -234,9 +265,19 @@ class SingleFftOlt(_ToneReceiver):
 
 
 class MatchedFilterOlt(_ToneReceiver):
-    """The plain DFMA receiver: a matched filter, decimation and a small FFT for each channel.
+    """Matched-filter receiver of an optical line terminal (OLT), the conventional one for DFMA.
 
-    Each channel is read at the whole sample that suits it best, which is chosen from the pilots.
+    In digital filter multiple access (DFMA), channel c is shaped by the filter g_c and upsampled by
+    M. This block takes z[m] = Σ g_c[n]·x[m·M + n + d_c], and then a small FFT and a one-tap
+    equalizer, for each channel. The whole delay d_c that suits a channel best is chosen from the
+    pilots. The input is one real row at the frame's sample rate, and the output has a complex row
+    of data symbols for each channel, as for `single_fft_olt`.
+    Reference: Tyagi, Giddings and Tang, Opt. Fiber Technol. 74, 103106 (2022).
+
+    >>> import intradyne as dy
+    >>> link = dy.DfmaLink(onus=2, frame_symbols=64, pilot_spacing=4)
+    >>> dy.Result.of(link.replace(receiver=[dy.MatchedFilterOlt()]).trial()).ber
+    0.0
     """
 
     kind = "matched_filter_olt"
@@ -271,7 +312,7 @@ class MatchedFilterOlt(_ToneReceiver):
         for row, (taps, bins) in enumerate(zip(frame.taps, frame.bins, strict=True)):
             folded = np.bincount((np.arange(len(taps)) - len(taps) // 2) % size, taps, size)
             sidebands = lock.gains[index][row] * np.fft.fft(folded)[bins].conj()
-            # The lower sideband turns against the upper by the same angle at every subcarrier.
+            # The lower sideband rotates against the upper by the same angle at every subcarrier.
             turns = (bins[0, 0] - bins[1, 0]) * (offsets[row] + trials) / size
             merits = (np.vdot(sidebands[1], sidebands[0]) * np.exp(2j * np.pi * turns)).real
             offsets[row] += trials[np.argmax(merits)]

@@ -129,7 +129,7 @@ def find_lock(frame: ToneFrame, samples: Array, stage: str) -> Lock:
     timing, size = find_frame(frame, samples, stage)[0], frame.fft_size * frame.upsampling
     gains, delays = dict(_gains(frame, samples, timing)), {}
     if not gains:
-        raise LockError(stage, "the record holds less than half of any frame")
+        raise LockError(stage, "the record holds less than half of any frame; capture a longer one")
     clear = []
     for index, each in gains.items():
         steps = (each[..., 1:] * each[..., :-1].conj()).sum(axis=(1, 2))

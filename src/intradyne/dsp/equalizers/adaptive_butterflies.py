@@ -32,11 +32,13 @@ class _Loop(NamedTuple):
 
 class _AdaptiveButterfly(_TrainedButterfly):
     frame: BandFrame = from_link()
-    """The format of the signal, whose training sets the taps once in each frame."""
+    """Format of the multi-band OFDM signal, whose training symbols set the taps once in each
+    frame."""
     step: Annotated[Number, Field(ge=0, le=1)] = 0.25
-    """The share of its error that each update takes off the filter, in the strongest band."""
+    """Step size μ: the fraction of the filter's error that each update removes, in the strongest
+    band. With 0 there is no tracking."""
     update_spacing: Annotated[Count, Field(le=64)] = 4
-    """The number of OFDM symbols from one update to the next."""
+    """Number of OFDM symbols from one update of the filter to the next."""
 
     @abstractmethod
     def _loop(self, raw: Array, flat: Array, taps: Array, start: int, gains: Array) -> _Loop:
@@ -82,12 +84,19 @@ class _AdaptiveButterfly(_TrainedButterfly):
 
 
 class AdaptiveTimeButterfly(_AdaptiveButterfly, TimeButterfly):
-    """A `time_butterfly` for OFDM in bands that tracks by decision-directed block LMS.
+    """A `time_butterfly` for multi-band OFDM that tracks by decision-directed block LMS.
 
-    Each update decides one OFDM symbol, takes its error e back to the time domain, and sets
-    w[k] ← w[k] − μ·mean(e[n]·conj(x[n + k])). As in any LMS, weak parts of the spectrum converge
-    more slowly. Hardware takes the decisions from the demodulator, so their FFTs and their phase
-    recovery are priced there, and not again here.
+    Each update decides one OFDM symbol, transforms its error e back to the time domain, and sets
+    w[k] ← w[k] − μ·mean(e[n]·x*[n + k]). As in any LMS, weak parts of the spectrum converge more
+    slowly. Hardware takes the decisions from the demodulator, so their FFTs and their phase
+    recovery are priced there, and not again here. Input and output are two polarizations at the
+    frame's sample rate.
+
+    >>> import intradyne as dy
+    >>> link = dy.SubbandLink(fft_size=256, bands=2, frame_symbols=12, channel=[dy.Polarization()])
+    >>> receiver = [dy.AdaptiveTimeButterfly(), dy.FullBandDemodulator()]
+    >>> dy.Result.of(link.replace(receiver=receiver).trial()).ber
+    0.0
     """
 
     kind = "adaptive_time_butterfly"
@@ -126,11 +135,18 @@ class AdaptiveTimeButterfly(_AdaptiveButterfly, TimeButterfly):
 
 
 class AdaptiveFrequencyButterfly(_AdaptiveButterfly, FrequencyButterfly):
-    """A `frequency_butterfly` for OFDM in bands that tracks as `subband_demodulator` does.
+    """A `frequency_butterfly` for multi-band OFDM with decision-directed tracking in each band.
 
-    Each update decides one OFDM symbol, finds the 2×2 error E of each band, and sets
-    G ← (I − μ·E)·G in that band's bins of the overlap-save. All bands converge alike. Hardware
-    takes the decisions from the demodulator, so their FFTs and phase recovery are priced there.
+    As in `subband_demodulator`, each update decides one OFDM symbol, finds the 2×2 error E of each
+    band, and sets G ← (I − μ·E)·G in that band's bins of the overlap-save. All bands converge
+    equally fast. Hardware takes the decisions from the demodulator, so their FFTs and phase
+    recovery are priced there. Input and output are two polarizations at the frame's sample rate.
+
+    >>> import intradyne as dy
+    >>> link = dy.SubbandLink(fft_size=256, bands=2, frame_symbols=12, channel=[dy.Polarization()])
+    >>> receiver = [dy.AdaptiveFrequencyButterfly(), dy.FullBandDemodulator()]
+    >>> dy.Result.of(link.replace(receiver=receiver).trial()).ber
+    0.0
     """
 
     kind = "adaptive_frequency_butterfly"

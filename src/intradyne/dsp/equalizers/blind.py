@@ -39,27 +39,46 @@ _SPARSE_PILOTS = 64  # one in more symbols than this follows a polarization wors
 
 
 class BlindEqualizer(Butterfly, FrameAided, EdgeAware):
-    """An N×N butterfly that separates the modes and gives one sample per symbol.
+    """Blind N×N MIMO (butterfly) equalizer, by the CMA and the radius-directed equalizer (RDE).
 
-    It converges with the constant-modulus rule, in sweeps to and fro over the start of the record,
-    and restarts any output that takes another's source. Then it tracks with `rule`
-    (Savory, IEEE J. Sel. Top. Quantum Electron. 16, 1164, 2010). BPSK, of which a mix can have a
-    constant modulus too, goes on with decisions and a phase-locked loop, unless the rule is `cma`.
+    y_o[k] = Σ w_oi[t]·x_i[s·k + t], over the modes i and centred taps t, and w ← w + μ·(R² −
+    |y|²)·y·x*. R is one constant for the constant modulus algorithm (CMA), and the radius of the
+    symbol's ring for RDE.
+    It converges by CMA, in forward and backward passes over the start of the record, and restarts
+    any output that takes another's source (the CMA singularity). Then it tracks with `rule`. A mix
+    of BPSK signals can have a constant modulus too, so BPSK continues with decisions and a
+    phase-locked loop, unless the rule is `cma`.
+    An input of (N, n) samples at s samples per symbol gives (N, n/s) symbols, which still need
+    carrier recovery. The trace `taps` holds w.
+    Reference: Savory, IEEE J. Sel. Top. Quantum Electron. 16, 1164 (2010).
+
+    >>> import numpy as np
+    >>> import intradyne as dy
+    >>> qpsk, pulse = dy.Constellation(name="qpsk"), dy.RootRaisedCosine(roll_off=0.2)
+    >>> sent = qpsk.map(np.random.default_rng(1).integers(4, size=(2, 4096)))
+    >>> mixed = np.array([[0.8, 0.6], [-0.6, 0.8]]) @ pulse.shape(sent, 2)
+    >>> symbols = dy.BlindEqualizer(constellation=qpsk, taps=11)(mixed, samples_per_symbol=2)
+    >>> symbols.shape, dy.score(symbols, sent, qpsk).ber
+    ((2, 4096), 0.0)
     """
 
     kind = "equalizer"
 
     rule: Literal["rde", "hard_rde", "weighted_rde", "cma"] = "rde"
-    """Toward the rings by their likelihood; the nearest ring; the same, with the error scaled by
-    that ring's probability; or one constant modulus."""
+    """Error rule while tracking. "rde" steers toward the rings, weighted by their likelihood.
+    "hard_rde" steers toward the nearest ring, and "weighted_rde" also scales the error by that
+    ring's probability. "cma" steers toward one constant modulus."""
     acquisition_step: StepSize | None = None
-    """The step of the first sweeps. By default it follows the number of taps."""
+    """Step size of the first passes, in which the taps converge. By default it follows the number
+    of taps."""
     acquisition_symbols: Annotated[Count, Field(ge=256)] | None = None
-    """How much of the record the sweeps cover: by default 16384 to 65536, as the format needs."""
+    """Number of symbols at the start of the record on which the taps converge. By default it is
+    16384 to 65536, as the format needs."""
     adaptation: Annotated[Literal["fixed", "auto"], ADDED] = "fixed"
-    """With "auto" it converges and tracks on a frame's known symbols, if the link has a frame and
-    the rule is `rde`. Otherwise, on formats of over three rings, it drops the taps that hold only
-    noise, and slows its step as far as the channel allows. Either is priced as the blind update."""
+    """Whether the adaptation is "fixed" or suits itself to the signal. With "auto" it converges and
+    tracks on a frame's known symbols, if the link has a frame and the rule is `rde`. Otherwise, on
+    formats of more than three rings, it drops the taps that hold only noise, and lowers its step as
+    far as the channel allows. Either is priced as the blind update."""
 
     def acquire(self, signal: Signal, context: Context) -> Step:
         stride, is_auto = self._stride(signal.layout), self.adaptation == "auto"

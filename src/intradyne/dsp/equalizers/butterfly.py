@@ -29,20 +29,25 @@ class Butterfly(Block):
     role = "equalizer"
 
     constellation: Constellation = from_link()
-    """Its rings or points are the targets."""
+    """Modulation format, whose ring radii or points are the targets of the adaptation."""
     symbol_rate: SymbolRate = from_link()
-    """The input has a whole number of samples per symbol."""
+    """Symbol rate of the signal. The input must have a whole number of samples per symbol, from 1
+    to 16."""
     taps: Taps = 31
-    """In each of the N² filters, one sample apart."""
+    """Number of taps in each of the N² filters. They are one input sample apart."""
     step: StepSize | None = None
-    """The tracking step, for unit power. By default it follows the format and each tap's size."""
+    """Step size μ while tracking, for a signal of unit power. By default it follows the format and
+    each tap's size."""
     block_size: BlockSize = 8
-    """Symbols between updates: the lanes of a parallel circuit."""
+    """Number of symbols from one tap update to the next, which are the lanes of a parallel
+    circuit."""
     latency: Latency = 0
-    """Symbols that an update spends in the pipeline, rounded up to whole blocks."""
+    """Delay from an error to the tap update that it causes, in symbols. It is rounded up to whole
+    blocks."""
     real_valued: bool = False
-    """Whether to filter I and Q apart (the real 4×4 form), which also undoes the receiver's IQ skew
-    and imbalance. No frequency shift or dispersion filter may then come first."""
+    """Whether I and Q are filtered separately (the real 4×4 form), which also corrects the
+    receiver's IQ skew and imbalance. No frequency shift or dispersion filter may then come before
+    it."""
 
     def output_layout(self, layout: Layout) -> Layout:
         return Layout(layout.modes, layout.sample_rate / self._stride(layout))

@@ -49,23 +49,28 @@ _ACQUISITION_SYMBOLS = 32768
 
 class _Locked(Butterfly):
     loop_symbols: LoopSymbols = 32.0
-    """The time constant of the phase-locked loop, in symbols that update it. With a shaped format,
-    decisions are soft, and the loop's gain rises by up to 2.5 as noise makes them softer."""
+    """Time constant of the phase-locked loop, counted in the symbols that update it. A shaped
+    format gets soft decisions, and the loop's gain then rises by up to 2.5 times as noise makes
+    them softer."""
     algorithm: Literal["lms", "rls"] = "lms"
-    """RLS converges in a few times the number of weights, at a cost that grows with its square."""
+    """Update of the taps: least mean squares ("lms") or recursive least squares ("rls"). RLS
+    converges in a few times as many symbols as it has weights, at a cost that grows with the square
+    of their number."""
     memory: Annotated[Count, Field(ge=16)] = 8192
-    """How many updates RLS remembers: its forgetting factor is 1 − 1/memory."""
+    """Number of updates that RLS remembers. Its forgetting factor is 1 − 1/memory."""
 
     @model_validator(mode="after")
     def _check_rls(self) -> Self:
         if self.algorithm == "rls" and (self.latency or self.step is not None):
-            raise InputError("RLS has a memory, and takes neither a step nor a latency")
+            raise InputError(
+                "RLS has a memory, and takes neither a step nor a latency; leave both out, or use LMS"
+            )
         return self
 
     def output_layout(self, layout: Layout) -> Layout:
         if self.algorithm == "rls" and (weights := self._weights(layout)) > _MOST_RLS_WEIGHTS:
-            problem = f"gives {weights} weights an output, but RLS takes {_MOST_RLS_WEIGHTS}"
-            raise InputError(problem, "taps")
+            problem = f"gives {weights} weights for each output, but RLS takes {_MOST_RLS_WEIGHTS}"
+            raise InputError(f"{problem} at most; use fewer taps, or LMS", "taps")
         return super().output_layout(layout)
 
     def _weights(self, layout: Layout) -> int:
@@ -119,10 +124,24 @@ class _Locked(Butterfly):
 
 
 class DecisionEqualizer(_Locked):
-    """Decision-directed LMS or RLS, with a phase-locked loop ahead of its decisions.
+    """Decision-directed N×N MIMO equalizer (DD-LMS or RLS), with a phase-locked loop inside.
 
-    It starts as the blind `equalizer` does, finds the frequency offset and the phase, and then
-    tracks on its own decisions. Its output needs no further frequency or phase recovery.
+    y_o[k] = exp(−jφ_o)·Σ w_oi[t]·x_i[s·k + t], and LMS sets w ← w + μ·(d − y)·exp(+jφ)·x*, where d
+    is the decision. It starts as the blind `equalizer` does, finds the frequency offset and the
+    phase, and then tracks on its own decisions.
+    An input of (N, n) samples at s samples per symbol gives (N, n/s) symbols, which need no further
+    frequency or phase recovery. The traces are `taps` and `frequency_offset`.
+    Reference: Savory, IEEE J. Sel. Top. Quantum Electron. 16, 1164 (2010).
+
+    >>> import numpy as np
+    >>> import intradyne as dy
+    >>> qpsk, pulse = dy.Constellation(name="qpsk"), dy.RootRaisedCosine(roll_off=0.2)
+    >>> sent = qpsk.map(np.random.default_rng(1).integers(4, size=(2, 4096)))
+    >>> mixed = np.array([[0.8, 0.6], [-0.6, 0.8]]) @ pulse.shape(sent, 2)
+    >>> shifted = mixed * np.exp(0.01j * np.arange(8192))
+    >>> symbols = dy.DecisionEqualizer(constellation=qpsk, taps=11)(shifted, samples_per_symbol=2)
+    >>> dy.score(symbols, sent, qpsk).ber
+    0.0
     """
 
     kind = "decision_equalizer"
@@ -159,23 +178,36 @@ class DecisionEqualizer(_Locked):
 
 
 class PilotEqualizer(_Locked):
-    """LMS or RLS on a frame's known symbols, with a phase-locked loop, for any format.
+    """Pilot-aided (data-aided) N×N MIMO equalizer, by LMS or RLS with a phase-locked loop.
 
-    It finds the frame and the frequency offset itself, and its outputs are the modes in the order
-    sent. With `decisions` it also takes out the phase, and the pilots undo any slip. Without, it
-    takes out only the frequency offset, and `pilot_phase` should follow.
+    y_o[k] = exp(−jφ_o)·Σ w_oi[t]·x_i[s·k + t], and LMS sets w ← w + μ·(d − y)·exp(+jφ)·x*, where d
+    is a known symbol of the frame, or between those a decision. It works for any format, and finds
+    the frame and the frequency offset itself.
+    An input of (N, n) samples at s samples per symbol gives (N, n/s) symbols, with the modes in the
+    order sent. With `decisions` it also removes the phase, and the pilots correct any cycle slip.
+    Without, it removes only the frequency offset, and `pilot_phase` should follow.
+
+    >>> import intradyne as dy
+    >>> frame = {"length": 2048, "preamble": 256, "pilot_spacing": 16}
+    >>> signal = {"constellation": "16qam", "symbol_rate": 32e9, "frame": frame}
+    >>> link = dy.CoherentLink(**signal, symbols=4096, channel=[dy.Polarization()])
+    >>> dy.Result.of(link.replace(receiver=[dy.PilotEqualizer(taps=15)]).trial()).ber
+    0.0
     """
 
     kind = "pilot_equalizer"
 
     frame: PilotFrame = from_link()
-    """The link's frame."""
+    """Pilot frame of the signal, whose preamble and pilots train the taps."""
     decisions: bool = True
-    """Whether decisions update it between the pilots. Otherwise the update rests there."""
+    """Whether decisions update the taps and the phase between the pilots. Otherwise the taps hold
+    their values there."""
     start: Literal["trained", "cold"] = "trained"
-    """Fit the taps to the start of the record first, or start from zero, as a circuit does."""
+    """How the taps start. "trained" first fits them to the known symbols at the start of the
+    record. "cold" starts from zero, as a circuit does."""
     dispersion: AccumulatedDispersion = from_link(0.0)
-    """What was compensated ahead. A preamble in that filter's edge is passed over for the next."""
+    """Accumulated dispersion that was compensated ahead of this block. A preamble that lies in that
+    filter's start-up transient is skipped for the next one."""
 
     def acquire(self, signal: Signal, context: Context) -> Step:
         stride, length = self._stride(signal.layout), len(self.frame.is_known)
@@ -214,9 +246,14 @@ class PilotEqualizer(_Locked):
             and self.frame.preamble < 4 * self._weights(layout)
         ):
             needed = f"a preamble of {4 * self._weights(layout)} symbols or more"
-            raise InputError(f"a cold start needs {needed} before it can trust them", "decisions")
+            problem = f"a cold start needs {needed} before its decisions are reliable"
+            raise InputError(f"{problem}; lengthen the preamble, or use fewer taps", "decisions")
         if not (self.decisions or self.frame.pilot_spacing):
-            raise InputError("nothing would follow the phase, as there are no pilots", "decisions")
+            raise InputError(
+                "nothing would follow the phase, as there are no pilots; "
+                "turn decisions on, or give the frame a pilot_spacing",
+                "decisions",
+            )
         return super().output_layout(layout)
 
     def cost(self, layout: Layout) -> Cost:
@@ -258,7 +295,7 @@ class PilotEqualizer(_Locked):
         places = places[(times >= 0) & (times * butterfly.stride < signal.length)]
         places = places[: max(min(self.frame.preamble, 16 * weights), 4 * weights)]
         if len(places) < 1.5 * weights:
-            problem = f"{len(places)} known symbols are too few for {weights} weights an output"
+            problem = f"{len(places)} known symbols are too few for {weights} weights per output"
             raise LockError(self.label, f"{problem}; lengthen the preamble or use fewer taps")
         times = places + lock.start
         count = int(times[-1]) * butterfly.stride + self.taps

@@ -50,21 +50,25 @@ class _TrainedButterfly(Block):
     role = "equalizer"
 
     frame: BandFrame | PilotFrame = from_link()
-    """OFDM's training symbols, or a single carrier's preamble, are what it is fitted to."""
+    """Frame of the signal. The taps are fitted to its training symbols for OFDM, or to its preamble
+    for a single carrier."""
     constellation: Constellation | None = from_link(None)
-    """Of a single carrier."""
+    """Modulation format of a single carrier, which gives the preamble its points. OFDM does not
+    need it."""
     symbol_rate: SymbolRate | None = from_link(None)
-    """Of a single carrier, which comes out at one sample per symbol."""
+    """Symbol rate of a single carrier, which comes out at one sample per symbol. OFDM does not need
+    it."""
     taps: Annotated[Count, Field(le=256)] = 12
-    """In each of the N² filters, one sample apart."""
+    """Number of taps in each of the N² filters. They are one input sample apart."""
     dispersion: AccumulatedDispersion = from_link(0.0)
-    """What the fibre accumulated."""
+    """Accumulated chromatic dispersion D·L of the fibre, which the block compensates."""
     dispersion_slope: AccumulatedSlope = from_link(0.0)
-    """What the fibre accumulated."""
+    """Accumulated dispersion slope S·L of the fibre, where S = dD/dλ at the carrier."""
     wavelength: Wavelength = from_link(DEFAULT_WAVELENGTH)
-    """Of the carrier."""
+    """Wavelength λ of the optical carrier, at which the dispersion is stated."""
     fft_size: Annotated[Count, Field(ge=32, le=2**22)] | None = None
-    """Of the overlap-save filter. By default, the power of two with the fewest multiplications."""
+    """Size of the overlap-save FFT. By default it is the power of two that takes the fewest
+    multiplications."""
 
     @abstractmethod
     def _filtered(self, raw: Array, flat: Array, taps: Array, span: range, rate: float) -> Array:
@@ -104,7 +108,9 @@ class _TrainedButterfly(Block):
         known, _, stride = self._training(layout)
         if known.shape[1] < 4 * layout.modes * self.taps:
             problem = f"{known.shape[1]} known samples can't train {layout.modes * self.taps}"
-            raise InputError(f"{problem} weights; it takes four for each", "taps")
+            raise InputError(
+                f"{problem} weights, which take four each; use fewer taps or more training", "taps"
+            )
         if self._size(layout) <= (overlap := 2 * self._margin(layout.sample_rate)):
             raise InputError(f"must exceed the {overlap} samples of the filter", "fft_size")
         return Layout(layout.modes, layout.sample_rate / stride)
@@ -159,10 +165,19 @@ class _TrainedButterfly(Block):
 
 
 class TimeButterfly(_TrainedButterfly):
-    """Overlap-save for the dispersion, and then a short N×N FIR: the conventional equalizer.
+    """Data-aided time-domain equalizer (TDE): overlap-save CDC, and then a short N×N FIR filter.
 
-    Each frame's training sets the taps by least squares, and they rest until the next. It takes
-    OFDM or a single carrier, with the frequency and clock offsets gone.
+    y_o[k] = Σ w_oi[t]·u_i[s·k + t], where u is the input after chromatic dispersion compensation
+    (CDC). Each frame's training sets the taps w by least squares, and they hold until the next.
+    This is the conventional equalizer. The frequency and clock offsets must have been removed.
+    OFDM keeps its shape and sample rate (s = 1). A single carrier at s samples per symbol comes out
+    at one. The traces are `taps` and `frame_start`.
+
+    >>> import intradyne as dy
+    >>> link = dy.SubbandLink(fft_size=256, bands=2, frame_symbols=12, channel=[dy.Polarization()])
+    >>> receiver = [dy.TimeButterfly(), dy.FullBandDemodulator()]
+    >>> dy.Result.of(link.replace(receiver=receiver).trial()).ber
+    0.0
     """
 
     kind = "time_butterfly"
@@ -185,9 +200,19 @@ class TimeButterfly(_TrainedButterfly):
 
 
 class FrequencyButterfly(_TrainedButterfly):
-    """The filter of `time_butterfly` as one N×N product in each bin of the overlap-save's FFT.
+    """Data-aided frequency-domain equalizer (FDE): one N×N matrix in each bin of an overlap-save.
 
-    Its taps then cost next to nothing, however many they are.
+    Y(f) = W(f)·H(f)·X(f), where H compensates the chromatic dispersion, and W is the response of
+    the taps that `time_butterfly` fits to each frame's training. The taps then cost almost nothing,
+    however many they are. The frequency and clock offsets must have been removed.
+    OFDM keeps its shape and sample rate. A single carrier comes out at one sample per symbol. The
+    traces are `taps` and `frame_start`.
+
+    >>> import intradyne as dy
+    >>> link = dy.SubbandLink(fft_size=256, bands=2, frame_symbols=12, channel=[dy.Polarization()])
+    >>> receiver = [dy.FrequencyButterfly(), dy.FullBandDemodulator()]
+    >>> dy.Result.of(link.replace(receiver=receiver).trial()).ber
+    0.0
     """
 
     kind = "frequency_butterfly"

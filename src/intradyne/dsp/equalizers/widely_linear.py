@@ -26,32 +26,46 @@ _SIGNIFICANT = 2  # times the energy of a tap's noise
 
 
 class WidelyLinearEqualizer(EdgeAware):
-    """Decision-directed LMS on every mode, its conjugate and a constant, after phase recovery.
+    """Widely linear (WL) equalizer, by decision-directed LMS after carrier phase recovery.
 
-    It removes the transmitter's IQ imbalance, skew and carrier leak, and what the blind equalizer
-    left (da Silva and Zibar, J. Lightw. Technol. 34, 3577, 2016). For a real-valued format it uses
-    no conjugates, which would only discard the noise in Q.
+    y_o[k] = c_o + Σ (a_oi[t]·x_i[k + t] + b_oi[t]·x_i*[k + t]), over the modes i and centred taps
+    t. It corrects the transmitter's IQ imbalance, IQ skew and carrier leak, and the interference
+    that the blind equalizer left. For a real-valued format it uses no conjugates, which would only
+    discard the noise in Q. Input and output have the same shape, at one sample per symbol.
+    Reference: da Silva and Zibar, J. Lightw. Technol. 34, 3577 (2016).
+
+    >>> import numpy as np
+    >>> import intradyne as dy
+    >>> qam = dy.Constellation(name="16qam")
+    >>> sent = qam.map(np.random.default_rng(1).integers(16, size=4096))
+    >>> symbols = dy.WidelyLinearEqualizer(constellation=qam, taps=3)(sent + 0.1 * sent.conj())
+    >>> bool(np.abs(symbols - sent).max() < 0.02)
+    True
     """
 
     kind = "widely_linear"
     role = "equalizer"
 
     constellation: Constellation = from_link()
-    """Its points are the targets."""
+    """Modulation format, whose points are the targets of the adaptation."""
     symbol_rate: SymbolRate | None = from_link(None)
-    """If known, it is checked that the input has one sample per symbol."""
+    """Symbol rate of the signal. If it is given, the block checks that its input has one sample per
+    symbol."""
     taps: Taps = 39
-    """In each filter, one symbol apart. They should span twice what the blind equalizer does."""
+    """Number of taps in each filter, one symbol apart. They should span twice as many symbols as
+    those of the blind equalizer."""
     step: StepSize = 1e-4
-    """The tracking step, for unit power."""
+    """Step size μ of the LMS while tracking, for a signal of unit power."""
     adaptation: Annotated[Literal["fixed", "auto"], ADDED] = "fixed"
-    """With "fixed" it steers toward the nearest point. With "auto" it steers toward the mean of the
-    points by their probability in the measured noise, and drops the taps that hold only noise. That
-    also works on shaped formats, and at the threshold of soft-decision FEC."""
+    """Target of the adaptation. "fixed" steers toward the nearest point. "auto" steers toward the
+    mean of the points, weighted by their probability in the measured noise, and drops the taps that
+    hold only noise. That also works on shaped formats, and at the threshold of soft-decision
+    FEC."""
     acquisition_symbols: Annotated[Count, Field(ge=256)] = 16384
-    """How much of the record it first converges on, in sweeps to and fro."""
+    """Number of symbols at the start of the record on which the taps first converge, in forward and
+    backward passes."""
     block_size: BlockSize = 16
-    """Symbols between updates."""
+    """Number of symbols from one tap update to the next."""
 
     def acquire(self, signal: Signal, context: Context) -> Step:
         require_length(signal, fewest := max(16 * self.taps, 256), "converging")

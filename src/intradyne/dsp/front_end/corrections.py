@@ -22,10 +22,15 @@ _BY_CHANCE = 4.5  # times its variance, which the squared imbalance of two modes
 
 
 class DcRemoval(Block):
-    """Subtracts each mode's DC offset.
+    """DC offset removal: y[n] = x[n] − m, with one constant m for each mode.
 
-    For real samples that is their mean. A field's mean is left if the data explains it, or a
-    carrier leak whose phase follows the lasers; `widely_linear` removes such a leak later.
+    For real samples, m is their mean. The mean of a complex field is kept if the data explains it,
+    or if it is a carrier leak whose phase follows the lasers; `widely_linear` removes such a leak
+    later. Input and output have the same shape and sample rate. The trace `dc_offset` holds m.
+
+    >>> import intradyne as dy
+    >>> dy.DcRemoval()([1.0, 3.0, 1.0, 3.0]).tolist()
+    [-1.0, 1.0, -1.0, 1.0]
     """
 
     kind = "dc_removal"
@@ -45,20 +50,30 @@ class DcRemoval(Block):
 
 
 class GramSchmidt(Block):
-    """Makes each mode's Q orthogonal to its I, and as strong, and the mean power 1.
+    """IQ imbalance correction by the Gram–Schmidt orthogonalization procedure (GSOP).
 
-    It assumes a signal whose I and Q would be uncorrelated and equal, which a real-valued format
-    with no frequency offset is not. The modes keep their relative powers, so noise stays alike in
-    all (Fatadin, Savory and Ives, IEEE Photon. Technol. Lett. 20, 1733, 2008).
+    In each mode, I′ = a·I and Q′ = b·(Q − I·E[I·Q]/E[I²]), where a and b give I′ and Q′ equal
+    power. The mean power of the modes becomes 1. They keep their relative powers, so the noise
+    stays alike in all. It assumes that the true I and Q are uncorrelated and equally strong, which
+    does not hold for a real-valued format with no frequency offset. Input and output are complex,
+    with the same shape and sample rate. The traces are `iq_imbalance_db` and `quadrature_error`.
+    Reference: Fatadin, Savory and Ives, IEEE Photon. Technol. Lett. 20, 1733 (2008).
+
+    >>> import numpy as np
+    >>> import intradyne as dy
+    >>> i, q = np.array([[1, 1, -1, -1], [1, -1, 1, -1]])
+    >>> (dy.GramSchmidt()(2 * i + 1j * (q + 0.3 * i)) * 2**0.5).round(3).tolist()
+    [(1+1j), (1-1j), (-1+1j), (-1-1j)]
     """
 
     kind = "gram_schmidt"
 
     constellation: Constellation | None = from_link(None)
-    """For a real-valued format, the block does nothing."""
+    """Modulation format of the signal. If it is real-valued, the block does nothing."""
     when: Annotated[Literal["always", "significant"], ADDED] = "always"
-    """With "significant", a record whose imbalance could be chance is only scaled. N random symbols
-    have one of their own, and correcting that costs 1024QAM a dB on 4096 symbols."""
+    """When the imbalance is corrected. With "significant", a record whose imbalance could be due to
+    chance is only scaled. Any finite set of random symbols has an imbalance of its own, and
+    correcting that costs 1024QAM 1 dB on 4096 symbols."""
 
     def acquire(self, signal: Signal, context: Context) -> Step:
         if self._is_idle:
@@ -101,13 +116,25 @@ def _may_be_balanced(samples: Array) -> bool:
 
 
 class Deskew(Block):
-    """Takes out a known delay between I and Q."""
+    """IQ skew compensation, which removes a known delay τ of Q relative to I.
+
+    y(t) = I(t) + j·Q(t + τ), by a fractional-delay interpolator. Input and output are complex, with
+    the same shape and sample rate.
+
+    >>> import numpy as np
+    >>> import intradyne as dy
+    >>> n = np.arange(256)
+    >>> skewed = np.cos(0.5 * n) + 1j * np.sin(0.5 * (n - 0.3))
+    >>> aligned = dy.Deskew(iq_skew="3 ps")(skewed, sample_rate="100 GS/s")
+    >>> bool(np.abs(aligned - np.exp(0.5j * n))[32:-32].max() < 0.01)
+    True
+    """
 
     kind = "deskew"
     role = "deskew"
 
     iq_skew: Duration | tuple[Duration, ...]
-    """How much later Q is than I: one value, or one for each mode."""
+    """Delay τ of Q relative to I, positive if Q is later. Give one value, or one for each mode."""
 
     def acquire(self, signal: Signal, context: Context) -> Step:
         skews = np.broadcast_to(self.iq_skew, signal.modes)
@@ -115,7 +142,10 @@ class Deskew(Block):
 
     def output_layout(self, layout: Layout) -> Layout:
         if isinstance(self.iq_skew, tuple) and len(self.iq_skew) != layout.modes:
-            raise InputError(f"has {len(self.iq_skew)} values for {layout.modes} modes", "iq_skew")
+            raise InputError(
+                f"has {len(self.iq_skew)} values for {layout.modes} modes; give one, or one for each mode",
+                "iq_skew",
+            )
         return layout
 
     def cost(self, layout: Layout) -> Cost:

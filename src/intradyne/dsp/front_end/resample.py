@@ -18,23 +18,31 @@ _MOST_RATIO = 1000
 
 
 class Resample(Block):
-    """Changes the sample rate by any ratio, with no delay and no aliasing.
+    """Sample-rate conversion by any ratio, with no delay and no aliasing.
 
-    >>> Resample(sample_rate="64 GS/s")(Signal([1j] * 800, "80 GS/s"))
-    Signal(1 x 640 complex, 64 GS/s)
+    y[k] = Σ x[n]·h(k·r − n), where r is the input's rate over the output's, and h is a windowed
+    sinc that cuts off at half of the lower rate. An input of (modes, n) samples gives about (modes,
+    n/r).
+    Reference: Crochiere and Rabiner, Multirate Digital Signal Processing (1983).
+
+    >>> import numpy as np
+    >>> import intradyne as dy
+    >>> dy.Resample(sample_rate="64 GS/s")(np.ones((2, 800)), sample_rate="80 GS/s").shape
+    (2, 640)
     """
 
     kind = "resample"
     role = "resampling"
 
     sample_rate: SampleRate | None = None
-    """Of the output. Without it, `samples_per_symbol` sets the rate."""
+    """Sample rate of the output. Without it, the rate is `samples_per_symbol` times
+    `symbol_rate`."""
     samples_per_symbol: Annotated[Number, Field(gt=0)] = 2.0
-    """Of the output."""
+    """Number of output samples per symbol. It is used only if `sample_rate` is not given."""
     symbol_rate: SymbolRate | None = from_link(None)
-    """What `samples_per_symbol` refers to."""
+    """Symbol rate of the signal, to which `samples_per_symbol` refers."""
     taps: Annotated[Count, Field(ge=4, le=1024)] = 32
-    """The filter's length, in samples at the lower of the two rates."""
+    """Length of the interpolation filter, in samples at the lower of the two rates."""
 
     def acquire(self, signal: Signal, context: Context) -> Step:
         spacing = self._spacing(signal.layout)

@@ -26,17 +26,22 @@ DISTINCT_ORDERS = (
 
 
 class Rewire(Block):
-    """Puts a capture's traces in another order, to undo swapped cables.
+    """Reordering of a capture's real traces, which corrects swapped cables.
 
-    >>> Rewire(order=[1, 0])(Signal([1 + 2j], 1e9)).samples
-    array([[2.+1.j]], dtype=complex64)
+    The traces t are the input's I and Q, mode after mode. Output mode m is t[order[2m]] +
+    j·t[order[2m + 1]]. Input and output have the same shape and sample rate.
+
+    >>> import intradyne as dy
+    >>> dy.Rewire(order=[1, 0])([1 + 2j, 3 + 4j]).tolist()
+    [(2+1j), (4+3j)]
     """
 
     kind = "rewire"
     role = "wiring"
 
     order: tuple[Annotated[Whole, Field(ge=0)], ...]
-    """The trace, counted from 0, that is each mode's I and then its Q."""
+    """Numbers of the input's traces, counted from 0, that become the first mode's I and Q, then the
+    second mode's, and so on."""
 
     def acquire(self, signal: Signal, context: Context) -> Step:
         def step(samples: Array, last: bool) -> Array:

@@ -41,11 +41,13 @@ class OnnxBlock(Block):
     role = "equalizer"
 
     file: Annotated[str, BeforeValidator(lambda f: str(f) if isinstance(f, Path) else f)]
-    """The model's file, from the folder in which the study is run."""
+    """Path of the ONNX file, relative to the folder in which the study is run."""
     joint: bool = False
-    """Whether the model takes the rails of all modes at once. Otherwise it runs on each mode."""
+    """Whether the model takes I and Q of all modes at once. Otherwise it runs on each mode
+    separately."""
     symbol_rate: SymbolRate | None = from_link(None)
-    """The rate of the output. Without it, the input has one sample per symbol."""
+    """Symbol rate of the signal, which is the rate of the output. Without it, the input is taken to
+    have one sample per symbol."""
 
     def fingerprint(self) -> str:
         with suppress(InputError):  # A trial says so, but stored results must still open.

@@ -54,17 +54,20 @@ class _Demodulator(Block):
     role = "demodulator"
 
     frame: BandFrame = from_link()
-    """The format of the signal."""
+    """Format of the multi-band OFDM signal: its FFT size, bands, training symbols and any pilot
+    tone."""
     phase: PhaseStage | None = None
-    """`msdd`, the `fine` stage that follows a pilot tone, or `off`. By default, as the frame
-    needs."""
+    """Carrier phase stage of each band: multi-symbol delay detection (`msdd`), the
+    decision-directed `fine` stage that follows a pilot tone, or `off`. By default it is `fine` if
+    the frame has a pilot tone, and otherwise `msdd`."""
     window: Annotated[Count, Field(le=512)] = 8
-    """The symbols of a band that `msdd` looks back on, or that `fine` weighs on either side."""
+    """Number of past symbols of a band that `msdd` averages, or of symbols on either side that
+    `fine` averages."""
     step: Annotated[Number, Field(ge=0, le=1)] = 0.25
-    """The share of its error that each update takes off the polarization. With 0, it is only
-    trained, once a frame."""
+    """Step size of the polarization tracking: the fraction of the error that each update removes.
+    With 0, the equalizer is only trained, once in each frame."""
     update_spacing: Annotated[Count, Field(le=64)] = 4
-    """OFDM symbols between those updates."""
+    """Number of OFDM symbols from one update of the polarization tracking to the next."""
 
     @abstractmethod
     def _acquire(self, samples: Array, context: Context) -> tuple[Tones, FrameTiming]: ...
@@ -140,7 +143,7 @@ class _Demodulator(Block):
             fine = DecisionPhase(constellation=points, window=2 * window + 1)
             items["phase"] = fine.cost(rows) or Cost()
         if self.step:
-            # Turning the error back, correlating it, and folding the update into the tone's taps.
+            # Rotating the error back, correlating it, and folding the update into the tone's taps.
             update = COMPLEX_MULTIPLY + 6 * COMPLEX_MULTIPLY_ADD + points.bits * COMPARE
             items["tracking"] = update * (symbols / self.update_spacing)
         return items
@@ -168,7 +171,7 @@ class _Demodulator(Block):
     def _follow(
         self, tones: Tones, timing: FrameTiming, taps: ToneTaps, symbols: Array, tracker: Tracker
     ) -> tuple[Array, FrameTiming]:
-        """Decode symbols that lead away from the training, and see how the bands turn."""
+        """Decode symbols that lead away from the training, and see how the bands rotate."""
         frame, way = self.frame, 1 if symbols[0] > 0 else -1
         nearest = frame.training_symbols - 1 if way > 0 else 0
         values = taps.apply(tones.values(timing, np.append(nearest, symbols)))
@@ -189,25 +192,38 @@ class _Demodulator(Block):
 
 
 class SubbandDemodulator(_Demodulator):
-    """A filter bank, and a small OFDM receiver for each band, where dispersion is just a delay.
+    """Subband OFDM receiver: an analysis filter bank, and a small OFDM receiver for each band.
 
-    Each band has IQ correction, an oscillator, a delay, an FFT, a one-tap 2×2, despreading and a
+    Within a band, dispersion is just a delay. Each band has IQ correction, an oscillator, a delay
+    and an FFT, then the one-tap 2×2 equalizer W[k]·Y[k] on each subcarrier k, DFT despreading and a
     phase stage. It finds the frame, the dispersion, a clock offset of up to ±150 ppm and a
-    frequency offset of up to an eighth of a band by itself (Nazarathy and Tolmachev, "Subbanded
-    DSP architectures based on underdecimated filter banks for coherent OFDM receivers").
+    frequency offset of up to an eighth of a band by itself.
+    The input is two polarizations at the frame's sample rate. Row 2b + p of the output holds the
+    data symbols of polarization p in the b-th band in use, over whole frames, with 0 for those that
+    the record does not hold.
+    Reference: Nazarathy and Tolmachev, "Subbanded DSP architectures based on underdecimated filter
+    banks for coherent OFDM receivers".
+
+    >>> import intradyne as dy
+    >>> link = dy.SubbandLink(fft_size=256, bands=2, frame_symbols=12, channel=[dy.Polarization()])
+    >>> dy.Result.of(link.replace(receiver=[dy.SubbandDemodulator()]).trial()).ber
+    0.0
     """
 
     kind = "subband_demodulator"
 
     prototype: Prototype = Prototype()
-    """As for `analysis_bank`. Its length eats into the prefix."""
+    """Low-pass prototype of the filter bank, given as for `analysis_bank`. Its length uses up part
+    of the cyclic prefix."""
     iq_correction: bool | None = None
-    """Whether to cancel each band's image in its mirror band. By default it does, unless the frame
-    has a pilot, whose phase comes off before the bank."""
+    """Whether the image that IQ imbalance puts into each band from its mirror band is cancelled. By
+    default it is, unless the frame has a pilot tone, whose phase is removed ahead of the bank."""
     band_taps: Annotated[OddCount, Field(le=31)] = 1
-    """With more than 1, an FIR undoes the dispersion within each band, for long links."""
+    """Number of taps of an FIR filter that compensates the dispersion within each band, for long
+    links. With 1 there is no such filter."""
     wavelength: Wavelength = from_link(DEFAULT_WAVELENGTH)
-    """Of the carrier, to state the dispersion."""
+    """Wavelength of the optical carrier, which is used only to report the dispersion that was
+    found."""
 
     def _acquire(self, samples: Array, context: Context) -> tuple[Tones, FrameTiming]:
         frame, tones = self.frame, BankTones(self.frame, samples, self.prototype)
@@ -254,21 +270,34 @@ class SubbandDemodulator(_Demodulator):
 
 
 class FullBandDemodulator(_Demodulator):
-    """The conventional DFT-spread OFDM receiver: one wide FFT, despreading and a phase stage.
+    """Conventional DFT-spread OFDM (DFT-S-OFDM) receiver, with one FFT over the full band.
 
-    The frequency offset and the dispersion must be gone by then.
+    It takes the FFT Y of each symbol, applies the 2×2 equalizer W[k]·Y[k] to each subcarrier k if
+    `one_tap` is set, and then despreads each band and recovers its phase. The frequency offset and
+    the dispersion must have been removed. The input is two polarizations at the frame's sample
+    rate. Row 2b + p of the output holds the data symbols of polarization p in the b-th band in use,
+    as for `subband_demodulator`.
+
+    >>> import intradyne as dy
+    >>> link = dy.SubbandLink(fft_size=256, bands=2, frame_symbols=12, channel=[dy.Polarization()])
+    >>> dy.Result.of(link.replace(receiver=[dy.FullBandDemodulator(one_tap=True)]).trial()).ber
+    0.0
     """
 
     kind = "full_band_demodulator"
 
     one_tap: bool = False
-    """Whether it equalizes each tone itself. Otherwise a butterfly must come before it."""
+    """Whether it equalizes each subcarrier itself, with a one-tap 2×2 matrix. Otherwise a butterfly
+    equalizer must come before it."""
     step: Annotated[Number, Field(ge=0, le=1)] = 0.0
-    """As for `subband_demodulator`. Tracking needs `one_tap`."""
+    """Step size of the polarization tracking: the fraction of the error that each update removes.
+    Any value but 0 needs `one_tap`."""
 
     def output_layout(self, layout: Layout) -> Layout:
         if self.step and not self.one_tap:
-            raise InputError("there are no taps to track without one_tap", "step")
+            raise InputError(
+                "there are no taps to track without one_tap; set one_tap, or a step of 0", "step"
+            )
         return super().output_layout(layout)
 
     @property
@@ -292,12 +321,25 @@ class FullBandDemodulator(_Demodulator):
 
 
 class BandFrequencyOffset(FrequencyOffset):
-    """Removes the frequency offset of OFDM in bands, found once as `subband_demodulator` does."""
+    """Carrier frequency offset (CFO) estimation and compensation for multi-band OFDM.
+
+    y[n] = x[n]·exp(−j2π·Δf·n/fs). Δf is estimated once, from the first training and the data next
+    to it, as `subband_demodulator` does. The range is an eighth of a band. Input and output are two
+    polarizations at the frame's sample rate fs, and the trace `frequency_offset` holds Δf.
+
+    >>> import intradyne as dy
+    >>> laser = dy.Laser(frequency_offset="100 MHz")
+    >>> link = dy.SubbandLink(fft_size=256, bands=2, frame_symbols=12, channel=[laser])
+    >>> stage = dy.BandFrequencyOffset(frame=link.frame).run(link.capture().signal)
+    >>> round(stage.traces["frequency_offset"] / 1e6)
+    100
+    """
 
     kind = "band_frequency"
 
     frame: BandFrame = from_link()
-    """The format of the signal."""
+    """Format of the multi-band OFDM signal: its FFT size, bands, training symbols and any pilot
+    tone."""
 
     def estimate(self, signal: Signal) -> float:
         frame, finder = self.frame, SubbandDemodulator(frame=self.frame, name=self.label)

@@ -15,16 +15,27 @@ from intradyne.operators.rails import mix_rails
 
 
 class BandFrontEnd(Block):
-    """Removes the DC offset of OFDM in bands, and with a pilot tone also the IQ imbalance.
+    """DC offset removal for multi-band OFDM, and with a pilot tone also IQ imbalance correction.
 
-    Unlike `dc_removal` and `gram_schmidt`, it spares a tone or a pilot that lies at 0 Hz. Without a
-    pilot, the IQ correction is left to the bands.
+    y = (x − m) − w·(x − m)*, where m is a mode's DC offset and w its image coefficient. Unlike
+    `dc_removal` and `gram_schmidt`, it preserves a subcarrier or a pilot tone that lies at 0 Hz.
+    Without a pilot tone, w is 0 and the IQ correction is left to the bands. Input and output are
+    two polarizations at the frame's sample rate. The trace `dc_offset` holds m.
+
+    >>> import intradyne as dy
+    >>> link = dy.SubbandLink(fft_size=256, bands=2, frame_symbols=12)
+    >>> signal = link.capture().signal
+    >>> offset = signal.with_samples(signal.samples / signal.power**0.5 + 0.5)
+    >>> found = dy.BandFrontEnd(frame=link.frame).run(offset).traces["dc_offset"]
+    >>> [round(abs(each), 1) for each in found.tolist()]
+    [0.5, 0.5]
     """
 
     kind = "band_front_end"
 
     frame: BandFrame = from_link()
-    """The format of the signal."""
+    """Format of the multi-band OFDM signal: its FFT size, bands, training symbols and any pilot
+    tone."""
 
     def acquire(self, signal: Signal, context: Context) -> Step:
         frame = self.frame

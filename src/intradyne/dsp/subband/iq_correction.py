@@ -19,19 +19,29 @@ from intradyne.modulation.frames.subband import BandFrame
 
 
 class BandIqCorrection(Block):
-    """Corrects the receiver's IQ imbalance and skew with a real FIR on each Q rail.
+    """IQ imbalance and skew correction for multi-band OFDM, by a real FIR filter on each Q.
 
-    The output is (I − g·Q) + j·(h ∗ Q). The first training gives the image w of each band, as in
-    `subband_demodulator`, and H(f) + j·g is fitted to (1 + w)/(1 − w). Put it ahead of
-    `band_frequency`, as removing a frequency offset moves the images.
+    The output is (I − g·Q) + j·(h ∗ Q). The first training gives the image coefficient w of each
+    band, as in `subband_demodulator`, and H(f) + j·g is fitted to (1 + w)/(1 − w). Put it ahead of
+    `band_frequency`, as removing a frequency offset moves the images. Input and output are two
+    polarizations at the frame's sample rate. The trace `iq_image_db` is the power of the images
+    ahead of the correction.
+
+    >>> import intradyne as dy
+    >>> front_end = [dy.CoherentFrontEnd(iq_imbalance_db=1)]
+    >>> link = dy.SubbandLink(fft_size=256, bands=2, frame_symbols=12, front_end=front_end)
+    >>> stage = dy.BandIqCorrection(frame=link.frame).run(link.capture().signal)
+    >>> round(stage.traces["iq_image_db"])
+    -25
     """
 
     kind = "band_iq_correction"
 
     frame: BandFrame = from_link()
-    """The format of the signal."""
+    """Format of the multi-band OFDM signal: its FFT size, bands, training symbols and any pilot
+    tone."""
     taps: Annotated[OddCount, Field(le=31)] = 7
-    """The length of the FIR. One tap corrects the imbalance, but not the skew."""
+    """Number of taps of the FIR filter on Q. One tap corrects the imbalance, but not the skew."""
 
     def apply(self, signal: Signal, context: Context) -> Array:
         frame = self.frame

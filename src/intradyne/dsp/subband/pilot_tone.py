@@ -47,18 +47,32 @@ def strongest_line(spectra: Array, frame: BandFrame) -> PilotLine:
 
 
 class PilotTone(Block):
-    """Takes the pilot tone's frequency and phase off the whole signal. Without one, it is idle.
+    """RF pilot-tone compensation of the frequency offset and phase noise of multi-band OFDM.
 
-    The pilot may be up to a band away, as far as the sample rate leaves room. Both polarizations
-    count, so a turning one doesn't fade it.
+    y[n] = x[n]·exp(−j·arg p[n]), up to a constant phase, where p is the pilot tone after a Gaussian
+    filter. The tone may be up to one band away from 0 Hz, as far as the sample rate leaves room.
+    Both polarizations are combined, so a polarization rotation does not fade it. If the frame has
+    no pilot tone, the block does nothing. Input and output are two polarizations at the frame's
+    sample rate. The traces are `frequency_offset` and `phase`.
+    Reference: Jansen et al., J. Lightw. Technol. 26, 6 (2008).
+
+    >>> import intradyne as dy
+    >>> bands = {"fft_size": 256, "band_subcarriers": 32, "bands": 6, "frame_symbols": 12}
+    >>> laser = dy.Laser(frequency_offset="500 MHz")
+    >>> link = dy.SubbandLink(**bands, centre_gap=16, pilot_db=-12, channel=[laser])
+    >>> stage = dy.PilotTone(frame=link.frame).run(link.capture().signal)
+    >>> round(stage.traces["frequency_offset"] / 1e9, 1)
+    0.5
     """
 
     kind = "pilot_tone"
 
     frame: BandFrame = from_link()
-    """The format of the signal."""
+    """Format of the multi-band OFDM signal: its FFT size, bands, training symbols and any pilot
+    tone."""
     bandwidth: Bandwidth = 120e6
-    """The full width at 3 dB of the low-pass that picks the pilot out."""
+    """Full 3 dB width of the filter that extracts the pilot tone. A wider filter follows more phase
+    noise, and passes more additive noise."""
 
     def apply(self, signal: Signal, context: Context) -> Array:
         frame, step = self.frame, self._decimation
@@ -93,7 +107,7 @@ class PilotTone(Block):
         if self.frame.pilot_db is None:
             return Cost()
         taps, rate = len(self._taps), layout.sample_rate
-        # Two turns of each mode, and a comb filter that decimates with adders alone.
+        # Two rotations of each mode, and a comb filter that decimates with adders alone.
         fast = 2 * (2 * COMPLEX_MULTIPLY + 2 * COMPLEX_ADD) + 2 * ADD
         slow = 4 * taps * (MULTIPLY + ADD) + 8 * COMPLEX_MULTIPLY + ANGLE_COST
         waiting = taps * self._decimation / 2

@@ -64,7 +64,7 @@ def find_frame(tones: BankTones, stage: str) -> FrameTiming:
         limit = engineering(frame.band_subcarriers / 8 * frame.spacing, "Hz", 3)
         causes = f"over {limit} of frequency offset is left, or the record is shorter than a frame"
         raise LockError(
-            stage, f"no frame was found. The format or the sample rate is another, {causes}."
+            stage, f"no frame was found. The format or the sample rate is wrong, {causes}."
         )
     timing = retimed(tones, retimed(tones, timing, first=True), first=True)
     if not tones.holds(timing, np.arange(frame.training_symbols)).all():

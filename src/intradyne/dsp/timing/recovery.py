@@ -25,28 +25,40 @@ _MOST_INTERFERENCE = 0.02  # from jitter, over the noise at which the format mee
 
 
 class TimingRecovery(Block):
-    """Follows the transmitter's clock to ±400 ppm, at any roll-off and under PMD.
+    """Symbol timing (clock) recovery over ±400 ppm, at any roll-off and under PMD.
 
-    The spectral line at the symbol rate gives the first phase and rate. From there a second-order
-    loop follows the `detector`, a block of symbols at a time, and steers an interpolator.
-    Input and output have two samples per symbol, and even output samples are symbol centres.
+    The clock tone, the line at the symbol rate R in Σ X(f)·X*(f − R), gives the first phase and
+    rate. A second-order loop then follows the timing error e of the `detector`, one block of
+    samples at a time, and steers an interpolator: φ ← φ + ν + 2α·e and ν ← ν + α²·e, where α is a
+    block's length over `loop_symbols`.
+    Input and output have the same modes at two samples per symbol, and even output samples are
+    symbol centres. The traces are `timing_offset`, in symbols, and `clock_offset_ppm`.
     Reference: Godard, IEEE Trans. Commun. 26, 517 (1978).
+
+    >>> import numpy as np
+    >>> import intradyne as dy
+    >>> sent = np.random.default_rng(1).choice([1, 1j, -1, -1j], 8192)
+    >>> late = dy.RootRaisedCosine(roll_off=0.5).shape(sent, 8)[7::4]  # 1/8 symbol early
+    >>> stage = dy.TimingRecovery().run(late, samples_per_symbol=2)
+    >>> bool(abs(stage.traces["timing_offset"].mean() - 1 / 8) < 0.02)
+    True
     """
 
     kind = "timing"
     role = "timing"
 
     symbol_rate: SymbolRate = from_link()
-    """The nominal rate."""
+    """Nominal symbol rate of the signal. The true rate may be up to 400 ppm away."""
     detector: Literal["spectral", "gardner", "mueller_muller"] = "spectral"
-    """The line itself; Gardner's, which needs a roll-off and little PMD; or Mueller and Müller's,
-    which needs an open eye in every mode and hardly any frequency offset."""
+    """Timing error detector (TED). "spectral" measures the clock tone itself. "gardner" needs a
+    roll-off and little PMD. "mueller_muller" needs an open eye in every mode and hardly any
+    frequency offset."""
     constellation: Constellation | None = from_link(None)
-    """For the decisions of Mueller and Müller's detector."""
+    """Modulation format. The Mueller–Müller detector needs it for its decisions."""
     loop_symbols: Annotated[Count, Field(ge=2 * BLOCK)] = 32768
-    """The loop's time constant. Lower it for a clock that wanders."""
+    """Time constant of the timing loop, in symbols. Lower it for a clock that wanders."""
     taps: Annotated[Count, Field(ge=4, le=128)] = 16
-    """Of the interpolator."""
+    """Number of taps of the interpolation filter."""
 
     def acquire(self, signal: Signal, context: Context) -> Step:
         require_length(signal, 2 * BLOCK, "finding the clock")

@@ -36,8 +36,8 @@ class Arcsine(Predistorter):
     fit_order = -3
 
     swing: Annotated[Angle, Field(ge=0, le=_MOST_SWING)] | None = None
-    """The RMS argument of the modulator's sine: π/2 times the `drive` of an `iq_modulator`, or the
-    `modulation_index` of an `mzm`. Without it, it is fitted."""
+    """RMS argument of the modulator's sine, which is π/2 times the `drive` of an `iq_modulator`, or
+    the `modulation_index` of an `mzm`. If it is not given, a link fits it."""
 
     @property
     def is_fitted(self) -> bool:

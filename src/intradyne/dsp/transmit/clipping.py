@@ -38,10 +38,10 @@ class Clipping(Predistorter):
     fit_order = -4
 
     level_db: Annotated[Decibels, Field(ge=-20, le=60)] | None = None
-    """The clipping level over a rail's RMS. Without it, it is fitted."""
+    """Clipping level A, relative to the RMS of I or Q. If it is not given, a link fits it."""
     peak_db: Annotated[Decibels, Field(ge=-20, le=60)] | None = None
-    """The output's peak over the input's RMS, such as a DAC's fixed full scale. Harder clipping
-    then gives more swing. Without it the output keeps the input's RMS."""
+    """Peak of the output relative to the input's RMS, such as a DAC's fixed full scale. Harder
+    clipping then gives more swing. Without it, the output keeps the input's RMS."""
 
     @property
     def is_fitted(self) -> bool:

@@ -46,12 +46,13 @@ class LookupTable(Predistorter):
     fit_order = -1
 
     constellation: Constellation = from_link()
-    """The format, whose levels on a rail make up the patterns."""
+    """Modulation format, whose levels on I or Q make up the patterns."""
     memory: Annotated[OddCount, Field(le=11)] = 3
-    """The symbols in a pattern, centred on the one that is changed. With 1 it moves the levels."""
+    """Number of symbols in a pattern, centred on the one that is changed. With 1, the table only
+    moves the levels."""
     coefficients: Coefficients | None = None
-    """The table: a row for each rail, or one row for all. Patterns count up from the lowest level,
-    with the latest symbol fastest. Without it, it is fitted."""
+    """Entries of the table, with a row for each I and Q, or one row for all. Patterns count up from
+    the lowest level, with the latest symbol fastest. If they are not given, a link fits them."""
 
     @property
     def is_fitted(self) -> bool:

@@ -44,14 +44,17 @@ class MemoryPolynomial(Predistorter):
     fit_order = -2
 
     order: Annotated[Count, Field(ge=2, le=9)] = 5
-    """The highest power. Even powers are included, for a modulator that is off its bias."""
+    """Highest power of the polynomial. Even powers are included, for a modulator that is off its
+    bias point."""
     memory: Annotated[OddCount, Field(le=31)] = 7
-    """The delays of each power, in samples of the waveform. With 1 it has no memory."""
+    """Number of delays of each power, in samples of the waveform. With 1 the polynomial is
+    memoryless."""
     coefficients: Coefficients | None = None
-    """c, of the shape (rails, order + 1, memory), or with one rail for all. Without them it is
-    fitted."""
+    """Coefficients c, of the shape (rails, order + 1, memory), where the rails are each I and Q, or
+    one for all. If they are not given, a link fits them."""
     fitted_rate: SampleRate | None = None
-    """The sample rate at which the coefficients hold. A fit sets it, and any other is refused."""
+    """Sample rate at which the coefficients were fitted. A fit sets it, and the block then refuses
+    a signal at any other rate."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:

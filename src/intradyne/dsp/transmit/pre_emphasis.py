@@ -41,16 +41,18 @@ class PreEmphasis(Predistorter):
     fit_order = -5
 
     taps: Annotated[OddCount, Field(le=1023)] = 31
-    """The filter's length, in samples of the waveform."""
+    """Number of taps of the filter, one sample of the waveform apart."""
     strength: Annotated[Number, Field(ge=0, le=1)] = 1.0
-    """The share of the response, in dB and in phase, that a fit undoes. Less than 1 keeps more of
-    the swing, and gives lower peaks."""
+    """Fraction of the transmitter's response, in dB and in phase, that a fit inverts. Less than 1
+    keeps more of the swing, and gives lower peaks."""
     max_boost_db: Annotated[Decibels, Field(ge=0, le=60)] = 15.0
-    """The most gain that a fit gives any frequency, over its least."""
+    """Largest gain that a fit gives any frequency, relative to its smallest gain."""
     coefficients: Coefficients | None = None
-    """A row of taps for each mode, or one row for all. Without them it is fitted."""
+    """Taps c of the filter, with a row for each mode, or one row for all. If they are not given, a
+    link fits them."""
     fitted_rate: SampleRate | None = None
-    """The sample rate at which the coefficients hold. A fit sets it, and any other is refused."""
+    """Sample rate at which the coefficients were fitted. A fit sets it, and the block then refuses
+    a signal at any other rate."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
