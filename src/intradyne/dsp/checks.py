@@ -21,7 +21,8 @@ def samples_per_symbol(layout: Layout, symbol_rate: float, allowed: range) -> in
 def require_length(signal: Signal, samples: int, purpose: str) -> None:
     if signal.length < samples:
         raise InputError(
-            f"the record has {signal.length} samples, but {purpose} needs {samples}; give a longer record"
+            f"the record has {signal.length} samples, but {purpose} needs {samples}; "
+            "give a longer record"
         )
 
 

@@ -53,14 +53,15 @@ class Member(NamedTuple):
 
 
 class Cascade(Circuit):
-    """Several circuits as one design, joined in integers.
+    """A cascade of several circuits as one design, joined by their integer words.
 
-    Only the first has an ideal gain control and converter ahead of it. Each later one gets the
-    words of the one before, multiplied by the constant that brings them to its own full scale.
-    The circuit with the shortest words in time runs at every clock, and sets the clock rate. The
-    others run at every so many clocks, behind a gearbox. Side ports and settings keep their
-    names, after that of their circuit. The shared parameters, such as `lanes`, are those of the
-    circuits themselves.
+    Only the first has an ideal gain control and ADC ahead of it. Each later one gets the words of
+    the one before, multiplied by the constant that brings them to its own full scale. The circuit
+    whose words span the shortest time runs in every clock cycle, and sets the clock rate. The
+    others run once in several cycles, behind a gearbox.
+    The input is that of the first circuit, and the output that of the last. Side ports and settings
+    keep their names, prefixed with that of their circuit. The parameters that all circuits have,
+    such as `lanes`, are set on the circuits themselves.
 
     >>> circuits = [{"kind": "bypass_circuit", "lanes": 2}, {"kind": "bypass_circuit", "lanes": 8}]
     >>> both = Cascade(circuits=circuits)
@@ -72,7 +73,7 @@ class Cascade(Circuit):
     role = "equalizer"
 
     circuits: Annotated[tuple[Circuit, ...], Field(min_length=1)]
-    """The circuits in the order of the signal."""
+    """The circuits of the cascade, in the order in which the signal passes through them."""
 
     # Declaring the shared parameters like this takes them out of the fields.
     lanes: ClassVar[Any] = property(lambda self: min(each.lanes for each in self.circuits))  # type: ignore[misc]

@@ -75,24 +75,29 @@ class Placed:
 
 
 class Circuit(Block):
-    """Runs bit for bit as its Verilog does, behind an ideal gain control and converter.
+    """A block that is also a fixed-point circuit, and runs bit for bit as its Verilog does.
 
-    A subclass describes its wires in `describe`. By default each mode has a copy of its own, whose
-    ports are I and Q, and whose output has the input's scale.
+    An ideal gain control and ADC come first. Each rail (I or Q) becomes the word
+    round(2^(input_bits − 1)·x/(full_scale·RMS)), clipped to `input_bits`. A subclass describes its
+    wires in `describe`. By default each mode has its own copy of the circuit, whose ports are I and
+    Q, and whose output has the input's scale.
     """
 
     lanes: Lanes = 8
-    """Symbols in each clock."""
+    """Number of symbols that the circuit processes in parallel in each clock cycle."""
     input_bits: Bits = 8
-    """Of each rail of a sample."""
+    """Word length of each of I and Q of an input sample."""
     full_scale: FullScale = 1.75
-    """Where a rail of the input clips, over the RMS of a mode."""
+    """Level at which I or Q of the input clips, as a multiple of a mode's RMS amplitude."""
     rounding: Rounding = "half_up"
-    """How low bits are dropped: "truncate", "half_up" or "convergent"."""
+    """How low bits are dropped: "truncate" rounds down, "half_up" rounds to the nearest with ties
+    upward, and "convergent" rounds ties to even."""
     overflow: Overflow = "saturate"
-    """What a value does that outgrows its word: "saturate" or "wrap"."""
+    """What happens to a value that exceeds its word length: "saturate" clips it, and "wrap" drops
+    its high bits."""
     stage_depth: Annotated[Number, Field(ge=1)] | None = 3
-    """Adders in a row between pipeline registers; "none" registers only the ports."""
+    """Largest logic depth between pipeline registers, counted in adders in series. With "none",
+    only the ports are registered."""
 
     is_real: ClassVar[bool] = False
     """Whether each rail has a copy of its own."""
@@ -231,9 +236,10 @@ class SymbolCircuit(Circuit):
     """A circuit that takes one sample per symbol."""
 
     constellation: Constellation = from_link()
-    """What is decided on."""
+    """Modulation format of the symbols, for which the circuit's tables and decisions are built."""
     symbol_rate: SymbolRate | None = from_link(None)
-    """If known, it is checked that the input has one sample per symbol."""
+    """Symbol rate of the signal. If it is given, the block checks that its input has one sample per
+    symbol."""
 
     def output_layout(self, layout: Layout) -> Layout:
         samples_per_symbol(layout, self.symbol_rate or layout.sample_rate, range(1, 2))

@@ -26,15 +26,15 @@ _PRICED_TAPS = 32
 class ToneClock(Block):
     """Sampling clock offset (SCO) compensation and resampling for DMT and DFMA.
 
-    y[n] = x((n + θ)·(1 + ε)/fs), where fs is the frame's sample rate. The pilots give the clock
-    offset ε, which is taken as constant and may reach ±200 ppm. For DMT they also give the sampling
-    phase θ that keeps each symbol within its cyclic prefix. The input is one real row at any rate
-    from fs/2 up, and the output is one real row at fs. The trace `clock_offset_ppm` holds the
-    offset.
+    y[n] = x((n + θ)/((1 + ε)·fs)), where fs is the frame's sample rate. The pilots give the offset
+    ε of the transmitter's clock from the receiver's, which is taken as constant and may reach ±200
+    ppm. For DMT they also give the sampling phase θ that keeps each symbol within its cyclic
+    prefix. The input is one real row at any rate from fs/2 up, and the output is one real row at
+    fs. The trace `clock_offset_ppm` holds ε.
 
     >>> import intradyne as dy
-    >>> adc = dy.Adc(clock_offset_ppm=50)
-    >>> link = dy.DmtLink(sample_rate=64e9, fft_size=64, frame_symbols=128, front_end=[adc])
+    >>> slow = dy.Adc(clock_offset_ppm=-50)
+    >>> link = dy.DmtLink(sample_rate=64e9, fft_size=64, frame_symbols=128, front_end=[slow])
     >>> stage = dy.ToneClock(frame=link.frame).run(link.capture().signal)
     >>> round(stage.traces["clock_offset_ppm"] / 10) * 10
     50
@@ -44,8 +44,7 @@ class ToneClock(Block):
     role = "timing"
 
     frame: ToneFrame = from_link()
-    """Format of the multi-band OFDM signal: its FFT size, bands, training symbols and any pilot
-    tone."""
+    """Format of the DMT or DFMA signal, which gives its sample rate and its pilots."""
 
     def apply(self, signal: Signal, context: Context) -> Array:
         frame, samples = self.frame, real_row(signal)

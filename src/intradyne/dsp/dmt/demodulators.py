@@ -216,9 +216,7 @@ class SingleFftOlt(_ToneReceiver):
     def output_layout(self, layout: Layout) -> Layout:
         _require_bands(self.frame)
         if self._is_one_sided and any(len(self._shared(lit)) for lit in self.frame.lit):
-            raise InputError(
-                "separating I and Q in one band needs both sidebands; use joint", "sidebands"
-            )
+            raise InputError("I and Q in one band need both sidebands; use joint", "sidebands")
         return super().output_layout(layout)
 
     def _reader(self, lock: Lock) -> tuple[_Reader, int]:

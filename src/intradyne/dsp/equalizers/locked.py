@@ -63,7 +63,8 @@ class _Locked(Butterfly):
     def _check_rls(self) -> Self:
         if self.algorithm == "rls" and (self.latency or self.step is not None):
             raise InputError(
-                "RLS has a memory, and takes neither a step nor a latency; leave both out, or use LMS"
+                "RLS has a memory, and takes neither a step nor a latency; "
+                "leave both out, or use LMS"
             )
         return self
 

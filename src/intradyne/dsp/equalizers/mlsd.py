@@ -23,30 +23,38 @@ _CLEARANCE = 0.1  # of the spacing, between an output and the edge of its decisi
 
 
 class Mlsd(Block):
-    """A post-filter 1 + aD, and maximum-likelihood sequence detection on each real lane.
+    """Post-filter and maximum-likelihood sequence detection (MLSD), by the Viterbi algorithm.
 
-    An equalizer that undoes a narrow filter boosts the noise at the band's edge. The post-filter
-    takes that away again, and the Viterbi algorithm resolves the interference that it adds
-    (Li et al., Opt. Express 20, 10271, 2012). Each input symbol comes out as it was, or moved just
-    inside the region of the level that was decided, so a later SNR or GMI is about the input's.
+    An equalizer that inverts a narrow filter enhances the noise at the band's edge. The post-filter
+    z[k] = x[k] + a·x[k − 1] suppresses that noise again. The detector then finds the levels s that
+    minimize Σ (z[k] − s[k] − a·s[k − 1])², on I and Q separately.
+    Input and output have the same shape, at one sample per symbol. Each symbol comes out at the
+    constellation's scale, either as it was or moved just inside the decision region of the detected
+    level, so a later SNR or GMI is about the input's. The trace `coefficient` holds a.
+    Reference: Li et al., Opt. Express 20, 10271 (2012).
 
-    >>> faint = Signal([1, 1, -1, -1, 1, 1.9, -0.1, 1.9, -1, -1], 28e9)
-    >>> np.sign(Mlsd(constellation="bpsk", coefficient=1)(faint).samples)
-    array([[ 1.,  1., -1., -1.,  1.,  1.,  1.,  1., -1., -1.]], dtype=float32)
+    >>> import numpy as np
+    >>> import intradyne as dy
+    >>> noisy = [1, 1, -1, -1, 1, 1.9, -0.1, 1.9, -1, -1]
+    >>> np.sign(dy.Mlsd(constellation="bpsk", coefficient=1)(noisy)).astype(int).tolist()
+    [1, 1, -1, -1, 1, 1, 1, 1, -1, -1]
     """
 
     kind = "mlsd"
 
     constellation: Constellation = from_link()
-    """PAM, or QAM on a full rectangle, whose I and Q are then detected apart."""
+    """Modulation format. It must be PAM, or QAM on a full rectangle, whose I and Q are then
+    detected separately."""
     symbol_rate: SymbolRate | None = from_link(None)
-    """If known, it is checked that the input has one sample per symbol."""
+    """Symbol rate of the signal. If it is given, the block checks that its input has one sample per
+    symbol."""
     coefficient: Annotated[float, Field(ge=-1, le=1)] | Literal["auto"] | None = None
-    """a, from −1 to 1; 1 is duobinary. "auto" whitens the noise, from its autocorrelation, and
-    weighs a shaped format's levels by their probabilities. By default it is "auto" for PAM behind
-    the post-filter, and otherwise 1."""
+    """Coefficient a of the response 1 + aD, from −1 to 1, where 1 is duobinary. "auto" chooses the
+    a that whitens the noise, and weights a shaped format's levels by their probabilities. By
+    default it is "auto" for PAM with the post-filter, and otherwise 1."""
     post_filter: bool = True
-    """Turn it off for an input that has the response 1 + aD already."""
+    """Whether the block applies the post-filter 1 + aD. Turn it off for an input that already has
+    this response."""
 
     @field_validator("coefficient", mode="before")
     @classmethod

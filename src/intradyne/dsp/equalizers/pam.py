@@ -39,29 +39,44 @@ _AMPLE_PER_WEIGHT = 20  # known symbols; a fit to n for each weight raises the n
 
 
 class Ffe(Block):
-    """A feed-forward equalizer for real PAM, from one or two samples per symbol to one.
+    """Feed-forward equalizer (FFE) for real PAM, with decision-directed LMS tracking.
 
-    Its first weights are the least-squares fit to the training, wherever in the record that lies.
-    A short training, of which the record's edge may take much, is followed by a fit to decisions.
-    Without training it starts blindly, from the filter whose output is least Gaussian. It then
-    follows its own decisions by LMS. The output is at the constellation's scale, and not sliced.
+    y[k] = c + Σ w[t]·x[s·k + t], over centred taps t. The first weights are the least-squares fit
+    to the training, wherever in the record that lies. A short training, much of which may be lost
+    at the record's edge, is followed by a fit to decisions. Without training it starts blindly,
+    from the filter whose output is least Gaussian. It then tracks on its own decisions by LMS.
+    The input is one real row at s = 1 or 2 samples per symbol. The output has one sample per
+    symbol, at the constellation's scale, and is not sliced. The trace `taps` holds w.
+    Reference: Qureshi, Proc. IEEE 73, 1349 (1985).
+
+    >>> import numpy as np
+    >>> import intradyne as dy
+    >>> pam, labels = dy.Constellation(name="pam4"), np.random.default_rng(1).integers(4, size=2048)
+    >>> sent = pam.map(labels).real
+    >>> received = np.convolve(sent, [0.2, 1, 0.3], "same")
+    >>> ffe = dy.Ffe(constellation=pam, taps=11, training=labels[:512].tolist())
+    >>> dy.score(ffe(received, samples_per_symbol=1), sent, pam).ber
+    0.0
     """
 
     kind = "ffe"
     role = "equalizer"
 
     constellation: Constellation = from_link()
-    """A real format."""
+    """Modulation format, which must be real, such as PAM4."""
     symbol_rate: SymbolRate = from_link()
-    """Of the output."""
+    """Symbol rate of the signal, which is the rate of the output. The input must have one or two
+    samples per symbol."""
     training: tuple[Whole, ...] | None = from_link(None)
-    """The labels of symbols that the record is known to hold."""
+    """Labels of a sequence of symbols that the record is known to hold, to which the first weights
+    are fitted. Without it, the equalizer starts blindly."""
     taps: Annotated[OddCount, Field(le=1023)] = 31
-    """At the input's rate."""
+    """Number of feed-forward taps, one input sample apart."""
     step: Annotated[Number, Field(ge=0, le=0.5)] = 0.004
-    """Of the LMS, over the power of all that is weighed. It adds about half this share of noise."""
+    """Step size of the LMS, normalized by the summed power of all the weights' inputs. It raises
+    the noise by about half of this fraction."""
     acquisition_symbols: Annotated[Count, Field(ge=256, le=2**18)] = 16384
-    """How much of the record a blind start uses."""
+    """Number of symbols at the start of the record that a blind start uses."""
 
     def acquire(self, signal: Signal, context: Context) -> Step:
         row, structure = real_row(signal), self._structure(signal.layout)
@@ -142,13 +157,19 @@ class Ffe(Block):
         if len(known) + first - edge < 2 * self._weights:
             # The record's edge has cut this copy of the training, but a later one may be whole.
             if len(samples) < stride * (after := first + len(known)) + stride * len(known):
-                raise LockError(self.label, "too little of the training lies inside the record")
+                raise LockError(
+                    self.label,
+                    "too little of the training lies inside the record; capture a longer one",
+                )
             first = after + find_training(samples[stride * after :: stride], known, self.label)
         context.trace("training_start", first)
         skipped = max(edge - first, 0)
         inputs = structure.forward_inputs(samples, first + skipped, len(known) - skipped)
         if len(inputs) < 2 * self._weights:
-            raise LockError(self.label, "too little of the training lies inside the record")
+            raise LockError(
+                self.label,
+                "too little of the training lies inside the record; capture a longer one",
+            )
         fit = fit_known(structure, inputs, known[skipped:][: len(inputs)])
         # With fewer symbols than a blind start takes, a fit would flatter those that it has seen.
         fewest = BLIND_PER_WEIGHT * self._weights
@@ -172,7 +193,10 @@ class Ffe(Block):
             [*(self.taps // 2 + stride * lag for lag in lags), -1][:3] for lags in self._products()
         ]
         if any(abs(stride * lag) > self.taps // 2 for lags in self._products() for lag in lags):
-            raise InputError("they must span at least the memory of the products", "taps")
+            raise InputError(
+                "they must span at least the memory of the products; use more taps, or less memory",
+                "taps",
+            )
         return Structure(self.taps, stride, np.array(rows, np.int32).reshape(-1, 3), self._feedback)
 
     def _products(self) -> list[tuple[int, ...]]:
@@ -193,15 +217,27 @@ class Ffe(Block):
 
 
 class Dfe(Ffe):
-    """An `ffe` that also subtracts the interference of the symbols it has decided.
+    """Decision-feedback equalizer (DFE): an `ffe` that also cancels the decided symbols' ISI.
 
-    That adds no noise, so it suits a channel with a deep notch, but a wrong decision spreads.
+    y[k] = c + Σ w[t]·x[s·k + t] − Σ b[i]·d[k − i], where d are the past decisions. The feedback
+    does not enhance the noise, so it suits a channel with a deep notch, but a wrong decision causes
+    error propagation. It starts and tracks as `ffe` does, and has the same input and output. The
+    traces `taps` and `feedback` hold w and b.
+    Reference: Belfiore and Park, Proc. IEEE 67, 1143 (1979).
+
+    >>> import numpy as np
+    >>> import intradyne as dy
+    >>> pam, labels = dy.Constellation(name="pam4"), np.random.default_rng(1).integers(4, size=2048)
+    >>> received = np.convolve(pam.map(labels).real, [1, 0.5])
+    >>> dfe = dy.Dfe(constellation=pam, taps=1, feedback_taps=1, training=labels[:512].tolist())
+    >>> round(float(dfe.run(received, samples_per_symbol=1).traces["feedback"][0]), 2)
+    0.5
     """
 
     kind = "dfe"
 
     feedback_taps: FeedbackTaps = 3
-    """Past decisions that are fed back."""
+    """Number of feedback taps, each of which weights one past decision."""
 
     @property
     def _feedback(self) -> int:
@@ -209,19 +245,34 @@ class Dfe(Ffe):
 
 
 class Volterra(Dfe):
-    """An `ffe` that also weighs products of two and of three samples, one symbol apart.
+    """Volterra nonlinear equalizer (VNLE) of up to third order, for real PAM.
 
-    They undo a modulator's compression, and the beating that square-law detection leaves.
+    To the output of an `ffe` it adds Σ w₂[i, j]·x_i·x_j + Σ w₃[i, j, l]·x_i·x_j·x_l, where x_i is
+    the sample i symbols from the centre. These products compensate a modulator's compression, and
+    the signal-signal beating of square-law detection. It starts and tracks as `ffe` does, and has
+    the same input and output. With `feedback_taps` it is also a `dfe`.
+
+    >>> import numpy as np
+    >>> import intradyne as dy
+    >>> pam, labels = dy.Constellation(name="pam4"), np.random.default_rng(1).integers(4, size=2048)
+    >>> sent = pam.map(labels).real
+    >>> volterra = dy.Volterra(constellation=pam, taps=7, training=labels[:1024].tolist())
+    >>> equalized = volterra(np.tanh(0.7 * sent), samples_per_symbol=1)
+    >>> bool(np.abs(equalized - sent).max() < 0.05)
+    True
     """
 
     kind = "volterra"
 
     feedback_taps: FeedbackTaps = 0
-    """Past decisions that are fed back."""
+    """Number of feedback taps, each of which weights one past decision. With 0 there is no decision
+    feedback."""
     second_order_memory: Annotated[Whole, Field(ge=0, le=31)] = 7
-    """The symbols, around the centre, whose pairs are multiplied."""
+    """Number of symbols around the centre whose samples are multiplied in pairs. With 0 there are
+    no second-order terms."""
     third_order_memory: Annotated[Whole, Field(ge=0, le=13)] = 3
-    """The same for triples."""
+    """Number of symbols around the centre whose samples are multiplied in triples. With 0 there are
+    no third-order terms."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:

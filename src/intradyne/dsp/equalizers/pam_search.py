@@ -16,11 +16,21 @@ _ROUNDS = ((2, 64), (6, 8), (16, 1))
 
 
 class SearchingFfe(Ffe):
-    """An `ffe` whose blind start is a search, for short loops and short PRBS.
+    """Feed-forward equalizer (FFE) whose blind start is a search, for short patterns and PRBS.
 
-    Such data is not white, so the least Gaussian output is not the one with no interference. This
-    starts from the inverse of each channel on a grid of one precursor and one postcursor, fits
-    each to its own decisions, and keeps the one whose output lies nearest to the levels.
+    Such data is not white, so the least Gaussian output, which `ffe` looks for, is not the one
+    without ISI. This block starts from the inverse of each channel a·z + 1 + b/z on a grid of one
+    precursor a and one postcursor b. It fits each to its own decisions, and keeps the one whose
+    output lies nearest to the levels. Its filter, tracking, input and output are those of `ffe`.
+
+    >>> import numpy as np
+    >>> import intradyne as dy
+    >>> pam = dy.Constellation(name="pam4")
+    >>> sent = np.tile(pam.map(np.random.default_rng(1).integers(4, size=127)).real, 16)
+    >>> received = np.convolve(sent, [0.2, 1, 0.3], "same")
+    >>> equalized = dy.SearchingFfe(constellation=pam, taps=11)(received, samples_per_symbol=1)
+    >>> bool(np.abs(equalized - sent)[16:-16].max() < 0.1)
+    True
     """
 
     kind = "searching_ffe"

@@ -142,10 +142,8 @@ class Deskew(Block):
 
     def output_layout(self, layout: Layout) -> Layout:
         if isinstance(self.iq_skew, tuple) and len(self.iq_skew) != layout.modes:
-            raise InputError(
-                f"has {len(self.iq_skew)} values for {layout.modes} modes; give one, or one for each mode",
-                "iq_skew",
-            )
+            problem = f"has {len(self.iq_skew)} values for {layout.modes} modes"
+            raise InputError(f"{problem}; give one value, or one for each mode", "iq_skew")
         return layout
 
     def cost(self, layout: Layout) -> Cost:

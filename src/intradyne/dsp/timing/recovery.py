@@ -38,8 +38,8 @@ class TimingRecovery(Block):
     >>> import numpy as np
     >>> import intradyne as dy
     >>> sent = np.random.default_rng(1).choice([1, 1j, -1, -1j], 8192)
-    >>> late = dy.RootRaisedCosine(roll_off=0.5).shape(sent, 8)[7::4]  # 1/8 symbol early
-    >>> stage = dy.TimingRecovery().run(late, samples_per_symbol=2)
+    >>> early = dy.RootRaisedCosine(roll_off=0.5).shape(sent, 8)[7::4]  # by 1/8 of a symbol
+    >>> stage = dy.TimingRecovery().run(early, samples_per_symbol=2)
     >>> bool(abs(stage.traces["timing_offset"].mean() - 1 / 8) < 0.02)
     True
     """

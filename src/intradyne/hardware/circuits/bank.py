@@ -21,32 +21,43 @@ from intradyne.hardware.parts.sums import tree, with_history
 
 
 class BankCircuit(Circuit):
-    """The polyphase analysis bank as a circuit: constant real taps, and an FFT in each lane.
+    """Polyphase DFT analysis filter bank as a circuit: constant real taps, and an FFT per lane.
 
-    Twice under-decimated, two lanes are the two critically decimated banks of Nazarathy and
-    Tolmachev. Each band has its own ports, and the rows are those of `analysis_bank`.
+    y_b[k] = Σ h[n]·exp(+j2πbn/M)·x[k·D − n] in fixed point, with M bands and D = M/`oversampling`.
+    Each band has its own ports. The output has the rows of `analysis_bank`, at 1/D of the input's
+    sample rate. Twice under-decimated, two lanes are the two critically decimated banks of the
+    reference.
+    Reference: Nazarathy and Tolmachev, "Subbanded DSP architectures based on underdecimated filter
+    banks for coherent OFDM receivers".
+
+    >>> import intradyne as dy
+    >>> list(dy.BankCircuit(bands=2).design().outputs)
+    ['out0_i', 'out0_q', 'out1_i', 'out1_q']
     """
 
     kind = "bank_circuit"
 
     bands: Annotated[PowerOfTwo, Field(ge=2, le=128)] = 16
-    """Those of the upper half are the negative frequencies."""
+    """Number of bands M, which is a power of two. Those of the upper half are the negative
+    frequencies."""
     oversampling: Literal[1, 2] = 2
-    """1 is critically decimated."""
+    """Oversampling factor of each band. With 1 the bank is critically decimated, and with 2 twice
+    under-decimated."""
     prototype: Prototype = Prototype()
-    """As for `analysis_bank`."""
+    """Low-pass prototype filter of the bank, given as for `analysis_bank`."""
     lanes: Annotated[Count, Field(le=16)] = 2
-    """Samples of each band in each clock."""
+    """Number of samples of each band that come out in each clock cycle."""
     full_scale: FullScale = 3.0
-    """Where a rail of the input or output clips, over the RMS of a mode."""
+    """Level at which I or Q of the input or the output clips, as a multiple of a mode's RMS
+    amplitude."""
     coefficient_bits: Bits = 9
-    """Of the prototype's taps."""
+    """Word length of the prototype filter's taps."""
     branch_bits: Bits = 9
-    """Of each rail of a polyphase branch, as it enters the FFT."""
+    """Word length of each of I and Q of a polyphase branch, as it enters the FFT."""
     twiddle_bits: Bits = 9
-    """Of the FFT's sines and cosines."""
+    """Word length of the FFT's twiddle factors (its sines and cosines)."""
     output_bits: Bits = 10
-    """Of each rail of a band."""
+    """Word length of each of I and Q of a band's output."""
 
     def output_ports(self, modes: int) -> list[str]:
         return rail_names("out", self.bands)

@@ -14,14 +14,18 @@ from intradyne.hardware.parts.search import PhaseSearch, Rotation
 
 
 class BpsCircuit(PhaseCircuit):
-    """Blind phase search as a circuit: folded, rotated by shifts and adds, averaged in blocks.
+    """Blind phase search (BPS) as a circuit, with rotations by shifts and adds.
 
-    Börjeson, thesis, Chalmers, 2024, section 3.3.4 and the summary of paper I.
+    For each block of symbols, φ is the test phase θ that minimizes the summed distance of
+    x·exp(−jθ) from the nearest point. The symbols are folded into one quadrant for the search. The
+    output is x·exp(−jφ), with the input's shape at one sample per symbol. Its floating-point
+    counterpart is `phase_search`.
+    Reference: Börjeson, thesis, Chalmers (2024), section 3.3.4 and the summary of paper I.
 
     >>> import numpy as np
-    >>> from intradyne import Signal
-    >>> turned = Signal(np.exp(0.3j) * np.array([1 + 1j, -1 + 1j, 1 - 1j] * 64), 32e9)
-    >>> recovered = BpsCircuit(constellation="qpsk", distance_bits=6)(turned).samples
+    >>> import intradyne as dy
+    >>> rotated = np.exp(0.3j) * np.array([1 + 1j, -1 + 1j, 1 - 1j] * 64)
+    >>> recovered = dy.BpsCircuit(constellation="qpsk", distance_bits=6)(rotated)
     >>> bool(np.abs(np.abs(recovered.real) - 1).max() < 0.05)
     True
     """
@@ -29,17 +33,21 @@ class BpsCircuit(PhaseCircuit):
     kind = "bps_circuit"
 
     test_phases: TestPhases = 8
-    """Spread over a quarter turn."""
+    """Number of test phases, spread evenly over 90°. It is a power of two."""
     interpolate: bool = True
-    """Whether a parabola through the three best sums refines the phase to `phase_bits`."""
+    """Whether a parabola through the sums of the best test phase and its neighbours refines the
+    estimate to `phase_bits`."""
     window: BlockLength = 64
-    """The block of symbols that share one estimate: a multiple of the lanes."""
+    """Number of symbols in a block, which share one phase estimate. It must be a multiple of
+    `lanes`."""
     rotation: Rotation = "shift_add"
-    """Either "shift_add", with shared adders, or "multiply", a multiplier for each constant."""
+    """How the symbols are rotated by the test phases: "shift_add" uses shifts and shared adders,
+    and "multiply" a multiplier for each constant."""
     coefficient_bits: Bits = 7
-    """Of the sines and cosines of the test phases."""
+    """Word length of the sines and cosines of the test phases."""
     distance_bits: Annotated[Bits, Field(le=12)] = 4
-    """Of the distance between two neighbouring points."""
+    """Word length that resolves the distance between two neighbouring points of the
+    constellation."""
 
     def recover(self, symbols: Complex, side: Sequence[Wire]) -> tuple[Complex, int]:
         coarse_bits = self.test_phases.bit_length() - 1

@@ -36,10 +36,13 @@ _CLEARANCE = 0.2  # of the level, between a soft output and the threshold
 
 
 class DuobinaryCircuit(SymbolCircuit):
-    """The post-filter 1 + D and the two-state sequence detector as a circuit, with no multiplier.
+    """Duobinary post-filter and two-state maximum-likelihood sequence detector (MLSD) in hardware.
 
-    I and Q each have a copy. The difference of the two path metrics is only ever clamped and
-    negated. Clamps compose, so the loop holds one of them however many lanes there are.
+    It filters z[k] = x[k] + x[k − 1] and runs the Viterbi algorithm, with no multiplier. For the
+    levels ±A, the difference of the two path metrics follows d ← −clamp(d, z − A, z + A). Clamps
+    compose, so the feedback loop holds only one of them however many lanes there are. I and Q each
+    have a copy. Input and output have the same shape, at one sample per symbol.
+    Reference for the algorithm: Li et al., Opt. Express 20, 10271 (2012).
 
     >>> faint = Signal([1, 1, -1, -1, 1, 1.9, -0.1, 1.9, -1, -1], 28e9)
     >>> np.sign(DuobinaryCircuit(constellation="bpsk")(faint).samples)
@@ -50,21 +53,23 @@ class DuobinaryCircuit(SymbolCircuit):
     is_real = True
 
     constellation: Constellation = from_link()
-    """QPSK, or two real levels."""
+    """Modulation format, which must be QPSK or have two real levels."""
     input_bits: Bits = 6
-    """Of a sample."""
+    """Word length of an input sample."""
     full_scale: Annotated[FullScale, Field(ge=1.25)] = 2.25
-    """Where the input clips, over the RMS of a mode."""
+    """Level at which the input clips, as a multiple of a mode's RMS amplitude."""
     depth: Annotated[PowerOfTwo, Field(ge=2, le=1024)] = 16
-    """The symbols that a decision looks ahead."""
+    """Traceback depth: the number of later symbols that a decision takes into account."""
     soft_output: bool = True
-    """Whether each sample comes out, moved to the decided side as by `mlsd`, or only its level."""
+    """Whether the output is each input sample, moved to the decided side of the threshold as by
+    `mlsd`. Otherwise it is the decided level."""
 
     def input_gain(self, signal: Signal) -> float:
         require_length(signal, 2, "a sequence")
         if signal.is_complex == self.constellation.geometry.is_real:
             found = "complex" if signal.is_complex else "real"
-            raise InputError(f"the samples are {found}, but {self.constellation} is not")
+            advice = "use QPSK for complex samples, and two levels for real ones"
+            raise InputError(f"the samples are {found}, but {self.constellation} is not; {advice}")
         # The metrics depend on the scale behind the post-filter, where the level is doubled.
         shaped = signal.with_samples(signal.samples[:, 1:] + signal.samples[:, :-1])
         return math.sqrt(2) * unit_gain(shaped, self.label)

@@ -48,15 +48,22 @@ _CONTROL_MEANINGS = {
 
 
 class EqualizerControls(Model):
-    """Gives the equalizer ports for freeze, step and tap read-back, and says how a link sets them.
+    """Control ports of an `equalizer_circuit`, and the schedule by which a link drives them.
 
-    The link reads back one tap after the other.
+    The ports freeze the taps, halve the step size and read the taps back. The link reads back one
+    tap after the other.
+
+    >>> import intradyne as dy
+    >>> equalizer = dy.EqualizerCircuit(constellation="qpsk", controls={"freeze_at": 4096})
+    >>> [port.name for port in equalizer.side_ports(2)]
+    ['freeze', 'step_shift', 'tap_address']
     """
 
     halve_step_at: Annotated[tuple[_Symbol, ...], Field(max_length=_STEP_SHIFT.high)] = ()
-    """The step is halved at each of these symbols, counted from the reset."""
+    """Symbols, counted from the reset, at each of which the step size is halved."""
     freeze_at: _Symbol | None = None
-    """The taps hold from this symbol on."""
+    """Symbol, counted from the reset, from which the taps hold their values. By default they never
+    do."""
 
     def words(self, clocks: Array, lanes: int, taps: int) -> list[Array]:
         """Return the words of `freeze`, `step_shift` and `tap_address` for a column of clocks."""
@@ -67,56 +74,74 @@ class EqualizerControls(Model):
 
 
 class EqualizerCircuit(Circuit):
-    """An N×N butterfly as one circuit, adapted blindly (CMA, RDE) or by LMS on the pilots.
+    """N×N MIMO (butterfly) equalizer as a circuit, adapted blindly (CMA, RDE) or by LMS on pilots.
 
-    It starts cold, so give the link a `warm_up`. Its output still needs phase recovery. With pilots
-    the update rests between them, and a phase loop keeps the lasers' noise out of the taps; the
-    frame is found, and any frequency offset removed, ahead of the circuit.
-    Börjeson, thesis, Chalmers, 2024, section 3.2 and the summaries of papers V and VI.
+    y_o[k] = Σ w_oi[t]·x_i[s·k + t], and w ← w + μ·e·x*, `loop_clocks` late. The blind rules have
+    e = (R² − |y|²)·y. With pilots, e is the error against the known symbol, and the taps hold
+    between pilots. A phase loop then keeps the lasers' phase noise out of the taps. The frame is
+    found, and any frequency offset removed, ahead of the circuit.
+    The taps are not trained beforehand, so give the link a `warm_up`. An input of (N, n) samples at
+    s samples per symbol gives (N, n/s) symbols, which still need phase recovery.
+    Reference: Börjeson, thesis, Chalmers (2024), section 3.2 and the summaries of papers V and VI.
+
+    >>> import intradyne as dy
+    >>> design = dy.EqualizerCircuit(constellation="qpsk", taps=3, lanes=1).design(modes=2)
+    >>> [(port.name, port.lanes) for port in design.inputs]
+    [('in0_i', 2), ('in0_q', 2), ('in1_i', 2), ('in1_q', 2)]
     """
 
     kind = "equalizer_circuit"
     role = "equalizer"
 
     constellation: Constellation = from_link()
-    """It gives CMA its radius, and the pilots their points."""
+    """Modulation format, which gives the blind rules their radii, and the pilots their points."""
     symbol_rate: SymbolRate | None = from_link(None)
-    """If known, the samples per symbol are checked."""
+    """Symbol rate of the signal. If it is given, the block checks that its input has
+    `samples_per_symbol`."""
     frame: PilotFrame | None = from_link(None)
-    """The link's frame, for the rule "pilots"."""
+    """Pilot frame of the signal. Only the rule "pilots" needs it."""
     rule: Literal["cma", "rde", "pilots"] = "cma"
-    """The constant-modulus ("cma") and radius-directed ("rde") rules start from a centre tap of 1,
-    and "pilots" from taps of 0."""
+    """Error rule of the adaptation. The constant modulus algorithm ("cma") and the radius-directed
+    equalizer ("rde") start from a centre tap of 1, or from a low-pass if they have
+    `acquisition_symbols`. LMS on the known symbols ("pilots") starts from taps of 0."""
     lanes: Annotated[Count, Field(le=256)] = 4
-    """Symbols of each mode in each clock: any number."""
+    """Number of symbols of each mode that come out in each clock cycle. It need not be a power of
+    two."""
     samples_per_symbol: Annotated[Count, Field(le=4)] = 2
-    """Of the input."""
+    """Number of input samples per symbol. Each clock cycle takes this many times `lanes`
+    samples."""
     taps: Annotated[OddCount, Field(le=255)] = 9
-    """In each of the N² filters, one sample apart."""
+    """Number of taps in each of the N² filters. They are one input sample apart."""
     step: Annotated[Number, Field(ge=1e-6, le=0.25)] | None = None
-    """For unit power, to within 7 %. By default 5e-4 for CMA, and 0.1 / (N × taps) for pilots."""
+    """Step size μ for a signal of unit power, which the circuit realizes to within 7 %. By default
+    it is 5e-4 for the blind rules, and 0.1/(N·taps) for pilots."""
     loop_clocks: Annotated[Count, Field(ge=2, le=256)] = 12
-    """By which an update comes late. They pipeline the loop, so fewer make its stages deeper."""
+    """Clock cycles from an error to the tap update that it causes. They pipeline the feedback loop,
+    so fewer of them make its stages deeper."""
     full_scale: FullScale = 2.5
-    """Where a rail of the input or output clips, over the RMS of a mode."""
+    """Level at which I or Q of the input or the output clips, as a multiple of a mode's RMS
+    amplitude."""
     coefficient_bits: Bits = 9
-    """Of each rail of a tap as the filter uses it, from −2 to 2."""
+    """Word length of each of I and Q of a tap as the filter uses it, over the range from −2 to
+    2."""
     accumulator_bits: Bits = 18
-    """Of each rail of a tap as it adds up the updates."""
+    """Word length of each of I and Q of the accumulator in which a tap sums its updates."""
     error_bits: Bits = 7
-    """Of each rail of an error."""
+    """Word length of each of I and Q of the error."""
     gradient_bits: Bits = 5
-    """Of each rail of a sample, as the update uses it."""
+    """Word length of each of I and Q of an input sample as the tap update uses it."""
     pilot_bits: Bits = 7
-    """Of each rail of a known symbol, and of the phase loop's phasor."""
+    """Word length of each of I and Q of a known symbol, and of the phase loop's phasor."""
     controls: Annotated[EqualizerControls | None, ADDED] = None
-    """A table, which may be empty, adds the ports freeze, step_shift, tap_address, tap_i and tap_q.
-    Its keys halve_step_at and freeze_at are the symbols at which a link uses them."""
+    """Optional control ports. A table, which may be empty, adds the ports `freeze`, `step_shift`,
+    `tap_address`, `tap_i` and `tap_q`. Its keys `halve_step_at` and `freeze_at` give the symbols at
+    which a link uses them."""
     acquisition_symbols: Annotated[_Symbol | None, ADDED] = None
-    """The symbols after a reset in which a blind rule converges with a large step: by default none
-    for "cma", and for "rde" 24576 or 512 loop delays, whichever is more. In the first third, the
-    second of two outputs is held orthogonal to the first, so that they don't take the same source.
-    From the last third on, the rings replace CMA in "rde", and the step falls toward `step`."""
+    """Number of symbols after a reset in which a blind rule converges with a large step. By default
+    there are none for "cma", and for "rde" 24576 or 512 loop delays, whichever is more. In the
+    first third, the second of two outputs is held orthogonal to the first, so that they don't take
+    the same source. From the last third on, the rings replace CMA in "rde", and the step falls
+    toward `step`."""
 
     @property
     def acquisition_words(self) -> int:

@@ -31,27 +31,36 @@ _SEARCHED = 4096  # symbols that the gain for the first phase is taken from
 
 
 class MsddCircuit(SymbolCircuit):
-    """Polar multi-symbol delay detection as a circuit: two CORDICs, adders and a table.
+    """Polar multi-symbol delay detection (MSDD) as a circuit: two CORDICs, adders and a table.
 
-    The lanes share one reference. With one lane and one loop clock it is `polar_msdd`. From a bad
-    start the loop can settle on a false phase, so the port `first_phase` says where to begin.
+    The reference phase φ is the mean of arg x − arg d over `window` past symbols, where d are the
+    decisions, and all lanes share it. With one lane and one loop clock it is the algorithm of
+    `polar_msdd`. From a bad start the loop can settle on a false phase, so the port `first_phase`
+    gives the phase at reset. The output is x·exp(−jφ), with the input's shape at one sample per
+    symbol.
+
+    >>> import intradyne as dy
+    >>> [port.name for port in dy.MsddCircuit(constellation="qpsk").design().inputs]
+    ['in_i', 'in_q', 'first_phase']
     """
 
     kind = "msdd_circuit"
     role = "phase"
 
     lanes: Lanes = 4
-    """Symbols in each clock."""
+    """Number of symbols that the circuit processes in parallel in each clock cycle."""
     window: Annotated[PowerOfTwo, Field(le=1024)] = 8
-    """The phases in the mean: a multiple of the lanes."""
+    """Number of past symbols whose phases are averaged for the reference. It must be a power of
+    two, and a multiple of `lanes`."""
     loop_clocks: Annotated[Count, Field(le=256)] = 2
-    """From a word to the first whose reference it is part of. They pipeline the loop."""
+    """Clock cycles from a word of symbols to the first word whose reference includes it. They
+    pipeline the feedback loop."""
     angle_bits: Annotated[Bits, Field(ge=4, le=14)] = 8
-    """Of an angle, across a whole turn."""
+    """Word length of an angle, across 360°."""
     sector_bits: Annotated[Bits, Field(le=10)] = 7
-    """Of an angle as the table of decisions takes it, across a whole turn."""
+    """Word length of the angle that addresses the table of decisions, across 360°."""
     radius_bits: Annotated[Bits, Field(le=7)] = 5
-    """Of a magnitude as that table takes it."""
+    """Word length of the magnitude that addresses the table of decisions."""
 
     def side_ports(self, modes: int) -> list[Wire]:
         return [port("first_phase", unsigned(self.angle_bits))]

@@ -31,28 +31,40 @@ SPARE_BITS = {"qpsk": 3, "16qam": 2, "32qam": 1, "64qam": 0}
 
 class _Mode(NamedTuple):
     spare: Wire | None
-    """Ones in the bits that stay still."""
+    """Ones in the bits that are held constant."""
     inner_edge: Wire | int
 
 
 class PcpeCircuit(PhaseCircuit):
-    """Principal component phase estimation as a circuit, for one format or for four.
+    """Principal component-based phase estimation (PCPE) as a circuit, for one format or for four.
 
-    Börjeson, thesis, Chalmers, 2024, section 3.3.5 and the summary of paper IV.
+    For each block, C is the 2×2 covariance of the real and imaginary parts of x². One power
+    iteration, v ← C·v, follows its principal axis, and a CORDIC gives φ = arg(v)/2 − π/4. The
+    output is x·exp(−jφ), with the input's shape at one sample per symbol. Its floating-point
+    counterpart is `principal_component`.
+    Reference: Börjeson, thesis, Chalmers (2024), section 3.3.5 and the summary of paper IV.
+
+    >>> import intradyne as dy
+    >>> design = dy.PcpeCircuit(constellation="16qam", multi_format=True).design()
+    >>> [setting.name for setting in design.settings]
+    ['format']
     """
 
     kind = "pcpe_circuit"
 
     window: BlockLength = 64
-    """The block of symbols that share one estimate: a multiple of the lanes."""
+    """Number of symbols in a block, which share one phase estimate. It must be a multiple of
+    `lanes`."""
     square_bits: Bits = 7
-    """Of each rail of a squared symbol."""
+    """Word length of each of I and Q of a squared symbol."""
     vector_bits: Bits = 9
-    """Of each part of the principal component, and of the covariances."""
+    """Word length of each part of the principal component, and of the covariances."""
     inner_ring_scale: Annotated[PowerOfTwo, Field(le=4)] = 1
-    """What the innermost ring is multiplied by. 32QAM, which has no corners, gains from 4."""
+    """Factor by which symbols on the innermost ring are enlarged for the estimate: 1, 2 or 4.
+    32QAM, which has no corner points, gains from 4."""
     multi_format: bool = False
-    """Whether a `format` port picks QPSK, 16-, 32- or 64QAM (0 to 3), and stills spare bits."""
+    """Whether a `format` port selects QPSK, 16QAM, 32QAM or 64QAM (0 to 3) at run time. The low
+    bits that a format does not need are then held constant, to save power."""
 
     def recover(self, symbols: Complex, side: Sequence[Wire]) -> tuple[Complex, int]:
         mode = self._mode()
@@ -74,7 +86,7 @@ class PcpeCircuit(PhaseCircuit):
             # One step of the power iteration in each block, which has that long to take it.
             u, v = (Register(Format(self.vector_bits), clocks=blocks.words) for _ in "uv")
             turned, guess = Complex(xx * u + xy * v, xy * u + yy * v), _rough_axis(xx, xy, yy)
-            # After a reset or silence there is no vector to turn.
+            # After a reset or silence there is no vector to iterate on.
             is_lost = (u.named("u") | v.named("v")).equals(0)
             chosen = Complex(select(is_lost, guess.i, turned.i), select(is_lost, guess.q, turned.q))
             vector = normalized(chosen, self.vector_bits)

@@ -28,37 +28,48 @@ TestPhases = Annotated[PowerOfTwo, Field(ge=2, le=256)]
 
 
 class FineSearch(Model):
-    """A second stage: a phase search over a narrow fan, which needs no unwrapping."""
+    """A second, fine stage of blind phase search (BPS) in a carrier recovery circuit.
+
+    It searches a narrow range around the first stage's estimate, and so needs no unwrapping.
+
+    >>> import intradyne as dy
+    >>> dy.PcpeCircuit(constellation="64qam", fine={"test_phases": 4}).fine.window
+    32
+    """
 
     test_phases: TestPhases = 8
-    """Spread over the span."""
+    """Number of test phases, spread evenly over `span`. It is a power of two."""
     span: Annotated[Angle, Field(gt=0, le=math.pi / 2)] | None = None
-    """By default the turn that moves the outermost point by one spacing."""
+    """Full width of the range of test phases, centred on 0. By default it is the rotation that
+    moves the outermost point by the spacing of the points."""
     window: BlockLength = 32
-    """The block of symbols that share one estimate: a multiple of the lanes."""
+    """Number of symbols in a block, which share one phase estimate. It must be a multiple of
+    `lanes`."""
     coefficient_bits: Bits = 8
-    """Of the sines and cosines of the test phases."""
+    """Word length of the sines and cosines of the test phases."""
     distance_bits: Annotated[Bits, Field(le=12)] = 4
-    """Of the distance between two neighbouring points."""
+    """Word length that resolves the distance between two neighbouring points of the
+    constellation."""
 
 
 class PhaseCircuit(SymbolCircuit):
-    """Estimates one phase for each word, turns the word back, and may search once more."""
+    """Estimates one phase for each word, derotates the word, and may add a fine phase search."""
 
     role = "phase"
 
     constellation: Constellation = from_link()
-    """Square or cross QAM."""
+    """Modulation format, which must be square or cross QAM."""
     phase_bits: Annotated[Bits, Field(le=12)] = 6
-    """Of the estimate, across a quarter turn."""
+    """Word length of the phase estimate, across a range of 90°."""
     phasor_bits: Bits = 8
-    """Of the sine and cosine that turn the symbols back."""
+    """Word length of the sine and cosine that derotate the symbols."""
     fine: FineSearch | None = None
-    """A second stage: a table of test_phases, span, window, coefficient_bits, distance_bits."""
+    """An optional second stage, a fine blind phase search. Give a table, which may be empty, of
+    `test_phases`, `span`, `window`, `coefficient_bits` and `distance_bits`."""
 
     @abstractmethod
     def recover(self, symbols: Complex, side: Sequence[Wire]) -> tuple[Complex, int]:
-        """Return the symbols turned back, and by how many words they lag, given the side ports."""
+        """Return the derotated symbols, and by how many words they lag, given the side ports."""
 
     def describe(self, inputs: Sequence[Wire]) -> Built:
         symbols, lag = self.recover(Complex(*inputs[:2]), inputs[2:])
@@ -87,7 +98,7 @@ class PhaseCircuit(SymbolCircuit):
         return Blocks(symbols // self.lanes, late)
 
     def unwrapped(self, symbols: Complex, estimate: Wire, bits: int, lag: int) -> Complex:
-        """Turn back by an estimate whose `bits` span −45° to 45°, and follow it past those."""
+        """Derotate by an estimate whose `bits` span −45° to 45°, and follow it past those."""
         with part("unwrap"):
             before = Register(unsigned(bits + 2)).named("previous")
             phase = before.drive(before + (estimate - before).wrapped(Format(bits))).named("phase")

@@ -29,22 +29,31 @@ _FRACTION_BITS = 5  # of a word's place between two pilots
 
 
 class PilotCircuit(PhaseCircuit):
-    """Pilot-aided phase recovery as a circuit: averaged pilots, and a straight line between them.
+    """Pilot-aided carrier phase estimation (CPE) as a circuit.
 
-    The first word after a reset starts with a pilot, and the ports `pilot_i` and `pilot_q` then say
-    what was sent. The estimator rests until the next one. The frame is found ahead of the circuit.
+    φ = arg(Σ x·p*) over `window` pilots p, interpolated linearly from one pilot to the next. The
+    first word after a reset starts with a pilot, and the ports `pilot_i` and `pilot_q` then give
+    what was sent. The estimator holds its state until the next pilot. The frame is found ahead of
+    the circuit. The output is x·exp(−jφ), with the input's shape at one sample per symbol. Its
+    floating-point counterpart is `pilot_phase`.
+
+    >>> import intradyne as dy
+    >>> frame = {"length": 1024, "preamble": 128, "pilot_spacing": 16}
+    >>> [port.name for port in dy.PilotCircuit(constellation="16qam", frame=frame).design().inputs]
+    ['in_i', 'in_q', 'pilot_i', 'pilot_q']
     """
 
     kind = "pilot_circuit"
 
     frame: PilotFrame = from_link()
-    """The link's frame. Its pilot_spacing is a multiple of the lanes."""
+    """Pilot frame of the signal. Its `pilot_spacing` must be a multiple of `lanes`, and divide the
+    frame's length."""
     window: Annotated[OddCount, Field(le=255)] = 5
-    """The pilots in each average."""
+    """Number of pilots that are averaged for each phase estimate. It must be odd."""
     pilot_bits: Bits = 5
-    """Of each rail of a known symbol."""
+    """Word length of each of I and Q of a known symbol."""
     product_bits: Bits = 7
-    """Of each rail of a pilot times what was sent."""
+    """Word length of each of I and Q of a received pilot times the conjugate of what was sent."""
 
     def side_ports(self, modes: int) -> list[Wire]:
         return list(Complex.port("pilot", self._known.format, 1).rails)

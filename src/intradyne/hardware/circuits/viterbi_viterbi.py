@@ -18,25 +18,36 @@ from intradyne.hardware.parts.sums import total
 
 
 class ViterbiViterbiCircuit(PhaseCircuit):
-    """The Viterbi–Viterbi estimator as a circuit, on the rings that lie on the diagonals.
+    """Viterbi–Viterbi (V&V) carrier phase estimation as a circuit, with QPSK partitioning.
 
-    A CORDIC finds each symbol's angle, and a table its fourth power.
+    φ = arg(−Σ w·exp(j4·arg x))/4 over each block. The weight w is the symbol's power if its ring
+    lies on the diagonals, and otherwise 0. A CORDIC finds each symbol's angle, and a table its
+    fourth power. The output is x·exp(−jφ), with the input's shape at one sample per symbol. Its
+    floating-point counterpart is `viterbi_viterbi`.
+    Reference for the algorithm: Viterbi and Viterbi, IEEE Trans. Inf. Theory 29, 543 (1983).
+
+    >>> import intradyne as dy
+    >>> circuit = dy.ViterbiViterbiCircuit(constellation="16qam", lanes=4)
+    >>> {name: port.lanes for name, port in circuit.design().outputs.items()}
+    {'out_i': 4, 'out_q': 4}
     """
 
     kind = "viterbi_viterbi_circuit"
 
     window: BlockLength = 64
-    """The block of symbols that share one estimate: a multiple of the lanes."""
+    """Number of symbols in a block, which share one phase estimate. It must be a multiple of
+    `lanes`."""
     angle_bits: Annotated[Bits, Field(le=10)] = 5
-    """Of a symbol's angle, across a quarter turn."""
+    """Word length of a symbol's angle, across 90°."""
     power_bits: Bits = 5
-    """Of each rail of a fourth power."""
+    """Word length of each of I and Q of a symbol's fourth power."""
     magnitude_bits: Annotated[Bits, Field(le=12)] = 7
-    """Of a symbol's magnitude, which picks its weight from a table."""
+    """Word length of a symbol's magnitude, which addresses the table of weights."""
     weight_bits: Bits = 4
-    """Of the weight, which is the symbol's power."""
+    """Word length of a symbol's weight, which is proportional to its power."""
     magnitude: Literal["one_stage", "two_stage", "cordic"] = "two_stage"
-    """What sorts symbols into rings: α·max + β·min in "one_stage" or "two_stage", or "cordic"."""
+    """How the magnitude that sorts symbols into rings is found: by the approximation α·max + β·min
+    in "one_stage" or "two_stage", or by the "cordic"."""
 
     def recover(self, symbols: Complex, side: Sequence[Wire]) -> tuple[Complex, int]:
         with part("polar"):

@@ -150,5 +150,7 @@ class _Simulated:
                 ]
             ]
             if len(set(map(len, made))) > 1:
-                raise InputError("its latency differs from mode to mode")
+                raise InputError(
+                    "its latency differs from mode to mode; make it independent of the data"
+                )
         return made

@@ -61,7 +61,7 @@ class Propagation(Impairment):
             ("gain_tilt_db_per_thz", "a replay"),
         ):
             if getattr(fibre, key) != Fibre.model_fields[key].default:
-                raise InputError(f"Fiber-on-Chip's fibre has none; use {instead}", key)
+                raise InputError(f"Fiber-on-Chip's fibre doesn't model this; use {instead}", key)
         _only_varies(block, "nonlinearity")
         self._counts = self._step_counts(fibre)
         self._filters, known = list[Array](), dict[float, Array]()

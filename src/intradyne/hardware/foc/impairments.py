@@ -82,7 +82,9 @@ class Noise(Impairment):
 class PhaseNoise(Impairment):
     def controls(self, block: Laser, random: RandomStream) -> Controls:
         if block.rin_db_per_hz is not None:
-            raise InputError("Fiber-on-Chip has no intensity noise", "rin_db_per_hz")
+            raise InputError(
+                "Fiber-on-Chip has no intensity noise; leave this key out", "rin_db_per_hz"
+            )
         rate, form = self.line.sample_rate, unsigned(26)._replace(fraction=_PHASE.fraction)
         deviation = math.sqrt(block.linewidth / (2 * math.pi * rate))
         return {

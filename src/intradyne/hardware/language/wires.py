@@ -81,7 +81,10 @@ class Wire:
         self.watched: tuple[Wire, Format] | None = None
         """The value before it was limited to a format, and that format."""
         if lanes is None and any(source.lanes not in (1, self.lanes) for source in sources):
-            raise InputError(f"{operation} of wires with {[s.lanes for s in sources]} lanes")
+            raise InputError(
+                f"{operation} of wires with {[s.lanes for s in sources]} lanes; "
+                "each must have the same number, or one"
+            )
         if self.low < WIDEST.low or self.high > WIDEST.high:
             found = f"{self.part or 'the circuit'} would need a word of {self.bits} bits"
             raise InputError(f"{found}, and 64 is the most; shorten the word lengths before it")
@@ -282,7 +285,10 @@ def interleaved(wires: Sequence[Wire]) -> Wire:
 def look_up(entries: ArrayLike, index: Wire) -> Wire:
     table = np.asarray(entries, np.int64)
     if index.low < 0 or index.high >= len(table):
-        raise InputError(f"a table of {len(table)} can't take {index.low} to {index.high}")
+        raise InputError(
+            f"a table of {len(table)} entries can't take the indices {index.low} to {index.high}; "
+            "lengthen the table, or limit the index"
+        )
     table = table[: index.high + 1]
     return Wire("table", [index], table.min(), table.max(), table)
 

@@ -26,7 +26,9 @@ class KnownSymbols(NamedTuple):
     @property
     def spacing(self) -> int:
         if not self.frame.pilot_spacing:
-            raise InputError("needs pilots, but the frame has no pilot_spacing", "frame")
+            raise InputError(
+                "needs pilots, but the frame has no pilot_spacing; give it one", "frame"
+            )
         return self.frame.pilot_spacing
 
     @property

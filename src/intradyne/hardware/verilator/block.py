@@ -67,42 +67,53 @@ class _RealPorts(_Ports):
 
 
 class VerilogBlock(Block):
-    """A Verilog module of your own, run bit for bit by Verilator behind an ideal converter.
+    """A Verilog module of your own, simulated bit for bit by Verilator behind an ideal ADC.
 
-    It has the ports of a circuit: `clk`, `rst`, `in_valid` and the samples in, and `out_valid` and
-    the samples out. It may have any latency, which is taken out, but must put out one word for
-    each that it takes. It is compiled once for each content of its files and its parameters.
+    It has the ports of a circuit: `clk`, `rst`, `in_valid` and the input samples, and `out_valid`
+    and the output samples. It may have any latency, which is removed, but must put out one word for
+    each that it takes. It is compiled once for each content of its files and its parameters. The
+    output has the input's modes, at the input's sample rate over `samples_per_symbol`.
+
+    >>> import intradyne as dy
+    >>> block = dy.VerilogBlock(files=["my_filter.v"], lanes=4, input_bits=6)
+    >>> [(port.name, port.lanes, port.bits) for port in block.circuit.design().inputs]
+    [('in_i', 4, 6), ('in_q', 4, 6)]
     """
 
     kind = "verilog"
 
     files: Annotated[Files, Field(min_length=1)]
-    """The Verilog or SystemVerilog, from the folder in which the study is run. What these files
-    include, or read with $readmemh, is found beside them."""
+    """Paths of the Verilog or SystemVerilog files, relative to the folder in which the study is
+    run. Files that they include, or read with $readmemh, are looked for beside them."""
     module: _Identifier | None = None
-    """The top module, if the files hold several that no other uses."""
+    """Name of the top module. It is needed if the files hold several modules that no other
+    instantiates."""
     parameters: Annotated[Mapping[_Identifier, int | float], AfterValidator(_whole)] = Field(
         default_factory=NamedValues
     )
     """Values for the top module's parameters. A sweep can name each one that is given here."""
     like: Block | None = None
-    """A circuit whose ports the module has, with its scaling, settings and known symbols. It takes
-    the place of all the keys below."""
+    """A circuit whose ports the module has, with that circuit's scaling, settings and known
+    symbols. It takes the place of `ports`, `lanes`, `samples_per_symbol`, the word lengths and the
+    full scales."""
     ports: Literal["complex", "real", "all_modes"] = "complex"
-    """With "complex", each mode has a copy with in_i and in_q. With "real", each rail has a copy
-    with in_data. With "all_modes", one copy has in0_i, in0_q, in1_i and so on."""
+    """Which sample ports the module has. With "complex", each mode has a copy with `in_i` and
+    `in_q`. With "real", each I and each Q has a copy with `in_data`. With "all_modes", one copy has
+    `in0_i`, `in0_q`, `in1_i` and so on."""
     lanes: _Lanes = 1
-    """Output samples in each clock. A port holds them side by side, the earliest lowest."""
+    """Number of output samples in each clock cycle. A port holds them side by side, with the
+    earliest in the lowest bits."""
     samples_per_symbol: Annotated[Count, Field(le=16)] = 1
-    """Input samples for each output sample."""
+    """Number of input samples for each output sample."""
     input_bits: Bits = 8
-    """Of each rail of an input sample, in two's complement."""
+    """Word length of each of I and Q of an input sample, in two's complement."""
     full_scale: FullScale = 1.75
-    """Where a rail of the input clips, over the RMS of a mode."""
+    """Level at which I or Q of the input clips, as a multiple of a mode's RMS amplitude."""
     output_bits: Bits | None = None
-    """Of each rail of an output sample; by default `input_bits`."""
+    """Word length of each of I and Q of an output sample. By default it equals `input_bits`."""
     output_full_scale: Annotated[float, Field(gt=0)] | None = None
-    """What the end of the output's range stands for; by default `full_scale`."""
+    """Level that the end of the output's range stands for, as a multiple of the RMS amplitude of an
+    input mode. By default it equals `full_scale`."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:

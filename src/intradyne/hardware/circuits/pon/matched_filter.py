@@ -32,13 +32,17 @@ _TRIAL_BITS = 2  # Each sampling phase is tried on two pairs of pilots.
 
 
 class MatchedFilterOltCircuit(OltReceiver):
-    """The plain DFMA receiver as one circuit: a matched filter and a small FFT for each channel.
+    """The matched-filter optical line terminal (OLT) of a DFMA network as one circuit.
 
-    It acquires as `single_fft_olt_circuit` does. Then each channel tries the M phases of its
-    decimation, and keeps the one that gives its own pilots the largest gain. A filter computes only
-    the samples that are kept, and adds each pair of samples that share a tap before it multiplies.
-    Its twin is `matched_filter_olt`. The output has a row of data symbols for each channel, which
-    are 0 until the circuit has acquired.
+    Each channel has a matched filter with decimation by M, z[m] = Σ g[n]·x[m·M + n + d], a small
+    FFT and a one-tap equalizer. It acquires as `single_fft_olt_circuit` does. Then each channel
+    tries the M sampling phases d, and keeps the one that gives its own pilots the largest gain. A
+    filter computes only the samples that are kept, and adds each pair of samples that share a tap
+    before it multiplies.
+    The input is one real row at the frame's sample rate. The output has a row of data symbols for
+    each channel, which are 0 until the circuit has acquired. Its floating-point counterpart is
+    `matched_filter_olt`.
+    Reference: Tyagi, Giddings and Tang, Opt. Fiber Technol. 74, 103106 (2022).
 
     >>> import intradyne as dy
     >>> link = dy.DfmaLink(onus=1, frame_symbols=64, pilot_spacing=4, repeats=5)
@@ -49,11 +53,12 @@ class MatchedFilterOltCircuit(OltReceiver):
     kind = "matched_filter_olt_circuit"
 
     coefficient_bits: Bits = 8
-    """Of a tap."""
+    """Word length of a filter tap."""
     filtered_bits: Bits = 9
-    """Of a sample behind a matched filter."""
+    """Word length of a sample after a matched filter."""
     reconfigurable: bool = False
-    """Whether the taps are a setting and take multipliers, or are fixed shifts and adds."""
+    """Whether the filter taps can be set at run time, which takes multipliers. Otherwise they are
+    constants, built from shifts and adds."""
 
     @property
     def _lead(self) -> int:

@@ -24,12 +24,21 @@ _SIDES = ("lower", "upper")
 
 
 class OltCircuit(Circuit):
-    """The single-FFT OLT as a circuit: a streaming FFT, and a weight for each sideband.
+    """The data path of a single-FFT optical line terminal (OLT) as a circuit.
 
-    The first word after a reset starts a window, and the prefix passes unused. Both sidebands of a
-    subcarrier leave the FFT in one clock, so combining them takes no memory. The timing and each
-    frame's weights are found ahead of the circuit, as `single_fft_olt` finds them;
+    A streaming FFT gives both sidebands A and B of each subcarrier, and the symbol is w_a·A +
+    w_b·B. Both leave the FFT in one clock cycle, so combining them takes no memory. The first word
+    after a reset starts an FFT window, and the cyclic prefix passes unused. The timing and each
+    frame's weights w are found ahead of the circuit, as `single_fft_olt` finds them;
     `single_fft_olt_circuit` finds them itself.
+    The input is one real row at the frame's sample rate, and the output has a row of data symbols
+    for each channel.
+    Reference: Tyagi, Giddings and Tang, Opt. Fiber Technol. 74, 103106 (2022).
+
+    >>> import intradyne as dy
+    >>> link = dy.DfmaLink(onus=1, frame_symbols=64, pilot_spacing=4)
+    >>> list(dy.OltCircuit(frame=link.frame, lanes=2).design().outputs)
+    ['out_1i_i', 'out_1i_q']
     """
 
     kind = "olt_circuit"
@@ -37,25 +46,31 @@ class OltCircuit(Circuit):
     is_real = True
 
     frame: ToneFrame = from_link()
-    """The format of the signal, and which channels are lit."""
+    """Format of the DMT or DFMA signal: its FFT size, prefix and pilots, and the channels that are
+    active in each frame."""
     sidebands: Sidebands = "joint"
-    """As for `single_fft_olt`. One alone takes half of the weights' multipliers."""
+    """Which sidebands give the symbol, as for `single_fft_olt`. The `lower` or the `upper` alone
+    takes half as many multipliers for the weights."""
     timing_offset: TimingOffset = 0
-    """Samples by which it reads later than its own alignment says."""
+    """Number of samples by which the FFT window is moved later than the position that the symbol
+    synchronization found. It serves to measure the tolerance to timing errors."""
     lanes: Lanes = 16
-    """Samples in each clock: at least two for each band, and a divisor of the prefix."""
+    """Number of input samples in each clock cycle. It must be at least twice the number of bands,
+    and divide the cyclic prefix."""
     full_scale: FullScale = 4.0
-    """Where the input clips, over its RMS; and a rail of a bin or a symbol, over theirs."""
+    """Level at which the input clips, as a multiple of its RMS. I and Q of a bin or a symbol clip
+    at the same multiple of their own RMS."""
     max_weight: FullScale = 2.0
-    """Where a rail of a weight clips. With ONUs of equal power, a subcarrier's two add up to 1."""
+    """Level at which I or Q of an equalizer weight clips. With ONUs of equal power, the two weights
+    of a subcarrier add up to 1."""
     twiddle_bits: Bits = 8
-    """Of the FFT's sines and cosines."""
+    """Word length of the FFT's twiddle factors (its sines and cosines)."""
     bin_bits: Bits = 9
-    """Of each rail of a bin."""
+    """Word length of each of I and Q of an FFT bin."""
     weight_bits: Bits = 9
-    """Of each rail of a weight."""
+    """Word length of each of I and Q of an equalizer weight."""
     output_bits: Bits = 8
-    """Of each rail of a symbol."""
+    """Word length of each of I and Q of an output symbol."""
 
     def output_ports(self, modes: int) -> list[str]:
         return [f"out_{name.lower()}_{rail}" for name in self.frame.channels for rail in "iq"]

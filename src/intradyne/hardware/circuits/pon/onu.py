@@ -26,12 +26,15 @@ _PILOTS = np.exp(1j * np.pi * (2 * np.arange(4) + 1) / 4)
 
 
 class OnuCircuit(Circuit):
-    """An ONU as one circuit: mapper, pilots, inverse FFT, prefix and shaping filter.
+    """The transmitter of an optical network unit (ONU) in a DFMA network, as one circuit.
 
-    It is the `onu_circuit` of a `dfma` link, where each ONU has one, and adds up its channels. A
-    frame starts at reset. The real samples Σ a·cos − b·sin come from a real FFT, as the sum of the
-    real and imaginary parts of the DFT of a + b at each subcarrier and a − b at its mirror image.
-    The input is one row of labels, as `labels_of` lays them out; the output has unit power.
+    It holds the mapper, the pilots, the inverse FFT, the cyclic prefix and the shaping filter. It
+    is the `onu_circuit` of a `dfma` link, where each ONU has one, which adds up its channels. A
+    frame starts at reset. The real samples Σ a·cos − b·sin of the symbols a + jb come from a real
+    FFT, as the sum of the real and imaginary parts of the DFT of a + b at each subcarrier and a − b
+    at its mirror image.
+    The input is one row of labels, as `labels_of` lays them out. The output is one real row of unit
+    power, at the frame's sample rate.
     Reference: Tyagi, Giddings and Tang, Opt. Fiber Technol. 74, 103106 (2022), section 2.1.
 
     >>> import intradyne as dy
@@ -44,31 +47,35 @@ class OnuCircuit(Circuit):
     is_real = True
 
     frame: ToneFrame = from_link()
-    """The format of the signal."""
+    """Format of the DFMA signal: its FFT size, prefix, pilots and shaping filters."""
     channels: Annotated[tuple[Channel, ...], Field(min_length=1)] = from_link()
-    """Those on which this ONU sends."""
+    """Names of the channels on which this ONU sends, such as "1I" and "1Q"."""
     formats: tuple[Formats, ...] = from_link()
-    """The constellation of each subcarrier of each of those channels."""
+    """Modulation format of each subcarrier, with a row for each of `channels`."""
     amplitudes: tuple[tuple[Number, ...], ...] | None = from_link(None)
-    """Of the same subcarriers, with a mean power of 1; by default all are equal."""
+    """Amplitude of each subcarrier, with a row for each of `channels` and a mean power of 1. By
+    default all are equal."""
     senders: int = from_link(1)
-    """How many ONUs the link has at work, over which its bits are shared."""
+    """Number of active ONUs in the link. The cost counts this many copies of the circuit."""
     lanes: Lanes = 16
-    """Samples out in each clock: at least two for each band, and a divisor of the prefix."""
+    """Number of output samples in each clock cycle. It must be at least twice the number of bands,
+    and divide the cyclic prefix."""
     input_bits: Bits = 8
-    """Of an OFDM sample at the input of a shaping filter."""
+    """Word length of an OFDM sample at the input of a shaping filter."""
     full_scale: FullScale = 4.0
-    """Where those samples clip, over their RMS. The output clips near the same level."""
+    """Level at which the OFDM samples clip, as a multiple of their RMS. The output clips near the
+    same level."""
     symbol_bits: Bits = 8
-    """Of the mapper's words."""
+    """Word length of the mapper's output."""
     twiddle_bits: Bits = 8
-    """Of the FFT's sines and cosines."""
+    """Word length of the FFT's twiddle factors (its sines and cosines)."""
     coefficient_bits: Bits = 8
-    """Of a tap."""
+    """Word length of a filter tap."""
     output_bits: Bits = 8
-    """Of a sample for the converter."""
+    """Word length of an output sample, which goes to the DAC."""
     reconfigurable: bool = True
-    """Whether the taps are a setting and take multipliers, or are fixed shifts and adds."""
+    """Whether the filter taps can be set at run time, which takes multipliers. Otherwise they are
+    constants, built from shifts and adds."""
 
     def labels_of(self, labels: Sequence[Array]) -> Signal:
         """Lay each channel's (symbols, subcarriers) out as the input, with room for the pilots."""
@@ -119,7 +126,9 @@ class OnuCircuit(Circuit):
 
     def output_layout(self, layout: Layout) -> Layout:
         if layout.modes != 1:
-            raise InputError(f"it takes one row of labels, not {layout.modes}")
+            raise InputError(
+                f"it takes one row of labels, not {layout.modes}; make it with labels_of"
+            )
         return Layout(
             1, super().output_layout(layout).sample_rate * self.lanes / self.samples_per_clock
         )
@@ -204,7 +213,11 @@ class OnuCircuit(Circuit):
         shape = [len(self.frame.subcarriers)] * len(self.channels)
         for name, rows in (("formats", self.formats), ("amplitudes", self.amplitudes)):
             if rows and (list(map(len, rows)) != shape or not all(map(any, rows))):
-                raise InputError("needs one for each subcarrier of each channel", name)
+                raise InputError(
+                    "needs an entry for each subcarrier of each channel, "
+                    "and no channel may be all off",
+                    name,
+                )
 
     @property
     def _slots(self) -> Slots:

@@ -71,27 +71,31 @@ class OltReceiver(Circuit):
     is_real = True
 
     frame: ToneFrame = from_link()
-    """The format of the signal, and which channels are lit."""
+    """Format of the DMT or DFMA signal: its FFT size, prefix and pilots, and the channels that are
+    active in each frame."""
     formats: tuple[Formats, ...] = from_link()
-    """The constellation of each subcarrier of each channel."""
+    """Modulation format of each subcarrier, with a row for each channel."""
     lanes: Lanes = 16
-    """Samples in each clock: at least two for each band, and a divisor of the prefix."""
+    """Number of input samples in each clock cycle. It must be at least twice the number of bands,
+    and divide the cyclic prefix."""
     full_scale: FullScale = 4.0
-    """Where the converter clips, over the signal's RMS. The circuit itself is not told."""
+    """Level at which the ADC clips, as a multiple of the signal's RMS. The circuit does not know
+    it, and finds the level with its own gain control."""
     sample_bits: Annotated[Bits, Field(ge=4)] = 8
-    """Of a sample behind the gain control."""
+    """Word length of a sample after the gain control."""
     twiddle_bits: Bits = 8
-    """Of the FFT's sines and cosines."""
+    """Word length of the FFT's twiddle factors (its sines and cosines)."""
     bin_bits: Bits = 10
-    """Of each rail of a bin."""
+    """Word length of each of I and Q of an FFT bin."""
     weight_bits: Annotated[Bits, Field(ge=4)] = 9
-    """Of each rail of a weight, without its exponent."""
+    """Word length of each of I and Q of an equalizer weight, not counting its exponent."""
     output_bits: Annotated[Bits, Field(ge=6)] = 9
-    """Of each rail of a symbol."""
+    """Word length of each of I and Q of an output symbol."""
     averaging: Annotated[PowerOfTwo, Field(le=256)] = 16
-    """A pilot moves a channel estimate by 1 over this, which adds about half as much noise."""
+    """Time constant of the channel estimate, in pilots. Each pilot moves the estimate by
+    1/`averaging` of its error, which raises the noise by about half of that fraction."""
     training: Annotated[Count, Field(ge=2, le=1024)] = 16
-    """Pilots that are averaged before the first data are put out."""
+    """Number of pilots that are averaged before the first data symbols come out."""
 
     @abstractmethod
     def _marker(self) -> Marker:

@@ -20,10 +20,12 @@ from intradyne.hardware.parts.sums import tree, with_neighbours
 
 
 class ShapingCircuit(Circuit):
-    """A polyphase filter that upsamples real samples and puts them into a band, as a circuit.
+    """The shaping filter of a DFMA transmitter as a circuit: a polyphase interpolating FIR filter.
 
-    It is the `shaping` of a `dfma` link, where each ONU has one for each of its channels (Tyagi,
-    Giddings and Tang, Opt. Fiber Technol. 74, 103106, 2022). Half of the taps lie ahead.
+    y[n] = Σ x[m]·h[n − m·M + L/2], for L taps h and the upsampling M, so there is no delay. That
+    puts real samples into the filter's band. It is the `shaping` of a `dfma` link, where each ONU
+    has one for each of its channels. The output has M times the input's samples and sample rate.
+    Reference: Tyagi, Giddings and Tang, Opt. Fiber Technol. 74, 103106 (2022).
 
     >>> doubled = ShapingCircuit(taps=(0, 0.5, 1, 0.5), upsampling=2)(Signal([1, -1, 1], 1e9))
     >>> doubled.samples.round(1).tolist()
@@ -34,21 +36,25 @@ class ShapingCircuit(Circuit):
     is_real = True
 
     taps: Annotated[tuple[Number, ...], Field(min_length=2, max_length=4096)] = from_link()
-    """At the output's rate: an even number for each of its samples in one of the input."""
+    """Impulse response h of the filter, at the output's sample rate. Its length must be a multiple
+    of twice the `upsampling`."""
     upsampling: Annotated[Count, Field(le=512)] = from_link()
-    """Samples out for each one in."""
+    """Upsampling factor M: the number of output samples for each input sample."""
     channels: Count = from_link(1)
-    """How many such filters the link has at work, over which its bits are shared."""
+    """Number of active shaping filters in the link. The cost counts this many copies of the
+    circuit."""
     lanes: Annotated[Count, Field(le=512)] = 16
-    """Samples out in each clock: a multiple of the upsampling."""
+    """Number of output samples in each clock cycle. It must be a multiple of `upsampling`."""
     full_scale: FullScale = 4.0
-    """Where the input clips, over its RMS. The output clips near the same level."""
+    """Level at which the input clips, as a multiple of its RMS. The output clips near the same
+    level."""
     coefficient_bits: Bits = 8
-    """Of a tap."""
+    """Word length of a filter tap."""
     output_bits: Bits = 8
-    """Of a sample for the converter."""
+    """Word length of an output sample, which goes to the DAC."""
     reconfigurable: bool = True
-    """Whether the taps are a setting, so that the channel can change, or shifts and adds."""
+    """Whether the filter taps can be set at run time, so that the channel can change, which takes
+    multipliers. Otherwise they are constants, built from shifts and adds."""
 
     @property
     def samples_per_clock(self) -> int:
@@ -69,7 +75,9 @@ class ShapingCircuit(Circuit):
         if self.lanes % self.upsampling:
             raise InputError(f"must be a multiple of the upsampling, {self.upsampling}", "lanes")
         if len(self.taps) % (2 * self.upsampling) or not any(self.taps):
-            raise InputError(f"needs a multiple of {2 * self.upsampling}, not all zero", "taps")
+            raise InputError(
+                f"needs a multiple of {2 * self.upsampling} taps, not all zero", "taps"
+            )
         return Layout(layout.modes, super().output_layout(layout).sample_rate * self.upsampling)
 
     def describe(self, inputs: Sequence[Wire]) -> Built:

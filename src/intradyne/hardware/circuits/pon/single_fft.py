@@ -18,13 +18,15 @@ from intradyne.modulation.frames.dmt import band_of
 
 
 class SingleFftOltCircuit(OltReceiver):
-    """The single-FFT OLT as one circuit, from the converter's words to bits.
+    """The single-FFT optical line terminal (OLT) of a DFMA network as one circuit, up to the bits.
 
-    From reset it finds the gain, the symbols from their prefix, and the frames and the channels
-    from the pilots. One FFT gives both sidebands A and B of every subcarrier, and the symbol is
-    (A/Hₐ + B/H_b)/2. Where a band holds both I and Q, a 2×2 solve separates them. Its twin is
-    `single_fft_olt`. The output has a row of data symbols for each channel, which are 0 until the
-    circuit has acquired.
+    From reset it finds the gain, the symbol timing from the cyclic prefix, and the frames and the
+    channel responses H from the pilots. One FFT gives both sidebands A and B of every subcarrier,
+    and the symbol is (A/H_a + B/H_b)/2. Where a band holds both I and Q, a 2×2 solve separates
+    them.
+    The input is one real row at the frame's sample rate. The output has a row of data symbols for
+    each channel, which are 0 until the circuit has acquired. Its floating-point counterpart is
+    `single_fft_olt`.
     Reference: Tyagi, Giddings and Tang, Opt. Fiber Technol. 74, 103106 (2022).
 
     >>> import intradyne as dy
@@ -36,7 +38,8 @@ class SingleFftOltCircuit(OltReceiver):
     kind = "single_fft_olt_circuit"
 
     sidebands: Literal["lower", "upper", "joint"] = "joint"
-    """Which sideband is used, or `joint` for the mean of both after each is equalized."""
+    """Which sidebands give the symbol: the `lower`, the `upper`, or the mean of both after each is
+    equalized (`joint`)."""
 
     def output_layout(self, layout: Layout) -> Layout:
         twin = SingleFftOlt(frame=self.frame, sidebands=self.sidebands, name=self.label)

@@ -28,7 +28,7 @@ class Slots:
         if not frame.bands:
             raise InputError("the signal is plain DMT; use a dmt_demodulator")
         if size & (size - 1):
-            problem = f"the FFT must have a power of two of points, but has {size}"
+            problem = f"the FFT's size must be a power of two, but is {size}"
             raise InputError(f"{problem}; change the link's bands or fft_size")
         most = min(math.gcd(frame.period, size // 2), _MOST_LANES)
         if not frame.upsampling <= self.lanes <= most:

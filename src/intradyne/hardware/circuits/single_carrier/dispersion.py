@@ -22,11 +22,11 @@ _MOST_TAPS = 1025
 
 
 class DispersionCircuit(Circuit, MatchedDispersion):
-    """Chromatic dispersion compensation (CDC) and the matched filter, as one FIR filter.
+    """Chromatic dispersion compensation (CDC) and the matched filter as a circuit: one FIR filter.
 
-    The taps are constants: the impulse response of the inverse dispersion times the pulse's
-    spectrum, cut to `taps`. Equal taps share a multiplier, and a complex product takes three. The
-    output has the input's modes and rate, and is not delayed.
+    y[n] = Σ h[k]·x[n − k]. The taps h are constants: the impulse response of exp(−jπ·D·L·λ²·f²/c)
+    times the pulse's spectrum, truncated to `taps`. Equal taps share a multiplier, and a complex
+    product takes three. The output has the input's shape and sample rate, and is not delayed.
     Reference: Savory, Opt. Express 16, 804 (2008).
 
     >>> DispersionCircuit(dispersion="340 ps/nm", symbol_rate="32 GBd").design().lag
@@ -37,15 +37,18 @@ class DispersionCircuit(Circuit, MatchedDispersion):
     role = "dispersion"
 
     symbol_rate: SymbolRate = from_link()
-    """The symbol rate, for which the taps are designed."""
+    """Symbol rate of the signal, for which the taps are designed."""
     samples_per_symbol: Annotated[Count, Field(le=4)] = 2
-    """Samples for each symbol. A clock takes this many times `lanes`."""
+    """Number of input samples per symbol. Each clock cycle takes this many times `lanes`
+    samples."""
     taps: Annotated[OddCount, Field(le=_MOST_TAPS)] | None = None
-    """Length of the filter. By default it spans the signal's delays and the pulse's tails."""
+    """Number of taps of the filter. By default they span the signal's group delays and the pulse's
+    tails."""
     coefficient_bits: Bits = 8
-    """Word length of each rail of a tap."""
+    """Word length of each of I and Q of a tap."""
     full_scale: FullScale = 3.0
-    """The level at which a rail of the input or output clips, over the RMS of a mode."""
+    """Level at which I or Q of the input or the output clips, as a multiple of a mode's RMS
+    amplitude."""
 
     @property
     def samples_per_clock(self) -> int:

@@ -44,9 +44,11 @@ class FrequencyCircuit(SymbolCircuit):
     role = "frequency"
 
     lags: Annotated[int, Field(ge=1, le=5)] = 4
-    """How many lags of 1, 4, 16, 64 and 256 symbols are used. Phase noise limits the longest."""
+    """Number of correlation lags that are used, out of 1, 4, 16, 64 and 256 symbols. Phase noise
+    limits the longest."""
     memory: Annotated[PowerOfTwo, Field(ge=512, le=2**24)] = 16384
-    """Time constant of the estimate, in symbols. Formats above 16QAM need a longer one."""
+    """Time constant of the frequency estimate, in symbols. Formats above 16QAM need a longer
+    one."""
     phasor_bits: Bits = 8
     """Word length of the oscillator's sine and cosine."""
 

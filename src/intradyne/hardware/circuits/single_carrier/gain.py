@@ -31,16 +31,17 @@ class GainCircuit(Circuit):
     kind = "gain_circuit"
 
     samples_per_symbol: Annotated[Count, Field(le=4)] = 2
-    """Samples for each symbol. A clock takes this many times `lanes`."""
+    """Number of input samples per symbol. Each clock cycle takes this many times `lanes`
+    samples."""
     input_range: Annotated[Number, Field(gt=0)] | None = None
-    """The level at which the converter clips each rail, in the signal's own unit. Without it, an
-    ideal amplifier ahead of the converter sets the level by `full_scale`."""
+    """Level at which the ADC clips I and Q, in the signal's own unit. Without it, an ideal
+    amplifier ahead of the ADC sets the level by `full_scale`."""
     full_scale: FullScale = 3.0
-    """The level at which a rail of the output clips, over the RMS of a mode."""
+    """Level at which I or Q of the output clips, as a multiple of a mode's RMS amplitude."""
     output_bits: Bits = 8
-    """Word length of each rail of the output."""
+    """Word length of each of I and Q of an output sample."""
     memory_clocks: Annotated[PowerOfTwo, Field(ge=2, le=2**20)] = 2048
-    """Time constant of the mean power, in clocks."""
+    """Time constant of the running mean of the power, in clock cycles."""
 
     def input_ports(self, modes: int) -> list[str]:
         return rail_names("in", modes)

@@ -16,11 +16,13 @@ from intradyne.hardware.parts.slicer import decided, differentially_decoded, sli
 
 
 class SlicerCircuit(SymbolCircuit):
-    """The slicer as a circuit: it levels the symbols, and decides on square or cross QAM.
+    """Slicer (hard-decision demapper) for square or cross QAM as a circuit, with a gain control.
 
-    The port `out_bits` has the label of each symbol, whose first bit is the highest. A link scores
-    the symbols that these are decided from, so that it can give their SNR too. A blind receiver
-    leaves the quadrant open, which `differential` coding settles.
+    It decides on the point s that minimizes |g·x − s|, where the gain g brings the symbols to the
+    constellation's power. The port `out_bits` has the label of each decision, with its first bit
+    the most significant. The block's output is g·x, with the input's shape at one sample per
+    symbol, so that a link can give its SNR too. A blind receiver leaves a 90° ambiguity, which
+    `differential` coding resolves.
 
     >>> list(SlicerCircuit(constellation="16qam").design().outputs)
     ['out_i', 'out_q', 'out_bits']
@@ -31,7 +33,7 @@ class SlicerCircuit(SymbolCircuit):
     differential: bool = from_link(False)
     """Whether `out_bits` is decoded from differential quadrant coding."""
     memory: Annotated[PowerOfTwo, Field(ge=512, le=2**24)] = 4096
-    """Time constant of the gain, in symbols."""
+    """Time constant of the gain control, in symbols."""
 
     def output_step(self, gain: float) -> float:
         return 1 / slicer_unit(self.constellation, self._fraction)

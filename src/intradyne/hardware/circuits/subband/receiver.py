@@ -38,15 +38,17 @@ _READ = ("out_i", "out_q", "out_is_data", "out_symbol", "out_frequency", "out_de
 
 
 class SubbandCircuit(Circuit):
-    """The whole subband receiver as one circuit, from the converters' words to bits.
+    """The subband OFDM receiver as one circuit, from the ADCs' words to bits.
 
     Two filter banks feed a processor for each band: IQ correction, gain control,
-    delay-and-correlate, FIFO, oscillator, FFT, a trained and tracked one-tap 2×2, IDFT, polar MSDD
-    and slicer. From reset it finds a frame, each band's delay and a frequency offset of up to a
-    ninth of a band, and it gives the data from the next frame on. The two ends' clocks must be
-    locked. The rows are those of its twin, `subband_demodulator`. Reference: Nazarathy and
-    Tolmachev, "Subbanded DSP architectures based on underdecimated filter banks for coherent OFDM
-    receivers", Figs. 9 and 10.
+    delay-and-correlate, FIFO, oscillator, FFT, a trained and tracked one-tap 2×2 equalizer
+    W[k]·Y[k], IDFT, polar multi-symbol delay detection (MSDD) and slicer. From reset it finds a
+    frame, each band's delay and a frequency offset of up to a ninth of a band, and it gives the
+    data from the next frame on. The clocks of the transmitter and the receiver must be locked.
+    The input is two polarizations at the frame's sample rate. The output has the rows of its
+    floating-point counterpart, `subband_demodulator`.
+    Reference: Nazarathy and Tolmachev, "Subbanded DSP architectures based on underdecimated filter
+    banks for coherent OFDM receivers", Figs. 9 and 10.
 
     >>> from intradyne import Result, SubbandLink
     >>> small = {"fft_size": 256, "prefix": 4, "bands": 1, "frame_symbols": 16, "frames": 3}
@@ -58,33 +60,37 @@ class SubbandCircuit(Circuit):
     role = "demodulator"
 
     frame: BandFrame = from_link()
-    """The format of the signal."""
+    """Format of the multi-band OFDM signal: its FFT size, bands, training symbols and any pilot
+    tone."""
     tuned_to: Annotated[tuple[Whole, ...], Field(min_length=1)] | None = None
-    """The numbers of the bands that get a processor; the setting `channel` can then tune each to
-    another. By default every band in use has its own."""
+    """Numbers of the bands that get a processor. The setting `channel` can then tune each processor
+    to another band. By default every band in use has its own."""
     prototype: Prototype = Prototype()
-    """As for `analysis_bank`. Its length eats into the prefix."""
+    """Low-pass prototype of the filter bank, given as for `analysis_bank`. Its length uses up part
+    of the cyclic prefix."""
     window: Annotated[PowerOfTwo, Field(ge=2, le=8)] = 8
-    """The symbols of each polarization that MSDD looks back on."""
+    """Number of past symbols of each polarization that MSDD averages."""
     step: Annotated[Number, Field(ge=0, le=1 / 64)] = 1 / 512
-    """The share of its error that each symbol takes off the polarization, to the nearest power of
-    two. With 0, it is only trained, once a frame."""
+    """Step size of the polarization tracking: the fraction of the error that each symbol removes,
+    rounded to a power of two. With 0, the equalizer is only trained, once in each frame."""
     rounding: Rounding = "convergent"
-    """How low bits are dropped. A transform gathers the bias of "half_up" or "truncate" in one of
-    its outputs."""
+    """How low bits are dropped. Keep "convergent" (ties to even): an FFT gathers the bias of
+    "half_up" or "truncate" in one of its outputs."""
     full_scale: FullScale = 3.0
-    """Where a rail of the input clips, over the RMS of a polarization. The circuit's own gain
-    control makes up for it."""
+    """Level at which I or Q of the input clips, as a multiple of a polarization's RMS amplitude.
+    The circuit's own gain control compensates for it."""
     stage_depth: Annotated[Number, Field(ge=1)] | None = 4
-    """Adders in a row between pipeline registers. Its feedback loops can't go below 4."""
+    """Largest logic depth between pipeline registers, counted in adders in series. The feedback
+    loops can't go below 4."""
     sample_bits: Annotated[Bits, Field(ge=6, le=14)] = 10
-    """Of each rail of a band's samples and tones. The banks' words are two bits longer."""
+    """Word length of each of I and Q of a band's samples and subcarriers. The filter banks' outputs
+    are two bits longer."""
     twiddle_bits: Annotated[Bits, Field(ge=4, le=14)] = 8
-    """Of the prototype's taps, and of all sines and cosines."""
+    """Word length of all sines and cosines. The prototype filter's taps are one bit longer."""
     tap_bits: Annotated[Bits, Field(ge=6, le=14)] = 10
-    """Of each rail of the 2×2, as it is applied."""
+    """Word length of each of I and Q of the 2×2 equalizer's taps, as they are applied."""
     output_bits: Annotated[Bits, Field(ge=6, le=14)] = 8
-    """Of each rail of a symbol."""
+    """Word length of each of I and Q of an output symbol."""
 
     lanes: ClassVar[Any] = 1  # type: ignore[misc]
 
