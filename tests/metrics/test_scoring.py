@@ -69,7 +69,7 @@ def test_soft_metrics_are_never_nan():
         (lambda x: np.roll(x, 1, axis=1), "output 1, 1 symbol late"),
         (lambda x: np.roll(x, COUNT - 1, axis=1), "output 1, 1 symbol early"),
         (lambda x: x[::-1], "output 0, in step"),
-        (lambda x: 1j * x, "output 1, in step, turned by 90°"),
+        (lambda x: 1j * x, "output 1, in step, rotated by 90°"),
         (lambda x: [x[0], x[1].conj()], "output 1, in step, conjugated"),
         (lambda x: [np.roll(x[0], -7), np.roll(x[1], 9000)], "output 1, 9000 symbols late"),
     ],

@@ -27,21 +27,30 @@ _MOST_TILT_DB = 100
 
 
 class Edfa(Block):
-    """Amplifies, and adds white ASE of (G·F − 1)·hν/2 per polarization and hertz.
+    """Erbium-doped fibre amplifier (EDFA), with amplified spontaneous emission (ASE).
 
-    With a tilt, the record is taken as one period of a periodic signal.
+    The field becomes √G·E + n, where n is white, circular Gaussian noise with the density (G·F −
+    1)·hν/2 in each polarization. Input and output are fields in √W, with the same modes and sample
+    rate. With a gain tilt, the record is taken as one period of a periodic signal.
+    Reference: Essiambre et al., J. Lightw. Technol. 28, 662 (2010).
+
+    >>> field = np.full(4096, 1e-5**0.5)  # −20 dBm
+    >>> amplified = Edfa(gain_db=20)(field, sample_rate="64 GS/s")
+    >>> round(float(np.mean(abs(amplified) ** 2)) * 1e3, 1)  # mW
+    1.0
     """
 
     kind = "edfa"
 
     gain_db: Annotated[Decibels, Field(ge=0, le=100)] | None = None
-    """The power gain G at the carrier."""
+    """Power gain G at the carrier. Give either this or `output_power_dbm`."""
     output_power_dbm: PowerDbm | None = None
-    """Instead of a gain: the power that it brings the signal to, over all modes and without ASE."""
+    """Output power of the signal, over all modes and without ASE. The gain is set to reach it. Give
+    either this or `gain_db`."""
     noise_figure_db: NoiseFigure = 5.0
-    """Noise figure F. The ASE density in each polarization is (G·F − 1)·hν/2."""
+    """Noise figure F of the amplifier. The ASE density in each polarization is (G·F − 1)·hν/2."""
     gain_tilt_db_per_thz: Tilt = 0.0
-    """How the gain rises with frequency."""
+    """Slope of the gain against optical frequency. If positive, higher frequencies gain more."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -81,12 +90,22 @@ class Edfa(Block):
 
 
 class GainEqualizer(Block):
-    """A filter that takes out the tilt of the amplifiers before it. The record is one period."""
+    """Gain-flattening filter (GFF), which removes the gain tilt of the amplifiers before it.
+
+    Its power gain at the baseband frequency f is −tilt·f in dB, so the carrier passes unchanged.
+    Input and output have the same modes and sample rate, and the record is taken as one period of a
+    periodic signal.
+
+    >>> tone = np.exp(2j * np.pi * np.arange(64) / 4)  # 1 THz above the carrier
+    >>> flattened = GainEqualizer(tilt_db_per_thz=2)(tone, sample_rate="4 TS/s")
+    >>> round(20 * math.log10(abs(flattened[0])), 2)
+    -2.0
+    """
 
     kind = "gain_equalizer"
 
     tilt_db_per_thz: Tilt
-    """What they have accumulated."""
+    """Gain tilt that the amplifiers have accumulated. The filter applies its negative."""
 
     def apply(self, signal: Signal, context: Context) -> Array:
         context.noise_floor = tilted_floor(signal.noise_floor, -self.tilt_db_per_thz)

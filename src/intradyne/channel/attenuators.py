@@ -17,7 +17,10 @@ from intradyne.core.units import from_db, from_dbm
 
 
 class Attenuator(Block):
-    """A fixed loss, or a variable one that holds its output at a given power.
+    """Fixed attenuator, or variable optical attenuator (VOA) that holds its output power.
+
+    It multiplies the field by 10^(−loss_db/20), and adds no noise. Input and output have the same
+    modes and sample rate. The trace `loss_db` holds the loss that was applied.
 
     >>> round(Attenuator(received_power_dbm=-10)(Signal([1j] * 8, 50e9)).power * 1e3, 6)
     0.1
@@ -26,10 +29,10 @@ class Attenuator(Block):
     kind = "attenuator"
 
     loss_db: Loss | None = None
-    """Of the power."""
+    """Fixed loss of optical power. Give either this or `received_power_dbm`."""
     received_power_dbm: PowerDbm | None = None
-    """The signal's output power over all rows, without its ASE, instead. If less comes in, it is
-    raised without noise."""
+    """Output power of the signal, over all modes and without its ASE. A weaker input is raised to
+    it without noise. Give either this or `loss_db`."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -52,14 +55,21 @@ class Attenuator(Block):
 
 
 class Splitter(Block):
-    """One path through a 1×N power splitter, or through the same part used as a coupler."""
+    """One path through a 1×N power splitter, or through the same part used as a coupler.
+
+    The power falls by 10·log10(N) dB plus the excess loss. Input and output have the same modes and
+    sample rate.
+
+    >>> Splitter(ways=4)(np.ones(3))
+    array([0.5, 0.5, 0.5], dtype=float32)
+    """
 
     kind = "splitter"
 
     ways: Annotated[Count, Field(le=4096)] = 2
-    """N. Each path keeps 1/N of the power."""
+    """Number of ports N. Each path keeps 1/N of the power."""
     excess_loss_db: Loss = 0.0
-    """What it loses beyond that."""
+    """Loss of power on top of the splitting loss of 1/N."""
 
     def acquire(self, signal: Signal, context: Context) -> Step:
         return _scaled(self._gain, signal, context)

@@ -16,10 +16,11 @@ _Density = Annotated[float, Quantity("A/Hz^0.5", "pA/sqrt(Hz)", (0, 1e-6)), Fiel
 
 
 class ColouredNoise(Block):
-    """Adds Gaussian noise with a tabulated spectrum to a photocurrent, such as a measured floor.
+    """Additive coloured Gaussian noise on a photocurrent, such as a measured noise floor.
 
-    The one-sided density is linear in dB between the table's rows, and level beyond them. The
-    record is one period of a periodic signal. A link's theory does not count this noise.
+    The one-sided density is linear in dB between the table's rows, and constant beyond them. Input
+    and output are real currents in amperes, with the same modes and sample rate. The record is
+    taken as one period of a periodic signal. A link's theory does not count this noise.
 
     >>> floor = ColouredNoise(frequencies=[0, "1 GHz"], densities=[40e-12, 10e-12])
     >>> round(float(floor.density(np.array(0.5e9))) * 1e12, 6)
@@ -29,15 +30,15 @@ class ColouredNoise(Block):
     kind = "coloured_noise"
 
     frequencies: Annotated[tuple[Annotated[Frequency, Field(ge=0)], ...], Field(min_length=1)]
-    """The rising frequencies at which the noise is given."""
+    """Frequencies at which the noise density is given, in rising order."""
     densities: tuple[_Density, ...]
-    """The one-sided density of the noise current at each of those frequencies."""
+    """One-sided density of the noise current at each of the `frequencies`."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         if len(self.densities) != len(self.frequencies):
             counts = f"{len(self.densities)} values for {len(self.frequencies)} frequencies"
-            raise InputError(f"has {counts}", "densities")
+            raise InputError(f"has {counts}; give one for each frequency", "densities")
         if (np.diff(self.frequencies) <= 0).any():
             raise InputError("must rise from each to the next", "frequencies")
         return self

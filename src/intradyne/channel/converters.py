@@ -36,23 +36,26 @@ _HARMLESS_DECIMATION = 1.3  # Up to here, only the outer 30 % of the output's ba
 
 class _Converter(Block):
     sample_rate: SampleRate | None = None
-    """Of the output; by default, that of the input."""
+    """Sample rate of the output. By default it is that of the input."""
     bits: Annotated[Count, Field(le=24)] | None = None
-    """The resolution of each rail. Without it there is no quantisation."""
+    """Resolution of the quantiser on each of I and Q. Without it there is no quantisation."""
     enob: Annotated[Number, Field(gt=0, le=24)] | None = None
-    """Effective bits: white noise tops the quantisation noise up to that of so many bits."""
+    """Effective number of bits (ENOB). White noise is added until the total equals the quantisation
+    noise of an ideal converter with so many bits."""
     full_scale: Annotated[Number, Field(gt=0)] | None = None
-    """The level at which each rail clips. Without it, `headroom_db` sets the level."""
+    """Amplitude at which each of I and Q clips. Without it, `headroom_db` sets the level."""
     headroom_db: Annotated[Decibels, Field(ge=-20, le=60)] | None = None
-    """Full scale over a rail's RMS. It is 12 dB if only `bits` or `enob` is given."""
+    """Ratio of the clipping level to the RMS of I or Q. It is 12 dB if only `bits` or `enob` is
+    given."""
     bandwidth: Bandwidth | None = None
-    """The 3 dB frequency of a Bessel low-pass, whose delay is taken out."""
+    """Analog bandwidth: the 3 dB frequency of a Bessel low-pass, whose delay is removed. Without it
+    there is no filter."""
     filter_order: Annotated[Count, Field(le=12)] = 5
-    """Of that filter."""
+    """Order of the Bessel low-pass that `bandwidth` sets."""
     jitter: Annotated[Duration, Field(ge=0, le=1e-6)] = 0.0
-    """The RMS of the white timing error, which all rails share."""
+    """RMS of the white sampling jitter, which I, Q and all modes share."""
     clock_offset_ppm: PartsPerMillion = 0.0
-    """How much faster the clock runs than the stated rate."""
+    """Sampling clock offset. If positive, the clock runs faster than the stated rate."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -131,11 +134,19 @@ class _Converter(Block):
 
 
 class Dac(_Converter):
-    """Clips and quantises each rail, reconstructs it on its own clock, and filters it.
+    """Digital-to-analog converter (DAC): clipping, quantisation, jitter, clock offset and
+    bandwidth.
 
-    The record is one period of a periodic signal. A fast clock raises the symbol rate.
-    It quantises at the lower of its input's rate and `sample_rate`, so a higher `sample_rate` only
-    oversamples the analog signal that follows.
+    Each of I and Q is clipped at the full scale A and quantised to Δ·(⌊x/Δ⌋ + ½), with Δ =
+    2A/2^bits. It is then reconstructed on the converter's own clock, and filtered. A fast clock
+    raises the symbol rate.
+
+    The output has the input's modes, at `sample_rate`. Quantisation happens at the lower of the two
+    rates, so a higher `sample_rate` only oversamples the analog signal that follows. The record is
+    taken as one period of a periodic signal.
+
+    >>> Dac(bits=2, full_scale=1)([-2, -0.1, 0.3, 0.6])
+    array([-0.75, -0.25,  0.25,  0.75], dtype=float32)
     """
 
     kind = "dac"
@@ -158,10 +169,15 @@ class Dac(_Converter):
 
 
 class Adc(_Converter):
-    """Filters each rail, samples it on its own clock, and clips and quantises it.
+    """Analog-to-digital converter (ADC): bandwidth, clock offset, jitter, clipping and
+    quantisation.
 
-    The record is one period of a periodic signal. What `bandwidth` leaves above half the sample
-    rate aliases. A fast clock lowers the symbol rate that the receiver sees.
+    Each of I and Q is filtered and sampled on the converter's own clock. It is then clipped at the
+    full scale A and quantised to Δ·(⌊x/Δ⌋ + ½), with Δ = 2A/2^bits. What `bandwidth` leaves above
+    half the sample rate aliases. A fast clock lowers the symbol rate that the receiver sees.
+
+    The output has the input's modes, at `sample_rate`. The record is taken as one period of a
+    periodic signal.
 
     >>> Adc(full_scale=1)(Signal([2 + 0.25j], 64e9)).samples
     array([[1.+0.25j]], dtype=complex64)
@@ -170,7 +186,8 @@ class Adc(_Converter):
     kind = "adc"
 
     start_time: Annotated[Duration, ADDED] = 0.0
-    """When it takes its first sample, after the start of the record. It sets the sampling phase."""
+    """Time of the first sample, counted from the start of the record. It sets the sampling
+    phase."""
 
     def apply(self, signal: Signal, context: Context) -> Array:
         if self.sample_rate and signal.noise_floor.is_unlimited:

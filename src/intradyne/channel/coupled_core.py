@@ -19,28 +19,41 @@ _MOST_ENTRIES = 2**24
 
 
 class CoupledCore(Block):
-    """Random coupling, modal delay, mode-dependent loss and drift, among any number of modes.
+    """Coupled-core multicore fibre: random mode coupling, modal dispersion, loss and drift.
 
-    Sections with equal statistics follow each other, and each trial draws new ones (the strong
-    coupling model). Loss, amplifiers and chromatic dispersion are alike in all modes, so a `fibre`
-    block gives them. The record is one period of a periodic signal.
+    This is the strong-coupling model for space-division multiplexing (SDM). The channel is a
+    product of sections, each a random unitary coupling followed by mode-dependent loss (MDL) and a
+    delay for each mode. Each trial draws new sections. Loss, amplifiers and chromatic dispersion
+    are equal in all modes, so a `fibre` block gives them.
+
+    Input and output have the same two or more modes and sample rate. The record is taken as one
+    period of a periodic signal.
+    Reference: Ho and Kahn, J. Lightw. Technol. 32, 614 (2014).
+
+    >>> field = np.zeros((4, 256), complex)
+    >>> field[0, 128] = 1  # a pulse in one mode
+    >>> coupled = CoupledCore(length="100 km")(field, sample_rate="64 GS/s")
+    >>> energies = np.sum(abs(coupled) ** 2, axis=1)
+    >>> bool(energies.min() > 0.05), round(float(energies.sum()), 3)
+    (True, 1.0)
     """
 
     kind = "coupled_core"
 
     length: Length
-    """Of the fibre."""
+    """Length of the fibre."""
     modal_dispersion: Annotated[
         float, Quantity("s/m^0.5", "ps/sqrt(km)", (0, 1e-10)), Field(ge=0)
     ] = 3e-12 / math.sqrt(1e3)
-    """The RMS width of the power's impulse response, per root of length."""
+    """Spatial mode dispersion: the RMS width of the intensity impulse response, per square root of
+    length."""
     mdl_db: Annotated[Decibels, Field(ge=0, le=20)] = 0.0
-    """The RMS spread of the modes' gains, as sections add up to while it is small. The mean gain
-    is 1."""
+    """Mode-dependent loss (MDL) of the whole length, as the RMS spread of the modes' gains. The
+    sections add up to it while it is small. The mean gain is 1."""
     drift_rate: Annotated[AngularRate, Field(ge=0)] = 0.0
-    """How fast the field at the output turns away from where it was, RMS."""
+    """RMS angular speed at which the output field rotates away from its earlier state."""
     sections: Annotated[Count, Field(le=1000)] = 12
-    """How many model the whole length."""
+    """Number of independent sections that model the whole length."""
 
     def apply(self, signal: Signal, context: Context) -> Array:
         from scipy import fft
@@ -110,7 +123,7 @@ def _unitary(size: int, generator: np.random.Generator) -> Array:
 
 
 def _drift(samples: Array, coupling: Array, axes: Array, paces: Array) -> Array:
-    """Couple the modes, and turn the part along each of the axes by its pace per sample."""
+    """Couple the modes, and rotate the part along each of the axes by its pace per sample."""
     step, parts = float(np.abs(paces).max()) / _ANGLE_STEP, []
     stretch = max(int(_MOST_ENTRIES / coupling.size / step), 1)
     for first in range(0, samples.shape[1], stretch):

@@ -32,14 +32,17 @@ class Driver(Block):
     kind = "driver"
 
     gain_db: Annotated[Decibels, Field(ge=-60, le=60)] = 0.0
-    """The small-signal gain. An input of 1 counts as 1 V, and a link's waveform has an RMS of 1 in
-    each mode, which I and Q share."""
+    """Small-signal gain. An input of 1 counts as 1 V, and a link's waveform has an RMS of 1 in each
+    mode, which I and Q share."""
     saturation_voltage: Voltage | None = None
-    """V_sat, the peak voltage that each rail's output approaches."""
+    """Saturation voltage V_sat, which the output of each of I and Q approaches. Give either this or
+    `backoff_db`."""
     backoff_db: Annotated[Decibels, Field(ge=-20, le=60)] | None = None
-    """Instead of that voltage: V_sat over the RMS that a rail would have with no saturation."""
+    """Back-off: the ratio of V_sat to the RMS that I or Q would have with no saturation. Give
+    either this or `saturation_voltage`."""
     smoothness: Annotated[Number, Field(ge=0.5, le=100)] = 2.0
-    """Rapp's p. With 1 the gain falls early, much as with tanh, and a large p is a hard limiter."""
+    """Smoothness p of Rapp's model. With 1 the gain falls early, much as with tanh, and a large p
+    is a hard limiter."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:

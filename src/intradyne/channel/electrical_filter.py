@@ -16,7 +16,11 @@ from intradyne.operators.responses import bessel, butterworth
 
 
 class ElectricalFilter(Block):
-    """A low-pass, less its delay at 0 Hz. The record is one period of a periodic signal.
+    """Electrical low-pass filter: Bessel, Butterworth, Gaussian or brick-wall.
+
+    Its group delay at 0 Hz is removed. The Gaussian is |H|² = exp(−ln 2·(f/B)²), and a DC block
+    multiplies any shape by jf/(f_low + jf). Input and output are real or complex, with the same
+    modes and sample rate. The record is taken as one period of a periodic signal.
 
     >>> round(float(abs(ElectricalFilter(bandwidth="20 GHz").response(np.array(20e9)))) ** 2, 4)
     0.5
@@ -25,13 +29,14 @@ class ElectricalFilter(Block):
     kind = "electrical_filter"
 
     bandwidth: Bandwidth
-    """The upper 3 dB frequency."""
+    """Upper 3 dB frequency B of the filter."""
     shape: Literal["bessel", "butterworth", "gaussian", "brick_wall"] = "bessel"
-    """`bessel`, `butterworth`, `gaussian` or `brick_wall`."""
+    """Type of the low-pass: `bessel`, `butterworth`, `gaussian` or `brick_wall`."""
     order: Annotated[Count, Field(le=12)] = 4
-    """Of a Bessel or Butterworth filter."""
+    """Order of a Bessel or Butterworth filter. The other shapes ignore it."""
     low_cutoff: Bandwidth | None = None
-    """The 3 dB frequency of a first-order DC block, which makes the baseline wander."""
+    """Lower 3 dB frequency f_low of a first-order DC block, which causes baseline wander. Without
+    it the filter passes DC."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:

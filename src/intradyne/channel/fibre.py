@@ -43,64 +43,82 @@ _FULLEST_SPECTRUM = 2 / 3  # of the sample rate; up to here, 6 % of the mixing p
 
 
 class Fibre(Block):
-    """Loss, chromatic dispersion, PMD, PDL and the Kerr effect. The record is one period.
+    """Single-mode fibre: loss, chromatic dispersion (CD), PMD, PDL and the Kerr effect.
 
-    With `span_length`, an amplifier after each span makes up for its loss. The last span is
-    shorter if the length isn't a multiple. With `nonlinearity`, the split-step method solves the
-    nonlinear Schrödinger equation for one polarization, or the Manakov equation for two.
-    With Raman gain G(z), the power along a span is P(0)·G(z)·exp(−αz), and the amplifier makes up
-    for what is left.
+    The field A obeys the nonlinear Schrödinger equation (NLSE), with the sign convention
+    exp(+j2πft):
 
-    >>> round(Fibre(length="50 km")(Signal([1e-3**0.5] * 64, 64e9)).power * 1e3, 4)
-    0.1
+        ∂A/∂z = −(α/2)·A + j(β2/2)·∂²A/∂t² + (β3/6)·∂³A/∂t³ − jγ·|A|²·A,    β2 = −D·λ²/(2πc).
+
+    So dispersion alone is H(f) = exp(+jπ·D·L·λ²·f²/c). Two polarizations obey the Manakov equation,
+    in which γ·|A|² becomes (8/9)·γ·(|A_x|² + |A_y|²). With a `nonlinearity`, the symmetric
+    split-step Fourier method (SSFM) solves it.
+
+    With `span_length`, an amplifier after each span compensates its loss. The last span is shorter
+    if the length isn't a multiple. With Raman gain G(z), the power along a span is
+    P(0)·G(z)·exp(−αz), and the amplifier compensates the rest of the loss.
+
+    Input and output are fields in √W, with the same modes and sample rate, and the carrier's group
+    delay is removed. The record is taken as one period of a periodic signal.
+    Reference: Agrawal, Nonlinear Fiber Optics, chapter 2, whose field is the conjugate of this one.
+
+    >>> field = np.full(64, 1e-3**0.5)  # 0 dBm
+    >>> out = Fibre(length="50 km", nonlinearity="1.3 /W/km")(field, sample_rate="64 GS/s")[0]
+    >>> round(float(abs(out)) ** 2 * 1e3, 4), round(float(np.angle(out)), 4)  # mW, and −γ·P·L_eff
+    (0.1, -0.0254)
     """
 
     kind = "fibre"
 
     length: Length
-    """Of all the spans together."""
+    """Total length of the fibre, over all spans."""
     span_length: Annotated[Length, Field(gt=0)] | None = None
-    """The distance between amplifiers. Without it there are none."""
+    """Distance between amplifiers. Without it there are no amplifiers."""
     distributed_gain: bool = False
-    """Whether ideal distributed gain keeps the power level, instead of an amplifier per span."""
+    """Whether ideal distributed gain keeps the power constant, instead of an amplifier after each
+    span."""
     noise_figure_db: NoiseFigure | None = None
-    """Of the amplifiers, or of ideal distributed gain; 3 dB is the quantum limit of either. Without
-    it they add no noise."""
+    """Noise figure of the amplifiers, or of ideal distributed gain; 3 dB is the quantum limit of
+    either. Without it they add no noise."""
     raman_gain_db: Annotated[Decibels, Field(ge=0, le=60), ADDED] = 0.0
-    """The on-off gain of a span's Raman pumps, which the signal doesn't deplete."""
+    """On-off gain of each span's Raman pumps, which the signal doesn't deplete."""
     raman_forward_share: Annotated[Number, Field(ge=0, le=1), ADDED] = 0.0
-    """The share of that gain that is pumped from the span's start. The rest is from its end."""
+    """Share of `raman_gain_db` that is pumped forward, from the span's start. The rest is pumped
+    backward."""
     raman_pump_loss_db_per_km: Annotated[FibreLoss, ADDED] = 0.25
-    """The fibre's loss at the wavelength of the Raman pumps."""
+    """Attenuation of the fibre at the wavelength of the Raman pumps."""
     power_profile_db: Annotated[tuple[Decibels, ...], Field(min_length=2)] | None = None
-    """Instead of `raman_gain_db`: the signal's power at equally spaced places, from a span's start
-    to its end, against any reference. What it has above the fibre's loss is Raman gain."""
+    """Signal power at equally spaced places from a span's start to its end, against any reference,
+    instead of `raman_gain_db`. What it has above the fibre's loss is Raman gain."""
     raman_emission_factor: Annotated[Number, Field(ge=0, le=100), ADDED] = 1.13
     """The spontaneous emission factor n_sp of Raman gain. The default is that of 13 THz at room
     temperature, and with 0 the Raman gain adds no noise."""
     gain_tilt_db_per_thz: Tilt = 0.0
-    """How each span's gain rises with frequency. A `gain_equalizer` takes it out."""
+    """Slope of each span's gain against optical frequency. A `gain_equalizer` removes it."""
     loss_db_per_km: FibreLoss = 0.2
-    """Of the power."""
+    """Attenuation of the fibre: the loss of power per kilometre."""
     dispersion: Dispersion = 17e-6
-    """D at the carrier."""
+    """Chromatic dispersion parameter D at the carrier."""
     dispersion_slope: DispersionSlope = 0.0
-    """dD/dλ at the carrier."""
+    """Dispersion slope S = dD/dλ at the carrier."""
     nonlinearity: Nonlinearity = 0.0
-    """γ; standard fibre has "1.3 /W/km". The Manakov equation's 8/9 is applied to it."""
+    """Nonlinear (Kerr) coefficient γ; standard fibre has "1.3 /W/km". With two polarizations, the
+    Manakov equation's 8/9 is applied to it."""
     step_error_db: Annotated[Decibels, Field(ge=-80, le=-10)] = -25.0
-    """The split step's error, against the nonlinear distortion. 12 dB less doubles the steps.
-    Above −20 dB the error can be 2 dB more than this."""
+    """Error that the split-step method may make, relative to the nonlinear distortion. 12 dB less
+    doubles the steps. Above −20 dB the error can be 2 dB more than this."""
     step: Annotated[Length, Field(gt=0)] | None = None
-    """Equal steps of at most this length, instead of those that `step_error_db` asks for."""
+    """Longest step of the split-step method. It gives equal steps, instead of those that
+    `step_error_db` asks for."""
     pmd: Annotated[float, Quantity("s/m^0.5", "ps/sqrt(km)", (0, 1e-11)), Field(ge=0, le=1e-9)] = (
         0.0
     )
-    """The mean DGD per root of length. Each trial draws new waveplates."""
+    """Polarization-mode dispersion (PMD) coefficient: the mean differential group delay per square
+    root of length. Each trial draws new waveplates."""
     waveplates: Annotated[Count, Field(le=10_000)] = 32
-    """How many model the PMD of the whole length."""
+    """Number of randomly coupled waveplates that model the PMD of the whole length."""
     pdl_db: Pdl = 0.0
-    """Polarization-dependent loss of each span, along random axes."""
+    """Polarization-dependent loss (PDL) of each span, along random axes."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -292,7 +310,7 @@ class Fibre(Block):
         count = steps_for(piece, band.edges, self.step_error_db, left)
         if count * self.length > MOST_STEPS * piece.length:
             cause = f"at {piece.power:.3g} W and {engineering(band.width, 'Hz', 3)}"
-            advice = "is the power, which a laser block sets, right?"
+            advice = "check the launch power, which a laser block sets"
             raise InputError(f"needs more than the limit of {MOST_STEPS} steps {cause}; {advice}")
         return count
 

@@ -30,14 +30,14 @@ class NoisyLaser(Block):
     """A block that holds a laser. Its three kinds of frequency noise add up."""
 
     linewidth: Linewidth = 0.0
-    """The full width at half maximum of the laser's Lorentzian line. That is white frequency noise
-    with a one-sided density of linewidth/π."""
+    """Full width at half maximum of the laser's Lorentzian line. That is white frequency noise with
+    a one-sided density of linewidth/π."""
     flicker_noise: Annotated[Number, Field(ge=0, le=1e24), ADDED] = 0.0
-    """In Hz², such as 1e12: the laser's frequency noise has a further one-sided density of
-    flicker_noise/f, which is level below 100 Hz."""
+    """Flicker (1/f) frequency noise of the laser in Hz², such as 1e12. It adds the one-sided
+    density flicker_noise/f, which is constant below 100 Hz."""
     frequency_noise: Annotated[tuple[_Row, ...], Field(min_length=1)] | None = None
-    """Further frequency noise, as rows of a rising frequency and the one-sided density in Hz²/Hz.
-    It is straight between the rows on logarithmic axes, and level beyond them."""
+    """Further frequency noise of the laser, as rows of a rising frequency and the one-sided density
+    in Hz²/Hz. It is linear between the rows on logarithmic axes, and constant beyond them."""
 
     @model_validator(mode="after")
     def _check_table(self) -> Self:

@@ -19,30 +19,40 @@ from intradyne.operators.rails import delay_quadrature, imbalance_gains, mix_rai
 
 
 class CoherentFrontEnd(NoisyLaser):
-    """A local oscillator, 90° hybrids and balanced photodiodes. The output is in amperes.
+    """Coherent receiver front end: local oscillator (LO), 90° hybrids and balanced photodiodes.
 
-    Each mode gives R·E·√P_LO, where P_LO is its share of the oscillator. Shot noise alone leaves
-    an Es/N0 of R·P/(q·symbol rate) for a mode of power P.
+    Each mode's field E gives the current I + jQ = R·√P_LO·E·exp(−j2π·lo_offset·t + jφ(t)), where
+    P_LO is the mode's share of the LO power and φ is the LO's phase noise. Shot noise alone leaves
+    an Es/N0 of R·P/(q·symbol rate) for a mode of power P. The input is in √W and the output in
+    amperes, with the same modes and sample rate.
+    Reference: Kikuchi, J. Lightw. Technol. 34, 157 (2016).
+
+    >>> field = np.full(4, 1e-3**0.5)  # 0 dBm
+    >>> current = CoherentFrontEnd(lo_power_dbm=0, responsivity=0.8)(field)
+    >>> round(float(abs(current[0])) * 1e3, 3)  # mA
+    0.8
     """
 
     kind = "coherent_front_end"
 
     lo_offset: Frequency = 0.0
-    """How far the oscillator sits above the carrier; the signal then lands at minus this."""
+    """Frequency of the local oscillator above the carrier. The signal lands at minus this
+    offset."""
     lo_power_dbm: PowerDbm = 13.0
-    """Shared between the modes."""
+    """Power of the local oscillator, which the modes share equally."""
     responsivity: Annotated[float, Quantity("A/W"), Field(gt=0, le=1e3)] = 0.8
-    """R, with the hybrid's excess loss."""
+    """Responsivity R of the photodiodes, including the hybrid's excess loss."""
     shot_noise: bool = False
-    """Whether to add the oscillator's shot noise."""
+    """Whether to add the shot noise of the local oscillator."""
     thermal_noise: Annotated[float, Quantity("A/Hz^0.5", "pA/sqrt(Hz)", (0, 1e-6)), Field(ge=0)] = 0
-    """The one-sided input noise density of each rail's amplifier."""
+    """One-sided input noise current density of the transimpedance amplifier (TIA) on each of I and
+    Q."""
     iq_imbalance_db: Imbalance = 0.0
-    """How much stronger I is than Q."""
+    """IQ gain imbalance of the receiver. If positive, I is stronger than Q."""
     quadrature_error: QuadratureError = 0.0
-    """How far the hybrid's angle is above 90°."""
+    """IQ phase error of the receiver: the hybrid's angle minus 90°."""
     iq_skew: Skew = 0.0
-    """How much later Q is than I."""
+    """IQ skew of the receiver. If positive, Q is later than I."""
 
     def needs_sample_rate(self) -> bool:
         return self.shot_noise or super().needs_sample_rate()

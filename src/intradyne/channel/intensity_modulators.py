@@ -25,8 +25,8 @@ class _IntensityModulator(Modulator):
     _normalised_key = "modulation_index"
 
     modulation_index: Annotated[Number, Field(gt=0, le=3)] = 0.3
-    """The power's RMS swing over its mean, as a linear modulator would give it. Any input is
-    scaled to this if there is no `v_pi`."""
+    """RMS modulation index: the optical power's RMS swing over its mean, as a linear modulator
+    would give it. Any input is scaled to this if there is no `v_pi`."""
 
     def budget(self, before: Budget) -> Budget:
         drive = before.power / before.modes
@@ -56,11 +56,14 @@ class _IntensityModulator(Modulator):
 
 
 class MachZehnder(_IntensityModulator):
-    """A Mach–Zehnder intensity modulator, whose power follows sin²θ + cos²θ/extinction.
+    """Mach–Zehnder modulator (MZM) for intensity modulation.
 
-    θ = π·(v + bias)/2Vπ, and with `v_pi` the drive v is in volts. Without it the modulator
-    renormalises: v is scaled to an RMS of `modulation_index`·Vπ/π, whatever a filter took from it,
-    and the laser sets the modulated power.
+    The transmitted power is sin²θ + cos²θ/extinction, with θ = π·(v + bias)/2Vπ. With `v_pi` the
+    drive v is in volts. Without it the modulator renormalises: v is scaled to an RMS of
+    `modulation_index`·Vπ/π, whatever a filter took from it, and the laser sets the modulated power.
+
+    The input is a real drive, and the output is the field's complex transmission, with the same
+    modes and sample rate.
 
     >>> field = MachZehnder(modulation_index=math.pi / 2)(Signal([-1, 1], 50e9))
     >>> (np.abs(field.samples[0]) ** 2).round(6).tolist()
@@ -70,11 +73,14 @@ class MachZehnder(_IntensityModulator):
     kind = "mzm"
 
     bias: Annotated[Number, Field(ge=0, le=2)] = 0.5
-    """The distance from null, over Vπ. Quadrature is at 0.5, and at 1.5 on the falling slope."""
+    """Distance of the bias from null, as a fraction of Vπ. Quadrature is at 0.5, and at 1.5 on the
+    falling slope."""
     extinction_ratio_db: Annotated[Decibels, Field(gt=0)] | None = None
-    """The highest power over the lowest. Without it the null is perfect."""
+    """Static extinction ratio: the highest transmitted power over the lowest. Without it the null
+    is perfect."""
     chirp: Chirp = 0.0
-    """α at the rising quadrature point, from an unequal drive of the arms; 0 is push–pull."""
+    """Chirp parameter α at the rising quadrature point, from an unequal drive of the arms. With 0
+    the drive is push–pull."""
 
     def acquire(self, signal: Signal, context: Context) -> Step:
         gain, bias = self._gain(signal, context) / 2, np.float32(math.pi / 2 * self.bias)
@@ -99,20 +105,29 @@ class MachZehnder(_IntensityModulator):
 
 
 class ChirpedModulator(_IntensityModulator):
-    """A directly modulated laser or an electro-absorption modulator: linear in power, with chirp.
+    """Directly modulated laser (DML) or electro-absorption modulator (EAM), with chirp.
 
-    The frequency moves by α/4π · d(ln P)/dt + α/2 · f_c · (P/mean − 1), and the power clips at 0.
+    The power P is linear in the drive, and clips at 0. The frequency moves by α/4π · d(ln P)/dt +
+    α/2 · f_c · (P/mean − 1). The input is a real drive, and the output is the field's complex
+    transmission, with the same modes and sample rate.
+
     With `v_pi`, P/mean = 1 + π·v/Vπ for a drive v in volts, as on a Mach–Zehnder's slope, and the
     laser's `power_dbm` is the power at 0 V. Without it the modulator renormalises: the swing is
     `modulation_index` whatever a filter took from the drive, so a slower driver can raise the OMA.
+
+    >>> field = ChirpedModulator(modulation_index=0.5, chirp=2)([-1, 1])
+    >>> (abs(field) ** 2).round(3), np.angle(field).round(3)  # The phase is α/2 · ln P.
+    (array([0.5, 1.5], dtype=float32), array([-0.693,  0.405], dtype=float32))
     """
 
     kind = "chirped_modulator"
 
     chirp: Chirp = 0.0
-    """The linewidth enhancement factor α. If positive, it lowers the first fading null."""
+    """Linewidth enhancement factor α. If positive, it lowers the frequency of the first dispersion
+    fading null."""
     adiabatic_frequency: Annotated[Frequency, Field(ge=0)] = 0.0
-    """f_c = κ·P/2π, below which a laser's adiabatic chirp outweighs the transient."""
+    """Corner frequency f_c = κ·P/2π, below which a laser's adiabatic chirp outweighs its transient
+    chirp."""
 
     def acquire(self, signal: Signal, context: Context) -> Step:
         gain, reached = self._gain(signal, context), np.zeros((signal.modes, 1))

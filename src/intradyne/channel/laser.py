@@ -18,10 +18,12 @@ from intradyne.core.units import engineering, from_db, from_dbm
 
 
 class Laser(NoisyLaser):
-    """Puts a complex envelope on an optical carrier with phase noise.
+    """Transmit laser, with phase noise, a frequency offset and relative intensity noise (RIN).
 
-    The phase's variance grows by 2π·linewidth per second, alike in all modes. Flicker noise, or any
-    table of frequency noise, adds to that.
+    It scales a complex envelope to `power_dbm`, and multiplies it by exp(j2π·frequency_offset·t +
+    jφ(t)). The phase φ is a Wiener process, the same in all modes, whose variance grows by
+    2π·linewidth per second. Flicker noise, or any table of frequency noise, adds to that. The
+    output is a field in √W, with the input's modes and sample rate.
 
     >>> field = Laser(power_dbm=10)(Signal([1, 1j, -1], 64e9))
     >>> round(field.power, 6), round(field.centre_frequency / 1e12, 1)
@@ -31,17 +33,18 @@ class Laser(NoisyLaser):
     kind = "laser"
 
     power_dbm: PowerDbm = 0.0
-    """The mean power of the modulated output, over all modes, whatever the modulator loses.
-    With `modulation_loss`, it is the power of the unmodulated light instead."""
+    """Mean power of the modulated output, over all modes, whatever the modulator loses. With
+    `modulation_loss`, it is the power of the unmodulated light instead."""
     wavelength: Wavelength = DEFAULT_WAVELENGTH
-    """Of the nominal carrier."""
+    """Wavelength of the nominal carrier."""
     frequency_offset: Frequency = 0.0
-    """How far the laser sits above the nominal carrier."""
+    """Frequency of the laser above the nominal carrier."""
     rin_db_per_hz: Annotated[float, Quantity("dB/Hz"), Field(ge=-250, le=-90)] | None = None
-    """The one-sided density of its white relative intensity noise, such as −145."""
+    """One-sided density of white relative intensity noise (RIN), such as −145. Without it there is
+    none."""
     modulation_loss: bool | None = from_link(None)
-    """Whether its input is a modulator's transmission, whose loss lowers the output. A link sets
-    this if its modulator has a `v_pi`."""
+    """Whether the input is a modulator's transmission, whose loss lowers the output power. A link
+    sets this if its modulator has a `v_pi`."""
 
     def acquire(self, signal: Signal, context: Context) -> Step:
         power_gain = self._gain(signal.signal_power, signal.modes, bool(signal.centre_frequency))

@@ -21,9 +21,11 @@ from intradyne.theory.amplifiers import ase_density
 
 
 class Loop(Block):
-    """Sends the light round the same blocks again and again.
+    """Recirculating loop, which sends the light through the same blocks many times.
 
     Each lap draws its own noise and birefringence, as in a loop with a polarization scrambler.
+    Input and output have the same modes and sample rate. The trace `power` holds the power after
+    each lap.
 
     >>> lap = [{"kind": "fibre", "length": "50 km"}]
     >>> round(Loop(laps=3, blocks=lap)(Signal([1.0] * 64, 64e9)).power, 6)
@@ -33,13 +35,15 @@ class Loop(Block):
     kind = "loop"
 
     laps: Annotated[Whole, Field(ge=0, le=10_000)]
-    """How many times."""
+    """Number of round trips through the loop."""
     blocks: Annotated[tuple[Block, ...], Field(min_length=1)]
-    """One lap: such as a `fibre` of several spans and an `optical_filter`."""
+    """Blocks of one round trip, such as a `fibre` of several spans and an `optical_filter`."""
     loss_db: Loss = 0.0
-    """Of the loop's switch and coupler, at the end of a lap. One more amplifier makes up for it."""
+    """Loss of the loop's switch and coupler, at the end of each lap. One more amplifier compensates
+    it."""
     noise_figure_db: NoiseFigure | None = None
-    """Of that amplifier. Without it, it adds no noise."""
+    """Noise figure of the amplifier that compensates `loss_db`. Without it, that amplifier adds no
+    noise."""
 
     def apply(self, signal: Signal, context: Context) -> Array:
         lap, density = Chain(self.blocks), self._density(wavelength_of(signal))

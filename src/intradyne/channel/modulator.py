@@ -29,13 +29,14 @@ class Modulator(Block):
     """The field that states the drive where there is no `v_pi`."""
 
     v_pi: Voltage | None = None
-    """The half-wave voltage Vπ. With it the drive is in volts, and is not renormalised: what a
-    filter takes from it is lost, and the laser's `power_dbm` is that ahead of the modulator."""
+    """Half-wave voltage Vπ. With it the drive is in volts, and is not renormalised: what a filter
+    takes from it is lost, and the laser's `power_dbm` is the power ahead of the modulator."""
     drive_voltage: Voltage | None = None
-    """With `v_pi`: the voltage for an input of 1, by default 1 V. A link's waveform has an RMS of 1
-    in each mode, which I and Q share."""
+    """Drive voltage for an input of 1, by default 1 V. It needs `v_pi`. A link's waveform has an
+    RMS of 1 in each mode, which I and Q share."""
     insertion_loss_db: Annotated[Decibels, Field(ge=0, le=60), ADDED] = 0.0
-    """With `v_pi`: the loss of light on top of the modulation loss, which the drive sets."""
+    """Insertion loss of the modulator, on top of the modulation loss that the drive sets. It needs
+    `v_pi`."""
 
     @model_validator(mode="after")
     def _check_drive(self) -> Self:
@@ -65,30 +66,35 @@ def mean_transmission(deviation: float, bias: float, extinction_ratio_db: float 
 
 
 class IqModulator(Modulator):
-    """Two nested Mach–Zehnder modulators, biased at null, for each mode.
+    """IQ modulator: two nested Mach–Zehnder modulators (MZMs), biased at null, for each mode.
 
-    Each turns its drive v into the field sin(θ) + j·cos(θ)/√extinction, with θ = π·(v + bias)/2Vπ.
-    The output is the field's transmission, and a link's `laser` may be listed before or after it.
+    Each MZM converts its drive v into the field sin θ + j·cos θ/√extinction, with θ = π·(v +
+    bias)/2Vπ, and the output is (E_I + j·E_Q)/2. That is the field's transmission, with the input's
+    modes and sample rate. A link's `laser` may be listed before or after it.
 
     Without `v_pi` it renormalises: its input is scaled to the RMS `drive`, whatever a filter took
     from it, and the laser sets the modulated power. There is then no modulation loss.
+
+    >>> IqModulator(v_pi="3 V")([3 + 1j, -1 - 3j]).round(3)
+    array([ 0.5 +0.25j, -0.25-0.5j ], dtype=complex64)
     """
 
     kind = "iq_modulator"
     _normalised_key = "drive"
 
     drive: Annotated[Number, Field(gt=0, le=2)] = 0.1
-    """The RMS voltage of a rail, over Vπ, to which any input is scaled if there is no `v_pi`."""
+    """RMS drive voltage of I and of Q, as a fraction of Vπ. Any input is scaled to it if there is
+    no `v_pi`."""
     bias_error: Annotated[Number, Field(ge=-1, le=1)] = 0.0
-    """Each child's distance from null, over Vπ."""
+    """Distance of each inner modulator's bias from null, as a fraction of Vπ."""
     extinction_ratio_db: Annotated[Decibels, Field(gt=0)] | None = None
-    """Of each child. Without it the null is perfect."""
+    """Extinction ratio of each inner modulator. Without it the null is perfect."""
     iq_imbalance_db: Imbalance = 0.0
-    """How much stronger I is than Q."""
+    """IQ gain imbalance of the modulator. If positive, I is stronger than Q."""
     quadrature_error: QuadratureError = 0.0
-    """How far the angle between I and Q is above 90°."""
+    """IQ phase error of the modulator: the angle between I and Q minus 90°."""
     iq_skew: Skew = 0.0
-    """How much later Q is than I."""
+    """IQ skew of the drive. If positive, Q is later than I."""
 
     def acquire(self, signal: Signal, context: Context) -> Step:
         rails = signal.modes * (2 if signal.is_complex and signal.samples.imag.any() else 1)

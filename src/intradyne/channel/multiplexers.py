@@ -23,17 +23,18 @@ _FAINT_NOISE = 1e-3  # of a carrier's power
 
 class _Grid(Block):
     offsets: Annotated[tuple[Frequency, ...], Field(min_length=1, max_length=MOST_CARRIERS)]
-    """How far each carrier sits above the field's centre. They snap to the record's own lines."""
+    """Frequency of each carrier above the centre of the whole field. Each is rounded to a whole
+    number of cycles in the record."""
     sample_rate: SampleRate
-    """Of the output."""
+    """Sample rate of the output."""
     delays: tuple[Duration, ...] | None = None
-    """Of each carrier."""
+    """Delay that is applied to each carrier. Without it there is none."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         if self.delays is not None and len(self.delays) != len(self.offsets):
             counts = f"{len(self.delays)} values for {len(self.offsets)} offsets"
-            raise InputError(f"has {counts}", "delays")
+            raise InputError(f"has {counts}; give one for each carrier", "delays")
         return self
 
     def _silence(self, signal: Signal) -> Array:
@@ -61,10 +62,13 @@ class _Grid(Block):
 
 
 class Multiplexer(_Grid):
-    """A lossless coupler that puts carriers on their frequencies, and adds their fields.
+    """Wavelength-division multiplexer (WDM): a lossless coupler that adds carriers' fields.
 
-    Its input has the modes of the first carrier, then those of the second, and so on, each at its
-    own baseband. What lies beyond the output's band is cut off, and doesn't fold back.
+    The output is Σ x_k(t − τ_k)·exp(j2π·f_k·t), for the `offsets` f_k and `delays` τ_k. The input,
+    of shape (carriers × modes, n), has the modes of the first carrier, then those of the second,
+    and so on, each at its own baseband. The output has the modes of one carrier, at `sample_rate`.
+    What lies beyond its band is cut off, and does not alias. The record is taken as one period of a
+    periodic signal.
 
     >>> Multiplexer(offsets=[-25e9, 25e9], sample_rate=128e9)(Signal(np.ones((4, 64)), 32e9))
     Signal(2 x 256 complex, 128 GS/s)
@@ -87,7 +91,7 @@ class Multiplexer(_Grid):
         modes, odd = divmod(layout.modes, len(self.offsets))
         if odd:
             problem = f"{len(self.offsets)} carriers can't share the signal's {layout.modes} rows"
-            raise InputError(problem, "offsets")
+            raise InputError(f"{problem}; give each carrier the same number of modes", "offsets")
         check_offset(max(self.offsets, key=abs), Layout(modes, self.sample_rate), "offsets")
         return Layout(modes, self.sample_rate)
 
@@ -109,9 +113,18 @@ class Multiplexer(_Grid):
 
 
 class Demultiplexer(_Grid):
-    """Brings carriers to baseband, one after the other in the rows of its output.
+    """Wavelength demultiplexer, which brings each carrier of a field to baseband.
 
-    Each gets all that lies within half the output's sample rate of it, its neighbours included.
+    Carrier k is x(t)·exp(−j2π·f_k·t), limited to half the output's sample rate on either side, so
+    it includes any neighbours within that band. The output, of shape (carriers × modes, n) at
+    `sample_rate`, has the modes of the first carrier, then those of the second, and so on. The
+    record is taken as one period of a periodic signal.
+
+    >>> field = np.exp(2j * np.pi * np.arange(256) / 4)  # 32 GHz above the centre
+    >>> split = Demultiplexer(offsets=["-32 GHz", "32 GHz"], sample_rate="32 GS/s")
+    >>> carriers = split(field, sample_rate="128 GS/s")
+    >>> carriers.shape, abs(carriers[:, 0]).round(3).tolist()
+    ((2, 64), [0.0, 1.0])
     """
 
     kind = "demultiplexer"

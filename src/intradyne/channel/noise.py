@@ -16,22 +16,35 @@ from intradyne.core.units import from_db
 
 
 class NoiseLoading(Block):
-    """Adds white Gaussian noise, set against the power of the signal at its input.
+    """Noise loading: additive white Gaussian noise (AWGN) at a given OSNR or SNR.
 
-    Noise from earlier amplifiers and `noise` blocks stays, and is no part of that power. So the
-    stated ratio is that of this block's noise alone, and the inverses of the ratios add.
+    For a signal of power P over all modes, the noise density in each mode is N0 = P/(modes·symbol
+    rate·SNR), or N0 = P/(max(modes, 2)·12.5 GHz·OSNR). The noise is circular on a complex signal,
+    and real on a real one. Input and output have the same modes and sample rate.
+
+    Noise from earlier amplifiers and `noise` blocks stays, and is no part of P. So the stated ratio
+    is that of this block's noise alone, and the inverses of the ratios add.
+
+    >>> import numpy as np
+    >>> sent = np.ones(100_000, complex)
+    >>> received = NoiseLoading(snr_db=10)(sent, seed=1)
+    >>> round(float(np.var(received - sent)), 2)
+    0.1
     """
 
     kind = "noise"
 
     osnr_db: Decibels | None = None
-    """Signal power over the noise of both polarizations in 12.5 GHz."""
+    """Optical signal-to-noise ratio (OSNR): the signal power over the noise of both polarizations
+    in 12.5 GHz. Give either this or `snr_db`."""
     snr_db: Decibels | None = None
-    """Es/N0 per mode, instead of an OSNR."""
+    """Signal-to-noise ratio Es/N0 in each mode. Give either this or `osnr_db`."""
     symbol_rate: SymbolRate | None = from_link(None)
-    """The bandwidth that `snr_db` refers to; outside a link, the sample rate."""
+    """Symbol rate, which is the noise bandwidth that `snr_db` refers to. Without it, the sample
+    rate is used."""
     carrier_count: Count | None = from_link(None)
-    """How many carriers share the power. Either ratio is then that of one of their mean power."""
+    """Number of carriers that share the signal's power. The OSNR or SNR is then that of a carrier
+    with their mean power."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:

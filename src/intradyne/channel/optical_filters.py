@@ -26,11 +26,11 @@ _FAINTEST = 1e-12  # A gain below this would leave denormal samples, which are s
 
 class _Filter(Block):
     offset: Frequency = 0.0
-    """How far its centre sits above the carrier."""
+    """Frequency of the filter's centre above the carrier."""
     loss_db: Loss = 0.0
-    """The insertion loss of each."""
+    """Insertion loss of each filter in the cascade."""
     cascade: Annotated[Count, Field(le=1000)] = 1
-    """How many alike the signal passes."""
+    """Number of identical filters that the signal passes."""
 
     @abstractmethod
     def _shape(self, detuning: Array) -> Array:
@@ -53,7 +53,11 @@ class _Filter(Block):
 
 
 class OpticalFilter(_Filter):
-    """A band-pass. The super-Gaussian of order n is |H|² = exp(−ln 2·(2f/B)²ⁿ).
+    """Optical band-pass filter (OBPF), super-Gaussian or Bessel.
+
+    The super-Gaussian of order n is |H|² = exp(−ln 2·(2f/B)²ⁿ), at a distance f from the centre.
+    Input and output have the same modes and sample rate, and there is no delay. The record is taken
+    as one period of a periodic signal.
 
     >>> round(float(OpticalFilter(bandwidth="25 GHz").response(12.5e9)) ** 2, 6)
     0.5
@@ -62,16 +66,17 @@ class OpticalFilter(_Filter):
     kind = "optical_filter"
 
     bandwidth: Bandwidth
-    """B: the full width at 3 dB."""
+    """Full 3 dB width B of one filter's passband."""
     shape: Literal["super_gaussian", "bessel"] = "super_gaussian"
-    """`super_gaussian` or `bessel`."""
+    """Shape of the passband: `super_gaussian` or `bessel`."""
     order: Order = 2.0
-    """Of that shape. A super-Gaussian of order 1 is a Gaussian."""
+    """Order n of the filter. A super-Gaussian of order 1 is a Gaussian, and a Bessel filter takes a
+    whole number from 1 to 12."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         if self.shape == "bessel" and self.order not in range(1, 13):
-            raise InputError("a Bessel filter's is a whole number from 1 to 12", "order")
+            raise InputError("a Bessel filter's order is a whole number from 1 to 12", "order")
         return self
 
     def _shape(self, detuning: Array) -> Array:
@@ -81,19 +86,25 @@ class OpticalFilter(_Filter):
 
 
 class Interleaver(_Filter):
-    """One port of an interleaver: a super-Gaussian passband at every second slot of a grid.
+    """One port of an optical interleaver: a super-Gaussian passband at every second grid slot.
 
-    The other port is the same with an `offset` of one `spacing`.
+    At a distance f from the nearest passband's centre, |H|² = exp(−ln 2·(2f/B)²ⁿ). The other port
+    is the same with an `offset` of one `spacing`. Input and output have the same modes and sample
+    rate, and the record is taken as one period of a periodic signal.
+
+    >>> port = Interleaver(spacing="25 GHz", bandwidth="25 GHz")
+    >>> (port.response([0, 12.5e9, 25e9, 50e9]) ** 2).round(3).tolist()
+    [1.0, 0.5, 0.0, 1.0]
     """
 
     kind = "interleaver"
 
     spacing: Bandwidth
-    """Of the grid: 25 GHz for a 25/50 GHz interleaver."""
+    """Spacing of the channel grid: 25 GHz for a 25/50 GHz interleaver."""
     bandwidth: Bandwidth
-    """The full width of a passband at 3 dB."""
+    """Full 3 dB width B of each passband."""
     order: Order = 2.0
-    """Of the super-Gaussian."""
+    """Order n of the super-Gaussian passbands."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -107,7 +118,12 @@ class Interleaver(_Filter):
 
 
 class Wss(_Filter):
-    """A wavelength-selective switch: the field sees a rectangle convolved with a Gaussian.
+    """Passband of a wavelength-selective switch (WSS), as in a ROADM.
+
+    The field's gain is a rectangle of width W convolved with a Gaussian: H(f) ∝ erf(a·(W/2 − f)) +
+    erf(a·(W/2 + f)), with a = 2·√(ln 2)/resolution. Input and output have the same modes and sample
+    rate, and the record is taken as one period of a periodic signal.
+    Reference: Pulikkaseril et al., Opt. Express 19, 8458 (2011).
 
     >>> round(float(Wss(bandwidth="300 GHz").response(150e9)) ** 2, 4)
     0.5
@@ -116,9 +132,10 @@ class Wss(_Filter):
     kind = "wss"
 
     bandwidth: Bandwidth
-    """The full width of one at 3 dB. The rectangle, whose edges are 6 dB down, is a little more."""
+    """Full 3 dB width of one switch's passband. The rectangle, whose edges are 6 dB down, is a
+    little wider."""
     resolution: Bandwidth = 10e9
-    """The Gaussian's full width at half maximum."""
+    """Optical resolution of the switch: the full width at half maximum of the Gaussian."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -141,23 +158,32 @@ class Wss(_Filter):
 
 
 class MeasuredFilter(_Filter):
-    """A response from a table, linear in dB and phase between its rows, and level beyond them."""
+    """Optical filter whose response is given by a table, such as a measured one.
+
+    H(f) = 10^(gain_db/20)·exp(j·phase), linear in dB and in phase between the rows, and constant
+    beyond them. Input and output have the same modes and sample rate, and the record is taken as
+    one period of a periodic signal.
+
+    >>> table = MeasuredFilter(frequencies=["-20 GHz", 0, "20 GHz"], gains_db=[-40, 0, -40])
+    >>> table.response([0, 10e9, 30e9]).round(3).tolist()
+    [1.0, 0.1, 0.01]
+    """
 
     kind = "measured_filter"
 
     frequencies: Annotated[tuple[Frequency, ...], Field(min_length=2)]
-    """Rising distances from the filter's centre."""
+    """Frequencies of the table's rows, counted from the filter's centre, in rising order."""
     gains_db: tuple[Decibels, ...]
-    """Of the power, at each of them."""
+    """Power gain of the filter at each of the `frequencies`."""
     phases: tuple[Number, ...] | None = None
-    """In radians, at each of them."""
+    """Phase of the filter in radians at each of the `frequencies`. Without it the phase is 0."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         for name, values in (("gains_db", self.gains_db), ("phases", self.phases)):
             if values is not None and len(values) != len(self.frequencies):
                 counts = f"{len(values)} values for {len(self.frequencies)} frequencies"
-                raise InputError(f"has {counts}", name)
+                raise InputError(f"has {counts}; give one for each frequency", name)
         if np.diff(self.frequencies).min() <= 0:
             raise InputError("must rise from each to the next", "frequencies")
         if self.frequencies[0] > 1e14:

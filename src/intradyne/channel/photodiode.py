@@ -21,11 +21,13 @@ _MOST_SELF_BEAT = 0.025  # of the other noise, which is 0.1 dB
 
 
 class Photodiode(Block):
-    """A PIN or avalanche photodiode with its amplifier. The output is one real current, in A.
+    """Direct detection by a PIN or avalanche photodiode (APD), with its transimpedance amplifier.
 
-    The powers of the rows add, as those of polarizations or distant wavelengths do. Shot noise
-    follows the power from sample to sample, with the one-sided density 2q·M²·F·(R·P + dark), where
-    F = k·M + (1 − k)·(2 − 1/M).
+    The current is M·R·P for the optical power P = Σ|E|², summed over the rows as that of
+    polarizations or distant wavelengths is. Shot noise follows the power from sample to sample,
+    with the one-sided density 2q·M²·F·(R·P + dark), where F = k·M + (1 − k)·(2 − 1/M). The input is
+    a field in √W, and the output is one real current in amperes, at the same sample rate.
+    Reference: Agrawal, Fiber-Optic Communication Systems, chapter 4.
 
     >>> diode = Photodiode(shot_noise=False, thermal_noise=0, ac_coupled=False)
     >>> round(float(diode(Signal([1e-3**0.5], 50e9)).samples[0, 0]) * 1e3, 4)
@@ -35,24 +37,24 @@ class Photodiode(Block):
     kind = "photodiode"
 
     responsivity: Annotated[float, Quantity("A/W"), Field(gt=0, le=1e3)] = 0.7
-    """R, before any avalanche gain."""
+    """Responsivity R of the photodiode, before any avalanche gain."""
     avalanche_gain: Annotated[Number, Field(ge=1, le=1e4)] = 1.0
-    """M, which is 1 for a PIN."""
+    """Avalanche gain M of an APD. It is 1 for a PIN photodiode."""
     ionization_ratio: Annotated[Number, Field(ge=0, le=1)] = 0.4
-    """k, which sets the avalanche's excess noise F."""
+    """Ionization coefficient ratio k of an APD, which sets its excess noise factor F."""
     dark_current: Annotated[float, Quantity("A", "nA", (0, 1e-3)), Field(ge=0)] = 0.0
-    """Before the avalanche gain."""
+    """Dark current of the photodiode, before any avalanche gain."""
     shot_noise: bool = True
-    """Whether to add it."""
+    """Whether to add the shot noise of the photocurrent and the dark current."""
     thermal_noise: Annotated[float, Quantity("A/Hz^0.5", "pA/sqrt(Hz)", (0, 1e-6)), Field(ge=0)] = (
         15e-12
     )
-    """The amplifier's one-sided input noise density."""
+    """One-sided input noise current density of the transimpedance amplifier (TIA)."""
     ac_coupled: bool = True
-    """Whether the mean current is taken out."""
+    """Whether the mean current is removed from the output."""
     carriers: tuple[Frequency, ...] | None = from_link(None)
-    """Each row's optical frequency, from any origin. Rows less than half the sample rate apart
-    beat, as if they had one polarization."""
+    """Optical frequency of each row of the input, from any origin. Rows less than half the sample
+    rate apart beat, as if they had one polarization."""
 
     def needs_sample_rate(self) -> bool:
         return self.shot_noise or super().needs_sample_rate()

@@ -16,27 +16,38 @@ from intradyne.operators.filtering import filter_modes, mix_modes
 
 Pdl = Annotated[Decibels, Field(ge=0, le=60)]
 
-_ANGLE_STEP = 1e-3  # between the matrices that a turning rotation is interpolated from
+_ANGLE_STEP = 1e-3  # between the matrices that a time-varying rotation is interpolated from
 
 
 class Polarization(Block):
-    """A rotation, and then differential delay and loss along the x and y axes.
+    """Rotation of the state of polarization (SOP), followed by first-order PMD and PDL.
 
-    With a delay, the record is taken as one period of a periodic signal.
+    The rotation's Jones matrix is [[cos θ, e^jφ·sin θ], [−e^−jφ·sin θ, cos θ]]. After it, x is
+    delayed by dgd/2 and y advanced by as much, and x is stronger than y by `pdl_db`. Input and
+    output have the shape (2, n) and the same sample rate. With a DGD, the record is taken as one
+    period of a periodic signal.
+    Reference: Gordon and Kogelnik, Proc. Natl. Acad. Sci. 97, 4541 (2000).
+
+    >>> rotated = Polarization(angle="30 deg")([[1, 1], [0, 0]])
+    >>> rotated[:, 0].real.round(3)
+    array([ 0.866, -0.5  ], dtype=float32)
     """
 
     kind = "polarization"
 
     angle: Angle | None = None
-    """The rotation of the axes. Without it, each trial draws any state at all."""
+    """Rotation angle θ of the polarization axes. Without it, each trial draws a rotation that is
+    uniform over all states."""
     phase: Angle = 0.0
-    """The phase between the parts that `angle` mixes."""
+    """Phase φ between the two polarizations that `angle` mixes."""
     rotation_rate: AngularRate = 0.0
-    """How fast the axes keep turning; on the Poincaré sphere the speed is twice this."""
+    """Angular speed at which the axes keep rotating. On the Poincaré sphere the speed is twice
+    this."""
     dgd: Annotated[Duration, Field(ge=0)] = 0.0
-    """Differential group delay."""
+    """Differential group delay (DGD) of x behind y, which is first-order polarization-mode
+    dispersion (PMD)."""
     pdl_db: Pdl = 0.0
-    """Polarization-dependent loss, at constant mean gain."""
+    """Polarization-dependent loss (PDL) of y against x, at a mean power gain of 1."""
 
     def acquire(self, signal: Signal, context: Context) -> Step:
         context.noise_floor = signal.noise_floor

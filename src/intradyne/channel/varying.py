@@ -28,11 +28,12 @@ _BLEND_ERROR = 1e-5  # of the power
 
 
 class Varying(Block):
-    """Runs a channel block while one of its parameters jumps, ramps or oscillates.
+    """Time-varying channel: runs a block while one of its parameters jumps, ramps or oscillates.
 
-    The parameter starts at the block's own value, which theory and the receiver take as nominal.
-    A frequency, linewidth or rotation rate is integrated, so the phase never jumps. For any other
-    parameter, copies of the block with the same random draws run at fixed values, and are blended.
+    The parameter starts at the block's own value, which theory and the receiver take as nominal. A
+    frequency, linewidth or rotation rate is integrated, so the phase never jumps. For any other
+    parameter, copies of the block with the same random draws run at fixed values, and their outputs
+    are interpolated. Shapes and rates are those of the block.
 
     >>> from intradyne import Laser
     >>> fading = Varying(block=Laser(), parameter="power_dbm", to=-20, at="2 ns")
@@ -43,23 +44,24 @@ class Varying(Block):
     kind = "varying"
 
     block: Block
-    """What is run, such as { kind = "polarization", angle = 0 }."""
+    """Channel block whose parameter varies, such as { kind = "polarization", angle = 0 }."""
     parameter: str
-    """The name of one of its parameters."""
+    """Name of the block's parameter that varies."""
     to: float | str
-    """The value that it moves to, with its unit."""
+    """Value that the parameter moves to, with its unit."""
     course: Literal["jump", "ramp", "sine"] = "jump"
-    """A sine swings between the two values, starting from rest."""
+    """How the parameter moves: a `jump`, a linear `ramp`, or a `sine` that swings between the two
+    values and starts with zero slope."""
     at: Annotated[Duration, Field(ge=0)] = 0.0
-    """When it starts to move, counted from the start of the record."""
+    """Time at which the parameter starts to move, counted from the start of the record."""
     duration: Annotated[Duration, Field(gt=0)] | None = None
-    """The length of a ramp, the period of a sine, or the time after which a jump returns."""
+    """Length of a ramp, period of a sine, or time after which a jump returns."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         fields = type(self.block).model_fields
         if self.parameter not in fields:
-            problem = f"{self.block.label} has no such one. {suggest(self.parameter, fields)}"
+            problem = f"{self.block.label} has no such parameter. {suggest(self.parameter, fields)}"
             raise InputError(problem, "parameter")
         if not self.block.quantity(self.parameter) or self.parameter == "clock_offset_ppm":
             raise InputError(f"{self.parameter} can't vary within a record", "parameter")
@@ -211,7 +213,7 @@ class Varying(Block):
             position, angle = position + count, angle + float(changes.sum())
             if self.parameter != "rotation_rate":
                 return rotate(samples, angles)
-            # A rotation of the axes turns the two circular polarizations opposite ways.
+            # A rotation of the axes rotates the two circular polarizations opposite ways.
             left, right = rotate(_CIRCULAR @ samples, np.array([angles, -angles]))
             return as_complex(_CIRCULAR.conj().T @ [left, right])
 

@@ -23,6 +23,10 @@ class Code(Component):
 
     A word has `k` information bits and `n` code bits. `Code.of("kp4")` gives a standard code.
     A subclass sets `kind`, `k` and `n`, and defines `encode_words` and `decode_words`.
+
+    >>> code = Code.of("kp4")
+    >>> code.k, code.n, round(code.rate, 4)
+    (5140, 5440, 0.9449)
     """
 
     if TYPE_CHECKING:
@@ -47,6 +51,7 @@ class Code(Component):
 
     @property
     def rate(self) -> float:
+        """The code rate k/n."""
         return self.k / self.n
 
     def encode(self, bits: ArrayLike) -> Bits:

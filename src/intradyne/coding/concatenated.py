@@ -36,14 +36,17 @@ class Concatenation(Code):
 
     @property
     def stages(self) -> Stages:
+        """The codes and interleavers, in the order in which the bits meet them."""
         raise NotImplementedError
 
     @property
     def k(self) -> int:
+        """The number of information bits in a frame."""
         return self.stages.outer_words * self.stages.outer.k
 
     @property
     def n(self) -> int:
+        """The number of code bits in a frame."""
         return self._inner_words * self.stages.inner.n
 
     @property
@@ -151,13 +154,14 @@ class Concatenated(Concatenation):
     kind = "concatenated"
 
     outer: Code
-    """The code that encodes first, and decodes last."""
+    """Outer code, which encodes first and decodes last."""
     interleavers: tuple[BitInterleaver, ...] = ()
-    """What permutes each frame between the two codes, in the order of the transmitter."""
+    """Interleavers that permute each frame between the two codes, in the transmitter's order."""
     inner: Code
-    """The code whose bits are sent."""
+    """Inner code, whose bits are sent."""
     outer_words: int | None = Field(None, ge=1)
-    """Outer codewords in a frame. By default, as many as fit the smallest frame, and at least 1."""
+    """Number of outer codewords in a frame. By default it is as many as fit the smallest frame, and
+    at least 1."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -16,9 +16,16 @@ Order = NDArray[np.intp]
 
 
 class BitInterleaver(Component):
-    """A permutation of a frame, which is the flat array that it is given.
+    """Base class of interleavers: a permutation of a frame, which is the flat array that it is
+    given.
 
     A subclass sets `kind`, defines `order`, and gives `multiple` if it can't take every length.
+
+    >>> class Reversal(BitInterleaver):
+    ...     def order(self, length):
+    ...         return np.arange(length)[::-1]
+    >>> Reversal().interleave([1, 1, 0])
+    array([0, 1, 1])
     """
 
     @property
@@ -53,11 +60,11 @@ class BlockInterleaver(BitInterleaver):
     kind = "block_interleaver"
 
     rows: int = Field(ge=1)
-    """Rows of a block: the depth, over which a burst is spread."""
+    """Number of rows in a block: the interleaving depth, over which a burst is spread."""
     columns: int = Field(ge=1)
-    """Cells in a row."""
+    """Number of cells in each row of a block."""
     cell_bits: int = Field(default=1, ge=1)
-    """Bits that stay together."""
+    """Number of consecutive bits in a cell, which stay together."""
 
     @property
     def multiple(self) -> int:
@@ -80,13 +87,14 @@ class SymbolInterleaver(BitInterleaver):
     kind = "symbol_interleaver"
 
     words: int = Field(ge=1)
-    """Codewords that are interleaved."""
+    """Number of codewords that are interleaved."""
     symbols: int = Field(default=544, ge=1)
-    """Symbols in a codeword; KP4 has 544."""
+    """Number of symbols in a codeword; KP4 has 544."""
     symbol_bits: int = Field(default=10, ge=1)
-    """Bits in a symbol."""
+    """Number of bits in a code symbol, which stay together."""
     alternate: int | None = Field(default=None, ge=1)
-    """Reverses the order of the words after every so many symbols of each: 8 for 400GBASE-R."""
+    """Number of symbols of each word after which the order of the words reverses: 8 for 400GBASE-R.
+    Without it the order is fixed."""
 
     @property
     def multiple(self) -> int:
@@ -113,11 +121,11 @@ class ConvolutionalInterleaver(BitInterleaver):
     kind = "convolutional_interleaver"
 
     lines: int = Field(ge=1)
-    """Delay lines, of which the first has no delay."""
+    """Number of delay lines, of which the first has no delay."""
     step: int = Field(default=1, ge=1, lt=2**31)
-    """How many more cells each line holds than the one before."""
+    """Number of cells by which each delay line is longer than the one before."""
     cell_bits: int = Field(default=1, ge=1)
-    """Bits that stay together."""
+    """Number of consecutive bits in a cell, which stay together."""
 
     @property
     def multiple(self) -> int:
@@ -140,9 +148,9 @@ class RandomInterleaver(BitInterleaver):
     kind = "random_interleaver"
 
     seed: int = Field(default=0, ge=0, lt=2**32)
-    """Picks the permutation."""
+    """Seed that selects the permutation."""
     cell_bits: int = Field(default=1, ge=1)
-    """Bits that stay together."""
+    """Number of consecutive bits in a cell, which stay together."""
 
     @property
     def multiple(self) -> int:

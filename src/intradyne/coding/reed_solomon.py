@@ -46,13 +46,14 @@ class ReedSolomon(Code):
     kind = "reed_solomon"
 
     symbols: int = Field(ge=3, lt=2**16)
-    """Symbols N in a word. With fewer than 2^m − 1, the code is shortened."""
+    """Number of symbols N in a codeword. With fewer than 2^m − 1, the code is shortened."""
     information_symbols: int = Field(ge=1)
-    """Information symbols K in a word."""
+    """Number of information symbols K in a codeword."""
     symbol_bits: int | None = Field(None, ge=2, le=16)
-    """Bits m in a symbol. By default, the fewest that allow the word's length."""
+    """Number of bits m in a symbol. By default it is the fewest that allow the word's length."""
     field_polynomial: int | None = Field(None, ge=1)
-    """Primitive polynomial of the field, as 0x409 for x^10 + x^3 + 1. By default, the usual one."""
+    """Primitive polynomial of GF(2^m), such as 0x409 for x^10 + x^3 + 1. By default it is the usual
+    one."""
     first_root: int = Field(0, ge=0, lt=2**16)
     """Exponent b of the generator's first root."""
     msb_first: bool = False
@@ -94,10 +95,12 @@ class ReedSolomon(Code):
 
     @property
     def k(self) -> int:
+        """The number of information bits in a codeword, m·K."""
         return self.m * self.information_symbols
 
     @property
     def n(self) -> int:
+        """The number of bits in a codeword, m·N."""
         return self.m * self.symbols
 
     @property
@@ -185,7 +188,7 @@ class ReedSolomon(Code):
         """Count the words that arrive with 0, 1, … N wrong symbols, from code bits and LLRs."""
         bits, values = bits_in_words(sent, self.n), llrs_in_words(llrs, self.n)
         if len(bits) != len(values):
-            raise InputError(f"there are {values.size} of them for {bits.size} bits", "llrs")
+            raise InputError(f"there are {values.size} LLRs for {bits.size} bits", "llrs")
         return self.counts(bits, values)["symbol_errors"]
 
     def word_error_ratio(self, ber: float) -> float:

@@ -47,9 +47,9 @@ class Staircase(Code):
     n: ClassVar[int] = _ROWS * _COLUMNS
 
     window: Annotated[int, DECODER] = Field(7, ge=2, le=64)
-    """Blocks that the decoder holds. The usual threshold needs at least 5."""
+    """Number of blocks in the decoder's sliding window. The usual threshold needs at least 5."""
     iterations: Annotated[int, DECODER] = Field(4, ge=1, le=100)
-    """The most passes over the window for each new block."""
+    """Maximum number of decoding passes over the window for each new block."""
     mid_stream: Annotated[bool, DECODER] = False
     """Whether the LLRs start at any block of a running stream, and not where the encoder did."""
 

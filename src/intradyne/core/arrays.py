@@ -33,7 +33,9 @@ def as_signal(samples: Signal | ArrayLike, sample_rate: float | str | None = Non
     """
     if isinstance(samples, Signal):
         if sample_rate is not None:
-            raise InputError("a Signal has its own; give this only with an array", "sample_rate")
+            raise InputError(
+                "a Signal has its own rate; give this only with an array", "sample_rate"
+            )
         return samples
     array = numeric(samples, "samples", "iufc")
     if array.ndim not in (1, 2) or not array.size:

@@ -32,9 +32,17 @@ _TIMED_UNIT = re.compile(r"\bs\b|Hz|Bd")
 
 
 def from_link(default: Any = _NEEDED) -> Any:
-    """Declare a field that a link fills in, by its name, unless the user has set it.
+    """Declare a field of a block that a link fills in, by its name, unless the user has set it.
 
-    With no default, the field must be given when the block is used outside a link.
+    `default` is its value outside a link. With no default, it must be given there.
+
+    >>> import intradyne as dy
+    >>> class Timed(dy.Block):
+    ...     symbol_rate: float = dy.from_link()
+    >>> Timed().filled({"symbol_rate": 32e9}).symbol_rate
+    32000000000.0
+    >>> Timed(symbol_rate=1e9).filled({"symbol_rate": 32e9}).symbol_rate
+    1000000000.0
     """
     needed = default is _NEEDED
     return Field(None if needed else default, json_schema_extra={"link_must_fill": needed})
@@ -45,14 +53,17 @@ class Stage:
     """A block's output, and what it estimated on the way."""
 
     name: str
-    """What reports call it."""
+    """The block's label, by which reports call this stage."""
     signal: Signal
+    """The block's output."""
     traces: dict[str, Any]
+    """The block's estimates by name, such as an equalizer's taps or the carrier's phase."""
     role: Role | None = None
+    """The block's purpose in a receiver, if it declares one."""
     block: Block | None = None
-    """As it ran, with its fields filled. The stages that a link adds itself have none."""
+    """The block as it ran, with its fields filled. Stages that a link adds itself have none."""
     input: Signal | None = None
-    """What the block was given."""
+    """The block's input."""
 
 
 Probe = Callable[["Block", int], ProbeTrial]
@@ -60,21 +71,30 @@ Probe = Callable[["Block", int], ProbeTrial]
 
 
 class Block(Component):
-    """One job on a signal, which it leaves untouched.
+    """Base class of every processing step, in a channel or in a receiver.
 
-    A subclass sets `kind`, declares its fields, and overrides `apply` to work on a whole record,
-    or `acquire` to work in chunks. A receiver block also overrides `cost`.
+    A block maps a Signal, or an array of shape (n,) or (modes, n), to a new one, and leaves its
+    input untouched. A subclass declares its parameters as fields, and overrides `apply` to work on
+    a whole record, or `acquire` to work in chunks. A receiver block also overrides `cost`. With a
+    `kind`, it can be used in a study file.
+
+    >>> class Gain(Block):
+    ...     factor: float = 2.0
+    ...     def apply(self, signal, context):
+    ...         return self.factor * signal.samples
+    >>> Gain(factor=3)([1.0, -2.0])
+    array([ 3., -6.], dtype=float32)
     """
 
     role: ClassVar[Role | None] = None
-    """What it is for, by which links and the diagnosis find it."""
+    """The block's purpose in a receiver, by which links and the diagnosis find it."""
     fit_order: ClassVar[int] = 0
     """Of the blocks in a chain that are fitted, those with a lower one are fitted first."""
 
     _shown_methods: ClassVar = ("__call__", "run", "stream", "cost")
 
     name: str | None = Field(default=None, pattern=r"^[A-Za-z][\w-]*$")
-    """What sweeps and reports call this block, instead of its kind."""
+    """Name of this block in sweeps and reports. By default it is the block's kind."""
 
     def apply(self, signal: Signal, context: Context) -> Array:
         """Return the output samples for a whole record."""
@@ -97,6 +117,7 @@ class Block(Component):
         return layout
 
     def output_centre_frequency(self, centre_frequency: float) -> float:
+        """Return the optical frequency of the output's 0 Hz, or 0 if the output is electrical."""
         return centre_frequency
 
     def cost(self, layout: Layout) -> Cost | None:
@@ -214,6 +235,7 @@ class Block(Component):
 
     @property
     def label(self) -> str:
+        """The block's `name`, or else its kind."""
         return self.name or self.kind_name()
 
     @classmethod
@@ -245,6 +267,7 @@ class Block(Component):
             raise InputError(problem, self.label)
 
     def check_filled(self) -> None:
+        """Raise an InputError if a required `from_link` field has no value."""
         for name, needed in self.link_fields().items():
             if needed and getattr(self, name) is None:
                 raise InputError("give this parameter: no link supplies it", f"{self.label}.{name}")

@@ -13,7 +13,18 @@ _COLLECTED = ContextVar[list[str] | None]("collected", default=None)
 
 
 class IntradyneWarning(UserWarning):
-    """A result may not be what it seems. The same sentence is among the result's `warnings`."""
+    """Warns that a result may be misleading, and says how to avoid that.
+
+    The same sentence is among the result's `warnings`. To make such warnings fatal:
+
+    >>> import warnings
+    >>> import intradyne as dy
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("error", dy.IntradyneWarning)
+    ...     dy.IqModulator()(dy.Laser()(dy.Signal([1, 1j], 64e9)))
+    Traceback (most recent call last):
+    intradyne.core.cautions.IntradyneWarning: iq_modulator is driven by light, ...
+    """
 
 
 def warn(*sentences: str) -> None:

@@ -19,10 +19,16 @@ from intradyne.core.stream import Context, Stream
 
 
 class Chain:
-    """Blocks in order, with their `from_link` fields taken from `settings`.
+    """Blocks that run in series, with their `from_link` fields taken from `settings`.
 
     Each block has a label, from which its random stream takes its name: its `name` or else its
-    kind, and from the second of one label on, a number (`edfa`, `edfa_2`).
+    kind, and from the second of one label on, a number (`edfa`, `edfa_2`). Call the chain on a
+    Signal or an array, as you would call a block.
+
+    >>> import intradyne as dy
+    >>> chain = dy.Chain([dy.Splitter(ways=2), dy.Splitter(ways=8)])
+    >>> list(chain.blocks), chain([4.0, 8.0]).round(3).tolist()
+    (['splitter', 'splitter_2'], [1.0, 2.0])
     """
 
     def __init__(self, blocks: Iterable[Block], **settings: Any) -> None:
@@ -114,6 +120,7 @@ class Chain:
         return list(self._layouts[layout])
 
     def cost(self, layout: Layout, bit_rate: float) -> CostTable:
+        """Return each block's cost on an input of this layout, at a net `bit_rate` in bit/s."""
         if (layout, bit_rate) not in self._costs:
             inputs = zip(self.blocks.items(), self.layouts(layout), strict=False)
             costs = {label: block.cost(each) for (label, block), each in inputs}

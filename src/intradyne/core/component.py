@@ -80,10 +80,12 @@ class Component(Model):
 
     @classmethod
     def is_built_in(cls) -> bool:
+        """Return whether the class is part of intradyne, and not a user's."""
         return cls.__module__.startswith("intradyne.")
 
     @staticmethod
     def has_user_classes() -> bool:
+        """Return whether a script or a plugin has defined a component of its own."""
         return bool(_USER_CLASSES)
 
     @classmethod

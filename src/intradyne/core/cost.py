@@ -8,7 +8,7 @@ from typing import Any
 
 @dataclass(frozen=True)
 class Cost:
-    """Real operations per second, bits of storage, and latency in seconds.
+    """Hardware cost of DSP: real operations per second, bits of storage, and latency.
 
     Costs add up along a chain. Multiplying by a number scales the operations only, so the cost of
     one operation times its rate is the cost of a circuit.
@@ -18,10 +18,15 @@ class Cost:
     """
 
     multiplications: float = 0.0
+    """Real multiplications per second."""
     additions: float = 0.0
+    """Real additions per second."""
     comparisons: float = 0.0
+    """Comparisons per second."""
     stored_bits: float = 0.0
+    """Bits of memory and registers."""
     latency: float = 0.0
+    """Delay from input to output, in seconds."""
 
     def __add__(self, other: "Cost") -> "Cost":
         return Cost(

@@ -6,11 +6,29 @@ from contextlib import contextmanager
 
 
 class IntradyneError(Exception):
-    """Anything that intradyne reports on purpose."""
+    """Base class of every error that intradyne raises on purpose.
+
+    >>> import intradyne as dy
+    >>> try:
+    ...     dy.Constellation(name="17qam")
+    ... except dy.IntradyneError as error:
+    ...     print(type(error).__name__)
+    InputError
+    """
 
 
 class InputError(IntradyneError, ValueError):
-    """A parameter, study file or capture that can't be used."""
+    """A parameter, study file or capture can't be used. It is also a ValueError.
+
+    `problem` says what is wrong, and `where` names the parameter or file.
+
+    >>> import intradyne as dy
+    >>> try:
+    ...     dy.Fibre(length="80 GHz")
+    ... except dy.InputError as error:
+    ...     print(error.where)
+    length
+    """
 
     def __init__(self, problem: str, where: str = "") -> None:
         super().__init__(problem, where)
@@ -31,13 +49,20 @@ class InputError(IntradyneError, ValueError):
 
 
 class LockError(IntradyneError):
-    """The receiver found no signal that it could recover."""
+    """The receiver found no signal that it could recover.
+
+    `stage` names the step that failed, and `cause` says why. A block of your own may raise it too.
+    A study counts such a trial as unlocked, and goes on.
+
+    >>> print(LockError("timing", "there is no clock tone"))
+    Did not lock at timing: there is no clock tone
+    """
 
     def __init__(self, stage: str, cause: str) -> None:
         super().__init__(stage, cause)
         self.stage, self.cause = stage, cause
         self.role: str | None = stage
-        """That of the block that failed, whatever its name; or else the stage."""
+        """The role of the block that failed, whatever its name, or else the stage."""
 
     def amended(self, *sentences: str, stage: str | None = None) -> "LockError":
         """Return the same failure, with what else is known of it."""
@@ -51,7 +76,11 @@ class LockError(IntradyneError):
 
 
 class RunError(IntradyneError):
-    """A run was stopped by something other than its input, such as a full disk."""
+    """A run was stopped by something other than its input, such as a full disk.
+
+    >>> isinstance(RunError("the disk is full"), IntradyneError), issubclass(RunError, InputError)
+    (True, False)
+    """
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:

@@ -36,11 +36,19 @@ class Theory(Protocol):
 
 
 class Link(Component):
-    """Transmits, propagates, receives and scores.
+    """Base class of a whole transmission system, which transmits, propagates, receives and scores.
 
     `receive` gets samples and the link's configuration, and never the payload or the channel's
     random state. That is why it can also decode a capture. Where a method takes `stages`, it
-    appends what each of its blocks put out.
+    appends each block's output to that list. `trial` runs all four steps, and a `Study` runs many
+    trials.
+
+    >>> import intradyne as dy
+    >>> noise = dy.NoiseLoading(snr_db=20)
+    >>> link = dy.SymbolLink(constellation="qpsk", symbol_rate=32e9, symbols=4096, channel=[noise])
+    >>> signal, payload = link.capture(seed=1)
+    >>> dy.Result.of(link.score(link.receive(signal), payload)).bit_errors
+    0
     """
 
     receiver_fields: ClassVar[frozenset[str]] = frozenset({"receiver"})

@@ -130,6 +130,7 @@ class Model(_Base):
         return [item for item in found if isinstance(item, Quantity)]
 
     def stated_fields(self) -> list[str]:
+        """Return the names of the fields that `to_dict` writes."""
         values, omitted = vars(self), self._omitted_values()
         return [
             name

@@ -31,7 +31,18 @@ _LOCK = threading.RLock()
 
 
 def load_plugin(path: str | Path) -> None:
-    """Run a Python file, so that studies can use the kinds of block that it defines."""
+    """Run the Python file at `path`, so that studies can use the kinds of block that it defines.
+
+    The file's text is also sent to a study's workers. Loading the same text again does nothing.
+
+    >>> import tempfile
+    >>> import intradyne as dy
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = Path(folder, "plugin.py")
+    ...     _ = path.write_text("import intradyne as dy; print('loaded')")
+    ...     dy.load_plugin(path)
+    loaded
+    """
     import tokenize
 
     try:

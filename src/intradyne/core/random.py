@@ -14,7 +14,10 @@ from intradyne.core.signal import Array, as_complex, floats
 
 @dataclass(frozen=True)
 class RandomStream:
-    """A node in a tree of independent streams.
+    """Reproducible random numbers: a node in a tree of independent, named streams.
+
+    A draw depends only on the seed and on the names of the children that lead to the stream, so
+    adding a block to a link leaves the noise of the others unchanged.
 
     >>> trial = RandomStream(seed=1).child(7)
     >>> trial.child("laser").generator().random() == trial.child("laser").generator().random()
@@ -22,13 +25,17 @@ class RandomStream:
     """
 
     seed: int = 0
+    """Seed of the whole tree, a whole number from 0 up."""
     path: tuple[int, ...] = ()
+    """Hashes of the names that lead from the root to this stream."""
 
     def __post_init__(self) -> None:
         if not isinstance(self.seed, int | np.integer) or self.seed < 0:
             raise InputError(f"must be a whole number from 0 up, but is {self.seed!r}", "seed")
 
     def child(self, name: str | int) -> RandomStream:
+        """Return the independent stream of this name. The same name always gives the same
+        stream."""
         digest = hashlib.blake2b(str(name).encode(), digest_size=8).digest()
         return RandomStream(self.seed, (*self.path, int.from_bytes(digest)))
 

@@ -26,18 +26,32 @@ _FAINTEST_SIGNAL = 1e-4  # of the power
 
 
 class Layout(NamedTuple):
-    """What a block must know of its input to check itself and to state its cost."""
+    """Number of modes and sample rate of a signal, without its samples.
+
+    That is all that a block needs to check its input and to state its cost.
+
+    >>> import intradyne as dy
+    >>> dy.Photodiode().output_layout(dy.Layout(modes=2, sample_rate=64e9))
+    Layout(modes=1, sample_rate=64000000000.0)
+    """
 
     modes: int
+    """Number of rows, such as 2 for two polarizations."""
     sample_rate: float
+    """Samples per second in each row."""
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
 class Signal:
     """Read-only samples of shape (modes, n), complex64 or float32, with their time axis.
 
-    An optical field is in √W. A signal carries no payload. An array that already has the working
-    type and order is shared, not copied, so don't change it while the signal is in use.
+    `samples`: an array of shape (n,) or (modes, n). An optical field is in √W.
+    `sample_rate`: in samples per second, or as text with a unit.
+    `centre_frequency`: the optical frequency of baseband 0 Hz, or 0 for an electrical signal.
+    `start_time`: the time of the first sample, in seconds.
+
+    A signal carries no payload. An array that already has the working type and order is shared, not
+    copied, so don't change it while the signal is in use.
 
     >>> Signal([1, 1j, -1], sample_rate="64 GS/s")
     Signal(1 x 3 complex, 64 GS/s)
@@ -71,18 +85,22 @@ class Signal:
 
     @property
     def modes(self) -> int:
+        """The number of rows, such as 2 for two polarizations."""
         return int(self.samples.shape[0])
 
     @property
     def length(self) -> int:
+        """The number of samples in each mode."""
         return int(self.samples.shape[1])
 
     @property
     def layout(self) -> Layout:
+        """The number of modes and the sample rate."""
         return Layout(self.modes, self.sample_rate)
 
     @property
     def is_complex(self) -> bool:
+        """Whether the samples are complex, as a field or a pair of I and Q is."""
         return self.samples.dtype.kind == "c"
 
     @cached_property
@@ -100,6 +118,7 @@ class Signal:
 
     @property
     def is_finite(self) -> bool:
+        """Whether no sample is NaN or infinite."""
         return math.isfinite(self.power)
 
     def with_samples(self, samples: ArrayLike) -> Signal:

@@ -107,26 +107,33 @@ def curve_at(curve: DispersionCurve, offset: float) -> DispersionCurve:
 
 
 class FibreSpan(Model):
-    """Alike spans in a row, as a receiver is told of them."""
+    """Identical spans of fibre in a row, as digital back-propagation is told of them.
+
+    >>> spans = FibreSpan(length="80 km", count=10, power_dbm=2)
+    >>> round(spans.span(wavelength=1550e-9).effective_length / 1e3, 1)  # km
+    21.2
+    """
 
     length: Annotated[Length, Field(gt=0)]
-    """Of each."""
+    """Length of each span."""
     count: Annotated[Count, Field(le=MOST_SPANS)] = 1
-    """How many."""
+    """Number of identical spans."""
     power_dbm: Annotated[float, Quantity("dBm"), Field(le=60)]
-    """Of the carrier, at the start of each, over all modes."""
+    """Launch power of the carrier into each span, over all modes."""
     loss_db_per_km: FibreLoss = 0.2
-    """Net of any gain that is the same all along."""
+    """Attenuation of the fibre, net of any gain that is uniform along it."""
     dispersion: Dispersion = 17e-6
-    """D at the carrier."""
+    """Chromatic dispersion parameter D at the carrier."""
     dispersion_slope: DispersionSlope = 0.0
-    """dD/dλ at the carrier."""
+    """Dispersion slope S = dD/dλ at the carrier."""
     nonlinearity: Nonlinearity = 1.3e-3
-    """γ."""
+    """Nonlinear (Kerr) coefficient γ of the fibre."""
     gains_db: Annotated[tuple[Decibels, ...], ADDED] = ()
-    """The on-off Raman gain up to each of equally spaced places, from 0 at the start to the end."""
+    """On-off Raman gain accumulated up to each of equally spaced places, from 0 at the span's start
+    to its end."""
 
     def span(self, wavelength: float) -> Span:
+        """Return one of the spans in SI units, for a carrier at this wavelength in metres."""
         curve = DispersionCurve(self.dispersion, self.dispersion_slope, wavelength)
         attenuation, power = attenuation_of(self.loss_db_per_km), from_dbm(self.power_dbm)
         return Span(self.length, attenuation, curve, self.nonlinearity, power, self.gains_db)

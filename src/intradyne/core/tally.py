@@ -84,32 +84,48 @@ class LaneScore(NamedTuple):
 
 @dataclass(frozen=True)
 class Tally:
-    """Counts per lane. Tallies add, and every metric is read off a sum."""
+    """Counts of errors and energies in each lane, from one trial or many.
+
+    Tallies add with `+`, and `Result.of` computes every metric from such a sum.
+
+    >>> import intradyne as dy
+    >>> noise = dy.NoiseLoading(snr_db=10)
+    >>> link = dy.SymbolLink(constellation="qpsk", symbol_rate=32e9, symbols=4096, channel=[noise])
+    >>> both = link.trial(seed=1, number=0) + link.trial(seed=1, number=1)
+    >>> both.trials, round(dy.Result.of(both).snr_db)
+    (2, 10)
+    """
 
     lanes: Mapping[str, Lane] = field(default_factory=dict)
+    """The counts of each polarization, band, carrier or ONU, by its name."""
     total: Lane = field(default_factory=Lane)
+    """The counts of all lanes together."""
     trials: int = 0
+    """The number of trials, including those that did not lock."""
     lock_failures: Mapping[str, int] = field(default_factory=dict)
     """How many trials did not lock, by the message. They add nothing to the counts."""
     incidents: tuple[Mapping[str, Any], ...] = ()
     """The samples around the first slips and bursts, as plain data, from links that keep them."""
     warnings: tuple[str, ...] = ()
-    """What the trials' blocks warned of."""
+    """The warnings that the trials' blocks issued."""
     post_fec: Mapping[str, WordTally] = field(default_factory=dict)
-    """Behind a code's decoder: of all streams under `ALL_STREAMS`, and of each that is a lane."""
+    """The counts after the decoder: of all streams under `ALL_STREAMS`, and of each lane's."""
 
     @classmethod
     def of_record(cls, scores: Mapping[str, LaneScore]) -> "Tally":
+        """Return the tally of one trial from the score of each lane."""
         # The lanes of a record may fail together, so the total's spread is not the sum of theirs.
         total = reduce(LaneScore.plus, scores.values())
         return cls({name: score.as_lane() for name, score in scores.items()}, total.as_lane(), 1)
 
     @classmethod
     def unlocked(cls, message: str) -> "Tally":
+        """Return the tally of one trial that did not lock, for the reason in `message`."""
         return cls(trials=1, lock_failures={message: 1})
 
     @property
     def unlocked_trials(self) -> int:
+        """The number of trials in which the receiver did not lock."""
         return sum(self.lock_failures.values())
 
     def __add__(self, other: "Tally") -> "Tally":
@@ -130,6 +146,7 @@ class Tally:
         return Tally(lanes, total, trials, failures, incidents, warnings, post_fec)
 
     def warned(self, sentences: Sequence[str]) -> "Tally":
+        """Return the tally with more warnings."""
         return replace(self, warnings=distinct([*sentences, *self.warnings])) if sentences else self
 
     def to_record(self) -> dict[str, Any]:
@@ -146,6 +163,8 @@ class Tally:
 
     @classmethod
     def from_record(cls, stored: Mapping[str, Any]) -> "Tally":
+        """Return the tally of a single trial from what `to_record` gave."""
+
         def lane(parts: list[list[Any]]) -> Lane:
             return Lane.of_record(Counts(*parts[0]), Spread(*parts[1]))
 

@@ -77,7 +77,16 @@ class Capture:
 def open_capture(
     *files: str | Path, sample_rate: float | str | None = None, raw: str | None = None
 ) -> Capture:
-    """Like `read_capture`, but leave the samples on disk: `decode` then takes them in pieces."""
+    """Open a capture as `read_capture` does, with the same arguments, but leave it on disk.
+
+    `decode` then takes the samples in pieces, and `section(start, stop)` reads some as a Signal.
+
+    >>> import tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     np.save(path := Path(folder, "scope.npy"), np.ones((2, 1000), complex))
+    ...     print(open_capture(path, sample_rate="80 GS/s").section(100, 300))
+    Signal(2 x 200 complex, 80 GS/s)
+    """
     named = [each for file in files for each in _select(file, "samples", raw)]
     rails = _paired(named, in_turn=len(named) in (2, 4) or len(named) == len(files))
     if sample_rate is not None:
@@ -98,11 +107,21 @@ def open_capture(
 def read_capture(
     *files: str | Path, sample_rate: float | str | None = None, raw: str | None = None
 ) -> Signal:
-    """Read a capture from an oscilloscope's, MATLAB's or NumPy's files, with the long axis as time.
+    """Read a capture from an oscilloscope's, MATLAB's or NumPy's files, and return a Signal.
 
-    `FILE:NAME` picks an array or channel, and `FILE:NAME[k]` one of its rows or segments, counted
-    from 0. Real traces are I and Q in turn. Without `sample_rate`, the files must hold the rate.
-    `raw` is the layout of a file with no header, such as "int16" or "4xint8".
+    The long axis is taken as time, and real traces as I and Q alternately.
+
+    `files`: one file or several. `FILE:NAME` picks an array or channel, and `FILE:NAME[k]` one of
+        its rows or segments, counted from 0.
+    `sample_rate`: in samples per second, or as text with a unit. Without it, the files must hold
+        the rate.
+    `raw`: the layout of a file with no header, such as "int16" or "4xint8".
+
+    >>> import tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     np.save(path := Path(folder, "scope.npy"), np.ones((1000, 4)))  # XI, XQ, YI, YQ
+    ...     print(read_capture(path, sample_rate="80 GS/s"))
+    Signal(2 x 1000 complex, 80 GS/s)
     """
     capture = open_capture(*files, sample_rate=sample_rate, raw=raw)
     for note in capture.notes:
@@ -111,7 +130,17 @@ def read_capture(
 
 
 def read_reference(*files: str | Path, shortest: int = _SHORTEST) -> Array:
-    """Read what was sent, as (rows, n). Files are named as for `read_capture`, or by a pattern."""
+    """Read the symbols, indices or bits that were sent, as an array of shape (rows, n).
+
+    `files`: named as for `read_capture`, or by a pattern such as "sent_*.mat".
+    `shortest`: the fewest values that an array must have to be taken for the reference.
+
+    >>> import tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     np.save(path := Path(folder, "sent.npy"), np.full((500, 2), 1 - 3j))
+    ...     print(read_reference(path).shape)
+    (2, 500)
+    """
     paths = [each for file in files for each in matching(file)]
     named = [each for path in paths for each in _select(path, "symbols", None, shortest)]
     for note in dict.fromkeys(note for _, channel in named for note in channel.notes):

@@ -58,9 +58,19 @@ Reference = Array | Payload | str | None
 
 
 class CaptureLink(AligningLink):
-    """A stored capture, and the receiver that is tried on it.
+    """A stored capture with a receiver, as a link, so that a study can sweep that receiver.
 
     `decode` writes one with all that it found. A capture is one trial, whatever the stop rule.
+
+    >>> import tempfile
+    >>> import intradyne as dy
+    >>> sender = dy.CoherentLink(constellation="qpsk", symbol_rate="32 GBd", symbols=4096)
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     np.save(file := f"{folder}/scope.npy", sender.capture().signal.samples)
+    ...     link = dy.CaptureLink(files=file, sample_rate="64 GS/s", waveform=sender)
+    ...     print(dy.Result.of(link.trial()).bit_errors)
+    ...     close_files()  # Windows can't delete a file that is still mapped.
+    0
     """
 
     kind = "capture"
@@ -68,36 +78,41 @@ class CaptureLink(AligningLink):
     receiver_fields = frozenset({"receiver", "waveform", "dispersion", "pulse"})
 
     files: Files = ()
-    """As for `decode`, from the folder in which the study is run."""
+    """Files of the capture, named as for `decode`, from the folder in which the study is run."""
     raw: str | None = None
-    """The layout of files with no header."""
+    """Layout of files with no header, such as `int16` or `4xint8`."""
     sample_rate: SampleRate | None = None
-    """If the files don't hold it."""
+    """Sample rate of the capture. It is needed if the files don't hold it."""
     reference: Files = ()
-    """Files of what was sent, or a name such as `prbs15`, `prbs13q`, `ssprq` or `loop`."""
+    """Files of what was sent, or the name of a pattern, such as `prbs15`, `prbs13q`, `ssprq` or
+    `loop`."""
     labelling: str = AUTO
     """How the reference's bits or indices map to points: `gray`, `natural`, `interleaved`,
     `differential`, or the points in label order, listed or in a file. `auto` works it out."""
     constellation: Constellation | None = None
-    """`run` needs it; `decode` finds it."""
+    """Modulation format of the capture. `run` needs it, and `decode` finds it."""
     symbol_rate: SymbolRate | None = None
-    """`run` needs it; `decode` finds it."""
+    """Symbol rate of the capture. `run` needs it, and `decode` finds it."""
     dispersion: AccumulatedDispersion | None = None
-    """By default it is estimated."""
+    """Accumulated chromatic dispersion of the capture. By default it is estimated."""
     pulse: Pulse | None = None
-    """By default its roll-off is estimated."""
+    """Pulse shape that was sent. By default its roll-off is estimated."""
     carrier: Annotated[Whole, Field(ge=0)] | None = None
-    """Which of several `decode` takes, from 0 at the lowest frequency. By default the middle."""
+    """Index of the carrier that `decode` takes among several, from 0 at the lowest frequency. By
+    default it is the middle one."""
     band: TunedBand | None = None
-    """The `centre` and `width` of the carrier, where `decode` found several or a heterodyne one."""
+    """Part of the spectrum that holds the carrier, with its `centre` and `width`. `decode` sets it
+    where it finds several carriers or a heterodyne one."""
     periodic: Annotated[bool, ADDED] = False
     """Whether the capture is exactly one period of its pattern, too short to receive as it is."""
     receiver: tuple[Block, ...] | None = None
-    """By default, the blind receiver that suits the capture."""
+    """DSP blocks of the receiver. By default it is the blind receiver that suits the capture."""
     waveform: Link | None = None
-    """The link that `generate` played, with its data and receiver. Without it, a single carrier."""
+    """Link that `generate` played, with its data and receiver. Without it, the capture is taken for
+    a single carrier."""
     standard: StandardName | None = None
-    """Such as `800zr`. Its frames are then decoded, and the corrected bits are the reference."""
+    """Standard that the capture follows, such as `800zr`. Its frames are then decoded, and the
+    corrected bits are the reference."""
 
     @model_validator(mode="before")
     @classmethod
@@ -130,11 +145,14 @@ class CaptureLink(AligningLink):
         return fields
 
     def open(self) -> Capture:
+        """Open the capture's files, and leave the samples on disk."""
         if not self.files:
             raise InputError("name the capture's files", "files")
         return _opened(self.files, self.sample_rate, self.raw, fingerprint(*self.files))
 
     def read_reference(self, seed: int) -> Reference:
+        """Return what was sent: the files' array, a pattern's name, or `waveform`'s data at
+        `seed`."""
         if self.standard:
             return Payload(None)
         if not self.reference:
@@ -231,7 +249,7 @@ class CaptureLink(AligningLink):
     def _rate(self) -> float:
         played = self.waveform.symbol_rate if isinstance(self.waveform, CarrierKeys) else None
         if (rate := self.symbol_rate or played) is None:
-            raise InputError("one period needs its symbol_rate", "periodic")
+            raise InputError("a capture of one period needs its symbol_rate", "periodic")
         return rate
 
     def _received(self, capture: Recording, period: int | None, reference: Reference) -> Decoded:

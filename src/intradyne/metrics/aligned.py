@@ -39,7 +39,15 @@ def correlate_blocks(received: Array, sent: Array, block: int) -> tuple[Array, A
 
 
 def snr_db(received: Signal | ArrayLike, sent: Signal | ArrayLike) -> float:
-    """Return Es/N0 in dB."""
+    """Return the signal-to-noise ratio Es/N0 in dB of symbols that are aligned with those sent.
+
+    SNR = Σ|x|²/Σ|y/g − x|² over all rows, where g is each row's least-squares complex gain.
+    `received` (y) and `sent` (x) have the same shape, (n,) or (lanes, n), at one sample per symbol.
+    Use `score` if they may differ in delay or in the order of their rows.
+
+    >>> round(snr_db([1.1, 0.9, -1.1, -0.9], [1, 1, -1, -1]), 2)
+    20.0
+    """
     signal = error = 0.0
     for row, truth, scale, energy in _fitted_rows(received, sent):
         signal += energy
@@ -50,7 +58,11 @@ def snr_db(received: Signal | ArrayLike, sent: Signal | ArrayLike) -> float:
 def bit_error_rate(
     received: Signal | ArrayLike, sent: Signal | ArrayLike, constellation: Constellation | str
 ) -> float:
-    """Return the counted fraction of wrong bits.
+    """Return the bit error rate (BER) of nearest-point decisions, on aligned symbols.
+
+    `received` and `sent` have the same shape, (n,) or (lanes, n), and `sent` holds the unit-energy
+    points of `constellation`. Each row's least-squares complex gain is removed first. Use `score`
+    if they may differ in delay or in the order of their rows.
 
     >>> qpsk = Constellation(name="qpsk")
     >>> bit_error_rate(qpsk.map([0, 1, 2, 2] * 5), qpsk.map([0, 1, 2, 3] * 5), qpsk)
@@ -67,7 +79,21 @@ def bit_error_rate(
 def gmi(
     received: Signal | ArrayLike, sent: Signal | ArrayLike, constellation: Constellation | str
 ) -> float:
-    """Return the GMI in bits per symbol, for a decoder that assumes circular Gaussian noise."""
+    """Return the generalized mutual information (GMI) in bits per symbol, of aligned symbols.
+
+    GMI = H(X) − Σ_i E[log2(1 + exp(−(−1)^b_i·L_i))], where b_i is a label's bit i, and L_i is its
+    log-likelihood ratio ln(P(0)/P(1)) for circular Gaussian noise of the measured variance.
+    `received` and `sent` have the same shape, (n,) or (lanes, n), and `sent` holds the unit-energy
+    points of `constellation`. Each row's least-squares complex gain is removed first.
+    Reference: Alvarado et al., J. Lightw. Technol. 33, 4338 (2015).
+
+    >>> import intradyne as dy
+    >>> qam = dy.Constellation(name="16qam")
+    >>> sent = qam.map(np.arange(100_000) % 16)
+    >>> received = dy.NoiseLoading(snr_db=10)(sent)
+    >>> round(dy.gmi(received, sent, qam), 1), round(qam.awgn.gmi(snr_db=10), 1)
+    (3.2, 3.2)
+    """
     constellation, total, count = Constellation.of(constellation), 0.0, 0
     for row, truth, scale, _ in _fitted_rows(received, sent):
         variance = kernels.sums.error_energy(floats(row), floats(truth), scale) / len(row)

@@ -36,9 +36,15 @@ class _Part(NamedTuple):
 
 
 def llrs(symbols: ArrayLike, constellation: Constellation | str, snr_db: float) -> Array:
-    """Return the exact ln P(0)/P(1) of each bit, in the order of `Constellation.to_bits`.
+    """Return the exact log-likelihood ratio (LLR) ln P(0)/P(1) of each bit, in Gaussian noise.
 
-    The symbols are at the constellation's own scale. The values saturate near ±42.
+    L_i = ln Σ_{s: b_i = 0} P(s)·p(y|s) − ln Σ_{s: b_i = 1} P(s)·p(y|s), over the points s with
+    their priors. The values saturate near ±42, and are in the order of `Constellation.to_bits`.
+
+    `symbols`: the received symbols y, of any shape, at the constellation's own scale.
+    `constellation`: the modulation format, or its name.
+    `snr_db`: the signal power over the noise power. The noise is circular, unless both the format
+        and the symbols are real.
 
     >>> llrs([0.5**0.5 * (1 - 1j)], "qpsk", snr_db=0).round(2).tolist()
     [-2.0, 2.0]

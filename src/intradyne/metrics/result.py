@@ -89,7 +89,7 @@ class Alignment(NamedTuple):
         if stagger := self.quadrature_delay:
             notes.append(f"Q {_symbols(stagger)} {'behind' if stagger > 0 else 'ahead of'} I")
         if self.turn_degrees:
-            notes.append(f"turned by {self.turn_degrees}°")
+            notes.append(f"rotated by {self.turn_degrees}°")
         return ", ".join(notes)
 
 
@@ -105,6 +105,9 @@ class Unseen(NamedTuple):
 
 
 class _Count:
+    def __init__(self, doc: str) -> None:
+        self.__doc__ = doc
+
     def __set_name__(self, owner: type, name: str) -> None:
         self._name = name
 
@@ -113,6 +116,9 @@ class _Count:
 
 
 class _Metric:
+    def __init__(self, doc: str) -> None:
+        self.__doc__ = doc
+
     def __set_name__(self, owner: type, name: str) -> None:
         self._name = name
 
@@ -126,15 +132,27 @@ class Result:
 
     A metric is None where nothing measured it: there was no reference, or no trial locked. EVM is
     a fraction of the RMS symbol, and GMI and MI are in bits per two-dimensional symbol.
+
+    >>> import intradyne as dy
+    >>> noise = dy.NoiseLoading(snr_db=7)
+    >>> link = dy.SymbolLink(constellation="qpsk", symbol_rate=32e9, symbols=4096, channel=[noise])
+    >>> result = dy.Result.of(link.trial(seed=1))
+    >>> low, high = result.interval("ber")
+    >>> round(result.snr_db), low < result.ber < high
+    (7, True)
     """
 
     _lane: Lane
     name: str = ""
+    """The name of the lane, or "" for all lanes together."""
     lanes: tuple["Result", ...] = ()
+    """The result of each polarization, band, carrier or ONU."""
     trials: int = 0
+    """The number of trials, including those that did not lock."""
     lock_failures: Mapping[str, int] = field(default_factory=dict)
     """How many trials did not lock, by the message. No metric includes them."""
     alignment: Alignment | None = None
+    """The delay, rotation and conjugation that were removed from a lane before scoring."""
     _incidents: tuple[Mapping[str, Any], ...] = ()
     warnings: tuple[str, ...] = ()
     """Why these numbers may not be what they seem, and the cure. A sound link has none."""
@@ -142,23 +160,24 @@ class Result:
     _words: WordTally | None = None
     _code: Code | None = None
 
-    symbols = _Count()
-    bits = _Count()
-    symbol_errors = _Count()
-    bit_errors = _Count()
-    slips = _Count()
-    ber = _Metric()
-    ber_without_slips = _Metric()
-    ser = _Metric()
-    q_db = _Metric()
-    snr_db = _Metric()
-    evm = _Metric()
-    gmi = _Metric()
-    ngmi = _Metric()
-    mi = _Metric()
+    symbols = _Count("The number of symbols that were scored.")
+    bits = _Count("The number of bits that were scored.")
+    symbol_errors = _Count("The number of wrong symbols.")
+    bit_errors = _Count("The number of wrong bits.")
+    slips = _Count("The number of cycle slips of the carrier phase.")
+    ber = _Metric("The bit error rate (BER), including the errors that cycle slips cause.")
+    ber_without_slips = _Metric("The BER once cycle slips are corrected from the reference.")
+    ser = _Metric("The symbol error rate (SER).")
+    q_db = _Metric("The Q factor from the BER, 20·log10(√2·erfc⁻¹(2·BER)).")
+    snr_db = _Metric("The signal-to-noise ratio Es/N0 of the recovered symbols, in dB.")
+    evm = _Metric("The RMS error vector magnitude (EVM), as a fraction of the RMS symbol.")
+    gmi = _Metric("The generalized mutual information (GMI), in bits per symbol.")
+    ngmi = _Metric("The normalized GMI, 1 − (entropy − GMI)/(bits in a label).")
+    mi = _Metric("The mutual information (MI), in bits per symbol.")
 
     @classmethod
     def of(cls, tally: Tally, alignments: Mapping[str, Alignment] | None = None) -> "Result":
+        """Return the metrics of a tally. `alignments` are those of its lanes, by name."""
         found = alignments or {}
         lanes = [
             cls(lane, name, alignment=found.get(name), _words=tally.post_fec.get(name))
@@ -189,6 +208,7 @@ class Result:
 
     @property
     def tally(self) -> Tally:
+        """The counts behind the metrics, which can be added to those of other trials."""
         lanes = {lane.name: lane._lane for lane in self.lanes}
         words = {each.name: each._words for each in (self, *self.lanes) if each._words}
         trials = self.trials, self.lock_failures
@@ -206,19 +226,23 @@ class Result:
 
     @property
     def bursts(self) -> int | None:
-        """Only Fiber-on-Chip's counters measure them. They see decisions, and so sum no entropy."""
+        """The number of error bursts, or None: only Fiber-on-Chip's counters measure them."""
         counts = self._lane.counts
         return counts.bursts if counts.bits and not counts.entropy_sum else None
 
     @property
     def ber_interval(self) -> tuple[float, float] | None:
+        """The 95 % confidence interval of the BER."""
         return self.interval("ber")
 
     @property
     def unlocked_trials(self) -> int:
+        """The number of trials in which the receiver did not lock."""
         return sum(self.lock_failures.values())
 
     def metric(self, name: str) -> float | None:
+        """Return the metric of this name, such as "ber" or "post_fec_ber", or None if
+        unmeasured."""
         if (metric := METRICS[check_metric(name)]).is_after_fec:
             return getattr(self.post_fec, metric.ratio, None)
         sums = self._sums(name)
@@ -226,7 +250,8 @@ class Result:
         return value if math.isfinite(value) else None
 
     def interval(self, name: str) -> tuple[float, float] | None:
-        """Return a metric's 95 % interval. Those that count no errors need two trials for one."""
+        """Return a metric's 95 % confidence interval. One that counts no errors needs two
+        trials."""
         metric = METRICS[check_metric(name)]
         ratio, ends = self._counted(name)
         if ends is None:

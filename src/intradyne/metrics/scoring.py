@@ -33,15 +33,21 @@ def score(
     sent: Signal | ArrayLike | None,
     constellation: Constellation | str,
 ) -> Result:
-    """Align symbols with those sent, and measure everything.
+    """Align symbols with those sent, and return a Result with the BER, SNR, GMI and other metrics.
 
-    `sent` has any scale, and repeats if it is short. Without it, the SNR is estimated blindly.
+    Delay, scale, rotation, conjugation and the order of the rows are found once for the whole
+    record, and each lane's `alignment` states them. A cycle slip counts as errors.
+
+    `received`: symbols of shape (n,) or (lanes, n), at one sample per symbol.
+    `sent`: the transmitted symbols, at any scale. They repeat if they are fewer. With None, only
+        the SNR is estimated, blindly.
+    `constellation`: the modulation format, or its name.
 
     >>> qam = Constellation(name="16qam")
     >>> sent = qam.map(np.random.default_rng(1).integers(16, size=(2, 4000)))
     >>> result = score(1j * np.roll(sent[::-1], 5, axis=1), sent, qam)
     >>> result.bit_errors, str(result.lanes[0].alignment)
-    (0, 'output 1, 5 symbols late, turned by 90°')
+    (0, 'output 1, 5 symbols late, rotated by 90°')
     """
     constellation = Constellation.of(constellation)
     labels = None if sent is None else reference_labels(symbol_rows(sent), constellation)

@@ -26,9 +26,11 @@ _MOST_POINTS = 1024
 
 
 class Constellation(Model):
-    """Points of unit mean energy, whose index is their label, first bit highest.
+    """Labelled constellation, such as QAM, PSK or PAM, with optional probabilistic shaping.
 
-    Wherever a constellation is asked for, its name will do.
+    The points have unit mean energy under their priors, and a point's index is its label, with the
+    first bit highest. Maxwell–Boltzmann shaping has the priors P(s) ∝ exp(−ν·|s|²). Mapping and
+    decisions take arrays of any shape. Wherever a constellation is asked for, its name will do.
 
     >>> qam = Constellation(name="QAM-16")
     >>> qam.to_bits(qam.decide(qam.map(qam.from_bits([1, 0, 0, 1])))).tolist()
@@ -36,14 +38,17 @@ class Constellation(Model):
     """
 
     name: str | None = None
-    """A format such as `qpsk`, `16qam`, `8psk` or `pam4`."""
+    """Name of the format, such as `qpsk`, `16qam`, `8psk` or `pam4`. Give either this or
+    `custom_points`."""
     custom_points: tuple[complex, ...] | None = None
-    """Your own points at any scale, in label order; in a study file, [I, Q] pairs."""
+    """Points of your own constellation, at any scale and in label order. In a study file they are
+    [I, Q] pairs."""
     entropy: Annotated[Number, Field(gt=0)] | None = None
-    """Bits per symbol after Maxwell–Boltzmann shaping. Without it, there is no shaping."""
+    """Entropy in bits per symbol after Maxwell–Boltzmann shaping. Without it or `probabilities`,
+    the points are equally likely."""
     probabilities: tuple[Annotated[Number, Field(gt=0)], ...] | None = None
-    """Any other priors, at any scale: one for each point in label order, or for square QAM and PAM
-    one for each amplitude 1, 3, 5 … on an axis."""
+    """Prior probabilities at any scale, instead of an `entropy`: one for each point in label order,
+    or for square QAM and PAM one for each amplitude 1, 3, 5 … on an axis."""
     decisions: Annotated[Literal["nearest", "map"], ADDED] = "nearest"
     """How a link decides shaped symbols: for the `nearest` point, or by maximum a posteriori
     probability (`map`), which weighs the priors against each lane's noise."""
@@ -96,14 +101,17 @@ class Constellation(Model):
 
     @property
     def geometry(self) -> Geometry:
+        """The decision regions, rings and symmetry of the points, as receivers use them."""
         return _geometry(self)
 
     @property
     def points(self) -> Array:
+        """The complex points in label order, with unit mean energy."""
         return self.geometry.points
 
     @property
     def priors(self) -> Array:
+        """The probability of each point, in label order."""
         return self.geometry.priors
 
     @property
@@ -117,11 +125,12 @@ class Constellation(Model):
 
     @property
     def order(self) -> int:
+        """The number of points M."""
         return len(self.points)
 
     @property
     def bits(self) -> int:
-        """Bits in a label."""
+        """The number of bits in a label, log2 M."""
         return self.order.bit_length() - 1
 
     @property
@@ -133,10 +142,11 @@ class Constellation(Model):
 
     @property
     def is_shaped(self) -> bool:
+        """Whether an `entropy` or `probabilities` set the priors."""
         return bool(self.entropy or self.probabilities)
 
     def fields_in_order(self, labels: Array) -> dict[str, Any]:
-        """Return the fields of the same constellation, with the points of `labels` in turn."""
+        """Return the fields of the same constellation, with the points of `labels` in order."""
         return {
             "custom_points": tuple(self.points[labels].tolist()),
             "entropy": self.entropy,
@@ -145,7 +155,7 @@ class Constellation(Model):
         }
 
     def draw(self, random: RandomStream, shape: tuple[int, ...]) -> Array:
-        """Return random labels."""
+        """Return random labels of this shape, drawn from the stream `random` by the priors."""
         if not self.is_shaped:
             return (random.words(math.prod(shape)) & np.uint16(self.order - 1)).reshape(shape)
         return random.generator().choice(self.order, shape, p=self.priors).astype(np.uint16)

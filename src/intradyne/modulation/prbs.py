@@ -19,10 +19,15 @@ POLYNOMIALS = {
 
 
 def prbs(order: int, length: int | None = None, state: int | None = None) -> Array:
-    """Return `length` bits of PRBS`order`, by default one period, not inverted.
+    """Return a pseudo-random binary sequence (PRBS), not inverted, as uint8 zeros and ones.
 
-    For x⁷ + x⁶ + 1, bit n is bit n − 7 XOR bit n − 6. The first `order` bits are those of `state`,
-    highest first, which is all ones unless given.
+    For PRBS7, whose polynomial is x⁷ + x⁶ + 1, bit n is bit n − 7 XOR bit n − 6.
+
+    `order`: the degree of the polynomial, from 7 to 31.
+    `length`: the number of bits. By default it is one period, 2^order − 1.
+    `state`: the first `order` bits as an integer, highest first. By default they are all ones.
+
+    Reference: ITU-T Recommendation O.150, for the orders 9, 11, 15, 20, 23, 29 and 31.
 
     >>> "".join(map(str, prbs(7, 20)))
     '11111110000001000001'

@@ -36,7 +36,7 @@ class Pulse(Component):
     @property
     @abstractmethod
     def bandwidth(self) -> float:
-        """The two-sided width of the spectrum, or of its main lobe."""
+        """The two-sided width of the spectrum or of its main lobe, over the symbol rate."""
 
     def taps(self, samples_per_symbol: int, span: int) -> Array:
         """Return an odd number of unscaled taps over `span` symbols."""
@@ -74,7 +74,7 @@ class Pulse(Component):
 
 class _CosineEdged(Pulse):
     roll_off: RollOff = 0.1
-    """The excess bandwidth, as a fraction of the symbol rate."""
+    """Roll-off factor β: the excess bandwidth, as a fraction of the symbol rate."""
 
     @property
     def bandwidth(self) -> float:
@@ -87,7 +87,12 @@ class _CosineEdged(Pulse):
 
 
 class RootRaisedCosine(_CosineEdged):
-    """The root-raised-cosine pulse, free of interference after its matched filter.
+    """Root-raised-cosine (RRC) pulse, free of intersymbol interference after its matched filter.
+
+    Its spectrum is the square root of the raised cosine: 1 up to |f| = (1 − β)/2, then
+    cos(π/2β·(|f| − (1 − β)/2)) up to (1 + β)/2, and 0 beyond. Frequencies are in multiples of the
+    symbol rate, and times in symbols. `shape` makes a waveform of symbols, and `match` undoes it.
+    Reference: Proakis and Salehi, Digital Communications, 5th edition, chapter 9.
 
     >>> round(float(RootRaisedCosine(roll_off=0.15).taps(3, span=4)[6]), 4)
     1.041
@@ -109,7 +114,15 @@ class RootRaisedCosine(_CosineEdged):
 
 
 class RaisedCosine(_CosineEdged):
-    """The raised-cosine pulse, free of interference as it is sent."""
+    """Raised-cosine (RC) pulse, free of intersymbol interference as it is sent.
+
+    p(t) = sinc(t)·cos(πβt)/(1 − (2βt)²), with t in symbols. Its spectrum is flat up to |f| = (1 −
+    β)/2 and ends at (1 + β)/2, in multiples of the symbol rate.
+    Reference: Proakis and Salehi, Digital Communications, 5th edition, chapter 9.
+
+    >>> RaisedCosine(roll_off=0.2).spectrum([0.4, 0.5, 0.6]).round(3).tolist()
+    [1.0, 0.5, 0.0]
+    """
 
     kind = "rc"
 
@@ -124,12 +137,19 @@ class RaisedCosine(_CosineEdged):
 
 
 class Nrz(Pulse):
-    """A rectangle one symbol long, with Gaussian edges."""
+    """Non-return-to-zero (NRZ) pulse: a rectangle one symbol long, with Gaussian edges.
+
+    Its spectrum is sinc(f)·exp(−2·(πσf)²), with σ = rise_time/2.563. Frequencies are in multiples
+    of the symbol rate, and times in symbols.
+
+    >>> Nrz(rise_time=0.25).waveform([0, 0.375, 0.5, 0.625]).round(2).tolist()
+    [1.0, 0.9, 0.5, 0.1]
+    """
 
     kind = "nrz"
 
     rise_time: Annotated[Number, Field(ge=0, le=1)] = 0.25
-    """From 10 % to 90 %, in symbols."""
+    """Rise time of an edge from 10 % to 90 %, in symbols."""
 
     @property
     def bandwidth(self) -> float:

@@ -41,18 +41,19 @@ class ReportOptions(Model):
     """What the table, the plots and the page show."""
 
     metric: MetricName | None = None
-    """What is plotted, and what penalties are read from: by default the search's, or the BER."""
+    """Metric that is plotted, and that penalties are read from. By default it is the search's, or
+    else the BER."""
     threshold: float | str | None = None
-    """A level of the metric, or the name of an FEC threshold, to draw as a line."""
+    """Level of the metric, or name of an FEC threshold, that is drawn as a line."""
     pareto: bool | CircuitCost = False
-    """Whether to show the front of penalty against multiplications per bit. With "gates", "area" or
-    "energy", the front is against that cost of the link's circuits."""
+    """Whether to show the Pareto front of penalty against multiplications per bit. With "gates",
+    "area" or "energy", the front is against that cost of the link's circuits."""
     liberty: str | None = None
     """The cell library for "area" and "energy": a Liberty file, which may be gzipped."""
     clock_gating: bool | None = None
     """Whether idle registers have their clocks stopped in that library. By default they don't."""
     within_db: Decibels | None = None
-    """Name the cheapest receiver whose penalty is at most this."""
+    """Penalty budget: the report names the cheapest receiver whose penalty is at most this."""
     timeline: bool = False
     """Whether to show SNR against time and the time to recover, in each point's first trial."""
     stages: bool = True
@@ -106,24 +107,26 @@ class StudyDescription(Model):
     """The keys of a study file, and the points that they describe."""
 
     name: Annotated[str, Field(max_length=200)] = "study"
-    """The report's title. A study file's own name is the default."""
+    """Title of the report. For a study file, the default is the file's own name."""
     seed: Annotated[Whole, Field(ge=0, lt=2**63)] = 0
-    """Every point and variant sees the same noise, which this picks."""
+    """Seed of the data and the noise, which are the same for every point and variant."""
     link: Link
-    """What is simulated."""
+    """Link that is simulated."""
     sweep: dict[str, Any] = Field(default_factory=dict)
-    """Values by path. Every combination is a point, but paths under `zip` move together."""
+    """Values to sweep, by the path of each parameter. Every combination is a point, but paths under
+    `zip` move together."""
     variants: dict[str, dict[str, Any]] = Field(default_factory=dict)
     """Named sets of changes to the link, such as other receivers."""
     search: Search | None = None
-    """What to find at each point."""
+    """Search to run at each point, such as for the required OSNR."""
     penalty_budget: Impairments | None = None
-    """Runs the search with no impairment, with each alone and with all. With `true` it finds the
-    usual ones in the link; or list their paths. The default search is for the required OSNR."""
+    """Impairments whose penalties are found, by running the search with none, with each alone and
+    with all. Give their paths, or `true` for the usual ones in the link. The default search is for
+    the required OSNR."""
     stop: StopRule = Field(default_factory=StopRule)
-    """When a point has had enough trials."""
+    """Stopping rule, which says when a point has had enough trials."""
     report: ReportOptions = Field(default_factory=ReportOptions)
-    """What to show."""
+    """Options of the table, the plots and the HTML page."""
 
     @model_validator(mode="before")
     @classmethod
@@ -204,6 +207,7 @@ class StudyDescription(Model):
         _ = self.report.library
 
     def check_metrics(self) -> None:
+        """Raise an InputError if a metric after FEC is asked of a link that has no code."""
         has_code = [code_of(case.link) is not None for case in self.cases]
         if self.search and METRICS[self.search.metric].is_after_fec and not all(has_code):
             raise InputError(f"{self.search.metric} needs a link with a code", "search.metric")
@@ -245,6 +249,7 @@ class StudyDescription(Model):
 
     @property
     def metric(self) -> str:
+        """The name of the metric that is plotted: the report's, the search's, or "ber"."""
         return self.report.metric or (self.search.metric if self.search else "ber")
 
     @property

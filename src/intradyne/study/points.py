@@ -27,9 +27,11 @@ _UNKNOWN = Provenance()
 @dataclass(frozen=True, repr=False)
 class Points:
     study: StudyDescription
+    """The study that was run."""
     points: list[Point]
+    """The points of the sweep, each with its `parameters`, `link` and `result`."""
     trials_run: int = 0
-    """By this run, as opposed to found in the store."""
+    """The number of trials that this run made, as opposed to found in the store."""
     provenance: Provenance = _UNKNOWN
     """The versions that made the trials, and what has changed since."""
 

@@ -18,7 +18,18 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, repr=False)
 class Results(Points):
-    """A sequence of points, in the order of the sweep."""
+    """The results of a study: a sequence of points, in the order of the sweep.
+
+    Each point has its swept `parameters`, its `link`, and a `result` with the metrics. Print the
+    results for a table, or use `plot`, `save`, `to_pandas` or `to_xarray`.
+
+    >>> import intradyne as dy
+    >>> noise = dy.NoiseLoading(snr_db=5)
+    >>> link = dy.SymbolLink(constellation="qpsk", symbol_rate=32e9, symbols=4096, channel=[noise])
+    >>> results = dy.Study(link=link, sweep={"snr_db": [3, 6]}).run(workers=1)
+    >>> [(point.parameters["snr_db"], round(point.result.ber, 2)) for point in results]
+    [(3.0, 0.08), (6.0, 0.02)]
+    """
 
     def plot(self, what: str | None = None, ax: "Axes | None" = None) -> "Axes":
         """Draw a metric, `penalty_db`, `search`, `budget`, `pareto`, `timeline` or `symbol_errors`.

@@ -55,48 +55,61 @@ class Segment(NamedTuple):
 
 
 class FiberOnChipLink(AligningLink):
-    """A source, a channel, circuits and counters, all bit-true, in constant memory.
+    """Fiber-on-Chip (FoC) emulation: a bit-true source, channel, circuits and error counters.
 
-    It is for error floors and slips that take billions of symbols. `intradyne rtl` writes the same
-    set-up as Verilog. After Börjeson, thesis, Chalmers, 2024, section 4.4.1.
+    It streams in constant memory, for error floors and cycle slips that take billions of symbols.
+    `intradyne rtl` writes the same set-up as Verilog.
+    Reference: Börjeson, thesis, Chalmers, 2024, section 4.4.1.
+
+    >>> import intradyne as dy
+    >>> keys = {"constellation": "qpsk", "symbol_rate": "32 GBd", "symbols": 2**16}
+    >>> link = dy.FiberOnChipLink(**keys, channel=[dy.NoiseLoading(snr_db=7)])
+    >>> round(dy.Result.of(link.trial(seed=1)).ber, 2), round(link.theory().metric("ber"), 2)
+    (0.01, 0.01)
     """
 
     kind = "fiber_on_chip"
 
     constellation: Constellation
-    """Square or cross QAM."""
+    """Modulation format, which is square or cross QAM."""
     symbol_rate: SymbolRate
-    """Of each mode. It gives linewidths, delays and times their meaning."""
+    """Symbol rate of each mode. Linewidths, delays and times are scaled by it."""
     modes: Annotated[Count, Field(le=16)] = 1
-    """Polarizations, or spatial and polarization modes."""
+    """Number of polarizations, or of spatial and polarization modes."""
     symbols: Annotated[Count, Field(le=2**36)] = 2**26
-    """In each mode and trial, after the warm-up."""
+    """Number of symbols in each mode and trial, after the warm-up."""
     warm_up: Annotated[Whole, Field(ge=0, le=2**36)] = 8192
-    """Symbols at the start of each trial, and of each pass of a replay, that aren't scored."""
+    """Number of symbols at the start of each trial, and of each pass of a replay, that aren't
+    scored."""
     pulse: Pulse | None = None
-    """With one, the channel runs at two samples per symbol."""
+    """Pulse shape of the transmitter. With one, the channel runs at two samples per symbol."""
     pulse_span: Annotated[Count, Field(ge=2, le=128, multiple_of=2)] = 32
-    """The symbols that the pulse's filter, and its matched filter, span."""
+    """Length of the pulse's filter, and of its matched filter, in symbols."""
     matched_filter: bool = True
     """Whether a pulse's matched filter comes ahead of the converter."""
     replay: Replay | None = None
-    """A capture to play, as a table of files, reference, sample_rate, raw and prepare."""
+    """Capture to play instead of the source, as a table of `files`, `reference`, `sample_rate`,
+    `raw` and `prepare`."""
     frame: PilotFrame | None = None
-    """Known symbols among the data, which no counter holds. By default a frame is 128 pilots or 8
-    preambles long."""
+    """Frame of known symbols among the data, which are not counted. By default a frame is 128
+    pilots or 8 preambles long."""
     channel: tuple[Block, ...] = ()
-    """`laser`, `polarization`, `fibre`, `coupled_core` and `noise`, each perhaps in a `varying`."""
+    """Blocks of the emulated channel: `laser`, `polarization`, `fibre`, `coupled_core` and `noise`,
+    each perhaps in a `varying`."""
     receiver: tuple[Block, ...] = ()
-    """Circuits, and `verilog` blocks. Without any, decisions are made on words of 16 bits."""
+    """Circuits and `verilog` blocks of the receiver. Without any, decisions are made on words of 16
+    bits."""
     differential: bool = False
     """Whether the quadrant is coded differentially, so that a slip spoils only one symbol."""
     max_delay: Annotated[Whole, Field(ge=0, le=32)] | None = None
-    """Symbols of delay either way that the counters search. By default it is 4 behind a blind
-    equalizer, your own Verilog, or a circuit of your own that declares no role, and otherwise 0."""
+    """Largest delay, early or late and in symbols, that the counters search. By default it is 4
+    behind a blind equalizer, your own Verilog, or a circuit of your own that declares no role, and
+    otherwise 0."""
     burst_errors: Annotated[Count, Field(lt=2**16)] | None = None
-    """The bit errors in a window of 32 symbols that make a burst; by default one bit in eight."""
+    """Number of bit errors in a window of 32 symbols that count as a burst. By default it is one
+    bit in eight."""
     max_incidents: Annotated[Whole, Field(ge=0, le=MOST_INCIDENTS)] = 8
-    """How many of a trial's slips and bursts have their samples kept."""
+    """Number of a trial's slips and bursts whose samples are kept."""
 
     @model_validator(mode="before")
     @classmethod
@@ -120,6 +133,7 @@ class FiberOnChipLink(AligningLink):
 
     @property
     def emulator(self) -> Emulator:
+        """The bit-true model of the whole set-up, from the source to the counters."""
         return _emulator(self, self.fingerprint())
 
     @property
@@ -131,7 +145,7 @@ class FiberOnChipLink(AligningLink):
         return self if self.receiver else self.replace(receiver=[BypassCircuit()])
 
     def schedule(self, words: int | None = None) -> Schedule:
-        """Return that of a trial, or of a shorter run of about so many words."""
+        """Return the schedule of a trial, or of a shorter run of about so many words."""
         lanes, loop = self._line.lanes, self.emulator.counters.loop
         window = window_words(lanes)
         warm_up, counted = (-(-n // lanes // window) for n in (self.warm_up, self.symbols))

@@ -6,16 +6,23 @@ from intradyne.systems.coherent_receiver import receiver_corrections
 
 
 class SymbolLink(OneCarrierLink):
-    """One sample per symbol throughout, as after an ideal matched filter and clock.
+    """Link at one sample per symbol, as after an ideal matched filter and clock recovery.
 
-    It suits white noise, and phase recovery on its own. Every symbol is scored.
+    It suits the AWGN channel, codes, and carrier phase recovery on its own. Signals have the shape
+    (modes, symbols), and every symbol is scored.
+
+    >>> import intradyne as dy
+    >>> noise = dy.NoiseLoading(snr_db=10)
+    >>> link = dy.SymbolLink(constellation="16qam", symbol_rate=32e9, channel=[noise])
+    >>> round(dy.Result.of(link.trial(seed=1)).ber, 2), round(link.theory().metric("ber"), 2)
+    (0.06, 0.06)
     """
 
     kind = "symbols"
     chain_fields = ("transmit_dsp", "channel", "receiver")
 
     channel: tuple[Block, ...] = ()
-    """Blocks such as `laser` and `noise`."""
+    """Blocks of the channel, such as `laser` and `noise`."""
 
     _waveform_role = None
 

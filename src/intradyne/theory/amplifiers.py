@@ -16,8 +16,12 @@ def ase_density(gain_db: float, noise_figure_db: float, frequency: float) -> flo
 def osnr_to_snr_db(osnr_db: Numbers, symbol_rate: float | str, modes: int = 2) -> Numbers:
     """Return Es/N0 per lane in dB: SNR = OSNR · (2/modes) · 12.5 GHz / symbol rate.
 
-    The OSNR is a number or an array. It counts the ASE of both polarizations, used or not; with
-    more than two modes it counts that of all, and the factor 2/modes becomes 1.
+    `osnr_db`: the optical signal-to-noise ratio (OSNR) in 12.5 GHz, as a number or an array.
+    `symbol_rate`: in baud, or as text with a unit.
+    `modes`: the number of modes that carry the signal. The OSNR counts the ASE of both
+        polarizations, used or not. With more than two modes it counts that of all, and the factor
+        2/modes becomes 1.
+
     Reference: Essiambre et al., J. Lightw. Technol. 28, 662 (2010).
 
     >>> round(osnr_to_snr_db(20, 32e9), 2)
@@ -28,7 +32,10 @@ def osnr_to_snr_db(osnr_db: Numbers, symbol_rate: float | str, modes: int = 2) -
 
 
 def snr_to_osnr_db(snr_db: Numbers, symbol_rate: float | str, modes: int = 2) -> Numbers:
-    """Return the OSNR in dB that gives this Es/N0 per lane: the inverse of `osnr_to_snr_db`.
+    """Return the OSNR in 12.5 GHz, in dB, that gives the Es/N0 `snr_db` in each lane.
+
+    OSNR = SNR · (modes/2) · symbol rate / 12.5 GHz. It is the inverse of `osnr_to_snr_db`, and
+    takes the same `symbol_rate` and `modes`. `snr_db` is a number or an array.
 
     >>> snr_to_osnr_db([10, 15], "32 GBd").round(2)
     array([14.08, 19.08])

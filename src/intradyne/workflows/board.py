@@ -17,10 +17,18 @@ _ATTEMPTS = 8
 
 
 class Board:
-    """Runs the trials of a Fiber-on-Chip link on the `board.v` that `intradyne rtl` wrote.
+    """Host that runs the trials of a Fiber-on-Chip link on an FPGA board, over a serial line.
 
-    `port` is an open serial port with a timeout, such as pyserial's, and `folder` is the one that
-    holds `foc.v`. This is tested against the simulated Verilog, and has not met a real board.
+    The board holds the `board.v` that `intradyne rtl` wrote. This is tested against the simulated
+    Verilog, and has not met a real board.
+
+    `port`: an open serial port with a timeout, such as pyserial's.
+    `folder`: the folder that holds `foc.v`.
+
+    >>> import intradyne as dy
+    >>> def measure(port):  # such as serial.Serial("/dev/ttyUSB0", 115200, timeout=1)
+    ...     board = dy.Board(port, "results/deep-ber-rtl/foc")
+    ...     return dy.Result.of(board.trial(dy.Study.load("deep-ber").link, seed=1))
     """
 
     def __init__(self, port: Port, folder: str | Path) -> None:

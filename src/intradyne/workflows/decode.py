@@ -48,13 +48,30 @@ def decode(
 ) -> Decoded:
     """Recover the data of a capture, and diagnose the set-up.
 
-    A `capture` is a Signal or its files, with a `sample_rate` if they don't hold one.
-    A `study` gives the format, the receiver and the data that `generate` sent, but its channel is
-    ignored. Without one, the capture is taken for a single carrier, and what isn't given is found.
-    A `reference` holds the symbols, indices or bits that were sent, or names their file or a PRBS.
-    It is only for scoring, except that real PAM trains on a stretch, which then goes unscored.
-    Of several carriers, the central one is decoded, or the `carrier` counted from the lowest.
-    A `standard` such as "800zr" needs no reference, and gives the payload in the result's `frames`.
+    It returns the `symbols`, a `result` with the metrics, and the `estimates` that it made. It
+    raises LockError if it finds no signal.
+
+    `capture`: a Signal, or the capture's files as for `read_capture`.
+    `study`: a Study, its file or a link. It gives the format, the receiver and the data that
+        `generate` sent, but its channel is ignored. Without one, the capture is taken for a single
+        carrier, and what isn't given is estimated.
+    `sample_rate`: that of files which don't hold one.
+    `constellation`, `symbol_rate`: the modulation format and its rate, if they are known.
+    `dispersion`: the accumulated chromatic dispersion, such as "1700 ps/nm", if it is known.
+    `reference`: the symbols, indices or bits that were sent, or the name of their file or of a
+        PRBS. It is only for scoring, except that real PAM trains on a stretch, which then goes
+        unscored.
+    `labelling`: how the reference's bits or indices map to points, as for `CaptureLink`.
+    `receiver`: DSP blocks to run instead of the default ones.
+    `carrier`: which of several carriers to decode, from 0 at the lowest frequency. By default it is
+        the central one.
+    `standard`: such as "800zr". It needs no reference, and gives the payload in `frames`.
+
+    >>> import intradyne as dy
+    >>> keys = {"constellation": "qpsk", "symbol_rate": "32 GBd", "symbols": 8192}
+    >>> link = dy.CoherentLink(**keys, channel=[dy.NoiseLoading(snr_db=15)])
+    >>> round(dy.decode(link.capture().signal, link).result.snr_db)
+    15
     """
     given: dict[str, Any] = {"constellation": constellation, "symbol_rate": symbol_rate}
     given |= {

@@ -43,11 +43,27 @@ def fit(
     dispersion: float | str | None = None,
     raw: str | None = None,
 ) -> Fit:
-    """Fit the blocks of a study's link as it is written, whatever the sweep.
+    """Fit the blocks of a study's link, such as its predistorters, and return the fitted study.
 
-    With no `capture`, each block that needs it is fitted on simulated probes. A capture must be of
-    the waveform that `generate` makes of this very study, and refines the one predistorter that
-    `block` names. `sample_rate`, `dispersion` and `raw` are those of the capture, as for `decode`.
+    The link is taken as it is written, whatever the sweep.
+
+    `study`: a Study, or its file.
+    `capture`: a Signal or its files, of the waveform that `generate` makes of this very study. It
+        refines one predistorter. Without it, each block that needs it is fitted on simulated
+        probes.
+    `block`: the label of the predistorter that the capture refines, if there are several.
+    `sample_rate`, `dispersion`, `raw`: those of the capture, as for `decode` and `read_capture`.
+
+    >>> import intradyne as dy
+    >>> link = dy.CoherentLink(
+    ...     constellation="qpsk",
+    ...     symbol_rate="32 GBd",
+    ...     symbols=8192,
+    ...     transmit_dsp=[dy.PreEmphasis()],
+    ...     transmitter=[dy.Dac(bandwidth="14 GHz")],
+    ... )
+    >>> dy.fit(dy.Study(link=link)).blocks
+    ['pre_emphasis']
     """
     study = study if isinstance(study, Study) else Study.load(study)
     if not isinstance(study.link, ChainedLink):

@@ -31,10 +31,24 @@ class Waveform(NamedTuple):
 
 
 def generate(study: Study, sample_rate: float | str | None = None, **options: Any) -> Waveform:
-    """Return the digital waveform of a study's link as it is written, whatever the sweep.
+    """Return the digital waveform of a study's link, for an arbitrary waveform generator (AWG).
 
-    The options are `granularity`, `response`, `max_boost_db`, `skew`, `clip_db` and `bits`, as for
-    the command.
+    The link is taken as it is written, whatever the sweep. The result's `signal` loops without a
+    seam, and `save` writes it to a file. `sample_rate` is the generator's, by default the link's
+    own. The options are:
+
+    `granularity`: the number of samples that the length must be a multiple of.
+    `response`: a file with a table of frequency, gain in dB and perhaps phase in degrees, which is
+        compensated by pre-emphasis.
+    `max_boost_db`: the limit of that pre-emphasis, over its least gain; 15 dB by default.
+    `skew`: the delay with which each trace comes out, which is compensated.
+    `clip_db`: the peak over the RMS, beyond which each trace is clipped.
+    `bits`: the resolution of the generator. With it, the samples are integer codes.
+
+    >>> import intradyne as dy
+    >>> link = dy.CoherentLink(constellation="qpsk", symbol_rate="32 GBd", symbols=4096)
+    >>> dy.generate(dy.Study(link=link), "80 GS/s").signal
+    Signal(2 x 10240 complex, 80 GS/s)
     """
     settings: dict[str, Any] = {"sample_rate": sample_rate, **options}
     link, generator = decodable(study.link), Generator(**settings)

@@ -97,14 +97,36 @@ def write_rtl(
     top: str = "dut",
     axi_stream: bool = False,
 ) -> Rtl:
-    """Write a link's circuit as the module `top`, with its constraints and the testbench `tb.v`.
+    """Write a link's circuit as Verilog, with its constraints and the testbench `tb.v`.
 
-    The testbench starts with so many `words` of the link's samples: by default 512, or as many as
-    the circuit needs to acquire. `axi_stream` adds a wrapper with back-pressure and flush.
-    A `liberty` file gives the area, clock rate and energy, with `clock_gating` if wanted, and its
-    netlist goes into `mapped/`. `route` gives an ECP5's clock rate. `toggle_energy` is in joules.
-    A Fiber-on-Chip link's whole set-up goes into `foc/`, and runs for so many words. There a
-    `module` of your own, given as FILE or FILE:NAME, can take the circuit's place.
+    It returns the circuit's ports and its `figures`, such as latency and gate count.
+
+    `link`: a link that holds a bit-true circuit. A Fiber-on-Chip link's whole set-up also goes into
+        `foc/`.
+    `out`: the folder to write into.
+    `seed`: selects the data and noise of the testbench.
+    `block`: the label of the circuit, if the link has several.
+    `words`: how many words of the link's samples the testbench starts with, or Fiber-on-Chip runs
+        for. By default it is 512, or as many as the circuit needs to acquire.
+    `synthesize`: whether to count the gates with Yosys, which needs the `hardware` extra.
+    `fpga`: whether synthesis also counts the resources of an FPGA.
+    `liberty`: a cell library, which gives the area, clock rate and energy. Its netlist goes into
+        `mapped/`.
+    `toggle_energy`: your own figure for the energy of one toggle in joules, which gives pJ/bit.
+    `module`: a Verilog module of your own, as FILE or FILE:NAME, to take the circuit's place in
+        Fiber-on-Chip.
+    `clock_gating`: whether idle registers have their clocks stopped in that library.
+    `route`: whether to place and route the circuit, for an ECP5's clock rate.
+    `top`: the name of the top module.
+    `axi_stream`: whether to add an AXI-Stream wrapper with back-pressure and flush.
+
+    >>> import tempfile
+    >>> import intradyne as dy
+    >>> link = dy.SymbolLink(constellation="qpsk", symbol_rate=32e9, receiver=[dy.BypassCircuit()])
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     rtl = dy.write_rtl(link, folder, synthesize=False)
+    ...     print(sorted(path.name for path in Path(folder).glob("*.v")))
+    ['dut.v', 'tb.v']
     """
     check_top(top)
     pricing = Pricing(

@@ -97,12 +97,29 @@ def shorten_words(
     workers: int | None = None,
     progress: Callable[[Progress], None] | None = None,
 ) -> WordLengths:
-    """Shorten a circuit's words while the link stays within so many dB of theory.
+    """Search for a circuit's cheapest fixed-point word lengths within a penalty budget.
 
-    A link that has no theory must stay within so many dB of the SNR that it starts with.
+    From the study's own lengths, each step removes the bit that saves most gates for each dB that
+    it loses. That finds a local optimum. The result has the `cheapest` candidate and the `pareto`
+    front.
 
-    From the study's own lengths, each step takes the bit that saves most gates for each dB that it
-    loses. That finds a local optimum. The study's sweep is left out. `out` keeps the trials.
+    `study`: a study whose link holds the circuit. Its sweep is left out.
+    `within_db`: the largest penalty against theory. For a link that has no theory, it is the
+        largest loss against the SNR that the link starts with.
+    `out`: a folder that keeps the trials.
+    `block`: the label of the circuit, if the link has several.
+    `workers`, `progress`: as for `Study.run`.
+
+    >>> import intradyne as dy
+    >>> link = dy.SymbolLink(
+    ...     constellation="16qam",
+    ...     symbol_rate="32 GBd",
+    ...     channel=[dy.NoiseLoading(snr_db=13)],
+    ...     receiver=[dy.SlicerCircuit(input_bits=7, lanes=1)],
+    ... )
+    >>> found = dy.shorten_words(dy.Study(link=link), within_db=0.5, workers=1)
+    >>> found.cheapest.parameters
+    {'input_bits': 5}
     """
     with InputError.within("within_db"):
         within_db = Quantity("dB").read(within_db)

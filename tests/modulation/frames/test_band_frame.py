@@ -60,7 +60,7 @@ def test_clipping_sets_the_peak():
         ),
         ({"bands": 17}, "reach from tone -544 to 543"),
         ({"bands": [{"first_subcarrier": 0}, {"first_subcarrier": 96}]}, "32 tones off the grid"),
-        ({"bands": [{"off": True}]}, "all of them are off"),
+        ({"bands": [{"off": True}]}, "all of the bands are off"),
         ({"bands": 2.5}, "from 1 to 512"),
         ({"fft_size": 960}, "an even number of bands"),
         ({"pilot_db": -14}, "a pilot needs no data within"),

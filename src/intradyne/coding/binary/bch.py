@@ -31,15 +31,17 @@ class Bch(ChaseDecoded):
     kind = "bch"
 
     length: int = Field(ge=3, lt=2**16)
-    """Bits n in a word. Below 2^m − 1, or 2^m if it is extended, the code is shortened."""
+    """Number of bits n in a codeword. Below 2^m − 1, or 2^m if it is extended, the code is
+    shortened."""
     errors: int = Field(ge=1, le=128)
-    """Wrong bits t that a word can have and still be corrected from hard decisions."""
+    """Number of wrong bits t that a word can have and still be corrected from hard decisions."""
     extended: bool = False
     """Whether the last bit is an overall parity bit, which makes each word's weight even."""
     field_polynomial: int | None = Field(None, ge=4, lt=2**17)
-    """Primitive polynomial of GF(2^m), such as 0x11D. By default, the usual one of the least m."""
+    """Primitive polynomial of GF(2^m), such as 0x11D. By default it is the usual one of the
+    smallest m that fits."""
     extra_factor: int = Field(1, ge=1, lt=2**32)
-    """A polynomial that multiplies g(x) to detect more errors, such as 0b11 for x + 1."""
+    """Polynomial that multiplies g(x) to detect more errors, such as 0b11 for x + 1."""
 
     @classmethod
     def names(cls) -> dict[str, dict[str, Any]]:
@@ -67,10 +69,12 @@ class Bch(ChaseDecoded):
 
     @property
     def n(self) -> int:
+        """The number of bits in a codeword."""
         return self.length
 
     @property
     def k(self) -> int:
+        """The number of information bits in a codeword."""
         return self._cyclic_bits - self.generator.bit_length() + 1
 
     @cached_property

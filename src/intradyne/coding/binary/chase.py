@@ -38,7 +38,7 @@ class ChaseDecoded(Code):
     """
 
     test_bits: Annotated[int, DECODER] = Field(6, ge=0, le=16)
-    """How many of a word's least reliable bits the Chase decoder flips, in every combination.
+    """Number of a word's least reliable bits that the Chase decoder flips, in every combination.
     With 0, the decoder takes hard decisions."""
 
     @property

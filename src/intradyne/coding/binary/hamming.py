@@ -31,7 +31,7 @@ class Hamming(Bch):
     kind = "hamming"
 
     errors: Literal[1] = 1
-    """Wrong bits that a word can have and still be corrected from hard decisions."""
+    """Number of wrong bits that are corrected from hard decisions, which is always 1."""
 
 
 class ZrHamming(ChaseDecoded):

@@ -26,23 +26,26 @@ class LdpcCode(Code):
     """An LDPC code with a layered decoder, which stops as soon as every check holds."""
 
     algorithm: Annotated[Literal["min-sum", "sum-product"], DECODER] = "min-sum"
-    """The rule of a check. Normalised min-sum takes LLRs of any scale. Sum-product gains a few
-    tenths of a dB at most, needs the true scale, and is slower."""
+    """Update rule of the check nodes. Normalised min-sum takes LLRs of any scale. Sum-product gains
+    a few tenths of a dB at most, needs the true scale, and is slower."""
     iterations: Annotated[int, Field(ge=0, le=10_000), DECODER] = 20
-    """Most passes over all the checks."""
+    """Maximum number of decoding iterations, each a pass over all the checks."""
     scale: Annotated[float, Field(gt=0, le=1), DECODER] = 0.8
-    """Factor by which min-sum weakens the messages of the checks."""
+    """Normalisation factor by which min-sum scales the messages of the check nodes."""
 
     @property
     def k(self) -> int:
+        """The number of information bits in a codeword."""
         return self.information_positions.size
 
     @property
     def n(self) -> int:
+        """The number of bits of a codeword that are sent."""
         return self._matrix.bits.size - self._punctured
 
     @cached_property
     def information_positions(self) -> NDArray[np.intp]:
+        """The index of each information bit in its codeword."""
         return encoding_of(self._matrix).information.astype(np.intp)
 
     def encode_words(self, bits: Bits) -> Bits:

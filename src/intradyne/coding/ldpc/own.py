@@ -31,14 +31,15 @@ class Ldpc(LdpcCode):
     kind = "ldpc"
 
     alist: str | Path | None = None
-    """A file that holds H in MacKay's alist format."""
+    """File that holds the parity-check matrix H in MacKay's alist format."""
     base_matrix: NDArray[Any] | str | None = None
-    """In place of `alist`: rows of shifts, or a text file of them. −1 is a block of zeros, and row
-    z of any other block has its 1 in column (z + shift) mod `circulant_size`."""
+    """Base matrix of a quasi-cyclic code, instead of `alist`: rows of shifts, or a text file of
+    them. −1 is a block of zeros, and row z of any other block has its 1 in column (z + shift) mod
+    `circulant_size`."""
     circulant_size: Annotated[int, Field(ge=1)] | None = None
-    """The lifting size Z of the base matrix: the rows and columns of each of its blocks."""
+    """Lifting size Z of the base matrix: the rows and columns of each of its blocks."""
     punctured: Annotated[int, Field(ge=0)] = 0
-    """Parity bits at the end of a word that are not sent."""
+    """Number of parity bits at the end of a word that are not sent."""
 
     @model_validator(mode="after")
     def _makes_a_code(self) -> Self:

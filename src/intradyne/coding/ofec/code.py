@@ -45,15 +45,18 @@ class OFec(Code):
     kind = "ofec"
 
     encoders: Literal[1, 2, 4] = 1
-    """Encoders that take the information bits in turn. Each two of them share an interleaver."""
+    """Number of parallel encoders, which take the information bits alternately. Each two of them
+    share an interleaver."""
     symbol_bits: Literal[4, 8] = 8
-    """Bits that four encoders send from each interleaver in turn: 8 for DP-16QAM, 4 for DP-QPSK."""
+    """Number of bits that four encoders send from one interleaver before the other: 8 for DP-16QAM,
+    4 for DP-QPSK."""
     iterations: Annotated[int, Field(ge=0, le=20), DECODER] = 3
-    """Most passes of soft decoding. Words that are already right are passed over."""
+    """Maximum number of soft decoding iterations. Words that are already right are skipped."""
     test_bits: Annotated[int, Field(ge=1, le=8), DECODER] = 7
-    """The least reliable bits of a component word, whose flips the Chase decoder tries."""
+    """Number of least reliable bits of a component word, whose flips the Chase decoder tries."""
     hard_iterations: Annotated[int, Field(ge=0, le=20), DECODER] = 2
-    """Passes after the soft ones, each of which corrects up to two bits of a component word."""
+    """Number of hard-decision iterations after the soft ones. Each corrects up to two bits of a
+    component word."""
     mid_stream: Annotated[bool, DECODER] = False
     """Whether the LLRs start at any word of a running stream, and not where the encoder started."""
 
@@ -69,10 +72,12 @@ class OFec(Code):
 
     @property
     def k(self) -> int:
+        """The number of information bits in a word, over all encoders."""
         return self.encoders * self._steps * layout.STEP_INPUT
 
     @property
     def n(self) -> int:
+        """The number of code bits in a word, over all encoders."""
         return self.encoders * self._steps * layout.STEP_OUTPUT
 
     @property

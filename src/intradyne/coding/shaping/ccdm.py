@@ -36,10 +36,10 @@ class Ccdm(Matcher):
     kind = "ccdm"
 
     block_length: BlockLength | None = None
-    """Amplitudes in a block: by default the composition's sum, or else 1024."""
+    """Number of amplitudes N in a block. By default it is the composition's sum, or else 1024."""
     composition: Annotated[tuple[_Share, ...], Field(max_length=MOST_LEVELS)] | None = None
-    """How often a block has each amplitude, from the smallest up. By default a link takes the one
-    that is nearest to its constellation's priors."""
+    """Number of times n_i that a block has each amplitude, from the smallest up. By default a link
+    takes the composition that is nearest to its constellation's priors."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -54,6 +54,7 @@ class Ccdm(Matcher):
 
     @cached_property
     def k(self) -> int:
+        """The number of data bits in a block."""
         count, left = 1, self.n
         for share in self._counts.tolist():
             count, left = count * math.comb(left, share), left - share

@@ -37,12 +37,13 @@ class Ess(Matcher):
     kind = "ess"
 
     block_length: Annotated[Count, Field(ge=2, le=1024)] = 128
-    """Amplitudes in a block."""
+    """Number of amplitudes N in a block."""
     max_energy: Count | None = None
-    """The limit E of a block's Σ a². By default a link takes the one that gives the mean energy of
-    its constellation."""
+    """Energy limit E of a block's Σ a². By default a link takes the limit that gives the mean
+    energy of its constellation."""
     levels: Annotated[Count, Field(ge=2, le=MOST_LEVELS)] | None = None
-    """How many amplitudes there are: by default those of a link's constellation, or else 4."""
+    """Number of amplitude levels 1, 3, 5 …. By default it is that of a link's constellation, or
+    else 4."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -64,6 +65,7 @@ class Ess(Matcher):
 
     @cached_property
     def k(self) -> int:
+        """The number of data bits in a block."""
         return self.count.bit_length() - 1
 
     @property

@@ -25,11 +25,13 @@ class Matcher(Component):
 
     @property
     @abstractmethod
-    def k(self) -> int: ...
+    def k(self) -> int:
+        """The number of data bits in a block."""
 
     @property
     @abstractmethod
-    def n(self) -> int: ...
+    def n(self) -> int:
+        """The number of amplitudes in a block."""
 
     @property
     @abstractmethod
@@ -44,11 +46,11 @@ class Matcher(Component):
     @property
     @abstractmethod
     def rate_loss(self) -> float:
-        """Bits for each amplitude by which it falls short of a matcher of endless blocks."""
+        """The rate loss against a matcher of infinite block length, in bits per amplitude."""
 
     @property
     def rate(self) -> float:
-        """Bits for each amplitude."""
+        """The rate k/n, in bits per amplitude."""
         return self.k / self.n
 
     @abstractmethod

@@ -27,9 +27,9 @@ class TunedBand(Model):
     """The part of a capture's spectrum that holds the carrier to decode."""
 
     centre: Frequency
-    """It is moved to 0 Hz."""
+    """Centre frequency of the carrier in the capture, which is moved to 0 Hz."""
     width: Bandwidth
-    """What lies beyond this is filtered out."""
+    """Two-sided width of the band. What lies beyond it is filtered out."""
     heterodyne: bool = False
     """Whether each real trace is one polarization on an intermediate frequency."""
 

@@ -24,16 +24,22 @@ _FEWEST_DATA_SYMBOLS, _PILOT_CLEARANCE = 8, 4
 
 
 class Subband(Model):
-    """One band. What isn't given comes from the link."""
+    """Settings of one band of a `SubbandLink`. What is not given comes from the link.
+
+    >>> bands = [Subband(constellation="qpsk", power_offset_db=1), Subband(off=True)]
+    >>> bands[0].constellation.bits, bands[1].off
+    (2, True)
+    """
 
     first_subcarrier: Whole | None = None
-    """Its lowest, counted from 0 at the carrier. By default the bands lie side by side."""
+    """Index of the band's lowest subcarrier, counted from 0 at the optical carrier. By default the
+    bands lie side by side."""
     constellation: Constellation | None = None
-    """Of both polarizations."""
+    """Modulation format of the band, in both polarizations."""
     power_offset_db: Annotated[Decibels, Field(ge=-60, le=60)] = 0.0
-    """Against the other bands."""
+    """Power of the band relative to the other bands."""
     off: bool = False
-    """Whether it stays empty."""
+    """Whether the band is left empty."""
 
 
 class BandFrame(Frame):
@@ -69,7 +75,9 @@ class BandFrame(Frame):
             fits = f"use {self.prefix - odd} or {self.prefix - odd + self.decimation}"
             raise InputError(f"{cause}, so a band can't drop whole samples; {fits}", "prefix")
         if self.training_symbols % 2:
-            raise InputError("must be even, as they are sent in pairs", "training_symbols")
+            raise InputError(
+                "must be even, as training symbols are sent in pairs", "training_symbols"
+            )
         if self.data_symbols < _FEWEST_DATA_SYMBOLS:
             fewest = self.training_symbols + _FEWEST_DATA_SYMBOLS
             raise InputError(f"must be {fewest} or more, with the training", "frame_symbols")
@@ -83,9 +91,9 @@ class BandFrame(Frame):
 
     def _check_layout(self) -> None:
         if not self.used:
-            raise InputError("all of them are off")
+            raise InputError("all of the bands are off; switch at least one on")
         if any(None in (band.first_subcarrier, band.constellation) for band in self.used.values()):
-            raise InputError("each needs a first_subcarrier and a constellation")
+            raise InputError("each band needs a first_subcarrier and a constellation")
         spans = sorted(zip(self.tones[:, 0], self.tones[:, -1], self.used, strict=True))
         for (_, last, lower), (first, _, upper) in pairwise(spans):
             if first <= last:

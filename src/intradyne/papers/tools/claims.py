@@ -127,9 +127,21 @@ def reproduce(
     progress: Callable[[Progress], None] | None = None,
     liberty: str | Path | None = None,
 ) -> Findings:
-    """Measure a paper's claims. With `out`, keep the trials there and write a report.
+    """Simulate a published work, and return Findings that compare its claims with the results.
 
-    With a `liberty` file, the paper "circuits" also measures areas and energies.
+    Each claim has the `published` and the `measured` value, a `status`, and the `basis` of the
+    comparison. A paper takes minutes or more.
+
+    `paper`: the name of the work, as `intradyne reproduce` lists them, such as "duobinary".
+    `out`: a folder that keeps the trials, and gets a report.
+    `quick`: whether to count fewer errors at fewer points. The claims and their tolerances stay.
+    `workers`, `scheduler`, `progress`: as for `Study.run`.
+    `liberty`: a cell library, with which the paper "circuits" also measures areas and energies.
+
+    >>> def misses(paper):
+    ...     return [claim.id for claim in reproduce(paper, quick=True).claims if not claim.holds]
+    >>> "duobinary" in paper_names()
+    True
     """
     if paper not in paper_names():
         raise InputError(f"there is no such paper. {suggest(paper, paper_names())}", paper)

@@ -22,16 +22,30 @@ _HOPELESS = 4  # unlocked trials, if they are half of all
 
 
 class StopRule(Model):
-    """Enough errors or a budget. It is decided on trials in their order, so it is reproducible."""
+    """Stopping rule of a Monte Carlo simulation: enough errors, or a budget of bits or trials.
+
+    It is decided on the trials in their order, so it gives the same result on any number of
+    workers.
+
+    >>> import intradyne as dy
+    >>> noise = dy.NoiseLoading(snr_db=20)
+    >>> link = dy.SymbolLink(constellation="qpsk", symbol_rate=32e9, symbols=4096, channel=[noise])
+    >>> stop = dy.StopRule(errors=100, max_bits=40_000)
+    >>> result = dy.Study(link=link, stop=stop).run(workers=1)[0].result
+    >>> result.bit_errors, result.trials, result.bits
+    (0, 3, 49152)
+    """
 
     errors: Count = 1000
-    """Bit errors to count, leaving out those that slips cause. With a code, failed words."""
+    """Number of bit errors after which a point stops, without those that cycle slips cause. With a
+    code, it is the number of failed words."""
     max_bits: Count = 10**8
-    """The budget of a point that makes too few errors."""
+    """Number of bits after which a point stops, even if it has too few errors."""
     min_trials: Count = 1
-    """The fewest trials of a point. Where trials differ, as with heavy PMD, it takes more."""
+    """Minimum number of trials at a point. Where trials differ, as with heavy PMD, a point takes
+    more."""
     max_trials: Count | None = None
-    """Another budget."""
+    """Number of trials after which a point stops, even if it has too few errors."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -41,6 +55,7 @@ class StopRule(Model):
 
     @classmethod
     def exactly(cls, trials: int) -> Self:
+        """Return the rule that runs exactly this number of trials at each point."""
         return cls(min_trials=trials, max_trials=trials)
 
     def expected_trials(self, tally: Tally) -> int:

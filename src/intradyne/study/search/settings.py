@@ -27,20 +27,33 @@ def read_threshold(given: Any, other_names: tuple[str, ...] = ()) -> float | str
 
 
 class Search(Model):
-    """One search for each point of the sweep."""
+    """Search for the value of a parameter at which a metric meets a target, or is best.
+
+    A study runs one for each point of its sweep, for example to find the required OSNR. The point's
+    `search.value` is the answer.
+
+    >>> import intradyne as dy
+    >>> noise = dy.NoiseLoading(snr_db=5)
+    >>> link = dy.SymbolLink(constellation="qpsk", symbol_rate=32e9, symbols=4096, channel=[noise])
+    >>> search = dy.Search(parameter="snr_db", between=(3, 10), target=2e-2, precision=0.2)
+    >>> round(dy.Study(link=link, search=search).run(workers=1)[0].search.value)
+    6
+    """
 
     parameter: str
-    """The path of what is varied."""
+    """Path of the parameter that is varied, such as `osnr_db`."""
     between: tuple[float | str, float | str]
-    """The ends of the range."""
+    """The two ends of the range that is searched."""
     target: float | str
-    """A value of the metric, the name of an FEC threshold, or "best"."""
+    """Value of the metric to reach, the name of an FEC threshold, or "best" for the optimum."""
     metric: MetricName = "ber"
-    """Any metric of a result, or with a code `post_fec_ber` or `post_fec_fer`."""
+    """Metric that the target refers to: any of a result's, or with a code `post_fec_ber` or
+    `post_fec_fer`."""
     log: bool = False
     """Whether the range is searched on a logarithmic scale."""
     precision: float | str | None = None
-    """The half-width of the interval to reach: by default 0.03 dB, or 1 % of the answer."""
+    """Half-width of the answer's confidence interval at which the search stops. By default it is
+    0.03 dB, or 1 % of the answer."""
 
     @field_validator("target", mode="before")
     @classmethod

@@ -47,28 +47,31 @@ class ToneLink(DecodableLink, LoadingLink):
     receiver_fields = frozenset({"receiver", "lanes"})
 
     sample_rate: SampleRate
-    """Of the converters."""
+    """Sample rate of the DAC and the ADC."""
     constellation: Constellation = Field(default_factory=lambda: Constellation(name="16qam"))
-    """Of every subcarrier that is given no other."""
+    """Modulation format of every subcarrier that is given no other."""
     fft_size: Count
     prefix: Count
     first_subcarrier: Count
     last_subcarrier: Count | None = None
-    """By default the highest, just below half the FFT's size."""
+    """Index of the highest subcarrier in use. By default it is just below half the FFT's size."""
     frame_symbols: Count = 512
-    """With the pilots. The receiver estimates the channel anew in each frame."""
+    """Number of OFDM symbols in a frame, including the pilots. The receiver estimates the channel
+    anew in each frame."""
     pilot_spacing: Count = 16
-    """Every so many symbols, one is a pilot. P in a frame add 1/P to the noise."""
+    """Distance between pilot symbols, in OFDM symbols. With P pilots in a frame, channel estimation
+    adds 1/P to the noise."""
     clip_db: Annotated[Decibels, Field(gt=0)] | None = None
-    """The level over its RMS at which each waveform is clipped."""
+    """Clipping level of each waveform, over its RMS. Without it there is no clipping."""
     oversampling: Annotated[Count, Field(le=64)] = 2
-    """Of the simulation, from a `dac` to an `adc` that state no rate of their own."""
+    """Oversampling factor of the simulation, from a `dac` to an `adc` that state no rate of their
+    own."""
     transmitter: tuple[Block, ...] = ()
-    """Blocks such as `dac`, `mzm` or `chirped_modulator`, and `laser`."""
+    """Blocks of the transmitter, such as `dac`, `mzm` or `chirped_modulator`, and `laser`."""
     channel: tuple[Block, ...] = ()
-    """Blocks such as `fibre`, `splitter` and `attenuator`."""
+    """Blocks of the optical channel, such as `fibre`, `splitter` and `attenuator`."""
     front_end: tuple[Block, ...] = ()
-    """Blocks such as `photodiode`, `electrical_filter` and `adc`."""
+    """Blocks of the receiver's front end, such as `photodiode`, `electrical_filter` and `adc`."""
     lanes: Literal["channels", "subcarriers"] = "channels"
     """Whether results are kept for each of the `channels`, or of the `subcarriers`."""
 

@@ -43,28 +43,36 @@ _MOST_FRAMES = 1024
 
 
 class Onu(Model):
-    """One subscriber's transmitter, and its own fibre up to the coupler."""
+    """Optical network unit (ONU): one subscriber's transmitter, and its fibre up to the coupler.
+
+    >>> hopping = Onu(schedule=[["1I"], ["2I", "2Q"]], constellation="qpsk", length="5 km")
+    >>> hopping.turns
+    (('1I',), ('2I', '2Q'))
+    """
 
     name: Annotated[str, Field(pattern=r"^[\w-]+$")] | None = None
-    """What its lanes are called; by default `onu0`, `onu1` and so on."""
+    """Name of the ONU's lanes in a result. By default it is `onu0`, `onu1` and so on."""
     channels: tuple[Channel, ...] = ()
-    """Such as "1I" and "2Q". With none, it sends its unmodulated carrier."""
+    """Channels on which the ONU sends, each a band's number with I or Q, such as "1I" and "2Q".
+    With none, it sends its unmodulated carrier."""
     schedule: tuple[tuple[Channel, ...], ...] | None = None
-    """Its channels in each frame in turn, instead."""
+    """Channels of the ONU in each successive frame, instead of fixed `channels`."""
     constellation: Constellation | None = None
-    """By default the link's."""
+    """Modulation format of the ONU's subcarriers. By default it is the link's."""
     bits: Bits | None = None
-    """For each subcarrier, from 0 (off) to 8, instead; or for each of each channel in turn."""
+    """Bit loading, instead of `constellation`: from 0 (off) to 8 bits for each subcarrier, or for
+    each subcarrier of one channel after the other."""
     powers: Powers | None = None
-    """The same, linear and at any scale."""
+    """Power loading: the power of each subcarrier, linear and at any scale, listed as `bits` is."""
     length: Length = 0.0
-    """Of standard fibre. Ranging takes out its delay."""
+    """Length of the ONU's own standard fibre. Ranging removes its delay."""
     power_dbm: PowerDbm | None = None
-    """Its launch power; by default that of the link's `laser`."""
+    """Launch power of the ONU. By default it is that of the link's `laser`."""
     delay: Duration = 0.0
-    """How late it is after ranging."""
+    """Timing error of the ONU that is left after ranging. If positive, it is late."""
     carrier: Offset | None = None
-    """Its optical frequency above the nominal; by default its place on the link's grid."""
+    """Optical frequency of the ONU above the nominal one. By default it is its place on the link's
+    grid."""
 
     @field_validator("channels", mode="before")
     @classmethod
@@ -79,48 +87,61 @@ class Onu(Model):
 
     @property
     def turns(self) -> tuple[tuple[str, ...], ...]:
+        """The ONU's channels in each frame of its schedule, which repeats."""
         return self.schedule or (self.channels,)
 
 
 class DfmaLink(ToneLink):
-    """ONUs that each filter a small real OFDM signal into a band, and the OLT that hears them all.
+    """Upstream of a hybrid OFDM and digital filter multiple access (DFMA) passive optical network.
+
+    Each optical network unit (ONU) upsamples a small real OFDM signal, and filters it into the I or
+    Q channel of a band. The optical line terminal (OLT) receives them all with one photodiode.
 
     Every ONU has its own copy of `transmitter`, and its own fibre. A coupler joins them, and they
     share `channel`. Each keeps a row of the signal until the photodiode, so no sample rate has to
     span their wavelengths. With no `laser` the network is electrical, and the waveforms add.
+
+    >>> import intradyne as dy
+    >>> link = dy.DfmaLink(onus=2, frame_symbols=128, channel=[dy.NoiseLoading(snr_db=30)])
+    >>> [(lane.name, lane.bit_errors) for lane in dy.Result.of(link.trial(seed=1)).lanes]
+    [('onu0 1I', 0), ('onu1 2I', 0)]
     """
 
     kind = "dfma"
 
     sample_rate: SampleRate = 2e9
-    """Of the converters."""
+    """Sample rate of the DACs and the ADC."""
     onus: Annotated[tuple[Onu, ...], Field(min_length=1, max_length=2 * MOST_BANDS)]
-    """A table for each; or a number, for so many with the I channel of one band each."""
+    """The ONUs, with a table for each. A number gives so many ONUs, each with the I channel of one
+    band."""
     bands: Count | None = None
-    """That share half the sample rate; by default up to the highest in use."""
+    """Number of bands that share half the sample rate. By default it reaches up to the highest in
+    use."""
     fft_size: Count = 32
-    """Of an ONU. The OLT's is M times this, where M is twice the bands."""
+    """Size of an ONU's IFFT. The OLT's FFT is M times as large, where M is twice the number of
+    bands."""
     prefix: Count = 8
-    """In an ONU's samples, before they are upsampled by M."""
+    """Length of the cyclic prefix in an ONU's samples, before they are upsampled by M."""
     first_subcarrier: Count = 2
-    """The lowest in use. Subcarrier 1 lies on the filter's edge."""
+    """Index of the lowest subcarrier in use. Subcarrier 1 lies on the filter's edge."""
     filter_span: Count = 8
-    """A shaping filter has M times so many taps."""
+    """Length of a shaping filter in an ONU's samples. The filter has M times so many taps."""
     tap_bits: Count | None = 8
-    """The resolution of those taps."""
+    """Resolution of the shaping filters' taps, in bits."""
     shaping: ShapingCircuit | None = None
-    """A `shaping_circuit`, to run each channel's filter bit for bit."""
+    """A `shaping_circuit`, which runs each channel's filter bit for bit."""
     onu_circuit: OnuCircuit | None = None
-    """An `onu_circuit`, to run each ONU bit for bit from its bits to its converter's words."""
+    """An `onu_circuit`, which runs each ONU bit for bit, from its bits to its converter's words."""
     repeats: Annotated[Count, Field(le=2**16), ADDED] = 1
-    """How often a trial sends its frames, each time in new noise. A circuit that acquires from
-    reset needs several, and only what it then receives is counted."""
+    """Number of times that a trial sends its frames, each time in new noise. A circuit that
+    acquires from reset needs several, and only what it then receives is counted."""
     carrier_spacing: Annotated[Offset, Field(ge=0)] = 50e9
-    """Between the ONUs' optical carriers, in their order."""
+    """Frequency spacing of the ONUs' optical carriers, in the order of `onus`."""
     transmitter_snr_db: Decibels | None = None
-    """A ceiling on each subcarrier's SNR, from noise inside the ONU that stays in its channel."""
+    """Ceiling on each subcarrier's SNR, from noise inside the ONU that stays in its channel."""
     receiver: tuple[Block, ...] = Field(default_factory=lambda: (SingleFftOlt(),))
-    """The OLT's DSP: `single_fft_olt` by default, `matched_filter_olt`, or either's circuit."""
+    """DSP blocks of the OLT: `single_fft_olt` by default, `matched_filter_olt`, or either's
+    circuit."""
 
     @field_validator("onus", mode="before")
     @classmethod
@@ -130,7 +151,7 @@ class DfmaLink(ToneLink):
     @model_validator(mode="after")
     def _check(self) -> Self:
         if len(set(self._names)) < len(self.onus):
-            raise InputError("two have the same name", "onus")
+            raise InputError("two have the same name; give each ONU its own", "onus")
         if not self._is_optical and any(onu.length for onu in self.onus):
             raise InputError("an ONU has a fibre, but there is no laser", "transmitter")
         self._plan()

@@ -13,25 +13,33 @@ from intradyne.systems.dmt.flows import Bits, Flow, Powers, loading_of
 
 
 class DmtLink(ToneLink):
-    """Real OFDM with a format and a power for each subcarrier.
+    """Discrete multitone (DMT) link with intensity modulation and direct detection (IM/DD).
 
-    With empty chains it is an electrical link.
+    DMT is real-valued OFDM with a format and a power for each subcarrier. A symbol is x[n] ∝ Re Σ_k
+    X_k·exp(j2π·kn/N) for N = `fft_size`, behind a cyclic prefix, so subcarrier k lies at
+    k·sample_rate/N. With empty chains it is an electrical link.
+
+    >>> import intradyne as dy
+    >>> link = dy.DmtLink(sample_rate="32 GS/s", fft_size=64, channel=[dy.NoiseLoading(snr_db=30)])
+    >>> dy.Result.of(link.trial(seed=1)).bit_errors
+    0
     """
 
     kind = "dmt"
 
     fft_size: Count = 512
-    """Real samples in a symbol, less the prefix."""
+    """Size N of the FFT: the real samples in a symbol, without the prefix."""
     prefix: Count = 16
-    """In samples."""
+    """Length of the cyclic prefix, in samples."""
     first_subcarrier: Count = 1
-    """The lowest in use."""
+    """Index of the lowest subcarrier in use."""
     bits: Bits | None = None
-    """For each subcarrier, from 0 (off) and 1 (BPSK) to 8 (256QAM), instead of the format."""
+    """Bit loading: the bits of each subcarrier, from 0 (off) and 1 (BPSK) to 8 (256QAM), instead of
+    `constellation`."""
     powers: Powers | None = None
-    """For each subcarrier, linear and at any scale."""
+    """Power loading: the power of each subcarrier, linear and at any scale."""
     receiver: tuple[Block, ...] = Field(default_factory=lambda: (ToneClock(), DmtDemodulator()))
-    """The DSP. By default, a `tone_clock` and the `dmt_demodulator`."""
+    """DSP blocks of the receiver. By default they are a `tone_clock` and the `dmt_demodulator`."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -25,47 +25,55 @@ class SubbandKeys(DecodableLink, LoadingLink):
     length_field = "frame_symbols"
 
     sample_rate: SampleRate = 80e9 / 3
-    """Of the frame."""
+    """Sample rate of the OFDM waveform."""
     constellation: Constellation = Field(default_factory=lambda: Constellation(name="16qam"))
-    """Of every band that is given no other."""
+    """Modulation format of every band that is given no other."""
     fft_size: Count = 1024
-    """An even multiple of `band_subcarriers`, which is the size of the receiver's filter bank."""
+    """Size of the transmitter's IFFT. It is `band_subcarriers` times an even number, which is the
+    size of the receiver's filter bank."""
     prefix: Whole = 16
-    """In samples: a multiple of half the bank's size."""
+    """Length of the cyclic prefix in samples. It is a multiple of half the filter bank's size."""
     band_subcarriers: Count = 64
-    """The tones in a band."""
+    """Number of subcarriers in each band."""
     bands: tuple[Subband, ...] = Field(default=(Subband(),) * 15)
-    """How many, or a table for each with its `first_subcarrier`, `constellation`,
+    """Number of bands, or a table for each with its `first_subcarrier`, `constellation`,
     `power_offset_db` or `off`."""
     centre_gap: Annotated[Whole, Field(ge=0)] = 0
-    """Empty tones around the carrier, between the lower and the upper half of the bands."""
+    """Number of empty subcarriers around the carrier, between the lower and the upper half of the
+    bands."""
     spread: bool = True
-    """Whether each band is spread by a DFT. Without, it is plain OFDM."""
+    """Whether each band is spread by a DFT (DFT-S OFDM). Otherwise it is plain OFDM."""
     pilot_db: Decibels | None = None
-    """The power of a pilot tone at the carrier, over that of all the data."""
+    """Power of a pilot tone at the carrier, over that of all the data. Without it there is no
+    pilot."""
     frame_symbols: Count = 128
-    """OFDM symbols, with the training."""
+    """Number of OFDM symbols in a frame, including the training symbols."""
     training_symbols: Count = 4
-    """An even number."""
+    """Number of training symbols in a frame, which must be even."""
     frames: Annotated[Count, Field(le=4096), ADDED] = 1
-    """How often a trial sends its frame, for a receiver that takes frames to lock."""
+    """Number of times that a trial sends its frame, for a receiver that takes several frames to
+    lock."""
     random_start: Annotated[bool, ADDED] = False
     """Whether each trial starts at any sample of the frame. Otherwise it starts two symbols ahead
     of the training."""
     clip_db: Annotated[Decibels, Field(gt=0)] | None = None
-    """The level over its RMS at which the waveform is clipped."""
+    """Clipping level of the waveform, over its RMS. Without it there is no clipping."""
     neighbours: Annotated[Whole, Field(ge=0, le=16)] = 0
-    """Channels like this one on either side, each with its own data and `transmitter`."""
+    """Number of neighbouring WDM channels on either side, each like this one with its own data and
+    `transmitter`."""
     neighbour_spacing: Spacing | None = None
-    """By default they touch: the width of the bands."""
+    """Frequency spacing of the neighbouring channels. By default it is the total width of the
+    bands, so that they touch."""
     neighbour_delay: Duration = 0.0
-    """Of their symbols. With none, and lasers on the grid, all tones stay orthogonal."""
+    """Delay of the neighbours' OFDM symbols. With none, and lasers on the grid, all subcarriers
+    stay orthogonal."""
     transmitter: tuple[Block, ...] = ()
-    """Blocks such as `dac`, `iq_modulator` and `laser`."""
+    """Blocks of the transmitter, such as `dac`, `iq_modulator` and `laser`."""
     channel: tuple[Block, ...] = ()
-    """Blocks such as `fibre`, `polarization` and `noise`, whose `snr_db` is that of a tone."""
+    """Blocks of the optical channel, such as `fibre`, `polarization` and `noise`, whose `snr_db` is
+    that of a subcarrier."""
     front_end: tuple[Block, ...] = ()
-    """Blocks such as `coherent_front_end` and `adc`."""
+    """Blocks of the receiver's front end, such as `coherent_front_end` and `adc`."""
 
     @field_validator("bands", mode="before")
     @classmethod
@@ -91,7 +99,7 @@ class SubbandKeys(DecodableLink, LoadingLink):
 
     @property
     def symbol_rate(self) -> float:
-        """Of one band."""
+        """The symbol rate of one band."""
         return self.frame.band_rate
 
     @property

@@ -47,16 +47,24 @@ def subband_receiver() -> tuple[Block, ...]:
 
 
 class SubbandLink(SubbandKeys):
-    """OFDM or DFT-spread OFDM on two polarizations, in bands that are each a lane.
+    """Coherent multi-band OFDM or DFT-spread OFDM (DFT-S OFDM) link, on two polarizations.
 
-    The default receiver is told only the frame's format. Samples at another rate are resampled for
-    it. A symbol or two at either end of a record are not scored.
+    Each band is a lane of the result. The default receiver splits the bands with a filter bank, and
+    is told only the frame's format. Samples at another rate are resampled for it. A symbol or two
+    at either end of a record are not scored.
+
+    >>> import intradyne as dy
+    >>> link = dy.SubbandLink(bands=3, frame_symbols=32, channel=[dy.NoiseLoading(snr_db=30)])
+    >>> result = dy.Result.of(link.trial(seed=1))
+    >>> len(result.lanes), result.bit_errors
+    (3, 0)
     """
 
     kind = "subband"
 
     receiver: tuple[Block, ...] = Field(default_factory=subband_receiver)
-    """The DSP. By default `band_front_end`, `pilot_tone` and `subband_demodulator`."""
+    """DSP blocks of the receiver. By default they are `band_front_end`, `pilot_tone` and
+    `subband_demodulator`."""
 
     _finds_wiring = True
 

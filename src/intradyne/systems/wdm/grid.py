@@ -20,27 +20,46 @@ _FAINTEST_LINE = 1e-4  # of the laser's power
 
 
 class Carrier(Model):
-    """How one carrier differs from the link's own settings."""
+    """Settings in which one carrier of a `WdmLink` differs from the link's own.
+
+    >>> import intradyne as dy
+    >>> own = [dy.Carrier(), dy.Carrier(constellation="16qam", power_offset_db=3)]
+    >>> link = dy.WdmLink(constellation="qpsk", symbol_rate="32 GBd", carriers=own)
+    >>> link.carriers[1].constellation.bits
+    4
+    """
 
     offset: Offset | None = None
-    """Above the centre of the band; by default its place on the link's grid."""
+    """Frequency of the carrier above the centre of the band. By default it is its place on the
+    link's grid."""
     power_offset_db: Annotated[Decibels, Field(ge=-60, le=60)] = 0.0
-    """How much stronger than the others it is launched."""
+    """Launch power of the carrier relative to the others."""
     constellation: Constellation | None = None
-    """By default the link's."""
+    """Modulation format of the carrier. By default it is the link's."""
     symbol_rate: SymbolRate | None = None
-    """By default the link's. It is rounded to a whole number of symbols in a trial."""
+    """Symbol rate of the carrier, by default the link's. It is rounded to a whole number of symbols
+    in a trial."""
     pulse: Pulse | None = None
-    """By default the link's."""
+    """Pulse shape of the carrier. By default it is the link's."""
 
 
 class Comb(Model):
-    """One laser and a phase modulator driven at the spacing. Line n has the field jⁿ·Jₙ(depth)."""
+    """Electro-optic frequency comb: one laser, and a phase modulator driven at the carrier spacing.
+
+    Line n has the field jⁿ·Jₙ(depth), before a wavelength-selective switch (WSS) flattens the
+    lines.
+
+    >>> lines = Comb(depth=1, flatness_db=None).fields(np.array([0, 1]))
+    >>> round(float(abs(lines[1] / lines[0])), 3)  # J₁(1)/J₀(1)
+    0.575
+    """
 
     depth: Annotated[Number, Field(gt=0, le=1000)]
-    """The peak phase in radians: π times the drive's amplitude over Vπ."""
+    """Modulation depth: the peak phase in radians, which is π times the drive's amplitude over
+    Vπ."""
     flatness_db: Annotated[Decibels, Field(ge=0)] | None = 0.0
-    """A WSS trims the lines to within this of the weakest. With "none" there is no WSS."""
+    """Flatness of the comb: a WSS trims the lines to within this of the weakest. With "none" there
+    is no WSS."""
 
     def fields(self, lines: Array) -> Array:
         """Return the field of each line, at a mean power of 1."""
@@ -58,13 +77,22 @@ class Comb(Model):
 
 
 class SharedModulators(Model):
-    """A lab's economy: one modulator for the even carriers, one for the odd, and one pattern."""
+    """Odd and even modulation, as in a lab: two modulators share all carriers, and one pattern.
+
+    Delayed copies of the pattern decorrelate the odd carriers from the even, and y from x.
+
+    >>> shared = SharedModulators(delay=10, polarization_delay=100)
+    >>> shared.labels(np.arange(1000), modes=2, modulator=1)[:, 110].tolist()
+    [100, 0]
+    """
 
     delay: Annotated[Whole, Field(ge=0)] = 278
-    """Of the odd carriers behind the even, in symbols."""
+    """Delay of the odd carriers' pattern behind that of the even ones, in symbols."""
     polarization_delay: Annotated[Whole, Field(ge=64)] = 180
-    """Of y behind x, in symbols. It must exceed what the equalizer spans."""
+    """Delay of the y polarization's pattern behind that of x, in symbols. It must exceed what the
+    equalizer spans."""
 
     def labels(self, pattern: Array, modes: int, modulator: int) -> Array:
+        """Return the (modes, n) delayed copies of `pattern` that modulator 0 (even) or 1 sends."""
         delays = modulator * self.delay + np.arange(modes) * self.polarization_delay
         return np.array([np.roll(pattern, delay) for delay in delays])

@@ -22,14 +22,16 @@ _FEWEST_SAMPLES = 4096
 
 class SymbolRateEstimate(NamedTuple):
     symbol_rate: float
-    """In baud, on the clock of the samples."""
+    """The symbol rate in baud, on the clock of the samples."""
     samples_per_symbol: float
+    """The sample rate over the symbol rate."""
 
 
 class DispersionEstimate(NamedTuple):
     dispersion: float
-    """Accumulated, in s/m at 1550 nm, as `DispersionCompensation` takes it."""
+    """The accumulated dispersion in s/m at 1550 nm, as `DispersionCompensation` takes it."""
     dispersion_ps_nm: float
+    """The accumulated dispersion in ps/nm."""
 
 
 class FrequencyOffsetEstimate(NamedTuple):

@@ -83,7 +83,7 @@ def estimate_response(
 
     It is the H1 estimator, H(f) = S_yx(f)·S_xx(f)⁻¹, from Hann-windowed blocks of `fft_size`
     samples, which must be several times as long as the impulse response. Both are Signals or arrays
-    of shape (n,) or (modes, n), at one `sample_rate`. The channel must hold still, so take out any
+    of shape (n,) or (modes, n), at one `sample_rate`. The channel must be constant, so remove any
     frequency offset and phase noise first. Real signals give only the frequencies from 0 up.
     Reference: Bendat and Piersol, Random Data, chapters 6 and 7.
 
@@ -129,7 +129,7 @@ def _pair(
     if len(set(rates)) > 1:
         raise InputError("the two signals have different sample rates; resample one of them")
     if rates and sample_rate is not None:
-        raise InputError("a Signal has its own; give this only with arrays", "sample_rate")
+        raise InputError("a Signal has its own rate; give this only with arrays", "sample_rate")
     rate = rates[0] if rates else sample_rate
     first, second = (x if isinstance(x, Signal) else as_signal(x, rate) for x in (received, sent))
     if not (first.is_finite and second.is_finite):
