@@ -14,8 +14,8 @@ _PULSE_TAILS = 64  # symbols
 
 class EdgeAware(Block):
     edge_symbols: Whole = from_link(0)
-    """Symbols at either end of a record that the filters ahead have seen only in part, and that
-    the setting "auto" does not learn from. A link works it out from the dispersion."""
+    """Number of symbols at either end of a record that hold the transients of earlier filters. The
+    setting "auto" does not learn from them. A link works the number out from the dispersion."""
 
     def filled(self, settings: Mapping[str, Any]) -> Self:
         rate, pulse = settings.get("symbol_rate") or 0, settings.get("pulse")

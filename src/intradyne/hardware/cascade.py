@@ -59,6 +59,7 @@ class Cascade(Circuit):
     the one before, multiplied by the constant that brings them to its own full scale. The circuit
     whose words span the shortest time runs in every clock cycle, and sets the clock rate. The
     others run once in several cycles, behind a gearbox.
+
     The input is that of the first circuit, and the output that of the last. Side ports and settings
     keep their names, prefixed with that of their circuit. The parameters that all circuits have,
     such as `lanes`, are set on the circuits themselves.

@@ -53,6 +53,7 @@ class AnalysisBank(FilterBank):
     y_b[k] = Σ h[n]·exp(+j2πbn/M)·x[k·D − n], where h is the prototype and D = M/`oversampling`. An
     input of (modes, n) samples gives (modes·M, n/D) at 1/D of the sample rate, with band b in row
     mode·M + b. The bands are delayed by half of the prototype's length.
+
     Twice under-decimated, it equals two critically decimated banks whose outputs alternate; the one
     whose input is delayed gives the earlier output.
     Reference: Nazarathy and Tolmachev, "Subbanded DSP architectures based on underdecimated filter

@@ -29,6 +29,7 @@ class FrequencyTracking(Block):
     In each block, Δf = argmax |FFT(x^M)|/M, searched near the estimate of the block before, where M
     is the order of the constellation's rotational symmetry. The offset is removed with a continuous
     phase. A block with no clear spectral line keeps the previous offset.
+
     It follows `fine_frequency`. Input and output have the same shape, at one sample per symbol. The
     trace `frequency_drift` holds the offsets in Hz, and `frequency_offset` their mean.
 

@@ -1,4 +1,4 @@
-"""Finding a pilot frame in symbols that may still be mixed, spread and turning.
+"""Finding a pilot frame in symbols that may still be mixed, spread and rotating.
 
 Known symbols are correlated in short segments, whose powers add, so neither phase noise nor a
 frequency offset of up to one turn in two segments hides the frame.
@@ -73,7 +73,7 @@ def find_frame(
                 return FrameLock(first + lag, known, int(sources[0]), advance)
     raise LockError(
         stage,
-        "no frame was found. The record holds no whole preamble or another frame, or a "
+        "no frame was found. The record holds no whole preamble, the frame is wrong, or a "
         "frequency offset or dispersion is left.",
     )
 

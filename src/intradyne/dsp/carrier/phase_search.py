@@ -27,6 +27,7 @@ class BlindPhaseSearch(PhaseEstimator, FrameAided, EdgeAware):
     φ is the test phase θ that minimizes Σ |x·exp(−jθ) − d|² over the window, where d is the point
     nearest to each rotated symbol. The output is x·exp(−jφ), with the input's shape at one sample
     per symbol, and the trace `phase` holds φ.
+
     With `window = "auto"` it weights the test phases by their likelihood, given the shaping and any
     pilots, and tracks them with the forward-backward algorithm, at the noise and linewidth that it
     measures. That is priced as the plain search that a circuit would have in its place, with a

@@ -33,6 +33,7 @@ class BackPropagation(Block):
     exp(−jπ·D·Δz·λ²·f²/c) and the phase rotation exp(+j·ξ·γ·L_eff·P(t)), where ξ is `strength`,
     L_eff is the step's effective length, and P(t) is the power of all modes. With two
     polarizations, γ is scaled by 8/9 (the Manakov equation).
+
     It takes the place of the `dispersion` block, and like it ends with the matched filter. The
     effects of other carriers, noise and PMD remain. The input has one or two modes, at any scale.
     The output has the same shape and sample rate, and no delay.

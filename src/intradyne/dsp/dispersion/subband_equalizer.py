@@ -32,6 +32,7 @@ class SubbandEqualizer(SubbandDispersion):
     error e of the symbols goes back through an analysis bank, and W_b ← W_b + μ·e_b·u_bᴴ. That
     compensates the polarization, PMD and the timing phase. The matrices are initialized once, from
     a short blind `equalizer` on the start of the record, which is not priced.
+
     It takes the place of both `dispersion` and `equalizer`. The input has 2 or more samples per
     symbol. The output has the same modes at one sample per symbol, and still needs carrier
     recovery.

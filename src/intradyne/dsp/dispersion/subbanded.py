@@ -41,6 +41,7 @@ class SubbandDispersion(MatchedDispersion):
     and a synthesis bank joins the bands. The taps of all bands are fitted together, by least
     squares, to the ideal filter of `dispersion`. So they also match the pulse and equalize the
     prototype.
+
     It takes the place of `dispersion`. Input and output have the same shape and sample rate, and
     there is no delay. The trace `error_db` is the error that the fit leaves.
     Reference: Nazarathy and Tolmachev, "Subbanded DSP architectures based on underdecimated filter

@@ -1,7 +1,7 @@
 """Receivers of real OFDM: plain DMT, and the two OLTs of a DFMA network.
 
 Each puts out a row for each channel, which holds the data symbols of whole periods of the
-schedule, subcarrier by subcarrier. What the record doesn't hold, or what was not lit, is 0.
+schedule, subcarrier by subcarrier. What the record doesn't hold, or what was off, is 0.
 """
 
 import math
@@ -195,6 +195,7 @@ class SingleFftOlt(_ToneReceiver):
     subcarrier appears in both sidebands of its band, as A and B. They are equalized from a frame's
     pilots and combined, by default as (A/H_a + B/H_b)/2. Where a band holds both I and Q, a 2×2
     solve over the two sidebands separates them.
+
     The input is one real row at the frame's sample rate. The output has a complex row of data
     symbols for each channel, with the subcarrier counting fastest, and 0 where the channel is off
     or the record has ended.
@@ -249,7 +250,7 @@ class SingleFftOlt(_ToneReceiver):
         return weights
 
     def _shared(self, lit: Array) -> Array:
-        """Return the row of each I channel whose Q is lit too."""
+        """Return the row of each I channel whose Q is active too."""
         bands = np.array([band_of(name) for name in self.frame.channels])
         return np.flatnonzero((np.diff(bands) == 0) & lit[1:] & lit[:-1])
 

@@ -12,7 +12,7 @@ from intradyne.modulation.frames.dmt import ToneFrame
 from intradyne.operators.correlation import window_sums
 
 _FALSE_ALARM = 1e-7
-_DRIFT_STEP = 0.25  # samples, over which the highest tone turns by 45°
+_DRIFT_STEP = 0.25  # samples, over which the highest tone rotates by 45°
 _MOST_TONES = 512  # that the search for the frame looks at
 _LEAST_COHERENCE = 0.5
 _EDGE_TONES = 8  # from which the gain at half the rate is extrapolated
@@ -186,7 +186,7 @@ def _prefix_start(samples: Array, size: int, period: int) -> int:
 
 
 def _expected_turns(frame: ToneFrame, chosen: slice) -> Array:
-    """Return each pilot's turn to the next but one, for every symbol of a period."""
+    """Return each pilot's rotation to the next but one, for every symbol of a period."""
     pairs = frame.pilots[:, 2:] * frame.pilots[:, :-2].conj() * frame.lit[:, None, :, None]
     shape = (*pairs.shape[:2], *frame.bins.shape)
     pairs = np.broadcast_to(pairs[:, :, :, None], shape).reshape(*shape[:2], -1)[:, :, chosen]

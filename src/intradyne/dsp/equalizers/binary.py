@@ -24,7 +24,7 @@ _MOST_ROUNDS = 8
 def separate_binary(
     start: AdaptiveFilter, samples: Array, rule: ErrorRule, step: float, block: int, stage: str
 ) -> tuple[LockedFilter, Array]:
-    """Sweep on decisions, to and fro. Return the filter for the first sample, and its outputs."""
+    """Sweep both ways on decisions. Return the filter for the first sample, and its outputs."""
     modes, _, length = start.taps.shape
     carrier = np.tile([0, _advance(samples * np.float32(start.gain), start.stride)], (modes, 1))
     butterfly = LockedFilter(start, np.zeros((modes, 1), np.complex64), 0, carrier)

@@ -41,13 +41,15 @@ _SPARSE_PILOTS = 64  # one in more symbols than this follows a polarization wors
 class BlindEqualizer(Butterfly, FrameAided, EdgeAware):
     """Blind N×N MIMO (butterfly) equalizer, by the CMA and the radius-directed equalizer (RDE).
 
-    y_o[k] = Σ w_oi[t]·x_i[s·k + t], over the modes i and centred taps t, and w ← w + μ·(R² −
-    |y|²)·y·x*. R is one constant for the constant modulus algorithm (CMA), and the radius of the
-    symbol's ring for RDE.
+    y_o[k] = Σ w_oi[t]·x_i[s·k + t], over the modes i and centred taps t, and w ← w +
+    μ·(R² − |y|²)·y·x*. R is one constant for the constant modulus algorithm (CMA), and the radius
+    of the symbol's ring for RDE.
+
     It converges by CMA, in forward and backward passes over the start of the record, and restarts
     any output that takes another's source (the CMA singularity). Then it tracks with `rule`. A mix
     of BPSK signals can have a constant modulus too, so BPSK continues with decisions and a
     phase-locked loop, unless the rule is `cma`.
+
     An input of (N, n) samples at s samples per symbol gives (N, n/s) symbols, which still need
     carrier recovery. The trace `taps` holds w.
     Reference: Savory, IEEE J. Sel. Top. Quantum Electron. 16, 1164 (2010).

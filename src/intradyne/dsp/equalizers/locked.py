@@ -84,7 +84,7 @@ class _Locked(Butterfly):
     def _refine(
         self, butterfly: LockedFilter, samples: Array, rule: ErrorRule, fast: float, first: int = 0
     ) -> ErrorRule:
-        """Sweep on from symbol `first`, to and fro, and return the rule for the noise found."""
+        """Sweep both ways from symbol `first`, and return the rule for the noise found."""
         for sweep, scale in enumerate((1.0, 1.0, 0.5, 0.25)):
             part = samples[:, 0 if sweep else first * butterfly.stride :]
             steps = fast * scale * (step_profile(butterfly.taps, 0.2) if sweep == 3 else 1)
@@ -130,6 +130,7 @@ class DecisionEqualizer(_Locked):
     y_o[k] = exp(−jφ_o)·Σ w_oi[t]·x_i[s·k + t], and LMS sets w ← w + μ·(d − y)·exp(+jφ)·x*, where d
     is the decision. It starts as the blind `equalizer` does, finds the frequency offset and the
     phase, and then tracks on its own decisions.
+
     An input of (N, n) samples at s samples per symbol gives (N, n/s) symbols, which need no further
     frequency or phase recovery. The traces are `taps` and `frequency_offset`.
     Reference: Savory, IEEE J. Sel. Top. Quantum Electron. 16, 1164 (2010).
@@ -184,6 +185,7 @@ class PilotEqualizer(_Locked):
     y_o[k] = exp(−jφ_o)·Σ w_oi[t]·x_i[s·k + t], and LMS sets w ← w + μ·(d − y)·exp(+jφ)·x*, where d
     is a known symbol of the frame, or between those a decision. It works for any format, and finds
     the frame and the frequency offset itself.
+
     An input of (N, n) samples at s samples per symbol gives (N, n/s) symbols, with the modes in the
     order sent. With `decisions` it also removes the phase, and the pilots correct any cycle slip.
     Without, it removes only the frequency offset, and `pilot_phase` should follow.

@@ -14,7 +14,7 @@ _NO_INVERSE = np.empty((2, 0, 0))
 
 
 class LockedFilter(AdaptiveFilter):
-    """A phase-locked loop turns each output back before it is compared with its target.
+    """A phase-locked loop derotates each output before it is compared with its target.
 
     The target is the known symbol where there is one, and elsewhere the rule's decision. With a
     rule that has no targets, only known symbols update the taps. The outputs are then not rotated,

@@ -28,6 +28,7 @@ class Mlsd(Block):
     An equalizer that inverts a narrow filter enhances the noise at the band's edge. The post-filter
     z[k] = x[k] + a·x[k − 1] suppresses that noise again. The detector then finds the levels s that
     minimize Σ (z[k] − s[k] − a·s[k − 1])², on I and Q separately.
+
     Input and output have the same shape, at one sample per symbol. Each symbol comes out at the
     constellation's scale, either as it was or moved just inside the decision region of the detected
     level, so a later SNR or GMI is about the input's. The trace `coefficient` holds a.

@@ -45,6 +45,7 @@ class Ffe(Block):
     to the training, wherever in the record that lies. A short training, much of which may be lost
     at the record's edge, is followed by a fit to decisions. Without training it starts blindly,
     from the filter whose output is least Gaussian. It then tracks on its own decisions by LMS.
+
     The input is one real row at s = 1 or 2 samples per symbol. The output has one sample per
     symbol, at the constellation's scale, and is not sliced. The trace `taps` holds w.
     Reference: Qureshi, Proc. IEEE 73, 1349 (1985).

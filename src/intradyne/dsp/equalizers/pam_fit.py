@@ -112,7 +112,7 @@ def find_training(centres: Array, training: Array, stage: str) -> int:
     strengths = np.abs(pattern_correlation(room, probe))
     best = float(strengths.max())
     if best**2 < 1 - math.exp(-2 * math.log(len(strengths) / _FALSE_ALARM) / len(probe)):
-        cause = "It is another pattern, format or rate, or the record doesn't hold all of it."
+        cause = "The pattern, format or rate is wrong, or the record doesn't hold all of it."
         raise LockError(stage, f"the training was not found. {cause}")
     near = int(np.argmax(strengths > 0.9 * best))
     return near + int(np.argmax(strengths[near : near + 8])) - _EARLIEST

@@ -53,7 +53,7 @@ def settle(
 def _round_trip(
     butterfly: AdaptiveFilter, samples: Array, rule: ErrorRule, steps: Array, block: int
 ) -> tuple[Array, Array]:
-    """Sweep to and fro. Return the taps, and how far each output's power is from the mean."""
+    """Sweep both ways. Return the taps, and how far each output's power is from the mean."""
     butterfly.sweep(samples, rule, steps, block)
     powers = np.abs(butterfly.sweep(samples, rule, steps, block, backwards=True)) ** 2
     return butterfly.taps.copy(), (powers / powers.mean() - 1) ** 2

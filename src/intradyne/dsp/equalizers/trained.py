@@ -170,6 +170,7 @@ class TimeButterfly(_TrainedButterfly):
     y_o[k] = Σ w_oi[t]·u_i[s·k + t], where u is the input after chromatic dispersion compensation
     (CDC). Each frame's training sets the taps w by least squares, and they hold until the next.
     This is the conventional equalizer. The frequency and clock offsets must have been removed.
+
     OFDM keeps its shape and sample rate (s = 1). A single carrier at s samples per symbol comes out
     at one. The traces are `taps` and `frame_start`.
 
@@ -205,6 +206,7 @@ class FrequencyButterfly(_TrainedButterfly):
     Y(f) = W(f)·H(f)·X(f), where H compensates the chromatic dispersion, and W is the response of
     the taps that `time_butterfly` fits to each frame's training. The taps then cost almost nothing,
     however many they are. The frequency and clock offsets must have been removed.
+
     OFDM keeps its shape and sample rate. A single carrier comes out at one sample per symbol. The
     traces are `taps` and `frame_start`.
 

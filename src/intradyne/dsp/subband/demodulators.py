@@ -198,6 +198,7 @@ class SubbandDemodulator(_Demodulator):
     and an FFT, then the one-tap 2×2 equalizer W[k]·Y[k] on each subcarrier k, DFT despreading and a
     phase stage. It finds the frame, the dispersion, a clock offset of up to ±150 ppm and a
     frequency offset of up to an eighth of a band by itself.
+
     The input is two polarizations at the frame's sample rate. Row 2b + p of the output holds the
     data symbols of polarization p in the b-th band in use, over whole frames, with 0 for those that
     the record does not hold.

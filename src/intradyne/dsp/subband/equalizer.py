@@ -33,7 +33,7 @@ def train(tones: Tones, timing: FrameTiming, *, flat: bool = False) -> ToneTaps:
     """
     frame, seen = tones.frame, against_training(tones, timing)
     mean = seen[:, :, -1:]
-    for _ in range(2):  # The lasers turn each symbol by an angle of its own.
+    for _ in range(2):  # The lasers rotate each symbol by an angle of its own.
         turns = np.exp(-1j * np.angle(np.vecdot(mean, seen).sum(axis=1, keepdims=True)))
         mean = np.mean(seen * turns[..., None], axis=2, keepdims=True)
     channel, noise = _smoothed(mean[:, :, 0].astype(complex))

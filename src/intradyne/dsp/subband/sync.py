@@ -32,7 +32,9 @@ def two_polarizations(signal: Signal, frame: BandFrame, stage: str) -> Array:
         raise InputError(f"it takes two complex polarizations, but got {signal!r}")
     needed = (frame.training_symbols + 2) * frame.period
     if signal.length < needed:
-        raise LockError(stage, f"{signal.length} samples can't hold a frame, which needs {needed}")
+        raise LockError(
+            stage, f"{signal.length} samples can't hold a frame, which needs {needed}; capture more"
+        )
     return as_complex(signal.samples * np.float32(unit_gain(signal, stage)))
 
 
@@ -45,7 +47,7 @@ def first_frame(frame: BandFrame, samples: Array, stage: str) -> FrameTiming:
 def find_frame(tones: BankTones, stage: str) -> FrameTiming:
     """Delay and correlate in each band, and fit one line to all their delays.
 
-    That leaves the frequency offset open by whole turns in a symbol, which the training resolves.
+    That leaves the frequency offset open by whole cycles in a symbol, which the training resolves.
     """
     frame, coarse = tones.frame, _repeats(tones)
     reach = math.ceil(frame.band_subcarriers / 8 * frame.period / frame.fft_size)
@@ -98,7 +100,7 @@ def retimed(tones: Tones, timing: FrameTiming, *, first: bool = False) -> FrameT
     """
     frame, seen = tones.frame, against_training(tones, timing)
     errors, coherence = np.zeros(len(seen)), _coherence(seen).mean(axis=1)
-    # Tones far apart measure finely, once near ones have said how many turns lie between them.
+    # Tones far apart measure finely, once near ones have said how many cycles lie between them.
     for lag in (2, frame.band_subcarriers // 2) if not first or timing.slope else (2,):
         products = np.vecdot(seen[..., :-lag], seen[..., lag:]).sum(axis=(1, 2))
         per_sample = 2 * np.pi * lag / frame.fft_size
@@ -110,7 +112,7 @@ def retimed(tones: Tones, timing: FrameTiming, *, first: bool = False) -> FrameT
 
 
 def drifted(timing: FrameTiming, frame: BandFrame, turns: Array, weights: Array) -> FrameTiming:
-    """Put the angles by which the bands turn in a symbol down to the carrier and the clock."""
+    """Put the angles by which the bands rotate in a symbol down to the carrier and the clock."""
     offset, tilt = robust_line(frame.centres, turns / (2 * np.pi * frame.period), weights)
     stretch = min(max(timing.stretch - tilt * frame.fft_size, -_MOST_STRETCH), _MOST_STRETCH)
     return timing._replace(offset=timing.offset + offset, stretch=stretch)

@@ -67,7 +67,7 @@ class Tones(ABC):
     def _referred(
         self, spectra: Array, timing: FrameTiming, symbols: Array, windows: Array
     ) -> Array:
-        """Pick the tones from FFTs that began at the times `windows`, and turn them back."""
+        """Pick the tones from FFTs that began at the times `windows`, and derotate them."""
         early = (timing.bodies(self.frame, symbols) - windows) / self.frame.fft_size
         first = early * self.frame.tones[:, :1] - timing.offset * windows
         out = np.empty(

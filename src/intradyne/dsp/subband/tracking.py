@@ -34,7 +34,7 @@ class Tracker(NamedTuple):
         frame, bands, size = self.frame, len(symbols), 2 * self.frame.band_subcarriers
         stages = [(own, self._estimator(each, len(own))) for each, own in frame.groups.items()]
         matrices, turned = np.tile(np.eye(2, dtype=np.complex64), (bands, 1, 1)), np.zeros(bands)
-        # The carrier and the clock turn the bands along a line, and so all of them can vote.
+        # The carrier and the clock rotate the bands along a line, and so all of them can vote.
         line = np.linalg.qr(np.vander(frame.centres, 2))[0]
         referee, rows, times, gained = _Referee(frame), symbols.reshape(bands, -1), [], []
         for first in range(0, rows.shape[1], self.spacing * size):
@@ -85,7 +85,7 @@ def _by_format(
 
 
 class _Referee:
-    """All bands see the same lasers, so one that leaves the others by a quarter turn slipped."""
+    """All bands see the same lasers, so one that leaves the others by 90° has slipped."""
 
     def __init__(self, frame: BandFrame) -> None:
         self._mean = np.full(frame.band_subcarriers, 1 / frame.band_subcarriers)

@@ -144,7 +144,7 @@ def search_line(detector: Detector, samples: Array, may_be_real: bool = True) ->
 def _aligned(
     detector: Detector, upper: Array, lower: Array, duration: float
 ) -> tuple[Array, float, float, bool]:
-    """Return the upper slice as aligned with the lower, its turn and delay, and if it is in range.
+    """Return the upper slice as aligned with the lower, its drift and delay, and if in range.
 
     The phase stays as it is at the middle of the record, which lasts `duration` blocks.
     """
@@ -215,7 +215,7 @@ def _shapes(upper: Array, lower: Array) -> tuple[Array, Array]:
 
 
 def _coarse_peak(upper: Array, lower: Array, blocks: int, reach: int) -> tuple[float, float, bool]:
-    """Return the turn and the delay of two slices in time, and whether the clock is in range."""
+    """Return the drift and the delay of two slices in time, and whether the clock is in range."""
     from scipy import fft
 
     (modes, length), count = upper.shape, _SUMS * blocks

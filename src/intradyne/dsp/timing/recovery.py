@@ -31,6 +31,7 @@ class TimingRecovery(Block):
     rate. A second-order loop then follows the timing error e of the `detector`, one block of
     samples at a time, and steers an interpolator: φ ← φ + ν + 2α·e and ν ← ν + α²·e, where α is a
     block's length over `loop_symbols`.
+
     Input and output have the same modes at two samples per symbol, and even output samples are
     symbol centres. The traces are `timing_offset`, in symbols, and `clock_offset_ppm`.
     Reference: Godard, IEEE Trans. Commun. 26, 517 (1978).

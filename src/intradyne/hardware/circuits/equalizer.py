@@ -80,6 +80,7 @@ class EqualizerCircuit(Circuit):
     e = (R² − |y|²)·y. With pilots, e is the error against the known symbol, and the taps hold
     between pilots. A phase loop then keeps the lasers' phase noise out of the taps. The frame is
     found, and any frequency offset removed, ahead of the circuit.
+
     The taps are not trained beforehand, so give the link a `warm_up`. An input of (N, n) samples at
     s samples per symbol gives (N, n/s) symbols, which still need phase recovery.
     Reference: Börjeson, thesis, Chalmers (2024), section 3.2 and the summaries of papers V and VI.

@@ -32,10 +32,10 @@ from intradyne.hardware.parts.sums import Blocks, counter, total, with_history
 
 COUNTERS = {
     "symbols": "that were scored, which leaves out a frame's known ones",
-    "symbol_errors": "at the quarter turn that the warm-up ended on",
-    "bit_errors": "at that turn",
-    "bit_errors_without_slips": "at each window's own turn",
-    "slips": "windows whose turn differs from the last one's",
+    "symbol_errors": "at the 90-degree rotation that the warm-up ended on",
+    "bit_errors": "at that rotation",
+    "bit_errors_without_slips": "at each window's own rotation",
+    "slips": "windows whose rotation differs from the last one's",
     "bursts": "runs of windows with `burst` bit errors or more",
     "lost_windows": "those that don't resemble what was sent",
     "sent_energy": "of the levels 1, 3, 5...",
@@ -66,7 +66,7 @@ def window_words(lanes: int) -> int:
 class Counters:
     """Takes the rails of each mode and then its labels. Each output has a lane for each mode.
 
-    Each window of symbols is correlated with those sent. That gives its quarter turn, trims the
+    Each window of symbols is correlated with those sent. That gives its rotation, trims the
     gain ahead of the decisions, and shows whether another delay or source should be tried.
     """
 
@@ -157,7 +157,7 @@ class Counters:
         fixed, own = slicer.wrong_bits(decided, waited.field(0, bits), first_turn, turn)
         symbols = wire(self.line.lanes)
         if self.line.frame:
-            # Known symbols steer the gain and the turn, but no counter holds them.
+            # Known symbols steer the gain and the rotation, but no counter holds them.
             *data, power = (select(reference >> bits, 0, term) for term in terms)
             real, imag, energy = (blocks.sum(total(term)) for term in data)
             ideal, correlation = energy << slicer.fraction, Complex(real, imag).turned(back)

@@ -28,14 +28,14 @@ class Slicer(NamedTuple):
         return _BITS - 3 - (self.line.lattice.long_levels - 1).bit_length()
 
     def decided(self, y: Complex) -> Wire:
-        """Return the nearest point's label at each of four turns back, side by side."""
+        """Return the nearest point's label at each of four rotations, side by side."""
         points = self.line.constellation.points
         turned = [np.abs(points[:, None] / 1j**k - points).argmin(axis=1) for k in range(4)]
         entries = sum(row << k * self.line.constellation.bits for k, row in enumerate(turned))
         return slicer.decided(y, self.line.constellation, self.fraction, entries)
 
     def wrong_bits(self, decided: Wire, sent: Wire, *turns: Wire) -> list[Wire]:
-        """Return ones where the bits differ, with the decisions turned back by each turn."""
+        """Return ones where the bits differ, with the decisions at each of four rotations."""
         bits = self.line.constellation.bits
         if self.differential:
             return [self._decoded(decided.field(0, bits)) ^ self._decoded(sent)] * len(turns)

@@ -54,7 +54,7 @@ def modulus_error(
 def pilot_error(
     symbols: Complex, unit: float, pilots: Complex, flags: Wire, known: KnownSymbols, lanes: int
 ) -> Error:
-    """Return what the symbols lack of the pilots, which a first-order loop turns to their phase."""
+    """Return what the symbols lack of the pilots, once a first-order loop has aligned them."""
     phase = Register(unsigned(_PHASE_BITS)).named("phase")
     # The phasor also brings the pilots to the symbols' scale.
     ratio = unit / known.unit

@@ -100,7 +100,7 @@ def streamed_fft(
 
 
 def _twiddles(spacings: Sequence[int], lanes: int, radix: int) -> Iterator[Array]:
-    """Yield the clockwise turns after each stage, as (words, lanes).
+    """Yield the clockwise rotations after each stage, as (words, lanes).
 
     Stage s sums over the s-th highest bit of the time, and leaves the s-th lowest bit of the
     frequency in its place. The product of that bit and the rest of the time is then owed.
@@ -136,12 +136,12 @@ def _fed_back(value: Wire, is_second: Wire, apart: int) -> Wire:
 
 
 def _grown(reach: float, twiddle_bits: int) -> int:
-    """A turn keeps the magnitude but for rounding, which the rails' own ranges don't show."""
+    """A rotation keeps the magnitude but for rounding, which the rails' own ranges don't show."""
     return math.ceil(2 * reach * (1 + 1.5 * 2.0**-twiddle_bits) + 2)
 
 
 def _twiddled(z: Complex, turns: Array, bits: int, rounding: Rounding) -> Complex:
-    """Turn each lane clockwise. No turn, and a quarter of one, take no multiplier."""
+    """Rotate each lane clockwise. Rotations by 0° and 90° take no multiplier."""
     same, quarter = np.flatnonzero(turns == 0), np.flatnonzero(turns == 0.25)
     others = np.flatnonzero((turns != 0) & (turns != 0.25))
     parts = [z.take(same)] if len(same) else []

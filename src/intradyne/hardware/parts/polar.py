@@ -45,7 +45,7 @@ def cordic(z: Complex, bits: int) -> tuple[Wire, Wire]:
 
 
 def cordic_back(z: Complex, angle: Wire, bits: int) -> Complex:
-    """Turn back by the middle of an angle's step. It gains CORDIC_GAIN, and GUARD_BITS below."""
+    """Derotate by the middle of an angle's step. It gains CORDIC_GAIN, and GUARD_BITS below."""
     turn, reach = 1 << bits + GUARD_BITS, math.ceil(2.33 * (max(z.i.peak, z.q.peak) << GUARD_BITS))
     quarters = (-angle.field(bits - 2, 2)).wrapped(unsigned(2))
     x, y = (rail << GUARD_BITS for rail in z.turned(quarters).rails)

@@ -49,7 +49,7 @@ class PhaseSearch(NamedTuple):
             return (index << fine_bits | fraction(fall, fall + rise, fine_bits)).named("best")
 
     def _rotated(self, z: Complex) -> list[Complex]:
-        """Return the symbols turned back by each test phase, on a grid of 2 ** distance_bits."""
+        """Return the symbols derotated by each test phase, on a grid of 2 ** distance_bits."""
         # The constants also scale, so that finding the nearest point takes no arithmetic.
         gain = 2**self.distance_bits / (self.lattice.spacing * self.unit)
         drop = self.coefficient_bits - math.floor(math.log2(gain)) - 1

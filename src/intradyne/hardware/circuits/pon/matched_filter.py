@@ -39,6 +39,7 @@ class MatchedFilterOltCircuit(OltReceiver):
     tries the M sampling phases d, and keeps the one that gives its own pilots the largest gain. A
     filter computes only the samples that are kept, and adds each pair of samples that share a tap
     before it multiplies.
+
     The input is one real row at the frame's sample rate. The output has a row of data symbols for
     each channel, which are 0 until the circuit has acquired. Its floating-point counterpart is
     `matched_filter_olt`.

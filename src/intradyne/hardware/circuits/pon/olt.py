@@ -31,6 +31,7 @@ class OltCircuit(Circuit):
     after a reset starts an FFT window, and the cyclic prefix passes unused. The timing and each
     frame's weights w are found ahead of the circuit, as `single_fft_olt` finds them;
     `single_fft_olt_circuit` finds them itself.
+
     The input is one real row at the frame's sample rate, and the output has a row of data symbols
     for each channel.
     Reference: Tyagi, Giddings and Tang, Opt. Fiber Technol. 74, 103106 (2022).

@@ -33,6 +33,7 @@ class OnuCircuit(Circuit):
     frame starts at reset. The real samples Σ a·cos − b·sin of the symbols a + jb come from a real
     FFT, as the sum of the real and imaginary parts of the DFT of a + b at each subcarrier and a − b
     at its mirror image.
+
     The input is one row of labels, as `labels_of` lays them out. The output is one real row of unit
     power, at the frame's sample rate.
     Reference: Tyagi, Giddings and Tang, Opt. Fiber Technol. 74, 103106 (2022), section 2.1.

@@ -24,6 +24,7 @@ class SingleFftOltCircuit(OltReceiver):
     channel responses H from the pilots. One FFT gives both sidebands A and B of every subcarrier,
     and the symbol is (A/H_a + B/H_b)/2. Where a band holds both I and Q, a 2×2 solve separates
     them.
+
     The input is one real row at the frame's sample rate. The output has a row of data symbols for
     each channel, which are 0 until the circuit has acquired. Its floating-point counterpart is
     `single_fft_olt`.

@@ -45,6 +45,7 @@ class SubbandCircuit(Circuit):
     W[k]·Y[k], IDFT, polar multi-symbol delay detection (MSDD) and slicer. From reset it finds a
     frame, each band's delay and a frequency offset of up to a ninth of a band, and it gives the
     data from the next frame on. The clocks of the transmitter and the receiver must be locked.
+
     The input is two polarizations at the frame's sample rate. The output has the rows of its
     floating-point counterpart, `subband_demodulator`.
     Reference: Nazarathy and Tolmachev, "Subbanded DSP architectures based on underdecimated filter
