@@ -143,9 +143,12 @@ from .metrics.aligned import snr_db as snr_db
 from .metrics.likelihood import llrs as llrs
 from .metrics.result import Result as Result
 from .metrics.scoring import score as score
+from .metrics.transmitter.measurement import Measurement as Measurement
+from .metrics.transmitter.reference_receiver import ReferenceReceiver as ReferenceReceiver
 from .modulation.constellation import Constellation as Constellation
 from .modulation.frames.pilots import PilotFrame as PilotFrame
 from .modulation.frames.subband import Subband as Subband
+from .modulation.pam4_patterns import pam4_pattern as pam4_pattern
 from .modulation.prbs import prbs as prbs
 from .modulation.pulses import Nrz as Nrz
 from .modulation.pulses import RaisedCosine as RaisedCosine
@@ -190,6 +193,7 @@ from .workflows.estimators.iq_faults import estimate_iq_faults as estimate_iq_fa
 from .workflows.estimators.response import estimate_delay as estimate_delay
 from .workflows.estimators.response import estimate_response as estimate_response
 from .workflows.generate import generate as generate
+from .workflows.measure import measure as measure
 from .workflows.rtl import write_rtl as write_rtl
 from .workflows.training import training_pairs as training_pairs
 from .workflows.word_lengths import shorten_words as shorten_words

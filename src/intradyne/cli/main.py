@@ -19,6 +19,7 @@ from intradyne.cli import (
     fit,
     generate,
     inspect,
+    measure,
     report,
     reproduce,
     rtl,
@@ -38,7 +39,20 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for _module in (example, run, report, fit, generate, inspect, decode, cost, rtl, reproduce, blocks):
+for _module in (
+    example,
+    run,
+    report,
+    fit,
+    generate,
+    inspect,
+    decode,
+    measure,
+    cost,
+    rtl,
+    reproduce,
+    blocks,
+):
     _command = getattr(_module, _module.__name__.rpartition(".")[2])
     app.command(short_help=_command.__doc__.partition("\n")[0])(_command)
 

@@ -1,5 +1,7 @@
 """The PAM4 test patterns of IEEE 802.3: PRBS9Q, PRBS13Q, PRBS31Q and SSPRQ."""
 
+from __future__ import annotations
+
 import numpy as np
 
 from intradyne.core.errors import InputError, suggest
@@ -34,12 +36,12 @@ def pam4_pattern(name: str, length: int | None = None) -> Array:
         raise InputError(f"a pattern needs a length from 0 up, not {length}")
     if name == "ssprq":
         return np.resize(_ssprq(), length)
-    return _levels(_bits(*_REGISTERS[name], 2 * length))
+    return gray_levels(_bits(*_REGISTERS[name], 2 * length))
 
 
 def _ssprq() -> Array:
     bits = np.concatenate([_bits(31, seed, count) for seed, count in _SSPRQ_RUNS])
-    even, odd = _levels(bits), _levels(np.tile(bits, 2)[1:-1])
+    even, odd = gray_levels(bits), gray_levels(np.tile(bits, 2)[1:-1])
     return np.concatenate([even, 3 - even, odd[:16383], 3 - odd[16383:]])
 
 
@@ -48,5 +50,6 @@ def _bits(order: int, seed: int, count: int) -> Array:
     return 1 - bits if order == 31 else bits  # The standard inverts PRBS31.
 
 
-def _levels(bits: Array) -> Array:
+def gray_levels(bits: Array) -> Array:
+    """Return the level that each pair of bits selects: 00, 01, 11 and 10 rise from 0 to 3."""
     return np.asarray(_GRAY_LEVELS[2 * bits[::2] + bits[1::2]])

@@ -54,6 +54,20 @@ class Chart(NamedTuple):
     """Whether the marks of categories are drawn as bars."""
 
 
+class EyeDiagram(NamedTuple):
+    name: str
+    """Of its files."""
+    title: str
+    y_title: str
+    samples: Array
+    """A row for each symbol."""
+    thresholds: Sequence[float] = ()
+    windows: Sequence[tuple[float, float]] = ()
+    """When each histogram starts and stops, in symbols from the start of a row."""
+    histograms: tuple[Array, Array] | None = None
+    """The bins' levels, and a row of shares for each window."""
+
+
 class Page(NamedTuple):
     title: str
     summary: str
@@ -71,3 +85,4 @@ class Page(NamedTuple):
     """The resolved study."""
     made_by: Sequence[str] = ()
     """The versions that made the results, if they may be others than those installed."""
+    eyes: Sequence[EyeDiagram] = ()

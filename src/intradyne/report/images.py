@@ -18,7 +18,8 @@ from PIL import Image
 
 from intradyne.io.writing import replacing
 from intradyne.report import charts
-from intradyne.report.content import Chart
+from intradyne.report.content import Chart, EyeDiagram
+from intradyne.report.eyes import eye_figure
 from intradyne.report.panels import Panel
 from intradyne.report.plots import draw_panel
 from intradyne.report.sketch import sketch
@@ -37,6 +38,11 @@ def save_figures(lanes: Mapping[str, Panel], drawn: Sequence[Chart], folder: Pat
     with _styled():
         first = [_save(_constellation_figure(lanes), folder / "constellation")] if lanes else []
         return first + [_save(_chart_figure(chart), folder / chart.name) for chart in drawn]
+
+
+def save_eyes(eyes: Sequence[EyeDiagram], folder: Path) -> list[str]:
+    with _styled():
+        return [_save(eye_figure(eye), folder / eye.name) for eye in eyes]
 
 
 def chart_pictures(drawn: Sequence[Chart]) -> list[str]:

@@ -51,6 +51,9 @@ def save_page(page: Page, folder: Path, started: Figures = list) -> Path:
     html = _templates().get_template("page.html")
     versions = page.made_by or [str(installed())]
     pictures = started() + own()
+    if page.eyes:
+        eyes = zip(studio.start("save_eyes", page.eyes, folder)(), page.eyes, strict=True)
+        pictures += [_Picture(address, eye.title, "", eye.name) for address, eye in eyes]
     sketches = studio.start("panel_pictures", [stage["panels"] for stage in stages])()
     for stage, addresses in zip(stages, sketches, strict=True):
         stage["pictures"] = list(map(_Picture, addresses, (each.title for each in stage["panels"])))
