@@ -127,7 +127,9 @@ def tilted_floor(floor: NoiseFloor, tilt_db_per_thz: float) -> NoiseFloor:
 
 def _slope(db_per_thz: float, sample_rate: float) -> Callable[[Array], Array]:
     if abs(db_per_thz) * sample_rate / 1e12 > _MOST_TILT_DB:
-        raise InputError(f"the tilt is more than {_MOST_TILT_DB} dB over the simulated band")
+        raise InputError(
+            f"the tilt is more than {_MOST_TILT_DB} dB over the simulated band; lower it"
+        )
     return lambda frequencies: 10 ** (db_per_thz * frequencies / 20e12)
 
 

@@ -40,7 +40,7 @@ class ColouredNoise(Block):
             counts = f"{len(self.densities)} values for {len(self.frequencies)} frequencies"
             raise InputError(f"has {counts}; give one for each frequency", "densities")
         if (np.diff(self.frequencies) <= 0).any():
-            raise InputError("must rise from each to the next", "frequencies")
+            raise InputError("must rise from each to the next; sort the table", "frequencies")
         return self
 
     def density(self, frequencies: Array) -> Array:

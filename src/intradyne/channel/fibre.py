@@ -126,7 +126,9 @@ class Fibre(Block):
             self.noise_figure_db is not None or self.gain_tilt_db_per_thz
         ):
             key = "gain_tilt_db_per_thz" if self.noise_figure_db is None else "noise_figure_db"
-            raise InputError("there are no amplifiers without a span_length", key)
+            raise InputError(
+                'there are no amplifiers without a span_length; give one, such as "80 km"', key
+            )
         if self.span_length and self.length > MOST_SPANS * self.span_length:
             raise InputError(f"gives more than the limit of {MOST_SPANS} spans", "span_length")
         if self.step and self.length > MOST_STEPS * self.step:

@@ -23,7 +23,7 @@ Voltage = Annotated[float, Quantity("V"), Field(ge=1e-6, le=1e3)]
 
 
 class Modulator(Block):
-    """Turns a drive into the transmission of a field, which a `laser` turns into light."""
+    """Converts a drive to the transmission of a field, to which a `laser` gives its power."""
 
     _normalised_key: ClassVar[str]
     """The field that states the drive where there is no `v_pi`."""

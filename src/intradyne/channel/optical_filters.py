@@ -140,7 +140,7 @@ class Wss(_Filter):
     @model_validator(mode="after")
     def _check(self) -> Self:
         if self.bandwidth < self.resolution:
-            raise InputError("can't be narrower than the resolution", "bandwidth")
+            raise InputError("can't be narrower than the resolution; lower that too", "bandwidth")
         return self
 
     def _shape(self, detuning: Array) -> Array:
@@ -185,7 +185,7 @@ class MeasuredFilter(_Filter):
                 counts = f"{len(values)} values for {len(self.frequencies)} frequencies"
                 raise InputError(f"has {counts}; give one for each frequency", name)
         if np.diff(self.frequencies).min() <= 0:
-            raise InputError("must rise from each to the next", "frequencies")
+            raise InputError("must rise from each to the next; sort the table", "frequencies")
         if self.frequencies[0] > 1e14:
             advice = "subtract that of the filter's centre"
             raise InputError(f"these are optical frequencies; {advice}", "frequencies")

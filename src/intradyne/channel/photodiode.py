@@ -85,7 +85,10 @@ class Photodiode(Block):
 
     def output_layout(self, layout: Layout) -> Layout:
         if self.carriers is not None and len(self.carriers) != layout.modes:
-            raise InputError(f"has {len(self.carriers)} values for {layout.modes} rows", "carriers")
+            raise InputError(
+                f"has {len(self.carriers)} values for {layout.modes} rows; give one for each",
+                "carriers",
+            )
         return Layout(1, layout.sample_rate)
 
     def output_centre_frequency(self, centre_frequency: float) -> float:

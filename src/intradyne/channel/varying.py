@@ -66,7 +66,10 @@ class Varying(Block):
         if not self.block.quantity(self.parameter) or self.parameter == "clock_offset_ppm":
             raise InputError(f"{self.parameter} can't vary within a record", "parameter")
         if not isinstance(getattr(self.block, self.parameter), int | float):
-            raise InputError("give the value that it starts from", f"block.{self.parameter}")
+            raise InputError(
+                "give the value that it starts from, as the block has none",
+                f"block.{self.parameter}",
+            )
         if self.course != "jump" and self.duration is None:
             problem = f'a {self.course} needs a duration, such as "2 us"'
             raise InputError(problem, "duration")

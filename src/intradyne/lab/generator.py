@@ -85,7 +85,9 @@ class Generator(Model):
 
     def _correction(self, frequencies: Array, count: int, response: Response | None) -> Array:
         if self.skew and len(self.skew) != count:
-            raise InputError(f"has {len(self.skew)} values for {count} traces", "skew")
+            raise InputError(
+                f"has {len(self.skew)} values for {count} traces; give one for each", "skew"
+            )
         gains: Array = np.exp(2j * np.pi * np.outer(self.skew or [0], frequencies))
         if response is None:
             return gains

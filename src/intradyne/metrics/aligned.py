@@ -108,16 +108,21 @@ def _fitted_rows(
 ) -> Iterator[tuple[Array, Array, complex, float]]:
     rows, truths = symbol_rows(received), symbol_rows(sent)
     if rows.shape != truths.shape:
-        raise InputError(f"{rows.shape} symbols were received, but {truths.shape} sent")
+        raise InputError(
+            f"{rows.shape} symbols were received, but {truths.shape} sent; the shapes must match"
+        )
     for row, truth in zip(rows, truths, strict=True):
         products, energies = correlate_blocks(row, truth, _BLOCK)
         if not products.sum():
-            raise InputError("the received symbols hold nothing of those sent")
+            raise InputError(
+                "the received symbols hold nothing of those sent; `score` aligns them first"
+            )
         yield row, truth, complex(energies.sum() / products.sum()), float(energies.sum())
 
 
 def _labels(sent: Array, constellation: Constellation) -> Array:
     labels = constellation.geometry.decide(sent)
     if np.abs(constellation.points[labels[:64]] - sent[:64]).max() > 1e-2:
-        raise InputError(f"the sent symbols are not the unit-energy points of {constellation}")
+        problem = f"the sent symbols are not the unit-energy points of {constellation}"
+        raise InputError(f"{problem}; `score` takes any scale")
     return labels

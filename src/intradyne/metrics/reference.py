@@ -20,7 +20,7 @@ def reference_labels(symbols: Array, constellation: Constellation) -> Array:
 
 
 def _scale(row: Array, constellation: Constellation) -> complex:
-    """Return the scale, with the least turn, that puts the symbols on the points."""
+    """Return the scale, with the least rotation, that puts the symbols on the points."""
     points, geometry = constellation.points, constellation.geometry
     probe = row[:: math.ceil(len(row) / _PROBE)]
     largest = complex(probe[np.argmax(np.abs(probe))])

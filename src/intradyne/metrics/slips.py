@@ -1,4 +1,4 @@
-"""Cycle slips: stretches of a lane that are turned by a symmetry of the constellation."""
+"""Cycle slips: stretches of a lane that are rotated by a symmetry of the constellation."""
 
 import math
 from collections.abc import Sequence
@@ -11,20 +11,20 @@ from intradyne.metrics.aligned import correlate_blocks
 
 
 class GainFit(NamedTuple):
-    """A lane's gain, and the stretches in which it is turned further."""
+    """A lane's gain, and the stretches in which it is rotated further."""
 
     gain: complex
-    """The least-squares gain with the slips undone, at the turn that most of the lane has."""
+    """The least-squares gain with the slips undone, at the rotation that most of the lane has."""
     energy: float
-    """Of the sent symbols."""
+    """The energy of the sent symbols."""
     slips: Sequence[tuple[int, int]] = ()
-    """Where each new stretch starts, and its turn."""
+    """Where each new stretch starts, and its rotation in steps of the symmetry."""
     first_turn: int = 0
     unrelated: float = 0.0
-    """The fraction of the lane that doesn't resemble what was sent, at any turn."""
+    """The fraction of the lane that doesn't resemble what was sent, at any rotation."""
 
     def without_slips(self, received: Array, symmetry: int) -> Array:
-        """Return the symbols with every stretch turned back."""
+        """Return the symbols with every stretch rotated back."""
         starts, turns = zip((0, self.first_turn), *self.slips, strict=True)
         phasors = np.exp(-2j * np.pi / symmetry * np.array(turns)).astype(np.complex64)
         result: Array = received * np.repeat(phasors, np.diff([*starts, len(received)]))
@@ -59,7 +59,7 @@ def fit_gain(received: Array, sent: Array, symmetry: int, correlation: float) ->
 def _slips(
     received: Array, sent: Array, block: int, turns: Array, phasors: Array
 ) -> list[tuple[int, int]]:
-    """Place each change of turn where the turn before has its largest lead over the turn after."""
+    """Place each slip where the rotation before it has its largest lead over the one after."""
     changes = np.flatnonzero(np.diff(turns))
     spans = changes[:, None] * block + np.arange(2 * block - 1)
     differences = (phasors[changes] - phasors[changes + 1])[:, None]

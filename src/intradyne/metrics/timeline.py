@@ -11,7 +11,7 @@ from intradyne.metrics.alignment import Match, find_matches
 from intradyne.modulation.constellation import Constellation
 
 _MOST_WINDOWS = 256
-_FEWEST_SYMBOLS = 512  # over all lanes, which leaves 0.2 dB of doubt in a window's SNR
+_FEWEST_SYMBOLS = 512  # over all lanes, which leaves 0.2 dB of uncertainty in a window's SNR
 
 
 def timeline(

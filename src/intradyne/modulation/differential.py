@@ -53,7 +53,9 @@ def sector_table(constellation: Constellation) -> Array:
     points, sectors = constellation.points, constellation.geometry.symmetry
     first = points[np.mod(np.angle(points) + 1e-6, 2 * np.pi) < 2 * np.pi / sectors]
     if sectors < 2 or sectors * len(first) != len(points):
-        raise InputError(f"{constellation} doesn't fall into equal sectors")
+        raise InputError(
+            f"{constellation} doesn't fall into equal sectors, as differential coding needs"
+        )
     return constellation.decide(np.outer(np.exp(2j * np.pi * np.arange(sectors) / sectors), first))
 
 

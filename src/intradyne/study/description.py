@@ -150,7 +150,9 @@ class StudyDescription(Model):
             return self
         with InputError.within("penalty_budget", ": "):
             if self.variants:
-                raise InputError("its rows are variants, so the study can have no others")
+                raise InputError(
+                    "its rows are variants, so the study can have no others; remove them"
+                )
             options = self.report
             search = self.search or default_search(self.link, options.threshold, options.metric)
             searched = Parameter.of(self.link, search.parameter)
@@ -298,7 +300,9 @@ class StudyDescription(Model):
             with InputError.within("search.parameter", ": "):
                 searched = set(locate(link, self.search.parameter))
                 if any(searched & set(each.places) for axis in grid for each, _ in axis):
-                    raise InputError(f"{self.search.parameter} is in the sweep too")
+                    raise InputError(
+                        f"{self.search.parameter} is in the sweep too; remove it from there"
+                    )
 
     def _cases(self) -> Iterator[Case]:
         for variant, link, grid in self._grids:

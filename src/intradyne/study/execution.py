@@ -40,7 +40,7 @@ def run_study(
     if shard and not 1 <= shard[0] <= shard[1]:
         raise InputError(f"K/N needs K from 1 to N, but is {shard[0]}/{shard[1]}", "shard")
     if shard and out is None:
-        raise InputError("shards need a folder to share", "out")
+        raise InputError("shards need a folder to share; give one, as in --out results", "out")
     _ = study.report.library  # A bad one must not wait for the trials.
     with closing(start_workers(workers, scheduler)) as pool:
         results = execute(study, None if out is None else Path(out), pool, shard, progress)

@@ -16,22 +16,26 @@ class Point:
     """The swept values, and what was measured with them."""
 
     parameters: dict[str, Any]
-    """By path, as numbers in SI units or dB, or as names."""
+    """The swept values by path, as numbers in SI units or dB, or as names."""
     link: Link
+    """The link with those values."""
     result: Result
-    """After a search, that of the tried value nearest to the answer."""
+    """The metrics. After a search, they are those of the tried value nearest to the answer."""
     metric: str
-    """What the penalty is read from."""
+    """The name of the metric that the penalty is read from."""
     search: Answer | None = None
+    """The answer of the study's search at this point, if it has one."""
     is_complete: bool = True
     failure: str | None = None
 
     @cached_property
     def cost(self) -> CostTable:
+        """The cost of the link's DSP, block by block."""
         return self.link.cost()
 
     @cached_property
     def theory(self) -> Theory | None:
+        """The ideal receiver of the link, if a closed form gives one."""
         return self.link.theory()
 
     @cached_property
@@ -48,6 +52,7 @@ class Point:
 
     @cached_property
     def penalty_interval(self) -> tuple[float, float] | None:
+        """The 95 % confidence interval of `penalty_db`."""
         if self.search or self.penalty_db is None:
             return self.search.penalty_interval if self.search else None
         ends = [self._penalty(end) for end in self.result.interval(self.metric) or ()]

@@ -123,7 +123,9 @@ class FiberOnChipLink(AligningLink):
     @model_validator(mode="after")
     def _check(self) -> Self:
         if self.frame and (self.replay or self.differential):
-            raise InputError("goes with neither a replay nor differential coding", "frame")
+            raise InputError(
+                "goes with neither a replay nor differential coding; leave one out", "frame"
+            )
         with InputError.within("channel"):
             self._channel.layouts(Layout(self.modes, self._line.sample_rate))
         with InputError.within("receiver"):

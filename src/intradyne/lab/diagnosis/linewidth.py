@@ -44,7 +44,7 @@ def estimate_linewidth(recovery: Recovery, constellation: Constellation) -> tupl
 
 
 def _detector_gain(symbols: Array, constellation: Constellation) -> float:
-    """Return how much of a small turn shows in the angle between symbols and their decisions."""
+    """Return how much of a small rotation shows in the angle from symbols to their decisions."""
     turn = constellation.geometry.spacing / 20
     ahead, behind = (
         constellation.nearest(symbols * np.complex64(np.exp(1j * angle))) for angle in (turn, -turn)

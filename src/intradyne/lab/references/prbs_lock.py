@@ -230,7 +230,7 @@ def _doubt(scored: Decoded, patterns: list[_Pattern], contradicted: int) -> str:
     doubtful = max(pattern.doubtful for pattern in patterns)
     if doubtful * period > 0.1 and doubtful > _MOST_HIDDEN * (scored.result.ser or 0):
         return (
-            f"The data is a loop of {period} symbols, but its repeats leave some of them in doubt, "
+            f"The data is a loop of {period} symbols, but its repeats leave some uncertain, "
             "and errors that recur in every repeat can't be seen without a file of what was sent."
         )
     if period and (span := loops.equalizer_span(scored.stages)) > period:

@@ -58,7 +58,10 @@ class ToneFrame(Frame):
         if self.prefix > self.fft_size:
             raise InputError(f"can't exceed the FFT's {self.fft_size} samples", "prefix")
         if self.last_subcarrier > highest:
-            raise InputError(f"an FFT of {self.fft_size} ends at {highest}", "last_subcarrier")
+            raise InputError(
+                f"an FFT of {self.fft_size} ends at {highest}; lower it, or raise fft_size",
+                "last_subcarrier",
+            )
         if self.first_subcarrier >= self.last_subcarrier:
             raise InputError(f"must be below the last, {self.last_subcarrier}", "first_subcarrier")
         pair = 2 * self.pilot_spacing
@@ -68,7 +71,7 @@ class ToneFrame(Frame):
         if self.filter_span % 2:
             raise InputError(f"must be even, but is {self.filter_span}", "filter_span")
         if not self.channels:
-            raise InputError("no channel is lit")
+            raise InputError("no channel is lit; give at least one channel data")
         if band_of(self.channels[-1]) > max(self.bands, 1):
             raise InputError(f"{self.bands} are too few for channel {self.channels[-1]}", "bands")
         return self

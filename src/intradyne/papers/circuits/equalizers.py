@@ -56,7 +56,7 @@ def _gating(library: Library) -> Claim:
     note = (
         "Energy of the 2×2 equalizer's update with clock gating over that without, with 1 pilot in "
         f"32. It is {ratio(''):.2f} for the whole circuit, and {ratio('filter'):.2f} for the "
-        "filter, which never rests. Holds below that and 1."
+        "filter, which is never idle. Holds below that and 1."
     )
     saved = ratio("update")
     holds = saved < min(ratio("filter"), 1)

@@ -138,10 +138,8 @@ def reproduce(
     `workers`, `scheduler`, `progress`: as for `Study.run`.
     `liberty`: a cell library, with which the paper "circuits" also measures areas and energies.
 
-    >>> def misses(paper):
+    >>> def misses(paper):  # such as "duobinary"
     ...     return [claim.id for claim in reproduce(paper, quick=True).claims if not claim.holds]
-    >>> "duobinary" in paper_names()
-    True
     """
     if paper not in paper_names():
         raise InputError(f"there is no such paper. {suggest(paper, paper_names())}", paper)

@@ -79,7 +79,7 @@ class SearchGrid:
         with InputError.within("between"):
             low, high = sorted(quantity.read(end) for end in search.between)
             if low == high:
-                raise InputError("the two ends are the same")
+                raise InputError("the two ends are the same; give a range to search")
             ends = [place.read(self.link_at(end)) for end in (low, high)]
             self.is_whole = isinstance(ends[0], int)
             self.values = spaced(low, high, _STEPS + 1, search.log)

@@ -140,7 +140,9 @@ class DecodableLink(ChainedLink):
 
     def payload(self, symbols: Array) -> Any:
         """Return the payload that a reference file's symbols stand for."""
-        raise InputError(f"a {self.kind} link takes its reference from the study", "reference")
+        raise InputError(
+            f"a {self.kind} link takes its reference from the study; leave it out", "reference"
+        )
 
 
 def decodable(link: Link | None) -> DecodableLink:

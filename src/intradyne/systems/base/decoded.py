@@ -70,21 +70,25 @@ class Decoded:
     """The recovered data of a capture, how good it is, and what the receiver found out."""
 
     result: Result
+    """The metrics of all lanes together, and of each."""
     aligned: AlignedRecord
     """The symbols, bits and LLRs, beside those that were sent."""
     constellation: Constellation
-    """The largest in use."""
+    """The modulation format, or the largest if several are in use."""
     estimates: dict[str, Any]
-    """By the names of the command line's JSON."""
+    """The receiver's estimates, by the names that the command line's JSON has."""
     cost: CostTable
+    """The cost of the receiver, block by block."""
     stages: list[Stage] = field(default_factory=list)
     """The signal after each block."""
     notes: list[str] = field(default_factory=list)
+    """What was assumed in reading and decoding the capture."""
     diagnosis: list[Finding] = field(default_factory=list)
+    """The faults of the set-up that the capture shows."""
     pilot_frequency: float | None = None
-    """Where the capture has a tone that was sent on purpose."""
+    """The frequency of a tone that was sent on purpose, if the capture has one."""
     wavelength: float = DEFAULT_WAVELENGTH
-    """At which the dispersion is stated."""
+    """The wavelength at which the dispersion is stated."""
     link: Link | None = None
     """The settings that were given or found, as a link for a study of this capture or the next."""
     frames: DecodedFrames | None = None
@@ -92,11 +96,12 @@ class Decoded:
 
     @property
     def symbols(self) -> Array:
-        """(lanes, n), at the constellation's scale, and in the reference's order and rotation."""
+        """The (lanes, n) symbols, at the constellation's scale and in the reference's rotation."""
         return self.aligned.symbols
 
     @property
     def bits(self) -> Array:
+        """The bits that were decided."""
         return self.aligned.bits
 
     @property
@@ -106,6 +111,7 @@ class Decoded:
 
     @property
     def lanes(self) -> list[AlignedLane]:
+        """The aligned symbols of each polarization, band or channel."""
         return list(self.aligned.lanes.values())
 
     @property

@@ -40,7 +40,7 @@ class TransmitDsp:
             self.layouts = self._shapers.layouts(waveform)
             """Of the shaped waveform, and then of each block's output."""
             if self.layouts[-1].modes != waveform.modes:
-                raise InputError("must keep the number of modes")
+                raise InputError("must keep the number of modes; remove the block that changes it")
         self._symbols, self._blocks = symbols or waveform, list(chain.blocks.values())
 
     def precoded(self, symbols: Signal, random: RandomStream, stages: list[Stage] | None) -> Signal:

@@ -153,7 +153,7 @@ class DfmaLink(ToneLink):
         if len(set(self._names)) < len(self.onus):
             raise InputError("two have the same name; give each ONU its own", "onus")
         if not self._is_optical and any(onu.length for onu in self.onus):
-            raise InputError("an ONU has a fibre, but there is no laser", "transmitter")
+            raise InputError("an ONU has a fibre, but there is no laser; add one", "transmitter")
         self._plan()
         if (
             self.transmitter_snr_db is not None
@@ -278,7 +278,10 @@ class DfmaLink(ToneLink):
         """For each frame of a period, the ONU that has each channel."""
         count = math.lcm(*(len(onu.turns) for onu in self.onus))
         if count > _MOST_FRAMES:
-            raise InputError(f"their schedules repeat only after {count} frames", "onus")
+            raise InputError(
+                f"their schedules repeat only after {count} frames; the limit is {_MOST_FRAMES}",
+                "onus",
+            )
         frames: list[dict[str, int]] = [{} for _ in range(count)]
         for number, owners in enumerate(frames):
             for index, onu in enumerate(self.onus):

@@ -103,7 +103,9 @@ def loading_of(
             "every subcarrier of a channel is set to 0 bits; give at least one 1 or more", "bits"
         )
     if np.any((sizes > 0) & (shares == 0)):
-        raise InputError("a subcarrier that carries bits is set to a power of 0", "powers")
+        raise InputError(
+            "a subcarrier that carries bits is set to a power of 0; set its bits to 0 too", "powers"
+        )
     amplitudes = np.sqrt(shares / shares.mean()).astype(np.float32)
     formats = [tuple(constellation if bits is None else _BY_BITS[b] for b in row) for row in sizes]
     return list(zip(formats, amplitudes, strict=True))

@@ -85,7 +85,9 @@ class SubbandKeys(DecodableLink, LoadingLink):
         """The format that receiver blocks are configured with."""
         count, width, gap = len(self.bands), self.band_subcarriers, self.centre_gap
         if gap and count % 2:
-            raise InputError(f"can't lie between the halves of {count} bands", "centre_gap")
+            raise InputError(
+                f"can't lie between the halves of {count} bands; use an even number", "centre_gap"
+            )
         lowest, bands = -((count * width + gap) // 2), []
         for number, band in enumerate(self.bands):
             first = lowest + number * width + gap * (2 * number >= count)

@@ -60,7 +60,9 @@ def relative_fields(tables: Sequence[Carrier], spacing: float, comb: Comb | None
     offsets = np.array(grid_offsets(tables, spacing))
     lines = (offsets - offsets[(len(fields) - 1) // 2]) / spacing
     if not np.allclose(lines, lines.round(), atol=1e-6, rtol=0):
-        raise InputError("has lines only at multiples of the spacing", "comb")
+        raise InputError(
+            "has lines only at multiples of the spacing; put the carriers on that grid", "comb"
+        )
     with InputError.within("comb"):
         return np.asarray(fields * comb.fields(lines.round().astype(int)))
 
