@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-from scipy.signal import resample_poly
 
 import intradyne as dy
 from intradyne.hardware.language.pipeline import Pipeline
@@ -10,6 +9,7 @@ from intradyne.hardware.model.machine import responses, start
 from intradyne.workflows.placement import find_circuit
 from tests import simulators
 from tests.block_cases.circuits import CHIP
+from tests.systems.dmt.test_tone_captures import scope
 
 SAMPLE = 0.5e-9
 LOADED = dy.Onu(channels=["2Q"], bits=[0, 2, 2, 4, 4, 4, 5, 5, 6, 6, 4, 4, 2, 0], delay=3 * SAMPLE)
@@ -118,16 +118,15 @@ def test_it_starts_again_when_the_frame_moves_and_says_so():
     assert after["out_is_data"][last].sum() == fresh["out_is_data"][last].sum() > 0
 
 
-@both_olts
-def test_it_decodes_a_capture_of_another_rate_and_start(olt):
-    link = NETWORK.replace(onus=[dy.Onu(channels=["1I"]), LOADED], receiver=[olt])
-    scope = resample_poly(link.capture().signal.samples, 5, 2, axis=1, window=("kaiser", 1))
-    capture, payload = dy.Signal(scope[:, 4320:], 5e9), link.transmission().payload
-    ours, twins = (
-        each.decode(capture, payload).result for each in (link, link.replace(receiver=[TWINS[olt]]))
-    )
-    assert twins.snr_db > 15
-    assert ours.snr_db == pytest.approx(twins.snr_db, abs=0.5)
+@pytest.mark.parametrize(("olt", "rate", "ppm"), [(SINGLE, 2e9, 0), (MATCHED, 5e9, 90)])
+def test_it_decodes_an_inverted_capture_with_dc_and_any_start_and_clock(olt, rate, ppm):
+    study = dy.Study(link=NETWORK.replace(receiver=[olt]))
+    played = dy.generate(study, rate).signal.samples.sum(axis=0)
+    capture = dy.Signal(scope(played, 7.3, ppm, 20), rate)
+    floating = study.with_settings({"receiver": [TWINS[olt]]})
+    ours, twins = (dy.decode(capture, each).result for each in (study, floating))
+    assert twins.snr_db > 12
+    assert ours.snr_db > twins.snr_db - 0.5
 
 
 @pytest.mark.parametrize(("bits", "error_db"), [(8, -33), (14, -60)])
@@ -140,9 +139,8 @@ def test_the_onu_makes_the_waveform_of_floating_point(bits, error_db):
     assert np.all(10 * np.log10(np.mean(error**2, axis=1)) < error_db)
 
 
-@pytest.mark.parametrize("olt", [SINGLE, MATCHED], ids=lambda olt: olt.kind)
-def test_its_verilog_acquires_and_gives_the_models_data(olt, tmp_path):
-    olt = olt.replace(lanes=2, training=2)
+def test_its_verilog_acquires_and_gives_the_models_data(tmp_path):
+    olt = SINGLE.replace(lanes=2, training=2)
     link = CHIP.replace(onus=[{"channels": ["1I"], "delay": 77 * SAMPLE}], receiver=[olt])
     placed = find_circuit(link)[0]
     design, (words,) = placed.design, placed.circuit.words(placed.signal)

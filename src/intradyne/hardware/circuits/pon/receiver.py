@@ -24,6 +24,7 @@ from intradyne.hardware.circuits.pon.slots import Slots, rearranged
 from intradyne.hardware.language.formats import Format, unsigned
 from intradyne.hardware.language.wires import Register, Wire, join, part, select
 from intradyne.hardware.model.machine import start
+from intradyne.hardware.model.monitor import Monitor
 from intradyne.hardware.parts.complex import Complex
 from intradyne.hardware.parts.gain import gain_control
 from intradyne.hardware.parts.sums import counter
@@ -79,8 +80,8 @@ class OltReceiver(Circuit):
     """Number of input samples in each clock cycle. It must be at least twice the number of bands,
     and divide the cyclic prefix."""
     full_scale: FullScale = 4.0
-    """Level at which the ADC clips, as a multiple of the signal's RMS. The circuit does not know
-    it, and finds the level with its own gain control."""
+    """Level at which the AC-coupled ADC clips, as a multiple of the signal's RMS. The circuit does
+    not know it, and finds the level with its own gain control."""
     sample_bits: Annotated[Bits, Field(ge=4)] = 8
     """Word length of a sample after the gain control."""
     twiddle_bits: Bits = 8
@@ -145,7 +146,7 @@ class OltReceiver(Circuit):
             steps = " or ".join(f"{1 / unit:.6g}" for unit in dict.fromkeys(units))
             meanings[name] = f"a step is {steps}, rounded down; {order}"
         return meanings | {
-            "in_data": "the converter's words, at any level",
+            "in_data": "the words of an AC-coupled converter, at any level",
             "out_bits": f"the label of each of those symbols: {', '.join(self.frame.channels)}",
             "out_is_data": f"set for the first {slots.used_words} of a data symbol's "
             f"{slots.clocks} words, once the circuit has acquired",
@@ -155,6 +156,13 @@ class OltReceiver(Circuit):
     @property
     def acquisition_words(self) -> int:
         return self.timetable.data * self._slots.clocks
+
+    def input_gain(self, signal: Signal) -> float:
+        return super().input_gain(signal.with_samples(_without_dc(signal.samples)))
+
+    def converted(self, samples: Array, gain: float, monitor: Monitor | None = None) -> Array:
+        """The converter is AC-coupled, as a photocurrent's mean would take most of its range."""
+        return super().converted(_without_dc(samples), gain, monitor)
 
     def output_layout(self, layout: Layout) -> Layout:
         found = SingleFftOlt(frame=self.frame, name=self.label).output_layout(layout)
@@ -215,12 +223,11 @@ class OltReceiver(Circuit):
         def receive(samples: Array) -> Array:
             symbols = (samples.shape[1] // self.lanes - design.lag) // slots.clocks
             if symbols <= (needed := self.timetable.data + 1):
-                problem = (
-                    f"the record has {max(symbols, 0)} symbols, but acquisition takes {needed}"
-                )
-                raise InputError(f"{problem}; raise the link's `repeats`, or capture more")
+                held = f"the record has {max(symbols, 0)} symbols, but acquisition takes {needed}"
+                cure = "capture more frames, or in a simulation raise the link's `repeats`"
+                raise InputError(f"{held}; {cure}")
             length = (symbols * slots.clocks + design.lag) * self.lanes
-            words = self.converted(samples[:, :length], gain, monitor).reshape(-1, self.lanes)
+            words = self.converted(samples, gain, monitor)[:, :length].reshape(-1, self.lanes)
             made = start(design, [*shown, *monitor.wires]).run([words])
             # Until it has acquired, it divides by estimates that mean nothing.
             monitor.add([each[self.acquisition_words :] for each in made[len(shown) :]])
@@ -294,3 +301,7 @@ class OltReceiver(Circuit):
     def _rms(self) -> float:
         """Of the words behind the gain control."""
         return float(2 ** (self.sample_bits - 1) / _CREST)
+
+
+def _without_dc(samples: Array) -> Array:
+    return samples - samples.mean() if samples.size else samples
