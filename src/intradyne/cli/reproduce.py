@@ -25,8 +25,10 @@ def reproduce(
     """Measure the published claims, and show them beside the paper's figures."""
     from intradyne.papers.tools import claims
 
-    if liberty and paper != "circuits":
-        raise InputError("only the paper circuits uses a cell library; name that", "--liberty")
+    if liberty and paper not in ("circuits", "dfma"):
+        raise InputError(
+            "only the papers circuits and dfma use a cell library; name one", "--liberty"
+        )
     if not (paper or quick):
         names = ", ".join(claims.paper_names())
         tell(f"Measuring every paper takes minutes each. Add --quick, or name one of {names}.")

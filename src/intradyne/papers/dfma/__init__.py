@@ -1,6 +1,7 @@
 """The hybrid OFDM-DFMA PON (Tyagi, Giddings and Tang, Opt. Fiber Technol. 74, 103106, 2022)."""
 
-from intradyne.papers.dfma import arithmetic, response, sensitivity, timing
+from intradyne.papers.circuits.pricer import Pricer
+from intradyne.papers.dfma import arithmetic, hardware, response, sensitivity, timing
 from intradyne.papers.tools.claims import Findings, Lab
 
 _FITTED = (
@@ -11,5 +12,8 @@ _FITTED = (
 
 
 def reproduce(lab: Lab) -> Findings:
-    parts = (each.measure(lab) for each in (arithmetic, response, sensitivity, timing))
+    # A faulty cell library is found before the long studies.
+    library = Pricer.for_lab(lab).library
+    parts = [each.measure(lab) for each in (arithmetic, response, sensitivity, timing)]
+    parts.append(hardware.measure(lab, library))
     return Findings.joined([*parts, Findings([], notes=[_FITTED])])

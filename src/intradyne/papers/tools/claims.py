@@ -136,7 +136,7 @@ def reproduce(
     `out`: a folder that keeps the trials, and gets a report.
     `quick`: whether to count fewer errors at fewer points. The claims and their tolerances stay.
     `workers`, `scheduler`, `progress`: as for `Study.run`.
-    `liberty`: a cell library, with which the paper "circuits" also measures areas and energies.
+    `liberty`: a cell library, with which "circuits" and "dfma" also measure areas and energies.
 
     >>> def misses(paper):  # such as "duobinary"
     ...     return [claim.id for claim in reproduce(paper, quick=True).claims if not claim.holds]

@@ -137,7 +137,7 @@ class MatchedFilterOltCircuit(OltReceiver):
         shift = step_shift(select(at.age < steps.training, tried, trained), self.averaging)
         is_pilot, gains = slots.is_pilot(at.symbol), []
         for row, z in enumerate(bins):
-            seen = observed_gain(z, slots.pilot(row, at.symbol, at.count))
+            seen = observed_gain(z, slots.pilot(row, at.symbol, at.word))
             gains.append(averaged(seen, is_pilot, shift, slots.clocks))
         divisor = self._divisor()
         symbols = [divisor.quotients(h, [z])[0] for h, z in zip(gains, bins, strict=True)]
@@ -145,7 +145,7 @@ class MatchedFilterOltCircuit(OltReceiver):
             sizes = Blocks(slots.clocks, at.late).sum(join([total(magnitude(h)) for h in gains]))
             # A symbol's sum stands throughout the next, which is the first of the next trial.
             since = (at.age - steps.lock).field(0, slots.spacing_bits + _TRIAL_BITS)
-            ends_pair = at.count.equals(0) & since.field(0, slots.spacing_bits + 1).equals(0)
+            ends_pair = at.word.equals(0) & since.field(0, slots.spacing_bits + 1).equals(0)
             is_due = ends_pair & since.equals(0) & (at.age < steps.lock + self._search)
             merits = sizes + held(sizes, ends_pair)
             best = peak(merits, self._trial(at.age - 1), streams=len(gains), enable=is_due)

@@ -204,8 +204,8 @@ class OnuCircuit(Circuit):
         spectrum = streamed_fft(ordered, size, count, self.twiddle_bits, self.rounding, radix=4)
         form, late = Format(self.input_bits), late + slots.window_words - 1
         body = self.arithmetic.fit(spectrum.i + spectrum.q, drop, form, "sample")
-        places = slots.fft_places(np.arange(-frame.prefix, size) % size, lanes).reshape(-1, lanes)
-        samples, lag = rearranged(body, places, counter(slots.clocks, -late))
+        in_time = slots.fft_places(np.arange(-frame.prefix, size) % size, lanes).reshape(-1, lanes)
+        samples, lag = rearranged(body, in_time, counter(slots.clocks, -late))
         return samples, late + lag
 
     def _check_channels(self) -> None:

@@ -57,7 +57,7 @@ class Position(NamedTuple):
 
     late: int
     """Clocks from reset to the first symbol's bins."""
-    count: Wire
+    word: Wire
     """The word within its symbol."""
     symbol: Wire
     """The symbol within its frame."""

@@ -72,7 +72,7 @@ class SingleFftOltCircuit(OltReceiver):
         number = self._pilots_since(self.timetable.training, at.age)
         is_pilot = slots.is_pilot(at.symbol)
         for band, rows in enumerate(self._bands):
-            own, pilot = bins[band * sides :][:sides], slots.pilot(rows[0], at.symbol, at.count)
+            own, pilot = bins[band * sides :][:sides], slots.pilot(rows[0], at.symbol, at.word)
             seen = [observed_gain(z, pilot) for z in own]
             if len(rows) > 1:
                 symbols += self._separated(own, seen, number, at)

@@ -81,7 +81,8 @@ class Slots:
 
     def pilot_quadrants(self, row: int) -> Array:
         """Return a channel's (pilots, subcarriers), each as the k of exp(j·(2k + 1)·π/4)."""
-        return np.floor(np.angle(self.frame.pilots[0, :, row]) / (np.pi / 2)).astype(int) % 4
+        quarters = np.floor(np.angle(self.frame.pilots[0, :, row]) / (np.pi / 2))
+        return np.asarray(quarters % 4, int)
 
     def pilot(self, row: int, symbol: Wire, count: Wire) -> Wire:
         """Return the quadrants of the pilot that is nearest to a symbol of the frame."""
