@@ -32,22 +32,23 @@ class CarrierKeys(ChainedLink):
     """A link whose own keys describe a carrier."""
 
     constellation: Constellation
-    """The format of every mode."""
+    """Modulation format of every mode."""
     symbol_rate: SymbolRate
-    """Of each mode."""
+    """Symbol rate of each mode."""
     modes: Annotated[Count, Field(le=64)] = 2
-    """Polarizations, or spatial and polarization modes."""
+    """Number of polarizations, or of spatial and polarization modes."""
     symbols: Annotated[Count, Field(ge=FEWEST_SCORED)] = 65536
-    """In each mode and trial. Powers of two are fastest."""
+    """Number of symbols in each mode and trial. Powers of two are fastest."""
     frame: PilotFrame | None = None
-    """Known symbols among the data: `length`, `preamble` and `pilot_spacing`. They aren't scored,
-    and lower the net rate."""
+    """Frame of known symbols among the data, with its `length`, `preamble` and `pilot_spacing`.
+    They aren't scored, and lower the net rate."""
     differential: bool = False
     """Whether the quadrant is coded differentially, so that a slip spoils only one symbol."""
     warm_up: Annotated[Whole, Field(ge=0)] = 0
-    """Symbols at the start of each trial that aren't scored, for a receiver that starts cold."""
+    """Number of symbols at the start of each trial that aren't scored, for a receiver that needs
+    time to converge."""
     receiver: tuple[Block, ...] = ()
-    """The DSP, which ends at one sample per symbol."""
+    """DSP blocks of the receiver, which end at one sample per symbol."""
 
     _waveform_role: ClassVar[Role | None] = "pulse"
 

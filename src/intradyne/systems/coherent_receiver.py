@@ -23,7 +23,16 @@ _EDGE_SYMBOLS = 128
 
 
 def coherent_receiver() -> tuple[Block, ...]:
-    """Return the default receiver of links and `decode`. It is blind unless there is a frame."""
+    """Return the blocks of the default coherent receiver of links and `decode`, as a tuple.
+
+    It is blind unless the link has a frame. Replace or add blocks to make a receiver of your own.
+
+    >>> import intradyne as dy
+    >>> blocks = [dy.Deskew(iq_skew="2 ps"), *dy.coherent_receiver()]
+    >>> link = dy.CoherentLink(constellation="qpsk", symbol_rate="32 GBd", receiver=blocks)
+    >>> [block.kind for block in link.receiver[:3]]
+    ['deskew', 'dc_removal', 'gram_schmidt']
+    """
     return (
         DcRemoval(),
         GramSchmidt(when="significant"),

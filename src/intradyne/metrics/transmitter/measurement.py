@@ -37,34 +37,48 @@ class Measurement:
     """The figures of a PAM4 transmitter. Levels are in the waveform's own unit.
 
     A figure that the waveform doesn't allow is None, and `warnings` says why.
+
+    >>> import intradyne as dy
+    >>> from intradyne.modulation.pam4_patterns import pam4_pattern
+    >>> power = np.repeat(1e-3 * (1 + pam4_pattern("prbs13q")), 16)
+    >>> found = dy.measure(power, "50 GBd", sample_rate="800 GS/s", apply_filter=False)
+    >>> round(found.oma * 1e3, 2), round(found.extinction_ratio_db, 2)  # 4 mW − 1 mW, and 4/1
+    (3.0, 6.02)
     """
 
     symbol_rate: float
+    """The symbol rate at which the waveform was measured."""
     symbols: int
-    """How many were measured."""
+    """The number of symbols that were measured."""
     reference_receiver: ReferenceReceiver
+    """The filter and equalizer through which TDECQ was measured."""
     _eyes: Eyes = field(compare=False)
     tdecq_db: float | None = None
     """The transmitter and dispersion eye closure. With no test fibre in the path, this is TECQ."""
     ceq_db: float | None = None
     """The equalizer's noise enhancement, 10·log10(Ceq)."""
     taps: tuple[float, ...] | None = None
+    """The taps of the reference equalizer."""
     precursors: int | None = None
+    """The number of those taps that are ahead of the main one."""
     oma: float | None = None
     """The outer optical modulation amplitude, P3 − P0."""
     extinction_ratio_db: float | None = None
+    """The outer extinction ratio, 10·log10(P3/P0)."""
     rlm: float | None = None
     """The ratio of level mismatch, which is 1 for equally spaced levels."""
     mean_power: float | None = None
+    """The mean of the waveform."""
     transition_time: float | None = None
     """The slower of rise and fall, from 20 to 80 % of the OMA, in seconds."""
     overshoot: float | None = None
+    """The overshoot as a share of the OMA, at a hit ratio of 1 %."""
     undershoot: float | None = None
-    """These two are shares of the OMA, at a hit ratio of 1 %."""
+    """The undershoot as a share of the OMA, at a hit ratio of 1 %."""
     pattern: str | None = None
     """The test pattern's name, "reference", or "decided" for any other data."""
     clock_offset_ppm: float | None = None
-    """Of the clock that was recovered from a real-time capture."""
+    """The offset of the clock that was recovered from a real-time capture."""
     warnings: tuple[str, ...] = ()
 
     def to_dict(self) -> dict[str, Any]:

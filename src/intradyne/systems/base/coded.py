@@ -57,11 +57,11 @@ class CodedLink(PlannedLink):
     """
 
     code: Code | None = None
-    """The forward error correction: a name such as `kp4` or `o-fec`, or a table with `kind` and the
-    decoder's settings. Results then have `post_fec`, and the net rate counts the code."""
+    """Forward error correction (FEC) code: a name such as `kp4` or `o-fec`, or a table with `kind`
+    and the decoder's settings. Results then have `post_fec`, and the net rate counts the code."""
     matcher: Matcher | None = None
-    """`ccdm` or `ess`, which makes the amplitudes of a shaped constellation from data. With a code,
-    the default is `ccdm`."""
+    """Distribution matcher, `ccdm` or `ess`, which makes the amplitudes of a shaped constellation
+    from data. With a code, the default is `ccdm`."""
 
     @abstractmethod
     def _stream_plans(self) -> dict[str, StreamPlan]:

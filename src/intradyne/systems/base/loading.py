@@ -19,7 +19,8 @@ class LoadingLink(FittedLink):
     """A subclass says how it is loaded."""
 
     loading_ber: Annotated[Number, Field(gt=0, le=0.1)] | None = None
-    """Load bits and power for this BER, from a probe that the default receiver measures."""
+    """Target BER of adaptive bit and power loading, from a probe that the default receiver
+    measures. Without it there is no loading."""
 
     @abstractmethod
     def loaded(

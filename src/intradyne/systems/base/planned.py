@@ -52,7 +52,7 @@ class PlannedLink(FittedLink):
     """The field that sets how long a trial is."""
 
     prbs: Annotated[Whole, Field(ge=7, le=31)] | None = None
-    """The order of a PRBS to send, from a random state in each lane, instead of random data."""
+    """Order of a PRBS to send instead of random data, from a random state in each lane."""
     data: str | np.ndarray[Any, Any] | None = None
     """Your own bits, indices or symbols to send in every trial, as an array or a file's name. It
     has a row for each lane, or one row that is cut into equal parts. A short row repeats."""
@@ -60,7 +60,7 @@ class PlannedLink(FittedLink):
     """Digital blocks of each transmitter. They get the pulse-shaped samples, and reach `generate`
     and `cost`. The default receiver knows what a `dispersion` block there has compensated."""
     receiver: tuple[Block, ...] = ()
-    """The DSP."""
+    """DSP blocks of the receiver."""
 
     @property
     @abstractmethod

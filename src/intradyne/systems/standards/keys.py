@@ -35,8 +35,9 @@ class StandardKeys(DecodableLink):
     """A standard fills in ordinary keys. They go unstated, so that they follow a change of it."""
 
     standard: StandardName | None = None
-    """`800zr`, `800zr-qpsk`, `400zr`, or OpenZR+ as `400zr+`, `300zr+`, `200zr+` or `100zr+`. It
-    sets `symbol_rate`, `constellation`, `frame` and `code`, and makes a trial four frames long."""
+    """Standard that the link follows: `800zr`, `800zr-qpsk`, `400zr`, or OpenZR+ as `400zr+`,
+    `300zr+`, `200zr+` or `100zr+`. It sets `symbol_rate`, `constellation`, `frame` and `code`, and
+    makes a trial four frames long."""
 
     @model_validator(mode="before")
     @classmethod

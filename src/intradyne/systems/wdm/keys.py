@@ -32,30 +32,36 @@ def wdm_receiver() -> tuple[Block, ...]:
 
 class WdmKeys(CoherentKeys):
     carriers: Annotated[tuple[Carrier, ...], Field(min_length=1, max_length=MOST_CARRIERS)]
-    """A number; or from the lowest frequency up, a table for each with what is its own: `offset`,
-    `power_offset_db`, `constellation`, `symbol_rate` and `pulse`."""
+    """Number of carriers, or from the lowest frequency up a table for each, with its own `offset`,
+    `power_offset_db`, `constellation`, `symbol_rate` or `pulse`."""
     carrier_spacing: Spacing = 50e9
-    """Of the grid, which is centred on the laser's wavelength."""
+    """Spacing of the frequency grid, which is centred on the laser's wavelength."""
     launch_power_dbm: PowerDbm | None = None
-    """Of each carrier, over its modes, after `transmitter`. By default 0 dBm."""
+    """Launch power of each carrier, over its modes, after `transmitter`. By default it is 0 dBm."""
     total_power_dbm: PowerDbm | None = None
-    """Of all carriers together, instead."""
+    """Launch power of all carriers together, instead of `launch_power_dbm`."""
     comb: Comb | None = None
-    """Its `depth` and `flatness_db`. Without it, each carrier has a laser of its own."""
+    """Frequency comb that feeds the carriers, with its `depth` and `flatness_db`. Without it, each
+    carrier has a laser of its own."""
     shared_modulators: SharedModulators | None = None
-    """Their `delay` and `polarization_delay`. Without it, each carrier has data of its own."""
+    """Two modulators that the odd and even carriers share, with their `delay` and
+    `polarization_delay`. Without them, each carrier has data of its own."""
     modes: Annotated[Count, Field(le=2)] = 2
-    """Polarizations."""
+    """Number of polarizations."""
     samples_per_symbol: Annotated[Count, Field(ge=2, le=256)] = 2
-    """In each carrier's own transmitter and front end, at the link's symbol rate."""
+    """Number of samples per symbol in each carrier's own transmitter and front end, at the link's
+    symbol rate."""
     sample_rate: SampleRate | None = None
-    """In `channel`. By default it holds the band, and 0.6 of that more if a fibre is nonlinear."""
+    """Sample rate of the whole band in `channel`. By default it holds the band, and 0.6 of that
+    more if a fibre is nonlinear."""
     tuned: Literal["all", "centre"] | tuple[Whole, ...] = "all"
-    """The carriers to receive: "all", "centre", or numbers from 0 at the lowest frequency."""
+    """Carriers that are received: "all", "centre", or their numbers from 0 at the lowest
+    frequency."""
     receiver_snr_db: Decibels | None = None
-    """A ceiling on the SNR, from white noise ahead of each front end."""
+    """Ceiling on the SNR, from white noise ahead of each front end."""
     receiver: tuple[Block, ...] = Field(default_factory=wdm_receiver)
-    """The DSP of each carrier. By default, the coherent link's without `coarse_frequency`."""
+    """DSP blocks of each carrier's receiver. By default they are the coherent link's, without
+    `coarse_frequency`."""
 
     @field_validator("carriers", mode="before")
     @classmethod
@@ -76,12 +82,16 @@ class WdmKeys(CoherentKeys):
     @model_validator(mode="after")
     def _check_transmitter(self) -> Self:
         if self.launch_power_dbm is not None and self.total_power_dbm is not None:
-            raise InputError('give either it or launch_power_dbm; "none" unsets', "total_power_dbm")
+            raise InputError(
+                'give either it or launch_power_dbm; set the other to "none"', "total_power_dbm"
+            )
         if any(isinstance(block, Laser) and block.power_dbm for block in self.transmitter):
             raise InputError("has no effect here; set launch_power_dbm", "laser.power_dbm")
         if shared := self.shared_modulators:
             if self.frame or len(set(self._carriers)) > 1:
-                raise InputError("need one format on all carriers, no frame", "shared_modulators")
+                raise InputError(
+                    "need one format on all carriers, and no frame", "shared_modulators"
+                )
             if shared.delay + 2 * shared.polarization_delay > self.symbols:
                 raise InputError("their delays are longer than a trial", "shared_modulators")
             if self.code or self.matcher:

@@ -34,11 +34,18 @@ Payload = dict[int, Array]
 
 
 class WdmLink(WdmLine):
-    """Coherent carriers on any grid, which share a channel. Each that is received is a lane.
+    """Wavelength-division multiplexing (WDM) link: coherent carriers that share one channel.
 
-    Every carrier has its own copy of `transmit_dsp` and `transmitter`, and if it is `tuned` to, of
-    `front_end` and `receiver`, all at its own baseband. `channel` carries the whole band, and its
-    `noise` is set against one carrier. The cost is that of the tuned carrier nearest the centre.
+    The carriers lie on any grid, and each that is received is a lane of the result. Every carrier
+    has its own copy of `transmit_dsp` and `transmitter`, and if it is `tuned` to, of `front_end`
+    and `receiver`, all at its own baseband. `channel` carries the whole band, and its `noise` is
+    set against one carrier. The cost is that of the tuned carrier nearest the centre.
+
+    >>> import intradyne as dy
+    >>> keys = {"constellation": "qpsk", "symbol_rate": "32 GBd", "symbols": 8192}
+    >>> link = dy.WdmLink(**keys, carriers=3, tuned="centre", channel=[dy.NoiseLoading(snr_db=15)])
+    >>> round(dy.Result.of(link.trial(seed=1)).snr_db)
+    15
     """
 
     kind = "wdm"
