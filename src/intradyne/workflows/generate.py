@@ -13,14 +13,18 @@ from intradyne.systems.base.decodable import decodable
 
 
 class Waveform(NamedTuple):
+    """A link's digital waveform, fitted to a generator."""
+
     signal: Signal
-    """Whole periods, which loop without a seam."""
+    """The samples: whole periods, which loop without a seam."""
     periods: int
+    """The number of periods in `signal`."""
     clock_offset_ppm: float
     """How much faster than nominal it runs, so that the periods are a whole number of samples."""
     clipped_fraction: float
+    """The fraction of the samples that were clipped."""
     symbols: Array | None
-    """What a period carries, if that is one row of symbols for each mode."""
+    """The symbols of one period, if they are one row for each mode."""
     bits: int | None
     notes: Sequence[str] = ()
     """How the response's table was read, and the warnings of the transmitter's DSP."""

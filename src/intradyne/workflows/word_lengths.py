@@ -46,11 +46,12 @@ class WordLengths:
 
     @property
     def cheapest(self) -> Candidate:
+        """The candidate with the fewest gates whose penalty is within the budget."""
         return next(each for each in self.pareto if each.penalty_db <= self.within_db)
 
     @property
     def pareto(self) -> list[Candidate]:
-        """Those that no other beats in both gates and penalty, smallest first."""
+        """The candidates that no other beats in both gates and penalty, smallest first."""
         front = list[Candidate]()
         for each in sorted(self.tried, key=lambda each: (each.estimated_gates, each.penalty_db)):
             if each.penalty_db < (front[-1].penalty_db if front else math.inf):
@@ -58,6 +59,7 @@ class WordLengths:
         return front
 
     def table(self) -> Table:
+        """Return the Pareto front as a report's table."""
         best = self.cheapest
         rows = [
             [
@@ -73,6 +75,8 @@ class WordLengths:
         )
 
     def chart(self) -> Chart:
+        """Return a report's chart of penalty against gates."""
+
         def marks(candidates: list[Candidate]) -> list[Mark]:
             shown = (c for c in candidates if c.penalty_db < 3 * self.within_db)
             return [Mark(c.estimated_gates / 1e3, c.penalty_db) for c in shown]
@@ -82,6 +86,8 @@ class WordLengths:
         return Chart("word-lengths", *titles, series, levels={"budget": self.within_db})
 
     def to_dict(self) -> dict[str, Any]:
+        """Return the command line's JSON."""
+
         def plain(each: Candidate) -> dict[str, Any]:
             return {key: value for key, value in each._asdict().items() if key != "link"}
 

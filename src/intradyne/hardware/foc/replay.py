@@ -27,7 +27,7 @@ class Replay(Model):
     """A capture that is played in a loop, in place of the PRBS and the pulse."""
 
     files: Annotated[Files, Field(min_length=1)]
-    """As for `decode`, from the folder in which the study is run."""
+    """Files of the capture, named as for `decode`, from the folder in which the study is run."""
     reference: Annotated[Files, Field(min_length=1)]
     """The symbols that were sent, at any scale and delay."""
     sample_rate: SampleRate | None = None

@@ -78,6 +78,8 @@ def judged(
 
 
 class Findings(NamedTuple):
+    """A paper's claims with what was measured, and the charts and tables of its report."""
+
     claims: list[Claim]
     charts: Sequence[Chart] = ()
     tables: Sequence[Table] = ()
@@ -86,6 +88,7 @@ class Findings(NamedTuple):
 
     @staticmethod
     def joined(parts: Sequence["Findings"]) -> "Findings":
+        """Return the findings of several parts as one."""
         return Findings(
             [claim for part in parts for claim in part.claims],
             [chart for part in parts for chart in part.charts],
