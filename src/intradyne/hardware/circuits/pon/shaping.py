@@ -58,6 +58,8 @@ class ShapingCircuit(Circuit):
 
     @property
     def samples_per_clock(self) -> int:
+        if self.lanes % self.upsampling:
+            raise InputError(f"must be a multiple of the upsampling, {self.upsampling}", "lanes")
         return self.lanes // self.upsampling
 
     def input_gain(self, signal: Signal) -> float:
@@ -72,8 +74,6 @@ class ShapingCircuit(Circuit):
         return super().output_step(gain) * self._tap_step * 2.0**self._drop
 
     def output_layout(self, layout: Layout) -> Layout:
-        if self.lanes % self.upsampling:
-            raise InputError(f"must be a multiple of the upsampling, {self.upsampling}", "lanes")
         if len(self.taps) % (2 * self.upsampling) or not any(self.taps):
             raise InputError(
                 f"needs a multiple of {2 * self.upsampling} taps, not all zero", "taps"
