@@ -50,22 +50,23 @@ def least_cpu_time(run):
     return min(times)
 
 
-def verify(placed, inputs):
+def verify(placed, inputs, optimised):
     """Compare each output word of the Verilog with the model's, and the CPU times of the two."""
     design, clocks = placed.design, len(inputs[0])
-    module = PipelinedModule(compiled(Sources.of(to_verilog(design))), design)
+    module = PipelinedModule(compiled(Sources.of(to_verilog(design)), optimised=optimised), design)
     simulated = module.run(inputs, clocks)
     modelled = responses(design, inputs, clocks)
     for (name, wanted), found in zip(modelled.items(), simulated, strict=True):
         if not len(found) or not np.array_equal(found, wanted[: len(found)]):
             raise SystemExit(f"FAIL: the Verilog's {name} differs from the model's")
+    print(f"  PASS in Verilator on {clocks} words", flush=True)
+    if not optimised:
+        return
     # The block converts from and to floats too, and runs every copy, where Verilator ran one.
     copies = placed.circuit.copies(placed.signal.layout)
     model = least_cpu_time(lambda: placed.circuit(placed.signal)) / copies
     ratio = module.simulation.seconds / model
-    print(
-        f"  PASS in Verilator on {clocks} words; the model is {ratio:.1f} times as fast", flush=True
-    )
+    print(f"  The model is {ratio:.1f} times as fast", flush=True)
 
 
 def price(link, placed, inputs, library):
@@ -85,6 +86,9 @@ def main():
     parser.add_argument("--liberty", help="a cell library, for area, clock rate and energy")
     parser.add_argument("--small", action="store_true", help="keep each example's own size")
     parser.add_argument("--no-verilator", action="store_true", help="only price")
+    parser.add_argument(
+        "--unoptimised", action="store_true", help="build quickly, and time nothing"
+    )
     arguments = parser.parse_args()
     library = arguments.liberty and read_library(arguments.liberty)
     for name in harness.select(arguments.names, list(CHIPS)):
@@ -94,7 +98,7 @@ def main():
         placed, _ = find_circuit(link)
         inputs = placed.circuit.words(placed.signal)
         if not arguments.no_verilator:
-            verify(placed, inputs)
+            verify(placed, inputs, optimised=not arguments.unoptimised)
         if library:
             price(link, placed, inputs, library)
     if library:

@@ -50,9 +50,16 @@ class Program(NamedTuple):
 
 
 def compiled(
-    sources: Sources, top: str | None = None, parameters: Mapping[str, int | float] | None = None
+    sources: Sources,
+    top: str | None = None,
+    parameters: Mapping[str, int | float] | None = None,
+    *,
+    optimised: bool = True,
 ) -> Program:
-    """Return the module `top`, or the only one that no other holds, with these parameters."""
+    """Return the module `top`, or the only one that no other holds, with these parameters.
+
+    For a large design that runs briefly, optimising the C++ takes far longer than it saves.
+    """
     from filelock import FileLock
     from platformdirs import user_cache_path
 
@@ -62,19 +69,20 @@ def compiled(
     flags = [*_FLAGS.split(), *(["--top-module", top] if top else [])]
     flags += [f"-G{name}={_literal(value)}" for name, value in sorted((parameters or {}).items())]
     shared = user_cache_path("intradyne") / "verilator" / _toolchain()
-    folder = shared / digest([dict(sources.texts), sources.compiled, flags, _GLUE])
+    name = digest([dict(sources.texts), sources.compiled, flags, _GLUE])
+    folder = shared / (name if optimised else f"{name}-unoptimised")
     if not (record := folder / "ports.json").exists():
         folder.mkdir(parents=True, exist_ok=True)
         # The very first build makes what all share, so the others wait for it.
         first = nullcontext() if any(shared.glob("*/ports.json")) else FileLock(shared / "lock")
         with first, FileLock(folder / "lock"):
             if not record.exists():
-                write_text(record, json.dumps(_build(sources, flags, folder)))
+                write_text(record, json.dumps(_build(sources, flags, folder, optimised)))
     ports = {name: (way, bits) for name, (way, bits) in json.loads(record.read_bytes()).items()}
     return Program(folder / "program", ports, sources)
 
 
-def _build(sources: Sources, flags: list[str], folder: Path) -> Ports:
+def _build(sources: Sources, flags: list[str], folder: Path, optimised: bool) -> Ports:
     # Make can't work in a folder whose name has a space, as that of a user's home may.
     with tempfile.TemporaryDirectory() as name:
         work, made = Path(name), Path(name) / "obj_dir"
@@ -95,7 +103,8 @@ def _build(sources: Sources, flags: list[str], folder: Path) -> Ports:
         for kept in folder.parent.glob("*.o"):
             shutil.copyfile(kept, made / kept.name)
         logging.getLogger("intradyne").info(f"Compiling {', '.join(sources.compiled)}, once.")
-        done = _run(made, "make", "-f", "Vtop.mk", f"-j{min(os.cpu_count() or 1, 4)}", *_OPTIMISED)
+        options = [*_OPTIMISED, *([] if optimised else ["OPT_FAST=-O0"])]
+        done = _run(made, "make", "-f", "Vtop.mk", f"-j{min(os.cpu_count() or 1, 4)}", *options)
         if done.returncode:
             lines = done.stdout.splitlines()
             cause = next((line for line in lines if re.search("error|undefined", line)), lines[-1])
