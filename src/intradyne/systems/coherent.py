@@ -32,18 +32,18 @@ class CoherentKeys(CarrierKeys, StandardKeys):
     """The keys of a link with one coherent carrier or several."""
 
     pulse: Pulse = Field(default_factory=RootRaisedCosine)
-    """`rrc`, `rc` or `nrz`."""
+    """Pulse shape of the transmitter: `rrc`, `rc` or `nrz`."""
     samples_per_symbol: Annotated[Count, Field(ge=2, le=256)] = 2
-    """Of the simulation."""
+    """Number of samples per symbol in the simulation."""
     transmitter: tuple[Block, ...] = ()
-    """Blocks such as `dac`, `iq_modulator` and `laser`."""
+    """Blocks of the transmitter, such as `dac`, `iq_modulator` and `laser`."""
     channel: tuple[Block, ...] = ()
-    """Blocks such as `fibre`, `polarization`, `edfa` and `noise`."""
+    """Blocks of the optical channel, such as `fibre`, `polarization`, `edfa` and `noise`."""
     front_end: tuple[Block, ...] = ()
-    """Blocks such as `coherent_front_end` and `adc`."""
+    """Blocks of the receiver's front end, such as `coherent_front_end` and `adc`."""
     receiver: tuple[Block, ...] = Field(default_factory=coherent_receiver)
-    """The DSP, which ends at one sample per symbol. By default, a complete receiver, which is
-    blind unless the link has a frame."""
+    """DSP blocks of the receiver, which end at one sample per symbol. By default it is a complete
+    receiver, which is blind unless the link has a frame."""
 
     def corrections(self) -> list[str]:
         formats = [carrier.constellation for carrier in self._carriers]
@@ -58,6 +58,16 @@ class CoherentLink(CoherentKeys, OneCarrierLink):
 
     The receiver is told the format, the rates and the nominal dispersion, as a real one would be.
     The symbols at either end of a record that its filters see only in part are not scored.
+
+    Each mode sends Σ s[k]·p(t − kT), of shape (modes, symbols × samples_per_symbol), through
+    `transmitter`, `channel`, `front_end` and `receiver`.
+    Reference: Savory, IEEE J. Sel. Top. Quantum Electron. 16, 1164 (2010).
+
+    >>> import intradyne as dy
+    >>> line = [dy.Fibre(length="80 km"), dy.Polarization(), dy.NoiseLoading(snr_db=15)]
+    >>> link = dy.CoherentLink(constellation="qpsk", symbol_rate=32e9, symbols=8192, channel=line)
+    >>> round(dy.Result.of(link.trial(seed=1)).snr_db)
+    15
     """
 
     kind = "coherent"

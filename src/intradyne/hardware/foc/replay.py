@@ -31,7 +31,7 @@ class Replay(Model):
     reference: Annotated[Files, Field(min_length=1)]
     """The symbols that were sent, at any scale and delay."""
     sample_rate: SampleRate | None = None
-    """If the files don't hold it."""
+    """Sample rate of the capture. It is needed if the files don't hold it."""
     raw: str | None = None
     """The layout of files with no header."""
     prepare: tuple[Block, ...] = ()

@@ -50,14 +50,15 @@ class PilotFrame(Frame):
     description = "a single carrier's pilot frame"
 
     length: Annotated[Count, Field(le=2**24)] | None = None
-    """Symbols in a frame. In a link, by default, a whole trial."""
+    """Number of symbols in a frame. In a link it is a whole trial by default."""
     preamble: Annotated[Whole, Field(ge=0)] = 1024
-    """Known symbols in a row at the start of each frame."""
+    """Number of consecutive known symbols at the start of each frame."""
     pilot_spacing: Annotated[Count, Field(ge=2, le=2**62)] | None = 32
-    """One symbol in so many is a pilot."""
+    """Distance between pilot symbols: one symbol in so many is a pilot."""
 
     preamble_labels: _Rows | None = None
-    """The labels of the preamble's points, as a standard gives them, with a row for each mode."""
+    """Labels of the preamble's points, as a standard gives them, with a row for each mode. By
+    default they are pseudo-random."""
     pilot_labels: _Rows | None = None
     """The labels of the pilots after the preamble, with a row for each mode, which repeats."""
 
@@ -78,7 +79,7 @@ class PilotFrame(Frame):
 
     @property
     def is_known(self) -> Array:
-        """For each symbol of a frame."""
+        """Whether each symbol of a frame is a pilot or part of the preamble."""
         if self.length is None:
             raise InputError("give this parameter: no link supplies it", "frame.length")
         mask = np.zeros(self.length, bool)
@@ -89,7 +90,7 @@ class PilotFrame(Frame):
 
     @property
     def is_data(self) -> Array:
-        """For each symbol of a frame."""
+        """Whether each symbol of a frame carries data."""
         return ~self.is_known
 
     @property
@@ -106,6 +107,8 @@ class PilotFrame(Frame):
         return lost > max(self.preamble / 32, 16)
 
     def pilots(self, constellation: Constellation, modes: int) -> Pilots:
+        """Return the positions, labels and symbols of what is known in a frame, for so many
+        modes."""
         return _pilots(self, constellation, modes)
 
 
