@@ -15,6 +15,7 @@ from .channel.intensity_modulators import MachZehnder as MachZehnder
 from .channel.laser import Laser as Laser
 from .channel.loop import Loop as Loop
 from .channel.modulator import IqModulator as IqModulator
+from .channel.multipath import MultipathInterference as MultipathInterference
 from .channel.multiplexers import Demultiplexer as Demultiplexer
 from .channel.multiplexers import Multiplexer as Multiplexer
 from .channel.noise import NoiseLoading as NoiseLoading
@@ -24,6 +25,7 @@ from .channel.optical_filters import OpticalFilter as OpticalFilter
 from .channel.optical_filters import Wss as Wss
 from .channel.photodiode import Photodiode as Photodiode
 from .channel.polarization import Polarization as Polarization
+from .channel.touchstone import Touchstone as Touchstone
 from .channel.varying import Varying as Varying
 from .coding.binary.bch import Bch as Bch
 from .coding.binary.hamming import Hamming as Hamming
@@ -96,6 +98,7 @@ from .dsp.equalizers.pam import Dfe as Dfe
 from .dsp.equalizers.pam import Ffe as Ffe
 from .dsp.equalizers.pam import Volterra as Volterra
 from .dsp.equalizers.pam_search import SearchingFfe as SearchingFfe
+from .dsp.equalizers.reduced_state import ReducedStateDetector as ReducedStateDetector
 from .dsp.equalizers.trained import FrequencyButterfly as FrequencyButterfly
 from .dsp.equalizers.trained import TimeButterfly as TimeButterfly
 from .dsp.equalizers.widely_linear import WidelyLinearEqualizer as WidelyLinearEqualizer

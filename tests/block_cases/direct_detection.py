@@ -1,4 +1,5 @@
 from functools import cache
+from pathlib import Path
 
 import intradyne as dy
 from tests.block_cases import Case
@@ -21,6 +22,11 @@ def drive():
 def light():
     field = dy.Laser()(dy.MachZehnder()(drive()))
     return field.with_samples([field.samples[0], field.samples[0, ::-1]])
+
+
+@cache
+def equalized():
+    return dy.Ffe(**PAM)(drive())
 
 
 PON = dy.DfmaLink(
@@ -58,6 +64,9 @@ CASES = [
     Case(dy.ElectricalFilter(bandwidth=2e10, shape="butterworth", low_cutoff=1e7), drive),
     Case(dy.Laser(rin_db_per_hz=-140), light),
     Case(dy.MachZehnder(extinction_ratio_db=20, chirp=0.5), drive),
+    Case(dy.MultipathInterference(ratio_db=-30, delay=1e-9), light),
+    Case(dy.Touchstone(file=str(Path(__file__).with_name("cable.s2p"))), drive),
+    Case(dy.ReducedStateDetector(constellation="pam4"), equalized),
     Case(dy.Photodiode(avalanche_gain=8, carriers=(0, 3e9)), light),
     Case(dy.Splitter(ways=32), light),
     Case(dy.Dfe(**PAM), drive),

@@ -6,11 +6,12 @@ from typing import Annotated, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from intradyne.channel.laser import power_for_oma
 from intradyne.channel.optical_filters import Loss
-from intradyne.core.block import Block
+from intradyne.core.block import Block, from_link
 from intradyne.core.budget import Budget
 from intradyne.core.errors import InputError
-from intradyne.core.quantities import Count, PowerDbm
+from intradyne.core.quantities import Count, PowerDbm, RelativeOma
 from intradyne.core.signal import Signal
 from intradyne.core.stream import Context, Step
 from intradyne.core.units import from_db, from_dbm
@@ -33,11 +34,18 @@ class Attenuator(Block):
     received_power_dbm: PowerDbm | None = None
     """Output power of the signal, over all modes and without its ASE. A weaker input is raised to
     it without noise. Give either this or `loss_db`."""
+    received_oma_dbm: PowerDbm | None = None
+    """Outer optical modulation amplitude (OMA) of the output, instead of its power. It needs a
+    `pam` link whose modulator has an `outer_extinction_ratio_db`."""
+    relative_oma: RelativeOma | None = from_link(None)
+    """The outer OMA over the mean power, which such a link sets."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if (self.loss_db is None) == (self.received_power_dbm is None):
-            raise InputError("give either loss_db or received_power_dbm, and not both")
+        if [self.loss_db, self.received_power_dbm, self.received_oma_dbm].count(None) != 2:
+            raise InputError(
+                "give either loss_db or received_power_dbm or received_oma_dbm, and only one"
+            )
         return self
 
     def acquire(self, signal: Signal, context: Context) -> Step:
@@ -49,6 +57,10 @@ class Attenuator(Block):
         return before.amplified(self._gain(before.power))
 
     def _gain(self, power: float) -> float:
+        if self.received_oma_dbm is not None:
+            return (
+                power_for_oma(self.received_oma_dbm, self.relative_oma, "received_oma_dbm") / power
+            )
         if self.received_power_dbm is None:
             return from_db(-(self.loss_db or 0.0))
         return from_dbm(self.received_power_dbm) / power

@@ -27,6 +27,7 @@ from intradyne.core.quantities import (
     Nonlinearity,
     Number,
     Quantity,
+    Wavelength,
 )
 from intradyne.core.signal import Array, Layout, Signal, as_complex
 from intradyne.core.spans import MOST_SPANS, Span, attenuation_of, effective_length, span_lengths
@@ -100,7 +101,10 @@ class Fibre(Block):
     dispersion: Dispersion = 17e-6
     """Chromatic dispersion parameter D at the carrier."""
     dispersion_slope: DispersionSlope = 0.0
-    """Dispersion slope S = dD/dλ at the carrier."""
+    """Dispersion slope S = dD/dλ at the carrier, or at any `zero_dispersion_wavelength`."""
+    zero_dispersion_wavelength: Wavelength | None = None
+    """Instead of `dispersion`: λ0, from which D = S0/4·(λ − λ0⁴/λ³) at the laser's wavelength, as
+    in ITU-T G.652. S0 is `dispersion_slope`, about "0.092 ps/nm^2/km" in the O band."""
     nonlinearity: Nonlinearity = 0.0
     """Nonlinear (Kerr) coefficient γ; standard fibre has "1.3 /W/km". With two polarizations, the
     Manakov equation's 8/9 is applied to it."""
@@ -131,6 +135,12 @@ class Fibre(Block):
             )
         if self.span_length and self.length > MOST_SPANS * self.span_length:
             raise InputError(f"gives more than the limit of {MOST_SPANS} spans", "span_length")
+        if self.zero_dispersion_wavelength and not self.dispersion_slope:
+            advice = 'give the slope there, such as "0.092 ps/nm^2/km"'
+            raise InputError(f"a zero_dispersion_wavelength needs it; {advice}", "dispersion_slope")
+        is_default = math.isclose(self.dispersion, type(self).model_fields["dispersion"].default)
+        if self.zero_dispersion_wavelength and not is_default:
+            raise InputError("give either dispersion or zero_dispersion_wavelength, and not both")
         if self.step and self.length > MOST_STEPS * self.step:
             raise InputError(f"gives more than the limit of {MOST_STEPS} steps", "step")
         if self.raman_gain_db and self.power_profile_db:
@@ -151,6 +161,14 @@ class Fibre(Block):
         unstated = _DISTRIBUTED_SPAN if self.distributed_gain else self.length or 1.0
         return span_lengths(self.length, self.span_length or unstated)
 
+    def curve(self, wavelength: float, length: float = 1.0) -> DispersionCurve:
+        """Return the dispersion of so many metres, around a carrier."""
+        dispersion, slope = self.dispersion, self.dispersion_slope
+        if self.zero_dispersion_wavelength:
+            ratio = (self.zero_dispersion_wavelength / wavelength) ** 4
+            dispersion, slope = slope / 4 * wavelength * (1 - ratio), slope / 4 * (1 + 3 * ratio)
+        return DispersionCurve(dispersion * length, slope * length, wavelength)
+
     def apply(self, signal: Signal, context: Context) -> Array:
         samples, wavelength = as_complex(signal.samples), wavelength_of(signal)
         rate, floor = signal.sample_rate, signal.noise_floor
@@ -158,8 +176,7 @@ class Fibre(Block):
         if not self.length:
             return samples
         if not self.nonlinearity:
-            total = self.dispersion * self.length, self.dispersion_slope * self.length
-            curve = DispersionCurve(*total, wavelength)
+            curve = self.curve(wavelength, self.length)
             samples = _filter(curve, self._gain, signal.length, rate).periodic(samples)
         # White noise looks the same after any linear, lossless element, so such spans are one.
         apart = self.nonlinearity or self.pdl_db or self.gain_tilt_db_per_thz
@@ -192,11 +209,9 @@ class Fibre(Block):
             each: self._span(each, before.wavelength, before.power) for each in set(self.spans)
         }
         spans = tuple(alike[each] for each in self.spans)
-        return before.amplified(self._gain, density)._replace(
-            dispersion=before.dispersion + self.dispersion * self.length,
-            dispersion_slope=before.dispersion_slope + self.dispersion_slope * self.length,
-            spans=before.spans + spans,
-        )
+        dispersion, slope, _ = self.curve(before.wavelength, self.length)
+        after = before.amplified(self._gain, density).dispersed(dispersion, slope)
+        return after._replace(spans=before.spans + spans)
 
     @property
     def _is_amplified(self) -> bool:
@@ -232,7 +247,7 @@ class Fibre(Block):
 
     def _span(self, length: float, wavelength: float, power: float) -> Span:
         attenuation = 0.0 if self.distributed_gain else attenuation_of(self.loss_db_per_km)
-        curve = DispersionCurve(self.dispersion, self.dispersion_slope, wavelength)
+        curve = self.curve(wavelength)
         gains = self._raman_gains_db(length)
         return Span(length, attenuation, curve, self.nonlinearity, power, gains)
 

@@ -1,12 +1,13 @@
 """Intensity modulators. Their output is a field's transmission; a `laser` turns it into light."""
 
 import math
-from typing import Annotated
+from typing import Annotated, Self
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from intradyne.channel.modulator import Modulator, mean_transmission
+from intradyne.core.block import from_link
 from intradyne.core.budget import Budget
 from intradyne.core.errors import InputError
 from intradyne.core.noise_floor import NoiseFloor
@@ -21,16 +22,43 @@ Chirp = Annotated[Number, Field(ge=-20, le=20)]
 _DARKEST = 1e-6  # of the mean power, since the phase follows its logarithm
 
 
-class _IntensityModulator(Modulator):
+class IntensityModulator(Modulator):
     _normalised_key = "modulation_index"
 
     modulation_index: Annotated[Number, Field(gt=0, le=3)] = 0.3
     """RMS modulation index: the optical power's RMS swing over its mean, as a linear modulator
     would give it. Any input is scaled to this if there is no `v_pi`."""
+    outer_extinction_ratio_db: Annotated[Decibels, Field(gt=0, le=40)] | None = None
+    """Instead of `modulation_index`: the power of PAM's highest level over that of its lowest, in
+    long runs. The drive is then not renormalised, so a slower driver leaves the OMA as it is."""
+    outer_level: Annotated[Number, Field(gt=0)] | None = from_link(None)
+    """The drive of the highest level, with `outer_extinction_ratio_db`. A `pam` link sets it."""
+
+    @model_validator(mode="after")
+    def _check_ratio(self) -> Self:
+        if self.outer_extinction_ratio_db is not None:
+            default = type(self).model_fields["modulation_index"].default
+            if self.v_pi or self.modulation_index != default:
+                problem = "sets the drive, so leave out modulation_index and v_pi"
+                raise InputError(problem, "outer_extinction_ratio_db")
+            self._outer_swing()
+        return self
+
+    @property
+    def depth(self) -> float:
+        """Half the outer OMA over the mean power, by `outer_extinction_ratio_db`."""
+        ratio = from_db(self.outer_extinction_ratio_db or 0.0)
+        return (ratio - 1) / (ratio + 1)
+
+    def _outer_swing(self) -> float:
+        """Return the swing that gives that depth."""
+        return self.depth
 
     def budget(self, before: Budget) -> Budget:
         drive = before.power / before.modes
         mean, index = self._mean_and_index(self._swing_per_unit(drive) * math.sqrt(drive))
+        if self.outer_extinction_ratio_db is not None:
+            index *= self.depth / self._outer_swing()
         # Noise on the drive is no noise on the field, but comes back in a photodiode.
         return before._replace(
             power=before.modes * mean * self._field_gain**2,
@@ -44,6 +72,10 @@ class _IntensityModulator(Modulator):
         return 1.0, swing
 
     def _swing_per_unit(self, drive_power: float) -> float:
+        if self.outer_extinction_ratio_db is not None:
+            if self.outer_level is None:
+                raise InputError("needs a pam link, or an outer_level", "outer_extinction_ratio_db")
+            return self._outer_swing() / self.outer_level
         if in_volts := self._drive_over_v_pi():
             return math.pi * in_volts
         return self.modulation_index / (math.sqrt(drive_power) or 1.0)
@@ -55,7 +87,7 @@ class _IntensityModulator(Modulator):
         return np.float32(self._swing_per_unit(drive.signal_power / drive.modes))
 
 
-class MachZehnder(_IntensityModulator):
+class MachZehnder(IntensityModulator):
     """Mach–Zehnder modulator (MZM) for intensity modulation.
 
     The transmitted power is sin²θ + cos²θ/extinction, with θ = π·(v + bias)/2Vπ. With `v_pi` the
@@ -95,6 +127,15 @@ class MachZehnder(_IntensityModulator):
 
         return modulate
 
+    def _outer_swing(self) -> float:
+        leak = 0.0 if self.extinction_ratio_db is None else from_db(-self.extinction_ratio_db)
+        if self.bias not in (0.5, 1.5):
+            raise InputError("must be 0.5 or 1.5 with an outer_extinction_ratio_db", "bias")
+        if (sine := self.depth * (1 + leak) / (1 - leak)) > 1 + 1e-9:
+            problem = "is above the modulator's own extinction_ratio_db"
+            raise InputError(problem, "outer_extinction_ratio_db")
+        return math.asin(min(sine, 1))
+
     def _mean_and_index(self, swing: float) -> tuple[float, float]:
         bias, extinction = math.pi / 2 * self.bias, self.extinction_ratio_db
         mean = mean_transmission(swing / 2, bias, extinction)
@@ -104,7 +145,7 @@ class MachZehnder(_IntensityModulator):
         return mean, swing * depth * abs(math.sin(2 * bias)) / (2 * mean or 1.0)
 
 
-class ChirpedModulator(_IntensityModulator):
+class ChirpedModulator(IntensityModulator):
     """Directly modulated laser (DML) or electro-absorption modulator (EAM), with chirp.
 
     The power P is linear in the drive, and clips at 0. The frequency moves by α/4π · d(ln P)/dt +

@@ -1,17 +1,17 @@
 """The transmit laser."""
 
 import math
-from typing import Annotated
+from typing import Annotated, Self
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from intradyne.channel.frequency_noise import NoisyLaser
 from intradyne.core.block import from_link
 from intradyne.core.budget import Budget
 from intradyne.core.constants import DEFAULT_WAVELENGTH, SPEED_OF_LIGHT
 from intradyne.core.errors import InputError
-from intradyne.core.quantities import Frequency, PowerDbm, Quantity, Wavelength
+from intradyne.core.quantities import Frequency, PowerDbm, Quantity, RelativeOma, Wavelength
 from intradyne.core.signal import Array, Layout, Signal
 from intradyne.core.stream import Context, Step, in_series, indexed
 from intradyne.core.units import engineering, from_db, from_dbm
@@ -45,6 +45,17 @@ class Laser(NoisyLaser):
     modulation_loss: bool | None = from_link(None)
     """Whether the input is a modulator's transmission, whose loss lowers the output power. A link
     sets this if its modulator has a `v_pi`."""
+    oma_dbm: PowerDbm | None = None
+    """Instead of `power_dbm`: the outer optical modulation amplitude (OMA) of a `pam` link whose
+    modulator has an `outer_extinction_ratio_db`."""
+    relative_oma: RelativeOma | None = from_link(None)
+    """The outer OMA over the mean power, which such a link sets."""
+
+    @model_validator(mode="after")
+    def _check_power(self) -> Self:
+        if self.oma_dbm is not None and self.power_dbm:
+            raise InputError("give either power_dbm or oma_dbm, and not both")
+        return self
 
     def acquire(self, signal: Signal, context: Context) -> Step:
         power_gain = self._gain(signal.signal_power, signal.modes, bool(signal.centre_frequency))
@@ -78,7 +89,16 @@ class Laser(NoisyLaser):
 
     def _gain(self, power: float, modes: int, is_light: bool) -> float:
         is_transmission = self.modulation_loss and not is_light
-        return from_dbm(self.power_dbm) / (modes if is_transmission else power or 1.0)
+        wanted = from_dbm(self.power_dbm)
+        if self.oma_dbm is not None:
+            wanted = power_for_oma(self.oma_dbm, self.relative_oma, "oma_dbm")
+        return wanted / (modes if is_transmission else power or 1.0)
+
+
+def power_for_oma(oma_dbm: float, relative_oma: float | None, name: str) -> float:
+    if relative_oma is None:
+        raise InputError("needs a pam link whose modulator has an outer_extinction_ratio_db", name)
+    return from_dbm(oma_dbm) / relative_oma
 
 
 def check_offset(offset: float, layout: Layout, name: str) -> None:

@@ -102,6 +102,10 @@ class Link(Component):
         """Return what is misleading in the parameters themselves, each with its cure."""
         return []
 
+    def transmitter_figures(self, seed: int, number: int) -> dict[str, float]:
+        """Return the metrics, such as TDECQ, that a trial measures with no receiver."""
+        return {}
+
     def receiver_only_fields(self) -> frozenset[str]:
         """Return those of `receiver_fields` that this link's propagation doesn't depend on."""
         return self.receiver_fields
@@ -143,4 +147,5 @@ class Link(Component):
         """Run one trial: a pure function of the link, the seed and the number."""
         with collecting() as warnings:
             tally = self.tally(self.capture(seed, number, stages), stages)
+            tally = tally.with_figures(self.transmitter_figures(seed, number))
         return tally.warned([*self.setup_warnings(), *warnings])

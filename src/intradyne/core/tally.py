@@ -66,6 +66,13 @@ class Lane(NamedTuple):
         return Lane(added(self.counts, other.counts), added(self.segments, other.segments), records)
 
 
+class Figure(NamedTuple):
+    """Sums over the trials that measured one figure of a transmitter."""
+
+    total: float
+    spread: Spread
+
+
 class LaneScore(NamedTuple):
     """One lane of one record."""
 
@@ -110,6 +117,8 @@ class Tally:
     """The warnings that the trials' blocks issued."""
     post_fec: Mapping[str, WordTally] = field(default_factory=dict)
     """The counts after the decoder: of all streams under `ALL_STREAMS`, and of each lane's."""
+    figures: Mapping[str, Figure] = field(default_factory=dict)
+    """What was measured of the transmitter, by the metrics' names."""
 
     @classmethod
     def of_record(cls, scores: Mapping[str, LaneScore]) -> "Tally":
@@ -143,7 +152,16 @@ class Tally:
         post_fec = dict(self.post_fec)
         for name, words in other.post_fec.items():
             post_fec[name] = post_fec[name].plus(words) if name in post_fec else words
-        return Tally(lanes, total, trials, failures, incidents, warnings, post_fec)
+        figures = dict(self.figures)
+        for name, (value, spread) in other.figures.items():
+            own = figures.get(name, Figure(0.0, Spread()))
+            figures[name] = Figure(own.total + value, added(own.spread, spread))
+        return Tally(lanes, total, trials, failures, incidents, warnings, post_fec, figures)
+
+    def with_figures(self, values: Mapping[str, float]) -> "Tally":
+        """Return the tally of a single trial, with what was measured of its transmitter."""
+        figures = {name: Figure(value, Spread.of_one(value, 1)) for name, value in values.items()}
+        return replace(self, figures=figures) if figures else self
 
     def warned(self, sentences: Sequence[str]) -> "Tally":
         """Return the tally with more warnings."""
@@ -151,12 +169,14 @@ class Tally:
 
     def to_record(self) -> dict[str, Any]:
         """Return the tally of a single trial as plain data."""
-        warnings = {"warnings": self.warnings} if self.warnings else {}
+        extras: dict[str, Any] = {"warnings": self.warnings} if self.warnings else {}
+        if self.figures:
+            extras["figures"] = {name: figure.total for name, figure in self.figures.items()}
         if self.lock_failures:
-            return {"unlocked": next(iter(self.lock_failures)), **warnings}
+            return {"unlocked": next(iter(self.lock_failures)), **extras}
         lanes = {name: lane[:2] for name, lane in self.lanes.items()}
         incidents = {"incidents": self.incidents} if self.incidents else {}
-        record: dict[str, Any] = {"lanes": lanes, "total": self.total[:2], **incidents, **warnings}
+        record: dict[str, Any] = {"lanes": lanes, "total": self.total[:2], **incidents, **extras}
         if self.post_fec:
             record["post_fec"] = {name: words.to_record() for name, words in self.post_fec.items()}
         return record
@@ -168,14 +188,18 @@ class Tally:
         def lane(parts: list[list[Any]]) -> Lane:
             return Lane.of_record(Counts(*parts[0]), Spread(*parts[1]))
 
-        warnings = stored.get("warnings", ())
+        warnings, figures = stored.get("warnings", ()), stored.get("figures", {})
         if "unlocked" in stored:
-            return cls.unlocked(stored["unlocked"]).warned(warnings)
+            return cls.unlocked(stored["unlocked"]).warned(warnings).with_figures(figures)
         lanes = {name: lane(parts) for name, parts in stored["lanes"].items()}
         incidents = tuple(stored.get("incidents", ()))
         words = {k: WordTally.from_record(each) for k, each in stored.get("post_fec", {}).items()}
         total = lane(stored["total"])
-        return cls(lanes, total, 1, incidents=incidents, post_fec=words).warned(warnings)
+        return (
+            cls(lanes, total, 1, incidents=incidents, post_fec=words)
+            .warned(warnings)
+            .with_figures(figures)
+        )
 
 
 def with_outages(tally: Tally) -> Tally:
@@ -202,4 +226,4 @@ def with_outages(tally: Tally) -> Tally:
     if words := tally.post_fec.get(ALL_STREAMS):
         outages = [words.guessed()] * tally.unlocked_trials
         post_fec[ALL_STREAMS] = reduce(WordTally.plus, outages, words)
-    return Tally(total=total, trials=tally.trials, post_fec=post_fec)
+    return Tally(total=total, trials=tally.trials, post_fec=post_fec, figures=tally.figures)

@@ -1,6 +1,7 @@
 """Viterbi detection of real levels x behind z[k] = x[k] + a·x[k − 1].
 
-The path is free at both ends, and z[0], which holds a level from before it, is not used.
+`reduced_state` takes longer responses. In the others the path is free at both ends,
+and z[0], which holds a level from before it, is not used.
 """
 
 import numpy as np
@@ -47,3 +48,41 @@ def any_levels(z: Array, levels: Array, penalties: Array, a: float, out: Array) 
     for k in range(z.size - 1, -1, -1):
         out[u64(k)] = state
         state = survivors[u64(k), u64(state)]
+
+
+@kernel("out")
+def reduced_state(z: Array, levels: Array, taps: Array, states: int, out: Array) -> None:
+    """Decide behind any response that starts with 1, which is silent ahead of z[0].
+
+    A state's digits are its last levels, the newest lowest, and each survivor keeps its own past.
+    """
+    count, memory = levels.size, taps.size - 1
+    branches = np.empty((z.size, states), np.uint16)
+    metrics, before = np.zeros(states), np.zeros(states)
+    past, older = np.zeros((states, memory)), np.zeros((states, memory))
+    for k in range(z.size):
+        metrics, before, past, older = before, metrics, older, past
+        for state in range(states):
+            metrics[state] = 1e300
+        for source in range(states):
+            rest = z[k] + 0.0
+            for lag in range(memory):
+                rest -= taps[lag + 1] * older[source, lag]
+            for level in range(count):
+                branch, metric = (
+                    source * count + level,
+                    before[source] + (rest - levels[level]) ** 2,
+                )
+                if metric < metrics[branch % states]:
+                    metrics[branch % states], branches[k, branch % states] = metric, branch
+        for state in range(states):
+            source = branches[k, state] // count
+            past[state, 0] = levels[branches[k, state] % count]
+            for lag in range(1, memory):
+                past[state, lag] = older[source, lag - 1]
+    state = 0
+    for other in range(states):
+        state = other if metrics[other] < metrics[state] else state
+    for k in range(z.size - 1, -1, -1):
+        out[k] = branches[k, state] % count
+        state = branches[k, state] // count

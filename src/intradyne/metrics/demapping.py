@@ -8,7 +8,7 @@ from intradyne.core.units import to_db
 from intradyne.metrics.lanes import AlignedLane
 from intradyne.metrics.likelihood import fit_noise, llrs, rails
 from intradyne.modulation.constellation import Constellation
-from intradyne.modulation.differential import data_table, sector_table
+from intradyne.modulation.differential import Precoded, data_table, sector_table
 
 _CHUNK_VALUES = 2**18
 _LEAST_WEIGHT = 1e-18  # LLRs saturate near ±42, as those of plain labels do.
@@ -46,7 +46,7 @@ def _differential_llrs(
     bits = points.to_bits(data_table(points).reshape(-1, 1)).astype(np.float32)
     centres, sectors = points.geometry.single_points[table.ravel()], len(table)
     ratios, last = np.empty((len(symbols), points.bits), np.float32), np.ones((1, sectors), "f")
-    size = _CHUNK_VALUES // points.order
+    size, sign = _CHUNK_VALUES // points.order, 1 if isinstance(points, Precoded) else -1
     for start in range(0, len(symbols), size):
         distances = np.abs(symbols[start : start + size, None] - centres) ** 2
         exponents = (distances.min(axis=1, keepdims=True) - distances) / np.float32(variance)
@@ -54,7 +54,9 @@ def _differential_llrs(
         in_sector = weights.sum(axis=2)
         before, last = np.vstack([last, in_sector[:-1]]), in_sector[-1:]
         before[starts[(start <= starts) & (starts < start + size)] - start] = np.eye(sectors)[0]
-        moves = sum(before[:, k, None, None] * np.roll(weights, -k, axis=1) for k in range(sectors))
+        moves = sum(
+            before[:, k, None, None] * np.roll(weights, sign * k, axis=1) for k in range(sectors)
+        )
         ones, zeros = (np.reshape(moves, (-1, points.order)) @ each for each in (bits, 1 - bits))
         ratios[start : start + size] = np.log((zeros + _LEAST_WEIGHT) / (ones + _LEAST_WEIGHT))
     return ratios

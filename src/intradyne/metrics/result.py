@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from intradyne.coding.code import Code
 from intradyne.core.cautions import distinct
 from intradyne.core.errors import InputError, suggest
-from intradyne.core.tally import ALL_STREAMS, RATIOS, Lane, Tally
+from intradyne.core.tally import ALL_STREAMS, RATIOS, Figure, Lane, Tally
 from intradyne.core.units import to_db
 from intradyne.core.word_tally import WordTally
 from intradyne.metrics.incident import Incident
@@ -24,6 +24,12 @@ class Metric(NamedTuple):
     """The one of `RATIOS` that it is a function of, or else its name in `post_fec`."""
     higher_is_better: bool
     is_after_fec: bool = False
+    is_of_transmitter: bool = False
+    """Whether it is a mean over trials of what a reference receiver measures, with no ratio."""
+
+    @property
+    def has_theory(self) -> bool:
+        return not (self.is_after_fec or self.is_of_transmitter)
 
     @property
     def is_error_rate(self) -> bool:
@@ -31,9 +37,25 @@ class Metric(NamedTuple):
 
     @property
     def counts_errors(self) -> bool:
+        if self.is_of_transmitter:
+            return False
         return self.is_after_fec or "errors" in RATIOS[self.ratio][0]
 
 
+OF_TRANSMITTER = {
+    name: Metric(title, "", higher_is_better, is_of_transmitter=True)
+    for name, title, higher_is_better in (
+        ("tdecq_db", "TDECQ (dB)", False),
+        ("tecq_db", "TECQ (dB)", False),
+        ("ceq_db", "Ceq (dB)", False),
+        ("oma_dbm", "OMA (dBm)", True),
+        ("mean_power_dbm", "mean power (dBm)", True),
+        ("extinction_ratio_db", "extinction ratio (dB)", True),
+        ("rlm", "RLM", True),
+        ("transition_time", "transition time (s)", False),
+        ("overshoot", "overshoot", False),
+    )
+}
 METRICS = {
     "ber": Metric("BER", "ber", False),
     "ber_without_slips": Metric("BER without slips", "ber_without_slips", False),
@@ -46,8 +68,9 @@ METRICS = {
     "mi": Metric("MI (bit/symbol)", "mi", True),
     "post_fec_ber": Metric("BER after FEC", "ber", False, is_after_fec=True),
     "post_fec_fer": Metric("FER", "fer", False, is_after_fec=True),
+    **OF_TRANSMITTER,
 }
-BEFORE_FEC = [name for name, metric in METRICS.items() if not metric.is_after_fec]
+BEFORE_FEC = [name for name, metric in METRICS.items() if metric.has_theory]
 _SPELLINGS = {"post_fec.ber": "post_fec_ber", "post_fec.fer": "post_fec_fer", "fer": "post_fec_fer"}
 _LEAST_NOISE = 1e-15  # Single precision resolves no more, and JSON has no infinity.
 # The ratios of a lane that slips halfway through a record, which is the worst place.
@@ -159,6 +182,7 @@ class Result:
     _unseen: Unseen | None = None
     _words: WordTally | None = None
     _code: Code | None = None
+    _figures: Mapping[str, Figure] = field(default_factory=dict)
 
     symbols = _Count("The number of symbols that were scored.")
     bits = _Count("The number of bits that were scored.")
@@ -174,6 +198,8 @@ class Result:
     gmi = _Metric("The generalized mutual information (GMI), in bits per symbol.")
     ngmi = _Metric("The normalized GMI, 1 − (entropy − GMI)/(bits in a label).")
     mi = _Metric("The mutual information (MI), in bits per symbol.")
+    tdecq_db = _Metric("TDECQ behind the channel, if the link has a `reference_receiver`.")
+    tecq_db = _Metric("TECQ, which is the same behind the transmitter.")
 
     @classmethod
     def of(cls, tally: Tally, alignments: Mapping[str, Alignment] | None = None) -> "Result":
@@ -192,6 +218,7 @@ class Result:
             _incidents=tally.incidents,
             warnings=tally.warnings,
             _words=tally.post_fec.get(ALL_STREAMS),
+            _figures=tally.figures,
         )
 
     def of_code(self, code: Code | None) -> "Result":
@@ -212,12 +239,22 @@ class Result:
         lanes = {lane.name: lane._lane for lane in self.lanes}
         words = {each.name: each._words for each in (self, *self.lanes) if each._words}
         trials = self.trials, self.lock_failures
-        return Tally(lanes, self._lane, *trials, self._incidents, self.warnings, words)
+        return Tally(
+            lanes, self._lane, *trials, self._incidents, self.warnings, words, self._figures
+        )
 
     @cached_property
     def post_fec(self) -> PostFec | None:
         """The errors behind the decoder, if there is a code. All other metrics are ahead of it."""
         return PostFec(self._words, self._code) if self._words else None
+
+    @property
+    def transmitter(self) -> dict[str, float | None]:
+        """TDECQ and the other figures of a link with a `reference_receiver`, as means over trials.
+
+        A figure is None unless every trial gave it, so that no closed eye is averaged away.
+        """
+        return {name: self.metric(name) for name in OF_TRANSMITTER} if self._figures else {}
 
     @property
     def incidents(self) -> list[Incident]:
@@ -245,6 +282,10 @@ class Result:
         unmeasured."""
         if (metric := METRICS[check_metric(name)]).is_after_fec:
             return getattr(self.post_fec, metric.ratio, None)
+        if metric.is_of_transmitter:
+            figure = self._figures.get(name)
+            is_whole = figure and figure.spread.parts == self.trials
+            return figure.total / self.trials if figure and is_whole else None
         sums = self._sums(name)
         value = self._from_ratio(name, sums[0] / sums[1]) if sums else math.nan
         return value if math.isfinite(value) else None
@@ -253,6 +294,10 @@ class Result:
         """Return a metric's 95 % confidence interval. One that counts no errors needs two
         trials."""
         metric = METRICS[check_metric(name)]
+        if metric.is_of_transmitter:
+            if self.metric(name) is None:
+                return None
+            return mean_interval(self._figures[name].total, self.trials, self._figures[name].spread)
         ratio, ends = self._counted(name)
         if ends is None:
             return None
@@ -278,6 +323,7 @@ class Result:
             alignment = {"alignment": self.alignment._asdict()} if self.alignment else {}
             return {"name": self.name, **document, **alignment}
         trials = {"trials": self.trials, "unlocked_trials": self.unlocked_trials}
+        document |= self.transmitter
         document["warnings"] = list(self.warnings)
         document["bursts"] = self.bursts
         if self._incidents or self.bursts:
@@ -304,6 +350,7 @@ class Result:
         parts = [f"BER {self.ber_text}", f"SNR {self.snr_db:.2f} dB"]
         parts += [] if self.gmi is None else [f"GMI {self.gmi:.3f}"]
         parts += [f"BER after FEC {self.post_fec_text('post_fec_ber')}"] if self._words else []
+        parts += [] if self.tdecq_db is None else [f"TDECQ {self.tdecq_db:.2f} dB"]
         parts += [f"slips: {self.slips}"] if self.slips else []
         parts += [f"unlocked trials: {self.unlocked_trials}"] if self.lock_failures else []
         return (f"{self.name}: " if self.name else "") + ", ".join(parts)

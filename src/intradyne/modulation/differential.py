@@ -22,6 +22,14 @@ class StepLabelled(Constellation):
     """
 
 
+class Precoded(Constellation):
+    """PAM under 1/(1+D) precoding: each data level is the sum of two sent ones, modulo the order.
+
+    Its sectors are its levels. A burst of errors with alternating signs, as a decision-feedback
+    equalizer makes, then spoils only the first symbol and the one after the last.
+    """
+
+
 def encode_differentially(data: Array, constellation: Constellation) -> Array:
     """Return the labels of the points that carry rows of data labels.
 
@@ -33,7 +41,8 @@ def encode_differentially(data: Array, constellation: Constellation) -> Array:
     table = sector_table(constellation)
     sectors, places = table.shape
     moves, place = np.divmod(np.argsort(data_table(constellation).ravel())[data], places)
-    result: Array = table[np.cumsum(moves, axis=-1) % sectors, place]
+    signs = np.resize([1, -1], data.shape[-1]) if isinstance(constellation, Precoded) else 1
+    result: Array = table[signs * np.cumsum(signs * moves, axis=-1) % sectors, place]
     return result
 
 
@@ -42,7 +51,10 @@ def decode_differentially(labels: Array, constellation: Constellation) -> Array:
     table = sector_table(constellation)
     sectors, places = table.shape
     sector, place = np.divmod(np.argsort(table.ravel()).astype(np.int16)[labels], places)
-    moves = np.diff(sector, axis=-1, prepend=np.int16(0)) & (sectors - 1)
+    moves = np.diff(sector, axis=-1, prepend=np.int16(0))
+    if isinstance(constellation, Precoded):
+        moves = 2 * sector - moves
+    moves &= sectors - 1
     result: Array = data_table(constellation).ravel().take(moves * places + place)
     return result
 
@@ -51,6 +63,8 @@ def decode_differentially(labels: Array, constellation: Constellation) -> Array:
 def sector_table(constellation: Constellation) -> Array:
     """Return the label at each (sector, place)."""
     points, sectors = constellation.points, constellation.geometry.symmetry
+    if isinstance(constellation, Precoded):
+        return np.argsort(points.real).astype(np.uint16)[:, None]
     first = points[np.mod(np.angle(points) + 1e-6, 2 * np.pi) < 2 * np.pi / sectors]
     if sectors < 2 or sectors * len(first) != len(points):
         raise InputError(

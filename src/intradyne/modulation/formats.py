@@ -57,7 +57,8 @@ def _parse(name: str) -> tuple[str, int]:
             return match[1], order
     raise InputError(
         f"{brief(name)} is not a known constellation. Use bpsk, qpsk, 8qam to 1024qam, "
-        "8psk to 64psk or pam2 to pam16, with an order that is a power of two."
+        "8psk to 64psk or pam2 to pam16, with an order that is a power of two. "
+        "A pam link also takes pam6."
     )
 
 

@@ -84,7 +84,7 @@ class Geometry:
     @cached_property
     def grid(self) -> Grid | None:
         bits = len(self.points).bit_length() - 1
-        for q_bits in range(bits // 2 + 1):
+        for q_bits in range(bits // 2 + 1 if len(self.points) == 2**bits else 0):
             if np.allclose(self.points, gray_grid(bits - q_bits, q_bits) * self.spacing / 2):
                 return Grid(bits - q_bits, q_bits, self.spacing)
         return None

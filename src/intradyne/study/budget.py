@@ -40,7 +40,12 @@ _BY_KEYS = {
     "polarization rotation": ("rotation_rate",),
 }
 _LINEAR_DRIVER = {"saturation_voltage": None, "backoff_db": 60}
-_RANGES = {"osnr_db": (5, 45), "snr_db": (0, 40), "received_power_dbm": (-40, 5)}
+_RANGES = {
+    "osnr_db": (5, 45),
+    "snr_db": (0, 40),
+    "received_power_dbm": (-40, 5),
+    "received_oma_dbm": (-40, 5),
+}
 
 
 def read_impairments(given: Any) -> Impairments | None:

@@ -28,7 +28,7 @@ def ideal_target(link: Link, metric: str, value: float) -> tuple[str, float]:
 
 
 def ideal_metric(theory: Theory | None, metric: str) -> float | None:
-    return theory.metric(metric) if theory and not METRICS[metric].is_after_fec else None
+    return theory.metric(metric) if theory and METRICS[metric].has_theory else None
 
 
 def rate_figures(link: Link, result: Result) -> dict[str, Any]:

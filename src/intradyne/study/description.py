@@ -215,6 +215,10 @@ class StudyDescription(Model):
             raise InputError(f"{self.search.metric} needs a link with a code", "search.metric")
         if METRICS[self.metric].is_after_fec and not any(has_code):
             raise InputError(f"{self.metric} needs a link with a code", "report.metric")
+        is_measured = [bool(getattr(case.link, "reference_receiver", None)) for case in self.cases]
+        if METRICS[self.metric].is_of_transmitter and not all(is_measured):
+            advice = 'a pam link with a reference_receiver, such as "5-tap"'
+            raise InputError(f"{self.metric} needs {advice}", "metric")
 
     def staged_points(self, points: Sequence[Mapping[str, Any]]) -> list[int]:
         """Return the indices of the points, given by their parameters, that `stages_at` allows."""

@@ -88,6 +88,6 @@ class Point:
         return f"Point({self.parameters}, {self.result!r})"
 
     def _penalty(self, value: float | None) -> float | None:
-        if METRICS[self.metric].is_after_fec:
+        if not METRICS[self.metric].has_theory:
             return None
         return self.theory.penalty_db(self.metric, value) if self.theory and value else None

@@ -191,6 +191,7 @@ def lane_columns(lane: Result) -> dict[str, Any]:
         "ber_low": low,
         "ber_high": high,
         **_post_fec_columns(lane),
+        **lane.transmitter,
         "warnings": " ".join(lane.warnings),
     }
 

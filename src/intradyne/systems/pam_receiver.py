@@ -21,6 +21,8 @@ from intradyne.metrics.record import AlignedRecord
 from intradyne.metrics.reference import reference_labels
 from intradyne.metrics.scoring import align_record
 from intradyne.modulation.constellation import Constellation
+from intradyne.modulation.differential import Precoded
+from intradyne.modulation.pam6 import PAIRS, Pam6, paired, pairs_of
 
 GUARD = 64
 """Symbols at either end of a record that the filters see only in part."""
@@ -59,7 +61,13 @@ def align_untrained(
     They start at `first`, or else with the reference. Their repeats are left out too, unless the
     pattern is so short that little would remain.
     """
-    record = align_record(received, reference, constellation, guard=(GUARD + warm_up, GUARD))
+    if isinstance(constellation, Pam6):
+        start = _first_of_a_pair(received, reference, constellation, warm_up)
+        pairs = paired(received[:, start:]), None if reference is None else pairs_of(reference)
+        first = None if first is None else (first - start) // 2
+        return align_untrained(*pairs, PAIRS, (warm_up + 1) // 2, (trained + 1) // 2, first)
+    guard, is_precoded = (GUARD + warm_up, GUARD), isinstance(constellation, Precoded)
+    record = align_record(received, reference, constellation, guard=guard, differential=is_precoded)
     ((name, lane),) = record.lanes.items()
     if not trained or reference is None or lane.alignment is None:
         return record
@@ -69,6 +77,19 @@ def align_untrained(
     kept = since % period >= trained if period >= 2 * trained else (since < 0) | (since >= trained)
     # All the symbols stay in the lane, so that its bits are in one piece.
     return replace(record, lanes={name: lane.scoring_only(kept)})
+
+
+def _first_of_a_pair(received: Array, reference: Array | None, levels: Pam6, warm_up: int) -> int:
+    """Return 0 or 1. With no reference, it is the start that gives the fewest forbidden pairs."""
+    skipped = (GUARD + warm_up) // 2 * 2
+    row = symbol_rows(received[:, skipped:-GUARD])
+    if reference is None:
+        is_outer = np.abs(row[0].real) > 4 / np.sqrt(10) * np.std(row[0].real)
+        both = is_outer[:-1] & is_outer[1:]
+        return int(both[1::2].sum() < both[::2].sum())
+    (match,) = find_matches(row, reference, levels)
+    assert match is not None
+    return match.delay % 2
 
 
 class Reading(NamedTuple):

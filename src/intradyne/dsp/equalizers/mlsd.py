@@ -114,13 +114,7 @@ class Mlsd(Block):
 
     def output_layout(self, layout: Layout) -> Layout:
         samples_per_symbol(layout, self.symbol_rate or layout.sample_rate, range(1, 2))
-        counts = [len(levels) for levels in self._levels]
-        if (
-            np.prod(counts) != self.constellation.order
-            or not 2 <= min(counts) <= max(counts) <= _MOST_LEVELS
-        ):
-            needed = f"PAM, or QAM on a full rectangle, of up to {_MOST_LEVELS} levels"
-            raise InputError(f"needs {needed}, and not {self.constellation}", "constellation")
+        check_rectangle(self.constellation)
         if self.coefficient == "auto" and not self.post_filter:
             raise InputError('"auto" needs the post_filter; state the response', "coefficient")
         return layout
@@ -149,19 +143,14 @@ class Mlsd(Block):
 
     @property
     def _levels(self) -> list[Array]:
-        """The rising levels of I, and those of Q if the format has any."""
-        points = self.constellation.points.round(9)
-        rails = [points.real] if self.constellation.geometry.is_real else [points.real, points.imag]
-        return [np.unique(rail) for rail in rails]
+        return rail_levels(self.constellation)
 
     @property
     def _depth(self) -> int:
         return _DEPTH * max(map(len, self._levels))
 
     def _rails(self, symbols: Array) -> list[tuple[Array, Array]]:
-        """Return a view of each real lane, with its levels."""
-        parts = list(zip((symbols.real, symbols.imag), self._levels, strict=False))
-        return [(row, levels) for part, levels in parts for row in part]
+        return rails_of(symbols, self.constellation)
 
     def _shaped(self, rail: Array, a: float) -> Array:
         z = np.array(rail, np.float32)
@@ -199,10 +188,7 @@ class Mlsd(Block):
             indices = self._detect(rail, levels, a, variance).astype(np.intp)
             if not self.post_filter:
                 rail[1:] -= a * levels[indices[:-1]]
-            edges, clearance = (levels[1:] + levels[:-1]) / 2, _CLEARANCE * np.diff(levels)
-            lowest = np.array([-np.inf, *edges + clearance], np.float32)
-            highest = np.array([*edges - clearance, np.inf], np.float32)
-            rail[:] = np.minimum(np.maximum(rail, lowest[indices]), highest[indices])
+            into_regions(rail, levels, indices)
         return symbols
 
     def _is_white(self, symbols: Array) -> bool:
@@ -227,3 +213,34 @@ class Mlsd(Block):
             a = -float(np.sum(noise[:, 1:] * noise[:, :-1]) / (np.sum(noise**2) + 1e-6))
             variance = float(np.mean(noise**2)) * (1 - a * a)
         return a, variance
+
+
+def rail_levels(constellation: Constellation) -> list[Array]:
+    """Return the rising levels of I, and those of Q if the format has any."""
+    points = constellation.points.round(9)
+    rails = [points.real] if constellation.geometry.is_real else [points.real, points.imag]
+    return [np.unique(rail) for rail in rails]
+
+
+def rails_of(symbols: Array, constellation: Constellation) -> list[tuple[Array, Array]]:
+    """Return a view of each real lane, with its levels."""
+    parts = list(zip((symbols.real, symbols.imag), rail_levels(constellation), strict=False))
+    return [(row, levels) for part, levels in parts for row in part]
+
+
+def check_rectangle(constellation: Constellation) -> None:
+    counts = [len(levels) for levels in rail_levels(constellation)]
+    if (
+        np.prod(counts) != constellation.order
+        or not 2 <= min(counts) <= max(counts) <= _MOST_LEVELS
+    ):
+        needed = f"PAM, or QAM on a full rectangle, of up to {_MOST_LEVELS} levels"
+        raise InputError(f"needs {needed}, and not {constellation}", "constellation")
+
+
+def into_regions(rail: Array, levels: Array, indices: Array) -> None:
+    """Move a real lane, in place, just inside the decision region of each decided level."""
+    edges, clearance = (levels[1:] + levels[:-1]) / 2, _CLEARANCE * np.diff(levels)
+    lowest = np.array([-np.inf, *edges + clearance], np.float32)
+    highest = np.array([*edges - clearance, np.inf], np.float32)
+    rail[:] = np.minimum(np.maximum(rail, lowest[indices]), highest[indices])

@@ -13,7 +13,6 @@ from intradyne.channel.fibre import Fibre
 from intradyne.channel.varying import Varying
 from intradyne.core.block import Block, budget_after
 from intradyne.core.budget import Budget
-from intradyne.core.dispersion import DispersionCurve
 from intradyne.core.errors import InputError
 from intradyne.core.random import RandomStream
 from intradyne.core.signal import Array
@@ -67,8 +66,7 @@ class Propagation(Impairment):
         self._filters, known = list[Array](), dict[float, Array]()
         for length in self._steps(fibre).lengths.round(3).tolist():
             if length not in known:
-                total = fibre.dispersion * length, fibre.dispersion_slope * length
-                curve = DispersionCurve(*total, before.wavelength)
+                curve = fibre.curve(before.wavelength, length)
                 known[length] = _shortest(
                     line, [curve.response], sum(self._counts) + 1, "dispersion"
                 )

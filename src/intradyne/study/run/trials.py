@@ -95,12 +95,13 @@ def _run(unit: Unit) -> list[Outcome]:
             try:
                 if capture is None:
                     with collecting() as on_the_way:
+                        figures = link.transmitter_figures(unit.seed, unit.number)
                         capture = link.capture(unit.seed, unit.number)
                 if score is None:
                     with collecting() as in_the_receiver:
                         score = link.shared_tally(capture)
                 with collecting() as in_scoring:
-                    tally = score(link)
+                    tally = score(link).with_figures(figures)
                 record = tally.warned(on_the_way + in_the_receiver + in_scoring).to_record()
             except InputError as error:
                 record = Failure(str(error), is_bad_input=True)

@@ -84,7 +84,7 @@ def _answer(grid: SearchGrid, best: int) -> Answer:
     low = max((index for index in worse if index < best), default=0)
     high = min((index for index in worse if index > best), default=last)
     theory, measured = grid.link_at(found.value).theory(), found.result.metric(name)
-    theory = None if METRICS[name].is_after_fec else theory
+    theory = theory if METRICS[name].has_theory else None
     note = "The best value is at an end of the range. Widen it." if best in (0, last) else ""
     if has_no_errors(found.result, name):
         note = "There were no errors to compare; search on snr_db, or raise stop.max_bits."

@@ -187,6 +187,8 @@ class SearchGrid:
 
         Where the signal is far too poor, any receiver slips or doesn't lock, which says nothing.
         """
+        if METRICS[self.search.metric].is_of_transmitter:
+            return False
         near = self.probes[index]
         if near.result.bits and self.variation(near).is_erratic:
             return True
@@ -207,7 +209,8 @@ class SearchGrid:
     def _judge(self, value: float, tally: Tally) -> TriedValue:
         result, name = Result.of(tally), self.search.metric
         is_lost = 2 * result.unlocked_trials >= result.trials and not self.is_wary
-        if is_lost or not (result.bits or result.metric(name)):
+        is_lost = is_lost or not (result.bits or result.metric(name))
+        if result.metric(name) is None if METRICS[name].is_of_transmitter else is_lost:
             return TriedValue(value, result, -math.inf, -math.inf, -math.inf)
         judged = Result.of(with_outages(tally)) if self.is_wary else result
         measured, ends = judged.metric(name), judged.interval(name)

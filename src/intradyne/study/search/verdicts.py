@@ -26,6 +26,8 @@ def found_at(
     metric, level = ideal_target(grid.link_at(value), grid.search.metric, grid.search.level)
     note = f"{note} {_missed_again(grid, index)}".strip()
     found: dict[str, Any] = {"value": value, "interval": interval, "note": note}
+    if METRICS[metric].is_of_transmitter:
+        return grid.answer("found", index, **found)
     theories = [grid.link_at(each).theory() for each in (value, *interval)]
     penalties = [theory.penalty_db(metric, level) for theory in theories if theory]
     if len(known := [penalty for penalty in penalties if penalty is not None]) == 3:
@@ -42,7 +44,9 @@ def no_crossing(grid: SearchGrid) -> Answer:
     index, name = grid.nearest(), grid.search.metric
     probe = grid.probes[index]
     if probe.merit == -math.inf:
-        return grid.answer("no_crossing", index, note=LOCKS_NOWHERE)
+        closed = f"No value in the range gives a {name}; see the warnings."
+        note = closed if METRICS[name].is_of_transmitter else LOCKS_NOWHERE
+        return grid.answer("no_crossing", index, note=note)
     has_outage = grid.is_wary and probe.result.unlocked_trials
     judged = Result.of(with_outages(probe.result.tally)) if has_outage else probe.result
     measured = judged.metric(name) or 0.0

@@ -185,10 +185,12 @@ def _metric_columns(metric: str) -> list[Column]:
         ("its interval", lambda p: _ber_interval(p.result, "post_fec_ber")),
         ("failed words", lambda p: _failed_words(p.result)),
         (_FRAME_LOSS, lambda p: _frame_loss(p.result)),
+        ("TDECQ (dB)", lambda p: _number(p.result.tdecq_db, "z.2f")),
+        ("TECQ (dB)", lambda p: _number(p.result.tecq_db, "z.2f")),
     ]
     if metric == "post_fec_fer":
         columns.append(("FER", lambda p: p.result.post_fec_text(metric)))
-    elif metric not in ("ber", "snr_db", "gmi", "post_fec_ber"):
+    elif metric not in ("ber", "snr_db", "gmi", "post_fec_ber", "tdecq_db", "tecq_db"):
         columns.append((METRICS[metric].title, lambda p: _number(p.result.metric(metric), ".4g")))
     return columns
 

@@ -103,7 +103,7 @@ def sets_power(block: Block) -> bool:
     if isinstance(block, Edfa):
         return block.output_power_dbm is not None
     if isinstance(block, Attenuator):
-        return block.received_power_dbm is not None
+        return block.loss_db is None
     return isinstance(block, Laser)
 
 

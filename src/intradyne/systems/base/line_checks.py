@@ -58,6 +58,8 @@ def wrong_dispersion(line: Sequence[Place]) -> Iterator[str]:
         fibre, wavelength = place.block, place.before.wavelength
         if not isinstance(fibre, Fibre) or not fibre.length or is_standard_band(wavelength):
             continue
+        if fibre.zero_dispersion_wavelength:
+            continue
         if np.isclose(fibre.dispersion, Fibre.model_fields["dispersion"].default, atol=0):
             yield (
                 f"The laser is at {wavelength * 1e9:.0f} nm, but {place.name} has the 17 ps/nm/km "
