@@ -23,6 +23,7 @@ _EDGE = 48  # symbols at either end that the filters and the longest equalizer r
 _WHOLE = 0.02  # symbols by which a period may miss a whole number
 _BLOCK = 16  # symbols in each measurement of the clock's phase
 _MOST_OFFSET = 2e-3  # of the true symbol rate from the given one
+_HALFWAY = (np.sinc(np.arange(16) - 7.5) * np.kaiser(16, 7)).astype(np.float32)
 _CLEAR_LINE = 25.0  # over the median of the bins around it
 
 
@@ -35,6 +36,8 @@ class Eye:
     """Whether the wrap is seamless. If not, the symbols near it are not measured."""
     clock_offset_ppm: float | None = None
     """Of a clock that was recovered."""
+    is_smooth: bool = True
+    """Whether it is band-limited, noise and all, so that it can be read between its phases."""
 
     @property
     def phases(self) -> int:
@@ -56,6 +59,16 @@ class Eye:
         if phase not in self._columns:
             self._columns[phase] = np.ascontiguousarray(self.samples[:, phase])
         return np.asarray(self._columns[phase].take(rows + (lags[:, None] + later), mode="wrap"))
+
+    def between(self, rows: Array, lags: Array, phase: int) -> Array:
+        """Return what `around` would, half a phase later."""
+        first = (phase + 1 - len(_HALFWAY) // 2) % self.samples.size
+        flat = self.samples.ravel()
+        start = first % self.phases
+        if start + len(_HALFWAY) > self.phases:
+            flat, start = np.roll(flat, -start), 0
+        column = flat.reshape(self.samples.shape)[:, start : start + len(_HALFWAY)] @ _HALFWAY
+        return np.asarray(column.take(rows + (lags[:, None] + first // self.phases), mode="wrap"))
 
     @cached_property
     def _columns(self) -> dict[int, Array]:
@@ -92,7 +105,8 @@ def clocked_eye(row: Array, sample_rate: float, rate: float, receiver: Reference
     if is_whole and (is_steady or strength < _CLEAR_LINE):
         phases = round(per_symbol)
         if phases * count == len(row) and (phases >= _PHASES or _has_sharp_edges(row, phases)):
-            eye = Eye(row.reshape(count, phases), is_periodic=True)
+            is_smooth = receiver.apply_filter and phases >= _PHASES
+            eye = Eye(row.reshape(count, phases), is_periodic=True, is_smooth=is_smooth)
         else:
             times = np.arange(count * _PHASES) * (per_symbol / _PHASES)
             eye = Eye(_at(row, times).reshape(count, _PHASES), is_periodic=True)

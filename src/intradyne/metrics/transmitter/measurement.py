@@ -119,13 +119,13 @@ def measure_waveform(
     eye = pattern.eye if pattern else eye
     found = Measurement(symbol_rate, len(eye.rows()), receiver, Eyes(eye, offset, scale))
     found = found._with(clock_offset_ppm=eye.clock_offset_ppm)
-    if pattern is None:
+    rlm = levels.level_mismatch(eye, pattern.levels) if pattern else 0.0
+    if pattern is None or not rlm > 0:
         return found._with(
-            "The eye is closed, or this is not PAM4 at this symbol rate: no test pattern matches, "
-            "and equalizing shows no four levels. Nothing was measured. Check the rates, or give "
-            "the symbols as the reference."
+            "The eye is closed, or this is not PAM4 data at this symbol rate: no four levels were "
+            "found, so nothing was measured. Check the rates, or give the symbols as the reference."
         )
-    found = found._with(pattern=pattern.name, rlm=levels.level_mismatch(eye, pattern.levels))
+    found = found._with(pattern=pattern.name, rlm=rlm)
     high, low = (levels.outer_level(eye, pattern.levels, level) for level in (3, 0))
     runs = f"The pattern's longest runs have {high.run} threes and {low.run} zeros"
     if min(high.run, low.run) < levels.SHORTEST_RUN or high.value <= low.value:

@@ -112,6 +112,8 @@ def _decided(eye: Eye) -> Array | None:
     _, weights, centres = best
     output = weights @ _inputs(eye, np.arange(len(eye.samples)))
     levels = np.searchsorted((centres[1:] + centres[:-1]) / 2, output).astype(np.uint8)
+    if np.mean(levels[1:] == levels[:-1]) > 0.45:
+        return None  # This is no data, or the symbol rate is too high.
     # An equalizer can make four levels of NRZ, by adding half of one symbol to another.
     echoes = [np.mean(levels & 1 == np.roll(levels >> 1, lag)) for lag in range(-8, 9)]
     return None if np.abs(np.array(echoes) - 0.5).max() > 0.4 else levels

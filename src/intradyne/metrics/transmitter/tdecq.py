@@ -109,11 +109,14 @@ class _Search:
         self.eye, self.levels, self.rows, self.precursors = eye, levels[rows], rows, precursors
         self.receiver, self.noise = receiver, noise
         self.lags = precursors - np.arange(receiver.taps)
+        # A histogram spans little more than one of 32 phases, which would blur it by 0.04 dB.
+        self.split = 2 if eye.is_smooth and eye.phases < 48 else 1
+        self.phases = self.split * eye.phases
         self._columns: dict[int, Array] = {}
 
     def first_guess(self) -> Setting:
         """Return the taps that sum to 1 and have the least squared error."""
-        inputs = self._inputs(self.eye.phases // 2).astype(float)
+        inputs = self._inputs(self.phases // 2).astype(float)
         main, others = inputs[self.precursors], np.delete(inputs, self.precursors, axis=0)
         taps = least_squares(others - main, (self.levels - 1.5) / 3 - main)
         return Setting(np.insert(taps, self.precursors, 1 - taps.sum()), self.precursors)
@@ -137,7 +140,8 @@ class _Search:
 
     def _inputs(self, phase: int) -> Array:
         if phase not in self._columns:
-            self._columns[phase] = self.eye.around(self.rows, self.lags, phase)
+            read = self.eye.between if phase % self.split else self.eye.around
+            self._columns[phase] = read(self.rows, self.lags, phase // self.split)
         return self._columns[phase]
 
     @cached_property
@@ -164,7 +168,7 @@ class _Search:
 
     def _window(self, centre: float) -> list[tuple[int, float, float]]:
         """Return the phases in a histogram, each with its share and how that moves with time."""
-        phases = self.eye.phases
+        phases = self.phases
         width = self.receiver.histogram_width * phases
         start, stop = centre * phases - width / 2 + 0.5, centre * phases + width / 2 + 0.5
         return [
@@ -217,7 +221,7 @@ class _Search:
         old, count, receiver = start.setting, self.receiver.taps, self.receiver
         # Neighbouring samples are alike, so the taps move along axes of equal effect and no sum.
         free = np.linalg.svd(np.ones((1, count)))[2][1:].T
-        some = self._inputs(self.eye.phases // 2)[:, :_SCREENED].astype(float)
+        some = self._inputs(self.phases // 2)[:, :_SCREENED].astype(float)
         powers, axes = np.linalg.eigh(free.T @ (some @ some.T / some.shape[1]) @ free)
         moves = free @ axes * (_STEP / 3 / np.sqrt(powers + 1e-4))
 
