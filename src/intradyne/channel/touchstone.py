@@ -65,7 +65,7 @@ class Touchstone(Block):
         table, at = self._table, np.abs(frequencies)
         phases = np.interp(at, table.frequencies, table.phases)
         gains = np.interp(at, table.frequencies, table.magnitudes, right=0) * np.exp(1j * phases)
-        return np.where(frequencies < 0, gains.conj(), gains)
+        return np.asarray(np.where(frequencies < 0, gains.conj(), gains))
 
     def apply(self, signal: Signal, context: Context) -> Array:
         if signal.centre_frequency:

@@ -93,8 +93,9 @@ def _patterns(reference: ArrayLike | str | Path | None) -> dict[str, Array] | No
         if reference.lower() == "prbs31q":
             return None  # It is too long to search, and its symbols are decided like any data.
         return {reference.upper(): pam4_pattern(reference)}
-    is_file = isinstance(reference, str | Path)
-    given = read_reference(str(reference)) if is_file else numeric(reference, "reference")
+    if isinstance(reference, str | Path):
+        reference = read_reference(reference)
+    given = numeric(reference, "reference")
     values, levels = np.unique(given.real.round(9), return_inverse=True)
     if np.squeeze(given).ndim != 1 or len(values) not in (2, 4):
         raise InputError("expected one row of bits, or of symbols with four levels")

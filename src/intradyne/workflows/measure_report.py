@@ -1,6 +1,8 @@
 """The table and the page of a measured transmitter."""
 
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 from intradyne.core.units import engineering, to_db
 from intradyne.io.writing import write_text
@@ -17,7 +19,7 @@ def measurement_table(found: Measurement, unit: str = "") -> Table:
             return f"{engineering(value, 'W', 4)}, {to_db(1e3 * value):.2f} dBm"
         return f"{value:.4g} {unit}".strip()
 
-    shown = {
+    shown: dict[str, tuple[Any, Callable[[Any], str]]] = {
         "TDECQ": (found.tdecq_db, "{:z.2f} dB".format),
         "Ceq": (found.ceq_db, "{:z.2f} dB".format),
         "taps": (found.taps, lambda taps: ", ".join(f"{tap:z.3f}" for tap in taps)),
@@ -30,7 +32,7 @@ def measurement_table(found: Measurement, unit: str = "") -> Table:
         "undershoot": (found.undershoot, "{:z.1%}".format),
         "pattern": (found.pattern, lambda name: f"{name}, {found.symbols} symbols"),
     }
-    rows = [[name, "none" if x is None else show(x)] for name, (x, show) in shown.items()]  # type: ignore[operator]
+    rows = [[name, "none" if x is None else show(x)] for name, (x, show) in shown.items()]
     if found.clock_offset_ppm is not None:
         rows.append(["recovered clock", f"{found.clock_offset_ppm:+z.1f} ppm"])
     return Table("Measurements", ["quantity", "value"], rows)
