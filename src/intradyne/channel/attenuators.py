@@ -30,10 +30,11 @@ class Attenuator(Block):
     kind = "attenuator"
 
     loss_db: Loss | None = None
-    """Fixed loss of optical power. Give either this or `received_power_dbm`."""
+    """Fixed loss of optical power. Give one of this, `received_power_dbm` and
+    `received_oma_dbm`."""
     received_power_dbm: PowerDbm | None = None
-    """Output power of the signal, over all modes and without its ASE. A weaker input is raised to
-    it without noise. Give either this or `loss_db`."""
+    """Output power of the signal, over all modes and without its ASE, instead of a fixed loss. A
+    weaker input is raised to it without noise."""
     received_oma_dbm: PowerDbm | None = None
     """Outer optical modulation amplitude (OMA) of the output, instead of its power. It needs a
     `pam` link whose modulator has an `outer_extinction_ratio_db`."""

@@ -35,6 +35,13 @@ class Touchstone(Block):
     Magnitude and phase are interpolated, and the network's bulk delay is taken out. The first
     magnitude holds down to 0 Hz, and nothing passes above the last frequency. The record is one
     period. Reading needs scikit-rf, from the extra `touchstone`.
+
+    >>> import tempfile
+    >>> lines = ["# GHz S MA R 50", "0 0 0 1 0 1 0 0 0", "50 0 0 0.5 0 0.5 0 0 0"]
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     np.savetxt(file := f"{folder}/cable.s2p", lines, fmt="%s")
+    ...     print(abs(Touchstone(file=file).response(np.array([0, 25e9, 60e9]))).round(2).tolist())
+    [1.0, 0.75, 0.0]
     """
 
     kind = "touchstone"

@@ -57,37 +57,50 @@ _TRAINING = RandomStream().child("training")
 
 
 class PamLink(OneCarrierLink, DecodableLink):
-    """NRZ or PAM on a real waveform, which a modulator turns into power and a photodiode back.
+    """Pulse-amplitude modulation (PAM) link, or NRZ, on a real waveform.
 
     Its SNR is signal over noise power. With empty chains it is an electrical link. With PAM4,
     `data` may name a test pattern: `ssprq`, `prbs9q`, `prbs13q` or `prbs31q`. `pam6` carries five
     bits in two symbols, and its results count such pairs as their symbols.
+
+    It is intensity modulation with direct detection (IM/DD) of the waveform Σ a[k]·p(t − kT), whose
+    shape is (1, symbols × samples_per_symbol).
+
+    >>> import intradyne as dy
+    >>> noise = dy.NoiseLoading(snr_db=30)
+    >>> link = dy.PamLink(constellation="pam4", symbol_rate="53 GBd", symbols=8192, channel=[noise])
+    >>> dy.Result.of(link.trial(seed=1)).bit_errors
+    0
     """
 
     kind = "pam"
 
     modes: Literal[1] = 1
-    """There is only the one."""
+    """Number of modes, which is always 1."""
     training_symbols: Annotated[Whole, Field(ge=0, le=2**16)] = 0
-    """Known symbols at the start of each period, which are not scored. With 0 it is blind."""
+    """Number of known symbols at the start of each period, which are not scored. With 0 the
+    receiver is blind."""
     pulse: Pulse = Field(default_factory=Nrz)
-    """`nrz`, `rrc` or `rc`."""
+    """Pulse shape of the transmitter: `nrz`, `rrc` or `rc`."""
     samples_per_symbol: Annotated[Count, Field(ge=2, le=256)] = 4
-    """Of the simulation."""
+    """Number of samples per symbol in the simulation."""
     transmitter: tuple[Block, ...] = ()
-    """Blocks such as `dac`, `electrical_filter`, `mzm` or `chirped_modulator`, and `laser`."""
+    """Blocks of the transmitter, such as `dac`, `electrical_filter`, `mzm` or `chirped_modulator`,
+    and `laser`."""
     channel: tuple[Block, ...] = ()
-    """Blocks such as `fibre`, `splitter` and `attenuator`."""
+    """Blocks of the optical channel, such as `fibre`, `splitter` and `attenuator`."""
     front_end: tuple[Block, ...] = ()
-    """Blocks such as `photodiode`, `electrical_filter` and `adc`."""
+    """Blocks of the receiver's front end, such as `photodiode`, `electrical_filter` and `adc`."""
     receiver: tuple[Block, ...] = Field(default_factory=pam_receiver)
-    """The DSP, which ends at one sample per symbol. By default, clock recovery and an `ffe`."""
+    """DSP blocks of the receiver, which end at one sample per symbol. By default they are clock
+    recovery and an `ffe`."""
     precoding: Annotated[bool, ADDED] = False
     """Whether the data has 1/(1+D) precoding, which is undone after the decisions. It turns a DFE's
     burst into two symbol errors, and a lone error into two as well."""
     reference_receiver: ReferenceReceiver | None = None
-    """`5-tap`, `15-tap` or a table. With it each trial also sends a test pattern, and its result
-    has `tdecq_db`, `tecq_db`, `oma_dbm` and the other figures of a PAM4 transmitter."""
+    """Reference receiver for TDECQ: `5-tap`, `15-tap` or a table. With it each trial also sends a
+    test pattern, and its result has `tdecq_db`, `tecq_db`, `oma_dbm` and the other figures of a
+    PAM4 transmitter."""
 
     @field_validator("constellation", mode="wrap")
     @classmethod
