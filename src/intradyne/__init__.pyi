@@ -176,6 +176,7 @@ from .systems.dmt.link import DmtLink as DmtLink
 from .systems.fiber_on_chip import FiberOnChipLink as FiberOnChipLink
 from .systems.pam import PamLink as PamLink
 from .systems.subband.link import SubbandLink as SubbandLink
+from .systems.subcarriers.multicarrier import Subcarrier as Subcarrier
 from .systems.symbols import SymbolLink as SymbolLink
 from .systems.wdm.grid import Carrier as Carrier
 from .systems.wdm.grid import Comb as Comb

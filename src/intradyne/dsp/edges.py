@@ -9,7 +9,7 @@ from intradyne.core.constants import DEFAULT_WAVELENGTH
 from intradyne.core.dispersion import DispersionCurve
 from intradyne.core.quantities import Whole
 
-_PULSE_TAILS = 64  # symbols
+PULSE_TAILS = 64  # symbols
 
 
 class EdgeAware(Block):
@@ -22,7 +22,7 @@ class EdgeAware(Block):
         wavelength = settings.get("wavelength", DEFAULT_WAVELENGTH)
         curve = DispersionCurve(settings.get("dispersion") or 0, wavelength=wavelength)
         reach = curve.reach(rate * (pulse.bandwidth if pulse else 1)) * rate
-        edge = {"edge_symbols": _PULSE_TAILS + math.ceil(reach)} if "dispersion" in settings else {}
+        edge = {"edge_symbols": PULSE_TAILS + math.ceil(reach)} if "dispersion" in settings else {}
         return super().filled({**settings, **edge} if rate else settings)
 
     def _edge(self, symbols: int, fewest: int) -> int:

@@ -1,14 +1,15 @@
 """A single carrier: its format, pulse, frame and source, and how its symbols are lined up again."""
 
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 
-from intradyne.core.block import Stage
+from intradyne.core.block import Block, Stage
 from intradyne.core.budget import Budget
+from intradyne.core.chain import Chain
 from intradyne.core.errors import InputError
 from intradyne.core.random import RandomStream
 from intradyne.core.signal import Array, Layout, Signal, as_complex
@@ -16,6 +17,7 @@ from intradyne.core.timeline import Timeline
 from intradyne.metrics.decoding import StreamLanes
 from intradyne.metrics.lanes import AlignedLane
 from intradyne.metrics.record import AlignedRecord
+from intradyne.metrics.reference import reference_labels
 from intradyne.metrics.scoring import align_record
 from intradyne.metrics.timeline import timeline
 from intradyne.modulation.constellation import Constellation
@@ -46,6 +48,29 @@ class SingleCarrier:
     samples_per_symbol: int = 1
     training: tuple[int, ...] = ()
     """The labels that each period starts with."""
+    offset: float = 0.0
+    share: float = 1.0
+    shared_bandwidth: float | None = None
+    """A digital subcarrier's frequency, its share of the power, and the width of all together."""
+
+    @property
+    def parts(self) -> dict[str, "SingleCarrier"]:
+        """Its subcarriers by their names, or else itself with no name."""
+        return {"": self}
+
+    @property
+    def lowest(self) -> "SingleCarrier":
+        """The first of its parts, which all have one rate and length."""
+        return next(iter(self.parts.values()))
+
+    @property
+    def lane_count(self) -> int:
+        return self.modes * len(self.parts)
+
+    @property
+    def bandwidth(self) -> float:
+        assert self.pulse is not None
+        return self.pulse.bandwidth * self.symbol_rate
 
     @property
     def layout(self) -> Layout:
@@ -73,6 +98,29 @@ class SingleCarrier:
     def is_data(self) -> Array | None:
         """For each symbol of a frame."""
         return self.frame.is_data if self.frame else None
+
+    def resized(self, symbols: float, frame: PilotFrame | None) -> Self:
+        """Return it with about that many symbols in a trial, and with this frame made to fit."""
+        return replace(self, symbols=round(symbols), frame=whole_frame(frame, round(symbols)))
+
+    def receiver(self, blocks: Sequence[Block], settings: Mapping[str, Any]) -> Chain:
+        """Return the blocks as they run on it. `settings` are those of the dispersion."""
+        return Chain.shared(tuple(blocks), **self.settings, **settings)
+
+    def split(self, rows: Array) -> Iterator[tuple[str, "SingleCarrier", Array]]:
+        """Yield each of its parts, with its name and its share of the rows."""
+        if len(rows) % len(self.parts):
+            raise InputError(f"{len(self.parts)} subcarriers can't share {len(rows)} rows")
+        return zip(self.parts, self.parts.values(), np.split(rows, len(self.parts)), strict=True)
+
+    def map(self, labels: Array) -> Array:
+        rows = [part.constellation.map(own) for _, part, own in self.split(labels)]
+        return rows[0] if len(rows) == 1 else np.vstack(rows)
+
+    def labels_of(self, symbols: Array) -> Array:
+        """Return the labels that a reference's symbols stand for."""
+        parts = self.split(np.atleast_2d(symbols))
+        return np.vstack([reference_labels(own, part.constellation) for _, part, own in parts])
 
     def check(self, received: Layout, guard: int) -> None:
         """Refuse a receiver's output that can't be scored, less `guard` symbols at either end."""
@@ -102,8 +150,20 @@ class SingleCarrier:
         labels[..., is_data] = data.reshape(*labels.shape[:2], -1)
         return labels.reshape(self.modes, -1)
 
-    def stream_plan(self, guard: int, budget: Budget) -> StreamPlan:
-        """Return the room for a code, if `guard` symbols at either end of a record are left out."""
+    def stream_plans(self, guard: int, budget: Budget) -> dict[str, StreamPlan]:
+        """Return each part's room for a code, less `guard` symbols at either end of a record."""
+        return {name: part._stream_plan(guard, budget) for name, part in self.parts.items()}
+
+    def streams(self, lanes: Mapping[str, AlignedLane], labels: Array) -> dict[str, StreamLanes]:
+        """Return the stream of each part that has all its modes among a record's lanes."""
+        found = {}
+        for name, part, sent in self.split(labels):
+            own = [lane for key, lane in lanes.items() if not name or key.startswith(f"{name} ")]
+            if stream := part._stream_lanes(own, sent):
+                found[name] = stream
+        return found
+
+    def _stream_plan(self, guard: int, budget: Budget) -> StreamPlan:
         is_data, known = self.is_data, len(self.training)
         steps = (
             self.symbols - known
@@ -116,8 +176,7 @@ class SingleCarrier:
         lost = max(guard + self.warm_up - unused, 0), guard + lead_in
         return StreamPlan((self.constellation,) * self.modes, steps, *lost)
 
-    def stream_lanes(self, lanes: Sequence[AlignedLane], labels: Array) -> StreamLanes | None:
-        """Return the stream in a record's lanes, unless it lacks some of the modes."""
+    def _stream_lanes(self, lanes: Sequence[AlignedLane], labels: Array) -> StreamLanes | None:
         if not len(lanes) == len(labels) == self.modes:
             return None
         if (is_data := self.is_data) is not None:
@@ -130,7 +189,7 @@ class SingleCarrier:
             return 0
         # The lasers' phases jump at the record's seam, and no pre-compensation undoes that spread.
         line = budget.dispersed(-budget.transmit_dispersion)
-        band = self.pulse.bandwidth * self.symbol_rate
+        band = self.shared_bandwidth or self.bandwidth
         reach = max(each.dispersion_curve.reach(band) for each in (budget, line))
         return math.ceil(reach * self.symbol_rate)
 

@@ -73,11 +73,7 @@ class CarrierKeys(ChainedLink):
     @model_validator(mode="after")
     def _check_shaping(self) -> Self:
         is_coded = self.code or self.matcher
-        if (
-            is_coded
-            and self.differential
-            and any(c.constellation.is_shaped for c in self._carriers)
-        ):
+        if is_coded and self.differential and any(each.is_shaped for each in self._formats):
             raise InputError(
                 "can't be used with a matcher; use a frame with pilots", "differential"
             )
@@ -108,6 +104,10 @@ class CarrierKeys(ChainedLink):
     def _carriers(self) -> list[SingleCarrier]:
         return [self._carrier]
 
+    @property
+    def _formats(self) -> list[Constellation]:
+        return [part.constellation for each in self._carriers for part in each.parts.values()]
+
     def _shaping(self) -> dict[str, Any]:
         """Return the carrier's pulse, samples per symbol and training, where the link has them."""
         return {}
@@ -136,7 +136,7 @@ class CarrierKeys(ChainedLink):
         return self._carrier.layout
 
     @property
-    def _symbol_layout(self) -> Layout:
+    def _symbol_layout(self) -> Layout | None:
         return Layout(self.modes, self.symbol_rate)
 
     @property
@@ -145,7 +145,7 @@ class CarrierKeys(ChainedLink):
 
     @property
     def _duration(self) -> float:
-        return self.symbols / self.symbol_rate
+        return self._carrier.symbols / self.symbol_rate
 
     def _settings(self) -> dict[str, Any]:
         return self._carrier.settings
@@ -161,8 +161,8 @@ class OneCarrierLink(CarrierKeys):
 
     @model_validator(mode="after")
     def _check_carrier(self) -> Self:
-        if not (self.code or self.matcher):
-            Source(self.modes, self.prbs).check_format(self.constellation)
+        for constellation in () if self.code or self.matcher else self._formats:
+            Source(self.modes, self.prbs).check_format(constellation)
         self._carrier.check(self._layouts[-1], self._guard)
         return self
 
@@ -174,7 +174,7 @@ class OneCarrierLink(CarrierKeys):
         return IdealReceiver(self.constellation.awgn, to_db(snr))
 
     def _mapped(self, labels: Array) -> Array:
-        return self.constellation.map(labels)
+        return self._carrier.map(labels)
 
     def _modulate(
         self, random: RandomStream, stages: list[Stage] | None
@@ -186,15 +186,18 @@ class OneCarrierLink(CarrierKeys):
         return self._carrier.align(received, payload, self._guard, stages)
 
     def _stream_plans(self) -> dict[str, StreamPlan]:
-        return {ALL_STREAMS: self._carrier.stream_plan(self._guard, self._budget)}
+        plans = self._carrier.stream_plans(self._guard, self._budget)
+        return {name or ALL_STREAMS: plan for name, plan in plans.items()}
 
     def _stream_lanes(self, record: AlignedRecord, payload: Array) -> dict[str, StreamLanes]:
-        stream = self._carrier.stream_lanes(list(record.lanes.values()), payload)
-        return {ALL_STREAMS: stream} if stream else {}
+        streams = self._carrier.streams(record.lanes, payload)
+        return {name or ALL_STREAMS: stream for name, stream in streams.items()}
 
     def _carrier_record(
         self, record: AlignedRecord, payload: Array, received: list[Stage], is_shaped: bool
     ) -> CarrierRecord | None:
+        if self._symbol_layout is None:
+            return None
         sent = self._carrier, self._budget, self._mapped(payload)
         return carrier_record(*sent, record, received, is_shaped=is_shaped)
 
@@ -203,7 +206,7 @@ class OneCarrierLink(CarrierKeys):
 
     @property
     def _lane_count(self) -> int:
-        return self.modes
+        return self._carrier.lane_count
 
     @property
     def _bit_rate(self) -> float:

@@ -8,27 +8,30 @@ from typing import Annotated, Any
 from pydantic import Field
 
 from intradyne.core.block import Block
+from intradyne.core.chain import Chain
+from intradyne.core.errors import InputError
 from intradyne.core.quantities import Count
 from intradyne.core.signal import Array, Recording
 from intradyne.core.tally import Tally
-from intradyne.metrics.reference import reference_labels
 from intradyne.modulation.pulses import Pulse, RootRaisedCosine
 from intradyne.systems.base.decodable import Reception
-from intradyne.systems.carrier_links import CarrierKeys, OneCarrierLink
+from intradyne.systems.carrier_links import OneCarrierLink
 from intradyne.systems.coherent_capture import coherent_reception
 from intradyne.systems.coherent_loss import loss_warnings
 from intradyne.systems.coherent_receiver import (
     coherent_receiver,
     guard_symbols,
-    noisy_carrier,
+    noisy_parts,
     receiver_corrections,
 )
 from intradyne.systems.standards.keys import StandardKeys
+from intradyne.systems.subcarriers.keys import SubcarrierKeys
+from intradyne.systems.subcarriers.multicarrier import Subcarrier
 from intradyne.theory.awgn import IdealReceiver
 from intradyne.theory.gn import FlatSpectrum, GnReceiver, interference
 
 
-class CoherentKeys(CarrierKeys, StandardKeys):
+class CoherentKeys(SubcarrierKeys, StandardKeys):
     """The keys of a link with one coherent carrier or several."""
 
     pulse: Pulse = Field(default_factory=RootRaisedCosine)
@@ -46,15 +49,14 @@ class CoherentKeys(CarrierKeys, StandardKeys):
     receiver, which is blind unless the link has a frame."""
 
     def corrections(self) -> list[str]:
-        formats = [carrier.constellation for carrier in self._carriers]
-        return super().corrections() + receiver_corrections(self.receiver, formats)
+        return super().corrections() + receiver_corrections(self.receiver, self._formats)
 
     def _shaping(self) -> dict[str, Any]:
         return {"pulse": self.pulse, "samples_per_symbol": self.samples_per_symbol}
 
 
 class CoherentLink(CoherentKeys, OneCarrierLink):
-    """Pulse-shaped symbols on one carrier, from the transmitter's DSP to the receiver's.
+    """Pulse-shaped symbols on one carrier, or on its digital subcarriers, from DSP to DSP.
 
     The receiver is told the format, the rates and the nominal dispersion, as a real one would be.
     The symbols at either end of a record that its filters see only in part are not scored.
@@ -73,17 +75,18 @@ class CoherentLink(CoherentKeys, OneCarrierLink):
     kind = "coherent"
 
     def sent_symbols(self, payload: Array) -> Array:
-        return self._mapped(payload)
+        return self._loaded()._mapped(payload)
 
     def payload(self, symbols: Array) -> Array:
-        return reference_labels(symbols, self.constellation)
+        return self._loaded()._carrier.labels_of(symbols)
 
     def theory(self) -> IdealReceiver | GnReceiver | None:  # type: ignore[override]
         budget = self._budget
-        if not any(span.nonlinearity for span in budget.spans):
+        is_linear = not any(span.nonlinearity for span in budget.spans)
+        if is_linear and (self._are_subcarriers_alike or not budget.noise_density):
             return super().theory()
         (density,) = interference(budget.spans, [FlatSpectrum(0, self.symbol_rate, 1)], self.modes)
-        return GnReceiver((noisy_carrier(self._carrier, budget, density),))
+        return GnReceiver(tuple(noisy_parts(self._loaded()._carrier, budget, density)))
 
     def _reviewed(self, tally: Tally) -> Tally:
         ideal = OneCarrierLink.theory(self)
@@ -92,15 +95,25 @@ class CoherentLink(CoherentKeys, OneCarrierLink):
         if self.setup_warnings():  # They name a likelier cause.
             return tally
         line = *self.transmitter, *self.channel, *self.front_end
-        return tally.warned(
-            loss_warnings(tally.total.counts, line, self._budget, self.symbol_rate, ideal.snr_db)
-        )
+        counts, rate = tally.total.counts, self._carrier.lowest.symbol_rate
+        return tally.warned(loss_warnings(counts, line, self._budget, rate, ideal.snr_db))
+
+    @property
+    def _are_subcarriers_alike(self) -> bool:
+        return not self._is_loading and set(self.subcarriers or ()) <= {Subcarrier()}
+
+    @cached_property
+    def _receiver(self) -> Chain:
+        carrier, settings = self._carrier, self._budget.dispersion_settings
+        with InputError.within("receiver"):
+            return carrier.receiver(self.receiver, settings)
 
     @cached_property
     def _aims_at_ideal(self) -> bool:
         """With a receiver or a transmit DSP of the user's choice, the loss is what is studied."""
         is_matched = isinstance(self.pulse, RootRaisedCosine) and not self.transmit_dsp
-        return is_matched and self.receiver == coherent_receiver()
+        is_plain = self._are_subcarriers_alike and not self.subcarrier_spacing
+        return is_matched and is_plain and self.receiver == coherent_receiver()
 
     def _reception(
         self, capture: Recording, payload: Array | None, dispersion: float | None

@@ -17,12 +17,14 @@ from intradyne.dsp.dispersion.compensation import MatchedDispersion
 from intradyne.dsp.front_end import survey
 from intradyne.dsp.front_end.resample import Resample
 from intradyne.dsp.timing.clock_search import Clock, refine_clock
+from intradyne.metrics.lanes import AlignedLane
 from intradyne.metrics.record import AlignedRecord
 from intradyne.metrics.result import Result
 from intradyne.metrics.scoring import align_record
 from intradyne.modulation.frames.zr import ZrFrame
 from intradyne.systems.base.capture_checks import (
     FEWEST_SYMBOLS,
+    check_length,
     check_rates,
     usable,
     warm_up_notes,
@@ -30,6 +32,8 @@ from intradyne.systems.base.capture_checks import (
 from intradyne.systems.base.decodable import Piece, Reception
 from intradyne.systems.carrier import SingleCarrier
 from intradyne.systems.coherent_receiver import guard_symbols
+from intradyne.systems.subcarriers.multicarrier import Multicarrier
+from intradyne.systems.subcarriers.receiver import subcarrier_clock
 
 PIECE = 2**18
 """Symbols that a long capture is received and aligned in."""
@@ -53,7 +57,13 @@ def coherent_reception(
 ) -> Reception:
     """The receiver is made for the `expected` samples. A dispersion that is None is estimated."""
     rate, warm_up = carrier.symbol_rate, carrier.warm_up
-    check_rates(capture, rate, warm_up)
+    lane_rate, is_divided = carrier.lowest.symbol_rate, isinstance(carrier, Multicarrier)
+    # In symbols of the whole carrier, so that each subcarrier has enough of its own.
+    unusable = round((FEWEST_SYMBOLS + warm_up) * rate / lane_rate) - FEWEST_SYMBOLS
+    check_rates(capture, rate, 0 if is_divided else warm_up)
+    if is_divided:
+        with InputError.within("in each subcarrier", ": "):
+            check_length(capture, lane_rate, warm_up)
     if not capture.is_complex:
         raise InputError("the samples are real, but a coherent capture has I and Q")
     if capture.sample_rate != expected.sample_rate and "resampling" not in map(role_of, receiver):
@@ -65,25 +75,31 @@ def coherent_reception(
     is_long = capture.length > _PIECES_AT_ONCE * piece
     capture = capture if is_long else usable(capture.section(0))
     is_standard = isinstance(carrier.frame, ZrFrame)
-    spans, notes = data_spans(capture, rate, warm_up, is_one_stream=is_standard)
+    spans, notes = data_spans(capture, rate, unusable, is_one_stream=is_standard)
     estimates = {}
     if dispersion is None:
         start, stop = max(spans, key=lambda span: span[1] - span[0])
         wiring = Chain(block for block in receiver if role_of(block) == "wiring")
         wired = wiring(capture.section(start, min(stop, start + piece)))
-        band = survey.fit_band(wired, rate)
-        clock = refine_clock(wired, band)
-        dispersion, estimates["roll_off"] = worth_undoing(clock, wavelength), band.roll_off
+        if is_divided:
+            clock = subcarrier_clock(carrier, wired)
+        else:
+            band = survey.fit_band(wired, rate)
+            clock, estimates["roll_off"] = refine_clock(wired, band), band.roll_off
+        dispersion = worth_undoing(clock, wavelength)
         if clock is None:
             notes.append(UNKNOWN_DISPERSION)
     estimates["dispersion_ps_nm"] = dispersion * 1e3
     known = Budget(carrier.modes, 1.0, dispersion=dispersion, wavelength=wavelength)
-    unscored = math.ceil(warm_up * capture.sample_rate / rate)
+    unscored = math.ceil(warm_up * capture.sample_rate / lane_rate)
+    formats = dict.fromkeys(part.constellation for part in carrier.parts.values())
     return Reception(
         capture,
-        Chain(receiver, **carrier.settings, dispersion=dispersion, wavelength=wavelength),
-        _PieceAligner(carrier, reference, guard_symbols(carrier, known)),
-        [carrier.constellation],
+        carrier.receiver(receiver, {"dispersion": dispersion, "wavelength": wavelength}),
+        (_SubcarrierAligner if is_divided else _PieceAligner)(
+            carrier, reference, guard_symbols(carrier, known)
+        ),
+        sorted(formats, key=lambda each: each.information),
         rate,
         carrier.bit_rate * capture.layout.modes / carrier.modes,
         _check_slips,
@@ -92,6 +108,7 @@ def coherent_reception(
         [_edges(*span, piece if is_long else capture.length, unscored) for span in spans],
         is_long,
         wavelength,
+        lane_rate=lane_rate,
     )
 
 
@@ -165,6 +182,26 @@ class _PieceAligner:
             }
             record = replace(record, lanes=lanes)
         return record
+
+
+class _SubcarrierAligner:
+    """Aligns each subcarrier as a carrier of its own. Each of its modes is a lane."""
+
+    def __init__(self, carrier: SingleCarrier, reference: Array | None, guard: int) -> None:
+        parts, self._carrier = carrier.parts, carrier
+        labels = {} if reference is None else {k: own for k, _, own in carrier.split(reference)}
+        self._aligners = {k: _PieceAligner(part, labels.get(k), guard) for k, part in parts.items()}
+
+    def __call__(self, piece: Piece) -> AlignedRecord:
+        lanes: dict[str, AlignedLane] = {}
+        for name, _, rows in self._carrier.split(piece.received.samples):
+            own = piece._replace(received=piece.received.with_samples(rows))
+            try:
+                record = self._aligners[name](own)
+            except LockError as error:
+                raise error.amended(stage=f"{error.stage} of {name}") from None
+            lanes |= {f"{name} {mode}": lane for mode, lane in record.lanes.items()}
+        return AlignedRecord(lanes, is_one_carrier=True)
 
 
 def _check_slips(result: Result) -> None:

@@ -1,6 +1,5 @@
 """The default receiver of single-carrier coherent signals."""
 
-import math
 from collections.abc import Sequence
 
 from intradyne.core.block import Block
@@ -70,15 +69,19 @@ def receiver_corrections(receiver: Sequence[Block], formats: Sequence[Constellat
 
 def guard_symbols(carrier: SingleCarrier, budget: Budget) -> int:
     """Return how many symbols at either end of a record the filters see only in part."""
-    assert carrier.pulse is not None
-    # The lasers' phases jump at the record's seam, and no pre-compensation undoes that spread.
-    curves = budget.dispersion_curve, budget.dispersed(-budget.transmit_dispersion).dispersion_curve
-    reach = max(curve.reach(carrier.pulse.bandwidth * carrier.symbol_rate) for curve in curves)
-    return _EDGE_SYMBOLS + math.ceil(reach * carrier.symbol_rate)
+    return _EDGE_SYMBOLS + carrier.spread(budget)
+
+
+def noisy_parts(
+    carrier: SingleCarrier, budget: Budget, nonlinear_density: float
+) -> list[NoisyCarrier]:
+    """Return `noisy_carrier` of each subcarrier, or of the carrier if it has none."""
+    return [noisy_carrier(part, budget, nonlinear_density) for part in carrier.parts.values()]
 
 
 def noisy_carrier(carrier: SingleCarrier, budget: Budget, nonlinear_density: float) -> NoisyCarrier:
     """Return a carrier's noises, given the nonlinear one's density over its power."""
     rate, points = carrier.symbol_rate, carrier.constellation
-    linear = budget.modes * budget.noise_density * rate / budget.power
-    return NoisyCarrier(points.awgn, points.bits, rate, linear, float(nonlinear_density) * rate)
+    width = rate / carrier.share
+    linear = budget.modes * budget.noise_density * width / budget.power
+    return NoisyCarrier(points.awgn, points.bits, rate, linear, float(nonlinear_density) * width)

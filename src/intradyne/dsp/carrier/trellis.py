@@ -34,16 +34,26 @@ class Model(NamedTuple):
     """Of the symbols that it was fitted to, as a logarithm."""
 
 
+def states_for(geometry: Geometry) -> int:
+    """Return how many test phases a sector of symmetry needs."""
+    enough = max(40 * math.pi / geometry.symmetry / geometry.spacing, 256 / geometry.symmetry)
+    return 16 * math.ceil(min(enough, 1024) / 16)
+
+
+def block_for(window: float) -> int:
+    """Return how many symbols may share a state, if the phase is steady over that window."""
+    return int(2 ** min(max(round(math.log2(window / 8)), 0), 5))
+
+
 class Trellis:
     """Works on rows of unit power. `known` has the sent symbols in them, and zeros for data.
 
     With known symbols the states go round the whole circle, and else round one sector of symmetry.
     """
 
-    def __init__(self, geometry: Geometry, *, has_pilots: bool) -> None:
+    def __init__(self, geometry: Geometry, *, has_pilots: bool, count: int = 0) -> None:
         self._geometry, self._sector = geometry, 2 * math.pi / geometry.symmetry
-        enough = max(20 * self._sector / geometry.spacing, 256 / geometry.symmetry)
-        self._count = 16 * math.ceil(min(enough, 1024) / 16)
+        self._count = count or states_for(geometry)
         self.ambiguity = 1 if has_pilots else geometry.symmetry
         states = self._count * geometry.symmetry // self.ambiguity
         circle = np.arange(states) * (2 * math.pi / states)
@@ -56,7 +66,9 @@ class Trellis:
 
         @cache
         def weights(level: int) -> tuple[Array, float]:
-            return self._weights(probe, sent, starts, level, _PROBE_BLOCK)
+            sums, constant = self._log_weights(probe, sent, starts, level, _PROBE_BLOCK)
+            rows, scale = self.normalised(sums)
+            return rows, constant + scale
 
         def model(level: int, speed: int) -> Model:
             return Model(level, variance_at(self._geometry, 0) / 2000 * 2.5**speed)
@@ -64,9 +76,7 @@ class Trellis:
         @cache
         def likelihood(level: int, speed: int) -> float:
             rows, scale = weights(level)
-            taps = self._taps(model(level, speed).diffusion * _PROBE_BLOCK)
-            beliefs = np.empty((len(rows) + 1, rows.shape[1]), np.float32)
-            return scale + kernels.phase_trellis.forward(rows, taps, beliefs)
+            return scale + self.likelihood(rows, model(level, speed).diffusion * _PROBE_BLOCK)
 
         level, speed = -2, 0
         for _ in range(2):
@@ -90,9 +100,30 @@ class Trellis:
 
         A block's own symbols are left out of its phase, so that their noise is not fitted away.
         """
-        block = 2 ** min(max(round(math.log2(self.window(model) / 8)), 0), 5)
-        weights, _ = self._weights(row, known, self._starts(row, known), model.level, block)
-        taps, means = self._taps(model.diffusion * block), np.empty((2, len(weights)), np.float32)
+        block = block_for(self.window(model))
+        sums = self.log_weights(row, known, model.level, block)
+        phase, certainty = self.smoothed(sums, model.diffusion, block)
+        return phase[: len(row)], certainty
+
+    def log_weights(self, row: Array, known: Array | None, level: int, block: int) -> Array:
+        """Return each block's log-likelihoods, but for a constant. Those of several rows add."""
+        return self._log_weights(row, known, self._starts(row, known), level, block)[0]
+
+    @staticmethod
+    def normalised(sums: Array) -> tuple[Array, float]:
+        """Return each block's likelihoods over its largest, and the sum of the largest's logs."""
+        scale = kernels.phase_trellis.lower_to_zero(sums, _LEAST_WEIGHT)
+        return np.exp(sums, out=sums), scale
+
+    def likelihood(self, weights: Array, variance: float) -> float:
+        """Return the log-likelihood of blocks, between which the phase gains this variance."""
+        beliefs = np.empty((len(weights) + 1, weights.shape[1]), np.float32)
+        return float(kernels.phase_trellis.forward(weights, self._taps(variance), beliefs))
+
+    def smoothed(self, sums: Array, diffusion: float, block: int) -> tuple[Array, Array]:
+        """Return what `solve` does, for whole blocks with these log-likelihoods."""
+        weights, _ = self.normalised(sums)
+        taps, means = self._taps(diffusion * block), np.empty((2, len(weights)), np.float32)
         beliefs = np.empty((len(weights) + 1, weights.shape[1]), np.float32)
         kernels.phase_trellis.forward(weights, taps, beliefs)
         kernels.phase_trellis.backward(weights, taps, beliefs, self._phasors, means)
@@ -104,7 +135,7 @@ class Trellis:
         places = (np.arange(block) + 0.5) / block - 0.5
         lines = np.array([np.ones(block), np.minimum(places, 0), np.maximum(places, 0)], np.float32)
         phase = np.stack([phases, steps[:-1], steps[1:]], axis=1) @ (lines / self.ambiguity)
-        return phase.ravel()[: len(row)], np.hypot(*means)
+        return phase.ravel(), np.hypot(*means)
 
     def _starts(self, row: Array, known: Array | None) -> Array:
         starts, shape = np.empty(len(row), np.int32), (_RINGS + 1, 2 * self._count)
@@ -115,10 +146,10 @@ class Trellis:
             starts[known != 0] = _RINGS * shape[1]
         return starts
 
-    def _weights(
+    def _log_weights(
         self, row: Array, known: Array | None, starts: Array, level: int, block: int
     ) -> tuple[Array, float]:
-        """Return each block's likelihoods over its largest, and the sum of the largest's logs."""
+        """Return each block's log-likelihoods, and the constant that their sum lacks."""
         sums, scale = np.empty((-(-len(row) // block), self._count), np.float32), 0.0
         table = _polar_table(self._geometry, level, self._count)
         kernels.phase_trellis.sum_blocks(table, starts, block, sums)
@@ -133,8 +164,7 @@ class Trellis:
             pilots = floats(as_complex(products)).reshape(-1, 2) @ self._phasors
             pilots.reshape(len(sums), -1, self._count)[...] += sums[:, None]
             sums = pilots
-        scale += kernels.phase_trellis.lower_to_zero(sums, _LEAST_WEIGHT)
-        return np.exp(sums, out=sums), scale
+        return sums, scale
 
     def _taps(self, variance: float) -> Array:
         """Return the chances of moving by whole test phases, which have exactly this variance."""

@@ -1,6 +1,7 @@
 """The phase estimator that `phase_search` runs when it is left to choose its window."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -20,6 +21,9 @@ _UNSURE = 0.3  # Slips come with a certainty below 0.25, and without them it sta
 _OFFSET_WINDOW = 1025
 _PROBE, _FITTED = 65536, 4096
 
+Solver = Callable[[Array, Array | None], tuple[Array, Array]]
+"""Takes rows and their known symbols, and gives each symbol's phase and rows of certainties."""
+
 
 class TrellisPhase(PhaseEstimator, FrameAided, EdgeAware):
     """Solves the `Trellis` segment by segment, with the frame's known symbols if it finds them."""
@@ -38,10 +42,7 @@ class TrellisPhase(PhaseEstimator, FrameAided, EdgeAware):
         gains = 1 / np.sqrt(np.vecdot(inner, inner).real / inner.shape[1] + 1e-12)[:, None]
         middle = max(inner.shape[1] - _FITTED, 0) // 2
         probe = inner[:, middle : middle + _FITTED] * gains
-        trellis = Trellis(self.constellation.geometry, has_pilots=bool(locks))
-        solver = _Solver(trellis, probe, known_symbols(locks, edge + middle, probe.shape[1]))
-        context.trace("window", round(trellis.window(solver.apart)))
-        context.trace("joint", solver.together is not None)
+        solver = self._solver(probe, known_symbols(locks, edge + middle, probe.shape[1]), context)
 
         def estimate(symbols: Array, first: int) -> Array:
             rows, phase = symbols * gains, np.empty(symbols.shape, np.float32)
@@ -60,6 +61,13 @@ class TrellisPhase(PhaseEstimator, FrameAided, EdgeAware):
             return phase
 
         return estimate
+
+    def _solver(self, probe: Array, known: Array | None, context: Context) -> Solver:
+        trellis = Trellis(self.constellation.geometry, has_pilots=known is not None)
+        solver = _Solver(trellis, probe, known)
+        context.trace("window", round(trellis.window(solver.apart)))
+        context.trace("joint", solver.together is not None)
+        return solver
 
     @property
     def _lost_phase(self) -> str:
@@ -84,6 +92,12 @@ class TrellisPhase(PhaseEstimator, FrameAided, EdgeAware):
 
     def _locks(self, symbols: Array) -> list[FrameLock]:
         return self._frame_in_rows(symbols[:, : self._probe], self.constellation)
+
+
+def slow_offsets(differences: Array, ambiguity: int) -> Array:
+    """Average differences of phases that are known only up to their ambiguity."""
+    sums = (moving_sum(rail(ambiguity * differences), _OFFSET_WINDOW) for rail in (np.cos, np.sin))
+    return angle(next(sums), next(sums), 1 / ambiguity)
 
 
 class _Solver:
@@ -114,9 +128,7 @@ class _Solver:
 
     def _offsets(self, phases: Array) -> Array:
         """Return how far each mode is rotated against the first."""
-        differences = self._trellis.ambiguity * (phases - phases[0])
-        sums = (moving_sum(rail(differences), _OFFSET_WINDOW) for rail in (np.cos, np.sin))
-        return angle(next(sums), next(sums), 1 / self._trellis.ambiguity)
+        return slow_offsets(phases - phases[0], self._trellis.ambiguity)
 
     @staticmethod
     def _in_turns(rows: Array, known: Array | None, offsets: Array) -> tuple[Array, Array | None]:

@@ -10,6 +10,7 @@ from pydantic import Field, model_validator
 
 from intradyne.core.errors import InputError
 from intradyne.core.frame import Frame
+from intradyne.core.model import ADDED
 from intradyne.core.quantities import Count, Whole
 from intradyne.core.random import RandomStream
 from intradyne.core.signal import Array
@@ -61,6 +62,8 @@ class PilotFrame(Frame):
     default they are pseudo-random."""
     pilot_labels: _Rows | None = None
     """The labels of the pilots after the preamble, with a row for each mode, which repeats."""
+    sequence: Annotated[Whole, Field(ge=0), ADDED] = 0
+    """Selects another set of pseudo-random known symbols. Each digital subcarrier has its own."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -118,7 +121,7 @@ def _pilots(frame: PilotFrame, constellation: Constellation, modes: int) -> Pilo
     distances = np.abs(np.log(np.abs(points) + 1e-9))
     fewest = min(2 if constellation.geometry.is_real else 4, len(points))
     ring = np.flatnonzero(distances < np.sort(distances)[fewest - 1] + 1e-6).astype(np.uint16)
-    streams = (RandomStream().child("pilots").child(mode) for mode in range(modes))
+    streams = (RandomStream(frame.sequence).child("pilots").child(mode) for mode in range(modes))
     words = np.array([stream.words(len(positions)) for stream in streams])
     # A long run of one ring would starve a blind phase estimator, so a preamble is drawn as data
     # is, but for a point at zero, which would read as unknown.

@@ -56,7 +56,7 @@ def channel_draw(link: Link) -> ChannelDraw:
             rotation_rate = max(rotation_rate, abs(_number(block, "rotation_rate")))
     if not (is_drawn or loss_variance or delay_variance):
         return ChannelDraw()
-    symbol_rate = getattr(link, "symbol_rate", 0.0)
+    symbol_rate = _lane_rate(link)
     delay = _FIXED_DGD_MARGIN * fixed_delay + _WORST_OVER_MEAN * math.sqrt(delay_variance)
     if delay * symbol_rate > _equalizer_symbols(link):
         return ChannelDraw("PMD that can outreach the equalizer's taps", may_fail=True)
@@ -80,7 +80,7 @@ def slips_last(link: Link, counts: Counts) -> bool:
 def expected_slips(link: Link, snr_db: float) -> float:
     """Estimate the slips in each symbol of a lane, from the first of its phase estimators."""
     first = next((block for block in _receiver(link) if role_of(block) == "phase"), None)
-    constellation, rate = getattr(link, "constellation", None), getattr(link, "symbol_rate", None)
+    constellation, rate = getattr(link, "constellation", None), _lane_rate(link)
     if first is None or constellation is None or not rate:
         return 0.0
     # A loop slips about as often as a window of three of its time constants.
@@ -97,6 +97,12 @@ def expected_slips(link: Link, snr_db: float) -> float:
         rates = (slips_per_symbol(constellation, snr_db, each, variance) for each in _WINDOWS)
         return min(rates) / _TRACKER_GAIN
     return slips_per_symbol(constellation, snr_db, round(window * sharing), variance)
+
+
+def _lane_rate(link: Link) -> float:
+    """Return the symbol rate that the equalizer and the phase recovery work at, or 0."""
+    count = len(getattr(link, "subcarriers", None) or ())
+    return float(getattr(link, "symbol_rate", None) or 0) / (count or 1)
 
 
 def _linewidth(block: Any, frequency: float) -> float:

@@ -19,6 +19,12 @@ def check_rates(capture: Recording, symbol_rate: float, warm_up: int = 0) -> Non
     rates = f"{engineering(capture.sample_rate, 'S/s')} at {engineering(symbol_rate, 'Bd')}"
     if not 1 <= per_symbol <= 1000:
         raise InputError(f"{rates} is {per_symbol:.3g} samples per symbol; 1 to 1000 would work")
+    check_length(capture, symbol_rate, warm_up)
+
+
+def check_length(capture: Recording, symbol_rate: float, warm_up: int) -> None:
+    per_symbol = capture.sample_rate / symbol_rate
+    rates = f"{engineering(capture.sample_rate, 'S/s')} at {engineering(symbol_rate, 'Bd')}"
     if capture.length < (FEWEST_SYMBOLS + warm_up) * per_symbol:
         count = f"{capture.length} samples of {rates} are {capture.length / per_symbol:.0f} symbols"
         after = f" after the study's warm_up of {warm_up}" if warm_up else ""

@@ -74,7 +74,7 @@ class CodedLink(PlannedLink):
     @model_validator(mode="after")
     def _check_code(self) -> Self:
         # A link that has yet to choose its formats is checked once it has.
-        if (self.code or self.matcher) and not getattr(self, "loading_ber", None):
+        if (self.code or self.matcher) and not getattr(self, "_is_loading", False):
             self._check_length()
         return self
 

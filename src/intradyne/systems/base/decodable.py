@@ -63,6 +63,8 @@ class Reception(NamedTuple):
     """Whether its symbols are too many to hold."""
     wavelength: float = DEFAULT_WAVELENGTH
     has_pilot_tone: bool = False
+    lane_rate: float | None = None
+    """The symbol rate of each digital subcarrier."""
 
 
 class DecodableLink(ChainedLink):
@@ -113,7 +115,9 @@ class DecodableLink(ChainedLink):
         """Each piece is decoded alone and loses the words at its ends, so it must hold many."""
         plans = self._stream_plans().items()
         symbols = _PIECE_MARGIN * max(plan.needed_steps(self._streams[k]) for k, plan in plans)
-        samples = symbols * reception.capture.sample_rate / reception.symbol_rate
+        samples = (
+            symbols * reception.capture.sample_rate / (reception.lane_rate or reception.symbol_rate)
+        )
         stretches = []
         for edges in reception.stretches:
             stride = math.ceil(samples / (edges[1] - edges[0]))

@@ -1,7 +1,6 @@
 """Links that choose their formats and powers from a probe."""
 
 from abc import abstractmethod
-from functools import partial
 from typing import Annotated, Self
 
 from pydantic import Field
@@ -40,12 +39,20 @@ class LoadingLink(FittedLink):
             raise InputError(f"its probe failed. {next(iter(tally.lock_failures))}", "loading_ber")
         return Result.of(tally)
 
+    @property
+    def _is_loading(self) -> bool:
+        return self.loading_ber is not None
+
+    def _load(self) -> Self:
+        assert self.loading_ber is not None
+        return self.loaded(self.loading_ber)
+
     def _loaded(self) -> Self:
-        if self.loading_ber is None:
+        if not self._is_loading:
             return self
         # Links that share a propagation may differ in these fields, so the loading ignores them.
         fields, own = type(self).model_fields, self.receiver_fields
         defaults = {name: fields[name].get_default(call_default_factory=True) for name in own}
         plain = self.replace(**defaults, **_UNCODED)
-        link = plain._kept("loading", partial(plain.loaded, self.loading_ber))
+        link = plain._kept("loading", plain._load)
         return link.replace(**{name: getattr(self, name) for name in (*own, *_UNCODED)})

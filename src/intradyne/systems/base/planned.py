@@ -264,13 +264,9 @@ class PlannedLink(FittedLink):
         found = [*unset_power(line), *wrong_dispersion(line), *late_events(line, self._duration)]
         if spectrum is not None:
             # A pulse is shaped at the simulation's rate, and OFDM at that of its converters.
-            settings, is_resampled = (
-                self._settings(),
-                self._transmit_dsp(0).layouts[-1] != self._layout,
-            )
-            symbol_rate = (
-                settings["symbol_rate"] if "pulse" in settings and not is_resampled else None
-            )
+            is_resampled = self._transmit_dsp(0).layouts[-1] != self._layout
+            is_pulsed = hasattr(self, "pulse") and not is_resampled
+            symbol_rate = self._settings()["symbol_rate"] if is_pulsed else None
             found += [*folded_band(line, spectrum), *aliased_field(line, spectrum)]
             found += unclocked_converters(line, spectrum, symbol_rate)
         return *found, *dropped_carriers(line), *noise_in_receiver(self.receiver)

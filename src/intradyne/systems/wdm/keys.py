@@ -22,7 +22,7 @@ from intradyne.systems.carrier import SingleCarrier
 from intradyne.systems.coherent import CoherentKeys
 from intradyne.systems.coherent_receiver import coherent_receiver
 from intradyne.systems.wdm.grid import Carrier, Comb, SharedModulators
-from intradyne.systems.wdm.plan import bandwidth_of, grid_offsets, own_carrier, relative_fields
+from intradyne.systems.wdm.plan import grid_offsets, own_carrier, relative_fields
 
 
 def wdm_receiver() -> tuple[Block, ...]:
@@ -88,6 +88,8 @@ class WdmKeys(CoherentKeys):
         if any(isinstance(block, Laser) and block.power_dbm for block in self.transmitter):
             raise InputError("has no effect here; set launch_power_dbm", "laser.power_dbm")
         if shared := self.shared_modulators:
+            if self.subcarriers:
+                raise InputError("can't send digital subcarriers", "shared_modulators")
             if self.frame or len(set(self._carriers)) > 1:
                 raise InputError(
                     "need one format on all carriers, and no frame", "shared_modulators"
@@ -97,16 +99,16 @@ class WdmKeys(CoherentKeys):
             if self.code or self.matcher:
                 problem = "send copies of one pattern, but a code or matcher needs data of its own"
                 raise InputError(problem, "shared_modulators")
-        for carrier in () if self.code or self.matcher else self._carriers:
-            Source(self.modes, self.prbs).check_format(carrier.constellation)
+        for constellation in () if self.code or self.matcher else self._formats:
+            Source(self.modes, self.prbs).check_format(constellation)
         return self
 
     @cached_property
     def _carriers(self) -> list[SingleCarrier]:
         carriers = [own_carrier(table, self._carrier, self.frame) for table in self.carriers]
         for index, carrier in enumerate(carriers):
-            width = bandwidth_of(carrier)
-            if carrier.symbols != self.symbols and width > self._layout.sample_rate:
+            width = carrier.bandwidth
+            if carrier.symbols != self._carrier.symbols and width > self._layout.sample_rate:
                 problem = f"is too few for the {engineering(width, 'Hz')} of carrier {index}"
                 raise InputError(problem, "samples_per_symbol")
         return carriers

@@ -17,7 +17,7 @@ from intradyne.systems.base.senders import check_span
 from intradyne.systems.coherent_receiver import noisy_carrier
 from intradyne.systems.wdm.checks import missing_crosstalk, uncentred_carrier
 from intradyne.systems.wdm.keys import WdmKeys, wdm_receiver
-from intradyne.systems.wdm.plan import bandwidth_of, carrier_budget, default_line_rate
+from intradyne.systems.wdm.plan import carrier_budget, default_line_rate
 from intradyne.systems.wdm.tuned import TunedCarrier
 
 
@@ -31,7 +31,7 @@ class WdmLine(WdmKeys):
     def setup_warnings(self) -> list[str]:
         warnings = [*super().setup_warnings(), *self._crosstalk_warnings]
         if self.receiver == wdm_receiver():
-            rate = self._shown.carrier.symbol_rate
+            rate = self._shown.carrier.lowest.symbol_rate
             warnings += uncentred_carrier(rate, self.transmitter, self.front_end)
         return warnings
 
@@ -101,7 +101,7 @@ class WdmLine(WdmKeys):
 
     @property
     def _lane_count(self) -> int:
-        return 1 if self.shared_modulators else self.modes * len(self.carriers)
+        return 1 if self.shared_modulators else self._carrier.lane_count * len(self.carriers)
 
     def _line_settings(self, field: str) -> dict[str, Any]:
         count = len(self.carriers) if field == "channel" else None
@@ -156,7 +156,7 @@ class WdmLine(WdmKeys):
 
     @cached_property
     def _line_rate(self) -> float:
-        halves = np.array([bandwidth_of(each) / 2 for each in self._carriers])
+        halves = np.array([each.bandwidth / 2 for each in self._carriers])
         width = 2 * float(np.max(np.abs(self._offsets) + halves))
         is_on_grid = all(each.offset is None for each in self.carriers)
         check_span(width, "carrier_spacing" if is_on_grid else "carriers")

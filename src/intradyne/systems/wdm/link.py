@@ -18,13 +18,12 @@ from intradyne.core.signal import Array, Recording, Signal
 from intradyne.core.timeline import Timeline
 from intradyne.metrics.decoding import StreamLanes
 from intradyne.metrics.record import AlignedRecord
-from intradyne.metrics.reference import reference_labels
 from intradyne.operators.filtering import zero_extended
 from intradyne.systems.base.coded import StreamPlan
 from intradyne.systems.base.decodable import Reception
 from intradyne.systems.base.decoded import Decoded
 from intradyne.systems.base.senders import Sender, among_neighbours, join
-from intradyne.systems.coherent_receiver import noisy_carrier
+from intradyne.systems.coherent_receiver import noisy_parts
 from intradyne.systems.wdm.line import WdmLine
 from intradyne.systems.wdm.tuned import TunedCarrier
 from intradyne.theory.gn import FlatSpectrum, GnReceiver, interference
@@ -57,7 +56,9 @@ class WdmLink(WdmLine):
         bands = list(map(FlatSpectrum, self._offsets, widths, self._shares))
         densities = interference(self._budget.spans, bands, self.modes)
         carriers = tuple(
-            noisy_carrier(each.carrier, each.budget, densities[each.number]) for each in self._tuned
+            part
+            for each in self._loaded()._tuned
+            for part in noisy_parts(each.carrier, each.budget, densities[each.number])
         )
         is_noisy = all(each.linear or each.nonlinear for each in carriers)
         return GnReceiver(carriers) if is_noisy else None
@@ -71,10 +72,10 @@ class WdmLink(WdmLine):
             return super().decode(capture, payload, dispersion)
 
     def sent_symbols(self, payload: Payload) -> Array:
-        return self._shown.carrier.constellation.map(payload[self._shown_number])
+        return self._loaded()._shown.carrier.map(payload[self._shown_number])
 
     def payload(self, symbols: Array) -> Payload:
-        return {self._shown_number: reference_labels(symbols, self._shown.carrier.constellation)}
+        return {self._shown_number: self._loaded()._shown.carrier.labels_of(symbols)}
 
     def _modulate(
         self, random: RandomStream, stages: list[Stage] | None
@@ -85,9 +86,11 @@ class WdmLink(WdmLine):
                 (pattern,) = replace(carrier, modes=1).labels(self._source, random)
                 labels = self.shared_modulators.labels(pattern, self.modes, index)
             else:
-                labels = carrier.labels(self._source, random.child(index), index * self.modes)
-            drive = self._shaped(carrier, carrier.constellation.map(labels), index, random, stages)
-            if carrier.symbols != self.symbols:
+                labels = carrier.labels(
+                    self._source, random.child(index), index * carrier.lane_count
+                )
+            drive = self._shaped(carrier, carrier.map(labels), index, random, stages)
+            if carrier.symbols != self._carrier.symbols:
                 drive = Demultiplexer(offsets=(0,), sample_rate=self._layout.sample_rate)(drive)
             drives.append(drive)
             sent.append(labels)
@@ -133,39 +136,45 @@ class WdmLink(WdmLine):
         parts = [each.receive(rows, own).samples for each, rows, own in self._each(signal, stages)]
         longest = max(each.shape[1] for each in parts)
         rows = np.concatenate([zero_extended(each, 0, longest) for each in parts])
-        return Signal(rows, self.symbol_rate)
+        return Signal(rows, self._carrier.lowest.symbol_rate)
 
     def _align(
         self, received: Signal, payload: Payload, stages: list[Stage] | None
     ) -> AlignedRecord:
         lanes = {}
-        for tuned, symbols, recorded in self._each(received, stages):
+        for tuned, symbols, recorded in self._each(received, stages, self._carrier.lane_count):
             name = f"carrier {tuned.number}"
             for mode, lane in tuned.align(symbols, payload[tuned.number], recorded).lanes.items():
-                lanes[f"{name} {mode}"] = replace(lane, counted_in=name)
+                lanes[f"{name} {mode}"] = replace(lane, counted_in=_lane(tuned, lane.counted_in))
         return AlignedRecord(lanes)
 
     def _stream_plans(self) -> dict[str, StreamPlan]:
-        return {
-            f"carrier {each.number}": each.carrier.stream_plan(each.guard, self._budget)
-            for each in self._tuned
-        }
+        return {name: plan for each in self._tuned for name, plan in self._plans_of(each).items()}
 
     def _priced_plans(self) -> dict[str, StreamPlan]:
-        name = f"carrier {self._shown_number}"
-        return {name: self._stream_plans()[name]}
+        return self._plans_of(self._shown)
+
+    def _plans_of(self, tuned: TunedCarrier) -> dict[str, StreamPlan]:
+        plans = tuned.carrier.stream_plans(tuned.guard, self._budget)
+        return {_lane(tuned, part): plan for part, plan in plans.items()}
 
     def _stream_lanes(self, record: AlignedRecord, payload: Payload) -> dict[str, StreamLanes]:
-        streams, shown = {}, f"carrier {self._shown_number}"  # A capture holds only that one.
+        streams: dict[str, StreamLanes] = {}
         for tuned in self._tuned:
-            name = f"carrier {tuned.number}"
-            lanes = [lane for lane in record.lanes.values() if (lane.counted_in or shown) == name]
-            if lanes and (stream := tuned.carrier.stream_lanes(lanes, payload[tuned.number])):
-                streams[name] = stream
+            prefix = f"carrier {tuned.number} "
+            # A capture holds only the carrier that is shown, and doesn't name it.
+            lanes = {
+                name.removeprefix(prefix): lane
+                for name, lane in record.lanes.items()
+                if (name.startswith(prefix) if lane.counted_in else tuned is self._shown)
+            }
+            found = tuned.carrier.streams(lanes, payload[tuned.number]) if lanes else {}
+            streams |= {_lane(tuned, part): stream for part, stream in found.items()}
         return streams
 
     def _timeline(self, received: Signal, payload: Payload) -> Timeline:
-        symbols = next(own for tuned, own, _ in self._each(received, None) if tuned is self._shown)
+        each = self._each(received, None, self._carrier.lane_count)
+        symbols = next(own for tuned, own, _ in each if tuned is self._shown)
         return self._shown.timeline(symbols, payload[self._shown_number])
 
     def _reception(
@@ -182,11 +191,17 @@ class WdmLink(WdmLine):
         return list(map(waveform.with_samples, rows))
 
     def _each(
-        self, signal: Signal, stages: list[Stage] | None
+        self, signal: Signal, stages: list[Stage] | None, count: int = 0
     ) -> Iterator[tuple[TunedCarrier, Signal, list[Stage] | None]]:
         """Yield each tuned carrier with its rows, and with the stages if it is the one shown."""
-        if signal.modes != self.modes * len(self._tuned):
-            expected = f"{self.modes} for each of {len(self._tuned)} tuned carriers"
+        count = count or self.modes
+        if signal.modes != count * len(self._tuned):
+            expected = f"{count} for each of {len(self._tuned)} tuned carriers"
             raise InputError(f"the signal has {signal.modes} rows instead of {expected}")
-        for tuned, rows in zip(self._tuned, self._drives(signal), strict=True):
-            yield tuned, rows, stages if tuned is self._shown else None
+        parts = np.split(signal.samples, len(self._tuned))
+        for tuned, rows in zip(self._tuned, parts, strict=True):
+            yield tuned, signal.with_samples(rows), stages if tuned is self._shown else None
+
+
+def _lane(tuned: TunedCarrier, subcarrier: str | None) -> str:
+    return f"carrier {tuned.number} {subcarrier or ''}".rstrip()

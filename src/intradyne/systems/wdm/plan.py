@@ -13,7 +13,7 @@ from intradyne.core.signal import Array
 from intradyne.core.spans import curve_at
 from intradyne.core.units import engineering, from_db
 from intradyne.modulation.frames.pilots import PilotFrame
-from intradyne.systems.carrier import SingleCarrier, whole_frame
+from intradyne.systems.carrier import SingleCarrier
 from intradyne.systems.wdm.grid import Carrier, Comb
 
 _ROOM_FOR_MIXING = 1.6  # times the band; the fibre warns below 1.5
@@ -22,22 +22,16 @@ _ROOM_FOR_MIXING = 1.6  # times the band; the fibre warns below 1.5
 def own_carrier(table: Carrier, usual: SingleCarrier, frame: PilotFrame | None) -> SingleCarrier:
     """Return the link's carrier with what a table changes. A trial holds whole symbols of it."""
     duration = usual.symbols / usual.symbol_rate
-    symbols = round((table.symbol_rate or usual.symbol_rate) * duration)
-    if not symbols:
+    symbols = (table.symbol_rate or usual.symbol_rate) * duration
+    if not round(symbols):
         raise InputError("a carrier is so slow that a trial holds none of its symbols", "carriers")
+    own = usual if round(symbols) == usual.symbols else usual.resized(symbols, frame)
     return replace(
-        usual,
+        own,
         constellation=table.constellation or usual.constellation,
-        symbol_rate=usual.symbol_rate * (symbols / usual.symbols),
-        symbols=symbols,
-        frame=usual.frame if symbols == usual.symbols else whole_frame(frame, symbols),
+        symbol_rate=usual.symbol_rate * (own.symbols / usual.symbols),
         pulse=table.pulse or usual.pulse,
     )
-
-
-def bandwidth_of(carrier: SingleCarrier) -> float:
-    assert carrier.pulse is not None
-    return carrier.symbol_rate * carrier.pulse.bandwidth
 
 
 def grid_offsets(tables: Sequence[Carrier], spacing: float) -> tuple[float, ...]:

@@ -73,7 +73,7 @@ class TunedCarrier:
             raise error.amended(*advice, stage=f"{error.stage} of carrier {self.number}") from None
 
     def _chain(self, blocks: tuple[Block, ...]) -> Chain:
-        return Chain.shared(blocks, **self.carrier.settings, **self.budget.dispersion_settings)
+        return self.carrier.receiver(blocks, self.budget.dispersion_settings)
 
     def _following_clock(self) -> tuple[Block, ...]:
         """Put clock recovery ahead of the equalizer. A simulation can do without, but no scope."""

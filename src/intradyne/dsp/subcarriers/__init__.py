@@ -1,0 +1,1 @@
+"""What a receiver of digital subcarriers runs in place of a single carrier's blocks."""
