@@ -280,6 +280,8 @@ def _with_found_settings(decoded: Decoded, settings: CaptureLink) -> Decoded:
         assert isinstance(used, Ffe)
         equalizer = Ffe(taps=used.taps, acquisition_symbols=used.acquisition_symbols)
         settings = settings.replace(receiver=(*pam_receiver()[:-1], equalizer))
+    if settings.constellation and settings.constellation.entropy:
+        estimates["entropy"] = settings.constellation.entropy
     if "labelling" in estimates:
         settings = settings.replace(labelling=estimates["labelling"])
     if "pattern" in estimates and not settings.reference:

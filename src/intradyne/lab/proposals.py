@@ -35,6 +35,7 @@ from intradyne.lab.blind.wiring import mirrored, rewirings
 from intradyne.lab.capture_link import CaptureLink
 from intradyne.systems.base.capture_checks import is_real_valued, one_current
 from intradyne.systems.base.decodable import decodable
+from intradyne.systems.coherent import CoherentKeys
 from intradyne.systems.coherent_receiver import coherent_receiver
 from intradyne.systems.pam_receiver import pam_receiver
 
@@ -129,7 +130,9 @@ def _played(capture: Recording, given: CaptureLink) -> Iterator[Hypothesis]:
     link = decodable(given.waveform)
     blocks = given.receiver or link.receiver
     if not link._finds_wiring and "wiring" not in map(role_of, blocks):
-        for rewire in rewirings(capture.section(0, HEAD)):
+        # A mirrored spectrum has its subcarriers in reverse order, which no alignment undoes.
+        with_mirrors = isinstance(link, CoherentKeys) and bool(link.subcarriers)
+        for rewire in rewirings(capture.section(0, HEAD), with_mirrors=with_mirrors):
             yield partial(_as_given, given.replace(receiver=(rewire, *blocks)))
 
 
@@ -178,7 +181,11 @@ def _wired(head: Signal, given: CaptureLink, front: list[Block]) -> list[Proposa
         try:
             clean = Chain([DcRemoval(), GramSchmidt()])(carrier.data)
             timed = carrier.filtered(clean, TimingRecovery())
-            ranked = [*formats.rank_coherent(timed, carrier.symbol_rate)[:2]]
+            # Traces in a wrong order look like shaping, and only one of the two is sought.
+            is_plain = given.receiver is not None or "wiring" not in map(role_of, front)
+            ranked = [
+                *formats.rank_coherent(timed, carrier.symbol_rate, may_be_shaped=is_plain)[:2]
+            ]
         except LockError as error:
             raise flat or error from None
     found: dict[str, Any] = {

@@ -28,6 +28,7 @@ from intradyne.dsp.equalizers.error_rules import (
     ring_variance,
 )
 from intradyne.dsp.equalizers.framed import fitted_to_frame
+from intradyne.dsp.equalizers.near_gaussian import fit_to_radii
 from intradyne.dsp.equalizers.separation import blur, kurtosis, repeated_outputs, separate
 from intradyne.dsp.equalizers.settling import settle
 from intradyne.modulation.frames.pilots import PilotFrame
@@ -80,7 +81,8 @@ class BlindEqualizer(Butterfly, FrameAided, EdgeAware):
     """Whether the adaptation is "fixed" or suits itself to the signal. With "auto" it converges and
     tracks on a frame's known symbols, if the link has a frame and the rule is `rde`. Otherwise, on
     formats of more than three rings, it drops the taps that hold only noise, and lowers its step as
-    far as the channel allows. Either is priced as the blind update."""
+    far as the channel allows. On strongly shaped QAM it then converges by a batch fit to the radii.
+    Each is priced as the blind update."""
 
     def acquire(self, signal: Signal, context: Context) -> Step:
         stride, is_auto = self._stride(signal.layout), self.adaptation == "auto"
@@ -105,6 +107,12 @@ class BlindEqualizer(Butterfly, FrameAided, EdgeAware):
         require_length(signal, max(16 * self.taps, 256 * stride), "converging")
         start = signal.section(0, self._acquisition_count * stride)
         butterfly = AdaptiveFilter(signal.modes, self.taps, stride, unit_gain(start, self.label))
+        if self._fits_radii:
+            fitted = fit_to_radii(butterfly, start.samples, self.constellation)
+            if fitted is not None:
+                self._check_lock(fitted)
+                butterfly = butterfly.with_conjugates() if self.real_valued else butterfly
+                return butterfly, self._rule(ring_variance(fitted, self.constellation)), 0.0
         fast, block = self.acquisition_step or self._stable_step(signal.modes), self.block_size
         opened = separate(butterfly, start.samples, self.constellation, fast, block, self.label)
         butterfly = butterfly.with_conjugates() if self.real_valued else butterfly
@@ -132,7 +140,14 @@ class BlindEqualizer(Butterfly, FrameAided, EdgeAware):
 
     @property
     def _acquisition_count(self) -> int:
-        return self.acquisition_symbols or min(max(512 * self.constellation.order, 2**14), 2**16)
+        usual = 2**16 if self._fits_radii else 512 * self.constellation.order
+        return self.acquisition_symbols or min(max(usual, 2**14), 2**16)
+
+    @property
+    def _fits_radii(self) -> bool:
+        geometry, is_auto = self.constellation.geometry, self.adaptation == "auto"
+        is_left_to_it = is_auto and self.rule == "rde" and self.acquisition_step is None
+        return is_left_to_it and geometry.is_near_gaussian and not geometry.is_real
 
     @property
     def _stands_out(self) -> bool:

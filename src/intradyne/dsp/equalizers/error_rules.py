@@ -72,6 +72,12 @@ def ring_variance(symbols: Array, constellation: Constellation) -> float:
     return float(_VARIANCES[np.argmax(_log_densities(constellation) @ counts.astype(np.float32))])
 
 
+def power_log_density(constellation: Constellation, variance: float) -> tuple[Array, float]:
+    """Return ln P of unit-power symbols in cells of their power, and the cells per unit power."""
+    nearest = int(np.argmin(np.abs(_VARIANCES - variance)))
+    return _log_densities(constellation)[nearest], _cells_per_power(constellation)
+
+
 def decision_directed(constellation: Constellation, boost: float = 1.0) -> ErrorRule:
     """The nearest point, times `boost`, which undoes the shrinking of a least-squares fit."""
     geometry = constellation.geometry

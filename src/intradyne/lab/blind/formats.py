@@ -16,6 +16,7 @@ from intradyne.dsp.equalizers.blind import BlindEqualizer
 from intradyne.dsp.equalizers.pam import Ffe
 from intradyne.dsp.equalizers.pam_search import SearchingFfe
 from intradyne.lab.blind.levels import CLEAR, shown_levels
+from intradyne.lab.blind.shaping import find_shaping
 from intradyne.lab.blind.structure import drifts, fresh_symbols, line_share, real_share
 from intradyne.metrics.likelihood import fit_mixture
 from intradyne.modulation.constellation import Constellation
@@ -34,26 +35,52 @@ _REAL_SHARE = 0.2  # BPSK at 3 dB has 0.44, and other formats 0.05.
 _FOURTH_POWER_SHARE = 0.07  # QPSK at 7 dB has 0.18, and 8PSK 0.03.
 
 
-def rank_coherent(timed: Signal, symbol_rate: float) -> list[Constellation]:
+def rank_coherent(
+    timed: Signal, symbol_rate: float, *, may_be_shaped: bool = True
+) -> list[Constellation]:
     """Return the formats, likeliest first, of samples on the symbol clock with no dispersion."""
     # An equalizer that is told another format may join two real sources into one complex one.
     first = [Constellation.of("bpsk")] if real_share(timed.samples[:, ::2]) > _REAL_SHARE else []
     try:
-        evidence = coherent_evidence(timed, symbol_rate)
+        opened = _opened(timed, symbol_rate)
     except LockError:
+        if may_be_shaped and not first:
+            first = _shaped(timed, symbol_rate, None, 0.0)
         if first:
             return first
         raise
+    evidence = _evidence(opened)
+    if may_be_shaped and not first:
+        first = _shaped(timed, symbol_rate, opened, max(evidence.values()))
     return list(dict.fromkeys(first + sorted(evidence, key=evidence.__getitem__, reverse=True)))
+
+
+def _shaped(
+    timed: Signal, symbol_rate: float, opened: Signal | None, to_beat: float
+) -> list[Constellation]:
+    """Return a shaped format, if it clearly beats the uniform ones."""
+    if (found := find_shaping(timed, symbol_rate, opened)) is None:
+        return []
+    rows = middle(found.symbols)
+    rivals = [evidence_of(rows, Constellation.of(name)).mean() for name in COHERENT]
+    own = evidence_of(rows, found.constellation).mean()
+    return [found.constellation] if own > max(to_beat, max(rivals) + CLEAR) else []
 
 
 def coherent_evidence(
     timed: Signal, symbol_rate: float, *first: Constellation
 ) -> dict[Constellation, float]:
-    # The constant-modulus rule opens the eye of any format.
+    return _evidence(_opened(timed, symbol_rate), *first)
+
+
+def _opened(timed: Signal, symbol_rate: float) -> Signal:
+    # The constant-modulus rule opens the eye of any uniform format.
     settings = {"constellation": Constellation.of("16qam"), "symbol_rate": symbol_rate}
     equalizer = BlindEqualizer(rule="cma", acquisition_symbols=2**15)
-    symbols = Chain([equalizer], **settings)(timed)
+    return Chain([equalizer], **settings)(timed)
+
+
+def _evidence(symbols: Signal, *first: Constellation) -> dict[Constellation, float]:
     evidence, unshifted = dict[Constellation, float](), {}
     for constellation in dict.fromkeys([*first, *map(Constellation.of, COHERENT)]):
         if evidence and not may_pass_for(constellation, max(evidence, key=evidence.__getitem__)):

@@ -33,8 +33,8 @@ def explained(error: LockError, capture: Signal, *, is_format_given: bool) -> Lo
         return LockError(
             error.stage,
             "both polarizations carry a signal with a symbol clock, but no blind filter separates "
-            "them. It is shaped QAM or a short loop, or the SNR is too low. Give a reference of "
-            "symbols or the study.",
+            "them. It is strongly shaped QAM or a short loop, or the SNR is too low. Give a "
+            "reference of symbols or the study.",
         )
     return error
 
