@@ -247,10 +247,15 @@ def test_our_own_ofdm_is_named(cli, example):
 
 
 @pytest.mark.parametrize(("entropy", "modes"), [(4.5, 2), (5, 1), (5.5, 1), (5.9, 1)])
-def test_shaped_qam_is_never_another_format_for_sure_nor_a_dark_polarization(entropy, modes):
+def test_shaped_qam_is_found_down_to_5_bit_and_else_named_as_the_cause(entropy, modes):
     shaped = dy.Constellation(name="64qam", entropy=entropy)
     sent = np.random.default_rng(1).choice(shaped.points, (modes, 2**14), p=shaped.priors)
     capture, _ = raw_capture(1, sent=sent, snr_db=24, sample_rate=48e9, linewidth=5e4)
+    if entropy >= 5:
+        found = dy.decode(capture).constellation
+        # The mean energy of so many symbols gives the entropy to 0.012 bit.
+        assert (found.name, found.entropy) == ("64qam", pytest.approx(entropy, abs=0.04))
+        return
     try:
         with warnings.catch_warnings(action="ignore"):
             said = " ".join(dy.decode(capture).result.warnings)

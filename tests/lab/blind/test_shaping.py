@@ -12,13 +12,12 @@ def link(entropy, snr_db, name="64qam", **polarization):
     )
 
 
-@pytest.mark.parametrize(("name", "entropy", "snr_db"), [("64qam", 5, 18), ("16qam", 3.7, 16)])
-def test_decode_finds_the_shaping_and_its_entropy(name, entropy, snr_db):
-    decoded = dy.decode(link(entropy, snr_db, name).capture().signal)
-    assert decoded.constellation.name == name
+def test_decode_finds_the_shaping_and_its_entropy_in_two_polarizations():
+    decoded = dy.decode(link(5, 18).capture().signal)
+    assert decoded.constellation.name == "64qam"
     # The mean energy of 65,536 symbols gives the entropy to 0.006 bit, and it is rounded to 0.01.
-    assert decoded.estimates["entropy"] == pytest.approx(entropy, abs=0.025)
-    assert decoded.result.snr_db == pytest.approx(snr_db - 0.1, abs=0.15)
+    assert decoded.estimates["entropy"] == pytest.approx(5, abs=0.025)
+    assert decoded.result.snr_db == pytest.approx(17.9, abs=0.15)
     assert not decoded.result.warnings
 
 

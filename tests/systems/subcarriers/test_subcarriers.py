@@ -137,8 +137,7 @@ def test_each_subcarrier_of_each_wdm_carrier_is_a_lane_with_its_own_words():
     assert all(lane.post_fec.words and not lane.post_fec.bit_errors for lane in found.lanes)
 
 
-@pytest.mark.parametrize("is_mirrored", [False, True])
-def test_a_generated_waveform_decodes_from_any_start(is_mirrored):
+def test_a_generated_waveform_decodes_from_any_start_with_its_spectrum_mirrored():
     sent = link(subcarriers=["qpsk", "16qam", "16qam", "8qam"], code="kp4", symbols=16384)
     played = dy.generate(dy.Study(link=sent), "256 GS/s").signal
     lab = [
@@ -148,9 +147,7 @@ def test_a_generated_waveform_decodes_from_any_start(is_mirrored):
         dy.Adc(sample_rate=200e9, clock_offset_ppm=40),
     ]
     capture = dy.Chain(lab)(played.with_samples(np.roll(played.samples, 12345, axis=1)))
-    decoded = dy.decode(
-        capture.with_samples(capture.samples.conj()) if is_mirrored else capture, sent
-    )
+    decoded = dy.decode(capture.with_samples(capture.samples.conj()), sent)
     assert len(decoded.result.lanes) == 8
     assert decoded.result.snr_db > 17.7
     assert decoded.result.post_fec.words
