@@ -28,10 +28,10 @@ class IntensityModulator(Modulator):
     modulation_index: Annotated[Number, Field(gt=0, le=3)] = 0.3
     """RMS modulation index: the optical power's RMS swing over its mean, as a linear modulator
     would give it. Any input is scaled to this if there is no `v_pi`."""
-    outer_extinction_ratio_db: Annotated[Decibels, Field(gt=0, le=40)] | None = None
+    outer_extinction_ratio_db: Annotated[Decibels, Field(ge=0.01, le=40)] | None = None
     """Instead of `modulation_index`: the power of PAM's highest level over that of its lowest, in
     long runs. The drive is then not renormalised, so a slower driver leaves the OMA as it is."""
-    outer_level: Annotated[Number, Field(gt=0)] | None = from_link(None)
+    outer_level: Annotated[Number, Field(ge=1e-6, le=1e6)] | None = from_link(None)
     """The drive of the highest level, with `outer_extinction_ratio_db`. A `pam` link sets it."""
 
     @model_validator(mode="after")
