@@ -40,9 +40,11 @@ nav:
       - coding.md
       - codes.md
       - standards.md
+      - subcarriers.md
       - changing-channels.md
       - fibre.md
       - direct-detection.md
+      - pam4.md
   - The published systems:
       - subband.md
       - filter-banks.md

@@ -156,7 +156,7 @@ def test_the_noise_of_laps_adds_in_power_as_the_budget_says():
         (lambda: fibre(step="1 mm"), "limit of"),
         (lambda: fibre(gain_tilt_db_per_thz=1), "no amplifiers"),
         (lambda: fibre()(dy.Signal(np.ones((4, 64)), 64e9)), "one or two polarizations"),
-        (lambda: fibre()(field(power=1e13)), "is the power"),
+        (lambda: fibre()(field(power=1e13)), "check the launch power"),
         (lambda: dy.Edfa(), "either gain_db or output_power_dbm"),
         (lambda: dy.Loop(laps=2, blocks=[dy.Adc(sample_rate=1e11)])(field()), "keep the sample"),
     ],

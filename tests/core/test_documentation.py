@@ -38,10 +38,7 @@ def test_help_shows_no_workings_of_a_library():
 
 
 def test_every_public_name_has_an_example():
-    others = "intradyne.dsp.", "intradyne.hardware."
-    own = {name: thing for name, thing in PUBLIC.items() if not thing.__module__.startswith(others)}
-    assert len(own) > 100
-    assert [name for name, thing in own.items() if ">>>" not in (thing.__doc__ or "")] == []
+    assert [name for name, thing in PUBLIC.items() if ">>>" not in (thing.__doc__ or "")] == []
 
 
 def test_a_users_block_gets_the_same():

@@ -12,6 +12,7 @@ from intradyne.hardware.parts.fourier import bit_reversed
 from intradyne.hardware.parts.sums import held
 from intradyne.modulation.frames.dmt import ToneFrame
 
+_MOST_PILOTS = 4096
 _MOST_LANES = 256
 
 
@@ -41,6 +42,9 @@ class Slots:
             raise InputError("its channels are fixed, but an ONU has a schedule; give it channels")
         if (spacing := self.frame.pilot_spacing) & (spacing - 1):
             raise InputError(f"the link's pilot_spacing must be a power of two, but is {spacing}")
+        if (pilots := self.frame.frame_symbols // spacing) > _MOST_PILOTS:
+            problem = f"its table holds at most {_MOST_PILOTS} pilots, but a frame has {pilots}"
+            raise InputError(f"{problem}; lower the link's frame_symbols")
 
     @property
     def size(self) -> int:
