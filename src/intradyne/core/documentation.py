@@ -41,7 +41,7 @@ class Documented(type(BaseModel)):  # type: ignore[misc]
         pass
 
     @property
-    def __doc__(cls: Any) -> str:  # type: ignore[override]
+    def __doc__(cls: Any) -> str:
         prose, start, example = written_docstring(cls).partition(_EXAMPLE)
         entries = [_entry(cls, name, field) for name, field in _ordered_fields(cls).items()]
         parameters = "\n".join(["\n\nParameters\n----------", *entries]) if entries else ""

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
+from functools import partial
 from typing import Annotated, Any, ClassVar, NamedTuple, Self
 
 import numpy as np
@@ -240,7 +241,7 @@ class Cascade(Circuit):
                     lead += round(max(leads) * signal.sample_rate / reaching.sample_rate)
                     break
                 if not any(_finds_a_frame(later.circuit) for later in members[len(found) :]):
-                    return [Framing(lead, _SideWords(members, found))]
+                    return [Framing(lead, partial(_side_words, members, found))]
                 reaching = member.circuit(reaching)
         cause = "no one delay puts the frame on the edge of every circuit's word"
         raise LockError(self.label, cause)
@@ -251,19 +252,15 @@ class Cascade(Circuit):
         return is_same and not _finds_a_frame(circuit)
 
 
-class _SideWords(NamedTuple):
-    members: list[Member]
-    framings: list[list[Framing]]
-
-    def __call__(self, clocks: Array) -> list[Array]:
-        return [
-            words
-            for member, framings in zip(self.members, self.framings, strict=False)
-            for framing in framings
-            for words in framing.side_words(
-                np.maximum(clocks - member.pace.first, 0) // member.pace.period
-            )
-        ]
+def _side_words(members: list[Member], found: list[list[Framing]], clocks: Array) -> list[Array]:
+    return [
+        words
+        for member, framings in zip(members, found, strict=False)
+        for framing in framings
+        for words in framing.side_words(
+            np.maximum(clocks - member.pace.first, 0) // member.pace.period
+        )
+    ]
 
 
 def _finds_a_frame(circuit: Circuit) -> bool:

@@ -310,7 +310,8 @@ class CaptureLink(AligningLink):
         if self.waveform:
             return self._played
         given = self.pulse, self.dispersion, self.receiver, self.standard
-        link = ordinary_link(capture, *self._format, *given)
+        constellation, symbol_rate = self._format
+        link = ordinary_link(capture, constellation, symbol_rate, *given)
         if isinstance(link, CoherentLink) and isinstance(link.constellation, StepLabelled):
             return link.replace(differential=True)
         return link

@@ -157,7 +157,8 @@ class Nrz(Pulse):
 
     def spectrum(self, frequencies: ArrayLike) -> Array:
         frequencies = np.asarray(frequencies)
-        return np.sinc(frequencies) * np.exp(-2 * (np.pi * self._deviation * frequencies) ** 2)
+        edges = np.exp(-2 * (np.pi * self._deviation * frequencies) ** 2)
+        return np.asarray(np.sinc(frequencies) * edges)
 
     def waveform(self, times: ArrayLike) -> Array:
         times = np.asarray(times)

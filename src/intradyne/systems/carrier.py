@@ -152,18 +152,18 @@ class SingleCarrier:
 
     def stream_plans(self, guard: int, budget: Budget) -> dict[str, StreamPlan]:
         """Return each part's room for a code, less `guard` symbols at either end of a record."""
-        return {name: part._stream_plan(guard, budget) for name, part in self.parts.items()}
+        return {name: part.stream_plan(guard, budget) for name, part in self.parts.items()}
 
     def streams(self, lanes: Mapping[str, AlignedLane], labels: Array) -> dict[str, StreamLanes]:
         """Return the stream of each part that has all its modes among a record's lanes."""
         found = {}
         for name, part, sent in self.split(labels):
             own = [lane for key, lane in lanes.items() if not name or key.startswith(f"{name} ")]
-            if stream := part._stream_lanes(own, sent):
+            if stream := part.stream_lanes(own, sent):
                 found[name] = stream
         return found
 
-    def _stream_plan(self, guard: int, budget: Budget) -> StreamPlan:
+    def stream_plan(self, guard: int, budget: Budget) -> StreamPlan:
         is_data, known = self.is_data, len(self.training)
         steps = (
             self.symbols - known
@@ -176,7 +176,7 @@ class SingleCarrier:
         lost = max(guard + self.warm_up - unused, 0), guard + lead_in
         return StreamPlan((self.constellation,) * self.modes, steps, *lost)
 
-    def _stream_lanes(self, lanes: Sequence[AlignedLane], labels: Array) -> StreamLanes | None:
+    def stream_lanes(self, lanes: Sequence[AlignedLane], labels: Array) -> StreamLanes | None:
         if not len(lanes) == len(labels) == self.modes:
             return None
         if (is_data := self.is_data) is not None:

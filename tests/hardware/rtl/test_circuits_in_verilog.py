@@ -212,7 +212,7 @@ def test_impossible_parameters_get_advice(fields, message):
     ("fields", "message"),
     [
         ({"receiver": [dy.OltCircuit(lanes=2)]}, "lanes: must be from 4 to 32"),
-        ({"receiver": [dy.OltCircuit()], "bands": 3}, "has 192; change the link's bands"),
+        ({"receiver": [dy.OltCircuit()], "bands": 3}, "but is 192; change the link's bands"),
         ({"shaping": dy.ShapingCircuit(lanes=6)}, "multiple of the upsampling, 4"),
     ],
 )

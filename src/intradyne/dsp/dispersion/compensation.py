@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from functools import lru_cache
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import Field
 
@@ -20,6 +20,7 @@ from intradyne.core.quantities import (
     SymbolRate,
     Wavelength,
 )
+from intradyne.core.roles import Role
 from intradyne.core.signal import Array, Layout, Signal, as_complex
 from intradyne.core.stream import Context, Step, unchanged
 from intradyne.dsp.checks import require_length
@@ -32,7 +33,7 @@ _LARGEST_FFT = 2**24
 class MatchedDispersion(Block):
     """The parameters of a filter that compensates chromatic dispersion and matches the pulse."""
 
-    role = "dispersion"
+    role: ClassVar[Role | None] = "dispersion"
 
     dispersion: AccumulatedDispersion = from_link()
     """Accumulated chromatic dispersion D·L of the fibre, which the block compensates. A link gives

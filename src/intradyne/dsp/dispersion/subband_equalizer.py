@@ -101,8 +101,12 @@ class SubbandEqualizer(SubbandDispersion):
 
     @property
     def _starter(self) -> BlindEqualizer:
-        known = {"constellation": self.constellation, "symbol_rate": self.symbol_rate}
-        return BlindEqualizer(**known, taps=_START_TAPS, name=self.label)
+        return BlindEqualizer(
+            constellation=self.constellation,
+            symbol_rate=self.symbol_rate,
+            taps=_START_TAPS,
+            name=self.label,
+        )
 
     def _follow(
         self, matrices: Array, gain: float, rule: ErrorRule, stride: int, context: Context

@@ -35,8 +35,9 @@ def settle(
         butterfly.sweep(samples, rule, steps, block)
         butterfly.sweep(samples, rule, steps, block, backwards=True)
     energies = np.sum(np.abs(butterfly.taps) ** 2, axis=(0, 1))
-    if len(energies) >= 15:
-        floor = _SIGNIFICANT * np.median(energies)
+    floor = _SIGNIFICANT * np.median(energies)
+    # On a signal that can't be equalized, no tap stands out, and all would be dropped.
+    if len(energies) >= 15 and energies.max() > floor:
         butterfly.taps = butterfly.taps * np.float32(np.maximum(1 - floor / (energies + 1e-20), 0))
     steps = step_profile(butterfly.taps, share / 10) * step
     taps, costs = _round_trip(butterfly, samples, rule, steps, block)

@@ -52,7 +52,8 @@ class OnnxModel:
         if (len(inputs), len(outputs)) != (1, 1):
             found = f"{len(inputs)} inputs and {len(outputs)} outputs"
             raise InputError(f"the model must have one input and one output, but has {found}")
-        batch, *self.example_shape = inputs[0].shape or [None]
+        batch, *shape = inputs[0].shape or [None]
+        self.example_shape: list[int] = shape
         types = {"tensor(float)": np.float32, "tensor(double)": np.float64}
         if inputs[0].type not in types or not all(isinstance(n, int) for n in self.example_shape):
             found = f"a {inputs[0].type} of shape {inputs[0].shape}"

@@ -61,7 +61,7 @@ def streamed_fft(
     - `radix` 4 is the radix-2² form, in which every other stage only rotates by quarters.
     - The first so many stages with a multiplier, `halvings`, divide by 2.
     """
-    rails = samples.rails if isinstance(samples, Complex) else (samples,)
+    rails: tuple[Wire, ...] = samples.rails if isinstance(samples, Complex) else (samples,)
     lanes, period = rails[0].lanes // streams, count.high + 1
     words, reach = size // lanes, math.ceil(math.hypot(*(rail.peak for rail in rails)))
     stages, late = words.bit_length() - 1, 0

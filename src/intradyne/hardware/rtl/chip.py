@@ -158,7 +158,11 @@ def chip_files(
     period, settings = len(emulator.memory[0]) if memory else 1, widths(chip.settings)
     shared = {"counters": widths(chip.counters), "window": window_words(line.lanes), **vars(top)}
     shared |= {"version": VERSION, "lanes": line.lanes, "meanings": COUNTERS, "memory": memory}
-    joined = {"sent": sent, "received_valid": received_valid, "settings": settings}
+    joined: dict[str, object] = {
+        "sent": sent,
+        "received_valid": received_valid,
+        "settings": settings,
+    }
     joined |= {"queue_bits": chip.held.bit_length() + 1}
     joined |= {"period": period, "address_bits": (period - 1).bit_length()}
     has_model = not any(isinstance(emulator.circuits[label], BypassCircuit) for label in own)

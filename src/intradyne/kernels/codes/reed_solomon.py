@@ -55,7 +55,7 @@ def _syndromes(
         symbol, power = _field(remainder, i * width, width), count - i
         if symbol:
             first, is_wrong = np.uint32(log[symbol] + power * root) % order, True
-            add_progression(first, power, progressions, out)
+            add_progression(first, power, progressions, out)  # type: ignore[arg-type]
     return is_wrong
 
 

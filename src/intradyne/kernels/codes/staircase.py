@@ -59,7 +59,7 @@ def _locators(syndrome: int, exp: Array, log: Array, roots: Array) -> tuple[int,
         ab ^= exp[u64(5 * log[s1]) % u64(_ORDER)]
     if b == 0:
         return s1, 0, 0
-    scale, kind, entry = 0, 1, np.int64(log[b])
+    scale, kind, entry = np.int64(0), 1, np.int64(log[b])
     if ab:  # z = w·√a, and 512 is one half, modulo 1023.
         scale = np.int64(u64(512 * (log[ab] - log[b] + _ORDER)) % u64(_ORDER))
         kind, entry = 0, np.int64(u64(entry + 3 * (_ORDER - scale)) % u64(_ORDER))

@@ -91,7 +91,7 @@ def _overhead_labels(frame: ZrFrame, constellation: Constellation) -> Array:
     labels.reshape(2, frame.sub_frames, -1)[..., pilots.positions] = pilots.labels[:, None]
     places, word = frame.alignment_word(constellation)
     labels[:, places] = word
-    signs = np.zeros((2, 2 * frame.reserved), np.uint16)
+    signs: Array = np.zeros((2, 2 * frame.reserved), np.uint16)
     if frame.random_reserved:
         signs = RandomStream().child("reserved").words(signs.size).reshape(2, -1) & 1
     reserved = frame._unknown_places[len(places) :][: frame.reserved]

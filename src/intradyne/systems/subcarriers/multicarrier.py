@@ -32,7 +32,15 @@ from intradyne.systems.subcarriers.receiver import subcarrier_receiver
 
 
 class Subcarrier(Model):
-    """How one digital subcarrier differs from the link's own settings."""
+    """How one digital subcarrier differs from the link's own settings.
+
+    >>> import intradyne as dy
+    >>> edge, inner = Subcarrier(constellation="qpsk", power_offset_db=1), Subcarrier()
+    >>> four = [edge, inner, inner, edge]
+    >>> link = dy.CoherentLink(constellation="16qam", symbol_rate=64e9, subcarriers=four)
+    >>> link.cost().bit_rate / 1e9
+    384.0
+    """
 
     constellation: Constellation | None = None
     """The format of this subcarrier. By default it is the link's."""
