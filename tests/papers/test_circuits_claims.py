@@ -42,7 +42,7 @@ def test_without_yosys_only_the_toggles_are_missing(monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("paper", "message"), [("circuits", "absent.lib: can't read"), ("dfma", "only the paper")]
+    ("paper", "message"), [("circuits", "absent.lib: can't read"), ("subband", "only the papers")]
 )
 def test_a_library_that_cannot_serve_is_refused_before_any_trial(cli, paper, message):
     finished = cli("reproduce", paper, "--liberty", "absent.lib")
