@@ -40,7 +40,9 @@ def estimators(peer_python):
     phase = COARSE["bps"].replace(**FORMAT).run(signal).traces["phase"]
     piloted = signal.with_samples(samples + (framed - sent) * np.exp(1j * phase))
     aligned = COARSE["pcpe"].replace(**FORMAT)(signal)
-    peer = harness.measure(peer_python, "peer.py", "bps.16qam_32") if peer_python else None
+    peer = (
+        harness.measure(peer_python, "opticommpy_peer.py", "bps.16qam_32") if peer_python else None
+    )
     print(f"{'estimator':18}{'M symbols/s':>12}{'× peer':>8}{'SNR (dB)':>10}")
     if peer:
         _row("peer", peer["items_per_second"], peer, peer["quality"])

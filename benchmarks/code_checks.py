@@ -105,7 +105,7 @@ def speed(options):
         theirs = "cfec" if name == "ofec" else name
         with (
             turns.elsewhere(sys.executable, "codes.py", name) as ours,
-            turns.elsewhere(options.peer_python, "codes_peer.py", theirs) as peer,
+            turns.elsewhere(options.peer_python, "commkit_peer.py", theirs) as peer,
         ):
             yield turns.row(name, ours, peer, options.seconds)
 

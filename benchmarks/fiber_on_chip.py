@@ -99,7 +99,7 @@ def speed(arguments):
     else:
         print("Install Verilator and a C++ compiler for that ratio.")
     if arguments.peer_python:
-        peer = harness.measure(arguments.peer_python, "peer.py", "bps.16qam_32")
+        peer = harness.measure(arguments.peer_python, "opticommpy_peer.py", "bps.16qam_32")
         quality = f"SNR {peer['quality']['snr_db']:.2f} dB"
         row("OptiCommPy's phase search alone", peer["items_per_second"], quality)
 

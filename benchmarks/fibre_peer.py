@@ -10,7 +10,7 @@ import numpy as np
 from fibre_inputs import RATE, SPANS, best_snr_db, duobinary, five_carriers, symbol_errors
 from optic.comm import modulation
 from optic.models import channels
-from peer import columns, options
+from opticommpy_peer import columns, options
 
 # The quickest that we found within 0.1 dB. Steps of 10 mrad, or of 0.8 km, leave it 0.2 dB low.
 SOLVER = {"nlprMethod": True, "maxNlinPhaseRot": 5e-3}

@@ -23,11 +23,21 @@ class Workload(NamedTuple):
     """Scores what `run` returned, outside the timed part."""
 
 
-def timed(run: Callable[[], Any]) -> tuple[float, Any]:
-    """Return the seconds that one call takes, and its result."""
-    started = time.perf_counter()
+def _processor_time() -> float:
+    times = os.times()
+    return time.process_time() + times.children_user + times.children_system
+
+
+def timed(run: Callable[[], Any], *, wall: bool = False) -> tuple[float, Any]:
+    """Return the seconds that one call takes, and its result.
+
+    They are the processor time of this process and of the children that it waited for, which other
+    load on the machine hardly changes. With `wall` they are the time that passed.
+    """
+    clock = time.perf_counter if wall else _processor_time
+    started = clock()
     result = run()
-    return time.perf_counter() - started, result
+    return clock() - started, result
 
 
 def peak_bytes() -> int:

@@ -42,7 +42,12 @@ def warm(peer_python, folder):
 
 def cold(peer_python, folder):
     """What compiling adds: a run with an empty cache, less the same run again."""
-    peer = [peer_python, str(Path(__file__).resolve().with_name("peer.py")), "point", "--repeats=1"]
+    peer = [
+        peer_python,
+        str(Path(__file__).resolve().with_name("opticommpy_peer.py")),
+        "point",
+        "--repeats=1",
+    ]
     for name, command in {"ours": EXAMPLE, "the peer's point": peer}.items():
         cache = str(Path(folder, name))
         first, again = (timed(command, folder, NUMBA_CACHE_DIR=cache) for _ in range(2))

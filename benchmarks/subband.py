@@ -58,7 +58,7 @@ def receivers(peer_python):
         run = receiving(link)
         result = dy.Result.of(run())
         ours = turns.Side(result.symbols, {"snr_db": result.snr_db}, partial(harness.turn, run))
-        with turns.elsewhere(peer_python, "peer.py", "link") as peer:
+        with turns.elsewhere(peer_python, "opticommpy_peer.py", "link") as peer:
             print(turns.HEADING, turns.row("subband", ours, peer), sep="\n")
 
 
