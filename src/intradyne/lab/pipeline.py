@@ -34,6 +34,7 @@ from intradyne.lab.references.alphabet import format_of
 from intradyne.lab.references.prbs_lock import scored_on_pattern
 from intradyne.lab.references.readings import are_counts
 from intradyne.lab.references.standard_frames import check_capture
+from intradyne.lab.stages import capture_of
 from intradyne.lab.verification.carrier import has_drift
 from intradyne.lab.verification.rate import confirm_data, corrected_rate
 from intradyne.lab.verification.verdict import challenge, with_doubts
@@ -270,8 +271,7 @@ def _with_found_settings(decoded: Decoded, settings: CaptureLink) -> Decoded:
     pulse = settings.pulse
     if "dispersion_ps_nm" in estimates and isinstance(pulse, RaisedCosine | RootRaisedCosine):
         estimates.setdefault("roll_off", pulse.roll_off)
-    capture = next(stage.signal for stage in decoded.stages if stage.role == "capture")
-    if capture.sample_rate < ONE_SAMPLE * estimates["symbol_rate"]:
+    if capture_of(decoded).sample_rate < ONE_SAMPLE * estimates["symbol_rate"]:
         estimates.pop("roll_off", None)  # One sample per symbol doesn't show it.
     if "deskew" in map(role_of, settings.receiver or ()):
         notes = ["The receiver's IQ skew was taken out before decoding.", *notes]

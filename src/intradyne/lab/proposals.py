@@ -20,7 +20,6 @@ from intradyne.dsp.front_end.corrections import DcRemoval, GramSchmidt
 from intradyne.dsp.front_end.rewire import Rewire
 from intradyne.dsp.front_end.survey import fit_band
 from intradyne.dsp.timing.recovery import TimingRecovery
-from intradyne.lab.blind import formats
 from intradyne.lab.blind.acquisition import (
     HEAD,
     ONE_SAMPLE,
@@ -31,6 +30,8 @@ from intradyne.lab.blind.acquisition import (
     receiver_skews,
     stated,
 )
+from intradyne.lab.blind.coherent_format import rank_coherent
+from intradyne.lab.blind.pam_format import find_real_format, timed_current
 from intradyne.lab.blind.wiring import mirrored, rewirings
 from intradyne.lab.capture_link import CaptureLink
 from intradyne.systems.base.capture_checks import is_real_valued, one_current
@@ -142,7 +143,7 @@ def _real(head: Signal, given: CaptureLink) -> Iterator[Hypothesis]:
     def at_rate(rate: float, notes: list[str]) -> list[Proposal]:
         settings = given.replace(symbol_rate=stated(rate))
         if given.constellation is None:
-            found = formats.find_real_format(formats.timed_current(current, rate), rate)
+            found = find_real_format(timed_current(current, rate), rate)
             settings = settings.replace(constellation=found.constellation)
             if found.equalizer and given.receiver is None:
                 settings = settings.replace(receiver=(*pam_receiver()[:-1], found.equalizer))
@@ -183,9 +184,7 @@ def _wired(head: Signal, given: CaptureLink, front: list[Block]) -> list[Proposa
             timed = carrier.filtered(clean, TimingRecovery())
             # Traces in a wrong order look like shaping, and only one of the two is sought.
             is_plain = given.receiver is not None or "wiring" not in map(role_of, front)
-            ranked = [
-                *formats.rank_coherent(timed, carrier.symbol_rate, may_be_shaped=is_plain)[:2]
-            ]
+            ranked = [*rank_coherent(timed, carrier.symbol_rate, may_be_shaped=is_plain)[:2]]
         except LockError as error:
             raise flat or error from None
     found: dict[str, Any] = {

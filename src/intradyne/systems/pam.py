@@ -33,6 +33,7 @@ from intradyne.modulation.pulses import Nrz, Pulse
 from intradyne.systems.base.capture_checks import check_rates, one_current, warm_up_notes
 from intradyne.systems.base.coded import StreamPlan
 from intradyne.systems.base.decodable import DecodableLink, Piece, Reception
+from intradyne.systems.base.source import level_labels
 from intradyne.systems.carrier import SingleCarrier
 from intradyne.systems.carrier_links import OneCarrierLink
 from intradyne.systems.pam_receiver import (
@@ -204,19 +205,17 @@ class PamLink(OneCarrierLink, DecodableLink):
     def _own_data(self) -> Array | None:
         if self._pattern:
             levels = pam4_pattern(self._pattern, self.symbols - self.training_symbols)
-            return self.constellation.to_bits(self._labels_of(levels))[None]
+            return self.constellation.to_bits(level_labels(self.constellation)[levels])[None]
         data = super()._own_data()
         if self._is_pam6 and data is not None and not np.isin(data, (0, 1)).all():
             raise InputError("pam6 takes bits, five for each pair of symbols", "data")
         return data
 
-    def _labels_of(self, levels: Array) -> Array:
-        return np.asarray(np.argsort(self.constellation.points.real)[levels], np.uint16)
-
     def _test_signals(self, seed: int, number: int) -> tuple[Signal, Signal]:
         """Return one period of the test pattern behind the transmitter, and behind the channel."""
         link, random = self._fitted, RandomStream(seed).child(number).child("measure")
-        symbols = self._mapped(self._labels_of(pam4_pattern(self._test_pattern))[None])
+        labels = level_labels(self.constellation)[pam4_pattern(self._test_pattern)]
+        symbols = self._mapped(labels[None])
         carrier = replace(link._carrier, symbols=symbols.shape[1])
         waveform = link._shaped(carrier, symbols, 0, random, None)
         waveform = link._transmit_dsp(0).processed(waveform, link._dsp_random(random, 0), None)

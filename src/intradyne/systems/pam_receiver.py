@@ -23,6 +23,7 @@ from intradyne.metrics.scoring import align_record
 from intradyne.modulation.constellation import Constellation
 from intradyne.modulation.differential import Precoded
 from intradyne.modulation.pam6 import PAIRS, Pam6, paired, pairs_of
+from intradyne.systems.base.source import level_labels
 
 GUARD = 64
 """Symbols at either end of a record that the filters see only in part."""
@@ -127,7 +128,7 @@ def pam_labels(symbols: Array, constellation: Constellation) -> Array:
     if not np.array_equal(np.unique(symbols), np.arange(constellation.order)):
         return reference_labels(symbols, constellation)
     numbers = symbols[0].real.astype(np.uint16)
-    return np.array([np.argsort(constellation.points.real)[numbers], numbers], np.uint16)
+    return np.array([level_labels(constellation)[numbers], numbers], np.uint16)
 
 
 def add_eye(stages: list[Stage], symbol_rate: float) -> None:

@@ -12,6 +12,7 @@ from intradyne.core.arrays import Numbers, elementwise
 from intradyne.core.errors import InputError, suggest
 from intradyne.core.signal import Array
 from intradyne.core.units import from_db, to_db
+from intradyne.theory.information import entropy_of
 
 _RAYS = 360
 _FEW_RAYS = 128  # where the walk is made anew for each SNR
@@ -53,7 +54,7 @@ class Awgn:
     def __init__(self, points: Array, priors: Array, *, weighs_priors: bool = False) -> None:
         self._points, self._priors, self._weighs_priors = points, priors, weighs_priors
         self._bits = int(math.log2(len(points)))
-        self._entropy = -float(priors @ np.log2(priors))
+        self._entropy = entropy_of(priors)
 
     def ber(self, snr_db: Numbers) -> Numbers:
         """Return the bit error ratio."""

@@ -10,12 +10,13 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from intradyne import kernels
-from intradyne.coding.shaping.matcher import MOST_LEVELS, BlockLength, Matcher, entropy, squares
+from intradyne.coding.shaping.matcher import MOST_LEVELS, BlockLength, Matcher, squares
 from intradyne.coding.words import Bits
 from intradyne.core.cost import ADD, COMPARE, MULTIPLY, Cost
 from intradyne.core.errors import InputError
 from intradyne.core.quantities import Whole
 from intradyne.core.signal import Array
+from intradyne.theory.information import entropy_of
 
 _USUAL_LENGTH = 1024
 _Share = Annotated[Whole, Field(ge=0, le=2**16)]
@@ -77,7 +78,7 @@ class Ccdm(Matcher):
 
     @property
     def rate_loss(self) -> float:
-        return entropy(self._counts / self.n) - self.rate
+        return entropy_of(self._counts / self.n) - self.rate
 
     def for_priors(self, priors: Array) -> Self:
         if self.composition is not None:

@@ -10,12 +10,13 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from intradyne import kernels
-from intradyne.coding.shaping.matcher import MOST_LEVELS, Matcher, entropy, squares
+from intradyne.coding.shaping.matcher import MOST_LEVELS, Matcher, squares
 from intradyne.coding.words import Bits
 from intradyne.core.cost import ADD, Cost
 from intradyne.core.errors import InputError
 from intradyne.core.quantities import Count
 from intradyne.core.signal import Array
+from intradyne.theory.information import entropy_of
 
 _STEP = 8  # Squares of odd numbers differ by multiples of it.
 _MOST_TABLE_BYTES = 2**28
@@ -88,7 +89,7 @@ class Ess(Matcher):
             priors = np.exp(-middle * (energies - 1))
             priors /= priors.sum()
             low, high = (middle, high) if priors @ energies > self.energy else (low, middle)
-        return entropy(priors) - self.rate
+        return entropy_of(priors) - self.rate
 
     def for_priors(self, priors: Array) -> Self:
         levels = self.levels or len(priors)

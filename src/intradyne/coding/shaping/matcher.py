@@ -86,8 +86,3 @@ class Matcher(Component):
 
 def squares(level_count: int) -> Array:
     return (2 * np.arange(level_count) + 1) ** 2
-
-
-def entropy(priors: Array) -> float:
-    used = priors[priors > 0]
-    return float(-used @ np.log2(used))

@@ -18,6 +18,7 @@ from intradyne.dsp.carrier.phase_search import BlindPhaseSearch
 from intradyne.dsp.equalizers.blind import BlindEqualizer
 from intradyne.dsp.equalizers.separation import kurtosis
 from intradyne.dsp.equalizers.widely_linear import WidelyLinearEqualizer
+from intradyne.lab.blind.likelihood import evidence_of
 from intradyne.metrics.likelihood import fit_mixture
 from intradyne.modulation.constellation import Constellation
 
@@ -26,7 +27,6 @@ _MOST_SHAPING, _LEAST_SHAPING = 1.5, 0.04  # bits below a family's own
 _UNSHAPED, _NEAR_GAUSSIAN = 1.46, 1.7  # the kurtosis of uniform QAM is at most 1.4, without noise
 _MOST_NOISE = 1.3  # by which noise at 9 dB lowers the kurtosis's distance from 2
 _SEARCHED, _FITTED = 4096, 32768  # symbols
-_SETTLED = 5e-4
 
 
 class Shaping(NamedTuple):
@@ -95,7 +95,7 @@ def _centred(symbols: Signal, constellation: Constellation) -> Signal:
 def _evidence(symbols: Signal, constellation: Constellation) -> float:
     search = BlindPhaseSearch(constellation=constellation, test_phases=32)
     rows = search(_middle(_centred(symbols, constellation), _SEARCHED)).samples
-    return sum(fit_mixture(row, constellation, _SETTLED).evidence for row in rows)
+    return float(evidence_of(rows, constellation).sum())
 
 
 def _fitted(rows: Array, constellation: Constellation) -> Constellation:

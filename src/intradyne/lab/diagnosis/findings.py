@@ -8,11 +8,12 @@ import numpy as np
 from intradyne.core.block import Stage
 from intradyne.core.constants import DEFAULT_WAVELENGTH
 from intradyne.core.dispersion import DispersionCurve
-from intradyne.core.signal import Array, Signal
-from intradyne.core.units import engineering, to_db
+from intradyne.core.signal import Array
+from intradyne.core.units import engineering, from_db, to_db
 from intradyne.lab.diagnosis.linewidth import estimate_linewidth
 from intradyne.lab.diagnosis.traces import find_spurs
 from intradyne.lab.diagnosis.transfer import IqFault, Recovery, Transfer, measure_transfer
+from intradyne.lab.stages import stage_of, wired_capture_of
 from intradyne.metrics.result import Alignment
 from intradyne.metrics.scoring import lane_names
 from intradyne.operators.spectra import block_spectra
@@ -29,7 +30,7 @@ _UNKNOWN = "IQ faults, bandwidth, DGD, PDL and linewidth are unknown: "
 def diagnose(decoded: Decoded) -> list[Finding]:
     """Return all that the stages reveal. Those of a coherent single carrier reveal the most."""
     rate = decoded.estimates.get("symbol_rate")
-    findings = find_spurs(_wired_capture(decoded), rate, decoded.pilot_frequency)
+    findings = find_spurs(wired_capture_of(decoded), rate, decoded.pilot_frequency)
     findings += _conjugation(decoded)
     recovery = _recovery(decoded)
     if recovery is None:
@@ -58,15 +59,10 @@ def _linewidth(linewidth: float, error: float, recovery: Recovery) -> Finding:
     return Finding("linewidth", "", linewidth, text, is_problem)
 
 
-def _wired_capture(decoded: Decoded) -> Signal:
-    """Return the capture with its traces in the order in which they were received."""
-    return [stage.signal for stage in decoded.stages if stage.role in ("capture", "wiring")][-1]
-
-
 def _recovery(decoded: Decoded) -> Recovery | None:
     """Pick out the symbols ahead of the phase recovery, and those at the receiver's end."""
     stages = [stage for stage in decoded.stages if stage.block]
-    rate, source = decoded.estimates["symbol_rate"], _wired_capture(decoded)
+    rate, source = decoded.estimates["symbol_rate"], wired_capture_of(decoded)
     first = next((k for k, each in enumerate(stages) if _recovers_phase(each)), None)
     unrecovered = None if first is None else stages[first].input
     if unrecovered is None or not math.isclose(unrecovered.sample_rate, rate):
@@ -83,7 +79,7 @@ def _recovery(decoded: Decoded) -> Recovery | None:
         decoded.constellation,
     )
     final = final[:, :count]
-    noise = 10 ** (-(decoded.result.snr_db or 0) / 10)
+    noise = from_db(-(decoded.result.snr_db or 0))
     scales = np.sqrt((1 + noise) / np.mean(np.abs(final) ** 2, axis=1, keepdims=True))
     final = final * scales.astype(np.float32)
     decided = constellation.nearest(final)
@@ -177,7 +173,7 @@ def _iq_findings(end: str, lane: str, fault: IqFault, rate: float) -> Iterator[F
 
 def _pam_bandwidth(decoded: Decoded) -> Finding | None:
     """Measure the response from the decisions to the samples that the equalizer was given."""
-    equalizer = next((stage for stage in decoded.stages if stage.role == "equalizer"), None)
+    equalizer = stage_of(decoded, "equalizer")
     if equalizer is None or equalizer.input is None or equalizer.input.is_complex:
         return None
     timed, levels, constellation = equalizer.input, equalizer.signal, decoded.constellation

@@ -8,9 +8,11 @@ import numpy as np
 
 from intradyne.core.errors import InputError
 from intradyne.core.signal import Array
-from intradyne.lab.blind.formats import COHERENT, REAL
+from intradyne.lab.blind.coherent_format import COHERENT
+from intradyne.lab.blind.pam_format import REAL
 from intradyne.metrics.reference import reference_labels
 from intradyne.modulation.constellation import Constellation
+from intradyne.theory.information import entropy_of
 
 _PROBE = 2**15
 _OWN_ORDERS = (4, 8, 16, 32, 64)
@@ -47,7 +49,7 @@ def format_of(
 
 def _shaped(constellation: Constellation, counts: Array) -> Constellation:
     shares = counts / counts.sum()
-    entropy = float(-shares @ np.log2(shares))
+    entropy = entropy_of(shares)
     # Few symbols look uneven by chance.
     is_even = constellation.bits - entropy < 0.03 + 4 * constellation.order / counts.sum()
     if is_even or len(constellation.geometry.rings[0]) == 1:

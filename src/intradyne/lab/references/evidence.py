@@ -11,6 +11,7 @@ import numpy as np
 from intradyne.core.errors import LockError
 from intradyne.core.signal import Array
 from intradyne.core.units import to_db
+from intradyne.lab.blind.likelihood import awgn_ber, blind_snr_db
 from intradyne.metrics.lanes import FormatGroup
 from intradyne.metrics.likelihood import fit_mixture, llrs
 from intradyne.metrics.record import AlignedRecord
@@ -27,9 +28,8 @@ def check_agreement(decoded: Decoded) -> None:
     counted, constellation = decoded.result.ber_without_slips or 0, decoded.constellation
     if counted < _MANY_ERRORS:
         return
-    snr_db = -to_db(max(fit_mixture(r[:4096], constellation).variance for r in decoded.symbols))
-    real_db = to_db(2) if decoded.symbols.dtype.kind != "c" else 0
-    if 10 * constellation.awgn.ber(snr_db - real_db) < counted:
+    snr_db = blind_snr_db(decoded.symbols[:, :4096], constellation)
+    if 10 * awgn_ber(constellation, snr_db, is_real=decoded.symbols.dtype.kind != "c") < counted:
         raise LockError(
             "alignment",
             f"the symbols are clean, at {snr_db:.0f} dB, yet {100 * counted:.0f} % of the bits "

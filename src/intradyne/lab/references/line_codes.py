@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from intradyne.core.signal import Array
+from intradyne.theory.information import entropy_of
 
 _PROBE = 2**15
 _MOST_VIOLATIONS = 0.1  # Random bits violate 8b/10b in 2 of 3 words, and 64b/66b in half of them.
@@ -103,7 +104,7 @@ def _has_commas_or_variety(groups: Array) -> bool:
     shares = np.unique(values, return_counts=True)[1] / len(values)
     # Errors make commas too, but more violations.
     has_commas = np.count_nonzero(np.isin(values, _COMMAS)) > _invalid_groups(groups)
-    return bool(has_commas or -shares @ np.log2(shares) >= _LEAST_VARIETY)
+    return bool(has_commas or entropy_of(shares) >= _LEAST_VARIETY)
 
 
 @cache

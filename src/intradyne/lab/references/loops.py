@@ -8,8 +8,9 @@ import numpy as np
 from intradyne.core.block import Stage
 from intradyne.core.signal import Array, as_complex
 from intradyne.core.units import to_db
+from intradyne.lab.blind.likelihood import blind_snr_db
 from intradyne.metrics.lanes import framed_lane
-from intradyne.metrics.likelihood import fit_mixture, rails
+from intradyne.metrics.likelihood import rails
 from intradyne.modulation.constellation import Constellation
 
 FEWEST_REPEATS = 4
@@ -37,7 +38,7 @@ def doubtful_share(word: Array, constellation: Constellation) -> float:
 
     Noise falls with the number of repeats, and distortion that follows the pattern does not.
     """
-    snr_db = -to_db(fit_mixture(word, constellation).variance)
+    snr_db = blind_snr_db(word[None], constellation)
     return float(constellation.awgn.ser(snr_db - to_db(2 / rails(word, constellation))))
 
 

@@ -15,7 +15,13 @@ from intradyne.core.signal import Array, as_complex
 from intradyne.lab.references import loops
 from intradyne.lab.references.evidence import contradicted_bits
 from intradyne.lab.references.line_codes import find_line_code
-from intradyne.lab.references.prbs_tracking import Followed, find_recurrence, follow, is_serial
+from intradyne.lab.references.prbs_tracking import (
+    USUAL_ORDERS,
+    Followed,
+    find_recurrence,
+    follow,
+    is_serial,
+)
 from intradyne.metrics.alignment import find_matches
 from intradyne.metrics.lanes import AlignedLane, framed_lane
 from intradyne.metrics.record import AlignedRecord, joined
@@ -23,9 +29,9 @@ from intradyne.modulation.constellation import Constellation
 from intradyne.modulation.pam4_patterns import PAM4_PERIODS, pam4_pattern
 from intradyne.modulation.prbs import POLYNOMIALS
 from intradyne.systems.base.decoded import Decoded
+from intradyne.systems.base.source import level_labels
 from intradyne.systems.coherent_capture import PIECE
 
-_USUAL_ORDERS = (7, 9, 10, 11, 13, 15, 20, 23, 31)
 _PROBE = 4096
 _MOST_HIDDEN = 0.15  # of the errors, that a loop's own word may be expected to hide
 _MOST_CONTRADICTED = 0.01  # of the bits, beyond which a pattern is simply not the data's
@@ -127,7 +133,7 @@ def _candidates(decoded: Decoded, name: str | None) -> Iterator[list[_Pattern]]:
     if name != "loop":
         # SSPRQ that a generator has cut is followed as PRBS31. Other lanes may have other orders.
         named = [int(re.sub(r"\D", "", name) or 31)] if name else []
-        orders = [named or _USUAL_ORDERS, *[[*named, *_USUAL_ORDERS]] * (len(rows) - 1)]
+        orders = [named or USUAL_ORDERS, *[[*named, *USUAL_ORDERS]] * (len(rows) - 1)]
         yield from of_all(lambda lane: _looped_prbs(words[lane], points, orders[lane]))
         yield from of_all(lambda lane: _prbs(rows[lane], points, orders[lane]))
     if name in (None, "loop"):
@@ -145,7 +151,7 @@ def _is_pam4(points: Constellation) -> bool:
 def _ssprq(row: Array, points: Constellation) -> _Pattern | None:
     if not _is_pam4(points):
         return None
-    labels = np.argsort(points.points.real).astype(np.uint16)[pam4_pattern("ssprq")]
+    labels = level_labels(points)[pam4_pattern("ssprq")]
     try:
         (match,) = find_matches(as_complex(row[None, :PIECE]), labels[None], points)
     except LockError:

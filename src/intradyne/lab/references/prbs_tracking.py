@@ -16,6 +16,8 @@ from intradyne.core.signal import Array
 from intradyne.modulation.constellation import Constellation
 from intradyne.modulation.prbs import POLYNOMIALS, continued, prbs
 
+USUAL_ORDERS = (7, 9, 10, 11, 13, 15, 20, 23, 31)
+
 _PROBE = 4096
 _LEAST_BIAS = 0.2  # of the checks towards passing; chance gives 0.02
 _BLOCK = 64

@@ -13,8 +13,9 @@ from intradyne.core.units import engineering
 from intradyne.dsp.carrier.frequency import FineFrequencyOffset
 from intradyne.dsp.front_end.survey import fit_band
 from intradyne.lab.blind.acquisition import ONE_SAMPLE
-from intradyne.lab.blind.formats import middle
+from intradyne.lab.blind.likelihood import middle
 from intradyne.lab.blind.structure import drifts, fresh_symbols, line_share
+from intradyne.lab.stages import stage_of, wired_capture_of
 from intradyne.systems.base.decoded import Decoded
 
 _PROBE = 2**17
@@ -35,7 +36,7 @@ def offset_doubts(decoded: Decoded) -> Iterator[str]:
     rate, offset = decoded.estimates["symbol_rate"], decoded.estimates.get("frequency_offset")
     if offset is None:
         return
-    wired = [stage.signal for stage in decoded.stages if stage.role in ("capture", "wiring")][-1]
+    wired = wired_capture_of(decoded)
     step = rate / decoded.constellation.geometry.symmetry
     risk = (
         f"It may be wrong by a multiple of {engineering(step, 'Hz', 4)}, which would leave the SNR "
@@ -58,7 +59,7 @@ def wiring_doubts(decoded: Decoded, *, is_guess: bool) -> Iterator[str]:
     if len(rows) != 2 or rows.dtype.kind != "c":
         return
     is_real = decoded.constellation.geometry.is_real
-    if is_guess and is_real and any(stage.role == "wiring" for stage in decoded.stages):
+    if is_guess and is_real and stage_of(decoded, "wiring"):
         yield (
             "The traces were taken in another order, but BPSK may lock in a wrong one, and the "
             "frequency offset may then be mirrored. Check the cables, or give a reference."

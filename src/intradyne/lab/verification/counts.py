@@ -6,8 +6,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from intradyne.core.units import to_db
+from intradyne.lab.blind.likelihood import awgn_ber, blind_snr_db
 from intradyne.metrics.lanes import AlignedLane
-from intradyne.metrics.likelihood import fit_mixture
 from intradyne.metrics.result import Result, scientific
 from intradyne.systems.base.decoded import Decoded
 
@@ -40,16 +40,14 @@ def count_doubts(decoded: Decoded) -> Iterator[str]:
 def _against_snr(result: Result, lane: AlignedLane, is_real: bool) -> Iterator[str]:
     ber, snr_db = result.ber_without_slips or 0.0, result.snr_db or 0.0
     counted = ber * result.bits
-    # Real symbols have all their noise along one axis, and the curves share it between two.
-    shift_db = -to_db(2) if is_real else 0.0
     doubling = 2 if lane.differential else 1
     # Wrong symbols lower the SNR with them. The symbols' own sharpness knows nothing of that.
     sharp_db = snr_db
     if counted > _FEW_ERRORS and len(lane.formats) == 1 and (points := lane.formats[0]):
         row = lane.symbols.ravel()[:_BLIND_PROBE]
-        sharp_db = max(snr_db, -to_db(fit_mixture(row, points).variance))
-    most = doubling * _gaussian_ber(lane, sharp_db, shift_db - _MARGIN_DB) * result.bits
-    least = _gaussian_ber(lane, snr_db, shift_db + _MARGIN_DB) * result.bits
+        sharp_db = max(snr_db, blind_snr_db(row[None], points))
+    most = doubling * _gaussian_ber(lane, sharp_db, -_MARGIN_DB, is_real) * result.bits
+    least = _gaussian_ber(lane, snr_db, _MARGIN_DB, is_real) * result.bits
     if counted > 2 * most + 4 * math.sqrt(most) + _FEW_ERRORS:
         yield (
             f"The BER of {scientific(ber)} is far more than noise gives to symbols as sharp as "
@@ -65,13 +63,15 @@ def _against_snr(result: Result, lane: AlignedLane, is_real: bool) -> Iterator[s
         )
 
 
-def _gaussian_ber(lane: AlignedLane, snr_db: float, shift_db: float) -> float:
+def _gaussian_ber(lane: AlignedLane, snr_db: float, shift_db: float, is_real: bool) -> float:
     """Return the BER of Gaussian noise at the lane's SNR, or at each of its subcarriers' own."""
     snrs = [snr_db]
     if len(lane.formats) > 1:
         snrs = [-to_db(max(variance, 1e-12)) for variance in lane.noise_variances]
     used = [(points, snr) for points, snr in zip(lane.formats, snrs, strict=True) if points]
-    errors = sum(points.bits * points.awgn.ber(snr + shift_db) for points, snr in used)
+    errors = sum(
+        points.bits * awgn_ber(points, snr + shift_db, is_real=is_real) for points, snr in used
+    )
     return float(errors / sum(points.bits for points, _ in used))
 
 

@@ -5,25 +5,31 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from intradyne.core.block import Stage
 from intradyne.core.errors import LockError
 from intradyne.core.signal import Array
-from intradyne.core.units import to_db
-from intradyne.lab.blind import formats
+from intradyne.lab.blind.coherent_format import (
+    COHERENT,
+    are_mirrored,
+    coherent_evidence,
+    has_four_phases,
+    may_pass_for,
+)
 from intradyne.lab.blind.levels import CLEAR, Levels, shown_levels
+from intradyne.lab.blind.likelihood import awgn_ber, blind_snr_db, evidence_of, middle
+from intradyne.lab.blind.pam_format import REAL
 from intradyne.lab.blind.structure import autocorrelation, fresh_symbols
 from intradyne.lab.references.loops import looped_word
-from intradyne.lab.references.prbs_tracking import find_recurrence
-from intradyne.metrics.likelihood import fit_mixture
+from intradyne.lab.references.prbs_tracking import USUAL_ORDERS, find_recurrence
+from intradyne.lab.stages import stage_of
 from intradyne.metrics.result import scientific
 from intradyne.modulation.constellation import Constellation
 from intradyne.systems.base.decoded import Decoded
+from intradyne.theory.information import entropy_of
 
 _CONTRADICTED = 0.15  # bits a symbol
 _BLURRED = 0.02  # the BER that the blind SNR implies
 _PROBE = 2**14
 _ECHO, _LONGEST_ECHO, _ECHO_REACH = 0.2, 64, 20
-_PRBS_ORDERS = (7, 9, 10, 11, 13, 15, 20, 23, 31)
 _SHORT_LOOP = 512
 _CURE = "Give the constellation or a reference."
 
@@ -34,17 +40,16 @@ def confirm_format(decoded: Decoded, *, is_guess: bool) -> None:
     if constellation.geometry.is_real:
         _confirm_levels(decoded, is_guess=is_guess and symbols.dtype.kind != "c")
     if symbols.dtype.kind == "c":
-        _confirm_points(formats.middle(symbols), constellation, is_guess=is_guess)
+        _confirm_points(middle(symbols), constellation, is_guess=is_guess)
         if not is_guess:
             _check_given(decoded)
 
 
 def blur_doubts(decoded: Decoded) -> Iterator[str]:
     """Points that overlap confirm no guess."""
-    constellation, rows = decoded.constellation, formats.middle(decoded.symbols)
-    snr_db = -to_db(max(fit_mixture(row, constellation).variance for row in rows))
-    # Real symbols have all their noise along one axis, and the curves share it between two.
-    ber = constellation.awgn.ber(snr_db - (0 if rows.dtype.kind == "c" else to_db(2)))
+    constellation, rows = decoded.constellation, middle(decoded.symbols)
+    snr_db = blind_snr_db(rows, constellation)
+    ber = awgn_ber(constellation, snr_db, is_real=rows.dtype.kind != "c")
     if ber > _BLURRED:
         yield (
             f"The points of {constellation} overlap as at a BER of {scientific(ber, 2)}. A "
@@ -55,7 +60,7 @@ def blur_doubts(decoded: Decoded) -> Iterator[str]:
 
 def format_doubts(decoded: Decoded, *, is_pattern: bool) -> Iterator[str]:
     """Yield what leaves a guessed format unsure."""
-    constellation, rows = decoded.constellation, formats.middle(decoded.symbols, _PROBE)
+    constellation, rows = decoded.constellation, middle(decoded.symbols, _PROBE)
     fresh = min(map(fresh_symbols, rows))
     if rows.dtype.kind != "c":
         yield from _level_doubts(decoded, fresh, is_pattern=is_pattern)
@@ -68,7 +73,7 @@ def format_doubts(decoded: Decoded, *, is_pattern: bool) -> Iterator[str]:
         )
     labels = constellation.decide(rows).ravel()
     shares = np.bincount(labels, minlength=constellation.order) / len(labels)
-    entropy = -float(shares @ np.log2(np.maximum(shares, 1e-12)))
+    entropy = entropy_of(shares)
     if constellation.order > 4 and (
         entropy < constellation.information - CLEAR - 2 * constellation.order / fresh
     ):
@@ -80,11 +85,11 @@ def format_doubts(decoded: Decoded, *, is_pattern: bool) -> Iterator[str]:
 
 
 def _confirm_levels(decoded: Decoded, *, is_guess: bool) -> None:
-    constellation, row = decoded.constellation, formats.middle(decoded.symbols, _PROBE)[0].real
+    constellation, row = decoded.constellation, middle(decoded.symbols, _PROBE)[0].real
     levels = shown_levels(row)
     if levels and levels.order != constellation.order and not constellation.is_shaped:
         name = f"pam{levels.order}"
-        seen = name if name in formats.REAL else f"{levels.order} levels"
+        seen = name if name in REAL else f"{levels.order} levels"
         raise LockError("format", f"the symbols look like {seen}, not {constellation}")
     if is_guess and (levels is None or not _beats_chance(decoded, levels, 1)):
         cause = f"the symbols are too noisy to tell {constellation} from other formats"
@@ -92,7 +97,7 @@ def _confirm_levels(decoded: Decoded, *, is_guess: bool) -> None:
 
 
 def _level_doubts(decoded: Decoded, fresh: int, *, is_pattern: bool) -> Iterator[str]:
-    constellation, row = decoded.constellation, formats.middle(decoded.symbols, _PROBE)[0]
+    constellation, row = decoded.constellation, middle(decoded.symbols, _PROBE)[0]
     levels = shown_levels(row)
     if levels is None:
         return
@@ -120,16 +125,12 @@ def _level_doubts(decoded: Decoded, fresh: int, *, is_pattern: bool) -> Iterator
         )
 
 
-def _equalizer(decoded: Decoded) -> Stage | None:
-    return next((stage for stage in decoded.stages if stage.role == "equalizer"), None)
-
-
 def _beats_chance(decoded: Decoded, levels: Levels, margin: float) -> bool:
     """Say whether the levels lead by more than so many times what fitting mere chance gains.
 
     That is about a bit for each tap and level, shared among the symbols that are not repeats.
     """
-    stage, row = _equalizer(decoded), formats.middle(decoded.symbols, _PROBE)[0].real
+    stage, row = stage_of(decoded, "equalizer"), middle(decoded.symbols, _PROBE)[0].real
     fitted = levels.order + (np.size(stage.traces.get("taps", ())) if stage else 0)
     fresh = fresh_symbols(row)
     needed = CLEAR + margin * fitted / fresh
@@ -150,12 +151,12 @@ def _is_one_prbs(row: Array, constellation: Constellation) -> bool:
     """
     nrz = Constellation.of("pam2")
     streams = (constellation.to_bits(constellation.decide(each)) for each in (row, -row))
-    return any(find_recurrence(nrz.map(bits), nrz, _PRBS_ORDERS) for bits in streams)
+    return any(find_recurrence(nrz.map(bits), nrz, USUAL_ORDERS) for bits in streams)
 
 
 def _cancelled_echo(decoded: Decoded) -> int:
     """Return the distance of a lone copy of the symbols in the equalizer's input, or 0."""
-    stage = _equalizer(decoded)
+    stage = stage_of(decoded, "equalizer")
     if stage is None or stage.input is None:
         return 0
     stride = round(stage.input.sample_rate / stage.signal.sample_rate)
@@ -172,22 +173,22 @@ def _cancelled_echo(decoded: Decoded) -> int:
 
 
 def _confirm_points(rows: Array, constellation: Constellation, *, is_guess: bool) -> None:
-    geometry, own = constellation.geometry, formats.evidence_of(rows, constellation)
-    if not geometry.is_real and formats.are_mirrored(rows):
+    geometry, own = constellation.geometry, evidence_of(rows, constellation)
+    if not geometry.is_real and are_mirrored(rows):
         raise LockError("format", f"the symbols look like bpsk, not {constellation}")
-    if geometry.symmetry > 4 and formats.has_four_phases(rows):
+    if geometry.symmetry > 4 and has_four_phases(rows):
         raise LockError("format", f"the symbols look like qpsk, not {constellation}")
     spun = rows * np.exp(2.4j * np.arange(rows.shape[1]), dtype=np.complex64)
-    gains = own - formats.evidence_of(spun, constellation)
+    gains = own - evidence_of(spun, constellation)
     if gains.min() < CLEAR:
         cause = "The format is another or shaped, the SNR too low, or I and Q swapped in one mode."
         raise LockError("phase recovery", f"output {gains.argmin()} shows no points. {cause}")
-    for other in map(Constellation.of, formats.COHERENT):
+    for other in map(Constellation.of, COHERENT):
         if other.order == constellation.order and not (is_guess and other != constellation):
             continue
-        if not formats.may_pass_for(other, constellation):
+        if not may_pass_for(other, constellation):
             break
-        lead = own.mean() - formats.evidence_of(rows, other).mean()
+        lead = own.mean() - evidence_of(rows, other).mean()
         if lead < -_CONTRADICTED:
             raise LockError("format", f"the symbols look like {other}, not {constellation}")
         if is_guess and lead < CLEAR:
@@ -201,11 +202,11 @@ def _check_given(decoded: Decoded) -> None:
     A receiver pulls the symbols towards the points that it is told, so its output can't show this.
     """
     given = decoded.constellation
-    timed = next((stage.signal for stage in decoded.stages if stage.role == "timing"), None)
+    timed = stage_of(decoded, "timing")
     if timed is None or given.geometry.is_real or given.is_shaped or not given.name:
         return
     if given.awgn.ber(decoded.result.snr_db or 0) > _BLURRED:
-        evidence = formats.coherent_evidence(timed, decoded.estimates["symbol_rate"], given)
+        evidence = coherent_evidence(timed.signal, decoded.estimates["symbol_rate"], given)
         best = max(evidence, key=evidence.__getitem__)
         if best.order != given.order and evidence[best] > evidence[given] + _CONTRADICTED:
             raise LockError("format", f"the symbols look like {best}, not {given}")

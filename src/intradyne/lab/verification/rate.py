@@ -14,9 +14,9 @@ from intradyne.core.errors import LockError
 from intradyne.core.signal import Array, Signal
 from intradyne.core.units import engineering
 from intradyne.dsp.equalizers.pam import Ffe
-from intradyne.lab.blind import formats
 from intradyne.lab.blind.acquisition import nominal_rate
 from intradyne.lab.blind.levels import shown_levels
+from intradyne.lab.blind.pam_format import equalized, timed_current
 from intradyne.lab.blind.structure import fresh_symbols
 from intradyne.modulation.constellation import Constellation
 from intradyne.systems.base.capture_checks import one_current
@@ -44,8 +44,8 @@ def rival_rate(decoded: Decoded, capture: Signal) -> float | None:
     current = one_current(capture.section(0, math.ceil(_RIVAL_PROBE * capture.sample_rate / rate)))
     for multiple in (each for each in _MULTIPLES if each * rate < current.sample_rate):
         with suppress(LockError):
-            timed = formats.timed_current(current, multiple * rate, _RIVAL_PROBE)
-            faster = formats.equalized(timed, multiple * rate, constellation, _RIVAL_EQUALIZER)
+            timed = timed_current(current, multiple * rate, _RIVAL_PROBE)
+            faster = equalized(timed, multiple * rate, constellation, _RIVAL_EQUALIZER)
             levels = shown_levels(faster)
             if (
                 levels

@@ -7,9 +7,9 @@ PRBS, and so is each bit of a label.
 
 from dataclasses import replace
 
-from intradyne.core.signal import Signal
 from intradyne.core.units import engineering
 from intradyne.lab.capture_link import CaptureLink, Reference
+from intradyne.lab.stages import capture_of
 from intradyne.lab.verification.carrier import offset_doubts, wiring_doubts
 from intradyne.lab.verification.counts import count_doubts
 from intradyne.lab.verification.points import blur_doubts, confirm_format, format_doubts
@@ -23,7 +23,7 @@ def challenge(decoded: Decoded, given: CaptureLink, reference: Reference) -> flo
         return None
     if _is_unknown(reference):
         confirm_format(decoded, is_guess=given.constellation is None)
-    rival = rival_rate(decoded, _capture(decoded))
+    rival = rival_rate(decoded, capture_of(decoded))
     if rival is None and given.symbol_rate is None:
         confirm_data(decoded)
     return rival
@@ -48,7 +48,7 @@ def with_doubts(
         )
     is_unknown = _is_unknown(reference)
     if is_unknown and is_rate_guess and "period_symbols" in estimates and not is_pattern:
-        doubts += period_doubts(decoded, _capture(decoded))
+        doubts += period_doubts(decoded, capture_of(decoded))
     if is_unknown and (is_rate_guess or not given.constellation):
         doubts += blur_doubts(decoded)
     if is_unknown and given.constellation is None:
@@ -64,7 +64,3 @@ def with_doubts(
 def _is_unknown(reference: Reference) -> bool:
     """A loop that is its own reference vouches for nothing."""
     return reference is None or (isinstance(reference, str) and reference == "loop")
-
-
-def _capture(decoded: Decoded) -> Signal:
-    return next(stage.signal for stage in decoded.stages if stage.role == "capture")

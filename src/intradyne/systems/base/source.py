@@ -147,6 +147,11 @@ class Source:
         return np.resize(share, count)
 
 
+def level_labels(constellation: Constellation) -> Array:
+    """Return the label of each level of a real format, from the lowest up."""
+    return np.argsort(constellation.points.real).astype(np.uint16)
+
+
 def _symbol_labels(symbols: Array, whole: Array, constellation: Constellation) -> Array:
     if not whole.imag.any() and np.all((whole.real >= 0) & (whole.real == np.round(whole.real))):
         if (highest := int(whole.real.max())) >= constellation.order:
@@ -154,7 +159,7 @@ def _symbol_labels(symbols: Array, whole: Array, constellation: Constellation) -
             raise InputError(f"{problem} {constellation.order - 1}", "data")
         indices = symbols.real.astype(np.uint16)
         if constellation.geometry.is_real:  # PAM's indices count its levels from the lowest.
-            return np.argsort(constellation.points.real).astype(np.uint16)[indices]
+            return level_labels(constellation)[indices]
         return indices
     try:
         # One scale serves all lanes, since a lane alone may not reach the outermost points.
