@@ -67,7 +67,8 @@ def run(
 
 def present(results: "Results", folder: Path | None, as_json: bool) -> None:
     """Print the results, and then write the report."""
-    from intradyne.study.views.tables import notes, points_table
+    from intradyne.study.views.notes import notes
+    from intradyne.study.views.tables import points_table
 
     if as_json:
         emit_json(results.to_dict())

@@ -4,7 +4,7 @@ import itertools
 import math
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, Annotated, Any, NamedTuple, Self
+from typing import Annotated, Any, NamedTuple, Self
 
 from pydantic import Field, field_validator, model_validator
 
@@ -12,7 +12,7 @@ from intradyne.core import plugins
 from intradyne.core.errors import InputError, brief, suggest
 from intradyne.core.link import Link
 from intradyne.core.model import Model, plain
-from intradyne.core.quantities import Decibels, Quantity, Whole
+from intradyne.core.quantities import Quantity, Whole
 from intradyne.metrics.result import METRICS
 from intradyne.study import files
 from intradyne.study.budget import (
@@ -23,77 +23,15 @@ from intradyne.study.budget import (
     removals,
 )
 from intradyne.study.coded import code_of
-from intradyne.study.costs import CIRCUIT_COSTS, CircuitCost
 from intradyne.study.paths import can_set, changed, flattened, locate, with_settings
+from intradyne.study.report_options import ReportOptions
 from intradyne.study.run.stop import StopRule
 from intradyne.study.search.probes import SearchGrid
-from intradyne.study.search.settings import BEST, MetricName, Search, read_threshold
+from intradyne.study.search.settings import BEST, Search
 from intradyne.study.sweep import MOST_POINTS, Parameter, axes, matching, read_sweep
-
-if TYPE_CHECKING:
-    from intradyne.hardware.silicon.library import Library
 
 VARIANT = "variant"
 IMPAIRMENT = "impairment"
-
-
-class ReportOptions(Model):
-    """What the table, the plots and the page show."""
-
-    metric: MetricName | None = None
-    """Metric that is plotted, and that penalties are read from. By default it is the search's, or
-    else the BER."""
-    threshold: float | str | None = None
-    """Level of the metric, or name of an FEC threshold, that is drawn as a line."""
-    pareto: bool | CircuitCost = False
-    """Whether to show the Pareto front of penalty against multiplications per bit. With "gates",
-    "area" or "energy", the front is against that cost of the link's circuits."""
-    liberty: str | None = None
-    """The cell library for "area" and "energy": a Liberty file, which may be gzipped."""
-    clock_gating: bool | None = None
-    """Whether idle registers have their clocks stopped in that library. By default they don't."""
-    within_db: Decibels | None = None
-    """Penalty budget: the report names the cheapest receiver whose penalty is at most this."""
-    timeline: bool = False
-    """Whether to show SNR against time and the time to recover, in each point's first trial."""
-    stages: bool = True
-    """Whether the page shows the signal at each stage, which takes one more trial."""
-    stages_at: dict[str, Any] | str | None = None
-    """The point whose stages and cost the page shows: a variant's name, or a table of swept values
-    such as `{variant = "lms", osnr_db = 18}`. By default it is the middle one."""
-
-    @field_validator("threshold", mode="before")
-    @classmethod
-    def _read_threshold(cls, given: Any) -> float | str | None:
-        return None if given is None else read_threshold(given)
-
-    @field_validator("pareto", mode="before")
-    @classmethod
-    def _read_cost(cls, given: Any) -> Any:
-        if isinstance(given, str) and given not in (choices := [*CIRCUIT_COSTS, "true", "false"]):
-            raise InputError(f"there is no cost {given!r}. {suggest(given, choices)}")
-        return given
-
-    @cached_property
-    def library(self) -> "Library | None":
-        """The cell library, if the front needs one."""
-        if self.pareto not in ("area", "energy"):
-            return None
-        from intradyne.hardware.rtl.yosys import require_tools
-        from intradyne.hardware.silicon.library import read_library
-        from intradyne.hardware.silicon.price import check_clock_gate
-
-        require_tools()
-        with InputError.within("report.liberty", ": "):
-            if self.liberty is None:
-                advice = 'name a Liberty file, or use pareto = "gates"'
-                raise InputError(f"a front against {self.pareto} needs a cell library; {advice}")
-            library = read_library(self.liberty)
-            if self.pareto == "energy" and not library.has_energy:
-                raise InputError(f"{self.liberty} has no tables of delay and power, or no voltage")
-            if self.clock_gating:
-                check_clock_gate(library)
-        return library
 
 
 class Case(NamedTuple):

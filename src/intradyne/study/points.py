@@ -84,7 +84,7 @@ class Points:
         document: dict[str, Any] = {"name": self.study.name, "version": version}
         document |= {"made_by": [each._asdict() for each in made_by], "seed": self.study.seed}
         document["notes"] = list(self.provenance.notes)
-        if options.pareto or options.within_db is not None:
+        if options.needs_front:
             document["pareto"] = self._indices(self.pareto())
         if options.within_db is not None:
             document["cheapest"] = self._indices(self.cheapest(options.within_db))

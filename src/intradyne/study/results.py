@@ -10,7 +10,8 @@ from intradyne.metrics.result import METRICS
 from intradyne.report.terminal import as_text
 from intradyne.study.points import Points
 from intradyne.study.views import figures
-from intradyne.study.views.tables import notes, points_table
+from intradyne.study.views.notes import notes
+from intradyne.study.views.tables import points_table
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

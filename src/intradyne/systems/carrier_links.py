@@ -22,6 +22,7 @@ from intradyne.modulation.constellation import Constellation
 from intradyne.modulation.frames.pilots import PilotFrame
 from intradyne.systems.base.chained import ChainedLink
 from intradyne.systems.base.coded import StreamPlan
+from intradyne.systems.base.line import is_circuit
 from intradyne.systems.base.source import Source
 from intradyne.systems.carrier import FEWEST_SCORED, SingleCarrier, whole_frame
 from intradyne.systems.carrier_record import carrier_record
@@ -88,11 +89,8 @@ class CarrierKeys(ChainedLink):
 
     def setup_warnings(self) -> list[str]:
         warnings = super().setup_warnings()
-        # Circuits are known by their attributes, so that a link without one needn't import them.
         blocks: list[Any] = list(self._receiver.blocks.values())
-        needed = sum(
-            b.acquisition_words * b.lanes for b in blocks if hasattr(type(b), "acquisition_words")
-        )
+        needed = sum(b.acquisition_words * b.lanes for b in blocks if is_circuit(b))
         if needed > self.warm_up:
             warnings.append(
                 f"The receiver's circuits take {needed} symbols to acquire, and those are scored "

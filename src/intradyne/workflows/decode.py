@@ -21,8 +21,8 @@ from intradyne.lab.capture_link import CaptureLink, close_files
 from intradyne.lab.pipeline import decode_recording
 from intradyne.metrics.aligned import symbol_rows
 from intradyne.modulation.constellation import Constellation
-from intradyne.study.description import ReportOptions
 from intradyne.study.paths import with_settings
+from intradyne.study.report_options import ReportOptions
 from intradyne.study.study import Study
 from intradyne.systems.base.decodable import decodable
 from intradyne.systems.base.decoded import Decoded

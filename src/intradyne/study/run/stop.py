@@ -70,9 +70,14 @@ class StopRule(Model):
             needed = done
         else:
             needed = max(done + 1, math.ceil(done / progress) if progress else 0)
-        needed = max(needed, self.min_trials)
-        return min(needed, self.max_trials or needed)
+        return allowed_trials(needed, self)
 
     def share(self, shards: int) -> Self:
         """Return the rule of one of so many shards."""
         return self.replace(**{key: -(-value // shards) for key, value in self.to_dict().items()})
+
+
+def allowed_trials(wanted: int, stop: StopRule) -> int:
+    """Return the number nearest to `wanted` that is between the rule's two limits."""
+    trials = max(wanted, stop.min_trials)
+    return min(trials, stop.max_trials or trials)

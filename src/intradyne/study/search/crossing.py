@@ -14,7 +14,7 @@ from intradyne.metrics.post_fec import failed_share
 from intradyne.metrics.result import METRICS
 from intradyne.study.coded import code_of
 from intradyne.study.run.runner import Request
-from intradyne.study.run.stop import StopRule
+from intradyne.study.run.stop import StopRule, allowed_trials
 from intradyne.study.search.probes import Answer, SearchGrid, TriedValue
 from intradyne.study.search.verdicts import OUT_OF_BUDGET, found_at, no_crossing
 
@@ -85,8 +85,7 @@ def find_crossing(
 
 def rule_at_target(grid: SearchGrid, stop: StopRule, errors: int, trials: int) -> StopRule:
     """Return the rule that would count so many errors at the target, and no more bits than that."""
-    search, trials = grid.search, max(trials, stop.min_trials)
-    trials = min(trials, stop.max_trials or trials)
+    search, trials = grid.search, allowed_trials(trials, stop)
     if not METRICS[search.metric].counts_errors:
         return StopRule.exactly(trials)
     if METRICS[search.metric].is_after_fec and (code := code_of(grid.link_at(grid.values[0]))):

@@ -6,7 +6,7 @@ from collections.abc import Generator
 from intradyne.core.tally import Tally
 from intradyne.metrics.result import METRICS
 from intradyne.study.run.runner import Request
-from intradyne.study.run.stop import StopRule
+from intradyne.study.run.stop import StopRule, allowed_trials
 from intradyne.study.run.variation import DIVERSE_TRIALS, enough_trials
 from intradyne.study.search.probes import Answer, SearchGrid
 from intradyne.study.search.verdicts import LOCKS_NOWHERE, has_no_errors, outage
@@ -18,8 +18,7 @@ _LASTING_OUTAGE = 0.05  # of the best value's trials, from which the outage is t
 
 def find_optimum(grid: SearchGrid, stop: StopRule) -> Generator[list[Request], list[Tally], Answer]:
     name = grid.search.metric
-    fewest = max(_FEWEST_TRIALS, stop.min_trials)
-    fewest = min(fewest, stop.max_trials or fewest)
+    fewest = allowed_trials(_FEWEST_TRIALS, stop)
     scouting = thorough = StopRule.exactly(fewest)
     if METRICS[name].counts_errors:
         thorough = stop.replace(min_trials=fewest)

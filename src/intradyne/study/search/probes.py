@@ -14,7 +14,7 @@ from intradyne.core.tally import Tally, with_outages
 from intradyne.metrics.result import METRICS, Result, allowing_for
 from intradyne.study.paths import changed
 from intradyne.study.run.runner import Request
-from intradyne.study.run.stop import StopRule
+from intradyne.study.run.stop import StopRule, allowed_trials
 from intradyne.study.run.variation import Variation
 from intradyne.study.search.settings import Search
 from intradyne.study.sweep import Parameter, computed, spaced
@@ -176,8 +176,7 @@ class SearchGrid:
         """Return the number of trials nearest to this one that the stop rule allows a probe."""
         if self.trial_bits:
             trials = min(trials, math.ceil(stop.max_bits / self.trial_bits))
-        trials = max(trials, stop.min_trials)
-        return min(trials, stop.max_trials or trials)
+        return allowed_trials(trials, stop)
 
     def variation(self, probe: TriedValue) -> Variation:
         return Variation(self.link_at(probe.value), probe.result.tally, self.search.metric)

@@ -40,7 +40,7 @@ def charts(results: Points) -> list[Chart]:
     study, options = results.study, results.study.report
     is_wanted = {
         "budget": bool(study.penalty_budget),
-        "pareto": options.pareto or options.within_db is not None,
+        "pareto": options.needs_front,
         "timeline": options.timeline,
         "search": study.search is not None and len(results) > 1,
         study.metric: True,

@@ -14,6 +14,7 @@ from intradyne.study.point import Point
 from intradyne.study.points import Points
 from intradyne.study.views import figures, tables
 from intradyne.study.views.band_figures import band_charts
+from intradyne.study.views.notes import notes
 
 
 def save_report(results: Points, folder: Path) -> Path:
@@ -29,7 +30,7 @@ def save_report(results: Points, folder: Path) -> Path:
     page = Page(
         title=study.name,
         summary=f"{len(results)} points, {trials:,} trials, {bits:,} bits, seed {study.seed}",
-        notes=tables.notes(results),
+        notes=notes(results),
         charts=band_charts(by_label, stages),
         tables=[tables.points_table(results)],
         stages=stages,

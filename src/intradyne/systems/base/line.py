@@ -98,6 +98,11 @@ def is_driven_in_volts(blocks: Iterable[Block]) -> bool:
     return any(isinstance(each, Modulator) and each.v_pi for each in map(nominal, blocks))
 
 
+def is_circuit(block: Block) -> bool:
+    """Circuits are known by an attribute, so that a link without one needn't import them."""
+    return hasattr(type(block), "acquisition_words")
+
+
 def sets_power(block: Block) -> bool:
     """Whether it brings the signal to a stated power."""
     if isinstance(block, Edfa):

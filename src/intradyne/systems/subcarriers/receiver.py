@@ -25,6 +25,7 @@ from intradyne.dsp.subcarriers.joint_phase import JointPhase
 from intradyne.dsp.subcarriers.side_by_side import SideBySide, side_by_side
 from intradyne.dsp.timing.clock_search import Clock, refine_clock
 from intradyne.dsp.timing.recovery import TimingRecovery
+from intradyne.systems.base.line import is_circuit
 from intradyne.systems.carrier import SingleCarrier
 
 _OF_ONE_CARRIER = ("timing", "equalizer", "phase")
@@ -37,8 +38,7 @@ def subcarrier_receiver(
     """Run the blocks on the whole band up to `dispersion`, which becomes the filter bank, and from
     there on each subcarrier. Without that block, the bank comes ahead of the timing or equalizer.
     """
-    # Circuits are known by their attributes, so that a link without one needn't import them.
-    if circuits := [each.label for each in blocks if hasattr(type(each), "acquisition_words")]:
+    if circuits := [each.label for each in blocks if is_circuit(each)]:
         raise InputError("a circuit can't run on digital subcarriers", circuits[0])
     split = next((k for k, b in enumerate(blocks) if role_of(b) in _OF_ONE_CARRIER), len(blocks))
     whole = [block.filled({**settings, **carrier.settings}) for block in blocks[:split]]
