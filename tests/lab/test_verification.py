@@ -8,8 +8,8 @@ import pytest
 
 import intradyne as dy
 from intradyne.lab import proposals
-from intradyne.lab.verification.carrier import wiring_doubts
-from intradyne.lab.verification.counts import count_doubts
+from intradyne.lab.verification.carrier import wiring_warnings
+from intradyne.lab.verification.counts import count_warnings
 from intradyne.metrics.scoring import align_record
 from tests.raw_captures import raw_capture
 from tests.varied_captures import (
@@ -209,7 +209,7 @@ def test_outputs_that_share_noise_or_mirror_each_other_put_the_wiring_in_doubt(c
     decoded, _ = clean
     x, y = decoded.symbols
     for rows, words in (([x, x], "same noise"), ([x + 0.1 * y.conj(), y], "mirror image")):
-        (doubt,) = wiring_doubts(rescored(decoded, np.array(rows)), is_guess=True)
+        (doubt,) = wiring_warnings(rescored(decoded, np.array(rows)), is_guess=True)
         assert words in doubt
 
 
@@ -219,7 +219,7 @@ def test_the_ber_the_snr_and_the_slips_must_agree(clean):
     noise = rng.normal(size=(2, 2 * len(index))).view(complex) / np.sqrt(2)
 
     def doubts(symbols, reference=sent):
-        return " ".join(count_doubts(rescored(decoded, symbols, reference)))
+        return " ".join(count_warnings(rescored(decoded, symbols, reference)))
 
     assert [doubts(sent + noise * 10 ** (-snr_db / 20)) for snr_db in (8, 14, 20)] == [""] * 3
     quiet = sent + 0.05 * noise

@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 from intradyne.papers import dfma
-from intradyne.papers.tools.claims import Claim, Findings, judged
+from intradyne.papers.tools.claims import Claim, Reproduction, judged
 
 HELD = judged("a.held", "fitted", 1, 1.1, "dB", "Holds within 0.2 dB.", holds=True)
 MISSED = judged("a.missed", "predicted", 1, 2, "dB", "A cause.", holds=False, is_known_miss=True)
@@ -15,7 +15,7 @@ FAILED = judged("a.failed", "identity", 1, 3, "dB", "Exact.", holds=False)
 @pytest.fixture
 def reproduced(cli, monkeypatch):
     def run(claims, *options):
-        monkeypatch.setattr(dfma, "reproduce", lambda lab: Findings(claims))
+        monkeypatch.setattr(dfma, "reproduce", lambda lab: Reproduction(claims))
         return cli("reproduce", "dfma", "--out", "out", "--workers", "1", *options)
 
     return run

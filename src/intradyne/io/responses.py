@@ -16,7 +16,7 @@ _HERTZ = {"Hz": 1.0, "kHz": 1e3, "MHz": 1e6, "GHz": 1e9, "THz": 1e12}
 _MOST_LINEAR = 2.0  # Positive gains up to this may as well be ratios as decibels.
 
 
-class Response(NamedTuple):
+class ResponseTable(NamedTuple):
     frequencies: Array
     """Rising, in Hz."""
     gains_db: Array
@@ -26,7 +26,7 @@ class Response(NamedTuple):
     """How the columns were read."""
 
 
-def read_response(path: Path, sample_rate: float) -> Response:
+def read_response(path: Path, sample_rate: float) -> ResponseTable:
     """Read frequency, gain and perhaps phase. Frequencies with no unit must suit `sample_rate`."""
     try:
         parsed = parse_table(decode_text(path.read_bytes()))
@@ -55,7 +55,7 @@ def read_response(path: Path, sample_rate: float) -> Response:
         raise InputError(f"it ends at {end}, far below the waveform's band. {cause}")
     if frequencies[-1] < sample_rate / 4:
         notes.append(f"The table ends at {end}; its last value was used above that.")
-    return Response(frequencies, gains_db, np.unwrap(phases), notes)
+    return ResponseTable(frequencies, gains_db, np.unwrap(phases), notes)
 
 
 def _frequency_unit(title: str, highest: float, sample_rate: float) -> tuple[str, str]:

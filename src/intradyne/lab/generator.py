@@ -13,7 +13,7 @@ from intradyne.core.model import Model
 from intradyne.core.quantities import Count, Decibels, Duration, SampleRate
 from intradyne.core.signal import Array, Signal
 from intradyne.core.units import engineering, from_db
-from intradyne.io.responses import Response, read_response
+from intradyne.io.responses import ResponseTable, read_response
 from intradyne.operators.rails import traces
 
 _MOST_LOST = 0.01  # of the power, above the new rate's half
@@ -83,7 +83,7 @@ class Generator(Model):
         size = f"{exact:.6g} samples a period, in steps of {self.granularity}"
         raise InputError(f"gives {size}, which can't loop within {MOST_SAMPLES}", "sample_rate")
 
-    def _correction(self, frequencies: Array, count: int, response: Response | None) -> Array:
+    def _correction(self, frequencies: Array, count: int, response: ResponseTable | None) -> Array:
         if self.skew and len(self.skew) != count:
             raise InputError(
                 f"has {len(self.skew)} values for {count} traces; give one for each", "skew"
@@ -94,8 +94,8 @@ class Generator(Model):
         known, decibels, phases = response.frequencies, response.gains_db, _without_delay(response)
         boost = np.interp(frequencies, known, decibels.max() - decibels)
         boost = np.minimum(boost, self.max_boost_db)
-        turn = np.interp(frequencies, known, phases)
-        return np.asarray(gains * 10 ** ((boost - boost[0]) / 20) * np.exp(-1j * turn))
+        phase = np.interp(frequencies, known, phases)
+        return np.asarray(gains * 10 ** ((boost - boost[0]) / 20) * np.exp(-1j * phase))
 
     def _converted(self, rails: Array) -> tuple[Array, float]:
         limit = float(np.abs(rails).max())
@@ -107,7 +107,7 @@ class Generator(Model):
         return np.round(rails * (2 ** (self.bits - 1) - 1) / limit) if self.bits else rails, clipped
 
 
-def _without_delay(response: Response) -> Array:
+def _without_delay(response: ResponseTable) -> Array:
     """Return the phases, less the delay."""
     frequencies, phases = response.frequencies, response.phases
     line = np.polynomial.Polynomial.fit(frequencies, phases, 1, w=10 ** (response.gains_db / 20))

@@ -37,7 +37,7 @@ from intradyne.lab.references.standard_frames import check_capture
 from intradyne.lab.stages import capture_of
 from intradyne.lab.verification.carrier import has_drift
 from intradyne.lab.verification.rate import confirm_data, corrected_rate
-from intradyne.lab.verification.verdict import challenge, with_doubts
+from intradyne.lab.verification.verdict import challenge, with_warnings
 from intradyne.modulation.pulses import RaisedCosine, RootRaisedCosine
 from intradyne.systems.base.capture_checks import FEWEST_SYMBOLS, check_rates, is_real_valued
 from intradyne.systems.base.decoded import Decoded
@@ -81,7 +81,7 @@ def decode_recording(capture: Recording, given: CaptureLink, reference: Referenc
             decoded = scored_on_pattern(decoded, None)
     except LockError as error:
         raise error.amended(*(each.text for each in findings if each.is_problem)) from None
-    decoded = with_doubts(
+    decoded = with_warnings(
         decoded,
         job.given,
         reference,

@@ -9,7 +9,7 @@ from collections.abc import Callable
 from intradyne.channel.converters import Adc
 from intradyne.dsp.carrier.phase_search import BlindPhaseSearch
 from intradyne.dsp.carrier.power_phase import PrincipalComponentPhase
-from intradyne.papers.tools.claims import Claim, Findings, Lab, judged
+from intradyne.papers.tools.claims import Claim, Lab, Reproduction, judged
 from intradyne.papers.tools.phase_survey import (
     ESTIMATORS,
     METRIC,
@@ -65,7 +65,7 @@ _METHOD = (
 )
 
 
-def reproduce(lab: Lab) -> Findings:
+def reproduce(lab: Lab) -> Reproduction:
     if lab.quick:
         wanted = {each: [name for name, at in _CELLS if at == each] for each in _COLUMNS}
     else:
@@ -81,7 +81,7 @@ def reproduce(lab: Lab) -> Findings:
         _table(found, "Slips in a million symbols, at that SNR", _slips),
         _table(found, "Real multiplications per symbol", lambda p: f"{p.multiplications:.1f}"),
     ]
-    return Findings(claims, [_front(each, found[each]) for each in _COLUMNS], tables, [_METHOD])
+    return Reproduction(claims, [_front(each, found[each]) for each in _COLUMNS], tables, [_METHOD])
 
 
 def _against_model(point: Measured, model_db: float) -> tuple[bool, str]:

@@ -13,7 +13,7 @@ from intradyne.core.link import Link
 from intradyne.core.signal import Array
 from intradyne.core.units import from_db, to_db
 from intradyne.operators.spectra import power_spectrum
-from intradyne.papers.tools.claims import Basis, Claim, Findings, Lab, judged
+from intradyne.papers.tools.claims import Basis, Claim, Lab, Reproduction, judged
 from intradyne.papers.tools.curves import (
     ber_chart,
     curves_of,
@@ -57,14 +57,14 @@ _FITTED = (
 )
 
 
-def reproduce(lab: Lab) -> Findings:
+def reproduce(lab: Lab) -> Reproduction:
     penalties, osnr_chart = _against_osnr(lab)
     width, spectrum_chart = _superchannel_spectrum()
     narrowing, wss_chart = _against_wss(lab)
     launch, launch_charts = _against_launch(lab)
     claims = [*penalties, _hard_floor(lab), width, narrowing, launch]
     charts = [_carrier_spectrum(), osnr_chart, *launch_charts, spectrum_chart, wss_chart]
-    return Findings(claims, charts, notes=[_FITTED], constellations=_constellations())
+    return Reproduction(claims, charts, notes=[_FITTED], constellations=_constellations())
 
 
 def _link(**settings: Any) -> WdmLink:

@@ -22,7 +22,7 @@ from intradyne.hardware.circuits.pcpe import PcpeCircuit
 from intradyne.hardware.circuits.pilot import PilotCircuit
 from intradyne.metrics.result import Result
 from intradyne.modulation.constellation import Constellation
-from intradyne.papers.tools.claims import Claim, Findings, Lab, judged
+from intradyne.papers.tools.claims import Claim, Lab, Reproduction, judged
 from intradyne.report.content import Chart, Mark, Series, Table
 from intradyne.study.run.stop import StopRule
 from intradyne.study.study import Study
@@ -34,11 +34,11 @@ _UPPER_COUNT = 3.0  # No slip in a run leaves this mean possible, at 95 %.
 _CONVERGED_DB = 12.0
 
 
-def reproduce(lab: Lab) -> Findings:
-    return Findings.joined([slips(lab, 2**23 if lab.quick else 2**26), drift(lab)])
+def reproduce(lab: Lab) -> Reproduction:
+    return Reproduction.joined([slips(lab, 2**23 if lab.quick else 2**26), drift(lab)])
 
 
-def slips(lab: Lab, symbols: int) -> Findings:
+def slips(lab: Lab, symbols: int) -> Reproduction:
     """Count the slips of BPS and PCPE in so many symbols at each point."""
     circuits = {"bps": BpsCircuit, "pcpe": PcpeCircuit}
     widths = (1e-5, 1e-4) if lab.quick else (1e-6, 3e-6, 1e-5, 3e-5, 1e-4, 3e-4)
@@ -96,12 +96,12 @@ def slips(lab: Lab, symbols: int) -> Findings:
     chart = Chart("slips", *titles, series, log_x=True, log_y=True, caption=caption)
     rows = [[labels[key], *map(str, curve.values())] for key, curve in curves.items()]
     columns = ["circuit", *(f"{width:g}" for width in widths)]
-    return Findings(
+    return Reproduction(
         claims, [chart], [Table(f"Slips by linewidth × symbol time: {setting}", columns, rows)]
     )
 
 
-def drift(lab: Lab) -> Findings:
+def drift(lab: Lab) -> Reproduction:
     """Follow the pilot equalizer from its reset, and through drifting coupled cores."""
     modes, spacings = 4 if lab.quick else 6, (4, 16) if lab.quick else (4, 16, 32)
     rates = (1e3, 8e5) if lab.quick else (1e3, 2e5, 4e5, 8e5)
@@ -150,7 +150,7 @@ def drift(lab: Lab) -> Findings:
             "drift", "Drift (krad/s)", "SNR (dB)", series(ends), caption=f"{caption}, once settled."
         ),
     ]
-    return Findings(claims, charts)
+    return Reproduction(claims, charts)
 
 
 def _coupled_link(modes: int, spacing: int) -> FiberOnChipLink:

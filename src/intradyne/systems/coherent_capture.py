@@ -29,7 +29,7 @@ from intradyne.systems.base.capture_checks import (
     usable,
     warm_up_notes,
 )
-from intradyne.systems.base.decodable import Piece, Reception
+from intradyne.systems.base.decodable import ReceivedPiece, Reception
 from intradyne.systems.carrier import SingleCarrier
 from intradyne.systems.coherent_receiver import guard_symbols
 from intradyne.systems.subcarriers.multicarrier import Multicarrier
@@ -154,7 +154,7 @@ class _PieceAligner:
         self._carrier, self._reference, self._guard = carrier, reference, guard
         self._ahead, self._skipped = reference, 0
 
-    def __call__(self, piece: Piece) -> AlignedRecord:
+    def __call__(self, piece: ReceivedPiece) -> AlignedRecord:
         carrier, received = self._carrier, piece.received
         before = self._guard + carrier.warm_up if piece.is_first else 0
         after = self._guard if piece.is_last else 0
@@ -192,7 +192,7 @@ class _SubcarrierAligner:
         labels = {} if reference is None else {k: own for k, _, own in carrier.split(reference)}
         self._aligners = {k: _PieceAligner(part, labels.get(k), guard) for k, part in parts.items()}
 
-    def __call__(self, piece: Piece) -> AlignedRecord:
+    def __call__(self, piece: ReceivedPiece) -> AlignedRecord:
         lanes: dict[str, AlignedLane] = {}
         for name, _, rows in self._carrier.split(piece.received.samples):
             own = piece._replace(received=piece.received.with_samples(rows))

@@ -32,7 +32,7 @@ from intradyne.modulation.pam6 import PAIRS, Pam6, levels_of, names_pam6, pairs_
 from intradyne.modulation.pulses import Nrz, Pulse
 from intradyne.systems.base.capture_checks import check_rates, one_current, warm_up_notes
 from intradyne.systems.base.coded import StreamPlan
-from intradyne.systems.base.decodable import DecodableLink, Piece, Reception
+from intradyne.systems.base.decodable import DecodableLink, ReceivedPiece, Reception
 from intradyne.systems.base.source import level_labels
 from intradyne.systems.carrier import SingleCarrier
 from intradyne.systems.carrier_links import OneCarrierLink
@@ -311,7 +311,7 @@ class PamLink(OneCarrierLink, DecodableLink):
         check_rates(capture, rate, self.warm_up)
         notes, estimates = warm_up_notes(self.warm_up), dict[str, Any]()
 
-        def align(piece: Piece) -> AlignedRecord:
+        def align(piece: ReceivedPiece) -> AlignedRecord:
             stages, reference, trained, first = piece.stages or [], payload, 0, None
             equalizers = [stage for stage in stages if stage.role == "equalizer"]
             if payload is not None:

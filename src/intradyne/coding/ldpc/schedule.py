@@ -16,7 +16,7 @@ from intradyne.coding.ldpc.encoding import encoding_of
 from intradyne.coding.ldpc.matrix import CheckMatrix
 
 
-class Schedule(NamedTuple):
+class LayerSchedule(NamedTuple):
     """The tables of `kernels.codes.ldpc.decode`.
 
     Behind the LLRs of the words that are decoded together, `sources` finds an erasure and a zero.
@@ -30,7 +30,7 @@ class Schedule(NamedTuple):
 
 
 @lru_cache(maxsize=8)
-def schedule_of(matrix: CheckMatrix, sent: int) -> Schedule:
+def schedule_of(matrix: CheckMatrix, sent: int) -> LayerSchedule:
     """Return the schedule for words of which the first `sent` bits are received."""
     lanes = kernels.codes.ldpc.LANES
     words, margin = (lanes, 0) if matrix.size == 1 else (math.ceil(2 * lanes / matrix.size), lanes)
@@ -56,7 +56,7 @@ def schedule_of(matrix: CheckMatrix, sent: int) -> Schedule:
     homes = np.empty(matrix.bits.size, np.int64)
     column, within = np.indices(matrix.bits.shape)
     homes[matrix.bits] = column * stride + margin + within * words
-    return Schedule(
+    return LayerSchedule(
         np.ascontiguousarray(sources, np.int32).ravel(),
         np.concatenate([[0], degrees.cumsum()]),
         np.resize(np.minimum(height - first_checks, lanes), len(degrees)),

@@ -16,7 +16,7 @@ from intradyne.core.signal import Array, Layout, Signal
 from intradyne.core.stream import Backlog, Context, Step
 from intradyne.dsp.checks import real_row, require_length, samples_per_symbol, unit_gain
 from intradyne.dsp.equalizers.pam_fit import (
-    Fit,
+    FirstWeights,
     Structure,
     find_training,
     fit_blindly,
@@ -142,7 +142,9 @@ class Ffe(Block):
         memory = storage(2 * self._weights, self.taps / 2 / layout.sample_rate)
         return (weighing + products + update + slicer) * self.symbol_rate + memory
 
-    def _fit(self, samples: Array, gain: np.float32, structure: Structure, context: Context) -> Fit:
+    def _fit(
+        self, samples: Array, gain: np.float32, structure: Structure, context: Context
+    ) -> FirstWeights:
         stride = structure.stride
         edge = math.ceil(self.taps // 2 / stride) + _UNSETTLED
         samples = samples[: -_UNSETTLED * stride]

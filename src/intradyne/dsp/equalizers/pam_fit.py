@@ -21,7 +21,7 @@ _FALSE_ALARM = 1e-7
 _LEAST_SHARE = 0.6  # of the output's power that is signal
 
 
-class Fit(NamedTuple):
+class FirstWeights(NamedTuple):
     weights: Array
     unbias: float
     """The least-squares output is too small by this factor."""
@@ -56,15 +56,15 @@ class Structure:
         return np.hstack([inputs, past[:, ::-1]])
 
 
-def fit_known(structure: Structure, inputs: Array, symbols: Array) -> Fit:
+def fit_known(structure: Structure, inputs: Array, symbols: Array) -> FirstWeights:
     inputs = structure.with_feedback(inputs, symbols)
     gram = _gram(inputs)
     return _fit(inputs, gram, np.linalg.solve(gram, symbols @ inputs / len(inputs)), symbols)
 
 
 def fit_decided(
-    structure: Structure, samples: Array, first: int, count: int, fit: Fit, levels: Array
-) -> Fit:
+    structure: Structure, samples: Array, first: int, count: int, fit: FirstWeights, levels: Array
+) -> FirstWeights:
     """Fit again, to what a first fit decides for `count` symbols from `first` on."""
     inputs = structure.forward_inputs(samples, first, count)
     span = samples[first * structure.stride - structure.taps // 2 :]
@@ -81,7 +81,7 @@ def fit_decided(
 
 def fit_blindly(
     structure: Structure, inputs: Array, constellation: Constellation, stage: str
-) -> Fit:
+) -> FirstWeights:
     """Open the eye with the linear part alone, and then fit everything to the decisions."""
     from scipy.linalg import cho_factor, cho_solve
 
@@ -123,10 +123,10 @@ def _gram(inputs: Array) -> Array:
     return gram + _RIDGE * np.eye(len(gram))
 
 
-def _fit(inputs: Array, gram: Array, weights: Array, symbols: Array) -> Fit:
+def _fit(inputs: Array, gram: Array, weights: Array, symbols: Array) -> FirstWeights:
     weights = weights.astype(np.float32)
     gain = float(inputs @ weights @ symbols / (symbols @ symbols))
-    return Fit(weights, 1 / max(gain, 0.1), float(gram.trace()))
+    return FirstWeights(weights, 1 / max(gain, 0.1), float(gram.trace()))
 
 
 def _least_gaussian(windows: Array, constellation: Constellation, stage: str) -> Array:

@@ -7,7 +7,7 @@ import numpy as np
 from intradyne.core.signal import Array
 from intradyne.core.stream import Context
 from intradyne.dsp.equalizers.pam import Ffe
-from intradyne.dsp.equalizers.pam_fit import Fit, Structure, fit_known
+from intradyne.dsp.equalizers.pam_fit import FirstWeights, Structure, fit_known
 
 _PRECURSORS, _POSTCURSORS = np.arange(-0.2, 0.41, 0.04), np.arange(-0.52, 0.41, 0.04)
 _SKIPPED, _PROBE = 64, 1024  # symbols
@@ -35,7 +35,9 @@ class SearchingFfe(Ffe):
 
     kind = "searching_ffe"
 
-    def _fit(self, samples: Array, gain: np.float32, structure: Structure, context: Context) -> Fit:
+    def _fit(
+        self, samples: Array, gain: np.float32, structure: Structure, context: Context
+    ) -> FirstWeights:
         if self.training:
             return super()._fit(samples, gain, structure, context)
         first = _SKIPPED + self.taps

@@ -49,12 +49,13 @@ def find_shaping(timed: Signal, symbol_rate: float, opened: Signal | None) -> Sh
         except LockError:
             return None
     contrast = 2 - float(kurtosis(opened.samples).mean())
-    doubt = 8 / math.sqrt(opened.samples.size)  # Four deviations of a kurtosis near 2.
+    uncertainty = 8 / math.sqrt(opened.samples.size)  # Four deviations of a kurtosis near 2.
     candidates = [
         each.constellation
         for name in _FAMILIES
         for each in _grid(name)[1:]
-        if doubt < contrast and contrast - doubt < each.contrast < _MOST_NOISE * contrast + doubt
+        if uncertainty < contrast
+        and contrast - uncertainty < each.contrast < _MOST_NOISE * contrast + uncertainty
     ]
     if not candidates or opened.length < _SEARCHED // 2:
         return None

@@ -45,11 +45,12 @@ def estimate_linewidth(recovery: Recovery, constellation: Constellation) -> tupl
 
 def _detector_gain(symbols: Array, constellation: Constellation) -> float:
     """Return how much of a small rotation shows in the angle from symbols to their decisions."""
-    turn = constellation.geometry.spacing / 20
+    rotation = constellation.geometry.spacing / 20
     ahead, behind = (
-        constellation.nearest(symbols * np.complex64(np.exp(1j * angle))) for angle in (turn, -turn)
+        constellation.nearest(symbols * np.complex64(np.exp(1j * angle)))
+        for angle in (rotation, -rotation)
     )
-    followed = np.vdot(symbols, ahead - behind).imag / (2 * turn * symbols.size)
+    followed = np.vdot(symbols, ahead - behind).imag / (2 * rotation * symbols.size)
     return max(1 - float(followed), _LEAST_GAIN)
 
 

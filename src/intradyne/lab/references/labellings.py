@@ -38,13 +38,13 @@ def spelt(constellation: Constellation, table: Array, *, is_differential: bool) 
     from its rotations. So a name stands for those too.
     """
     points, symmetry = constellation.points[table], constellation.geometry.symmetry
-    turns = np.exp(2j * np.pi * np.arange(symmetry) / symmetry)[:, None]
+    rotations = np.exp(2j * np.pi * np.arange(symmetry) / symmetry)[:, None]
     if is_differential:
         before = np.full(len(points), constellation.points[sector_table(constellation)[0, 0]])
         mirrored = steps(np.column_stack([before, points]).conj(), constellation)[:, 1]
         views = np.stack([points, mirrored])
     else:
-        views = np.concatenate([points * turns, points.conj() * turns])
+        views = np.concatenate([points * rotations, points.conj() * rotations])
     for name in (DIFFERENTIAL,) if is_differential else _NAMED:
         with suppress(InputError):
             misses = np.abs(views - relabelled(constellation, name).points).max(axis=1)

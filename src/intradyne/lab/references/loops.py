@@ -33,7 +33,7 @@ def looped_word(row: Array, constellation: Constellation) -> Array | None:
     return as_complex(np.median(repeats.real, axis=0) + 1j * np.median(repeats.imag, axis=0))
 
 
-def doubtful_share(word: Array, constellation: Constellation) -> float:
+def wrong_share(word: Array, constellation: Constellation) -> float:
     """Estimate the share of a word's symbols that are wrong, from their scatter about the points.
 
     Noise falls with the number of repeats, and distortion that follows the pattern does not.
@@ -65,10 +65,10 @@ def _period(row: Array, constellation: Constellation) -> int | None:
     period = next((int(k) for k in lags if distances[k - 1 :: k].mean() <= enough), int(lags[-1]))
     # The steps also repeat where the word's second part is its first, rotated.
     symmetry = constellation.geometry.symmetry
-    turned = np.vdot(points[:-period], points[period:])
-    turn = round(float(np.angle(turned)) * symmetry / (2 * math.pi))
-    is_steady = abs(turned) > 0.75 * (1 - least) * np.vdot(points[period:], points[period:]).real
-    return period * symmetry // math.gcd(turn, symmetry) if is_steady else period
+    product = np.vdot(points[:-period], points[period:])
+    sectors = round(float(np.angle(product)) * symmetry / (2 * math.pi))
+    is_steady = abs(product) > 0.75 * (1 - least) * np.vdot(points[period:], points[period:]).real
+    return period * symmetry // math.gcd(sectors, symmetry) if is_steady else period
 
 
 def _distances(values: Array) -> Array:

@@ -45,7 +45,7 @@ class _Pattern(NamedTuple):
     """For a piece of the lane, and the index of its first symbol."""
     conjugated: bool = False
     period: int | None = None
-    doubtful: float = 0.0
+    wrong_share: float = 0.0
     """The share of its own symbols that may be wrong."""
 
 
@@ -70,19 +70,19 @@ def scored_on_pattern(decoded: Decoded, name: str | None) -> Decoded:
     """
     if name is None and (coded := _with_line_code(decoded)):
         return coded
-    doubted = None
+    uncertain = None
     for patterns in _candidates(decoded, name):
         with suppress(LockError):
-            scored, doubt = _scored(decoded, patterns)
-            if not doubt:
+            scored, warning = _scored(decoded, patterns)
+            if not warning:
                 return scored
-            doubted = doubted or (scored, doubt)
-    if doubted and name:
-        return replace(doubted[0], result=doubted[0].result.warned([doubted[1]]))
-    if doubted:
-        found = doubted[0].estimates["pattern"].split(", ")[0]
+            uncertain = uncertain or (scored, warning)
+    if uncertain and name:
+        return replace(uncertain[0], result=uncertain[0].result.warned([uncertain[1]]))
+    if uncertain:
+        found = uncertain[0].estimates["pattern"].split(", ")[0]
         cure = f"So there is no BER; the reference {found} counts it all the same."
-        return replace(decoded, notes=[*decoded.notes, f"{doubted[1]} {cure}"])
+        return replace(decoded, notes=[*decoded.notes, f"{uncertain[1]} {cure}"])
     if name == "loop":
         limits = f"{loops.FEWEST_REPEATS} times, with up to {loops.LONGEST_PERIOD} symbols"
         raise LockError("alignment", f"the data is no loop that repeats at least {limits}.")
@@ -190,7 +190,7 @@ def _loop(word: Array | None, points: Constellation) -> _Pattern | None:
     if word is None:
         return None
     sent = partial(_repeated, points.decide(word))
-    return _Pattern("loop", sent, period=len(word), doubtful=loops.doubtful_share(word, points))
+    return _Pattern("loop", sent, period=len(word), wrong_share=loops.wrong_share(word, points))
 
 
 def _scored(decoded: Decoded, patterns: list[_Pattern]) -> tuple[Decoded, str]:
@@ -223,18 +223,18 @@ def _scored(decoded: Decoded, patterns: list[_Pattern]) -> tuple[Decoded, str]:
     scored = replace(
         decoded, result=result, aligned=record, estimates=decoded.estimates | estimates, notes=notes
     )
-    return scored, _doubt(scored, patterns, contradicted)
+    return scored, _warning(scored, patterns, contradicted)
 
 
-def _doubt(scored: Decoded, patterns: list[_Pattern], contradicted: int) -> str:
+def _warning(scored: Decoded, patterns: list[_Pattern], contradicted: int) -> str:
     names, period = scored.estimates["pattern"], scored.estimates.get("pattern_period", 0)
     if contradicted:
         return (
             f"The data is close to the pattern {names}, but {contradicted} bits of clean symbols "
             "differ from it, as when a generator adds a header or errors of its own."
         )
-    doubtful = max(pattern.doubtful for pattern in patterns)
-    if doubtful * period > 0.1 and doubtful > _MOST_HIDDEN * (scored.result.ser or 0):
+    wrong_share = max(pattern.wrong_share for pattern in patterns)
+    if wrong_share * period > 0.1 and wrong_share > _MOST_HIDDEN * (scored.result.ser or 0):
         return (
             f"The data is a loop of {period} symbols, but its repeats leave some uncertain, "
             "and errors that recur in every repeat can't be seen without a file of what was sent."

@@ -33,7 +33,7 @@ class Recurrence(NamedTuple):
 
     lags: Lags
     order: int
-    turn: complex
+    rotation: complex
     conjugated: bool
 
 
@@ -52,14 +52,14 @@ def find_recurrence(
     symmetry = 1 if constellation.geometry.grid else constellation.geometry.symmetry
     # Rotating a Gray grid only exchanges and inverts the bits.
     for view in range(2 * symmetry if symmetry > 1 else 1):
-        turn, conjugated = np.exp(2j * np.pi * view / symmetry), view >= symmetry
-        planes = _planes(_viewed(row[:_PROBE], turn, conjugated), constellation)
+        rotation, conjugated = np.exp(2j * np.pi * view / symmetry), view >= symmetry
+        planes = _planes(_viewed(row[:_PROBE], rotation, conjugated), constellation)
         if np.abs(planes.mean(axis=1) - 0.5).max() > 0.3:
             return None
         for order in orders:
             for lags in _recurrences(order, len(planes)):
                 if (bias := _least_bias(_checks(planes, lags))) > best:
-                    best, found = bias, Recurrence(lags, order, turn, conjugated)
+                    best, found = bias, Recurrence(lags, order, rotation, conjugated)
     return found
 
 
@@ -68,7 +68,7 @@ def follow(row: Array, constellation: Constellation, recurrence: Recurrence) -> 
 
     The labels go on unchanged through a burst or a cycle slip, so that those count as errors.
     """
-    viewed = _viewed(row, recurrence.turn, recurrence.conjugated)
+    viewed = _viewed(row, recurrence.rotation, recurrence.conjugated)
     symmetry = constellation.geometry.symmetry if row.imag.any() else 1
     follower = _Follower(viewed, constellation, recurrence.lags, symmetry)
     return follower.followed() if follower.run() else None
@@ -87,8 +87,8 @@ class _Follower:
 
     def __init__(self, row: Array, constellation: Constellation, lags: Lags, symmetry: int) -> None:
         self._row, self._constellation, self._lags = row, constellation, lags
-        self._turns = np.exp(2j * np.pi * np.arange(symmetry) / symmetry).astype(np.complex64)
-        self._decided, self._turn = _planes(row, constellation), self._turns[0]
+        self._rotations = np.exp(2j * np.pi * np.arange(symmetry) / symmetry).astype(np.complex64)
+        self._decided, self._rotation = _planes(row, constellation), self._rotations[0]
         self._sent = np.zeros_like(self._decided)
         self._inverted = [0] * constellation.bits
         self._ready = [0] * constellation.bits
@@ -150,12 +150,12 @@ class _Follower:
         if stop > len(self._row):
             return False
         predicted, points = self._predicted(start, stop), self._constellation
-        for turn in self._turns:
-            wrong = _planes(self._row[start:stop] * turn, points) ^ predicted
+        for rotation in self._rotations:
+            wrong = _planes(self._row[start:stop] * rotation, points) ^ predicted
             if wrong.mean(axis=1).max() <= _LOST:
-                if turn != self._turn:
-                    self._decided[:, lost:] = _planes(self._row[lost:] * turn, points)
-                    self._turn = turn
+                if rotation != self._rotation:
+                    self._decided[:, lost:] = _planes(self._row[lost:] * rotation, points)
+                    self._rotation = rotation
                 self._trusted = np.maximum(self._trusted, start)
                 return True
         return False
@@ -207,8 +207,8 @@ def _unknown(wrong: Array) -> int:
     return int(np.where(leads.max(axis=1) > 0, leads.argmax(axis=1) + 1, 0).max())
 
 
-def _viewed(row: Array, turn: complex, conjugated: bool) -> Array:
-    return np.asarray((row.conj() if conjugated else row) * np.complex64(turn))
+def _viewed(row: Array, rotation: complex, conjugated: bool) -> Array:
+    return np.asarray((row.conj() if conjugated else row) * np.complex64(rotation))
 
 
 def _planes(row: Array, constellation: Constellation) -> Array:

@@ -31,7 +31,7 @@ def has_drift(decoded: Decoded) -> bool:
     return bool(fine) and drifts(fine[-1], decoded.constellation)
 
 
-def offset_doubts(decoded: Decoded) -> Iterator[str]:
+def offset_warnings(decoded: Decoded) -> Iterator[str]:
     """The spectrum's centre tells the aliases apart, if there is a spectrum to see."""
     rate, offset = decoded.estimates["symbol_rate"], decoded.estimates.get("frequency_offset")
     if offset is None:
@@ -53,7 +53,7 @@ def offset_doubts(decoded: Decoded) -> Iterator[str]:
         yield f"{found}, but the spectrum is centred on {engineering(centre, 'Hz', 4)}. {risk}"
 
 
-def wiring_doubts(decoded: Decoded, *, is_guess: bool) -> Iterator[str]:
+def wiring_warnings(decoded: Decoded, *, is_guess: bool) -> Iterator[str]:
     """What is left in one output, beside its decisions, must owe nothing to the other."""
     rows = middle(decoded.symbols)
     if len(rows) != 2 or rows.dtype.kind != "c":

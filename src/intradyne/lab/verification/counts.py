@@ -18,7 +18,7 @@ _BLOCK, _PROBE = 256, 2**18
 _LOST = 2.5  # times the usual block's distance from its decisions
 
 
-def count_doubts(decoded: Decoded) -> Iterator[str]:
+def count_warnings(decoded: Decoded) -> Iterator[str]:
     result = decoded.result
     if not result.bits:
         yield from _unsteady(decoded)

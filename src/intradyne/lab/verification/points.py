@@ -45,7 +45,7 @@ def confirm_format(decoded: Decoded, *, is_guess: bool) -> None:
             _check_given(decoded)
 
 
-def blur_doubts(decoded: Decoded) -> Iterator[str]:
+def blur_warnings(decoded: Decoded) -> Iterator[str]:
     """Points that overlap confirm no guess."""
     constellation, rows = decoded.constellation, middle(decoded.symbols)
     snr_db = blind_snr_db(rows, constellation)
@@ -58,12 +58,12 @@ def blur_doubts(decoded: Decoded) -> Iterator[str]:
         )
 
 
-def format_doubts(decoded: Decoded, *, is_pattern: bool) -> Iterator[str]:
+def format_warnings(decoded: Decoded, *, is_pattern: bool) -> Iterator[str]:
     """Yield what leaves a guessed format unsure."""
     constellation, rows = decoded.constellation, middle(decoded.symbols, _PROBE)
     fresh = min(map(fresh_symbols, rows))
     if rows.dtype.kind != "c":
-        yield from _level_doubts(decoded, fresh, is_pattern=is_pattern)
+        yield from _level_warnings(decoded, fresh, is_pattern=is_pattern)
         return
     if fresh < _SHORT_LOOP and not is_pattern:
         yield (
@@ -96,7 +96,7 @@ def _confirm_levels(decoded: Decoded, *, is_guess: bool) -> None:
         raise LockError("format", f"{cause}, or have no levels. {_CURE}")
 
 
-def _level_doubts(decoded: Decoded, fresh: int, *, is_pattern: bool) -> Iterator[str]:
+def _level_warnings(decoded: Decoded, fresh: int, *, is_pattern: bool) -> Iterator[str]:
     constellation, row = decoded.constellation, middle(decoded.symbols, _PROBE)[0]
     levels = shown_levels(row)
     if levels is None:
@@ -192,8 +192,8 @@ def _confirm_points(rows: Array, constellation: Constellation, *, is_guess: bool
         if lead < -_CONTRADICTED:
             raise LockError("format", f"the symbols look like {other}, not {constellation}")
         if is_guess and lead < CLEAR:
-            doubt = f"the symbols are too noisy to tell {constellation} from {other}, or are shaped"
-            raise LockError("format", f"{doubt}. {_CURE}")
+            cause = f"the symbols are too noisy to tell {constellation} from {other}, or are shaped"
+            raise LockError("format", f"{cause}. {_CURE}")
 
 
 def _check_given(decoded: Decoded) -> None:

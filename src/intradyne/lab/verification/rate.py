@@ -58,7 +58,7 @@ def rival_rate(decoded: Decoded, capture: Signal) -> float | None:
     return None
 
 
-def period_doubts(decoded: Decoded, capture: Signal) -> Iterator[str]:
+def period_warnings(decoded: Decoded, capture: Signal) -> Iterator[str]:
     """A capture of one period is repeated for the receiver, which gives anything a clock.
 
     So the clock's line must stand out in the period itself, further than chance takes any of its

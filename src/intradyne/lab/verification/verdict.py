@@ -10,10 +10,10 @@ from dataclasses import replace
 from intradyne.core.units import engineering
 from intradyne.lab.capture_link import CaptureLink, Reference
 from intradyne.lab.stages import capture_of
-from intradyne.lab.verification.carrier import offset_doubts, wiring_doubts
-from intradyne.lab.verification.counts import count_doubts
-from intradyne.lab.verification.points import blur_doubts, confirm_format, format_doubts
-from intradyne.lab.verification.rate import confirm_data, period_doubts, rival_rate
+from intradyne.lab.verification.carrier import offset_warnings, wiring_warnings
+from intradyne.lab.verification.counts import count_warnings
+from intradyne.lab.verification.points import blur_warnings, confirm_format, format_warnings
+from intradyne.lab.verification.rate import confirm_data, period_warnings, rival_rate
 from intradyne.systems.base.decoded import Decoded
 
 
@@ -29,7 +29,7 @@ def challenge(decoded: Decoded, given: CaptureLink, reference: Reference) -> flo
     return rival
 
 
-def with_doubts(
+def with_warnings(
     decoded: Decoded,
     given: CaptureLink,
     reference: Reference,
@@ -38,27 +38,27 @@ def with_doubts(
     is_rate_guess: bool,
 ) -> Decoded:
     """Add a warning for each thing that is still unsure, once the errors are counted."""
-    doubts, estimates = list[str](), decoded.estimates
+    warnings, estimates = list[str](), decoded.estimates
     is_pattern = "line_code" in estimates or estimates.get("pattern", "loop") != "loop"
     if rival:
         rate = engineering(decoded.estimates["symbol_rate"], "Bd", 5)
-        doubts.append(
+        warnings.append(
             f"The symbols were taken at {rate}, but the data changes at "
             f"{engineering(rival, 'Bd', 5)}. Give that as the symbol rate."
         )
     is_unknown = _is_unknown(reference)
     if is_unknown and is_rate_guess and "period_symbols" in estimates and not is_pattern:
-        doubts += period_doubts(decoded, capture_of(decoded))
+        warnings += period_warnings(decoded, capture_of(decoded))
     if is_unknown and (is_rate_guess or not given.constellation):
-        doubts += blur_doubts(decoded)
+        warnings += blur_warnings(decoded)
     if is_unknown and given.constellation is None:
-        doubts += format_doubts(decoded, is_pattern=is_pattern)
+        warnings += format_warnings(decoded, is_pattern=is_pattern)
     if is_unknown and not is_pattern:
-        doubts += offset_doubts(decoded)
+        warnings += offset_warnings(decoded)
     if not given.waveform:
-        doubts += wiring_doubts(decoded, is_guess=is_unknown and given.receiver is None)
-    doubts += count_doubts(decoded)
-    return replace(decoded, result=decoded.result.warned(doubts))
+        warnings += wiring_warnings(decoded, is_guess=is_unknown and given.receiver is None)
+    warnings += count_warnings(decoded)
+    return replace(decoded, result=decoded.result.warned(warnings))
 
 
 def _is_unknown(reference: Reference) -> bool:

@@ -5,10 +5,10 @@ Its areas and energies need a cell library that is not open, so the findings are
 
 from intradyne.papers.circuits import carrier, equalizers, formats
 from intradyne.papers.circuits.pricer import Pricer
-from intradyne.papers.tools.claims import Findings, Lab
+from intradyne.papers.tools.claims import Lab, Reproduction
 
 
-def reproduce(lab: Lab) -> Findings:
+def reproduce(lab: Lab) -> Reproduction:
     pricer = Pricer.for_lab(lab)
     parts = [carrier.findings(lab, pricer), formats.findings(pricer), equalizers.findings(pricer)]
-    return Findings.joined([*parts, Findings([], notes=pricer.notes())])
+    return Reproduction.joined([*parts, Reproduction([], notes=pricer.notes())])

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from intradyne.papers.circuits import benchmark
 from intradyne.papers.circuits.benchmark import Rows
 from intradyne.papers.circuits.pricer import LANES, Pricer
-from intradyne.papers.tools.claims import Claim, Findings, Lab, judged
+from intradyne.papers.tools.claims import Claim, Lab, Reproduction, judged
 
 _NEAR_DB = 0.1
 _METHOD = (
@@ -17,7 +17,7 @@ _METHOD = (
 )
 
 
-def findings(lab: Lab, pricer: Pricer) -> Findings:
+def findings(lab: Lab, pricer: Pricer) -> Reproduction:
     formats = benchmark.CIRCUITS if pricer.library else ("16qam", "256qam")
     found = {name: benchmark.measure(lab, pricer, name) for name in formats}
     low, high = found["16qam"], found["256qam"]
@@ -25,7 +25,7 @@ def findings(lab: Lab, pricer: Pricer) -> Findings:
     if pricer.library:
         claims += energy_claims(found)
     charts = [chart for each in found.items() for chart in benchmark.charts(pricer, *each)]
-    return Findings(claims, charts, [benchmark.table(pricer, found)], [_METHOD])
+    return Reproduction(claims, charts, [benchmark.table(pricer, found)], [_METHOD])
 
 
 def energy_claims(found: dict[str, Rows]) -> list[Claim]:

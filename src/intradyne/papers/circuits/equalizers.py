@@ -14,7 +14,7 @@ from intradyne.hardware.silicon.price import price_design
 from intradyne.modulation.constellation import Constellation
 from intradyne.modulation.frames.pilots import PilotFrame
 from intradyne.papers.circuits.pricer import Pricer
-from intradyne.papers.tools.claims import Claim, Findings, judged
+from intradyne.papers.tools.claims import Claim, Reproduction, judged
 from intradyne.report.content import Chart, Mark, Series
 from intradyne.study.study import Study
 from intradyne.systems.coherent import CoherentLink
@@ -28,10 +28,10 @@ _PILOT_LMS = EqualizerCircuit(
 _CONVERGING_CLOCKS, _COUNTED_CLOCKS = 3072, 512
 
 
-def findings(pricer: Pricer) -> Findings:
+def findings(pricer: Pricer) -> Reproduction:
     (area, growth), (recovery, course) = _area_against_modes(pricer), _pmd_event()
     gating = [_gating(pricer.library)] if pricer.library and pricer.library.clock_gate else []
-    return Findings([area, recovery, *gating], [growth, course])
+    return Reproduction([area, recovery, *gating], [growth, course])
 
 
 def _gating(library: Library) -> Claim:

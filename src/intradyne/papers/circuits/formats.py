@@ -9,16 +9,16 @@ from intradyne.hardware.silicon.gates import map_to_gates, toggles_per_clock
 from intradyne.hardware.silicon.library import Library
 from intradyne.hardware.silicon.price import price_netlist
 from intradyne.papers.circuits.pricer import LANES, Pricer, first_words, mapped
-from intradyne.papers.tools.claims import Claim, Findings, judged
+from intradyne.papers.tools.claims import Claim, Reproduction, judged
 from intradyne.papers.tools.phase_survey import Scenario
 
 _PUBLISHED = "much lower"
 
 
-def findings(pricer: Pricer) -> Findings:
+def findings(pricer: Pricer) -> Reproduction:
     name = "circuits.format_toggles"
     if missing := pricer.missing_tools:
-        return Findings([judged(name, "direction", _PUBLISHED, None, "", missing, holds=False)])
+        return Reproduction([judged(name, "direction", _PUBLISHED, None, "", missing, holds=False)])
     shared = PcpeCircuit(multi_format=True, lanes=LANES, vector_bits=8).replace(
         constellation="qpsk"
     )
@@ -28,7 +28,7 @@ def findings(pricer: Pricer) -> Findings:
     claims = [_saving(name, "Toggles", shared, lambda *run: toggles_per_clock(netlist, *run))]
     if pricer.library:
         claims.append(_energy_saving(shared, pricer.library))
-    return Findings(claims)
+    return Reproduction(claims)
 
 
 def _energy_saving(shared: PcpeCircuit, library: Library) -> Claim:

@@ -2,7 +2,7 @@
 
 from intradyne.papers.circuits.pricer import Pricer
 from intradyne.papers.dfma import arithmetic, hardware, response, sensitivity, timing
-from intradyne.papers.tools.claims import Findings, Lab
+from intradyne.papers.tools.claims import Lab, Reproduction
 
 _FITTED = (
     "Fitted to Figs. 10 and 11: a first-order roll-off at 340 MHz, and the shape of the noise "
@@ -11,9 +11,9 @@ _FITTED = (
 )
 
 
-def reproduce(lab: Lab) -> Findings:
+def reproduce(lab: Lab) -> Reproduction:
     # A faulty cell library is found before the long studies.
     library = Pricer.for_lab(lab).library
     parts = [each.measure(lab) for each in (arithmetic, response, sensitivity, timing)]
     parts.append(hardware.measure(lab, library))
-    return Findings.joined([*parts, Findings([], notes=[_FITTED])])
+    return Reproduction.joined([*parts, Reproduction([], notes=[_FITTED])])

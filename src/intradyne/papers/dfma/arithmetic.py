@@ -10,17 +10,17 @@ from intradyne.papers.dfma.links import (
     experiment,
     onu,
 )
-from intradyne.papers.tools.claims import Claim, Findings, Lab, judged
+from intradyne.papers.tools.claims import Claim, Lab, Reproduction, judged
 from intradyne.report.content import Chart, Mark, Series
 from intradyne.study.run.stop import StopRule
 from intradyne.study.study import Study
 from intradyne.systems.dmt.dfma import DfmaLink
 
 
-def measure(lab: Lab) -> Findings:
+def measure(lab: Lab) -> Reproduction:
     complexity, chart = _complexity()
     claims = [_joint_gain(lab), _rate("16qam", 0.7), _rate("32qam", 0.875), complexity]
-    return Findings(claims, [chart])
+    return Reproduction(claims, [chart])
 
 
 def _joint_gain(lab: Lab) -> Claim:

@@ -17,7 +17,7 @@ from intradyne.papers.dfma.olt_costs import (
     network,
     synthesised,
 )
-from intradyne.papers.tools.claims import Claim, Findings, Lab, judged
+from intradyne.papers.tools.claims import Claim, Lab, Reproduction, judged
 from intradyne.report.content import Chart, Mark, Series, Table
 
 _Estimates = Mapping[str, Mapping[int, Estimate]]
@@ -34,14 +34,16 @@ _METHOD = (
 )
 
 
-def measure(lab: Lab, library: Library | None) -> Findings:
+def measure(lab: Lab, library: Library | None) -> Reproduction:
     counts, names = ((4, 8), (SINGLE, MATCHED)) if lab.quick else ((2, 4, 8, 16), OLTS)
     links = {count: network(count) for count in counts}
     estimates = {name: {n: estimated(name, link) for n, link in links.items()} for name in names}
     claims = [*_resources(estimates), _growth(estimates), _clock_rate()]
-    found = Findings(claims, [_chart(estimates)], [_estimates_table(estimates)], [_METHOD])
+    found = Reproduction(claims, [_chart(estimates)], [_estimates_table(estimates)], [_METHOD])
     left_out = "The OLTs' area and power need a cell library; name one with --liberty."
-    return Findings.joined([found, _power(library) if library else Findings([], notes=[left_out])])
+    return Reproduction.joined(
+        [found, _power(library) if library else Reproduction([], notes=[left_out])]
+    )
 
 
 def _resources(estimates: _Estimates) -> list[Claim]:
@@ -112,7 +114,7 @@ def _clock_rate() -> Claim:
     )
 
 
-def _power(library: Library) -> Findings:
+def _power(library: Library) -> Reproduction:
     found = {
         name: {n: synthesised(name, network(n), library) for n in _SYNTHESISED_CHANNELS}
         for name in (SINGLE, MATCHED)
@@ -132,7 +134,7 @@ def _power(library: Library) -> Findings:
         for count, (area, energy, rate) in own.items()
     ]
     table = Table(f"The whole OLTs in {library.name}", columns, lines)
-    return Findings([claim], tables=[table], notes=[f"No clock of an OLT is gated. {LEFT_OUT}"])
+    return Reproduction([claim], tables=[table], notes=[f"No clock of an OLT is gated. {LEFT_OUT}"])
 
 
 def _chart(estimates: _Estimates) -> Chart:

@@ -9,7 +9,7 @@ from intradyne.core.units import to_db
 from intradyne.dsp.dmt.demodulators import SingleFftOlt
 from intradyne.operators.spectra import power_spectrum
 from intradyne.papers.dfma.links import CHANNELS, LEVELS, POWER, SIDEBANDS, experiment, onu
-from intradyne.papers.tools.claims import Findings, Lab, judged
+from intradyne.papers.tools.claims import Lab, Reproduction, judged
 from intradyne.papers.tools.curves import ber_chart, curves_of
 from intradyne.report.content import Chart, Mark, Series
 from intradyne.study.run.stop import StopRule
@@ -23,10 +23,10 @@ _SUBCARRIER_DBM = (-7.7, -5.7, -5.2, -3.7)
 _BAND_MHZ, _BINS = 500, 512
 
 
-def measure(lab: Lab) -> Findings:
+def measure(lab: Lab) -> Reproduction:
     channels = CHANNELS[::3] if lab.quick else CHANNELS
     charts = [chart for each in channels for chart in _per_subcarrier(lab, each)]
-    return Findings.joined([_spectrum(), _roll_off(), Findings([], charts)])
+    return Reproduction.joined([_spectrum(), _roll_off(), Reproduction([], charts)])
 
 
 def _at_the_adc(link: DfmaLink) -> tuple[Array, Array]:
@@ -40,7 +40,7 @@ def _at_the_adc(link: DfmaLink) -> tuple[Array, Array]:
     return frequencies[inside], densities[inside]
 
 
-def _spectrum() -> Findings:
+def _spectrum() -> Reproduction:
     link = experiment(onu("1I"), onu("2I"), received_power_dbm=_SPECTRUM_DBM)
     mhz, both = _at_the_adc(link)
     _, floor = _at_the_adc(experiment(*link.onus, **{POWER: _SPECTRUM_DBM}, modulation_index=1e-5))
@@ -61,7 +61,7 @@ def _spectrum() -> Findings:
     ]
     caption = f"At the ADC's input, with two ONUs at {_SPECTRUM_DBM} dBm in all (Fig. 10)."
     titles = "Frequency (MHz)", "Density (dB over 1 pA²/Hz)"
-    return Findings([claim], [Chart("spectrum", *titles, series, caption=caption)])
+    return Reproduction([claim], [Chart("spectrum", *titles, series, caption=caption)])
 
 
 def _estimated_response(channel: str) -> tuple[Array, Array]:
@@ -77,7 +77,7 @@ def _estimated_response(channel: str) -> tuple[Array, Array]:
     return tones[order] * spacing / 1e6, gains - gains[0]
 
 
-def _roll_off() -> Findings:
+def _roll_off() -> Reproduction:
     curves = {each: _estimated_response(each) for each in CHANNELS}
     falls = [-_BAND_MHZ * float(np.polyfit(*each, 1)[0]) for each in curves.values()]
     listed = ", ".join(f"{each:.1f}" for each in falls)
@@ -92,7 +92,7 @@ def _roll_off() -> Findings:
     series = [Series(k, list(map(Mark, x.tolist(), y.tolist()))) for k, (x, y) in curves.items()]
     caption = "From the pilots, with the shaping filter, against each band's first tone (Fig. 11)."
     chart = Chart("response", "Frequency (MHz)", "Gain (dB)", series, caption=caption)
-    return Findings([claim], [chart])
+    return Reproduction([claim], [chart])
 
 
 def _per_subcarrier(lab: Lab, channel: str) -> list[Chart]:

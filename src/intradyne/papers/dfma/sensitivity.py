@@ -18,7 +18,7 @@ from intradyne.papers.dfma.links import (
     first_lanes,
     onu,
 )
-from intradyne.papers.tools.claims import Claim, Findings, Lab, judged
+from intradyne.papers.tools.claims import Claim, Lab, Reproduction, judged
 from intradyne.papers.tools.curves import (
     ber_chart,
     needed_by_series,
@@ -35,7 +35,7 @@ Needed = dict[str, list[float]]
 """Each variant's sensitivity in dBm, on each channel."""
 
 
-def measure(lab: Lab) -> Findings:
+def measure(lab: Lab) -> Reproduction:
     by_format = {
         "16qam": _needed_dbm(lab, "16qam", SIDEBANDS, range(-11, -3)),
         "32qam": _needed_dbm(lab, "32qam", {"joint": {}}, range(-8, -2), constellation="32qam"),
@@ -52,7 +52,7 @@ def measure(lab: Lab) -> Findings:
     table = Table("Sensitivity at a BER of 1e-3 (dBm)", ["channel", *columns], rows)
     channels = CHANNELS[:2] if lab.quick else CHANNELS
     charts = [_against_power(lab, each, onus) for onus in (1, 2) for each in channels]
-    return Findings(claims, charts, [table])
+    return Reproduction(claims, charts, [table])
 
 
 def _needed_dbm(

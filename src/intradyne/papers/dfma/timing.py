@@ -11,7 +11,7 @@ from intradyne.papers.dfma.links import (
     first_lanes,
     onu,
 )
-from intradyne.papers.tools.claims import Findings, Lab, judged
+from intradyne.papers.tools.claims import Lab, Reproduction, judged
 from intradyne.papers.tools.curves import (
     ber_chart,
 )
@@ -20,7 +20,7 @@ from intradyne.study.run.stop import StopRule
 from intradyne.study.study import Study
 
 
-def measure(lab: Lab) -> Findings:
+def measure(lab: Lab) -> Reproduction:
     offsets, ranges, periodic, series = range(-24, 25), [], True, list[Series]()
     for channel in CHANNELS[:1] if lab.quick else CHANNELS:
         study = Study(
@@ -51,6 +51,6 @@ def measure(lab: Lab) -> Findings:
         holds=periodic and min(ranges) >= 28,
     )
     caption = "Channel 1I, point to point at −6 dBm, against the receiver's own alignment."
-    return Findings(
+    return Reproduction(
         [claim], [ber_chart("timing", "Timing offset (samples)", series, LEVELS, caption)]
     )

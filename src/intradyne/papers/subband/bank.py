@@ -16,7 +16,7 @@ from intradyne.operators.filtering import FftFilter
 from intradyne.papers.subband.links import (
     ideal_link,
 )
-from intradyne.papers.tools.claims import Claim, Findings, Lab, judged
+from intradyne.papers.tools.claims import Claim, Lab, Reproduction, judged
 from intradyne.report.content import Chart, Mark, Series, Table
 from intradyne.study.description import VARIANT
 from intradyne.study.paths import with_settings
@@ -24,8 +24,8 @@ from intradyne.study.run.stop import StopRule
 from intradyne.study.study import Study
 
 
-def measure(lab: Lab) -> Findings:
-    return Findings([_bank_error()], [_eepn(lab)], [_grid(lab)])
+def measure(lab: Lab) -> Reproduction:
+    return Reproduction([_bank_error()], [_eepn(lab)], [_grid(lab)])
 
 
 def _bank_error() -> Claim:

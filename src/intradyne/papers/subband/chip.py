@@ -2,7 +2,7 @@
 
 from intradyne.hardware.circuits.subband.receiver import SubbandCircuit
 from intradyne.papers.subband.links import RECEIVERS, TIME, ideal_link
-from intradyne.papers.tools.claims import Claim, Findings, Lab, judged
+from intradyne.papers.tools.claims import Claim, Lab, Reproduction, judged
 from intradyne.report.content import Table
 from intradyne.study.paths import with_settings
 from intradyne.study.run.stop import StopRule
@@ -23,7 +23,7 @@ _STAGES = {
 }
 
 
-def measure(lab: Lab) -> Findings:
+def measure(lab: Lab) -> Reproduction:
     link = with_settings(ideal_link(lab), {"length": 4000e3, "snr_db": _SNR_DB})
     chip = link.replace(receiver=(SubbandCircuit(),), frames=2)
     (point,) = lab.run(Study(name="chip", link=chip, stop=StopRule.exactly(1 if lab.quick else 4)))
@@ -44,7 +44,7 @@ def measure(lab: Lab) -> Findings:
         _saving(total, baseline, point.result.ber),
         _bank_share(counts["filter banks"], total, baseline),
     ]
-    return Findings(claims, tables=[table])
+    return Reproduction(claims, tables=[table])
 
 
 def _saving(total: float, baseline: float, ber: float | None) -> Claim:

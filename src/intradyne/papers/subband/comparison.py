@@ -13,7 +13,7 @@ from intradyne.papers.subband.links import (
     TIME,
     ideal_link,
 )
-from intradyne.papers.tools.claims import Claim, Findings, Lab, judged
+from intradyne.papers.tools.claims import Claim, Lab, Reproduction, judged
 from intradyne.papers.tools.curves import (
     ber_chart,
     needed_for,
@@ -41,7 +41,7 @@ Sweeps = dict[tuple[str, int], list[Point]]
 """Points of rising SNR, by receiver and kilometres."""
 
 
-def measure(lab: Lab) -> Findings:
+def measure(lab: Lab) -> Reproduction:
     sweeps = _sweeps(lab)
     penalty = _penalty_db(sweeps[ONE_TAP, 2000])
     note = (
@@ -58,7 +58,7 @@ def measure(lab: Lab) -> Findings:
         f"the penalties are alike, and the savings are then {time:.0f} % against the time-domain "
         f"butterfly and {frequency:.0f} % against the frequency-domain one."
     )
-    return Findings(claims, charts, [_penalties(sweeps), _items(sweeps)], [equal])
+    return Reproduction(claims, charts, [_penalties(sweeps), _items(sweeps)], [equal])
 
 
 def _sweeps(lab: Lab) -> Sweeps:

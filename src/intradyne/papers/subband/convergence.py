@@ -12,7 +12,7 @@ from intradyne.core.signal import Array, Signal
 from intradyne.core.units import from_db, to_db
 from intradyne.modulation.frames.subband import LEAD
 from intradyne.papers.subband.links import FREQUENCY, ONE_TAP, RECEIVERS, TIME, ideal_link
-from intradyne.papers.tools.claims import Claim, Findings, Lab, judged
+from intradyne.papers.tools.claims import Claim, Lab, Reproduction, judged
 from intradyne.report.content import Chart, Mark, Series, Table
 from intradyne.study.paths import with_settings
 from intradyne.systems.subband.link import SubbandLink
@@ -41,7 +41,7 @@ class _Course(NamedTuple):
         return _SPACING * float(np.interp(1, falls, np.arange(len(falls)), right=math.nan))
 
 
-def measure(lab: Lab) -> Findings:
+def measure(lab: Lab) -> Reproduction:
     roll_offs = (0, 10) if lab.quick else (0, 3, 10)
     found = {each: _at_equal_noise(lab, each) for each in roll_offs}
     rows = [
@@ -60,7 +60,7 @@ def measure(lab: Lab) -> Findings:
     ]
     caption = f"After a jump of {_ANGLE} rad over 2000 km, with steps that add equal noise."
     titles = "OFDM symbols after the jump", "Error of the jump (dB)"
-    return Findings(
+    return Reproduction(
         _claims(found[0], found[10]),
         [Chart("convergence", *titles, series, caption=caption)],
         [table],

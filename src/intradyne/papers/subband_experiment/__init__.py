@@ -2,7 +2,7 @@
 
 from intradyne.papers.subband_experiment import pilot, prefix, reach, transmission
 from intradyne.papers.subband_experiment.links import CASES
-from intradyne.papers.tools.claims import Findings, Lab
+from intradyne.papers.tools.claims import Lab, Reproduction
 
 _FITTED = (
     "Fitted, once for all formats: 5 of the loop's 10 dB of extra loss come before its last "
@@ -12,8 +12,8 @@ _FITTED = (
 )
 
 
-def reproduce(lab: Lab) -> Findings:
+def reproduce(lab: Lab) -> Reproduction:
     parts = [prefix.measure(lab), pilot.measure(lab)]
     launches = {name: transmission.against_launch_power(lab, name) for name in CASES}
     parts += [transmission.measure(lab, launches), reach.measure(lab, launches)]
-    return Findings.joined([*parts, Findings([], notes=[_FITTED])])
+    return Reproduction.joined([*parts, Reproduction([], notes=[_FITTED])])

@@ -10,13 +10,13 @@ from intradyne.papers.subband_experiment.links import (
     scatter_q,
     swept,
 )
-from intradyne.papers.tools.claims import Findings, Lab, judged
+from intradyne.papers.tools.claims import Lab, Reproduction, judged
 from intradyne.report.content import Chart, Mark, Series
 
 _PILOT_ALONE = {"subband_demodulator.phase": "off"}
 
 
-def measure(lab: Lab) -> Findings:
+def measure(lab: Lab) -> Reproduction:
     ratios, series = range(-22, -5, 4 if lab.quick else 1), []
     peaks: dict[str, float] = {}
     for name in ["16qam"] if lab.quick else CASES:
@@ -41,6 +41,6 @@ def measure(lab: Lab) -> Findings:
         "subband-experiment.pilot_ratio", "fitted", -14, best, "dB", note, holds=abs(best + 14) <= 3
     )
     caption = "Back to back. Here Q comes from the scatter of the symbols, as in the paper."
-    return Findings(
+    return Reproduction(
         [claim], [Chart("pilot", "Pilot over data (dB)", "Q (dB)", series, caption=caption)]
     )

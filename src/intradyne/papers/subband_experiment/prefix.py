@@ -6,14 +6,14 @@ from intradyne.channel.fibre import Fibre
 from intradyne.core.block import Stage
 from intradyne.core.dispersion import DispersionCurve
 from intradyne.papers.subband_experiment.links import loop_link
-from intradyne.papers.tools.claims import Findings, Lab, judged
+from intradyne.papers.tools.claims import Lab, Reproduction, judged
 from intradyne.report.content import Chart, Mark, Series
 from intradyne.systems.subband.link import SubbandLink
 
 _DISPERSION = 17e-6
 
 
-def measure(lab: Lab) -> Findings:
+def measure(lab: Lab) -> Reproduction:
     link = loop_link(lab, "qpsk").replace(transmitter=(), front_end=(), frame_symbols=24)
     frame = link.frame
     widths = {"full band": np.ptp(frame.tones) + 1.0, "one band": frame.band_subcarriers}
@@ -45,7 +45,9 @@ def measure(lab: Lab) -> Findings:
         "Holds if it rounds to 300."
     )
     id_, holds = "subband-experiment.full_band_prefix", round(needed, -2) == 300
-    return Findings([judged(id_, "identity", 300, needed, "samples", note, holds=holds)], [chart])
+    return Reproduction(
+        [judged(id_, "identity", 300, needed, "samples", note, holds=holds)], [chart]
+    )
 
 
 def _spread(km: float, bandwidth: float) -> float:

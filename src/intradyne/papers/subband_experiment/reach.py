@@ -17,7 +17,7 @@ from intradyne.papers.subband_experiment.links import (
     both_systems,
     loop_link,
 )
-from intradyne.papers.tools.claims import Claim, Findings, Lab, judged
+from intradyne.papers.tools.claims import Claim, Lab, Reproduction, judged
 from intradyne.papers.tools.curves import (
     Curves,
     ber_chart,
@@ -30,7 +30,7 @@ from intradyne.study.paths import with_settings
 _SIMILAR = 0.89  # The paper's 0.5 dB of Q, as noise grows in proportion to the distance.
 
 
-def measure(lab: Lab, launches: dict[str, Curves]) -> Findings:
+def measure(lab: Lab, launches: dict[str, Curves]) -> Reproduction:
     curves = {name: _against_laps(lab, name, each) for name, each in launches.items()}
     reaches = {
         name: {label: _reach_km(curve, CASES[name].limit) for label, curve in each.items()}
@@ -43,7 +43,7 @@ def measure(lab: Lab, launches: dict[str, Curves]) -> Findings:
     table = Table(
         "Reach at the best launch power (km)", ["format", "BER", BANDS, FIR, SINGLE], rows
     )
-    return Findings([_claim(reaches)], [_chart(*each) for each in curves.items()], [table])
+    return Reproduction([_claim(reaches)], [_chart(*each) for each in curves.items()], [table])
 
 
 def _against_laps(lab: Lab, name: str, launches: Curves) -> Curves:

@@ -21,7 +21,7 @@ from intradyne.papers.subband_experiment.links import (
     scatter_q,
     swept,
 )
-from intradyne.papers.tools.claims import Claim, Findings, Lab, judged
+from intradyne.papers.tools.claims import Claim, Lab, Reproduction, judged
 from intradyne.papers.tools.curves import (
     Curves,
     series_of,
@@ -30,11 +30,11 @@ from intradyne.report.content import Chart, Mark, Series, Table
 from intradyne.study.views.band_figures import band_marks
 
 
-def measure(lab: Lab, launches: dict[str, Curves]) -> Findings:
+def measure(lab: Lab, launches: dict[str, Curves]) -> Reproduction:
     claims = [_ber(name, curves[BANDS]) for name, curves in launches.items()]
     claims += [_best_launch(launches["16qam"]), _gap(launches)]
     charts = [*(_against_launch(*each) for each in launches.items()), _per_band(lab, launches)]
-    return Findings(claims, charts, [_best_table(launches)])
+    return Reproduction(claims, charts, [_best_table(launches)])
 
 
 def against_launch_power(lab: Lab, name: str) -> Curves:

@@ -77,7 +77,7 @@ def judged(
     return Claim(id_, published, measured, unit, status == "holds", note, basis, status)
 
 
-class Findings(NamedTuple):
+class Reproduction(NamedTuple):
     """A paper's claims with what was measured, and the charts and tables of its report."""
 
     claims: list[Claim]
@@ -87,9 +87,9 @@ class Findings(NamedTuple):
     constellations: Mapping[str, Array] = MappingProxyType({})
 
     @staticmethod
-    def joined(parts: Sequence["Findings"]) -> "Findings":
+    def joined(parts: Sequence["Reproduction"]) -> "Reproduction":
         """Return the findings of several parts as one."""
-        return Findings(
+        return Reproduction(
             [claim for part in parts for claim in part.claims],
             [chart for part in parts for chart in part.charts],
             [table for part in parts for table in part.tables],
@@ -129,8 +129,8 @@ def reproduce(
     scheduler: str | None = None,
     progress: Callable[[Progress], None] | None = None,
     liberty: str | Path | None = None,
-) -> Findings:
-    """Simulate a published work, and return Findings that compare its claims with the results.
+) -> Reproduction:
+    """Simulate a published work, and return a Reproduction of its claims.
 
     Each claim has the `published` and the `measured` value, a `status`, and the `basis` of the
     comparison. A paper takes minutes or more.
@@ -149,7 +149,7 @@ def reproduce(
     module = import_module(f"intradyne.papers.{paper.replace('-', '_')}")
     folder = None if out is None else Path(out)
     with closing(start_workers(workers, scheduler)) as pool:
-        findings: Findings = module.reproduce(Lab(quick, folder, pool, progress, liberty))
+        findings: Reproduction = module.reproduce(Lab(quick, folder, pool, progress, liberty))
     if folder:
         _save(findings, (module.__doc__ or paper).partition("\n")[0].rstrip("."), quick, folder)
     return findings
@@ -173,7 +173,7 @@ def counts_table(claims: Sequence[Claim]) -> Table:
         for basis, meaning in _BASES.items()
         if any(claim.basis == basis for claim in claims)
     ]
-    return Table("What the claims rest on", ["basis", *_STATUSES, "meaning"], rows)
+    return Table("The basis of the claims", ["basis", *_STATUSES, "meaning"], rows)
 
 
 def summary(claims: Sequence[Claim]) -> str:
@@ -195,7 +195,7 @@ def _shown(value: float | str | None) -> str:
     return scientific(value) if 0 < abs(value) < 0.05 else f"{value:.4g}"
 
 
-def _save(findings: Findings, title: str, quick: bool, folder: Path) -> None:
+def _save(findings: Reproduction, title: str, quick: bool, folder: Path) -> None:
     from intradyne.report.page import save_page
 
     claims = findings.claims

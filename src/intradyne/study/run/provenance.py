@@ -15,14 +15,14 @@ class Provenance(NamedTuple):
 
 
 def provenance(
-    made_by: Iterable[Versions], changed: Iterable[Fact], doubts: Iterable[str]
+    made_by: Iterable[Versions], changed: Iterable[Fact], caveats: Iterable[str]
 ) -> Provenance:
     makers, notes = tuple(made_by), []
     if any(each != installed() for each in makers):
         names = " and ".join(map(str, makers))
         notes.append(f"The trials were made by {names}. This is {installed()}.")
     notes += dict.fromkeys(f"{_CHANGES[f.topic].format(f.subject)} {_CURE}" for f in changed)
-    return Provenance(makers, (*notes, *(f"{doubt} {_CURE}" for doubt in doubts)))
+    return Provenance(makers, (*notes, *(f"{caveat} {_CURE}" for caveat in caveats)))
 
 
 _CURE = "Run the study again to replace the trials that this concerns."

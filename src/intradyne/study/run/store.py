@@ -60,7 +60,7 @@ class Store:
         self._own_writer: int | None = None
         self._adopted: set[str] = set()
         self._used: dict[Versions, None] = {}
-        self._doubts: dict[str, None] = {}
+        self._caveats: dict[str, None] = {}
         self._index = sqlite3.connect("", isolation_level=None)
         self._index.executescript(
             "PRAGMA journal_mode = OFF; PRAGMA synchronous = OFF; "
@@ -121,7 +121,7 @@ class Store:
 
     @property
     def provenance(self) -> Provenance:
-        return provenance(self._used, self._keys.identities.changed, self._doubts)
+        return provenance(self._used, self._keys.identities.changed, self._caveats)
 
     def close(self) -> None:
         self._index.close()
@@ -149,8 +149,8 @@ class Store:
             with _index_errors():
                 adopted = self._index.execute(query, (keys.point, old_key, writer)).rowcount
             if adopted and is_ambiguous:
-                doubt = "0.1.0 mixed up links that differ only in how a list of lists is divided."
-                self._doubts[doubt] = None
+                caveat = "0.1.0 mixed up links that differ only in how a list of lists is divided."
+                self._caveats[caveat] = None
 
     def _read(self, point: str, trial: int) -> tuple[Tally, _Writer] | None:
         query = "SELECT line, writer FROM trials WHERE point = ? AND trial = ?"

@@ -82,10 +82,10 @@ class Variation:
     def warnings(self) -> list[str]:
         found = self.outage_warnings()
         if self.is_unsure:
-            found.append(self.doubt("the metrics"))
+            found.append(self.uncertainty_warning("the metrics"))
         return found
 
-    def doubt(self, subject: str) -> str:
+    def uncertainty_warning(self, subject: str) -> str:
         """Return the sentence that says what leaves `subject` unsure, and the cure."""
         counts = self._tally.total.counts
         trials = "1 trial" if self._tally.trials == 1 else f"{self._tally.trials} trials"

@@ -14,7 +14,7 @@ from intradyne.core.component import Component
 from intradyne.core.errors import InputError, RunError
 from intradyne.study.run.trials import pack, run_packed
 
-Answer = TypeVar("Answer")
+_Returned = TypeVar("_Returned")
 
 _MOST_WORKERS = 1024
 _WORTH_WORKERS = 4.0  # seconds of trials, against about one to start a worker
@@ -34,8 +34,8 @@ class Workers:
         """How many batches run at once."""
         return 1
 
-    def submit(self, call: Callable[[], Answer]) -> Future[Answer]:
-        future = Future[Answer]()
+    def submit(self, call: Callable[[], _Returned]) -> Future[_Returned]:
+        future = Future[_Returned]()
         future.set_result(call())
         return future
 
@@ -60,7 +60,7 @@ class LocalWorkers(Workers):
             return self._count
         return min(self._count, _MOST_THREADS) if self._threads else 1
 
-    def submit(self, call: Callable[[], Answer]) -> Future[Answer]:
+    def submit(self, call: Callable[[], _Returned]) -> Future[_Returned]:
         if not self._pool and time.perf_counter() > self._deadline:
             self._pool = _process_pool(self._count)
         if self._pool:
@@ -114,10 +114,10 @@ class Cluster(Workers):
             self._threads, self._counted = self._count_threads(), time.monotonic()
         return max(self._threads, 2)
 
-    def submit(self, call: Callable[[], Answer]) -> Future[Answer]:
-        packed, future = pack(call), Future[Answer]()
+    def submit(self, call: Callable[[], _Returned]) -> Future[_Returned]:
+        packed, future = pack(call), Future[_Returned]()
 
-        def pass_on(sent: Future[Answer]) -> None:
+        def pass_on(sent: Future[_Returned]) -> None:
             # Dask cancels every task when it loses its scheduler, and nothing else here does.
             error = CancelledError() if sent.cancelled() else sent.exception()
             if error:

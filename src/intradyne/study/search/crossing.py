@@ -57,14 +57,14 @@ def find_crossing(
             )
             continue
         good, bad = (high, low) if right.merit >= level else (low, high)
-        doubt = min(left.high - left.low, right.high - right.low) / 2
-        if grid.is_whole or not math.isfinite(left.merit + right.merit + doubt):
+        uncertainty = min(left.high - left.low, right.high - right.low) / 2
+        if grid.is_whole or not math.isfinite(left.merit + right.merit + uncertainty):
             if width == 1:
                 return _between_neighbours(grid, good, bad)
             middle = (yield from grid.probe([(low + high) // 2], StopRule.exactly(trials)))[0]
             low, high = sorted([(low + high) // 2, bad if middle.merit >= level else good])
             continue
-        if abs(right.merit - left.merit) < 2 * doubt and width < grid.last:
+        if abs(right.merit - left.merit) < 2 * uncertainty and width < grid.last:
             low, high = max(low - width, 0), min(high + width, grid.last)
             continue
         position, value, interval = _interpolate(grid, (low, high), (left, right), level)

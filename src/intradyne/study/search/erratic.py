@@ -169,10 +169,12 @@ def _without_crossing(grid: SearchGrid) -> Answer:
 def _unsettled(grid: SearchGrid, answer: Answer) -> Answer:
     if answer.status == "found":
         answer = replace(answer, note=f"{OUT_OF_BUDGET} {answer.note}".strip())
-    doubts = [probe for probe in grid.probes.values() if not _is_sure(grid, probe)]
+    undecided = [probe for probe in grid.probes.values() if not _is_sure(grid, probe)]
     # A wide interval speaks for itself, unless rare failures are what it can't pin down.
-    for probe in sorted(doubts, key=lambda each: abs(each.merit - grid.level)):
+    for probe in sorted(undecided, key=lambda each: abs(each.merit - grid.level)):
         variation = grid.variation(probe)
         if variation.is_erratic or answer.status != "found":
-            return replace(answer, result=answer.result.warned([variation.doubt("the answer")]))
+            return replace(
+                answer, result=answer.result.warned([variation.uncertainty_warning("the answer")])
+            )
     return answer

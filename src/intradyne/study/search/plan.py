@@ -29,7 +29,7 @@ def search_plan(grid: SearchGrid, stop: StopRule, rules: int) -> Plan:
         else:
             answer = yield from find_crossing(grid, stop, gives_up=may_change)
     warnings = []
-    if answer is None or _is_doubtful(grid, answer):
+    if answer is None or _is_suspect(grid, answer):
         if answer is None or may_change:
             find = find_erratic_optimum if is_best else find_erratic_crossing
             answer = yield from find(grid, stop)
@@ -39,11 +39,11 @@ def search_plan(grid: SearchGrid, stop: StopRule, rules: int) -> Plan:
     warnings += variation.outage_warnings()
     # A search for a target has already said whether its interval is too wide.
     if grid.is_wary and (variation.is_unsure if is_best else variation.is_short):
-        warnings.append(variation.doubt("the answer"))
+        warnings.append(variation.uncertainty_warning("the answer"))
     return replace(answer, result=answer.result.warned(warnings))
 
 
-def _is_doubtful(grid: SearchGrid, answer: Answer) -> bool:
+def _is_suspect(grid: SearchGrid, answer: Answer) -> bool:
     """Say whether the trials differ near the answer, or some probe is at odds with the verdict."""
     if grid.search.target != BEST and answer.status != "found" and grid.bracket():
         return True

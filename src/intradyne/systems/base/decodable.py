@@ -30,7 +30,7 @@ _NO_WORD = (
 )
 
 
-class Piece(NamedTuple):
+class ReceivedPiece(NamedTuple):
     """The receiver's output for a part of a stretch of data."""
 
     received: Signal
@@ -46,7 +46,7 @@ class Reception(NamedTuple):
     capture: Recording
     """Checked, and at a scale that the receiver can take."""
     receiver: Chain
-    align: Callable[[Piece], AlignedRecord]
+    align: Callable[[ReceivedPiece], AlignedRecord]
     formats: Sequence[Constellation]
     """Those in use, the largest last."""
     symbol_rate: float
@@ -125,7 +125,9 @@ class DecodableLink(ChainedLink):
         align = partial(self._decoded_piece, reception, payload)
         return reception._replace(align=align, stretches=stretches)
 
-    def _decoded_piece(self, reception: Reception, payload: Any, piece: Piece) -> AlignedRecord:
+    def _decoded_piece(
+        self, reception: Reception, payload: Any, piece: ReceivedPiece
+    ) -> AlignedRecord:
         record = reception.align(piece)
         return self._decoded(record, self._passes(record, payload))
 
@@ -171,7 +173,9 @@ def _aligned_pieces(
                 stages.append(Stage("capture", samples, {}, "capture"))
             received = process(samples, stop == edges[-1])
             if received.length or stop == edges[-1]:
-                record = reception.align(Piece(received, is_first, stop == edges[-1], recorded))
+                record = reception.align(
+                    ReceivedPiece(received, is_first, stop == edges[-1], recorded)
+                )
                 if recorded is not None:
                     stages.append(record.stage(received.sample_rate))
                     shown.append(record)

@@ -28,7 +28,7 @@ _BUDGETED = *_GAINS, Laser, IqModulator, Multiplexer, Fibre, Polarization, Noise
 """Blocks that leave the signal with the power that their budget states."""
 
 
-class Place(NamedTuple):
+class BlockPlace(NamedTuple):
     """A block of the line, taken out of any `loop` or `varying`."""
 
     name: str
@@ -46,16 +46,18 @@ class Place(NamedTuple):
         return self.varying.extremes if self.varying else [self.block]
 
 
-def places(field: str, chain: Chain, layout: Layout, budget: Budget) -> tuple[list[Place], Budget]:
+def places(
+    field: str, chain: Chain, layout: Layout, budget: Budget
+) -> tuple[list[BlockPlace], Budget]:
     """Return those of a chain with that input, and the budget behind it."""
-    found: list[Place] = []
+    found: list[BlockPlace] = []
     for (label, block), given in zip(chain.blocks.items(), chain.layouts(layout), strict=False):
         before, budget = budget, budget_after([block], budget)
-        found += _unwrapped(Place(f"{field}.{label}", block, given, before, budget))
+        found += _unwrapped(BlockPlace(f"{field}.{label}", block, given, before, budget))
     return found, budget
 
 
-def _unwrapped(place: Place) -> Iterator[Place]:
+def _unwrapped(place: BlockPlace) -> Iterator[BlockPlace]:
     block = place.block
     if isinstance(block, Varying):
         yield from _unwrapped(place._replace(block=block.block, varying=block))
@@ -124,7 +126,7 @@ def has_varying_laser(blocks: Iterable[Block]) -> bool:
     return any(isinstance(each, Varying) and isinstance(nominal(each), Laser) for each in blocks)
 
 
-def is_noise_measured(line: Sequence[Place]) -> bool:
+def is_noise_measured(line: Sequence[BlockPlace]) -> bool:
     """Whether a block that measures its input's power may find noise there that matters."""
     is_budget_exact = True
     for place in line:

@@ -14,13 +14,13 @@ from intradyne.channel.optical_filters import AnyOpticalFilter
 from intradyne.channel.photodiode import Photodiode
 from intradyne.core.block import Block
 from intradyne.core.units import engineering
-from intradyne.systems.base.line import Place, sets_power
+from intradyne.systems.base.line import BlockPlace, sets_power
 
 _LEAST_PASSED = 0.9
 _STANDARD_BANDS = 1460e-9, 1625e-9  # S, C and L, over which D is 12 to 21 ps/nm/km
 
 
-def unset_power(line: Sequence[Place]) -> Iterator[str]:
+def unset_power(line: Sequence[BlockPlace]) -> Iterator[str]:
     for place in line:
         # A block of the user's own may be a laser.
         if place.before.is_light or not place.block.is_built_in():
@@ -53,7 +53,7 @@ def is_standard_band(wavelength: float) -> bool:
     return _STANDARD_BANDS[0] <= wavelength <= _STANDARD_BANDS[1]
 
 
-def wrong_dispersion(line: Sequence[Place]) -> Iterator[str]:
+def wrong_dispersion(line: Sequence[BlockPlace]) -> Iterator[str]:
     for place in line:
         fibre, wavelength = place.block, place.before.wavelength
         if not isinstance(fibre, Fibre) or not fibre.length or is_standard_band(wavelength):
@@ -68,7 +68,7 @@ def wrong_dispersion(line: Sequence[Place]) -> Iterator[str]:
             )
 
 
-def late_events(line: Sequence[Place], duration: float) -> Iterator[str]:
+def late_events(line: Sequence[BlockPlace], duration: float) -> Iterator[str]:
     for place in line:
         if place.varying and place.varying.at >= duration:
             yield (
@@ -78,7 +78,7 @@ def late_events(line: Sequence[Place], duration: float) -> Iterator[str]:
             )
 
 
-def dropped_carriers(line: Sequence[Place]) -> Iterator[str]:
+def dropped_carriers(line: Sequence[BlockPlace]) -> Iterator[str]:
     offsets, gains = np.zeros(1), np.ones(1)
     for place in line:
         block = place.block

@@ -18,7 +18,7 @@ from intradyne.core.quantities import Whole
 from intradyne.core.signal import Layout
 from intradyne.systems.base.fitting import FittedLink
 from intradyne.systems.base.line import (
-    Place,
+    BlockPlace,
     in_acting_order,
     is_driven_in_volts,
     is_modulator_behind_laser,
@@ -240,20 +240,20 @@ class PlannedLink(FittedLink):
             return ahead + receiver.layouts(ahead[-1])
 
     @cached_property
-    def _places(self) -> list[Place]:
+    def _places(self) -> list[BlockPlace]:
         """Every block from the first sender's DAC to the receiver's ADC."""
         waveform, chains = self._transmit_dsp(0), self._line
         budget = waveform.budget(self._unit_budget)
         found, sent = places("transmitter", chains["transmitter"], waveform.layouts[-1], budget)
         layout = self._through("transmitter", waveform.layouts[-1])[-1]
         if couplers := self._couplers():
-            found.append(Place("the multiplexer", couplers[0], layout, sent, sent))
+            found.append(BlockPlace("the multiplexer", couplers[0], layout, sent, sent))
         launched = self._launched_layout(layout), self._launched_budget(sent)
         in_channel, line = places("channel", chains["channel"], *launched)
         found += in_channel
         if couplers:
             found.append(
-                Place("the demultiplexer", couplers[1], self._line_layouts[-1], line, line)
+                BlockPlace("the demultiplexer", couplers[1], self._line_layouts[-1], line, line)
             )
         arrived = self._detected_layouts[0], self._arrived_budget(line)
         return found + places("front_end", chains["front_end"], *arrived)[0]

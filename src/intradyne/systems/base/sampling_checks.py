@@ -24,7 +24,7 @@ from intradyne.core.block import Block
 from intradyne.core.signal import Array
 from intradyne.core.units import engineering, to_db
 from intradyne.modulation.pulses import Pulse
-from intradyne.systems.base.line import Place
+from intradyne.systems.base.line import BlockPlace
 
 _MOST_FOLDED = 5e-4  # of the power, which costs about 0.1 dB at an SNR of 16 dB
 _MOST_CONVERTER_NOISE = 0.01  # of the link's other noise, which is 0.04 dB
@@ -63,7 +63,7 @@ def pulse_spectrum(pulse: Pulse, symbol_rate: float, sample_rate: float) -> Sent
     return SentSpectrum(frequencies, pulse.spectrum(frequencies / symbol_rate) ** 2)
 
 
-def folded_band(line: Sequence[Place], spectrum: SentSpectrum) -> Iterator[str]:
+def folded_band(line: Sequence[BlockPlace], spectrum: SentSpectrum) -> Iterator[str]:
     """Follow the lasers' offsets. What wraps round the band is harmless until it is filtered."""
     low, high = 0.0, 0.0  # The offsets between which the signal stays.
     centres: tuple[float, ...] = (0.0,)
@@ -115,7 +115,7 @@ def _is_flat(block: Block) -> bool:
     return isinstance(block, flat)
 
 
-def aliased_field(line: Sequence[Place], spectrum: SentSpectrum) -> Iterator[str]:
+def aliased_field(line: Sequence[BlockPlace], spectrum: SentSpectrum) -> Iterator[str]:
     """Estimate the error where the field behind an intensity modulator outgrows the band.
 
     For a swing x the field has the term (1 + α²)·x²/8, which is twice as wide as x. A photodiode
@@ -152,7 +152,7 @@ def aliased_field(line: Sequence[Place], spectrum: SentSpectrum) -> Iterator[str
 
 
 def unclocked_converters(
-    line: Sequence[Place], spectrum: SentSpectrum, symbol_rate: float | None
+    line: Sequence[BlockPlace], spectrum: SentSpectrum, symbol_rate: float | None
 ) -> Iterator[str]:
     """`symbol_rate` is given if the waveform's own rate is only a setting of the simulation."""
     real_rate = line[0].layout.sample_rate if line and symbol_rate is None else None
@@ -183,6 +183,6 @@ def unclocked_converters(
             )
 
 
-def _noise_over_signal(line: Sequence[Place], spectrum: SentSpectrum) -> float:
+def _noise_over_signal(line: Sequence[BlockPlace], spectrum: SentSpectrum) -> float:
     end, width = line[-1].after, spectrum.rms_frequency * 12**0.5
     return float(end.modes * end.noise_density * width / (end.power or 1.0))

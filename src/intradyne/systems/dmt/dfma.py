@@ -37,7 +37,7 @@ from intradyne.systems.base.line_checks import is_standard_band
 from intradyne.systems.base.senders import Offset, Sender, join
 from intradyne.systems.dmt import in_circuits
 from intradyne.systems.dmt.base import Load, ToneLink
-from intradyne.systems.dmt.flows import Bits, Flow, Powers, loading_of
+from intradyne.systems.dmt.flows import BitLoading, Flow, PowerLoading, loading_of
 
 _MOST_FRAMES = 1024
 
@@ -59,10 +59,10 @@ class Onu(Model):
     """Channels of the ONU in each successive frame, instead of fixed `channels`."""
     constellation: Constellation | None = None
     """Modulation format of the ONU's subcarriers. By default it is the link's."""
-    bits: Bits | None = None
+    bits: BitLoading | None = None
     """Bit loading, instead of `constellation`: from 0 (off) to 8 bits for each subcarrier, or for
     each subcarrier of one channel after the other."""
-    powers: Powers | None = None
+    powers: PowerLoading | None = None
     """Power loading: the power of each subcarrier, linear and at any scale, listed as `bits` is."""
     length: Length = 0.0
     """Length of the ONU's own standard fibre. Ranging removes its delay."""

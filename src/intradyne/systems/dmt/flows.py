@@ -17,8 +17,8 @@ from intradyne.modulation.frames.dmt import ToneFrame
 from intradyne.modulation.loading import FORMATS
 from intradyne.systems.base.source import Source
 
-Bits = tuple[Annotated[Whole, Field(ge=0, le=len(FORMATS))], ...]
-Powers = tuple[Annotated[Number, Field(ge=0, le=1e6)], ...]
+BitLoading = tuple[Annotated[Whole, Field(ge=0, le=len(FORMATS))], ...]
+PowerLoading = tuple[Annotated[Number, Field(ge=0, le=1e6)], ...]
 
 _BY_BITS = [None, *(Constellation.model_construct(name=name) for name in FORMATS)]
 
@@ -86,8 +86,8 @@ class Flow(NamedTuple):
 
 def loading_of(
     constellation: Constellation,
-    bits: Bits | None,
-    powers: Powers | None,
+    bits: BitLoading | None,
+    powers: PowerLoading | None,
     tones: int,
     channels: int,
 ) -> list[tuple[Formats, Array]]:

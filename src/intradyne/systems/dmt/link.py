@@ -9,7 +9,7 @@ from intradyne.core.quantities import Count
 from intradyne.dsp.dmt.clock import ToneClock
 from intradyne.dsp.dmt.demodulators import DmtDemodulator
 from intradyne.systems.dmt.base import Load, ToneLink
-from intradyne.systems.dmt.flows import Bits, Flow, Powers, loading_of
+from intradyne.systems.dmt.flows import BitLoading, Flow, PowerLoading, loading_of
 
 
 class DmtLink(ToneLink):
@@ -33,10 +33,10 @@ class DmtLink(ToneLink):
     """Length of the cyclic prefix, in samples."""
     first_subcarrier: Count = 1
     """Index of the lowest subcarrier in use."""
-    bits: Bits | None = None
+    bits: BitLoading | None = None
     """Bit loading: the bits of each subcarrier, from 0 (off) and 1 (BPSK) to 8 (256QAM), instead of
     `constellation`."""
-    powers: Powers | None = None
+    powers: PowerLoading | None = None
     """Power loading: the power of each subcarrier, linear and at any scale."""
     receiver: tuple[Block, ...] = Field(default_factory=lambda: (ToneClock(), DmtDemodulator()))
     """DSP blocks of the receiver. By default they are a `tone_clock` and the `dmt_demodulator`."""

@@ -28,7 +28,7 @@ from intradyne.systems.wdm.line import WdmLine
 from intradyne.systems.wdm.tuned import TunedCarrier
 from intradyne.theory.gn import FlatSpectrum, GnReceiver, interference
 
-Payload = dict[int, Array]
+CarrierLabels = dict[int, Array]
 """The labels of each carrier."""
 
 
@@ -71,15 +71,15 @@ class WdmLink(WdmLine):
         with self._shown.named_in_failures("If it is another carrier, name it with --set tuned=N."):
             return super().decode(capture, payload, dispersion)
 
-    def sent_symbols(self, payload: Payload) -> Array:
+    def sent_symbols(self, payload: CarrierLabels) -> Array:
         return self._loaded()._shown.carrier.map(payload[self._shown_number])
 
-    def payload(self, symbols: Array) -> Payload:
+    def payload(self, symbols: Array) -> CarrierLabels:
         return {self._shown_number: self._loaded()._shown.carrier.labels_of(symbols)}
 
     def _modulate(
         self, random: RandomStream, stages: list[Stage] | None
-    ) -> tuple[list[Signal], Payload]:
+    ) -> tuple[list[Signal], CarrierLabels]:
         drives, sent = [], []
         for index, carrier in enumerate(self._carriers[: max(self._modulators) + 1]):
             if self.shared_modulators:
@@ -139,7 +139,7 @@ class WdmLink(WdmLine):
         return Signal(rows, self._carrier.lowest.symbol_rate)
 
     def _align(
-        self, received: Signal, payload: Payload, stages: list[Stage] | None
+        self, received: Signal, payload: CarrierLabels, stages: list[Stage] | None
     ) -> AlignedRecord:
         lanes = {}
         for tuned, symbols, recorded in self._each(received, stages, self._carrier.lane_count):
@@ -158,7 +158,9 @@ class WdmLink(WdmLine):
         plans = tuned.carrier.stream_plans(tuned.guard, self._budget)
         return {_lane(tuned, part): plan for part, plan in plans.items()}
 
-    def _stream_lanes(self, record: AlignedRecord, payload: Payload) -> dict[str, StreamLanes]:
+    def _stream_lanes(
+        self, record: AlignedRecord, payload: CarrierLabels
+    ) -> dict[str, StreamLanes]:
         streams: dict[str, StreamLanes] = {}
         for tuned in self._tuned:
             prefix = f"carrier {tuned.number} "
@@ -172,13 +174,13 @@ class WdmLink(WdmLine):
             streams |= {_lane(tuned, part): stream for part, stream in found.items()}
         return streams
 
-    def _timeline(self, received: Signal, payload: Payload) -> Timeline:
+    def _timeline(self, received: Signal, payload: CarrierLabels) -> Timeline:
         each = self._each(received, None, self._carrier.lane_count)
         symbols = next(own for tuned, own, _ in each if tuned is self._shown)
         return self._shown.timeline(symbols, payload[self._shown_number])
 
     def _reception(
-        self, capture: Recording, payload: Payload | None, dispersion: float | None
+        self, capture: Recording, payload: CarrierLabels | None, dispersion: float | None
     ) -> Reception:
         if capture.layout.modes > self.modes:
             rows = f"{capture.layout.modes} rows, but one carrier has {self.modes}"
