@@ -225,7 +225,7 @@ def test_the_ber_the_snr_and_the_slips_must_agree(clean):
     quiet = sent + 0.05 * noise
     assert "Cycle slips" in doubts(quiet * np.where(index < 6000, 1, 1j))
     assert "far more than noise" in doubts(np.where(index % 400, quiet, -quiet))
-    assert "as sharp as these, at 26" in doubts(np.where(index % 10, quiet, -quiet))
+    assert "as clean as these, at 26" in doubts(np.where(index % 10, quiet, -quiet))
     assert "far less than noise" in doubts(sent + 0.3 * np.exp(1j * index))
     assert "far noisier" in doubts(quiet + 0.3 * noise * (index > 7000), None)
 

@@ -239,7 +239,9 @@ def _guesses(given: CaptureLink, proposal: Proposal) -> list[str]:
         parts.append(str(tried.constellation))
     if tried.dispersion is not None and given.dispersion is None:
         parts.append(f"{tried.dispersion * 1e3:.0f} ps/nm")
-    sentence = f"It was taken for {', '.join(parts)}; give what you know to be otherwise."
+    sentence = (
+        f"It was taken for {', '.join(parts)}; if any of these is wrong, give the right value."
+    )
     return [sentence] if parts else []
 
 

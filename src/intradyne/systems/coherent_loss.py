@@ -42,7 +42,7 @@ def loss_warnings(
         f"In a trial the default receiver lost {loss:.1f} dB of SNR on a line where an ideal one "
         f"would lose about {lasers_db:.1f} dB, so the result shows this receiver's limit and not "
         "the link's. More symbols in a trial, a frame with more pilots or, if the polarization "
-        "turns, a larger equalizer.step may cure it."
+        "rotates, a larger equalizer.step may help."
     ]
 
 

@@ -18,7 +18,7 @@ def test_rare_slips_set_the_required_snr():
     found = search(slipping_link(17), between=[12, 22], stop={"max_trials": 128})
     assert found.interval[0] < 16.9 < found.interval[1]
     assert found.interval[0] > 16
-    assert "slips make the answer unsure" in found.result.warnings[0]
+    assert "slips make the answer uncertain" in found.result.warnings[0]
 
 
 def test_with_rare_slips_the_interval_holds():
@@ -44,7 +44,7 @@ def test_a_rare_outage_counts_as_guesses():
     truth = optimize.brentq(lambda x: share / 2 + (1 - share) * gray_16qam_ber(x) - target, 0, 25)
     without = optimize.brentq(lambda x: gray_16qam_ber(x) - target, 0, 25)
     assert without < found.interval[0] < truth < found.interval[1]
-    assert "count as guesses" in found.note
+    assert "count at a BER of 0.5" in found.note
 
 
 @pytest.mark.parametrize("seed", range(3))

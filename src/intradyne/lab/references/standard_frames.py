@@ -202,9 +202,9 @@ def _warnings(frames: DecodedFrames, *, is_counted: bool) -> Iterator[str]:
             f"{_listed(inside)} failed {check} despite the code's full protection. The BER is "
             "counted only where the decoder succeeded, so the true one is higher."
         )
-    unsure = [k for k in frames.unprotected if k not in frames.failed]
-    if unsure and not frames.has_crcs:
-        yield f"{_listed(unsure)} may hold errors that only a CRC would show, being {edge}"
+    uncertain = [k for k in frames.unprotected if k not in frames.failed]
+    if uncertain and not frames.has_crcs:
+        yield f"{_listed(uncertain)} may hold errors that only a CRC would show, being {edge}"
     if not is_counted:
         yield (
             f"No part of the capture passed {check}, so the BER is unknown. The SNR is below the "

@@ -50,7 +50,7 @@ def _against_snr(result: Result, lane: AlignedLane, is_real: bool) -> Iterator[s
     least = _gaussian_ber(lane, snr_db, _MARGIN_DB, is_real) * result.bits
     if counted > 2 * most + 4 * math.sqrt(most) + _FEW_ERRORS:
         yield (
-            f"The BER of {scientific(ber)} is far more than noise gives to symbols as sharp as "
+            f"The BER of {scientific(ber)} is far more than noise gives to symbols as clean as "
             f"these, at {sharp_db:.1f} dB. The errors come in bursts, or the reference is wrong in "
             "places. Check that it is the generator's whole memory."
         )

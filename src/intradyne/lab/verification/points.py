@@ -54,12 +54,12 @@ def blur_warnings(decoded: Decoded) -> Iterator[str]:
         yield (
             f"The points of {constellation} overlap as at a BER of {scientific(ber, 2)}. A "
             "receiver pulls such symbols towards any points, so the settings that were found and "
-            "the SNR are unsure. Give the constellation and the symbol rate, or a reference."
+            "the SNR are uncertain. Give the constellation and the symbol rate, or a reference."
         )
 
 
 def format_warnings(decoded: Decoded, *, is_pattern: bool) -> Iterator[str]:
-    """Yield what leaves a guessed format unsure."""
+    """Yield what leaves a guessed format uncertain."""
     constellation, rows = decoded.constellation, middle(decoded.symbols, _PROBE)
     fresh = min(map(fresh_symbols, rows))
     if rows.dtype.kind != "c":
@@ -68,8 +68,8 @@ def format_warnings(decoded: Decoded, *, is_pattern: bool) -> Iterator[str]:
     if fresh < _SHORT_LOOP and not is_pattern:
         yield (
             f"The data repeats every {fresh} symbols. An equalizer can turn so short a loop into "
-            "other points, so the format and the SNR are unsure. Play a longer pattern, or give a "
-            "reference."
+            "other points, so the format and the SNR are uncertain. Play a longer pattern, or "
+            "give a reference."
         )
     labels = constellation.decide(rows).ravel()
     shares = np.bincount(labels, minlength=constellation.order) / len(labels)
@@ -80,7 +80,7 @@ def format_warnings(decoded: Decoded, *, is_pattern: bool) -> Iterator[str]:
         yield (
             f"The points of {constellation} are not equally likely: the decisions have an entropy "
             f"of {entropy:.2f} bits. It is shaped QAM, perhaps of another order, so the format "
-            f"and the SNR are unsure. {_CURE}"
+            f"and the SNR are uncertain. {_CURE}"
         )
 
 
@@ -104,24 +104,24 @@ def _level_warnings(decoded: Decoded, fresh: int, *, is_pattern: bool) -> Iterat
     if not (is_pattern or _beats_chance(decoded, levels, 3)):
         yield (
             f"The data repeats after {fresh} symbols. An equalizer can make such levels out of so "
-            "few, so the rate and the format are unsure. Play a longer pattern, or give them."
+            "few, so the rate and the format are uncertain. Play a longer pattern, or give them."
         )
     if levels.may_be_pairs and fresh >= _SHORT_LOOP:
         yield (
             f"Each level of {constellation} may be two that the noise has merged, so the format "
-            f"is unsure. {_CURE}"
+            f"is uncertain. {_CURE}"
         )
     if is_pattern and (distance := _cancelled_echo(decoded)):
         yield (
             f"The equalizer cancelled a strong echo at {distance} symbols. A PRBS on more levels "
-            f"looks like {constellation} with such an echo, so the format is unsure. {_CURE}"
+            f"looks like {constellation} with such an echo, so the format is uncertain. {_CURE}"
         )
     likeness = autocorrelation(row)[1 : min(_LONGEST_ECHO, fresh // 2)]
     is_correlated = likeness.max(initial=0) > _ECHO + 3 / math.sqrt(fresh)
     if constellation.order > 2 and is_correlated and not _is_one_prbs(row, constellation):
         yield (
             f"The symbols correlate at a distance of {1 + int(likeness.argmax())}. Fewer levels "
-            f"with an echo look like {constellation} too, so the format is unsure. {_CURE}"
+            f"with an echo look like {constellation} too, so the format is uncertain. {_CURE}"
         )
 
 

@@ -1,4 +1,4 @@
-"""The pipeline's step of verifying: a guess wins against its rivals, or is said to be unsure.
+"""The pipeline's step of verifying: a guess wins against its rivals, or is said to be uncertain.
 
 Data that is known vouches for every guess at once, since no wrong one would match it. A PRBS or a
 line code that is found in the decisions vouches for less: every second bit of a PRBS is the same
@@ -37,7 +37,7 @@ def with_warnings(
     *,
     is_rate_guess: bool,
 ) -> Decoded:
-    """Add a warning for each thing that is still unsure, once the errors are counted."""
+    """Add a warning for each thing that is still uncertain, once the errors are counted."""
     warnings, estimates = list[str](), decoded.estimates
     is_pattern = "line_code" in estimates or estimates.get("pattern", "loop") != "loop"
     if rival:

@@ -59,7 +59,7 @@ def channel_draw(link: Link) -> ChannelDraw:
     symbol_rate = _lane_rate(link)
     delay = _FIXED_DGD_MARGIN * fixed_delay + _WORST_OVER_MEAN * math.sqrt(delay_variance)
     if delay * symbol_rate > _equalizer_symbols(link):
-        return ChannelDraw("PMD that can outreach the equalizer's taps", may_fail=True)
+        return ChannelDraw("PMD that can exceed the equalizer's span", may_fail=True)
     loss_db = fixed_loss + _WORST_OVER_MEAN * math.sqrt(loss_variance)
     if loss_db > _VARYING_PDL_DB:
         may_fail = loss_db > _FAILING_PDL_DB and not _uses_pilots(link)

@@ -66,7 +66,7 @@ class Variation:
         return bool(self._counted.bits) and self._tally.trials < self._fewest
 
     @property
-    def is_unsure(self) -> bool:
+    def is_uncertain(self) -> bool:
         return self.is_short or ((self._may_fail or self._is_dispersed) and not self._is_narrow())
 
     def wanted_trials(self, stop: StopRule, shards: int = 1) -> int:
@@ -81,28 +81,28 @@ class Variation:
 
     def warnings(self) -> list[str]:
         found = self.outage_warnings()
-        if self.is_unsure:
+        if self.is_uncertain:
             found.append(self.uncertainty_warning("the metrics"))
         return found
 
     def uncertainty_warning(self, subject: str) -> str:
-        """Return the sentence that says what leaves `subject` unsure, and the cure."""
+        """Return the sentence that says what leaves `subject` uncertain, and the cure."""
         counts = self._tally.total.counts
         trials = "1 trial" if self._tally.trials == 1 else f"{self._tally.trials} trials"
         more = "Raise stop.min_trials and any budget"
         if self._minds_slips and self.unseen.slipped and not self._draw.may_fail:
             return (
-                f"Rare cycle slips make {subject} unsure: one spoils the rest of its trial, and "
-                f"a count of {counts.slips} in {trials} doesn't pin their rate down. {more}, or "
+                f"Rare cycle slips make {subject} uncertain: one spoils the rest of its trial, and "
+                f"a count of {counts.slips} in {trials} doesn't give their rate. {more}, or "
                 "avoid slips with pilots, differential coding or another phase window."
             )
         if self._draw.cause:
             return (
                 f"Each trial draws a new channel, with {self._draw.cause}. A few bad draws can "
-                f"rule the errors, which leaves {subject} unsure after {trials}. {more}."
+                f"dominate the errors, which leaves {subject} uncertain after {trials}. {more}."
             )
         return (
-            f"The trials differ widely from each other, which leaves {subject} unsure after "
+            f"The trials differ widely from each other, which leaves {subject} uncertain after "
             f"{trials}. {more}."
         )
 
@@ -114,8 +114,8 @@ class Variation:
         if not (rate := Result.of(with_outages(self._tally)).ber):
             return [f"{found} {cure}"]
         return [
-            f"{found} These are outages, which the metrics leave out; counted as guesses, they "
-            f"make the BER {scientific(rate, 2)}. {cure}"
+            f"{found} These are outages, which the metrics leave out; with half their bits "
+            f"counted as wrong, they make the BER {scientific(rate, 2)}. {cure}"
         ]
 
     @cached_property

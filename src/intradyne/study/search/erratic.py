@@ -124,7 +124,7 @@ def _verdict(grid: SearchGrid) -> tuple[Answer, bool]:
     if worst.result.unlocked_trials:
         note = (
             f"At {grid.show(worst.value)} the receiver doesn't lock in "
-            f"{unlocked_share(worst.result)}, which count as guesses."
+            f"{unlocked_share(worst.result)}, which count at a BER of 0.5."
         )
     nearest = min(pair, key=lambda index: abs(index - position))
     return found_at(grid, nearest, value, interval, note), is_settled

@@ -38,7 +38,7 @@ def search_plan(grid: SearchGrid, stop: StopRule, rules: int) -> Plan:
     variation = grid.variation(grid.probes[grid.index_of(answer)])
     warnings += variation.outage_warnings()
     # A search for a target has already said whether its interval is too wide.
-    if grid.is_wary and (variation.is_unsure if is_best else variation.is_short):
+    if grid.is_wary and (variation.is_uncertain if is_best else variation.is_short):
         warnings.append(variation.uncertainty_warning("the answer"))
     return replace(answer, result=answer.result.warned(warnings))
 

@@ -53,7 +53,7 @@ def no_crossing(grid: SearchGrid) -> Answer:
     shown = scientific(measured) if METRICS[name].is_error_rate else f"{measured:.4g}"
     where = f"{name} = {shown} at {grid.show(probe.value)}"
     if has_outage:
-        where += f", where {unlocked_share(probe.result)} don't lock and count as guesses"
+        where += f", where {unlocked_share(probe.result)} don't lock and count at a BER of 0.5"
     if probe.merit >= level:
         note = f"The target is met all through the range, with {where}. Widen it."
         return grid.answer("no_crossing", index, note=note)

@@ -164,6 +164,6 @@ def swapped_channels(stages: Sequence[Stage]) -> list[Finding]:
         if isinstance(stage.block, Rewire):
             names = ", ".join(trace_names(stage.signal))
             traces = ", ".join(str(index + 1) for index in stage.block.order)
-            text = f"Channels are swapped: {names} are traces {traces}, and were so taken."
+            text = f"Channels are swapped: {names} are traces {traces}, and were reordered."
             findings.append(Finding("swapped_channels", "", None, text, True))
     return findings

@@ -74,7 +74,9 @@ class FittedLink(AligningLink):
             try:
                 fitted = block.fitted_on(partial(link._probe, field, index))
             except LockError as error:
-                raise InputError(f"its probe failed. {error}", f"{field}.{block.label}") from None
+                raise InputError(
+                    f"the trial that it is fitted on failed. {error}", f"{field}.{block.label}"
+                ) from None
             if not isinstance(fitted, Block):
                 found = type(fitted).__name__
                 raise InputError(f"fitted_on must return a block, not {found}", block.label)

@@ -36,7 +36,8 @@ class LoadingLink(FittedLink):
         )
         tally = sum((link.trial(PROBE_SEED, number) for number in trials), Tally())
         if not tally.lanes:
-            raise InputError(f"its probe failed. {next(iter(tally.lock_failures))}", "loading_ber")
+            cause = next(iter(tally.lock_failures))
+            raise InputError(f"the trials that measure the SNR failed. {cause}", "loading_ber")
         return Result.of(tally)
 
     @property

@@ -100,7 +100,8 @@ def loading_of(
     shares = np.resize(1.0 if powers is None else powers, sizes.shape) * (sizes > 0)
     if not sizes.any(axis=1).all():
         raise InputError(
-            "every subcarrier of a channel is set to 0 bits; give at least one 1 or more", "bits"
+            "a channel has 0 bits on every subcarrier; give at least one subcarrier 1 or more",
+            "bits",
         )
     if np.any((sizes > 0) & (shares == 0)):
         raise InputError(

@@ -100,7 +100,9 @@ class SubcarrierKeys(CarrierKeys, LoadingLink):
             if getattr(self, key) and not self.subcarriers:
                 raise InputError("is for digital subcarriers; set subcarriers too", key)
         if self.loading_ber and self.loading_ngmi:
-            raise InputError('give either it or loading_ber; "none" unsets', "loading_ngmi")
+            raise InputError(
+                'give either it or loading_ber; set the other to "none"', "loading_ngmi"
+            )
         if self.loading_ngmi:
             self._check_water_filling("loading_ngmi")
         return self
