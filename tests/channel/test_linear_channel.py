@@ -173,3 +173,13 @@ def test_the_shot_noise_limit_is_a_photon_per_symbol():
     assert abs(current.mean()) ** 2 / current.var() == pytest.approx(10, rel=1.5 * POWER_TOLERANCE)
     dark = dy.CoherentFrontEnd(thermal_noise="20 pA/sqrt(Hz)")(carrier(0)).samples
     assert dark.real.var() == pytest.approx(20e-12**2 * RATE / 2, rel=POWER_TOLERANCE)
+
+
+@pytest.mark.parametrize("ahead", [[], [dy.Dac(bits=4, enob=3.5)]], ids=["pulse", "dac"])
+@pytest.mark.parametrize("name", ["bpsk", "qpsk"])
+def test_a_real_format_is_driven_as_hard_as_one_rail_of_a_complex_one(name, ahead):
+    blocks = [*ahead, dy.IqModulator(drive=0.2)]
+    link = dy.CoherentLink(constellation=name, symbol_rate=32e9, symbols=8192, transmitter=blocks)
+    drive = np.arcsin(2 * link.capture().signal.samples.real) / (np.pi / 2)
+    assert drive.std() == pytest.approx(0.2, rel=0.02)
+    assert any("iq_modulator" in each for each in link.corrections()) == (name == "bpsk")

@@ -21,6 +21,8 @@ QuadratureError = Annotated[Angle, Field(gt=-math.pi / 2, lt=math.pi / 2)]
 Skew = Annotated[Duration, Field(ge=-1e-6, le=1e-6)]
 Voltage = Annotated[float, Quantity("V"), Field(ge=1e-6, le=1e3)]
 
+_IDLE_QUADRATURE = 0.2  # of the power; a DAC of 3 bits leaves half as much noise on an idle Q
+
 
 class Modulator(Block):
     """Converts a drive to the transmission of a field, to which a `laser` gives its power."""
@@ -84,7 +86,7 @@ class IqModulator(Modulator):
 
     drive: Annotated[Number, Field(gt=0, le=2)] = 0.1
     """RMS drive voltage of I and of Q, as a fraction of Vπ. Any input is scaled to it if there is
-    no `v_pi`."""
+    no `v_pi`. A real format such as BPSK drives I alone, with this RMS."""
     bias_error: Annotated[Number, Field(ge=-1, le=1)] = 0.0
     """Distance of each inner modulator's bias from null, as a fraction of Vπ."""
     extinction_ratio_db: Annotated[Decibels, Field(gt=0)] | None = None
@@ -97,8 +99,7 @@ class IqModulator(Modulator):
     """IQ skew of the drive. If positive, Q is later than I."""
 
     def acquire(self, signal: Signal, context: Context) -> Step:
-        rails = signal.modes * (2 if signal.is_complex and signal.samples.imag.any() else 1)
-        scale = np.float32(self._angle_per_unit(signal.signal_power / rails))
+        scale = np.float32(self._angle_per_unit(signal.signal_power / _driven_rails(signal)))
         bias = np.float32(math.pi / 2 * self.bias_error)
         i_gain, q_gain = imbalance_gains(self.iq_imbalance_db)
         q_axis = 1j * q_gain * np.exp(1j * self.quadrature_error)
@@ -142,3 +143,11 @@ class IqModulator(Modulator):
         if in_volts := self._drive_over_v_pi():
             return math.pi / 2 * in_volts
         return math.pi / 2 * self.drive / (math.sqrt(power) or 1.0)
+
+
+def _driven_rails(signal: Signal) -> int:
+    """The Q of a real format isn't zero: it holds a filter's rounding and a converter's noise."""
+    if not signal.is_complex:
+        return signal.modes
+    quadrature = signal.modes * float(np.mean(signal.samples.imag**2))
+    return signal.modes * (2 if quadrature > _IDLE_QUADRATURE * signal.power else 1)

@@ -7,6 +7,7 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
+from intradyne.channel.modulator import IqModulator
 from intradyne.core.block import Block
 from intradyne.core.chain import Chain
 from intradyne.core.errors import InputError
@@ -49,7 +50,13 @@ class CoherentKeys(SubcarrierKeys, StandardKeys):
     receiver, which is blind unless the link has a frame."""
 
     def corrections(self) -> list[str]:
-        return super().corrections() + receiver_corrections(self.receiver, self._formats)
+        names = super().corrections() + receiver_corrections(self.receiver, self._formats)
+        if any(each.geometry.is_real for each in self._formats) and any(
+            isinstance(place.block, IqModulator) and place.block.v_pi is None
+            for place in self._places
+        ):
+            names.append("an iq_modulator drives a real format at the RMS that is stated")
+        return names
 
     def _shaping(self) -> dict[str, Any]:
         return {"pulse": self.pulse, "samples_per_symbol": self.samples_per_symbol}
