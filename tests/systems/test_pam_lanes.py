@@ -32,9 +32,6 @@ def optical(modulator=dy.ChirpedModulator, bandwidth=25e9, **keys):
 def test_a_pattern_is_sent_as_it_is_and_scored(name):
     each = link(data=name, channel=[dy.NoiseLoading(snr_db=30)])
     assert np.array_equal(each.transmission().payload[0], LABELS[dy.pam4_pattern(name, 8192)])
-    if name == "PRBS9Q":
-        assert "blind equalizer" in each.setup_warnings()[0]
-        each = each.replace(training_symbols=1000)
     assert dy.Result.of(each.trial()).ber == 0
 
 

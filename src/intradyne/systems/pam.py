@@ -18,7 +18,7 @@ from intradyne.core.model import ADDED
 from intradyne.core.quantities import Count, Whole
 from intradyne.core.random import RandomStream
 from intradyne.core.signal import Array, Layout, Recording, Signal
-from intradyne.core.tally import ALL_STREAMS
+from intradyne.core.tally import ALL_STREAMS, Tally
 from intradyne.core.timeline import Timeline
 from intradyne.dsp.equalizers.pam import Ffe
 from intradyne.metrics.decoding import StreamLanes
@@ -55,6 +55,7 @@ from intradyne.theory.awgn import IdealReceiver
 from intradyne.theory.direct_detection import IdealRealReceiver
 
 _TRAINING = RandomStream().child("training")
+_WRONG_TAPS_BER = 0.1
 
 
 class PamLink(OneCarrierLink, DecodableLink):
@@ -165,14 +166,7 @@ class PamLink(OneCarrierLink, DecodableLink):
 
     def setup_warnings(self) -> list[str]:
         drive = () if self.reference_receiver else (*self.transmit_dsp, *self.transmitter)
-        warnings = [*super().setup_warnings(), *rescaled_drive(drive)]
-        is_blind = not self.training_symbols and any(isinstance(b, Ffe) for b in self.receiver)
-        if is_blind and self._pattern == "prbs9q":
-            warnings.append(
-                "A blind equalizer can settle on wrong taps in a pattern as short as PRBS9Q. Set "
-                "training_symbols, or send a longer pattern."
-            )
-        return warnings
+        return [*super().setup_warnings(), *rescaled_drive(drive)]
 
     def theory(self) -> IdealRealReceiver | IdealReceiver | None:  # type: ignore[override]
         ideal = super().theory() if self._budget.power else None
@@ -183,7 +177,10 @@ class PamLink(OneCarrierLink, DecodableLink):
     def corrections(self) -> list[str]:
         # Only once they are filled do the equalizers know their training.
         filled = (self._filled(block) for block in self.receiver if isinstance(block, Ffe))
-        return [*super().corrections(), *(name for each in filled for name in each.corrections())]
+        names = [*super().corrections(), *(name for each in filled for name in each.corrections())]
+        if self._is_blind_on_pattern:
+            names.append("a blind ffe doesn't cancel the correlation of a pattern")
+        return names
 
     def sent_symbols(self, payload: Array) -> Array:
         return self._mapped(payload)
@@ -225,6 +222,23 @@ class PamLink(OneCarrierLink, DecodableLink):
     def _measured(self, signal: Signal) -> Measurement:
         assert self.reference_receiver is not None
         return measured_light(signal, self.symbol_rate, self.reference_receiver, self._test_pattern)
+
+    def _reviewed(self, tally: Tally) -> Tally:
+        counts = tally.total.counts
+        if not self._is_blind_on_pattern or counts.bit_errors <= _WRONG_TAPS_BER * counts.bits:
+            return tally
+        if (ideal := self.theory()) and ideal.metric("ber") > _WRONG_TAPS_BER / 3:
+            return tally  # The noise explains it.
+        sentence = (
+            "The BER is far above what the noise gives. A blind equalizer can settle on wrong taps "
+            "where the data is a pattern. Set training_symbols, or send random data."
+        )
+        return tally.warned([sentence])
+
+    @property
+    def _is_blind_on_pattern(self) -> bool:
+        is_blind = not self.training_symbols and any(isinstance(b, Ffe) for b in self.receiver)
+        return is_blind and (self.prbs is not None or self.data is not None)
 
     @property
     def _pattern(self) -> str | None:

@@ -15,11 +15,11 @@ from intradyne.core.quantities import Count, Number, OddCount, SymbolRate, Whole
 from intradyne.core.signal import Array, Layout, Signal
 from intradyne.core.stream import Backlog, Context, Step
 from intradyne.dsp.checks import real_row, require_length, samples_per_symbol, unit_gain
+from intradyne.dsp.equalizers.pam_blind import fit_blindly
 from intradyne.dsp.equalizers.pam_fit import (
     FirstWeights,
     Structure,
     find_training,
-    fit_blindly,
     fit_decided,
     fit_known,
 )
@@ -44,7 +44,9 @@ class Ffe(Block):
     y[k] = c + Σ w[t]·x[s·k + t], over centred taps t. The first weights are the least-squares fit
     to the training, wherever in the record that lies. A short training, much of which may be lost
     at the record's edge, is followed by a fit to decisions. Without training it starts blindly,
-    from the filter whose output is least Gaussian. It then tracks on its own decisions by LMS.
+    from the filter whose output is least Gaussian. Where the data is correlated, as a PRBS is on
+    more than two levels, it also tries the start of `searching_ffe`, and keeps the better. It then
+    tracks on its own decisions by LMS.
 
     The input is one real row at s = 1 or 2 samples per symbol. The output has one sample per
     symbol, at the constellation's scale, and is not sliced. The trace `taps` holds w.

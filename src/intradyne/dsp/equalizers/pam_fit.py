@@ -10,15 +10,12 @@ from numpy.lib.stride_tricks import sliding_window_view
 from intradyne import kernels
 from intradyne.core.errors import LockError
 from intradyne.core.signal import Array
-from intradyne.modulation.constellation import Constellation
 from intradyne.operators.correlation import pattern_correlation
 
 _RIDGE = 1e-5  # against unit power; it keeps empty parts of the spectrum from being amplified
-_MOST_ROUNDS = 24
 _PROBE = 4096
 _EARLIEST = 64  # symbols by which the training may start ahead of the record
 _FALSE_ALARM = 1e-7
-_LEAST_SHARE = 0.6  # of the output's power that is signal
 
 
 class FirstWeights(NamedTuple):
@@ -58,8 +55,8 @@ class Structure:
 
 def fit_known(structure: Structure, inputs: Array, symbols: Array) -> FirstWeights:
     inputs = structure.with_feedback(inputs, symbols)
-    gram = _gram(inputs)
-    return _fit(inputs, gram, np.linalg.solve(gram, symbols @ inputs / len(inputs)), symbols)
+    gram = gram_of(inputs)
+    return unbiased(inputs, gram, np.linalg.solve(gram, symbols @ inputs / len(inputs)), symbols)
 
 
 def fit_decided(
@@ -74,34 +71,8 @@ def fit_decided(
         kernels.feedback_equalizer.equalize(
             span, *settings, fit.unbias, 0.0, fit.weights.copy(), past, outputs
         )
-        decided = levels[np.searchsorted((levels[1:] + levels[:-1]) / 2, outputs)]
+        decided = nearest_levels(outputs, levels)
         fit = fit_known(structure, inputs, decided)
-    return fit
-
-
-def fit_blindly(
-    structure: Structure, inputs: Array, constellation: Constellation, stage: str
-) -> FirstWeights:
-    """Open the eye with the linear part alone, and then fit everything to the decisions."""
-    from scipy.linalg import cho_factor, cho_solve
-
-    outputs = _least_gaussian(inputs[:, : structure.taps], constellation, stage)
-    labels, factor = constellation.decide(outputs), None
-    for _ in range(_MOST_ROUNDS):
-        symbols = np.ascontiguousarray(constellation.map(labels).real)
-        extended = structure.with_feedback(inputs, symbols)
-        if factor is None or structure.feedback:
-            gram = _gram(extended)
-            factor = cho_factor(gram)
-        fit = _fit(extended, gram, cho_solve(factor, symbols @ extended / len(inputs)), symbols)
-        previous, labels = labels, constellation.decide(extended @ fit.weights * fit.unbias)
-        if np.mean(labels != previous) < 1e-3:
-            break
-    shares = np.bincount(labels, minlength=constellation.order) / len(labels)
-    if np.abs(shares - constellation.priors).sum() > 0.5:
-        raise LockError(
-            stage, f"the levels are not those of {constellation}. Is it another format?"
-        )
     return fit
 
 
@@ -118,36 +89,16 @@ def find_training(centres: Array, training: Array, stage: str) -> int:
     return near + int(np.argmax(strengths[near : near + 8])) - _EARLIEST
 
 
-def _gram(inputs: Array) -> Array:
+def nearest_levels(outputs: Array, levels: Array) -> Array:
+    return np.asarray(levels[np.searchsorted((levels[1:] + levels[:-1]) / 2, outputs)])
+
+
+def gram_of(inputs: Array) -> Array:
     gram: Array = (inputs.T @ inputs).astype(float) / len(inputs)
     return gram + _RIDGE * np.eye(len(gram))
 
 
-def _fit(inputs: Array, gram: Array, weights: Array, symbols: Array) -> FirstWeights:
+def unbiased(inputs: Array, gram: Array, weights: Array, symbols: Array) -> FirstWeights:
     weights = weights.astype(np.float32)
     gain = float(inputs @ weights @ symbols / (symbols @ symbols))
     return FirstWeights(weights, 1 / max(gain, 0.1), float(gram.trace()))
-
-
-def _least_gaussian(windows: Array, constellation: Constellation, stage: str) -> Array:
-    """Return the output of least kurtosis, at the constellation's scale.
-
-    Interference makes a signal more Gaussian, so this is near the MMSE filter's. The fixed-point
-    iteration works on whitened inputs, and so is as quick on a narrow channel as on a flat one.
-    """
-    (count, taps), inverse = windows.shape, np.linalg.inv(_gram(windows))
-    weights, excess = np.eye(taps)[taps // 2], math.inf
-    for _ in range(_MOST_ROUNDS):
-        outputs = windows @ weights.astype(np.float32)
-        outputs = (outputs - outputs.mean()) / (outputs.std() or np.float32(1))
-        cubes = outputs * outputs * outputs
-        previous, excess = excess, float(cubes @ outputs) / count - 3
-        if abs(excess - previous) < 1e-3:
-            break
-        weights = inverse @ ((3 * outputs - cubes) @ windows / count)
-    share = math.sqrt(max(excess / min(constellation.geometry.kurtosis - 3, -1e-3), 0))
-    if share < _LEAST_SHARE or -excess < 1.5 * math.sqrt(24 * taps / count):
-        cause = "The signal is too weak, distorted or strongly shaped for that; use training."
-        raise LockError(stage, f"no blind filter opens the eye. {cause}")
-    scaled: Array = outputs / math.sqrt(min(share, 1))
-    return scaled
