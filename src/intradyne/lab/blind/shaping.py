@@ -12,6 +12,7 @@ import numpy as np
 
 from intradyne.core.chain import Chain
 from intradyne.core.errors import LockError
+from intradyne.core.random import RandomStream
 from intradyne.core.signal import Array, Signal
 from intradyne.dsp.carrier.frequency import FineFrequencyOffset
 from intradyne.dsp.carrier.phase_search import BlindPhaseSearch
@@ -21,12 +22,14 @@ from intradyne.dsp.equalizers.widely_linear import WidelyLinearEqualizer
 from intradyne.lab.blind.likelihood import evidence_of
 from intradyne.metrics.likelihood import fit_mixture
 from intradyne.modulation.constellation import Constellation
+from intradyne.operators.rotation import rotate
 
 _FAMILIES = ("16qam", "64qam", "256qam")
 _MOST_SHAPING, _LEAST_SHAPING = 1.5, 0.04  # bits below a family's own
 _UNSHAPED, _NEAR_GAUSSIAN = 1.46, 1.7  # the kurtosis of uniform QAM is at most 1.4, without noise
 _MOST_NOISE = 1.3  # by which noise at 9 dB lowers the kurtosis's distance from 2
 _SEARCHED, _FITTED = 4096, 32768  # symbols
+_LEAST_LEAD = 0.06  # bits a symbol; OFDM was seen to reach 0.035
 
 
 class Shaping(NamedTuple):
@@ -60,7 +63,11 @@ def find_shaping(timed: Signal, symbol_rate: float, opened: Signal | None) -> Sh
     if not candidates or opened.length < _SEARCHED // 2:
         return None
     symbols = _middle(opened, _FITTED)
-    best = max(candidates, key=lambda each: _evidence(symbols, each))
+    evidence = {each: _evidence(symbols, each) for each in candidates}
+    best = max(evidence, key=evidence.__getitem__)
+    # Strong shaping fits any Gaussian signal, such as OFDM, but only points need their phases.
+    if evidence[best] - _evidence(_scrambled(symbols), best) < _LEAST_LEAD * symbols.modes:
+        return None
     search = BlindPhaseSearch(constellation=best, window="auto")
     sharpening = WidelyLinearEqualizer(constellation=best, adaptation="auto", taps=15)
     rows = sharpening(search(_centred(symbols, best))).samples
@@ -87,6 +94,11 @@ def _grid(name: str) -> list[_GridPoint]:
 def _middle(symbols: Signal, count: int) -> Signal:
     start = max(symbols.length - count, 0) // 2
     return symbols.section(start, start + count)
+
+
+def _scrambled(symbols: Signal) -> Signal:
+    phases = RandomStream().child("phases").generator().uniform(0, 2 * np.pi, symbols.length)
+    return symbols.with_samples(rotate(symbols.samples, phases))
 
 
 def _centred(symbols: Signal, constellation: Constellation) -> Signal:
