@@ -23,7 +23,7 @@ _MOST_THREADS = 4  # beyond these, the interpreter is the limit
 _ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"), "1"
 )
-_DASK_LOG = logging.getLogger("distributed.client")
+_DASK_LOGS = [logging.getLogger(f"distributed.{name}") for name in ("client", "batched")]
 
 
 class Workers:
@@ -102,7 +102,8 @@ class Cluster(Workers):
                 problem += " If an earlier scheduler left this file, delete it and start a new one."
             raise InputError(problem, "scheduler") from None
         self._scheduler = scheduler
-        _DASK_LOG.addFilter(_has_no_traceback)
+        for log in _DASK_LOGS:
+            log.addFilter(_has_no_traceback)
         self._executor: Executor = self._client.get_executor(pure=False)
         self._threads, self._counted = self._count_threads(), time.monotonic()
         if not self._threads:
@@ -133,7 +134,8 @@ class Cluster(Workers):
         # Closing cancels this client's tasks, unless the scheduler has gone already.
         with suppress(RunError), self._asking():
             self._client.close()
-        _DASK_LOG.removeFilter(_has_no_traceback)
+        for log in _DASK_LOGS:
+            log.removeFilter(_has_no_traceback)
 
     def _count_threads(self) -> int:
         with self._asking():
@@ -167,7 +169,7 @@ def _address_in(file: str) -> str:
 
 
 def _has_no_traceback(record: logging.LogRecord) -> bool:
-    """Dask's client logs one as it dials a lost scheduler, which the run's own error reports."""
+    """Dask's client logs one as it dials or writes to a lost scheduler, which the run reports."""
     return not record.exc_info
 
 
