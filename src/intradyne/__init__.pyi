@@ -115,6 +115,11 @@ from .dsp.subband.front_end import BandFrontEnd as BandFrontEnd
 from .dsp.subband.iq_correction import BandIqCorrection as BandIqCorrection
 from .dsp.subband.pilot_tone import PilotTone as PilotTone
 from .dsp.timing.recovery import TimingRecovery as TimingRecovery
+from .dsp.transmit.arcsine import Arcsine as Arcsine
+from .dsp.transmit.clipping import Clipping as Clipping
+from .dsp.transmit.lookup_table import LookupTable as LookupTable
+from .dsp.transmit.memory_polynomial import MemoryPolynomial as MemoryPolynomial
+from .dsp.transmit.pre_emphasis import PreEmphasis as PreEmphasis
 from .hardware.cascade import Cascade as Cascade
 from .hardware.circuits.bank import BankCircuit as BankCircuit
 from .hardware.circuits.bps import BpsCircuit as BpsCircuit
@@ -196,6 +201,7 @@ from .workflows.estimators.frequency_noise import (
 from .workflows.estimators.iq_faults import estimate_iq_faults as estimate_iq_faults
 from .workflows.estimators.response import estimate_delay as estimate_delay
 from .workflows.estimators.response import estimate_response as estimate_response
+from .workflows.fit import fit as fit
 from .workflows.generate import generate as generate
 from .workflows.measure import measure as measure
 from .workflows.rtl import write_rtl as write_rtl
@@ -203,9 +209,3 @@ from .workflows.training import training_pairs as training_pairs
 from .workflows.word_lengths import shorten_words as shorten_words
 
 __version__: str
-from .dsp.transmit.arcsine import Arcsine as Arcsine
-from .dsp.transmit.clipping import Clipping as Clipping
-from .dsp.transmit.lookup_table import LookupTable as LookupTable
-from .dsp.transmit.memory_polynomial import MemoryPolynomial as MemoryPolynomial
-from .dsp.transmit.pre_emphasis import PreEmphasis as PreEmphasis
-from .workflows.fit import fit as fit

@@ -7,6 +7,7 @@ import json
 import tempfile
 from pathlib import Path
 
+import numpy as np
 import typer
 
 import intradyne as dy
@@ -19,16 +20,29 @@ from intradyne.core.model import Model
 from intradyne.core.timeline import Timeline
 from intradyne.hardware import circuit
 from intradyne.hardware.parts import sums
+from intradyne.metrics.post_fec import PostFec
 from intradyne.papers.tools.claims import Claim, paper_names
 from intradyne.study.point import Point
-from intradyne.systems.base.decoded import Decoded, Finding
+from intradyne.systems.base.decoded import Decoded, DecodedFrames, Finding
 from intradyne.workflows.catalogue import catalogue
+from intradyne.workflows.fit import Fit
 from intradyne.workflows.rtl import FIGURE_TITLES
 
 FOLDER = Path(__file__).parent
 RECORD = FOLDER / "surface.txt"
 # Users hold these, though they never build one.
-RETURNED = [Point, Claim, Decoded, Finding, Stage, Timeline, Transmission]
+RETURNED = [
+    Point,
+    Claim,
+    Decoded,
+    DecodedFrames,
+    Finding,
+    Fit,
+    PostFec,
+    Stage,
+    Timeline,
+    Transmission,
+]
 # The manual imports these by their paths.
 MODULES = [circuit, sums]
 PLUMBING = {
@@ -41,6 +55,32 @@ PLUMBING = {
     "corrections",
     "kind_name",
 }
+# The package's own layers call these on each other. Users have no need of them.
+INTERNAL = {
+    "Block": {"needs_sample_rate"},
+    "Budget": {
+        "dispersion_curve",
+        "dispersion_settings",
+        "is_light",
+        "modulation_index",
+        "modulation_noise",
+        "transmit_dispersion",
+    },
+    "Code": {"decode_pieces", "encode_pieces", "encoder", "named"},
+    "Constellation": {"decide_in_noise", "decision_scale", "fields_in_order"},
+    "Cost": {"side_by_side"},
+    "FiberOnChipLink": {"passing_ber"},
+    "Link": {"receiver_only_fields", "shared_tally", "transmitter_figures", "without_decoder"},
+    "LockError": {"amended"},
+    "PilotFrame": {"description", "is_data", "is_spoilt_by", "overhead_labels"},
+    "PostFec": {"failed_share"},
+    "Result": {"of_code", "post_fec_text", "warned"},
+    "Results": {"cost_measure"},
+    "Signal": {"with_noise_floor"},
+    "Study": {"check_metrics", "staged_points", "variant_key"},
+    "Tally": {"warned", "with_figures"},
+    sums.__name__: {"Term", "has_run_for"},
+}
 CAPTURE = FOLDER / "waveform.npz"
 COMMANDS = [
     ["run", FOLDER / "study.toml", "--no-report", "--workers", "1"],
@@ -51,6 +91,13 @@ COMMANDS = [
     ["generate", FOLDER / "study.toml", "--out", "waveform.npz"],
     ["rtl", "bps-circuit", "--set", "lanes=2", "--words", "64", "--no-synthesize"],
     ["blocks", "fibre"],
+    ["blocks"],
+    ["example"],
+    ["example", "pam4"],
+    ["run", FOLDER / "keys" / "coded.toml", "--no-report", "--workers", "1"],
+    ["run", FOLDER / "keys" / "budget.toml", "--no-report", "--workers", "1"],
+    ["fit", FOLDER / "keys" / "predistorted.toml", "--out", "fitted.toml"],
+    ["measure", "power.npy", "--symbol-rate", "50GBd", "--sample-rate", "400GS/s", "--no-report"],
 ]
 
 
@@ -68,7 +115,8 @@ def python_names():
 def module_names():
     for module in MODULES:
         for name, thing in vars(module).items():
-            if not name.startswith("_") and getattr(thing, "__module__", "") == module.__name__:
+            is_public = not name.startswith("_") and name not in INTERNAL.get(module.__name__, ())
+            if is_public and getattr(thing, "__module__", "") == module.__name__:
                 yield from _names(f"{module.__name__}.{name}", thing, is_built=True)
 
 
@@ -93,6 +141,8 @@ def command_line():
 def json_keys():
     yield from (f"json reproduce claims.{key}" for key in Claim._fields)
     yield from (f"json rtl {key}" for key in FIGURE_TITLES)
+    # A standard's capture takes too long to decode here.
+    yield from (f"json decode {key}" for key in DecodedFrames([], [], [], [], True).to_dict())
     for words in COMMANDS:
         with (
             tempfile.TemporaryDirectory() as folder,
@@ -100,6 +150,7 @@ def json_keys():
             contextlib.redirect_stdout(io.StringIO()) as out,
             contextlib.suppress(SystemExit),
         ):
+            np.save("power.npy", np.repeat(1.0 + dy.pam4_pattern("prbs9q"), 8))
             main([*map(str, words), "--json"])
         yield from (f"json {words[0]} {path}" for path in _paths(json.loads(out.getvalue())))
 
@@ -113,7 +164,7 @@ def _names(name, thing, *, is_built):
         yield from (f"python {name}({field}=)" for field in thing.model_fields)
     elif is_built and not issubclass(thing, Exception):
         yield from _arguments(name, thing.__init__)
-    for member in _members(thing):
+    for member in _members(thing) - INTERNAL.get(name, set()):
         yield f"python {name}.{member}"
         yield from _arguments(f"{name}.{member}", getattr(thing, member, None))
 
