@@ -22,7 +22,7 @@ from intradyne.papers.tools.phase_survey import (
     survey,
 )
 from intradyne.report.content import Chart, Mark, Series, Table
-from intradyne.study.description import ReportOptions
+from intradyne.study.report_options import ReportOptions
 from intradyne.study.run.stop import StopRule
 from intradyne.study.study import Study
 
