@@ -25,32 +25,37 @@ nav:
           - notebooks/coding.md
           - notebooks/learned-equalizer.md
           - notebooks/picojoules.md
-  - Guides:
+      - own-blocks.md
+  - Studies:
       - studies.md
+      - penalty-budget.md
       - clusters.md
+  - In the lab:
       - captures.md
       - capture-files.md
       - references.md
-      - own-blocks.md
+      - decode-accuracy.md
+  - Coherent links:
       - coherent.md
+      - standards.md
+      - subcarriers.md
+      - pilot-frames.md
+  - Direct detection:
+      - direct-detection.md
+      - pam4.md
+  - DSP:
       - transmitter.md
       - timing.md
       - equalizers.md
-      - pilot-frames.md
+      - carrier-recovery.md
+      - filter-banks.md
+  - FEC:
       - coding.md
       - codes.md
-      - standards.md
-      - subcarriers.md
-      - changing-channels.md
+  - The channel:
       - fibre.md
-      - direct-detection.md
-      - pam4.md
-  - The published systems:
-      - subband.md
-      - filter-banks.md
-      - duobinary.md
-      - dfma.md
-      - carrier-recovery.md
+      - changing-channels.md
+      - power-and-noise.md
   - Hardware:
       - to-verilog.md
       - circuits.md
@@ -59,9 +64,15 @@ nav:
       - silicon.md
       - own-verilog.md
       - fiber-on-chip.md
+  - Published works:
+      - papers.md
+      - subband.md
+      - duobinary.md
+      - dfma.md
   - Reference:
       - reference.md
       - conventions.md
       - speed.md
+  - Development:
       - architecture.md
       - contributing.md

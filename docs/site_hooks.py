@@ -24,7 +24,6 @@ def on_files(files, config):
 
 
 def on_page_markdown(markdown, page, **_):
-    markdown = markdown.replace("](../README.md", "](index.md")
     if not page.file.src_uri.startswith("notebooks/"):
         return markdown
     mpl.use("Agg")
