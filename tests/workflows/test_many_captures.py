@@ -51,6 +51,17 @@ def test_workers_give_the_same_table(cli):
     ]
 
 
+@pytest.mark.parametrize(
+    ("words", "is_told"),
+    [
+        (["scope.npz", "--reference", "pol0.csv", "pol1.csv"], True),
+        (["scope1.csv", "scope2.csv", "sent.csv", "--reference", "sent.csv"], False),
+    ],
+)
+def test_a_reference_pattern_that_the_shell_expanded_is_pointed_out(cli, words, is_told):
+    assert ("is taken as a capture" in cli("decode", *words, "--no-report").err) == is_told
+
+
 def test_a_folder_of_bad_files_is_status_2(cli):
     Path("day").mkdir()
     assert cli("decode", "day").status == 2

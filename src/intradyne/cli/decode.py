@@ -1,4 +1,5 @@
 from contextlib import closing
+from difflib import get_close_matches
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -43,7 +44,8 @@ def decode(
         list[str] | None,
         typer.Option(
             metavar="FILE",
-            help="The symbols, indices or bits that were sent, or prbs15, prbs13q, ssprq or loop.",
+            help="The symbols, indices or bits that were sent, or prbs15, prbs13q, ssprq or loop. "
+            "For several files, repeat the option or quote a pattern.",
         ),
     ] = None,
     labelling: Annotated[
@@ -79,6 +81,7 @@ def decode(
 
     options.check_dispersion(dispersion)
     options.load_plugins(plugins)
+    _point_out_stray_reference(files, reference or [])
     tables = {s: None for s in settings or () if parse_setting(s)[0].split(".")[0] in _STUDY_TABLES}
     plain = [setting for setting in settings or () if setting not in tables]
     loaded = options.load_study(study, plain, None, swept=False) if study else None
@@ -125,6 +128,18 @@ def decode(
         tell(f"Report: {page}")
     elif out:
         decode_report.save_settings(decoded, folder, title, seed)
+
+
+def _point_out_stray_reference(files: list[str], references: list[str]) -> None:
+    """A shell expands `--reference pol*.csv` to one reference, followed by what seem captures."""
+    first, *others = (Path(name).name for name in files)
+    names = [Path(name).name for name in references]
+    for name in others:
+        (closest,) = get_close_matches(name, [first, *names], n=1, cutoff=0.8) or [first]
+        if closest in names and closest not in (name, first):
+            advice = "If it is a reference, quote the pattern or repeat --reference."
+            tell(f"{name} is taken as a capture. {advice}")
+            return
 
 
 def _are_many(link: "CaptureLink") -> bool:
