@@ -58,7 +58,9 @@ def test_the_testbench_passes_and_sees_a_broken_circuit(cli):
     report = cli("rtl", "bps-circuit", *flags, *FLAGS).json
     folder = Path("rtl").resolve()
     assert report == json.loads((folder / "report.json").read_text())
-    assert "compensate.output" in (folder / "report.html").read_text("utf-8")
+    page = (folder / "report.html").read_text("utf-8")
+    assert "compensate.output" in page
+    assert f">{report['clock_rate'] / 1e9:g} GHz<" in page
     assert simulators.simulate(folder).startswith("PASS")
     verilog = (folder / "dut.v").read_text()
     assert f"a latency of {report['latency_clocks']} clocks" in verilog

@@ -31,6 +31,7 @@ _STYLE: Any = {
     "text.usetex": False,
 }
 _DPI = 300
+_CHART_SIZE = 5.2, 3.7  # inches
 
 
 def save_figures(lanes: Mapping[str, Panel], drawn: Sequence[Chart], folder: Path) -> list[str]:
@@ -62,10 +63,10 @@ def _styled() -> Iterator[None]:
 
 
 def _chart_figure(chart: Chart) -> Figure:
-    figure = Figure(figsize=(5.2, 3.7), layout=TightLayoutEngine(pad=0.6))
+    figure = Figure(figsize=_CHART_SIZE, layout=TightLayoutEngine(pad=0.6))
     ax = figure.add_subplot()
     charts.draw(chart, ax)
-    figure.set_figheight(3.7 + 0.16 * charts.legend_rows_below(ax))
+    figure.set_figheight(_CHART_SIZE[1] + 0.16 * charts.legend_rows_below(ax))
     return figure
 
 
@@ -73,7 +74,9 @@ def _constellation_figure(lanes: Mapping[str, Panel]) -> Figure:
     names = list(lanes)
     columns = min(len(names), 4 if len(names) > 6 or len(names) == 4 else 3)
     rows = -(-len(names) // columns)
-    figure = Figure(figsize=(3 * columns, 3 * rows), layout="constrained")
+    # A page shows every figure at one width, which would magnify a lone small square.
+    size = (3 * columns, 3 * rows) if columns > 1 else _CHART_SIZE
+    figure = Figure(figsize=size, layout="constrained")
     for index, name in enumerate(names):
         ax = figure.add_subplot(rows, columns, index + 1)
         draw_panel(lanes[name], ax)

@@ -19,7 +19,7 @@ _RIGHT, _TOP, _BOTTOM = 276, 9, 186
 
 
 def sketch(panel: Panel) -> bytes:
-    left = _RIGHT - (_BOTTOM - _TOP) - 16 if panel.is_square else 66
+    left = _RIGHT - (_BOTTOM - _TOP) - 16 if panel.is_square else 72
     right = left + _BOTTOM - _TOP if panel.is_square else _RIGHT
     box = f'x="{left}" y="{_TOP}" width="{right - left}" height="{_BOTTOM - _TOP}"'
     parts = [
@@ -49,8 +49,8 @@ def _axes(panel: Panel, left: int, right: int) -> Iterator[str]:
         yield f'<path d="M{left} {place:.1f}h-5" stroke="#000"/>'
         yield f'<text x="{left - 8}" y="{place + 4:.1f}" text-anchor="end">{text}</text>'
     yield f'<text x="{(left + right) / 2}" y="{_HEIGHT - 6}">{escape(panel.x_title)}</text>'
-    turned = f"translate({left - (32 if panel.is_square else 54)} {(_TOP + _BOTTOM) / 2})"
-    yield f'<text transform="{turned} rotate(-90)">{escape(panel.y_title)}</text>'
+    moved = f"translate({left - (32 if panel.is_square else 61)} {(_TOP + _BOTTOM) / 2})"
+    yield f'<text transform="{moved} rotate(-90)">{escape(panel.y_title)}</text>'
 
 
 def _ticks(ends: tuple[float, ...], start: int, stop: int) -> Iterator[tuple[float, str]]:

@@ -2,6 +2,8 @@
 
 from intradyne.report.content import Table
 
+_LONGEST_NUMBER = 40  # Aligned right, a longer cell would push the others far from their names.
+
 
 def as_text(table: Table) -> str:
     """Return aligned columns. They are never wrapped or cut, so that numbers stay whole."""
@@ -19,6 +21,8 @@ def as_text(table: Table) -> str:
 
 def is_numeric(table: Table, column: int) -> bool:
     cells = [row[column] for row in table.rows if row[column]]
+    if any(len(cell) > _LONGEST_NUMBER for cell in cells):
+        return False
     return 2 * sum(cell.lstrip("-< ")[:1].isdigit() for cell in cells) > len(cells) + 0.5
 
 

@@ -10,6 +10,7 @@ from typing import Any
 from intradyne.core.errors import InputError
 from intradyne.core.link import Link
 from intradyne.core.quantities import Count
+from intradyne.core.units import engineering
 from intradyne.hardware.circuit import Placed
 from intradyne.hardware.language.design import Design
 from intradyne.hardware.language.estimate import gates_by_part
@@ -29,11 +30,20 @@ from intradyne.workflows.word_lengths import WordLengths
 FIGURE_TITLES = {
     "lanes": "lanes",
     "latency_clocks": "latency (clocks)",
-    "clock_rate": "clock for real time (Hz)",
+    "clock_rate": "clock for real time",
     "bits_per_clock": "information bits per clock",
     "estimated_gates": "gate equivalents, estimated",
     **HANDOVER_TITLES,
     **COST_TITLES,
+}
+_UNITS = {
+    "clock_rate": "Hz",
+    "ecp5_max_clock_rate": "Hz",
+    "max_clock_rate": "Hz",
+    "critical_path": "s",
+    "max_symbol_rate": "Bd",
+    "max_bit_rate": "bit/s",
+    "power": "W",
 }
 
 
@@ -51,7 +61,7 @@ class Rtl:
     """The cell library's figures by part, and notes on the method."""
 
     def tables(self) -> list[Table]:
-        figures = [[FIGURE_TITLES[name], f"{value:.6g}"] for name, value in self.figures.items()]
+        figures = [[FIGURE_TITLES[name], _shown(name, x)] for name, x in self.figures.items()]
         whole = sum(self.parts.values())
         parts = [[name, f"{n:.0f}", f"{100 * n / whole:.0f}"] for name, n in self.parts.items()]
         nodes = [[name, *map(str, asdict(node).values())] for name, node in self.nodes.items()]
@@ -186,6 +196,12 @@ def write_rtl(
     nodes = {name: node for name, node in stage.traces.items() if isinstance(node, NodeRange)}
     rounded: dict[str, float] = {name: round(count) for name, count in parts.items()}
     return Rtl(stage.name, figures | costs.figures, ports, rounded, nodes, costs)
+
+
+def _shown(name: str, value: float) -> str:
+    if name in _UNITS:
+        return engineering(value, _UNITS[name], 4)
+    return f"{value:.0f}" if value >= 1000 else f"{value:.4g}"
 
 
 def _title(placed: Placed) -> str:
