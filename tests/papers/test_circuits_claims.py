@@ -36,7 +36,7 @@ def test_the_claims_on_energy_can_fail():
 
 def test_without_yosys_only_the_toggles_are_missing(monkeypatch):
     monkeypatch.setattr(yosys, "find_spec", lambda name: None)
-    (claim,) = formats.findings(Pricer.for_lab(Lab(False, None, None))).claims
+    (claim,) = formats.measure(Pricer.for_lab(Lab(False, None, None))).claims
     assert (claim.measured, claim.holds) == (None, False)
     assert "pip install" in claim.note
 

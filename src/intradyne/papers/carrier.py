@@ -10,6 +10,7 @@ from intradyne.channel.converters import Adc
 from intradyne.dsp.carrier.phase_search import BlindPhaseSearch
 from intradyne.dsp.carrier.power_phase import PrincipalComponentPhase
 from intradyne.papers.tools.claims import Claim, Lab, Reproduction, judged
+from intradyne.papers.tools.curves import listed
 from intradyne.papers.tools.phase_survey import (
     ESTIMATORS,
     METRIC,
@@ -182,7 +183,7 @@ def _input_bits(lab: Lab, found: Survey) -> Claim:
         exact, quantised = (point.penalty_db or math.nan for point in lab.run(study))
         losses.append(quantised - exact)
     note = (
-        f"The most of {', '.join(f'{each:.3f}' for each in losses)}: BPS with 6, 7 and 8 bits on "
+        f"The most of {listed(losses, 3)}: BPS with 6, 7 and 8 bits on "
         "16-, 64- and 256QAM, and a full scale 7 dB above a rail's RMS. Holds up to 0.06."
     )
     holds = all(each <= 0.06 for each in losses)

@@ -10,5 +10,5 @@ from intradyne.papers.tools.claims import Lab, Reproduction
 
 def reproduce(lab: Lab) -> Reproduction:
     pricer = Pricer.for_lab(lab)
-    parts = [carrier.findings(lab, pricer), formats.findings(pricer), equalizers.findings(pricer)]
+    parts = [carrier.measure(lab, pricer), formats.measure(pricer), equalizers.measure(pricer)]
     return Reproduction.joined([*parts, Reproduction([], notes=pricer.notes())])

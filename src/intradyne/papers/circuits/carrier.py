@@ -17,7 +17,7 @@ _METHOD = (
 )
 
 
-def findings(lab: Lab, pricer: Pricer) -> Reproduction:
+def measure(lab: Lab, pricer: Pricer) -> Reproduction:
     formats = benchmark.CIRCUITS if pricer.library else ("16qam", "256qam")
     found = {name: benchmark.measure(lab, pricer, name) for name in formats}
     low, high = found["16qam"], found["256qam"]

@@ -28,7 +28,7 @@ _PILOT_LMS = EqualizerCircuit(
 _CONVERGING_CLOCKS, _COUNTED_CLOCKS = 3072, 512
 
 
-def findings(pricer: Pricer) -> Reproduction:
+def measure(pricer: Pricer) -> Reproduction:
     (area, growth), (recovery, course) = _area_against_modes(pricer), _pmd_event()
     gating = [_gating(pricer.library)] if pricer.library and pricer.library.clock_gate else []
     return Reproduction([area, recovery, *gating], [growth, course])

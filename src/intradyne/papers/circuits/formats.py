@@ -15,7 +15,7 @@ from intradyne.papers.tools.phase_survey import Scenario
 _PUBLISHED = "much lower"
 
 
-def findings(pricer: Pricer) -> Reproduction:
+def measure(pricer: Pricer) -> Reproduction:
     name = "circuits.format_toggles"
     if missing := pricer.missing_tools:
         return Reproduction([judged(name, "direction", _PUBLISHED, None, "", missing, holds=False)])

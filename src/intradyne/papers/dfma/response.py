@@ -10,7 +10,7 @@ from intradyne.dsp.dmt.demodulators import SingleFftOlt
 from intradyne.operators.spectra import power_spectrum
 from intradyne.papers.dfma.links import CHANNELS, LEVELS, POWER, SIDEBANDS, experiment, onu
 from intradyne.papers.tools.claims import Lab, Reproduction, judged
-from intradyne.papers.tools.curves import ber_chart, curves_of
+from intradyne.papers.tools.curves import ber_chart, curves_of, listed
 from intradyne.report.content import Chart, Mark, Series
 from intradyne.study.run.stop import StopRule
 from intradyne.study.study import Study
@@ -49,7 +49,7 @@ def _spectrum() -> Reproduction:
     snrs = [to_db(float(np.mean(both[each] / floor[each])) - 1) for each in middles]
     miss = max(abs(ours - theirs) for ours, theirs in zip(snrs, _PUBLISHED_SNRS_DB, strict=True))
     note = (
-        f"The largest distance of the four sidebands' {', '.join(f'{x:.1f}' for x in snrs)} dB "
+        f"The largest distance of the four sidebands' {listed(snrs, 1)} dB "
         f"from those of Fig. 10. The noise floor was fitted to them, and so was the power of "
         f"{_SPECTRUM_DBM} dBm, which the paper doesn't state. Holds up to 0.5 dB."
     )
@@ -80,9 +80,8 @@ def _estimated_response(channel: str) -> tuple[Array, Array]:
 def _roll_off() -> Reproduction:
     curves = {each: _estimated_response(each) for each in CHANNELS}
     falls = [-_BAND_MHZ * float(np.polyfit(*each, 1)[0]) for each in curves.values()]
-    listed = ", ".join(f"{each:.1f}" for each in falls)
     note = (
-        f"Across a band, by a line through the OLT's estimate: {listed} dB for "
+        f"Across a band, by a line through the OLT's estimate: {listed(falls, 1)} dB for "
         f"{', '.join(CHANNELS)}. The low-pass was fitted to it. Holds if all are within 1 dB."
     )
     holds = all(abs(each - 5) <= 1 for each in falls)

@@ -1,7 +1,7 @@
 """The received power that each channel needs, by receiver and by sideband (Figs. 6 to 9)."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from statistics import fmean
 from typing import Any
 
@@ -21,6 +21,7 @@ from intradyne.papers.dfma.links import (
 from intradyne.papers.tools.claims import Claim, Lab, Reproduction, judged
 from intradyne.papers.tools.curves import (
     ber_chart,
+    listed,
     needed_by_series,
 )
 from intradyne.report.content import Chart, Table
@@ -78,14 +79,10 @@ def _needed_dbm(
     return needed
 
 
-def _listed(values: Iterable[float]) -> str:
-    return ", ".join(f"{each:.2f}" for each in values)
-
-
 def _sensitivity(name: str, found: list[float]) -> Claim:
     ours, low, high = fmean(found), min(_PUBLISHED_DBM[name]), max(_PUBLISHED_DBM[name])
     note = (
-        f"The mean of {_listed(found)} dBm for {', '.join(CHANNELS)}, point to point. "
+        f"The mean of {listed(found)} dBm for {', '.join(CHANNELS)}, point to point. "
         "Holds within 0.5 dB of the range."
     )
     id_, holds = f"dfma.sensitivity_{name}", low - 0.5 <= ours <= high + 0.5
@@ -97,7 +94,7 @@ def _joint_gain(found: Needed) -> Claim:
     gains = np.minimum(lower, upper) - joint
     is_inner_better = bool(np.all((upper < lower) == [each[0] == "1" for each in CHANNELS]))
     note = (
-        f"In optical power over the better sideband: the most of {_listed(gains)} dB for "
+        f"In optical power over the better sideband: the most of {listed(gains)} dB for "
         f"{', '.join(CHANNELS)}, point to point. The better sideband is "
         f"{'always' if is_inner_better else 'NOT always'} the inner one. Maximum-ratio combining "
         f"adds {np.mean(joint - best):.2f} dB. Holds within 0.3 dB of the range, if it is."

@@ -1,7 +1,6 @@
 """BER against distance, and where it passes the FEC limit (Fig. 11)."""
 
 import math
-from collections.abc import Iterable
 
 import numpy as np
 
@@ -21,6 +20,7 @@ from intradyne.papers.tools.claims import Claim, Lab, Reproduction, judged
 from intradyne.papers.tools.curves import (
     Curves,
     ber_chart,
+    listed,
     needed_for,
     series_of,
 )
@@ -65,9 +65,6 @@ def _reach_km(curve: dict[int, Result], limit: float) -> float:
 
 
 def _claim(reaches: dict[str, dict[str, float]]) -> Claim:
-    def listed(values: Iterable[float], digits: int) -> str:
-        return ", ".join(f"{each:.{digits}f}" for each in values)
-
     one_tap, fir = ([km[each] / km[SINGLE] for km in reaches.values()] for each in (BANDS, FIR))
     note = (
         "The reach with one tap over the single carrier's: the least of "

@@ -24,6 +24,7 @@ from intradyne.papers.subband_experiment.links import (
 from intradyne.papers.tools.claims import Claim, Lab, Reproduction, judged
 from intradyne.papers.tools.curves import (
     Curves,
+    listed,
     series_of,
 )
 from intradyne.report.content import Chart, Mark, Series, Table
@@ -71,16 +72,16 @@ def _gaps(launches: dict[str, Curves], receiver: str, metric: str) -> list[float
 
 
 def _gap(launches: dict[str, Curves]) -> Claim:
-    def listed(receiver: str, metric: str) -> str:
-        return ", ".join(f"{each:.2f}" for each in _gaps(launches, receiver, metric))
+    def gaps_of(receiver: str, metric: str) -> str:
+        return listed(_gaps(launches, receiver, metric))
 
     qpsk, *others = gaps = _gaps(launches, BANDS, "q_db")
     note = (
         "The largest for QPSK, 16QAM and 32QAM, with Q from counted bits: "
-        f"{listed(BANDS, 'q_db')} dB. Over 5120 km a band's own dispersion outlasts the prefix, "
+        f"{gaps_of(BANDS, 'q_db')} dB. Over 5120 km a band's own dispersion outlasts the prefix, "
         "and one tap leaves errors at the ends of each symbol; with 11 taps in each band the gaps "
-        f"are {listed(FIR, 'q_db')} dB. Q from the scatter, as the paper defines it back to back, "
-        f"hides those errors: {listed(BANDS, 'snr_db')} dB. Holds if all are under 0.5 dB."
+        f"are {gaps_of(FIR, 'q_db')} dB. Q from the scatter, as the paper defines it back to back, "
+        f"hides those errors: {gaps_of(BANDS, 'snr_db')} dB. Holds if all are under 0.5 dB."
     )
     is_explained = max(*others, *_gaps(launches, FIR, "q_db")) < 0.5 and qpsk < 3
     return judged(

@@ -59,3 +59,8 @@ def ber_chart(
     name: str, x_title: str, series: list[Series], levels: Mapping[str, float], caption: str
 ) -> Chart:
     return Chart(name, x_title, "BER", series, log_y=True, levels=levels, caption=caption)
+
+
+def listed(values: Iterable[float], decimals: int = 2) -> str:
+    """Return figures as a claim's note lists them."""
+    return ", ".join(f"{each:.{decimals}f}" for each in values)
