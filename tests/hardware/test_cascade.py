@@ -71,3 +71,9 @@ def test_lanes_that_share_no_clock_are_refused():
     circuits = [dy.EqualizerCircuit(**FORMAT, lanes=3), dy.BpsCircuit(**FORMAT, lanes=4)]
     with pytest.raises(dy.InputError, match="bps_circuit: its word lasts 4/3"):
         dy.Cascade(circuits=circuits).design(2)
+
+
+def test_each_mode_s_bits_keep_their_meaning():
+    circuits = [dy.GainCircuit(), dy.SlicerCircuit(constellation="qpsk")]
+    meanings = dy.Cascade(circuits=circuits).port_meanings(2)
+    assert meanings["out0_bits"] == meanings["out1_bits"] == "the decided bits, the first highest"

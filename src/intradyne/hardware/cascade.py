@@ -52,6 +52,10 @@ class Member(NamedTuple):
         name = self.label.replace("_circuit", "").replace("-", "_")
         return f"{name}{copy}" if self.copies > 1 else name
 
+    def output_name(self, name: str, copy: int) -> str:
+        """Return the cascade's name for a copy's output port, if this circuit is the last."""
+        return name.replace("out", f"out{copy}", 1) if self.copies > 1 else name
+
 
 class Cascade(Circuit):
     """A cascade of several circuits as one design, joined by their integer words.
@@ -162,6 +166,10 @@ class Cascade(Circuit):
                 for wire in member.circuit.side_ports(member.modes):
                     name = f"{member.copy_name(copy)}_{wire.name}"
                     meanings[name] = f"{own.get(wire.name, '')}; {timing}"
+        last = self.members(modes)[-1]
+        for name, meaning in last.circuit.port_meanings(last.modes).items():
+            for copy in range(last.copies) if name.startswith("out") else ():
+                meanings.setdefault(last.output_name(name, copy), meaning)
         return meanings
 
     @property
@@ -213,8 +221,7 @@ class Cascade(Circuit):
                 outputs += built.outputs
                 for name, wire in built.side_outputs.items():
                     if member is members[-1]:
-                        numbered = name.replace("out", f"out{copy}", 1)
-                        name = numbered if member.copies > 1 else name
+                        name = member.output_name(name, copy)
                         side_outputs[name] = _at_every_clock(wire, member.output_pace)
                     elif member.pace.period == 1:
                         side_outputs[f"{prefix}_{name}"] = wire
