@@ -34,6 +34,7 @@ def test_each_penalty_is_what_its_noise_alone_predicts(tmp_path):
     assert "over none (dB)" in repr(results)
     assert [bar.get_height() for bar in results.plot().patches] == penalties[1:]
     assert dy.load_results(tmp_path).rows()[-1]["budget_penalty_db"] == penalties[-1]
+    assert "The first trial at all." in results.save(tmp_path).read_text("utf-8")
 
 
 def rows(study):

@@ -38,7 +38,8 @@ class ReportOptions(Model):
     """Whether the page shows the signal at each stage, which takes one more trial."""
     stages_at: dict[str, Any] | str | None = None
     """The point whose stages and cost the page shows: a variant's name, or a table of swept values
-    such as `{variant = "lms", osnr_db = 18}`. By default it is the middle one."""
+    such as `{variant = "lms", osnr_db = 18}`. By default it is the middle one, or in a penalty
+    budget the one with all impairments."""
 
     @field_validator("threshold", mode="before")
     @classmethod

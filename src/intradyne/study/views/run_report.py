@@ -51,7 +51,8 @@ def _typical(results: Points) -> Point:
     indices = results.study.staged_points([point.parameters for point in results])
     chosen = [results[index] for index in indices]
     points = [point for point in chosen if point.result.bits] or chosen
-    return points[len(points) // 2]
+    # A budget's last row is the whole link, and its middle one has a single impairment.
+    return points[-1 if results.study.penalty_budget else len(points) // 2]
 
 
 def _stages(point: Point, seed: int) -> list[Stage]:
