@@ -190,3 +190,10 @@ def test_the_measured_capture_takes_its_own_files_and_no_settings(cli, lab_data,
     assert found["estimates"]["symbol_rate"] == 50e9
     assert found["estimates"].get("labelling") == ("gray" if "bits" in pattern else None)
     assert not found["warnings"]
+
+
+@pytest.mark.parametrize("name", ["pam4", "16qam"])
+def test_a_reference_whose_parts_were_normalised_apart_keeps_its_format(name):
+    sent = dy.Constellation(name=name)
+    symbols = sent.map(sent.draw(dy.RandomStream(), (1, 4096)))
+    assert format_of(symbols * np.repeat([1, 0.994], 2048), None) == (sent, [])

@@ -15,6 +15,8 @@ from intradyne.modulation.constellation import Constellation
 from intradyne.theory.information import entropy_of
 
 _PROBE = 2**15
+_SAME_POINT = 0.01  # of the peak; the points of 1024QAM are 0.046 apart
+_MOST_VALUES = 4096
 _OWN_ORDERS = (4, 8, 16, 32, 64)
 _OWN_POINTS = "The reference's own points were used. The BER assumes labels as near Gray as found."
 
@@ -34,17 +36,30 @@ def format_of(
     ):
         return given, []
     points, counts = np.unique(np.round(row / np.abs(row).max(), 3), return_counts=True)
+    counts = _merged(points, counts)
     real_names = ("bpsk", *REAL) if is_field else REAL
     names = COHERENT if symbols.imag.any() else real_names
     for constellation in [given] if given else map(Constellation.of, names):
         with suppress(InputError):
-            if len(points) <= constellation.order:
+            if len(counts) <= constellation.order:
                 shaped = _shaped(constellation, counts)
                 reference_labels(row[None], shaped)
                 return shaped, []
     if len(points) in _OWN_ORDERS and (given is None or given.order == len(points)):
         return Constellation(custom_points=tuple(_near_gray(points).tolist())), [_OWN_POINTS]
     return given, []
+
+
+def _merged(points: Array, counts: Array) -> Array:
+    """Return the counts of the points that stand apart.
+
+    A reference whose parts were normalised one by one has each point at several scales.
+    """
+    if len(points) > _MOST_VALUES:
+        return counts
+    firsts = [np.argmax(np.abs(points - point) < _SAME_POINT) for point in points]
+    merged = np.bincount(firsts, counts)
+    return np.asarray(merged[merged > 0])
 
 
 def _shaped(constellation: Constellation, counts: Array) -> Constellation:
