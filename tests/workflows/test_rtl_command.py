@@ -166,4 +166,5 @@ def test_a_missing_tool_says_what_to_install(cli, monkeypatch):
     finished = cli("rtl", "bps-circuit")
     assert finished.status == 2
     assert 'pip install ".[hardware]"' in finished.err
+    assert "--no-synthesize" in finished.err
     assert cli("rtl", "bps-circuit", "--no-synthesize", "--words", 60, *FLAGS).status == 0

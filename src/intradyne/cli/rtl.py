@@ -73,7 +73,10 @@ def rtl(
     study = options.load_study(source, settings, plugins, swept=False)
     folder = out or Path(f"{options.default_folder(source)}-rtl")
     if synthesize or route or liberty:
-        require_tools()
+        try:
+            require_tools()
+        except InputError as error:
+            raise InputError(f"{error}. With --no-synthesize, the Verilog needs no extra") from None
     check_top(top)
     link, search = study.link, None
     if within is not None:

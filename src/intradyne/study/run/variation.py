@@ -89,7 +89,7 @@ class Variation:
         """Return the sentence that says what leaves `subject` uncertain, and the cure."""
         counts = self._tally.total.counts
         trials = "1 trial" if self._tally.trials == 1 else f"{self._tally.trials} trials"
-        more = "Raise stop.min_trials and any budget"
+        more = "Raise stop.min_trials, and any max_trials or max_bits"
         if self._minds_slips and self.unseen.slipped and not self._draw.may_fail:
             return (
                 f"Rare cycle slips make {subject} uncertain: one spoils the rest of its trial, and "
