@@ -1,9 +1,9 @@
-"""A five-carrier nonlinear link and the MLSD beside OptiCommPy's, and how both grow with length."""
+"""A five-carrier nonlinear link and the MLSD beside OptiCommPy's."""
 
 import harness  # isort: skip
 
 import math
-import tracemalloc
+import sys
 from functools import partial
 
 import inputs
@@ -48,27 +48,5 @@ def detection(levels):
     return run, lambda out: symbol_errors(sent, out.samples[0] * rms, levels)
 
 
-def growth():
-    example = dy.Study.load("wdm-nonlinear").with_settings({"fibre.length": "80 km"}).link
-    block = dy.Mlsd(constellation="pam4", post_filter=False)
-    workloads = {
-        "a five-carrier trial": (example.symbols, lambda n: example.replace(symbols=n).trial),
-        "mlsd": (2**17, lambda n: partial(block, dy.Signal(duobinary(4, n)[1], SYMBOL_RATE))),
-    }
-    print(f"\n{'at ten times the record':30}{'time':>10}{'N log N':>10}{'memory':>8}")
-    for name, (usual, make) in workloads.items():
-        seconds, peaks = [], []
-        for run in (make(usual), make(10 * usual)):
-            tracemalloc.start()
-            run()
-            peaks.append(tracemalloc.get_traced_memory()[1])
-            tracemalloc.stop()
-            seconds.append(harness.timed(run)[0])
-        expected = 10 * math.log(10 * usual) / math.log(usual)
-        print(f"{name:30}{seconds[1] / seconds[0]:10.1f}{expected:10.1f}{peaks[1] / peaks[0]:8.1f}")
-
-
 if __name__ == "__main__":
-    if peer_python := harness.peer_python(__doc__):
-        against_peer(peer_python)
-    growth()
+    against_peer(harness.peer_python(__doc__) or sys.executable)
