@@ -6,8 +6,8 @@ import math
 import subprocess
 import sys
 import tempfile
-import time
 from collections import Counter
+from functools import partial
 from pathlib import Path
 
 import harness
@@ -22,14 +22,14 @@ MOST_LOSS_DB = 0.5
 FIRST_VARIED_SEED = 2000  # The decoder's thresholds were set on lower seeds.
 LENGTHS = (10_000_000, 30_000_000, 100_000_000)
 MEASURED = f"""
-import sys, time
+import sys
 sys.path.insert(0, {str(Path(__file__).resolve().parent)!r})
 import harness
 from intradyne.cli.main import program
 try:
     program()
 finally:
-    print(time.process_time(), harness.peak_bytes(), file=sys.stderr)
+    print(harness.peak_bytes(), file=sys.stderr)
 """
 
 
@@ -37,9 +37,9 @@ def campaign(trial, folder, count, first=0):
     """Run the trials, and show each on standard error."""
     rows = []
     for seed in range(first, first + count):
-        started = time.process_time()
-        rows.append(trial(folder, seed))
-        print(seed, rows[-1], f"{time.process_time() - started:.1f} s", file=sys.stderr, flush=True)
+        seconds, row = harness.timed(partial(trial, folder, seed))
+        print(seed, row, f"{seconds:.1f} s", file=sys.stderr, flush=True)
+        rows.append(row)
     return rows
 
 
@@ -103,12 +103,13 @@ def long(folder, count):
             for start in range(0, length, len(codes)):
                 file.write(codes[: length - start].tobytes())
         command = [sys.executable, "-c", MEASURED, "decode", "long.bin", *flags, "--json"]
-        finished = subprocess.run(command, cwd=folder, capture_output=True, text=True, check=True)
-        found, (seconds, peak) = json.loads(finished.stdout), finished.stderr.split()[-2:]
+        run = partial(subprocess.run, command, cwd=folder, capture_output=True, check=True)
+        seconds, finished = harness.timed(run)
+        found, peak = json.loads(finished.stdout), finished.stderr.split()[-1]
         yield {
             "samples": length,
-            "cpu_seconds": round(float(seconds), 1),
-            "cpu_seconds_per_million": round(float(seconds) / length * 1e6, 2),
+            "cpu_seconds": round(seconds, 1),
+            "cpu_seconds_per_million": round(seconds / length * 1e6, 2),
             "peak_gb": round(int(peak) / 1e9, 2),
             **{name: found[name] for name in ("bits", "ber", "snr_db", "slips")},
         }

@@ -6,6 +6,7 @@ from functools import partial
 
 import inputs
 import numpy as np
+import turns
 from inputs import SYMBOL_RATE
 
 import intradyne as dy
@@ -40,22 +41,21 @@ def estimators(peer_python):
     phase = COARSE["bps"].replace(**FORMAT).run(signal).traces["phase"]
     piloted = signal.with_samples(samples + (framed - sent) * np.exp(1j * phase))
     aligned = COARSE["pcpe"].replace(**FORMAT)(signal)
-    peer = (
-        harness.measure(peer_python, "opticommpy_peer.py", "bps.16qam_32") if peer_python else None
-    )
-    print(f"{'estimator':18}{'M symbols/s':>12}{'× peer':>8}{'SNR (dB)':>10}")
-    if peer:
-        _row("peer", peer["items_per_second"], peer, peer["quality"])
+    print(f"{'estimator':18}{'M symbols/s':>12}{'SNR (dB)':>10}")
+    sides = {}
     for name, block in (COARSE | FINE).items():
         given = piloted if name == "pilots" else aligned if name in FINE else signal
-        seconds, out = harness.fastest(harness.anew(block.replace(**FORMAT), given))
+        run = harness.anew(block.replace(**FORMAT), given)
+        seconds, out = harness.fastest(run)
         quality = inputs.snr(out.samples, framed if name == "pilots" else sent)
-        _row(name, sent.size / seconds, peer, quality)
-
-
-def _row(name, rate, peer, quality):
-    ratio = f"{rate / peer['items_per_second']:.1f}" if peer else ""
-    print(f"{name:18}{rate / 1e6:12.1f}{ratio:>8}{quality['snr_db']:10.2f}", flush=True)
+        print(f"{name:18}{sent.size / seconds / 1e6:12.1f}{quality['snr_db']:10.2f}", flush=True)
+        sides[name] = turns.Side(sent.size, quality, partial(harness.turn, run))
+    if peer_python:
+        turns.share_one_core()
+        print(f"\n{turns.HEADING}")
+        with turns.elsewhere(peer_python, "opticommpy_peer.py", "bps.16qam_32") as peer:
+            for name, ours in sides.items():
+                print(turns.row(name, ours, peer, seconds=5), flush=True)
 
 
 def equalizers():
@@ -66,7 +66,7 @@ def equalizers():
         dy.BlindEqualizer(taps=15, rule="cma"),
         dy.PilotEqualizer(taps=15, frame=frame),
     ):
-        rates = []
+        counted = {}
         for modes in (2, 6, 12):
             link = dy.CoherentLink(
                 constellation="qpsk",
@@ -85,12 +85,13 @@ def equalizers():
             stream = equalizer.stream(signal)
             first = stream.process(signal)
             # The record is periodic, so the stream can take it again and again.
-            seconds, _ = harness.fastest(partial(stream.process, signal), 5)
+            run = partial(stream.process, signal)
             count = equalizer.cost(signal.layout).multiplications * link.symbols / SYMBOL_RATE
-            rates.append(count / seconds)
+            counted[modes], rate = (count, run), count / harness.fastest(run, 5)[0]
+            ratio = count / counted[2][0] * turns.ratio(run, counted[2][1], seconds=2)
             snr_db = dy.score(first.samples, link.constellation.map(payload), "qpsk").snr_db
-            row = f"{block.kind:20}{f'{modes}×{modes}':>7}{rates[-1] / 1e9:21.1f}"
-            print(f"{row}{rates[-1] / rates[0]:8.2f}{snr_db:10.2f}", flush=True)
+            row = f"{block.kind:20}{f'{modes}×{modes}':>7}{rate / 1e9:21.1f}"
+            print(f"{row}{ratio:8.2f}{snr_db:10.2f}", flush=True)
 
 
 if __name__ == "__main__":

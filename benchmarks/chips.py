@@ -7,9 +7,10 @@ Nothing here has run on a board.
 import harness  # isort: skip
 
 import argparse
-import time
+from functools import partial
 
 import numpy as np
+import turns
 
 import intradyne as dy
 from intradyne.hardware.model.machine import responses
@@ -41,32 +42,32 @@ CHIPS = {
 _PRICED_WORDS = 256
 
 
-def least_cpu_time(run):
-    times = []
-    for _ in range(3):
-        started = time.process_time()
-        run()
-        times.append(time.process_time() - started)
-    return min(times)
-
-
 def verify(placed, inputs, optimised):
     """Compare each output word of the Verilog with the model's, and the CPU times of the two."""
     design, clocks = placed.design, len(inputs[0])
-    module = PipelinedModule(compiled(Sources.of(to_verilog(design)), optimised=optimised), design)
-    simulated = module.run(inputs, clocks)
+    program = compiled(Sources.of(to_verilog(design)), optimised=optimised)
+    simulated = PipelinedModule(program, design).run(inputs, clocks)
     modelled = responses(design, inputs, clocks)
     for (name, wanted), found in zip(modelled.items(), simulated, strict=True):
         if not len(found) or not np.array_equal(found, wanted[: len(found)]):
             raise SystemExit(f"FAIL: the Verilog's {name} differs from the model's")
     print(f"  PASS in Verilator on {clocks} words", flush=True)
-    if not optimised:
-        return
-    # The block converts from and to floats too, and runs every copy, where Verilator ran one.
+    if optimised:
+        compare_speed(placed, program, inputs)
+
+
+def compare_speed(placed, program, inputs):
+    def verilator(_):
+        """Only its clocks count, and not the pipes that carry the words."""
+        module = PipelinedModule(program, placed.design)
+        module.run(inputs, len(inputs[0]))
+        return module.simulation.seconds
+
+    # The block converts from and to floats too, and runs every copy, where Verilator runs one.
     copies = placed.circuit.copies(placed.signal.layout)
-    model = least_cpu_time(lambda: placed.circuit(placed.signal)) / copies
-    ratio = module.simulation.seconds / model
-    print(f"  The model is {ratio:.1f} times as fast", flush=True)
+    model = partial(harness.turn, harness.anew(placed.circuit, placed.signal))
+    sides = turns.Side(copies, {}, model), turns.Side(1, {}, verilator)
+    print(turns.HEADING, turns.row("the model, against Verilator", *sides, seconds=10), sep="\n")
 
 
 def price(link, placed, inputs, library):

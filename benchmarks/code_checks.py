@@ -6,8 +6,8 @@ import argparse
 import json
 import re
 import sys
-import time
 import tracemalloc
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -31,13 +31,9 @@ def stream(code, words, channel, ber, rng):
     """Send one stream. Return its protected words' errors, its input BER, and two CPU times."""
     head, tail = code.unprotected_words
     data = random_bits((head + words + tail) * code.k, rng)
-    started = time.process_time()
-    sent = code.encode(data)
-    encoding = time.process_time() - started
+    encoding, sent = harness.timed(partial(code.encode, data))
     llrs = channel(sent, ber, rng)
-    started = time.process_time()
-    decoded = code.decode(llrs)
-    decoding = time.process_time() - started
+    decoding, decoded = harness.timed(partial(code.decode, llrs))
     wrong = (decoded != data).reshape(-1, code.k)[head : head + words]
     errors = np.bincount(np.flatnonzero(wrong) // code.k, minlength=words)
     return errors, np.count_nonzero((llrs < 0) != sent.view(bool)) / sent.size, encoding, decoding

@@ -4,35 +4,33 @@ import harness  # isort: skip
 
 from functools import partial
 
+import turns
+
 import intradyne as dy
 
 _SAMPLES = 2**21  # the same stretch of the ADC's output at every size
 
 
 def olts():
-    print("channels  single FFT (ns/sample)  matched (ns/sample)  ratio  cost() ratio  SNRs (dB)")
+    print("Ours is the single FFT, and the peer is the matched filters.", turns.HEADING, sep="\n")
     for channels in (2, 4, 8, 16, 32, 64, 128):
         symbols = _SAMPLES // (80 * channels) // 16 * 16
         frame = {"frame_symbols": symbols, "pilot_spacing": 8}
         link = dy.DfmaLink(onus=channels, channel=[dy.NoiseLoading(snr_db=17)], **frame)
-        capture, rows = link.capture(), []
-        for block in (dy.SingleFftOlt(), dy.MatchedFilterOlt()):
-            each = link.replace(receiver=[block])
-            seconds, received = _processing(each, capture.signal)
-            snr_db = dy.Result.of(each.score(received, capture.payload)).snr_db
-            rows.append(
-                (1e9 * seconds / capture.signal.length, each.cost().total.multiplications, snr_db)
-            )
-        (fast, cheap, one), (slow, dear, other) = rows
-        times = f"{channels:8}  {fast:22.1f}  {slow:19.1f}  {slow / fast:5.1f}"
-        print(f"{times}  {dear / cheap:12.1f}  {one:.1f}, {other:.1f}", flush=True)
+        links = [link.replace(receiver=[olt]) for olt in (dy.SingleFftOlt(), dy.MatchedFilterOlt())]
+        cheap, dear = (each.cost().total.multiplications for each in links)
+        name, capture = f"{channels} channels, {dear / cheap:.1f} by cost()", link.capture()
+        print(turns.row(name, *(_side(each, capture) for each in links), seconds=2), flush=True)
 
 
-def _processing(link, signal):
+def _side(link, capture):
     """Leave out finding the frame, which both do alike and once, and which cost() leaves out."""
-    block = link.receiver[0].replace(frame=link.frame)
-    calls = (partial(block.stream(signal).process, signal, last=True) for _ in range(5))
-    return min(map(harness.timed, calls), key=lambda run: run[0])
+    block, signal = link.receiver[0].replace(frame=link.frame), capture.signal
+
+    def turn(_):
+        return harness.timed(partial(block.stream(signal).process, signal, last=True))[0]
+
+    return turns.Side(signal.length, {"snr_db": dy.Result.of(link.tally(capture)).snr_db}, turn)
 
 
 def pon():

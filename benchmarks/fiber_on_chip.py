@@ -8,10 +8,11 @@ import multiprocessing
 import re
 import shutil
 import subprocess
-import time
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 
+import turns
 from scipy.optimize import brentq
 from scipy.stats import chi2
 
@@ -23,22 +24,15 @@ FAST = "-O3 --x-assign fast --x-initial fast --noassert -CFLAGS -march=native"
 # The fastest way to drive a Verilated design: no testbench, and no timing.
 DRIVER = """
 #include <cstdio>
-#include <ctime>
 #include "Vfoc.h"
 int main() {
   Vfoc chip;
   auto tick = [&] { chip.clk = 0; chip.eval(); chip.clk = 1; chip.eval(); };
   SETTINGS
-  double least = 1e9;
-  for (int repeat = 0; repeat < 3; repeat++) {
-    std::clock_t started = std::clock();
-    chip.rst = 1, chip.run = 0, tick();
-    chip.rst = 0, chip.run = 1;
-    while (!chip.done) tick();
-    double seconds = double(std::clock() - started) / CLOCKS_PER_SEC;
-    if (seconds < least) least = seconds;
-  }
-  std::printf("%g %lld", least, (long long) chip.bit_errors);
+  chip.rst = 1, chip.run = 0, tick();
+  chip.rst = 0, chip.run = 1;
+  while (!chip.done) tick();
+  std::printf("%lld", (long long) chip.bit_errors);
 }
 """
 
@@ -55,7 +49,7 @@ def pcpe_link(symbols, lanes):
 
 
 def verilated(link, workers):
-    """Return the seconds that Verilator takes over the first trial, and its bit errors."""
+    """Return a call that runs the first trial in Verilator, and gives its bit errors."""
     from intradyne.hardware.rtl.chip import chip_files
 
     schedule, random = link.schedule(), link.transmission().payload.random
@@ -73,35 +67,31 @@ def verilated(link, workers):
             (folder / name).write_text(text)
         build = ["verilator", *BUILD.split(), *FAST.split(), "-j", str(workers), *files]
         subprocess.run(build, cwd=folder, check=True, stdout=subprocess.DEVNULL)
-    seconds, errors = subprocess.check_output([program]).split()
-    return float(seconds), int(errors)
+    return lambda: int(subprocess.check_output([program]))
 
 
 def speed(arguments):
     link = pcpe_link(2**22, arguments.lanes)
-    # It goes first, so that its build doesn't come between the two timings.
-    simulated = shutil.which("verilator") and verilated(link, arguments.workers)
-    symbols, times = link.symbols + link.warm_up, []
-    for _ in range(8):
-        started = time.process_time()
-        result = dy.Result.of(link.trial())
-        times.append(time.process_time() - started)
-    ours = symbols / min(times)
+    simulate = shutil.which("verilator") and verilated(link, arguments.workers)
+    turns.share_one_core()
+    symbols = link.symbols + link.warm_up
+    seconds, tally = harness.fastest(link.trial)
+    result = dy.Result.of(tally)
+    print(f"The streaming loop: {symbols / seconds / 1e6:.1f} M symbols/s; {result}")
 
-    def row(name, rate, quality):
-        print(f"{name:34}{rate / 1e6:12.2f}{ours / rate:8.1f}  {quality}", flush=True)
+    def side(run, **quality):
+        return turns.Side(symbols, quality, partial(harness.turn, run))
 
-    print(f"{'':34}{'M symbols/s':>12}{'ratio':>8}")
-    row("streaming loop", ours, f"{result.bit_errors} bit errors, SNR {result.snr_db:.2f} dB")
-    if simulated:
-        seconds, errors = simulated
-        row("Verilator, the same design", symbols / seconds, f"{errors} bit errors")
+    print(turns.HEADING)
+    if simulate:
+        ours = side(link.trial, bit_errors=result.bit_errors)
+        print(turns.row("Verilator, the same design", ours, side(simulate, bit_errors=simulate())))
     else:
         print("Install Verilator and a C++ compiler for that ratio.")
     if arguments.peer_python:
-        peer = harness.measure(arguments.peer_python, "opticommpy_peer.py", "bps.16qam_32")
-        quality = f"SNR {peer['quality']['snr_db']:.2f} dB"
-        row("OptiCommPy's phase search alone", peer["items_per_second"], quality)
+        ours = side(link.trial, snr_db=result.snr_db)
+        with turns.elsewhere(arguments.peer_python, "opticommpy_peer.py", "bps.16qam_32") as peer:
+            print(turns.row("OptiCommPy's phase search alone", ours, peer))
 
 
 def _peak_of_one_trial(symbols):

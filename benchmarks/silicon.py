@@ -5,7 +5,6 @@ import harness  # isort: skip
 import argparse
 import gzip
 import json
-import os
 import resource
 import sys
 import tempfile
@@ -76,9 +75,9 @@ def agreement(path):
 def large(path, link):
     """Run all of `rtl --liberty`. The memory is this process's peak plus that of Yosys."""
     with tempfile.TemporaryDirectory() as folder:
-        figures = dy.write_rtl(link, folder, liberty=path).figures
+        seconds, rtl = harness.timed(lambda: dy.write_rtl(link, folder, liberty=path))
     memory = harness.peak_bytes() + 1024 * resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss
-    return {"cpu_seconds": sum(os.times()[:4]), "gigabytes": memory / 1e9, **figures}
+    return {"cpu_seconds": seconds, "gigabytes": memory / 1e9, **rtl.figures}
 
 
 if __name__ == "__main__":

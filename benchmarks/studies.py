@@ -30,7 +30,7 @@ def awgn(**options):
 def scaling():
     study = coherent(1000)
     study.link.trial()
-    one, two = (harness.timed(lambda n=n: study.run(workers=n))[0] for n in (1, 2))
+    one, two = (harness.timed(lambda n=n: study.run(workers=n), wall=True)[0] for n in (1, 2))
     print(f"two workers, with their start-up: {one / two:.2f} times one ({one:.1f} s, {two:.1f} s)")
 
 
@@ -41,16 +41,15 @@ def overhead():
 
     def counted(method):
         def call(*arguments):
-            started = time.perf_counter()
-            result = method(*arguments)
-            inside.append(time.perf_counter() - started)
+            seconds, result = harness.timed(lambda: method(*arguments), wall=True)
+            inside.append(seconds)
             return result
 
         return call
 
     timers = {name: counted(getattr(dy.Link, name)) for name in ("capture", "tally")}
     with mock.patch.multiple(dy.Link, **timers), tempfile.TemporaryDirectory() as folder:
-        whole, _ = harness.timed(lambda: study.run(folder, workers=1))
+        whole, _ = harness.timed(lambda: study.run(folder, workers=1), wall=True)
     print(f"overhead on {10 * sum(inside):.0f} ms trials: {100 * (whole / sum(inside) - 1):.1f} %")
 
 
@@ -59,15 +58,19 @@ def command(study, folder):
     path = Path(folder, "study.toml")
     path.write_text(study.to_toml())
     words = ["-m", "intradyne", "run", path, "--out", folder, "--no-report"]
-    started, peak = time.perf_counter(), 0
-    process = psutil.Popen([sys.executable, *words], stdout=DEVNULL, stderr=DEVNULL)
+    return harness.timed(lambda: _peak_megabytes([sys.executable, *words]), wall=True)
+
+
+def _peak_megabytes(words):
+    peak = 0
+    process = psutil.Popen(words, stdout=DEVNULL, stderr=DEVNULL)
     while process.poll() is None:
         with suppress(psutil.Error):
             peak = max(peak, process.memory_info().rss)
         time.sleep(0.05)
     if process.returncode:
         sys.exit(f"the run failed with status {process.returncode}")
-    return time.perf_counter() - started, peak / 1e6
+    return peak / 1e6
 
 
 def resuming():

@@ -17,14 +17,16 @@ def bank():
     taps = block.prototype.impulse_response(16)
     filters = taps * np.exp(2j * np.pi * np.outer(np.arange(16), np.arange(len(taps))) / 16)
     filters = filters.astype(np.complex64)
-    ours, out = harness.fastest(harness.anew(block, wide))
-    theirs, direct = harness.fastest(
-        lambda: [signal.upfirdn(h, samples, down=8) for h in filters], 5
-    )
+    ours = harness.anew(block, wide)
+
+    def theirs():
+        return [signal.upfirdn(h, samples, down=8) for h in filters]
+
+    (seconds, out), direct, ratio = harness.fastest(ours), theirs(), turns.ratio(ours, theirs)
     bands = out.samples
     error = np.mean(np.abs(np.array(direct)[:, : bands.shape[1]] - bands) ** 2) / np.var(bands)
     print(
-        f"bank: {len(samples) / ours / 1e6:.0f} M samples/s, {theirs / ours:.0f} times as fast as "
+        f"bank: {len(samples) / seconds / 1e6:.0f} M samples/s, {ratio:.0f} times as fast as "
         f"16 upfirdn filters; they differ by {10 * np.log10(error):.0f} dB",
         flush=True,
     )
