@@ -50,9 +50,11 @@ class NoisyLaser(Block):
         """Return the one-sided density in Hz²/Hz at positive frequencies."""
         return self.linewidth / math.pi + self._coloured_density(frequencies)
 
-    def _carrier(self, offset: float, layout: Layout, random: RandomStream) -> Step:
+    def _carrier(
+        self, offset: float, layout: Layout, random: RandomStream, gain: float = 1.0
+    ) -> Step:
         """Return the step that multiplies by the laser's field. Coloured noise takes a record."""
-        white = oscillator(offset, layout.sample_rate, self.linewidth, random)
+        white = oscillator(offset, layout.sample_rate, self.linewidth, random, gain)
         if not (self.flicker_noise or self.frequency_noise):
             return white
 

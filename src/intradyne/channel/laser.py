@@ -62,16 +62,16 @@ class Laser(NoisyLaser):
         context.noise_floor = signal.noise_floor.shifted(self.frequency_offset).amplified(
             power_gain
         )
-        gain = np.float32(math.sqrt(power_gain))
-        carrier = self._carrier(self.frequency_offset, signal.layout, context.random)
+        gain = math.sqrt(power_gain)
+        carrier = self._carrier(self.frequency_offset, signal.layout, context.random, gain)
         if self.rin_db_per_hz is None:
-            return in_series(lambda samples, last: samples * gain, carrier)
+            return carrier
         deviation = math.sqrt(from_db(self.rin_db_per_hz) * signal.sample_rate / 2)
         random = context.random.child("intensity")
 
         def fluctuate(samples: Array, first: int) -> Array:
             power = 1 + random.normal(samples.shape[1], deviation, first)
-            noisy: Array = samples * (gain * np.sqrt(np.maximum(power, 0)))
+            noisy: Array = samples * np.sqrt(np.maximum(power, 0))
             return noisy
 
         return in_series(indexed(fluctuate), carrier)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 import math
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -21,6 +20,7 @@ from intradyne.core.units import engineering, to_db
 Array = NDArray[Any]
 
 _MOST_MODES = 1024
+_WORKING_TYPES = np.dtype(np.complex64), np.dtype(np.float32)
 _RATE = Quantity("S/s")
 _FAINTEST_SIGNAL = 1e-4  # of the power
 
@@ -72,7 +72,8 @@ class Signal:
         centre_frequency: float = 0.0,
         start_time: float = 0.0,
     ) -> None:
-        rate = _RATE.read(sample_rate)
+        is_plain = type(sample_rate) is float and 1 <= sample_rate <= 1e30
+        rate = float(sample_rate) if is_plain else _RATE.read(sample_rate)
         if rate <= 0:
             raise InputError(f"must be positive, but is {rate:g}", "sample_rate")
         vars(self).update(
@@ -127,8 +128,8 @@ class Signal:
 
     def with_noise_floor(self, floor: NoiseFloor) -> Signal:
         """Return the same samples, known to hold that noise."""
-        marked = copy.copy(self)
-        vars(marked)["noise_floor"] = floor
+        marked = object.__new__(type(self))
+        vars(marked).update(vars(self), noise_floor=floor)
         return marked
 
     def section(self, start: int, stop: int | None = None) -> Signal:
@@ -186,7 +187,7 @@ def as_complex(samples: ArrayLike) -> Array:
 
 def _working_array(samples: ArrayLike) -> Array:
     try:
-        array = np.atleast_2d(np.asarray(samples))
+        array = np.array(samples, copy=None, ndmin=2)
     except ValueError:
         raise InputError("the rows must be of one length", "samples") from None
     if array.dtype.kind not in "iufc" or array.ndim != 2 or not array.shape[0]:
@@ -194,8 +195,9 @@ def _working_array(samples: ArrayLike) -> Array:
         raise InputError(f"expected numbers of shape (modes, n), found {found}", "samples")
     if array.shape[0] > max(_MOST_MODES, array.shape[1]):
         raise InputError(f"the shape {array.shape} must be (modes, n); transpose it", "samples")
-    with np.errstate(over="ignore"):  # The infinities are refused where they matter.
-        array = np.ascontiguousarray(array, np.complex64 if array.dtype.kind == "c" else np.float32)
-    view = array.view()
+    if array.dtype not in _WORKING_TYPES:
+        with np.errstate(over="ignore"):  # The infinities are refused where they matter.
+            array = array.astype(np.complex64 if array.dtype.kind == "c" else np.float32, order="C")
+    view = np.ascontiguousarray(array).view()
     view.flags.writeable = False
     return view

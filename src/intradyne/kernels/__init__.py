@@ -13,6 +13,7 @@ import numpy as np
 
 if TYPE_CHECKING:
     from intradyne.kernels import bands as bands
+    from intradyne.kernels import clock as clock
     from intradyne.kernels import codes as codes
     from intradyne.kernels import compiler as compiler
     from intradyne.kernels import convolution as convolution
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
     from intradyne.kernels import estimators as estimators
     from intradyne.kernels import feedback_equalizer as feedback_equalizer
     from intradyne.kernels import filter_bank as filter_bank
+    from intradyne.kernels import fine_phase as fine_phase
     from intradyne.kernels import interpolation as interpolation
     from intradyne.kernels import likelihood as likelihood
     from intradyne.kernels import locked_equalizer as locked_equalizer
@@ -31,6 +33,7 @@ if TYPE_CHECKING:
     from intradyne.kernels import phase_search as phase_search
     from intradyne.kernels import phase_trellis as phase_trellis
     from intradyne.kernels import radii as radii
+    from intradyne.kernels import spectra as spectra
     from intradyne.kernels import split_step as split_step
     from intradyne.kernels import sums as sums
     from intradyne.kernels import vector as vector

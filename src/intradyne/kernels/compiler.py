@@ -4,12 +4,13 @@ import inspect
 import logging
 import math
 from collections.abc import Callable
-from functools import wraps
 from typing import Any, TypeVar, cast
 
 import numpy as np
-from numba import njit
+from numba import njit, types
 from numba.core import event
+from numba.core.compiler_lock import global_compiler_lock
+from numba.core.registry import CPUDispatcher
 from numpy.typing import NDArray
 
 from intradyne.kernels.cache import cache_for
@@ -28,31 +29,34 @@ _OPTIONS = {"fastmath": True, "error_model": "numpy", "nogil": True}
 _STEP_OPTIONS = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 
 
+class _Kernel(CPUDispatcher):  # type: ignore[misc]
+    """Takes all arrays but its outputs as read-only. Numba would compile each mix of flags anew."""
+
+    def __init__(self, function: Callable[..., Any], outputs: tuple[str, ...]) -> None:
+        options = {"nopython": True, "no_cfunc_wrapper": True, **_OPTIONS}
+        super().__init__(function, targetoptions=options)
+        self._cache = cache_for(function)
+        self._writable = [name in outputs for name in inspect.signature(function).parameters]
+        self._aliases: set[tuple[Any, ...]] = set()
+
+    @global_compiler_lock  # type: ignore[untyped-decorator]
+    def _compile_for_args(self, *arguments: Any) -> Any:
+        given = tuple(map(self.typeof_pyval, arguments))
+        wanted = tuple(
+            kind.copy(readonly=True) if isinstance(kind, types.Array) and not writable else kind
+            for kind, writable in zip(given, self._writable, strict=True)
+        )
+        compiled = self.compile(wanted)
+        if given != wanted and given not in self._aliases:
+            # From now on, Numba's own dispatch finds it, with no Python in between.
+            self._insert([kind._code for kind in given], compiled, False)
+            self._aliases.add(given)
+        return compiled
+
+
 def kernel(*outputs: str) -> Callable[[Function], Function]:
-    """Compile a function that Python calls. It may write only to the arrays named in `outputs`.
-
-    The others are passed read-only, or Numba would compile once for each mix of flags.
-    """
-
-    def decorate(function: Function) -> Function:
-        compiled = njit(no_cfunc_wrapper=True, **_OPTIONS)(function)
-        compiled._cache = cache_for(function)
-        writable = [name in outputs for name in inspect.signature(function).parameters]
-
-        @wraps(function)
-        def call(*arguments: Any) -> Any:
-            return compiled(*map(_guarded, arguments, writable))
-
-        return cast(Function, call)
-
-    return decorate
-
-
-def _guarded(argument: Any, writable: bool) -> Any:
-    if not writable and isinstance(argument, np.ndarray) and argument.flags.writeable:
-        argument = argument.view()
-        argument.flags.writeable = False
-    return argument
+    """Compile a function that Python calls. It may write only to the arrays named in `outputs`."""
+    return lambda function: cast(Function, _Kernel(function, outputs))
 
 
 def inline(function: Function) -> Function:
@@ -60,12 +64,28 @@ def inline(function: Function) -> Function:
     return cast(Function, njit(forceinline=True, **_OPTIONS, **_STEP_OPTIONS)(function))
 
 
-def aligned_zeros(*shape: int) -> Array:
-    """Return float32 zeros that start on a cache line."""
+@njit(no_cpython_wrapper=True, no_cfunc_wrapper=True)  # type: ignore[untyped-decorator]
+def scratch(size: int) -> Array:
+    """Return, to a kernel, float32 zeros that start on a cache line."""
+    padded = np.empty(size + 16, np.float32)
+    for k in range(padded.size):
+        padded[k] = 0
+    start = (64 - np.int64(padded.ctypes.data) % 64) // 4
+    return padded[start : start + size]
+
+
+def aligned_empty(*shape: int) -> Array:
+    """Return a float32 array that starts on a cache line."""
     size = math.prod(shape)
-    padded = np.zeros(size + 16, np.float32)
+    padded = np.empty(size + 16, np.float32)
     start = -padded.ctypes.data % 64 // 4
     return padded[start : start + size].reshape(shape)
+
+
+def aligned_zeros(*shape: int) -> Array:
+    zeros = aligned_empty(*shape)
+    zeros.fill(0)
+    return zeros
 
 
 class _CompileNotice(event.Listener):  # type: ignore[misc]

@@ -58,7 +58,7 @@ def _excess(rounded: Array) -> float:
     return float(np.sum(np.abs(rounded.astype(complex)) ** 2 - 1)) / max(rounded.size, 1)
 
 
-@lru_cache(maxsize=8)
+@lru_cache(maxsize=16)
 def plan(size: int) -> Plan:
     vectors, lanes = size // WIDE_LANES, np.arange(WIDE_LANES)
     span = 4 ** ((vectors.bit_length() - 1) // 2)
@@ -193,17 +193,22 @@ def _transposed(x: tuple[Lanes, ...]) -> tuple[Lanes, ...]:
 
 
 @inline
+def _enter_lanes(work: Array, start: int, stop: int, twiddles: Array) -> None:
+    for at in range(_FLOATS * start, _FLOATS * stop, 4 * _FLOATS):
+        a, b, c, d = _forward_four(_load_four(work, at, _FLOATS))
+        a, b = _into_lanes(a, b, at, twiddles)
+        c, d = _into_lanes(c, d, at + 2 * _FLOATS, twiddles)
+        _store_four(work, at, _FLOATS, (a, b, c, d))
+
+
+@inline
 def _filter_lanes(work: Array, start: int, stop: int, twiddles: Array, response: Array) -> None:
     """Finish the transform, apply the response, and start back.
 
     In one loop, each step would wait on the last for longer than a processor looks ahead.
     """
     fours = range(_FLOATS * start, _FLOATS * stop, 4 * _FLOATS)
-    for at in fours:
-        a, b, c, d = _forward_four(_load_four(work, at, _FLOATS))
-        a, b = _into_lanes(a, b, at, twiddles)
-        c, d = _into_lanes(c, d, at + 2 * _FLOATS, twiddles)
-        _store_four(work, at, _FLOATS, (a, b, c, d))
+    _enter_lanes(work, start, stop, twiddles)
     for at in fours:
         a, b, c, d = _forward_four(_transposed(_load_four(work, at, _FLOATS)))
         gains = _load_four(response, at, _FLOATS)
@@ -217,21 +222,46 @@ def _filter_lanes(work: Array, start: int, stop: int, twiddles: Array, response:
 
 
 @inline
-def convolve(work: Array, tables: Plan, response: Array) -> None:
-    """Convolve split vectors in place. Depth first, so that most passes stay in the cache."""
-    twiddles, halving, lane_twiddles, _ = tables
-    vectors, top = work.size // _FLOATS, twiddles.shape[0]
+def _halve(work: Array, top: int, halving: Array) -> None:
     for k in range(halving.size):
         a, b = load_wide_split(work, _FLOATS * k), load_wide_split(work, _FLOATS * (top + k))
         store(work, _FLOATS * k, a + b)
         store(work, _FLOATS * (top + k), (a - b) * halving[k])
+
+
+@inline
+def _descend(work: Array, start: int, leaf: int, twiddles: Array) -> None:
+    """Make the forward passes that the leaf at `start` still lacks."""
+    span = twiddles.shape[0]
+    while span > 4:
+        if start & (span - 1) == 0:
+            _forward_pass(work, start, start + max(span, leaf), span, twiddles)
+        span //= 4
+
+
+@inline
+def transform(work: Array, tables: Plan) -> None:
+    """Replace split vectors by their spectrum, in the plan's order."""
+    twiddles, halving, lane_twiddles, _ = tables
+    _halve(work, twiddles.shape[0], halving)
+    leaf = min(twiddles.shape[0], _LEAF)
+    for start in range(0, work.size // _FLOATS, leaf):
+        _descend(work, start, leaf, twiddles)
+        _enter_lanes(work, start, start + leaf, lane_twiddles)
+        for at in range(_FLOATS * start, _FLOATS * (start + leaf), 4 * _FLOATS):
+            bins = _forward_four(_transposed(_load_four(work, at, _FLOATS)))
+            _store_four(work, at, _FLOATS, bins)
+
+
+@inline
+def convolve(work: Array, tables: Plan, response: Array) -> None:
+    """Convolve split vectors in place. Depth first, so that most passes stay in the cache."""
+    twiddles, halving, lane_twiddles, _ = tables
+    vectors, top = work.size // _FLOATS, twiddles.shape[0]
+    _halve(work, top, halving)
     leaf = min(top, _LEAF)
     for start in range(0, vectors, leaf):
-        span = top
-        while span > 4:
-            if start & (span - 1) == 0:
-                _forward_pass(work, start, start + max(span, leaf), span, twiddles)
-            span //= 4
+        _descend(work, start, leaf, twiddles)
         _filter_lanes(work, start, start + leaf, lane_twiddles, response)
         span, stop = 16, start + leaf
         while span <= top:

@@ -3,29 +3,35 @@
 Samples are staged with the modes interleaved and the real and imaginary parts apart, so that one
 symbol's window is contiguous. A row of weights is in the same order, as split vectors. Rows go in
 pairs, which share each load of samples, and a pair's outputs and errors are held as (symbol, 2).
+
+A filter on the modes and their conjugates is one on their real and imaginary parts, which takes
+half the products. Its staged samples are one real row. Numba compiles only the branches that an
+array's `ndim` selects.
 """
 
 import numpy as np
 
-from intradyne.kernels.compiler import Array, f32, inline, kernel, u64
+from intradyne.kernels.compiler import Array, aligned_zeros, f32, inline, kernel, u64
 from intradyne.kernels.estimators import nearest
 from intradyne.kernels.vector import (
     WIDE_LANES,
     Lanes,
     conjugate,
+    floor,
     four_totals,
-    gather,
     imaginary_part,
     join,
     load_wide,
     load_wide_pairs,
     load_wide_rails,
     load_wide_split,
+    look_up,
     maximum,
     minimum,
     multiply_add,
     real_part,
     store,
+    store_fours,
     store_pairs,
     truncate,
     two_totals,
@@ -35,6 +41,20 @@ from intradyne.kernels.vector import (
 STAGED_SAMPLES = 2048
 
 
+def staging(inputs: int, width: int, stride: int, block: int, *, is_real: bool) -> Array:
+    """Return room for the windows of some blocks, and for the two that are read ahead."""
+    symbols = max(1, STAGED_SAMPLES // (stride * inputs * block)) * block + 2
+    size = -(-inputs * (symbols * stride + width // inputs + 1) // WIDE_LANES) * WIDE_LANES
+    return aligned_zeros(size) if is_real else aligned_zeros(2, size)
+
+
+@inline
+def batch_for(staged: Array, inputs: int, width: int, stride: int) -> int:
+    """Return for how many symbols `staging` has made room."""
+    symbols: int = (staged.shape[-1] // inputs - width // inputs - 1) // stride - 2
+    return symbols
+
+
 @inline
 def weight_index(weight: int) -> int:
     """Return where a row holds a weight's real part."""
@@ -42,64 +62,111 @@ def weight_index(weight: int) -> int:
 
 
 @kernel("weights")
-def to_weights(taps: Array, gain: float, weights: Array) -> None:
-    """Lay (outputs, inputs, length) taps out as weights, times `gain`."""
-    for row, column, tap in np.ndindex(taps.shape):
-        at, value = weight_index(tap * taps.shape[1] + column), taps[row, column, tap]
-        weights[row, at], weights[row, at + WIDE_LANES] = value.real * gain, value.imag * gain
+def to_weights(taps: Array, gain: float, on_rails: bool, weights: Array) -> None:
+    """Lay (outputs, inputs, length) taps out as weights, times `gain`.
+
+    With `on_rails`, the taps a on a mode and b on its conjugate become a + b on its real part, and
+    j·(a − b) on its imaginary part.
+    """
+    outputs, inputs, length = taps.shape
+    for row in range(outputs):
+        for column in range(inputs):
+            for tap in range(length):
+                at, value = weight_index(tap * inputs + column), taps[row, column, tap]
+                if on_rails:
+                    twin = taps[row, (column + outputs) % inputs, tap]
+                    value = value + twin if column < outputs else (twin - value) * np.complex64(1j)
+                weights[row, at] = value.real * gain
+                weights[row, at + WIDE_LANES] = value.imag * gain
+
+
+@inline
+def _weight(weights: Array, row: int, index: int) -> complex:
+    at = weight_index(index)
+    return complex(np.float64(weights[row, at]), np.float64(weights[row, at + WIDE_LANES]))
 
 
 @kernel("taps")
-def to_taps(weights: Array, gain: float, taps: Array) -> None:
+def to_taps(weights: Array, gain: float, on_rails: bool, taps: Array) -> None:
     """Undo `to_weights`."""
-    for row, column, tap in np.ndindex(taps.shape):
-        at = weight_index(tap * taps.shape[1] + column)
-        real, imaginary = np.float64(weights[row, at]), np.float64(weights[row, at + WIDE_LANES])
-        taps[row, column, tap] = complex(real / gain, imaginary / gain)
+    outputs, inputs, length = taps.shape
+    for row in range(outputs):
+        for column in range(inputs):
+            for tap in range(length):
+                value = _weight(weights, row, tap * inputs + column)
+                if on_rails:
+                    twin = _weight(weights, row, tap * inputs + (column + outputs) % inputs)
+                    value = 0.5 * (value - 1j * twin if column < outputs else twin + 1j * value)
+                taps[row, column, tap] = complex(value.real / gain, value.imag / gain)
 
 
 @inline
 def stage(samples: Array, first: int, count: int, conjugates: bool, staged: Array) -> None:
     modes, length = samples.shape
-    inputs = 2 * modes if conjugates else modes
+    inputs, size = 2 * modes if conjugates else modes, staged.shape[-1]
     start, stop = max(0, -first), min(count, length - first)
     if start > 0 or stop < count:
-        for k in range(staged.shape[1]):
-            staged[0, k] = staged[1, k] = f32(0)
-    while modes == inputs == 2 and start + WIDE_LANES <= stop:
+        for k in range(0, staged.size, WIDE_LANES):
+            store(staged, k, wide(f32(0)))
+    while modes == 2 and (staged.ndim == 1 or not conjugates) and start + WIDE_LANES <= stop:
         x = load_wide_pairs(samples, first + start)
         y = load_wide_pairs(samples, length + first + start)
-        store_pairs(staged, 2 * start, join(real_part(x), real_part(y)))
-        store_pairs(staged, staged.shape[1] + 2 * start, join(imaginary_part(x), imaginary_part(y)))
+        real = join(real_part(x), real_part(y))
+        imaginary = join(imaginary_part(x), imaginary_part(y))
+        if staged.ndim == 1:
+            store_fours(staged, 4 * start, real, imaginary)
+        else:
+            store_pairs(staged, 2 * start, real)
+            store_pairs(staged, size + 2 * start, imaginary)
         start += WIDE_LANES
     for column in range(inputs):
         mode, sign = (column, f32(1)) if column < modes else (column - modes, f32(-1))
         for k in range(start, stop):
-            sample = samples[u64(mode), u64(first + k)]
-            staged[0, u64(k * inputs + column)] = sample.real
-            staged[1, u64(k * inputs + column)] = sign * sample.imag
+            sample, at = samples[u64(mode), u64(first + k)], u64(k * inputs + column)
+            if staged.ndim == 1:
+                staged[at] = sample.real if column < modes else sample.imag
+            else:
+                staged[0, at], staged[1, at] = sample.real, sign * sample.imag
 
 
 @inline
-def _error(output: complex, radii: Array, targets: Array, scale: float) -> complex:
+def _load_window(staged: Array, at: int) -> Lanes:
+    if staged.ndim == 1:
+        return load_wide(staged, at)
+    return load_wide_rails(staged, at)
+
+
+@inline
+def _error(output: complex, table: Array, scale: float) -> complex:
     """Look the target up: a squared radius by the output's power, or a point by its position."""
     real, imaginary = output.real, output.imag
-    if radii.size:
+    if table.ndim == 1:
         power = real * real + imaginary * imaginary
         # Clamped as an integer, since a diverged filter's NaN must not become an address.
-        cell = min(u64(np.int64(power * scale)), u64(radii.size - 1))
-        pull = radii[cell] - min(power, f32(radii.size - 1) / scale)
+        cell = min(u64(np.int64(power * scale)), u64(table.size - 1))
+        pull = table[cell] - min(power, f32(table.size - 1) / scale)
         return complex(pull * real, pull * imaginary)
-    return nearest(output, targets, scale) - output
+    return nearest(output, table, scale) - output
 
 
 @inline
-def _ring_errors(outputs: Lanes, radii: Array, scale: float) -> Lanes:
-    """`_error` for lanes."""
-    real, imaginary, last = real_part(outputs), imaginary_part(outputs), f32(radii.size - 1)
-    power = minimum(real * real + imaginary * imaginary, last / scale)
-    cells = minimum(maximum(truncate(power * scale), truncate(wide(0))), truncate(wide(last)))
-    return outputs * (gather(radii, cells) - power)
+def _block_errors(fresh: Array, count: int, table: Array, scale: float, errors: Array) -> None:
+    """`_error` for a block."""
+    last, zero = f32(len(table) - 1), truncate(wide(0))
+    for k in range(0, count, WIDE_LANES):
+        outputs = load_wide_pairs(fresh, k)
+        real, imaginary = real_part(outputs), imaginary_part(outputs)
+        if table.ndim == 1:
+            power = minimum(real * real + imaginary * imaginary, last / scale)
+            cells = minimum(maximum(truncate(power * scale), zero), truncate(wide(last)))
+            store_pairs(errors, k, outputs * (look_up(table, cells) - power))
+        else:
+            side = f32(len(table))
+            row = floor(minimum(maximum(real * scale + side / 2, 0), last))
+            column = floor(minimum(maximum(imaginary * scale + side / 2, 0), last))
+            cells = maximum(truncate(row * side + column), zero)
+            targets = look_up(table, minimum(cells, truncate(wide(table.size - 1))))
+            store_pairs(errors, k, targets - outputs)
 
 
 @inline
@@ -124,7 +191,7 @@ def filter_pair(
             upper = load_wide_split(weights, 2 * (width * row + tap))
             lower = load_wide_split(weights, 2 * (width * other + tap))
             at = window + k * hop + tap
-            x, later = load_wide_rails(staged, at), load_wide_rails(staged, at + hop)
+            x, later = _load_window(staged, at), _load_window(staged, at + hop)
             a, b = multiply_add(upper, x, a), multiply_add(lower, x, b)
             c, d = multiply_add(upper, later, c), multiply_add(lower, later, d)
         store(fresh, 2 * k, four_totals(a, b, c, d))
@@ -159,8 +226,8 @@ def update_pair(
         for k in range(count):
             at, upper, lower = windows[u64(k)], errors[u64(2 * k)], errors[u64(2 * k + 1)]
             x, further = (
-                conjugate(load_wide_rails(staged, at + tap)),
-                conjugate(load_wide_rails(staged, at + next_tap)),
+                conjugate(_load_window(staged, at + tap)),
+                conjugate(_load_window(staged, at + next_tap)),
             )
             a, b = multiply_add(upper, x, a), multiply_add(lower, x, b)
             c, d = multiply_add(upper, further, c), multiply_add(lower, further, d)
@@ -184,7 +251,7 @@ def _adapt_each_symbol(
     offsets: Array,
     drift: float,
     row: int,
-    rule: tuple[Array, Array, float],
+    rule: tuple[Array, float],
     out: Array,
     start: int,
     stop: int,
@@ -201,13 +268,13 @@ def _adapt_each_symbol(
             lower_offset += drift * lower_error
         a, b = wide(upper_offset) * f32(1 / WIDE_LANES), wide(lower_offset) * f32(1 / WIDE_LANES)
         for tap in range(0, width, WIDE_LANES):
-            old = conjugate(load_wide_rails(staged, before + tap) * load_wide(steps, tap))
+            old = conjugate(_load_window(staged, before + tap) * load_wide(steps, tap))
             first, second = 2 * (width * row + tap), 2 * (width * other + tap)
-            upper = multiply_add(old, upper_error, load_wide_split(weights, first))
-            lower = multiply_add(old, lower_error, load_wide_split(weights, second))
+            upper = multiply_add(upper_error, old, load_wide_split(weights, first))
+            lower = multiply_add(lower_error, old, load_wide_split(weights, second))
             store(weights, first, upper)
             store(weights, second, lower)
-            x = load_wide_rails(staged, window + tap)
+            x = _load_window(staged, window + tap)
             a, b = a + upper * x, b + lower * x  # Sums wait less than in `multiply_add`.
         if symbol < stop:
             upper_output, lower_output = two_totals(a, b)
@@ -217,12 +284,39 @@ def _adapt_each_symbol(
     offsets[u64(row)], offsets[u64(other)] = upper_offset, lower_offset
 
 
-@kernel("weights", "offsets", "pending", "out")
+@kernel("staged", "weights", "offsets", "out")
+def adapt_each_symbol(
+    samples: Array,
+    first: int,
+    stride: int,
+    staged: Array,
+    weights: Array,
+    steps: Array,
+    offsets: Array,
+    offset_step: float,
+    table: Array,
+    table_scale: float,
+    out: Array,
+) -> None:
+    """`adapt` with blocks of one symbol and no latency."""
+    inputs = len(samples) * (2 if staged.ndim == 1 else 1)
+    reach, hop, drift = staged.shape[-1] // inputs, stride * inputs, f32(offset_step)
+    batch, rule = batch_for(staged, inputs, steps.size, stride), (table, f32(table_scale))
+    for start in range(0, out.shape[1], batch):
+        stage(samples, first + start * stride, reach, staged.ndim == 1, staged)
+        stop = min(start + batch, out.shape[1])
+        for row in range(0, len(weights), 2):
+            _adapt_each_symbol(
+                staged, hop, weights, steps, offsets, drift, row, rule, out, start, stop
+            )
+
+
+@kernel("staged", "weights", "offsets", "pending", "out")
 def adapt(
     samples: Array,
     first: int,
     stride: int,
-    conjugates: bool,
+    staged: Array,
     weights: Array,
     steps: Array,
     offsets: Array,
@@ -230,8 +324,7 @@ def adapt(
     block: int,
     pending: Array,
     slot: int,
-    radii: Array,
-    targets: Array,
+    table: Array,
     table_scale: float,
     out: Array,
 ) -> None:
@@ -241,41 +334,34 @@ def adapt(
     holds each weight's step size, and zero for the padding. `pending` is a ring of updates on their
     way, of which the one in `slot` is due first.
     """
-    outputs, width, scale = weights.shape[0], steps.size, f32(table_scale)
-    inputs = 2 * samples.shape[0] if conjugates else samples.shape[0]
-    hop, batch = stride * inputs, max(1, STAGED_SAMPLES // (stride * inputs * block)) * block
-    reach = batch * stride + (width + inputs - 1) // inputs
-    staged = np.zeros((2, reach * inputs), f32)
-    held = np.zeros((2, 2 * block + WIDE_LANES), np.complex64)
-    fresh, errors, drift, windows = held[0], held[1], f32(offset_step), np.empty(block, np.int64)
-    rule = radii, targets, scale
+    outputs, inputs = len(weights), len(samples) * (2 if staged.ndim == 1 else 1)
+    reach, hop, drift = staged.shape[-1] // inputs, stride * inputs, f32(offset_step)
+    batch = batch_for(staged, inputs, steps.size, stride) // block * block
+    held = np.empty((outputs + 1, 2 * batch + WIDE_LANES), np.complex64)
+    errors, windows = held[outputs], np.empty(block, np.int64)
+    for k in range(0, held.size - WIDE_LANES + 1, WIDE_LANES // 2):
+        store(held, k, wide(f32(0)))
     for start in range(0, out.shape[1], batch):
-        stage(samples, first + start * stride, reach, conjugates, staged)
+        stage(samples, first + start * stride, reach, staged.ndim == 1, staged)
         stop = min(start + batch, out.shape[1])
-        if block == 1 and not pending.size:
-            for row in range(0, outputs, 2):
-                _adapt_each_symbol(
-                    staged, hop, weights, steps, offsets, drift, row, rule, out, start, stop
-                )
-            continue
         for symbol in range(start, stop, block):
             window, count = (symbol - start) * hop, min(block, stop - symbol)
             for k in range(count):
                 windows[u64(k)] = window + k * hop
             for row in range(0, outputs, 2):
+                fresh = held[row][2 * (symbol - start) :]
                 filter_pair(staged, window, hop, count, weights, offsets, row, fresh)
-                if radii.size:
-                    for k in range(0, 2 * count, WIDE_LANES):
-                        store_pairs(
-                            errors, k, _ring_errors(load_wide_pairs(fresh, k), radii, scale)
-                        )
-                else:
-                    for k in range(2 * count):
-                        errors[u64(k)] = _error(fresh[u64(k)], *rule)
+                _block_errors(fresh, 2 * count, table, f32(table_scale), errors)
                 update_pair(staged, windows, errors, count, steps, weights, row, pending, slot)
-                for side in range(min(2, outputs - row)):
+                if staged.ndim == 1:
+                    upper = lower = complex(f32(0), f32(0))
                     for k in range(count):
-                        out[u64(row + side), u64(symbol + k)] = fresh[u64(2 * k + side)]
-                    for k in range(count if drift else 0):
-                        offsets[u64(row + side)] += drift * errors[u64(2 * k + side)]
+                        upper, lower = upper + errors[u64(2 * k)], lower + errors[u64(2 * k + 1)]
+                    offsets[u64(row)] += drift * upper
+                    if row + 1 < outputs:
+                        offsets[u64(row + 1)] += drift * lower
             slot = slot + 1 if slot + 1 < len(pending) else 0
+        for row in range(outputs):
+            source, target = held[row - row % 2][row % 2 :], out[row][start:stop]
+            for k in range(target.size):
+                target[k] = source[2 * k]

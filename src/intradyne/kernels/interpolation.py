@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from intradyne.kernels.compiler import Array, f32, inline, kernel, u64
+from intradyne.kernels.compiler import Array, f32, i32, inline, kernel, u64
 from intradyne.kernels.vector import (
     WIDE_LANES,
     Lanes,
@@ -11,9 +11,10 @@ from intradyne.kernels.vector import (
     load_wide_pairs,
     store,
     wide,
+    widen_loops,
 )
 
-_CHUNK = 512
+_RUN = 2 * WIDE_LANES
 
 
 @inline
@@ -30,16 +31,41 @@ def _at_an_end(pairs: Array, first: int, taps: Array) -> complex:
     return complex(real, imaginary)
 
 
+@inline
+def _steady_run(pairs: Array, first: int, taps: Array, out: Array, at: int) -> None:
+    """Write consecutive outputs that share their taps, with lanes over the outputs."""
+    a = b = c = d = wide(f32(0))
+    for tap in range(taps.size):
+        weight, index = taps[u64(tap)], 2 * (first + tap)
+        a += load_wide(pairs, index) * weight
+        b += load_wide(pairs, index + WIDE_LANES) * weight
+        c += load_wide(pairs, index + 2 * WIDE_LANES) * weight
+        d += load_wide(pairs, index + 3 * WIDE_LANES) * weight
+    store(out, at, a)
+    store(out, at + _RUN // 4, b)
+    store(out, at + _RUN // 2, c)
+    store(out, at + 3 * _RUN // 4, d)
+
+
 @kernel("out")
 def interpolate(pairs: Array, positions: Array, bank: Array, out: Array) -> None:
     """Evaluate rows of complex pairs at `positions`, with zeros beyond their ends.
 
     Row p of `bank` holds the taps, a multiple of 16, for the fraction p / (rows − 1).
     """
+    widen_loops()
     phases, taps, length = bank.shape[0] - 1, bank.shape[1], pairs.shape[1] // 2
-    firsts, rows = np.zeros(_CHUNK, np.int64), np.zeros(_CHUNK, np.int64)
-    for start in range(0, positions.size, _CHUNK):
-        wanted = positions[start : start + _CHUNK]
+    firsts, rows = np.zeros(_RUN, np.int64), np.zeros(_RUN, np.int64)
+    for start in range(0, positions.size, _RUN):
+        wanted = positions[start : start + _RUN]
+        whole, changes = np.floor(wanted[0]), 0
+        first, row = int(whole) + 1 - taps // 2, np.floor((wanted[0] - whole) * phases + 0.5)
+        for k in range(wanted.size):
+            changes += np.floor((wanted[k] - (whole + i32(k))) * phases + 0.5) != row
+        if wanted.size == _RUN and not changes and 0 <= first <= length - taps - _RUN:
+            for mode in range(len(pairs)):
+                _steady_run(pairs[mode], first, bank[int(row)], out[mode], start)
+            continue
         for k in range(wanted.size):
             whole = np.floor(wanted[k])
             firsts[k] = int(whole) + 1 - taps // 2

@@ -6,7 +6,7 @@ import numpy as np
 
 from intradyne.kernels.compiler import Array, f32, inline, kernel, u64
 from intradyne.kernels.equalizer import (
-    STAGED_SAMPLES,
+    batch_for,
     filter_pair,
     stage,
     update_pair,
@@ -89,12 +89,12 @@ def _make_hermitian(inverse: Array) -> None:
             inverse[0, i, k], inverse[1, i, k] = inverse[0, k, i], -inverse[1, k, i]
 
 
-@kernel("weights", "offsets", "pending", "state", "inverse", "out")
+@kernel("staged", "weights", "offsets", "pending", "state", "inverse", "out")
 def adapt(
     samples: Array,
     first: int,
     stride: int,
-    conjugates: bool,
+    staged: Array,
     weights: Array,
     steps: Array,
     offsets: Array,
@@ -102,6 +102,7 @@ def adapt(
     block: int,
     pending: Array,
     slot: int,
+    conjugates: bool,
     targets: Array,
     table_scale: float,
     known: Array,
@@ -122,9 +123,8 @@ def adapt(
     """
     outputs, width, (place, direction) = weights.shape[0], steps.size, course
     inputs = 2 * samples.shape[0] if conjugates else samples.shape[0]
-    hop, batch = stride * inputs, max(1, STAGED_SAMPLES // (stride * inputs * block)) * block
-    reach = batch * stride + (width + inputs - 1) // inputs
-    staged = np.zeros((2, reach * inputs), f32)
+    reach, hop = staged.shape[1] // inputs, stride * inputs
+    batch = batch_for(staged, inputs, width, stride) // block * block
     held = np.zeros((2, (outputs + 1) // 2, 2 * block + 2), np.complex64)
     fresh, errors = held[0], held[1]
     windows, gain = np.empty(block, np.int64), np.empty((2, inverse.shape[1]))

@@ -4,31 +4,77 @@ import math
 
 import numpy as np
 
-from intradyne.kernels.compiler import Array, f32, kernel, u64
+from intradyne.kernels.compiler import Array, f32, i32, inline, kernel, scratch, u64
 from intradyne.kernels.elementary import cos_sin
-from intradyne.kernels.vector import widen_loops
+from intradyne.kernels.vector import (
+    WIDE_LANES,
+    last_lane,
+    load_wide,
+    running_totals,
+    store,
+    wide,
+    widen_loops,
+)
 
 _CHUNK = 1024
+_STEADY = 256  # phases, of which few stretches hold a jump
 _ARCTANGENT = tuple(f32((-1) ** k / (2 * k + 1)) for k in reversed(range(8)))
+
+
+@inline
+def _rotate_chunk(
+    pairs: Array, start: int, angles: Array, scale: float, gain: float, held: Array, out: Array
+) -> None:
+    """Multiply the rows from `start` on by gain·exp(j·2π·scale·angles)."""
+    widen_loops()
+    cosines, sines = held[0], held[1]
+    for k in range(angles.size):
+        turns = angles[k] * scale
+        cosine, sine = cos_sin(f32(turns - np.rint(turns)))
+        cosines[k], sines[k] = gain * cosine, gain * sine
+    for row in range(pairs.shape[0]):
+        x, y = pairs[row][2 * start :], out[row][2 * start :]
+        for k in range(angles.size):
+            real, imaginary = x[2 * k], x[2 * k + 1]
+            y[2 * k] = real * cosines[k] - imaginary * sines[k]
+            y[2 * k + 1] = real * sines[k] + imaginary * cosines[k]
 
 
 @kernel("out")
 def rotate(pairs: Array, phase: Array, sign: float, out: Array) -> None:
     """Multiply each row of complex pairs by exp(j·sign·phase). The phase is float64."""
     widen_loops()
-    cosines, sines = np.empty(_CHUNK, f32), np.empty(_CHUNK, f32)
-    scale = sign / (2 * math.pi)
+    held, scale = scratch(2 * _CHUNK).reshape(2, -1), sign / (2 * math.pi)
     for start in range(0, phase.size, _CHUNK):
-        angles = phase[start : start + _CHUNK]
+        _rotate_chunk(pairs, start, phase[start : start + _CHUNK], scale, f32(1), held, out)
+
+
+@kernel("out")
+def oscillate(
+    pairs: Array, steps: Array, drift: float, phase: float, gain: float, out: Array
+) -> float:
+    """Multiply rows by gain·exp(j·phase), and return the last phase.
+
+    Before each sample the phase advances by `drift`, and by one of the `steps` if there are any.
+    """
+    widen_loops()
+    held, phases, count = scratch(2 * _CHUNK).reshape(2, -1), np.empty(_CHUNK), pairs.shape[1] // 2
+    for start in range(0, count, _CHUNK):
+        angles, own = phases[: min(_CHUNK, count - start)], steps[start : start + _CHUNK]
         for k in range(angles.size):
-            turns = angles[k] * scale
-            cosines[k], sines[k] = cos_sin(f32(turns - np.rint(turns)))
-        for row in range(pairs.shape[0]):
-            x, y = pairs[row][2 * start :], out[row][2 * start :]
-            for k in range(angles.size):
-                real, imaginary = x[2 * k], x[2 * k + 1]
-                y[2 * k] = real * cosines[k] - imaginary * sines[k]
-                y[2 * k + 1] = real * sines[k] + imaginary * cosines[k]
+            angles[k] = phase + drift * i32(k + 1)
+        walked, walk = wide(f32(0)), held[0]
+        for k in range(own.size):
+            walk[k] = own[k]
+        for k in range(0, own.size, WIDE_LANES):
+            changes = running_totals(load_wide(walk, k))
+            store(walk, k, walked + changes)
+            walked += last_lane(changes)
+        for k in range(own.size):
+            angles[k] += walk[k]
+        phase = angles[angles.size - 1]
+        _rotate_chunk(pairs, start, angles, 1 / (2 * math.pi), f32(gain), held, out)
+    return phase
 
 
 @kernel("out")
@@ -49,26 +95,31 @@ def angle(real: Array, imaginary: Array, factor: float, out: Array) -> None:
 
 
 @kernel("out")
-def accumulate(steps: Array, drift: float, start: float, out: Array) -> None:
-    """Write the running float64 sum of `steps`, each with `drift` added."""
-    for k in range(steps.size):
-        start += steps[k] + drift
-        out[k] = start
-
-
-@kernel("out")
 def unwrap(wrapped: Array, period: float, previous: float, out: Array) -> None:
     """Add whole periods to each phase to bring it nearest to the one before."""
+    widen_loops()
     periods, last, scale = 0, previous, 1 / period
-    for k in range(wrapped.size):
-        periods += int(np.rint((last - wrapped[k]) * scale))
-        last = wrapped[k]
-        out[k] = last + periods * period
+    for start in range(0, wrapped.size, _STEADY):
+        x, y, jumps = wrapped[start : start + _STEADY], out[start:], i32(0)
+        if start:
+            before = wrapped[start - 1 :]
+            for k in range(x.size):
+                jumps = i32(jumps + i32(abs(x[k] - before[k]) > f32(0.49 * period)))
+        if start and not jumps:
+            for k in range(x.size):
+                y[k] = x[k] + periods * period
+            last = x[x.size - 1]
+            continue
+        for k in range(x.size):
+            periods += int(np.rint((last - x[k]) * scale))
+            last = x[k]
+            y[k] = last + periods * period
 
 
 @kernel("out")
 def mix_rails(pairs: Array, affine: Array, out: Array) -> None:
     """Map each (I, Q) pair to affine · (I, Q, 1), for a 2×3 float32 matrix."""
+    widen_loops()
     ii, iq, i0 = affine[0, 0], affine[0, 1], affine[0, 2]
     qi, qq, q0 = affine[1, 0], affine[1, 1], affine[1, 2]
     for k in range(pairs.size // 2):

@@ -1,11 +1,12 @@
-"""One round of fitting a Gaussian mixture whose centres are a constellation."""
+"""Gaussian mixtures whose centres are a constellation: a round of fitting, and tables of them."""
 
 import math
 
 import numpy as np
 
-from intradyne.kernels.compiler import Array, f32, kernel
+from intradyne.kernels.compiler import Array, f32, i32, inline, kernel
 from intradyne.kernels.elementary import exp2, log
+from intradyne.kernels.vector import widen_loops
 
 _CHUNK = 256
 
@@ -56,3 +57,17 @@ def moments(rails: Array, points: Array, width: float) -> tuple[float, float, co
             product += complex(along[k] * share, across[k] * share)
             energy += energies[k] * share
     return likelihood, distance, product, energy
+
+
+@inline
+def _cell(value: float, scale: float, side: int) -> int:
+    result: int = i32(min(max(value * f32(scale) + f32(0.5) * f32(side), f32(0)), f32(side - 1)))
+    return result
+
+
+@kernel("out")
+def locate(pairs: Array, scale: float, side: int, out: Array) -> None:
+    """Write each symbol's index in a square table that has 0 in its middle."""
+    widen_loops()
+    for k in range(out.size):
+        out[k] = _cell(pairs[2 * k], scale, side) * i32(side) + _cell(pairs[2 * k + 1], scale, side)

@@ -6,7 +6,7 @@ hold the phase's index, so the best phase is a plain minimum.
 
 import numpy as np
 
-from intradyne.kernels.compiler import Array, f32, i32, inline, kernel, u64
+from intradyne.kernels.compiler import Array, f32, i32, inline, kernel, scratch, u64
 from intradyne.kernels.vector import (
     WIDE_LANES,
     Lanes,
@@ -15,7 +15,7 @@ from intradyne.kernels.vector import (
     floor,
     gather,
     load_wide,
-    lowest,
+    lowest_of_each,
     masked_bits,
     maximum,
     minimum,
@@ -23,6 +23,8 @@ from intradyne.kernels.vector import (
     truncate,
     wide,
 )
+
+_CHUNK = 128
 
 
 @inline
@@ -84,32 +86,43 @@ def search(
     while base < ceiling or (window + 2) * ceiling * 2**23 >= 2**31 * base:
         base *= f32(2)
     outer, inner, top = f32(lattice[0]), f32(lattice[1]), f32(ceiling) + base
-    history, sums = np.empty(window * count, i32), np.empty(count + WIDE_LANES, i32)
+    history, sums = scratch(window * count).view(i32), np.empty(count + WIDE_LANES, i32)
     for index in range(history.size):
         history[index] = float_as_bits(base)
     for index in range(sums.size):
         sums[index] = index if index < count else -slots
-    mask, oldest, done, tabulated = load_wide(sums, count), 0, 0, table.size > 0
-    highest = truncate(wide(2**31 - 128))
-    for k in range(end + (out.size - 1) * hop):
-        sample, best = samples[u64(k)] if k < samples.size else np.complex64(0), highest
+    mask, done, tabulated = load_wide(sums, count), 0, table.size > 0
+    chunk, winners = np.empty(_CHUNK, np.complex64), np.empty(_CHUNK, i32)
+    best, kept = scratch(_CHUNK * WIDE_LANES).view(i32), np.empty(_CHUNK * count, i32)
+    highest, length = truncate(wide(2**31 - 128)), end + (out.size - 1) * hop
+    for start in range(0, length, _CHUNK):
+        for k in range(_CHUNK):
+            chunk[k] = samples[u64(start + k)] if start + k < samples.size else np.complex64(0)
+            store(best, k * WIDE_LANES, highest)
         for lane in range(0, count, WIDE_LANES):
             cosine, sine = load_wide(phasors, lane), load_wide(phasors, count + lane)
-            i = cosine * sample.real + sine * sample.imag
-            q = cosine * sample.imag - sine * sample.real
-            if tabulated:
-                squared = _table_distance(i, q, table) + base
-            else:
-                squared = _lattice_distance(i, q, outer, inner, base)
-            distance = masked_bits(minimum(squared, top), mask)
-            running = load_wide(sums, lane) + (distance - load_wide(history, oldest + lane))
-            store(history, oldest + lane, distance)
+            running, oldest = load_wide(sums, lane), start % window
+            for k in range(_CHUNK):
+                sample, at = chunk[u64(k)], lane * window + oldest * WIDE_LANES
+                i = cosine * sample.real + sine * sample.imag
+                q = cosine * sample.imag - sine * sample.real
+                if tabulated:
+                    squared = _table_distance(i, q, table) + base
+                else:
+                    squared = _lattice_distance(i, q, outer, inner, base)
+                distance = masked_bits(minimum(squared, top), mask)
+                running += distance - load_wide(history, at)
+                store(history, at, distance)
+                store(best, k * WIDE_LANES, minimum(load_wide(best, k * WIDE_LANES), running))
+                if distinct:
+                    store(kept, k * count + lane, running)
+                oldest = oldest + 1 if oldest + 1 < window else 0
             store(sums, lane, running)
-            best = minimum(best, running)
-        oldest = oldest + count if oldest + count < history.size else 0
-        if k + 1 == end:
-            index = lowest(best) & (slots - 1)
+        for k in range(0, _CHUNK, WIDE_LANES):
+            store(winners, k, lowest_of_each(best, k * WIDE_LANES))
+        for k in range(end - 1 - start, min(_CHUNK, length - start), hop):
+            index = winners[u64(k)] & (slots - 1)
             out[u64(done)] = angles[u64(index)]
             if distinct:
-                out[u64(done)] += f32(step) * _vertex(sums, index, distinct, cyclic)
+                out[u64(done)] += f32(step) * _vertex(kept[k * count :], index, distinct, cyclic)
             end, done = end + hop, done + 1

@@ -5,8 +5,23 @@ import math
 import numpy as np
 
 from intradyne.kernels.compiler import Array, f32, i32, inline, kernel, u64
-from intradyne.kernels.vector import WIDE_LANES, load_wide, lowest, maximum, store, truncate, wide
+from intradyne.kernels.elementary import exp2
+from intradyne.kernels.vector import (
+    WIDE_LANES,
+    join,
+    load_wide,
+    load_wide_rails,
+    lowest,
+    maximum,
+    store,
+    total,
+    truncate,
+    two_totals,
+    wide,
+    widen_loops,
+)
 
+_ROWS = 32
 _JUMP = 1e-12  # the chance of any phase at all, by which a recursion gets over a discontinuity
 
 
@@ -18,6 +33,7 @@ def locate(
 
     `scales` are the rows per unit radius and the columns per radian. A row holds a sector twice.
     """
+    widen_loops()
     count, last = f32(shape[1] // 2), f32(shape[0] - 2)
     for k in range(out.size):
         radius = np.sqrt(pairs[2 * k] * pairs[2 * k] + pairs[2 * k + 1] * pairs[2 * k + 1])
@@ -31,75 +47,118 @@ def sum_blocks(table: Array, starts: Array, block: int, out: Array) -> None:
     """Sum the table's entries from `starts` on, over each block of symbols, into a row of `out`."""
     count = out.shape[1]
     for row in range(out.shape[0]):
-        for lane in range(0, count, WIDE_LANES):
-            total = wide(f32(0))
+        # Two vectors at a time, which may be the same one at the end.
+        for lane in range(0, count, 2 * WIDE_LANES):
+            further = min(lane + WIDE_LANES, count - WIDE_LANES)
+            a = b = wide(f32(0))
             for k in range(row * block, min((row + 1) * block, starts.size)):
-                total = total + load_wide(table, starts[u64(k)] + lane)
-            store(out, row * count + lane, total)
+                a += load_wide(table, starts[u64(k)] + lane)
+                b += load_wide(table, starts[u64(k)] + further)
+            store(out, row * count + lane, a)
+            store(out, row * count + further, b)
 
 
 @inline
-def _advance(belief: Array, weights: Array, taps: Array, padded: Array, out: Array) -> float:
-    """Weigh a belief, let it diffuse into `out`, and return the sum that it was divided by."""
-    count, half, total = belief.size, taps.size // 2, f32(0)
-    for k in range(count):
-        product = belief[k] * weights[k]
-        padded[u64(half + k)] = product
-        total += product
-    for k in range(half):
-        padded[u64(k)], padded[u64(half + count + k)] = (
-            padded[u64(count + k)],
-            padded[u64(half + k)],
-        )
-    scale = f32(1) / total
+def _weigh(beliefs: Array, at: int, weights: Array, row: int, padded: Array, half: int) -> float:
+    """Put a belief times a row's weights in the middle of `padded`, and return their sum.
+
+    To either side, the circle goes on for at least `half` states.
+    """
+    count, sums = weights.shape[1], wide(f32(0))
     for lane in range(0, count, WIDE_LANES):
-        spread = wide(f32(0))
-        for tap in range(taps.size):
-            spread = spread + load_wide(padded, lane + tap) * taps[u64(tap)]
-        store(out, lane, spread * scale + f32(_JUMP))
-    return float(total)
+        product = load_wide(beliefs, at + lane) * load_wide(weights, row * count + lane)
+        store(padded, count + lane, product)
+        if lane < half:
+            store(padded, 2 * count + lane, product)
+        if lane + WIDE_LANES > count - half:
+            store(padded, lane, product)
+        sums += product
+    result: float = total(sums)
+    return result
 
 
-@kernel("beliefs")
-def forward(weights: Array, taps: Array, beliefs: Array) -> float:
-    """Write each block's belief given those before it, and one more. Return the log-likelihood."""
-    padded, likelihood = np.empty(weights.shape[1] + taps.size, f32), 0.0
-    for k in range(weights.shape[1]):
-        beliefs[0, k] = f32(1 / weights.shape[1])
-    for row in range(len(weights)):
-        likelihood += math.log(_advance(beliefs[row], weights[row], taps, padded, beliefs[row + 1]))
-    return likelihood
+@inline
+def _diffuse(padded: Array, taps: Array, scale: float, beliefs: Array, at: int) -> None:
+    count = padded.size // 3
+    for lane in range(0, count, WIDE_LANES):
+        first, middle = count + lane - taps.size // 2, taps.size // 2
+        spread = load_wide(padded, count + lane) * taps[u64(middle)]
+        for tap in range(middle):
+            pair = load_wide(padded, first + tap) + load_wide(padded, first + 2 * middle - tap)
+            spread += pair * taps[u64(tap)]
+        store(beliefs, at + lane, spread * scale + f32(_JUMP))
+
+
+@kernel("beliefs", "padded")
+def recurse(weights: Array, taps: Array, rows: int, beliefs: Array, padded: Array) -> float:
+    """Run `rows` steps from the first block on, and as many from the last one back.
+
+    `beliefs` is (2, rows + 1, states), and gets the belief before each step. Return the logarithm of
+    the sums that they were divided by. `taps` are symmetric. The two directions share a loop, as
+    each waits for its own last step. `padded` is (2, 3·states).
+    """
+    count, half, logarithm, product = weights.shape[1], taps.size // 2, 0.0, 1.0
+    for k in range(count):
+        beliefs[0, 0, k], beliefs[1, 0, k] = f32(1 / count), f32(1)
+    for row in range(rows):
+        ahead, behind = row * count, (rows + 1 + row) * count
+        early = _weigh(beliefs, ahead, weights, row, padded[0], half)
+        late = _weigh(beliefs, behind, weights, len(weights) - 1 - row, padded[1], half)
+        _diffuse(padded[0], taps, f32(1) / early, beliefs, ahead + count)
+        _diffuse(padded[1], taps, f32(1) / late, beliefs, behind + count)
+        product *= np.float64(early) * np.float64(late)
+        if row % 8 == 7:
+            logarithm, product = logarithm + math.log(product), 1.0
+    return logarithm + math.log(product)
 
 
 @kernel("out")
-def backward(weights: Array, taps: Array, beliefs: Array, phasors: Array, out: Array) -> None:
+def mean_phasors(beliefs: Array, phasors: Array, out: Array) -> None:
     """Write the mean of the (cosine, sine) `phasors` at each block, given all the other blocks."""
-    count = weights.shape[1]
-    padded, later = np.empty(count + taps.size, f32), np.ones(count, f32)
-    for row in range(len(weights) - 1, -1, -1):
-        total = real = imaginary = f32(0)
-        for k in range(count):
-            posterior = beliefs[row, k] * later[k]
-            total += posterior
-            real, imaginary = (
-                real + posterior * phasors[0, k],
-                imaginary + posterior * phasors[1, k],
-            )
-        out[0, row], out[1, row] = real / total, imaginary / total
-        _advance(later, weights[row], taps, padded, later)
+    rows, count = out.shape[1], beliefs.shape[2]
+    for row in range(rows):
+        sums, chances = wide(0j), wide(f32(0))
+        for lane in range(0, count, WIDE_LANES):
+            behind = load_wide(beliefs, (2 * rows - row) * count + lane)
+            posterior = load_wide(beliefs, row * count + lane) * behind
+            sums, chances = sums + load_wide_rails(phasors, lane) * posterior, chances + posterior
+        mean, chance = two_totals(sums, join(chances, chances))
+        out[0, row], out[1, row] = mean.real / chance.real, mean.imag / chance.real
 
 
 @kernel("rows")
-def lower_to_zero(rows: Array, least: float) -> float:
-    """Take from each row its peak, rounded, but stop at `least`. Return the sum of the peaks."""
-    total = 0.0
-    for row in range(len(rows)):
-        values = rows[row]
-        peaks = load_wide(values, 0)
-        for lane in range(WIDE_LANES, values.size, WIDE_LANES):
-            peaks = maximum(peaks, load_wide(values, lane))
-        peak = f32(-lowest(truncate(peaks * f32(-1))))
-        for k in range(values.size):
-            values[k] = max(values[k] - peak, f32(least))
-        total += peak
-    return total
+def exponentiate(rows: Array, least: float) -> float:
+    """Replace each row by its exponential over that of its rounded peak, but at least exp(`least`).
+
+    Return the sum of the peaks.
+    """
+    widen_loops()
+    summed, count, values = 0.0, rows.shape[1], rows.reshape(-1)
+    for first in range(0, values.size, _ROWS * count):
+        part = values[first : first + _ROWS * count]
+        for at in range(0, part.size, count):
+            peaks = load_wide(part, at)
+            for lane in range(WIDE_LANES, count, WIDE_LANES):
+                peaks = maximum(peaks, load_wide(part, at + lane))
+            peak = f32(-lowest(truncate(peaks * f32(-1))))
+            for lane in range(at, at + count, WIDE_LANES):
+                store(part, lane, maximum(load_wide(part, lane) - peak, f32(least)))
+            summed += peak
+        for k in range(part.size):
+            part[k] = exp2(part[k] * f32(1 / math.log(2)))
+    return summed
+
+
+@kernel("out")
+def connect(phases: Array, scale: float, out: Array) -> None:
+    """Fill each row of `out` with straight lines from its block's phase to either neighbour's."""
+    widen_loops()
+    block, behind = out.shape[1], f32(0)
+    for row in range(len(out)):
+        ahead = phases[min(row + 1, len(out) - 1)] - phases[row]
+        ahead -= f32(2 * math.pi) * np.rint(ahead * f32(1 / (2 * math.pi)))
+        line, centre = out[row], phases[row]
+        for k in range(block):
+            place = (f32(i32(k)) + f32(0.5)) * f32(1 / block) - f32(0.5)
+            line[k] = (centre + place * (ahead if place > 0 else behind)) * f32(scale)
+        behind = ahead

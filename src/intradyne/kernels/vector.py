@@ -5,6 +5,7 @@ give as many lanes as the processor has, and scalars spread to match.
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -74,6 +75,16 @@ def store_pairs(e: Emitter, floats: Any, index: Any, value: Any) -> None:
     e.store(floats, index, *(e.shuffle(value[0], value[1], half) for half in halves))
 
 
+@operation(types.void)
+def store_fours(e: Emitter, floats: Any, index: Any, a: Any, b: Any) -> None:
+    """Write a's real part, its imaginary part and then those of b, lane by lane."""
+    count = a[0].type.count
+    left, right = (e.shuffle(*each, range(2 * count)) for each in (a, b))
+    order = [lane + part * count for lane in range(count) for part in range(4)]
+    quarters = (order[first : first + count] for first in range(0, 4 * count, count))
+    e.store(floats, index, *(e.shuffle(left, right, quarter) for quarter in quarters))
+
+
 @operation(lambda kind: widest(kind, LaneType("f32", WIDE_LANES)), spread=WIDE_LANES)
 def wide(e: Emitter, scalar: Any) -> Any:
     """Copy a real or complex scalar into wide lanes."""
@@ -101,9 +112,9 @@ def imaginary_part(e: Emitter, a: Any) -> Any:
     return a[1]
 
 
-@operation(lanes_of("c64"))
+@operation(widest)
 def conjugate(e: Emitter, a: Any) -> Any:
-    return a[0], e.negate(a[1])
+    return (a[0], e.negate(a[1])) if isinstance(a, tuple) else a
 
 
 @operation(lanes_of("c64"))
@@ -134,7 +145,12 @@ def masked_bits(e: Emitter, a: Any, mask: Any) -> Any:
 
 @operation(lanes_of("c64"), spread=LANES)
 def multiply_add(e: Emitter, a: Any, b: Any, c: Any) -> Any:
-    """Return the complex a·b + c in four operations, where the operators would take six."""
+    """Return the complex a·b + c in four operations, where the operators would take six.
+
+    A real b takes two.
+    """
+    if not isinstance(b, tuple):
+        return e.call("fmuladd", a[0], b, c[0]), e.call("fmuladd", a[1], b, c[1])
     real = e.call("fmuladd", e.negate(a[1]), b[1], e.call("fmuladd", a[0], b[0], c[0]))
     return real, e.call("fmuladd", a[1], b[0], e.call("fmuladd", a[0], b[1], c[1]))
 
@@ -161,6 +177,23 @@ def gather(e: Emitter, table: Any, indices: Any) -> Any:
     return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), arguments)
 
 
+@operation(lambda table, indices: LaneType("c64" if table.ndim == 2 else "f32", indices.count))
+def look_up(e: Emitter, table: Any, indices: Any) -> Any:
+    """Read a real row or a complex square, one lane at a time. AMD's gather is slower than that."""
+    count, builder, is_real = indices.type.count, e.builder, table.type.pointee == ir.FloatType()
+    word = INT if is_real else ir.IntType(64)
+    first, words = builder.bitcast(table, word.as_pointer()), ir.VectorType(word, count)(None)
+    for lane in map(INT, range(count)):
+        index = builder.zext(builder.extract_element(indices, lane), ir.IntType(64))
+        words = builder.insert_element(
+            words, builder.load(builder.gep(first, [index]), align=4), lane
+        )
+    floats = builder.bitcast(words, ir.VectorType(ir.FloatType(), count * word.width // 32))
+    if is_real:
+        return floats
+    return tuple(e.shuffle(floats, floats, range(part, 2 * count, 2)) for part in (0, 1))
+
+
 @operation(types.int32)
 def lowest(e: Emitter, integers: Any) -> Any:
     for distance in (4, 2, 1) if integers.type.count == LANES else (8, 4, 2, 1):
@@ -168,25 +201,51 @@ def lowest(e: Emitter, integers: Any) -> Any:
     return e.builder.extract_element(integers, INT(0))
 
 
-def _fold(e: Emitter, x: Any, y: Any, distance: int) -> Any:
-    """Add lanes `distance` apart: those of x into the lower of each pair, and y's the upper."""
-    count = x.type.count
-    kept = [lane + count * bool(lane & distance) for lane in range(count)]
-    crossed = [lane ^ distance for lane in kept]
-    return e.arithmetic("add", e.shuffle(x, y, kept), e.shuffle(x, y, crossed))
-
-
-def _totals(e: Emitter, vectors: list[Any]) -> Any:
+def _totals(
+    e: Emitter, vectors: list[Any], combine: Callable[[Any, Any], Any] | None = None
+) -> Any:
     """Return the sum of each vector, in a lane of its own. Folding pairs halves the shuffles."""
-    count = len(vectors)
+    count, combine = len(vectors), combine or partial(e.arithmetic, "add")
+
+    def fold(x: Any, y: Any, distance: int) -> Any:
+        """Add lanes `distance` apart: those of x into the lower of each pair, and y's the upper."""
+        kept = [lane + x.type.count * bool(lane & distance) for lane in range(x.type.count)]
+        return combine(e.shuffle(x, y, kept), e.shuffle(x, y, (lane ^ distance for lane in kept)))
+
     while half := len(vectors) // 2:
-        pairs = zip(vectors[:half], vectors[half:], strict=True)
-        vectors = [_fold(e, x, y, half) for x, y in pairs]
+        vectors = [fold(x, y, half) for x, y in zip(vectors[:half], vectors[half:], strict=True)]
     (sums,) = vectors
     while (half := sums.type.count // 2) >= count:
-        halves = (e.shuffle(sums, sums, range(first, first + half)) for first in (0, half))
-        sums = e.arithmetic("add", *halves)
+        sums = combine(*(e.shuffle(sums, sums, range(first, first + half)) for first in (0, half)))
     return sums
+
+
+@operation(LaneType("i32", WIDE_LANES))
+def lowest_of_each(e: Emitter, integers: Any, index: Any) -> Any:
+    """Read as many wide vectors as one has lanes, and return the least lane of each."""
+    vectors = [e.load(integers, index, offset, WIDE_LANES) for offset in range(WIDE_LANES)]
+    return _totals(e, vectors, partial(e.pick, "<"))
+
+
+@operation(types.float32)
+def total(e: Emitter, a: Any) -> Any:
+    return e.builder.extract_element(_totals(e, [a]), INT(0))
+
+
+@operation(widest)
+def running_totals(e: Emitter, a: Any) -> Any:
+    """Add to each lane those before it."""
+    count, distance = a.type.count, 1
+    while distance < count:
+        earlier = e.shuffle(a.type(None), a, range(count - distance, 2 * count - distance))
+        a, distance = e.arithmetic("add", a, earlier), 2 * distance
+    return a
+
+
+@operation(widest)
+def last_lane(e: Emitter, a: Any) -> Any:
+    """Copy the last lane into all."""
+    return e.shuffle(a, a, [a.type.count - 1] * a.type.count)
 
 
 @operation(types.UniTuple(types.complex64, 2))

@@ -9,6 +9,7 @@ from intradyne.core.errors import LockError
 from intradyne.core.signal import Array
 from intradyne.metrics.aligned import correlate_blocks
 from intradyne.modulation.constellation import Constellation
+from intradyne.operators.fourier import fft, ifft
 
 _PROBE = 1024
 _NEAR = 512  # delays either way that are tried before the whole reference is searched
@@ -87,7 +88,9 @@ def _find(
         window = constellation.map(_wrapped(reference, start - reach, size + 2 * reach))
         strengths = _correlations(lane[start : start + size], window)
         # A pattern that repeats within the reference matches many times; the least delay wins.
-        strengths *= 1 - 2e-3 * np.abs(np.linspace(-1, 1, 2 * reach + 1, dtype=np.float32))
+        strengths *= 1 - 2e-3 * np.abs(np.arange(-reach, reach + 1, dtype=np.float32)) / max(
+            reach, 1
+        )
         # Rows that are shifts of one pattern match alike; a lane then takes one that is free.
         handicap = np.array([0.9 if row in taken else 1 for row in range(len(reference))])
         ranks = strengths.max(axis=2) * handicap * np.array([[1], [0.99]])
@@ -138,13 +141,11 @@ def _best_throughout(
 
 def _correlations(probe: Array, window: Array) -> Array:
     """Return the coefficients of the probe and its conjugate, as (2, rows, lags)."""
-    from scipy import fft
-
-    size, lags = fft.next_fast_len(window.shape[1]), window.shape[1] - len(probe) + 1
-    probes = fft.fft(np.stack([probe, probe.conj()]), size).conj()
-    products = fft.ifft(fft.fft(window, size) * probes[:, None], overwrite_x=True)
-    norm = float(np.linalg.norm(probe)) * math.sqrt(len(probe))
-    result: Array = np.abs(products[:, :, :lags]) / (norm or 1.0)
+    size, lags = 1 << (window.shape[1] - 1).bit_length(), window.shape[1] - len(probe) + 1
+    norm = float(np.vdot(probe, probe).real * len(probe)) ** 0.5
+    probes = fft(np.array([probe, probe.conj()]) / (norm or 1.0), size).conj()
+    products = ifft((fft(window, size) * probes[:, None]).reshape(-1, size))
+    result: Array = np.abs(products[:, :lags]).reshape(2, len(window), lags)
     return result
 
 

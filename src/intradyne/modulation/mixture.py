@@ -10,6 +10,7 @@ from functools import cache, lru_cache
 
 import numpy as np
 
+from intradyne import kernels
 from intradyne.core.signal import Array, as_complex, floats
 from intradyne.modulation.geometry import Geometry
 
@@ -58,15 +59,16 @@ def fit_noise(symbols: Array, geometry: Geometry) -> tuple[int, float]:
 
     Each row may have any scale.
     """
-    rows = symbols / np.sqrt(np.mean(np.abs(symbols) ** 2, axis=1, keepdims=True) + 1e-30)
+    rows = symbols * (np.vecdot(symbols, symbols).real[:, None] / symbols.shape[1] + 1e-30) ** -0.5
 
     @cache
     def likelihood(level: int) -> float:
         power = 1 + variance_at(geometry, level)
         densities = log_density(geometry, level).take(cells(rows, geometry, math.sqrt(power)))
-        return float(densities.mean()) + math.log(power)
+        return float(densities.sum()) / densities.size + math.log(power)
 
-    error = float(np.mean(np.abs(rows - geometry.single_points[geometry.decide(rows)]) ** 2))
+    errors = rows - geometry.single_points.take(geometry.decide(rows))
+    error = float(np.vdot(errors, errors).real) / errors.size
     guess = round(4 * math.log2(max(error, 1e-12) / variance_at(geometry, 0)))
     if guess <= LEVELS[0] + 4:  # Next to no decision is wrong.
         return max(guess, LEVELS[0]), error
@@ -79,10 +81,9 @@ def fit_noise(symbols: Array, geometry: Geometry) -> tuple[int, float]:
 
 def cells(symbols: Array, geometry: Geometry, gain: float) -> Array:
     """Return where gain × symbols lie in a table, as indices for its `take`."""
-    side, scale = len(geometry.cell_centres), np.float32(gain * geometry.table_scale)
-    places = floats(as_complex(symbols)) * scale + np.float32(side / 2)
-    rails = np.clip(places, 0, side - 1).astype(np.int32)
-    indices: Array = rails[..., ::2] * side + rails[..., 1::2]
+    pairs, indices = floats(as_complex(symbols)).ravel(), np.empty(symbols.shape, np.int32)
+    side = len(geometry.cell_centres)
+    kernels.mixture.locate(pairs, float(gain * geometry.table_scale), side, indices.ravel())
     return indices
 
 

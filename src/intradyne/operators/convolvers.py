@@ -60,7 +60,7 @@ class PowerOfTwo:
     def overlap_save(self, samples: Array, first: int, margin: int, out: Array) -> None:
         """Fill `out` from sample `first` on, in blocks that give up `margin` at either end."""
         plan = kernels.convolution.plan(self._size)
-        work = kernels.compiler.aligned_zeros(2 * self._size)
+        work = kernels.compiler.aligned_empty(2 * self._size)
         for row, target in zip(floats(samples), floats(out), strict=True):
             kernels.convolution.overlap_save(row, first, margin, plan, self._gains, work, target)
 

@@ -9,17 +9,19 @@ from intradyne.core.random import RandomStream
 from intradyne.core.signal import Array, as_complex, floats
 from intradyne.core.stream import Step
 
+_NO_STEPS = np.empty(0, np.float32)
+
 
 def rotate(samples: Array, phase: Array, sign: float = 1.0) -> Array:
     """Return samples × exp(j·sign·phase), for one phase row or one for each mode."""
     source, phase = as_complex(samples), np.ascontiguousarray(phase, np.float64)
     out = np.empty_like(source)
     if phase.ndim == 1:
-        kernels.mixing.rotate(floats(source), phase, sign, floats(out))
+        kernels.mixing.rotate(floats(source), phase, float(sign), floats(out))
     else:
         for mode, row in enumerate(phase):
             one = slice(mode, mode + 1)
-            kernels.mixing.rotate(floats(source[one]), row, sign, floats(out[one]))
+            kernels.mixing.rotate(floats(source[one]), row, float(sign), floats(out[one]))
     return out
 
 
@@ -40,9 +42,13 @@ def unwrap(phase: Array, period: float, previous: Array) -> Array:
 
 
 def oscillator(
-    frequency: float, sample_rate: float, linewidth: float = 0.0, random: RandomStream | None = None
+    frequency: float,
+    sample_rate: float,
+    linewidth: float = 0.0,
+    random: RandomStream | None = None,
+    gain: float = 1.0,
 ) -> Step:
-    """Return the step that shifts a signal up by `frequency`.
+    """Return the step that shifts a signal up by `frequency`, and scales it by `gain`.
 
     With `random`, the phase starts anywhere, and its variance grows by 2π·linewidth per second.
     """
@@ -55,14 +61,11 @@ def oscillator(
         nonlocal phase, position
         count = samples.shape[1]
         if not count or not (drift or deviation):
-            return as_complex(samples)
-        if random and deviation:
-            steps = random.normal(count, deviation, position)
-        else:
-            steps = np.zeros(count, np.float32)
-        phases = np.empty(count)
-        kernels.mixing.accumulate(steps, drift, phase, phases)
-        phase, position = float(phases[-1]) % (2 * math.pi), position + count
-        return rotate(samples, phases)
+            return as_complex(samples if gain == 1 else samples * np.float32(gain))
+        steps = random.normal(count, deviation, position) if random and deviation else _NO_STEPS
+        out = np.empty_like(source := as_complex(samples))
+        phase = kernels.mixing.oscillate(floats(source), steps, drift, phase, gain, floats(out))
+        phase, position = phase % (2 * math.pi), position + count
+        return out
 
     return step

@@ -6,9 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from intradyne.core.signal import Array, as_complex, floats
+from intradyne.operators.fourier import has_kernel, summed_powers
 
 
-@lru_cache(maxsize=8)
+@lru_cache(maxsize=16)
 def taper(size: int, fraction: float) -> Array:
     """Return a window whose cosine edges together take `fraction` of it; 1 is Hann's."""
     distance = np.minimum(np.arange(size) + 0.5, size - 0.5 - np.arange(size))
@@ -29,11 +30,13 @@ def block_spectra(samples: Array, size: int, fraction: float = 1.0) -> Array:
 
 def power_spectrum(samples: Array, size: int, fraction: float = 1.0) -> Array:
     """Return the power per bin, in FFT order, summed over the modes."""
-    spectra = block_spectra(samples, size, fraction)
-    rails = floats(spectra).reshape(-1, 2 * size)
-    squares = np.einsum("bk,bk->k", rails, rails).astype(np.float64)
-    energy = squares[::2] + squares[1::2]
-    result: Array = energy / (spectra.shape[1] * size * np.sum(taper(size, fraction) ** 2))
+    window, starts = taper(size, fraction), range(0, samples.shape[1] - size + 1, size)
+    if has_kernel(size):
+        energy = summed_powers(samples, window, starts)
+    else:
+        rails = floats(block_spectra(samples, size, fraction)).reshape(-1, size, 2)
+        energy = np.einsum("bkr,bkr->k", rails, rails).astype(np.float64)
+    result: Array = energy / (len(starts) * size * float(window @ window))
     return result
 
 

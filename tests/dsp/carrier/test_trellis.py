@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import intradyne as dy
-from intradyne import kernels
+from intradyne.dsp.carrier.trellis import log_likelihood, mean_phasors
 from intradyne.modulation.mixture import expected_points, fit_noise, variance_at
 
 
@@ -15,8 +15,9 @@ def noisy(constellation, snr_db, diffusion, shape=(1, 32768), shared=True):
     return dy.Signal(sent * np.exp(1j * phase) + noise, 32e9), phase
 
 
-def test_the_recursions_against_their_plain_twin():
-    weights = np.random.default_rng(0).uniform(0.01, 1, (40, 32)).astype(np.float32) ** 3
+@pytest.mark.parametrize("blocks", [1, 2, 40, 41])
+def test_the_recursions_against_their_plain_twin(blocks):
+    weights = np.random.default_rng(0).uniform(0.01, 1, (blocks, 32)).astype(np.float32) ** 3
     taps = np.array([0.05, 0.2, 0.5, 0.2, 0.05], np.float32)
     moves = sum(tap * np.roll(np.eye(32), shift, 0) for shift, tap in enumerate(taps, -2))
     before, after = [np.full(32, 1 / 32)], [np.ones(32)]
@@ -25,9 +26,7 @@ def test_the_recursions_against_their_plain_twin():
         after.append(moves @ (after[-1] * late))
     posterior, circle = np.array(before[:-1]) * after[-2::-1], np.arange(32) * np.pi / 16
     phasors = np.array([np.cos(circle), np.sin(circle)], np.float32)
-    beliefs, means = np.empty((41, 32), np.float32), np.empty((2, 40), np.float32)
-    likelihood = kernels.phase_trellis.forward(weights, taps, beliefs)
-    kernels.phase_trellis.backward(weights, taps, beliefs, phasors, means)
+    likelihood, means = log_likelihood(weights, taps), mean_phasors(weights, taps, phasors)
     assert likelihood == pytest.approx(np.log(before[-1].sum()), abs=1e-3)
     np.testing.assert_allclose(means, phasors @ posterior.T / posterior.sum(axis=1), atol=1e-4)
 

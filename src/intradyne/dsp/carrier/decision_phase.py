@@ -5,14 +5,14 @@ from typing import Annotated, Literal
 
 import numpy as np
 
+from intradyne import kernels
 from intradyne.core.cost import ADD, COMPARE, MULTIPLY, Cost, storage
 from intradyne.core.model import ADDED
-from intradyne.core.signal import Array, Signal, as_complex
+from intradyne.core.signal import Array, Signal, as_complex, floats
 from intradyne.core.stream import Context, Step
 from intradyne.dsp.carrier.phase import PhaseEstimator, Window
 from intradyne.dsp.checks import unit_gain
 from intradyne.modulation.mixture import cells, expected_points, fit_noise
-from intradyne.operators.filtering import moving_sum
 from intradyne.operators.rotation import angle
 
 _PROBE = 16384
@@ -62,7 +62,7 @@ class DecisionPhase(PhaseEstimator):
         across, along = self._errors(symbols)
         if self.averaging == "block":
             return angle(self.average(along), self.average(across))
-        return _average(across, along, self.window)
+        return _average(across, along, self.window)[0]
 
     def estimate_cost(self) -> Cost:
         decision = math.log2(self.constellation.order) * COMPARE
@@ -70,13 +70,15 @@ class DecisionPhase(PhaseEstimator):
 
     def _errors(self, symbols: Array) -> tuple[Array, Array]:
         """Return each symbol's error across its decision, and the weight that it deserves."""
-        products = self._products(symbols)
-        products = products.sum(axis=0, keepdims=True) if self.joint else products
-        return np.ascontiguousarray(products.imag), np.ascontiguousarray(products.real)
+        across, along = self._products(symbols)
+        if self.joint:
+            return across.sum(axis=0, keepdims=True), along.sum(axis=0, keepdims=True)
+        return across, along
 
-    def _products(self, symbols: Array) -> Array:
-        products: Array = symbols * self.constellation.nearest(symbols).conj()
-        return products
+    def _products(self, symbols: Array) -> tuple[Array, Array]:
+        return _correlated(
+            symbols, self.constellation.map(self.constellation.geometry.decide(symbols))
+        )
 
     def _softened(self, signal: Signal) -> "_SoftDecisionPhase | None":
         if self.constellation.order < _FEWEST_POINTS:
@@ -89,12 +91,12 @@ class DecisionPhase(PhaseEstimator):
         gain = math.sqrt((1 + variance) / power)
         soft = _SoftDecisionPhase.model_construct(**dict(self), level=level, gain=gain)
         # The slope of a likelihood's derivative equals its variance (Fisher's information).
-        slope = 2 * float(np.mean(soft._products(middle).imag ** 2)) / variance
+        slope = 2 * float(np.mean(soft._products(middle)[0] ** 2)) / variance
         soft = soft.model_copy(update={"slope": max(slope, 0.02)})
         window = soft._best_window(signal)
         # The estimate counts only as far as it predicts the errors that it has left out.
         across, along = soft._errors(start)
-        phase = _average(across, along, window)
+        phase, _ = _average(across, along, window)
         trust = float(np.vdot(phase, across) / (np.vdot(phase, along * phase) + 1e-20))
         return soft.model_copy(
             update={"window": window, "slope": soft.slope / min(max(trust, 0.01), 1)}
@@ -105,8 +107,7 @@ class DecisionPhase(PhaseEstimator):
         across, along = self._errors(as_complex(signal.samples[:, :_PROBE]) * gain)
         best, least, window = self.window, math.inf, min(self.window, signal.length - 1 | 1)
         while window >= 9:
-            phase = _average(across, along, window)
-            change = float(np.sum(phase * (along * phase - 2 * across), dtype=np.float64))
+            _, change = _average(across, along, window)
             if change > least and change > 0:
                 break
             if change < least:
@@ -123,16 +124,22 @@ class _SoftDecisionPhase(DecisionPhase):
     slope: float = 1.0
     """How much of a phase error shows."""
 
-    def _products(self, symbols: Array) -> Array:
+    def _products(self, symbols: Array) -> tuple[Array, Array]:
         geometry = self.constellation.geometry
         decided = expected_points(geometry, self.level).take(cells(symbols, geometry, self.gain))
-        products: Array = symbols * np.float32(self.gain) * decided.conj()
-        products.real *= np.float32(self.slope)
-        return products
+        across, along = _correlated(symbols, decided, self.gain)
+        return across, along * np.float32(self.slope)
 
 
-def _average(across: Array, along: Array, window: int) -> Array:
-    side = (window + 1) // 2 - 1 | 1
-    error, weight = (moving_sum(moving_sum(x, side), side) - side * x for x in (across, along))
-    result: Array = error / np.maximum(weight, np.float32(1e-3 * side))
-    return result
+def _correlated(symbols: Array, decided: Array, gain: float = 1.0) -> tuple[Array, Array]:
+    across, along = np.empty((2, *symbols.shape), np.float32)
+    pairs, points = (floats(as_complex(each)).ravel() for each in (symbols, decided))
+    kernels.fine_phase.correlate(pairs, points, gain, across.ravel(), along.ravel())
+    return across, along
+
+
+def _average(across: Array, along: Array, window: int) -> tuple[Array, float]:
+    """Return the phases, and by how much they would change the sum of the squared errors."""
+    side, phase = (window + 1) // 2 - 1 | 1, np.empty_like(across)
+    rows = zip(across, along, phase, strict=True)
+    return phase, sum(kernels.fine_phase.average(x, w, side, out) for x, w, out in rows)

@@ -112,30 +112,19 @@ class Trellis:
     @staticmethod
     def normalised(sums: Array) -> tuple[Array, float]:
         """Return each block's likelihoods over its largest, and the sum of the largest's logs."""
-        scale = kernels.phase_trellis.lower_to_zero(sums, _LEAST_WEIGHT)
-        return np.exp(sums, out=sums), scale
+        return sums, kernels.phase_trellis.exponentiate(sums, _LEAST_WEIGHT)
 
     def likelihood(self, weights: Array, variance: float) -> float:
         """Return the log-likelihood of blocks, between which the phase gains this variance."""
-        beliefs = np.empty((len(weights) + 1, weights.shape[1]), np.float32)
-        return float(kernels.phase_trellis.forward(weights, self._taps(variance), beliefs))
+        return log_likelihood(weights, self._taps(variance))
 
     def smoothed(self, sums: Array, diffusion: float, block: int) -> tuple[Array, Array]:
         """Return what `solve` does, for whole blocks with these log-likelihoods."""
         weights, _ = self.normalised(sums)
-        taps, means = self._taps(diffusion * block), np.empty((2, len(weights)), np.float32)
-        beliefs = np.empty((len(weights) + 1, weights.shape[1]), np.float32)
-        kernels.phase_trellis.forward(weights, taps, beliefs)
-        kernels.phase_trellis.backward(weights, taps, beliefs, self._phasors, means)
-        phases = angle(means[0], means[1])
-        steps = np.zeros(len(phases) + 1, np.float32)
-        steps[1:-1] = phases[1:] - phases[:-1]
-        steps -= np.float32(2 * math.pi) * np.rint(steps / np.float32(2 * math.pi))
-        # From each block's centre, a straight line runs to either neighbour's.
-        places = (np.arange(block) + 0.5) / block - 0.5
-        lines = np.array([np.ones(block), np.minimum(places, 0), np.maximum(places, 0)], np.float32)
-        phase = np.stack([phases, steps[:-1], steps[1:]], axis=1) @ (lines / self.ambiguity)
-        return phase.ravel(), np.hypot(*means)
+        means = mean_phasors(weights, self._taps(diffusion * block), self._phasors)
+        phase = np.empty((len(weights), block), np.float32)
+        kernels.phase_trellis.connect(angle(means[0], means[1]), 1 / self.ambiguity, phase)
+        return phase.ravel(), np.sqrt(means[0] ** 2 + means[1] ** 2)
 
     def _starts(self, row: Array, known: Array | None) -> Array:
         starts, shape = np.empty(len(row), np.int32), (_RINGS + 1, 2 * self._count)
@@ -150,7 +139,7 @@ class Trellis:
         self, row: Array, known: Array | None, starts: Array, level: int, block: int
     ) -> tuple[Array, float]:
         """Return each block's log-likelihoods, and the constant that their sum lacks."""
-        sums, scale = np.empty((-(-len(row) // block), self._count), np.float32), 0.0
+        sums, scale = kernels.compiler.aligned_empty(-(-len(row) // block), self._count), 0.0
         table = _polar_table(self._geometry, level, self._count)
         kernels.phase_trellis.sum_blocks(table, starts, block, sums)
         if known is not None:
@@ -174,6 +163,33 @@ class Trellis:
         half = math.ceil(3.5 * math.sqrt(squared))
         taps = np.exp(-(np.arange(-half, half + 1) ** 2) / (2 * squared))
         return np.asarray(taps / taps.sum(), np.float32)
+
+
+def log_likelihood(weights: Array, taps: Array) -> float:
+    """Return it for blocks with these weights, between which the state moves by `taps`."""
+    # The two directions meet in the middle. One or two blocks are left between them.
+    steps = (len(weights) - 1) // 2
+    beliefs, logarithm = _recursions(weights, taps, steps)
+    ahead, behind = beliefs[:, -1].astype(float)
+    ahead *= weights[steps]
+    if len(weights) % 2 == 0:
+        half = len(taps) // 2
+        ahead = np.convolve(np.concatenate([ahead[-half:], ahead, ahead[:half]]), taps, "valid")
+        ahead *= weights[steps + 1]
+    return logarithm + math.log(ahead @ behind)
+
+
+def mean_phasors(weights: Array, taps: Array, phasors: Array) -> Array:
+    """Return the mean of the states' (cosine, sine) at each block, given all the other blocks."""
+    means = np.empty((2, len(weights)), np.float32)
+    kernels.phase_trellis.mean_phasors(_recursions(weights, taps, len(weights))[0], phasors, means)
+    return means
+
+
+def _recursions(weights: Array, taps: Array, steps: int) -> tuple[Array, float]:
+    count, empty = weights.shape[1], kernels.compiler.aligned_empty
+    beliefs, padded = empty(2, steps + 1, count), empty(2, 3 * count)
+    return beliefs, kernels.phase_trellis.recurse(weights, taps, steps, beliefs, padded)
 
 
 @lru_cache(maxsize=32)

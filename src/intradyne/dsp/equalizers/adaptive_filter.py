@@ -62,7 +62,7 @@ class AdaptiveFilter:
             self._run(as_complex(samples), 0, rule, step, block, out)
             return out
         self.taps = self.taps[:, :, ::-1]
-        step = np.flip(step)
+        step = step[::-1] if isinstance(step, np.ndarray) else step
         self._run(
             as_complex(samples[:, (count - 1) * self.stride :: -1]), 0, rule, step, block, out
         )
@@ -124,26 +124,52 @@ class AdaptiveFilter:
         block: int,
         out: Array,
     ) -> None:
-        outputs, inputs, length = self.taps.shape
+        spare = self._idle_taps(steps)
+        used = slice(spare, self.taps.shape[2] - spare)
+        taps, on_rails = self.taps[:, :, used].astype(np.complex64, order="C"), self._on_rails
+        (outputs, inputs, length), gain = taps.shape, float(self.gain)
         # The gain goes into the weights and the step sizes, which spares a pass over the samples.
-        lanes = kernels.vector.WIDE_LANES
-        held = kernels.compiler.aligned_zeros(outputs + 1, -(-inputs * length // lanes) * 2 * lanes)
-        weights, sizes = held[:outputs], held[outputs, : held.shape[1] // 2]
-        kernels.equalizer.to_weights(as_complex(self.taps), float(self.gain), weights)
-        sizes[: inputs * length].reshape(length, inputs).T[:] = steps * self.gain**2
+        width = -(-inputs * length // kernels.vector.WIDE_LANES) * kernels.vector.WIDE_LANES
+        held = kernels.compiler.aligned_zeros(outputs + 1, 2 * width)
+        weights, sizes = held[:outputs], held[outputs, :width]
+        kernels.equalizer.to_weights(taps, gain, on_rails, weights)
+        # An update of a tap and of its conjugate twin moves their sum and difference twice as far.
+        own = steps[used] if isinstance(steps, np.ndarray) else steps
+        sizes[: inputs * length].reshape(length, inputs).T[:] = (
+            own * gain**2 * (2 if on_rails else 1)
+        )
+        staged = kernels.equalizer.staging(inputs, width, self.stride, block, is_real=on_rails)
         offset_step = float(np.max(steps)) if self.conjugates else 0.0
         shared = (
-            samples, centre - length // 2, self.stride, self.conjugates, weights, sizes,
-            self.offsets, offset_step, block, self._pending, self._slot,
+            samples, centre - length // 2, self.stride, staged, weights, sizes, self.offsets,
+            offset_step,
         )  # fmt: skip
-        self._adapt(shared, rule, out)
+        self._adapt(shared, block, rule, out)
         self._slot = (self._slot + out.shape[1] // block) % max(len(self._pending), 1)
-        self.taps = np.empty(self.taps.shape, np.complex64)
-        kernels.equalizer.to_taps(weights, float(self.gain), self.taps)
+        kernels.equalizer.to_taps(weights, gain, on_rails, taps)
+        self.taps = np.zeros(self.taps.shape, np.complex64)
+        self.taps[:, :, used] = taps
 
-    def _adapt(self, shared: tuple[Any, ...], rule: ErrorRule, out: Array) -> None:
-        arguments: Any = (*shared, rule.radii, rule.targets, rule.scale, out)
-        kernels.equalizer.adapt(*arguments)
+    @property
+    def _on_rails(self) -> bool:
+        """Whether the kernel filters I and Q, in the place of the modes and their conjugates."""
+        return self.conjugates
+
+    def _idle_taps(self, steps: float | Array) -> int:
+        """Return how many taps at either end are 0 and stay so, which need not be computed."""
+        if not isinstance(steps, np.ndarray) or steps[0] or self._pending.size:
+            return 0
+        is_used = self.taps.any(axis=(0, 1)) | (steps != 0)
+        return int(min(is_used.argmax(), is_used[::-1].argmax()))
+
+    def _adapt(self, shared: tuple[Any, ...], block: int, rule: ErrorRule, out: Array) -> None:
+        target = rule.radii if rule.radii.size else rule.targets, rule.scale, out
+        if block == 1 and not self._pending.size:
+            arguments: Any = (*shared, *target)
+            kernels.equalizer.adapt_each_symbol(*arguments)
+        else:
+            arguments = (*shared, block, self._pending, self._slot, *target)
+            kernels.equalizer.adapt(*arguments)
 
 
 def filter_cost(

@@ -40,6 +40,13 @@ class LockedFilter(AdaptiveFilter):
         """The frequency offset, in radians per symbol."""
         return float(self._carrier[:, 1].mean())
 
+    @property
+    def _on_rails(self) -> bool:
+        return False
+
+    def _idle_taps(self, steps: float | Array) -> int:
+        return 0  # RLS moves every tap, whatever its step.
+
     def use_rls(self, memory: int, first_step: float) -> None:
         """From now on, update by recursive least squares. It starts out as LMS with that step."""
         size = self.taps[0].size
@@ -69,11 +76,12 @@ class LockedFilter(AdaptiveFilter):
             self._direction, self._place = direction, self._place + direction
             self._carrier[:, 0] += direction * self._carrier[:, 1]
 
-    def _adapt(self, shared: tuple[Any, ...], rule: ErrorRule, out: Array) -> None:
+    def _adapt(self, shared: tuple[Any, ...], block: int, rule: ErrorRule, out: Array) -> None:
+        timing = block, self._pending, self._slot
         place = self._place % self._known.shape[1]
         rls = self._forgetting, float(self.gain**2)
         arguments: Any = (
-            *shared, rule.targets, rule.scale, self._known, (place, self._direction), rule.boost,
+            *shared, *timing, self.conjugates, rule.targets, rule.scale, self._known, (place, self._direction), rule.boost,
             self.derotates, self.loop_gains, self._carrier, self._inverse, rls, out,
         )  # fmt: skip
         kernels.locked_equalizer.adapt(*arguments)

@@ -22,6 +22,9 @@ from intradyne.modulation.mixture import variance_at
 
 _MOST_SWEEPS = 16
 _PROBE = 4096
+_LEAST_REACH = 7  # symbols to either side
+_NEGLIGIBLE = 1.3  # times the taps' noise; tracking them would add as much as the excess takes away
+_STANDS_OUT = 3  # times the energy of a tap's noise, which no mean over a delay's taps reaches
 _SIGNIFICANT = 2  # times the energy of a tap's noise
 
 
@@ -59,8 +62,8 @@ class WidelyLinearEqualizer(EdgeAware):
     adaptation: Annotated[Literal["fixed", "auto"], ADDED] = "fixed"
     """Target of the adaptation. "fixed" steers toward the nearest point. "auto" steers toward the
     mean of the points, weighted by their probability in the measured noise, and drops the taps that
-    hold only noise. That also works on shaped formats, and at the threshold of soft-decision
-    FEC."""
+    hold only noise. Outer taps that all do so stay at zero. That also works on shaped formats, and
+    at the threshold of soft-decision FEC."""
     acquisition_symbols: Annotated[Count, Field(ge=256)] = 16384
     """Number of symbols at the start of the record on which the taps first converge, in forward and
     backward passes."""
@@ -73,8 +76,8 @@ class WidelyLinearEqualizer(EdgeAware):
         start = signal.section(edge, min(edge + self.acquisition_symbols, signal.length - edge))
         gain = unit_gain(start, self.label)
         fir = AdaptiveFilter(signal.modes, self.taps, 1, gain, conjugates=self._conjugates)
-        rule = self._converge(fir, start.samples)
-        follow = fir.follow(rule, self.step, self.block_size, hold=edge)
+        rule, used = self._converge(fir, start.samples)
+        follow = fir.follow(rule, self.step * used, self.block_size, hold=edge)
         return fir.watched(follow, self.label, context)
 
     def output_layout(self, layout: Layout) -> Layout:
@@ -92,10 +95,14 @@ class WidelyLinearEqualizer(EdgeAware):
     def _conjugates(self) -> bool:
         return not self.constellation.geometry.is_real
 
-    def _converge(self, fir: AdaptiveFilter, samples: Array) -> ErrorRule:
-        """Sweep until the decisions stop improving, and end with a slow sweep backwards."""
+    def _converge(self, fir: AdaptiveFilter, samples: Array) -> tuple[ErrorRule, Array]:
+        """Sweep until the decisions stop improving, and end with a slow sweep backwards.
+
+        Return the rule, and for each delay 1 if its taps are in use, and else 0.
+        """
         fast = min(0.06 / fir.taps[0].size, 0.1 / self.block_size, 1e-3)
         rule, error = decision_directed(self.constellation), math.inf
+        used = np.ones(self.taps, np.float32)
         if self.adaptation == "auto":
             rule, variance = self._opened(fir, samples)
             if fast * rule.information * samples.shape[1] > 2:  # One sweep may be all it takes.
@@ -110,9 +117,12 @@ class WidelyLinearEqualizer(EdgeAware):
             # Sweeps over the same symbols go part of the way to fitting their noise.
             weight = rule.information * samples.shape[1]
             fitted = math.expm1(-fast * weight * (sweep + 1)) ** 2 / weight
-            _drop_noise(fir, max(fitted, fast / 2) * error)
-        fir.sweep(samples, rule, fast / 4, self.block_size, backwards=True)
-        return rule
+            noise = max(fitted, fast / 2) * error
+            used = _needed_delays(fir.taps, noise)
+            _drop_noise(fir, noise)
+            fir.taps *= used
+        fir.sweep(samples, rule, fast / 4 * used, self.block_size, backwards=True)
+        return rule, used
 
     def _opened(self, fir: AdaptiveFilter, samples: Array) -> tuple[ErrorRule, float]:
         """Sharpen a dense format's points if they are blurred, and return `_judged` of them.
@@ -143,6 +153,17 @@ class WidelyLinearEqualizer(EdgeAware):
         probe = symbols[:, :_PROBE].ravel()
         error = float(np.mean(np.abs(probe - self.constellation.nearest(probe)) ** 2))
         return decision_directed(self.constellation, 1 + min(error, 0.3)), error
+
+
+def _needed_delays(taps: Array, variance: float) -> Array:
+    """Return 1 for the delays of a central span, beyond which the taps hold only their noise."""
+    energies = (taps * taps.conj()).real.mean(axis=(0, 1))
+    distances = np.abs(np.arange(len(energies)) - len(energies) // 2)
+    for reach in range(_LEAST_REACH, len(energies) // 2, 4):
+        outer = energies[distances > reach]
+        if outer.mean() < _NEGLIGIBLE * variance and outer.max() < _STANDS_OUT * variance:
+            return (distances <= reach).astype(np.float32)
+    return np.ones(len(energies), np.float32)
 
 
 def _drop_noise(fir: AdaptiveFilter, variance: float) -> None:

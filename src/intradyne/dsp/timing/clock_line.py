@@ -8,13 +8,16 @@ spectrum; the signal's power still has the line, and takes the field's place the
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
+from intradyne import kernels
 from intradyne.core.signal import Array, as_complex
-from intradyne.operators.filtering import moving_sum, zero_extended
+from intradyne.operators.filtering import moving_sum
+from intradyne.operators.fourier import fft, ifft, spectra
+from intradyne.operators.rotation import rotate
 from intradyne.operators.spectra import peak_position, taper
 
 BLOCK = 2048
@@ -23,10 +26,13 @@ BLOCK = 2048
 OVERLAP = 512
 """Samples that a block shares with the next. The data's own noise at their edges then cancels."""
 
+_PADDED = 2 * BLOCK  # the power of two that holds a block and its overlap
 _FALSE_ALARM = 5e-5  # shared among all the clock offsets and delays that are searched
 _PRECISE = 1500  # information in all the samples, with which jitter is too small to matter
 _SUMS = 4  # in each block, for the search over clock offsets
+_ALIGNED = 0.1  # cycles, of which each of the two estimates hardly disturbs the other
 _GROUPS = 32  # sums over a whole slice, for refining that search
+_NEAR_CYCLES = np.exp(-2j * np.pi / _GROUPS * np.outer(np.arange(-13, 14) / 16, range(_GROUPS)))
 
 
 @dataclass(frozen=True)
@@ -43,18 +49,17 @@ class Detector:
         """Between the slices, in their own samples. Dispersion wipes out the power's line."""
         return 0 if self.on_power else 4
 
-    def slices(self, samples: Array, window: Array, size: int) -> tuple[Array, Array]:
-        """Return the spectra around +rate/2 and −rate/2, of samples with modes first."""
-        from scipy import fft
-
+    def slices(
+        self, samples: Array, window: Array, size: int, starts: range = range(1)
+    ) -> tuple[Array, Array]:
+        """Return the spectra around +rate/2 and −rate/2, as (modes, blocks, bins)."""
         if self.on_power:
             samples = (samples.real**2 + samples.imag**2).sum(axis=0, keepdims=True)
-        spectra = fft.fft(as_complex(samples * window), size, overwrite_x=True)
         half = size // self.decimation // 2
-        upper, lower = (
-            spectra[..., centre - half : centre + half] / np.float32(self.decimation)
-            for centre in (size // 4, 3 * size // 4)
-        )
+        bins = tuple(range(centre - half, centre + half) for centre in (size // 4, 3 * size // 4))
+        both = spectra(samples, window, size, bins, starts)
+        both *= np.float32(1 / self.decimation)
+        upper, lower = both[..., : 2 * half], both[..., 2 * half :]
         # The power of QAM varies least at the symbols' centres, which inverts its line.
         return upper, -lower if self.on_power else lower
 
@@ -72,19 +77,26 @@ class ClockLine(NamedTuple):
     information: float
     """The inverse variance of the line's phase in one block, in 1/rad²."""
 
-    def measure(self, samples: Array, first: int = 0, count: int | None = None) -> Array:
-        """Return the line in whole blocks from sample `first` on, as (blocks, pairs of modes)."""
-        from scipy import fft
-
+    def measure(
+        self, samples: Array, first: int = 0, count: int | None = None, gain: float = 1.0
+    ) -> Array:
+        """Return the line in whole blocks of gain × samples from `first` on, as (blocks, pairs)."""
         count = (samples.shape[1] - first) // BLOCK if count is None else count
-        size, points = BLOCK + OVERLAP, BLOCK // self.detector.decimation
-        span = zero_extended(samples, first - OVERLAP // 2, count * BLOCK + OVERLAP)
-        blocks = sliding_window_view(span, size, axis=1)[:, ::BLOCK]
-        upper, lower = self.detector.slices(blocks, np.sqrt(taper(size, 2 * OVERLAP / size)), size)
-        # Left in, the clock's drift within a block would turn the data into jitter.
-        times = (np.arange(len(self.weights)) - len(self.weights) / 2) / points
-        upper = fft.ifft(upper * self.weights) * _phasors(-self.turn * times)
-        lines: Array = np.vecdot(fft.ifft(lower)[None], upper[:, None]) / points
+        starts = range(first - OVERLAP // 2, first - OVERLAP // 2 + count * BLOCK, BLOCK)
+        window = np.sqrt(taper(BLOCK + OVERLAP, 2 * OVERLAP / (BLOCK + OVERLAP)))
+        if self.detector.on_power:
+            samples = samples * np.float32(gain)
+        else:
+            window *= np.float32(gain)
+        upper, lower = self.detector.slices(samples, window, _PADDED, starts)
+        bins, points = len(self.weights), BLOCK // self.detector.decimation
+        upper = upper * self.weights
+        if self.turn:
+            # Left in, the clock's drift within a block would turn the data into jitter.
+            times = np.arange(bins) / points - len(window) / BLOCK / 2
+            steady = rotate(ifft(upper.reshape(-1, bins)), times, -self.turn)
+            upper = fft(steady).reshape(upper.shape)
+        lines: Array = np.vecdot(lower[None], upper[:, None]) / (bins * points)
         return lines.reshape(-1, count).T
 
 
@@ -108,16 +120,17 @@ def find_clock_line(samples: Array, may_be_real: bool = True) -> ClockLine:
 def search_line(detector: Detector, samples: Array, may_be_real: bool = True) -> ClockLine:
     """Return the strongest line over clock offsets and delays, from one FFT of all the samples."""
     length = samples.shape[1]
-    blocks, duration = -(-length // BLOCK), length / BLOCK
+    size, duration = 1 << (length - 1).bit_length(), length / BLOCK
+    blocks = math.ceil(duration)
     window = taper(length, min(1 / duration, 0.125))
-    upper, lower = detector.slices(samples, window, blocks * BLOCK)
+    upper, lower = (each[:, 0] for each in detector.slices(samples, window, size))
     passband, tilt = _shapes(upper, lower)
     upper, lower = upper * (passband * tilt), lower * (passband / tilt)
     upper, turn, delay, is_in_range = _aligned(detector, upper, lower, duration)
 
     coherences, bins = _coherences(upper, lower)
     energy, width = float(window @ window), len(passband)
-    bins *= energy**2 / float(window**2 @ window**2) / (blocks * BLOCK)
+    bins *= energy**2 / float(window**2 @ window**2) / size
     # A real signal's slices mirror each other. Power is real too, and far from Gaussian.
     bins /= (2 if may_be_real else 1) * (2 if detector.on_power else 1)
     searched = blocks * (1 + 2 * detector.most_delay * bins / width)
@@ -134,8 +147,9 @@ def search_line(detector: Detector, samples: Array, may_be_real: bool = True) ->
         turn *= max(1 - 2 * variance / turn**2, 0)
     line = (upper @ lower.conj().T).ravel() * detector.decimation / (energy * width)
     reference = line * np.exp(0.5j * turn * (1 - duration))
-    grid = _frequencies((BLOCK + OVERLAP) // detector.decimation)
-    weights = as_complex(np.interp(grid, _frequencies(width), passband**2) * _delay(delay, grid))
+    grid = _frequencies(_PADDED // detector.decimation)
+    weights = np.interp(grid, _frequencies(width), passband**2)
+    weights = rotate(weights[None], grid, -2 * math.pi * delay)[0]
     return ClockLine(
         detector, turn, weights, reference, strength if is_in_range else 0.0, information
     )
@@ -148,21 +162,24 @@ def _aligned(
 
     The phase stays as it is at the middle of the record, which lasts `duration` blocks.
     """
-    from scipy import fft
-
-    blocks, frequencies = math.ceil(duration), _frequencies(upper.shape[1])
+    frequencies = _frequencies(upper.shape[1])
+    blocks = upper.shape[1] * detector.decimation // BLOCK
     times = (frequencies + 0.5) * blocks - duration / 2
-    early, late = fft.ifft(upper), fft.ifft(lower)
+    early, late = ifft(upper), ifft(lower)
     turn, delay, is_in_range = _coarse_peak(early, late, blocks, detector.most_delay)
     if not detector.on_power:
         # The data's own noise enters a narrow line where the weights change, so they do it slowly.
-        late *= np.maximum(1 - (2 * times / duration) ** 2, 0) ** 1.5
-    steady = fft.fft(np.roll(early, round(delay), axis=1) * _phasors(-turn * times))
+        weights = np.maximum(1 - (2 * times / duration) ** 2, 0)
+        late *= (weights * np.sqrt(weights)).astype(np.float32)
+    steady = fft(rotate(np.roll(early, round(delay), axis=1), times, -turn))
     for _ in range(2):
-        delay += _cycles(steady, lower)
-        early = fft.ifft(upper * _delay(delay, frequencies))
-        turn += _cycles(early * _phasors(-turn * times), late) * 2 * math.pi / blocks
-        steady = fft.fft(early * _phasors(-turn * times))
+        delay += (later := _cycles(steady, lower))
+        early = ifft(rotate(upper, frequencies, -2 * math.pi * delay))
+        faster = _cycles(rotate(early, times, -turn), late)
+        turn += faster * 2 * math.pi / blocks
+        steady = fft(rotate(early, times, -turn))
+        if max(abs(later), abs(faster)) < _ALIGNED:
+            break
     return steady, turn, delay, is_in_range
 
 
@@ -175,23 +192,14 @@ def _strength(coherences: Array, bins: float, false_alarm: float) -> float:
     return evidence / float(special.gammainccinv(modes**2, false_alarm))
 
 
+@lru_cache(maxsize=16)
 def _frequencies(bins: int) -> Array:
-    return np.arange(bins, dtype=np.float32) / bins - 0.5
-
-
-def _delay(samples: float, frequencies: Array) -> Array:
-    return _phasors(-2 * math.pi * samples * frequencies)
-
-
-def _phasors(angles: Array) -> Array:
-    single = angles.astype(np.float32)
-    result: Array = np.cos(single) + 1j * np.sin(single)
-    return result
+    return np.arange(bins) / bins - 0.5
 
 
 def _levels(upper: Array, lower: Array) -> Array:
     """Return each slice's smoothed RMS amplitude, in two rows."""
-    powers = np.array([np.sum(each.real**2 + each.imag**2, axis=0) for each in (upper, lower)])
+    powers = np.array([(each * each.conj()).real.sum(axis=0) for each in (upper, lower)])
     smooth = moving_sum(powers, max(upper.shape[1] // 64, 8) | 1)
     levels: Array = np.sqrt(np.maximum(smooth, 1e-9 * smooth.max() + 1e-18))
     return levels
@@ -216,14 +224,13 @@ def _shapes(upper: Array, lower: Array) -> tuple[Array, Array]:
 
 def _coarse_peak(upper: Array, lower: Array, blocks: int, reach: int) -> tuple[float, float, bool]:
     """Return the drift and the delay of two slices in time, and whether the clock is in range."""
-    from scipy import fft
-
     (modes, length), count = upper.shape, _SUMS * blocks
-    delayed = sliding_window_view(np.pad(lower.conj(), ((0, 0), (reach, reach))), length, axis=1)
-    delayed = delayed.reshape(-1, count, length // count).transpose(1, 2, 0)
-    sums = upper.reshape(modes, count, -1).transpose(1, 0, 2) @ delayed
-    spectra = fft.fft(sums, 2 * count, axis=0).reshape(2 * count, modes**2, -1)
-    power = np.sum(spectra.real**2 + spectra.imag**2, axis=1)
+    padded = np.zeros((modes, length + 2 * reach), np.complex64)
+    padded[:, reach : reach + length] = lower
+    sums = np.empty((2 * reach + 1, modes, modes, count), np.complex64)
+    kernels.clock.correlate_parts(as_complex(upper), padded, sums)
+    lines = fft(sums.reshape(-1, count), 2 * count).reshape(2 * reach + 1, modes**2, -1)
+    power = (lines * lines.conj()).real.sum(axis=1).T
     turns = 2 * math.pi * _SUMS * np.fft.fftfreq(2 * count)
     in_range = power * (np.abs(turns) <= math.pi)[:, None]
     row, column = np.unravel_index(np.argmax(in_range), power.shape)
@@ -233,13 +240,11 @@ def _coarse_peak(upper: Array, lower: Array, blocks: int, reach: int) -> tuple[f
 
 def _cycles(upper: Array, lower: Array) -> float:
     """Return the cycles in the product of two nearly aligned slices, from end to end."""
-    from scipy import fft
-
     shape = len(upper), _GROUPS, -1
     sums = np.vecdot(lower.reshape(shape)[None], upper.reshape(shape)[:, None])
-    power = np.sum(np.abs(fft.fft(sums, 16 * _GROUPS)) ** 2, axis=(0, 1))
-    near = np.arange(-12, 13)
-    return peak_position(power, int(near[np.argmax(power[near])]) % len(power)) / 16
+    lines = _NEAR_CYCLES @ sums.reshape(-1, _GROUPS).T
+    power = np.vecdot(lines, lines).real
+    return (peak_position(power, 1 + int(power[1:-1].argmax())) % len(power) - 13) / 16
 
 
 def _coherences(upper: Array, lower: Array) -> tuple[Array, float]:
@@ -251,7 +256,9 @@ def _coherences(upper: Array, lower: Array) -> tuple[Array, float]:
     covariance, modes = (both @ both.conj().T).astype(complex), len(upper)
     # A mode may be dark, or repeat another.
     covariance += np.eye(2 * modes) * (1e-4 * covariance.trace().real / modes + 1e-30)
-    forward = np.linalg.solve(covariance[:modes, :modes], covariance[:modes, modes:])
-    backward = np.linalg.solve(covariance[modes:, modes:], covariance[modes:, :modes])
+    own = np.array([covariance[:modes, :modes], covariance[modes:, modes:]])
+    forward, backward = np.linalg.solve(
+        own, [covariance[:modes, modes:], covariance[modes:, :modes]]
+    )
     coherences = np.clip(np.linalg.eigvals(forward @ backward).real, 0, 1 - 1e-6)
     return coherences, float(overlap.sum() ** 2 / (overlap @ overlap))

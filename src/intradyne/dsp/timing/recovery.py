@@ -7,6 +7,7 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
+from intradyne import kernels
 from intradyne.core.block import Block, from_link
 from intradyne.core.cost import COMPLEX_ADD, COMPLEX_MULTIPLY, Cost, fft_cost, storage
 from intradyne.core.errors import InputError, LockError
@@ -143,71 +144,57 @@ class _Tracker:
         self._interpolator, self._context = interpolator, context
         modes = math.isqrt(len(line.reference))
         start = cmath.phase(line.reference.reshape(modes, modes).trace())
-        self._reference = line.reference * cmath.exp(-1j * start)
-        self._turn, self.phase = line.turn, start - line.turn
+        self._reference = line.reference.astype(complex) * cmath.exp(-1j * start)
+        self._state = np.array([start - line.turn, line.turn])
         self._backlog, self._blocks, self._done = Backlog(), 0, 0
-        self._inputs, self._outputs = [-BLOCK / 2], [self._output_at(-BLOCK / 2, self.phase)]
+        self._inputs, self._outputs = [-BLOCK / 2], [-BLOCK / 2 + self.phase / math.pi]
         self._first_phase = self.phase
         self.detector: SymbolDetector | None = None
+
+    @property
+    def phase(self) -> float:
+        return float(self._state[0])
+
+    @property
+    def _turn(self) -> float:
+        return float(self._state[1])
 
     def __call__(self, samples: Array, last: bool) -> Array:
         backlog = self._backlog
         backlog.extend(samples)
-        fresh = backlog.samples[:, self._blocks * BLOCK - backlog.start :]
+        start = self._blocks * BLOCK - backlog.start
+        fresh = backlog.samples[:, start:]
         if self.detector:
             for first in range(0, fresh.shape[1] - BLOCK + 1, BLOCK):
                 block = fresh[:, first : first + BLOCK] * np.float32(self._gain)
-                self._track(self.detector.error(block, self.phase + self._turn, self._turn))
+                error = self.detector.error(block, self.phase + self._turn, self._turn)
+                self._track(np.array([[error]]), self._reference[:0])
         elif (count := (fresh.shape[1] - (0 if last else OVERLAP // 2)) // BLOCK) > 0:
-            samples = backlog.samples * np.float32(self._gain)
-            for measured in self._line.measure(samples, samples.shape[1] - fresh.shape[1], count):
-                self._track(self._line_error(measured))
+            lines = self._line.measure(backlog.samples, start, count, self._gain)
+            self._track(lines, self._reference)
         inputs, outputs = self._inputs, self._outputs
         if last:
             ahead = (backlog.stop - inputs[-1]) / BLOCK
-            outputs.append(self._output_at(backlog.stop, self.phase + ahead * self._turn))
+            outputs.append(backlog.stop + (self.phase + ahead * self._turn) / math.pi)
             inputs.append(backlog.stop)
         stop = max(self._done, math.floor(outputs[-1]))
-        positions = _polyline(self._done, stop, np.array(outputs), np.array(inputs))
+        positions, held = np.empty(stop - self._done), np.subtract(inputs, backlog.start)
+        kernels.clock.polyline(self._done, np.array(outputs), held, positions)
         traced = np.arange(-self._done % 512, len(positions), 512)
-        self._context.extend_trace("timing_offset", (positions[traced] - traced - self._done) / 2)
+        offsets = positions[traced] - traced + (backlog.start - self._done)
+        self._context.extend_trace("timing_offset", offsets / 2)
         self._done = stop
-        positions -= backlog.start
         out = self._interpolator.at(backlog.samples, positions)
         del inputs[:-2], outputs[:-2]
         backlog.drop_before(math.floor(inputs[0]) - self._interpolator.reach)
         return out
 
-    def _line_error(self, measured: Array) -> float:
-        aligned = measured * cmath.exp(-1j * (self.phase + self._turn))
-        energy = float(np.vdot(self._reference, self._reference).real)
-        # Linear in the measurement, so a weak or empty block hardly moves the loop.
-        error = min(max(float(np.vdot(self._reference, aligned).imag) / energy, -1.5), 1.5)
-        # The reference follows the polarization, and leaves the common phase to the loop.
-        self._reference += self._speed * (aligned - self._reference * (1 + 1j * error))
-        return error
-
-    def _track(self, error: float) -> None:
-        self.phase += self._turn + 2 * self._speed * error
-        self._turn += self._speed**2 * error
-        centre = (self._blocks + 0.5) * BLOCK
-        self._blocks += 1
-        self._inputs.append(centre)
-        self._outputs.append(self._output_at(centre, self.phase))
+    def _track(self, lines: Array, reference: Array) -> None:
+        lines, phases = np.ascontiguousarray(lines, complex), np.empty(len(lines))
+        kernels.clock.follow_clock(lines, self._speed, self._state, reference, phases)
+        centres = (np.arange(len(lines)) + (self._blocks + 0.5)) * BLOCK
+        self._blocks += len(lines)
+        self._inputs += centres.tolist()
+        self._outputs += (centres + phases / math.pi).tolist()
         mean_turn = (self.phase - self._first_phase) / self._blocks
         self._context.trace("clock_offset_ppm", 1e6 * mean_turn / (math.pi * BLOCK))
-
-    @staticmethod
-    def _output_at(position: float, phase: float) -> float:
-        return position + phase / math.pi
-
-
-def _polyline(start: int, stop: int, x: Array, y: Array) -> Array:
-    """Return `np.interp` at a range of integers, without its search for each."""
-    slopes = np.pad(np.diff(y) / np.maximum(np.diff(x), 1e-9), 1)
-    edges = np.maximum.accumulate(np.clip(np.ceil(x), start, stop).astype(int))
-    counts = np.diff(edges, prepend=start, append=stop)
-    values = np.arange(start, stop, dtype=float)
-    values *= np.repeat(slopes, counts)
-    values += np.repeat(np.append(y[0], y - slopes[1:] * x), counts)
-    return values
