@@ -74,11 +74,17 @@ def scratch(size: int) -> Array:
     return padded[start : start + size]
 
 
+@kernel("floats")
+def _to_cache_line(floats: Array) -> int:
+    """NumPy takes ten times as long to tell an address."""
+    return int((64 - np.int64(floats.ctypes.data) % 64) // 4)
+
+
 def aligned_empty(*shape: int) -> Array:
     """Return a float32 array that starts on a cache line."""
     size = math.prod(shape)
     padded = np.empty(size + 16, np.float32)
-    start = -padded.ctypes.data % 64 // 4
+    start = _to_cache_line(padded)
     return padded[start : start + size].reshape(shape)
 
 

@@ -1,4 +1,4 @@
-"""Polynomial exp, log, sine and cosine, good to float32, which loops can vectorise.
+"""Polynomial exp, log, sine, cosine and arctangent, good to float32, which loops can vectorise.
 
 Terms go in pairs (Estrin's scheme), since in Horner's each one waits for the last.
 """
@@ -13,6 +13,7 @@ from intradyne.kernels.vector import bits_as_float, float_as_bits
 _EXP2 = tuple(f32(math.log(2) ** k / math.factorial(k)) for k in range(7))
 _SINE = tuple(f32((-1) ** k * math.pi ** (2 * k + 1) / math.factorial(2 * k + 1)) for k in range(6))
 _COSINE = tuple(f32((-1) ** k * math.pi ** (2 * k) / math.factorial(2 * k)) for k in range(7))
+_ARCTANGENT = tuple(f32((-1) ** k / (2 * k + 1)) for k in range(8))
 _ROOT_HALF_BITS = 0x3F3504F3
 
 
@@ -51,3 +52,18 @@ def cos_sin(turns: float) -> tuple[float, float]:
     half_cosine = c[0] + q * c[1] + p * (c[2] + q * c[3] + p * (c[4] + q * c[5] + p * c[6]))
     twice = half_sine + half_sine
     return f32(1) - twice * half_sine, twice * half_cosine
+
+
+@inline
+def arctangent(real: float, imaginary: float) -> float:
+    """Return the angle of a complex number."""
+    i, q, c = abs(real), abs(imaginary), _ARCTANGENT
+    # The angle from the diagonal, and then half of that, for which a short series will do.
+    t = (q - i) / (i + q + np.sqrt(f32(2) * (i * i + q * q)) + f32(1e-30))
+    s = t * t
+    p = s * s
+    series = c[0] + s * c[1] + p * (c[2] + s * c[3] + p * (c[4] + s * c[5] + p * (c[6] + s * c[7])))
+    first = f32(math.pi / 4) + f32(2) * t * series
+    upper = first if real >= 0 else f32(math.pi) - first
+    result: float = upper if imaginary >= 0 else -upper
+    return result

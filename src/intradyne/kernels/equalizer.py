@@ -31,6 +31,7 @@ from intradyne.kernels.vector import (
     multiply_add,
     real_part,
     store,
+    store_alternate,
     store_fours,
     store_pairs,
     truncate,
@@ -363,5 +364,8 @@ def adapt(
             slot = slot + 1 if slot + 1 < len(pending) else 0
         for row in range(outputs):
             source, target = held[row - row % 2][row % 2 :], out[row][start:stop]
-            for k in range(target.size):
-                target[k] = source[2 * k]
+            whole = target.size - target.size % (WIDE_LANES // 2)
+            for k in range(0, whole, WIDE_LANES // 2):
+                store_alternate(target, k, source, 2 * k)
+            for k in range(whole, target.size):
+                target[u64(k)] = source[u64(2 * k)]

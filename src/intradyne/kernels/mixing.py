@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from intradyne.kernels.compiler import Array, f32, i32, inline, kernel, scratch, u64
-from intradyne.kernels.elementary import cos_sin
+from intradyne.kernels.elementary import arctangent, cos_sin
 from intradyne.kernels.vector import (
     WIDE_LANES,
     last_lane,
@@ -18,7 +18,6 @@ from intradyne.kernels.vector import (
 
 _CHUNK = 1024
 _STEADY = 256  # phases, of which few stretches hold a jump
-_ARCTANGENT = tuple(f32((-1) ** k / (2 * k + 1)) for k in reversed(range(8)))
 
 
 @inline
@@ -30,7 +29,10 @@ def _rotate_chunk(
     cosines, sines = held[0], held[1]
     for k in range(angles.size):
         turns = angles[k] * scale
-        cosine, sine = cos_sin(f32(turns - np.rint(turns)))
+        sines[k] = turns - np.rint(turns)
+    # Apart from the doubles, this loop has twice the lanes.
+    for k in range(angles.size):
+        cosine, sine = cos_sin(sines[k])
         cosines[k], sines[k] = gain * cosine, gain * sine
     for row in range(pairs.shape[0]):
         x, y = pairs[row][2 * start :], out[row][2 * start :]
@@ -82,16 +84,7 @@ def angle(real: Array, imaginary: Array, factor: float, out: Array) -> None:
     """Write `factor` times each angle, to float32 precision."""
     widen_loops()
     for k in range(out.size):
-        i, q = abs(real[k]), abs(imaginary[k])
-        # The angle from the diagonal, and then half of that, for which a short series will do.
-        length = np.sqrt(f32(2) * (i * i + q * q))
-        t = (q - i) / (i + q + length + f32(1e-30))
-        s, series = t * t, f32(0)
-        for coefficient in _ARCTANGENT:
-            series = series * s + coefficient
-        first = f32(math.pi / 4) + f32(2) * t * series
-        upper = first if real[k] >= 0 else f32(math.pi) - first
-        out[k] = f32(factor) * (upper if imaginary[k] >= 0 else -upper)
+        out[k] = f32(factor) * arctangent(real[k], imaginary[k])
 
 
 @kernel("out")

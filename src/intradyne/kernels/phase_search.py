@@ -19,38 +19,44 @@ from intradyne.kernels.vector import (
     masked_bits,
     maximum,
     minimum,
+    positive_minimum,
     store,
     truncate,
-    wide,
 )
 
 _CHUNK = 128
 
 
 @inline
-def _lattice_distance(i: Lanes, q: Lanes, outer: float, inner: float, base: float) -> Lanes:
-    """Square and cross QAM at unit spacing: folded into an octant, both are a rectangle."""
+def _distance(i: Lanes, q: Lanes, shape: Array, base: float) -> Lanes:
+    """Return `base` plus the squared distance to the nearest point.
+
+    Numba compiles only the branch that the `ndim` of `shape` selects. With 0 and 1 it holds the last
+    level of square and of cross QAM, at unit spacing: folded into an octant, both are a rectangle.
+    With 2 it is a table of squared distances.
+    """
+    if shape.ndim == 2:
+        side = shape.shape[0]
+        row = floor(minimum(maximum(i + side / 2, 0), side - 1))
+        column = minimum(maximum(q + side / 2, 0), side - 1)
+        return gather(shape, truncate(row * side + floor(column))) + base
     long, short = absolute(i), absolute(q)
-    if outer != inner:
+    if shape.ndim == 0:
+        outer = inner = shape[()]
+    else:
+        outer, inner = shape[0], shape[1]
         long, short = maximum(long, short), minimum(long, short)
-    long -= minimum(floor(long), outer) + 0.5
-    short -= minimum(floor(short), inner) + 0.5
+    long -= positive_minimum(floor(long), outer) + 0.5
+    short -= positive_minimum(floor(short), inner) + 0.5
     return long * long + (short * short + base)
 
 
 @inline
-def _table_distance(i: Lanes, q: Lanes, table: Array) -> Lanes:
-    side = table.shape[0]
-    row = floor(minimum(maximum(i + side / 2, 0), side - 1))
-    column = minimum(maximum(q + side / 2, 0), side - 1)
-    return gather(table, truncate(row * side + floor(column)))
-
-
-@inline
-def _vertex(sums: Array, best: int, count: int, cyclic: bool) -> float:
+def _vertex(rows: Array, row: int, best: int, count: int, cyclic: bool) -> float:
     """Return where a parabola through the best sum and its neighbours is lowest, in phase steps."""
     if not cyclic and (best == 0 or best == count - 1):
         return 0.0
+    sums = rows[row]
     before = f32(sums[u64(best - 1 if best else count - 1)] - sums[u64(best)])
     after = f32(sums[u64(best + 1 if best + 1 < count else 0)] - sums[u64(best)])
     result: float = f32(0.5) * (before - after) / (before + after)
@@ -64,8 +70,7 @@ def search(
     angles: Array,
     windows: tuple[int, int, int],
     parabola: tuple[int, float, bool],
-    lattice: tuple[float, float],
-    table: Array,
+    shape: Array,
     ceiling: float,
     out: Array,
 ) -> None:
@@ -74,8 +79,8 @@ def search(
     `windows` is their length, their distance, and where the first one ends. `parabola` is how many
     angles differ (or 0, not to interpolate), their step, and whether they close a circle.
 
-    `phasors` is (cosine and sine, whole wide lanes), scaled to the lattice or, if there is one, to
-    the table of squared distances. Distances above `ceiling` count as `ceiling`.
+    `phasors` is (cosine and sine, whole wide lanes), scaled to the constellation's `shape`.
+    Distances above `ceiling` count as `ceiling`.
     """
     count, (window, hop, end), (distinct, step, cyclic) = phasors.shape[1], windows, parabola
     slots, base = 16, f32(2)
@@ -85,20 +90,22 @@ def search(
     # the same in all, and cancel from the running sums.
     while base < ceiling or (window + 2) * ceiling * 2**23 >= 2**31 * base:
         base *= f32(2)
-    outer, inner, top = f32(lattice[0]), f32(lattice[1]), f32(ceiling) + base
+    top = f32(ceiling) + base
     history, sums = scratch(window * count).view(i32), np.empty(count + WIDE_LANES, i32)
     for index in range(history.size):
         history[index] = float_as_bits(base)
     for index in range(sums.size):
         sums[index] = index if index < count else -slots
-    mask, done, tabulated = load_wide(sums, count), 0, table.size > 0
+    mask, done = load_wide(sums, count), 0
     chunk, winners = np.empty(_CHUNK, np.complex64), np.empty(_CHUNK, i32)
-    best, kept = scratch(_CHUNK * WIDE_LANES).view(i32), np.empty(_CHUNK * count, i32)
-    highest, length = truncate(wide(2**31 - 128)), end + (out.size - 1) * hop
+    best, kept = scratch(_CHUNK * WIDE_LANES).view(i32), np.empty((_CHUNK, count), i32)
+    length = end + (out.size - 1) * hop
     for start in range(0, length, _CHUNK):
-        for k in range(_CHUNK):
-            chunk[k] = samples[u64(start + k)] if start + k < samples.size else np.complex64(0)
-            store(best, k * WIDE_LANES, highest)
+        given = samples[start : start + _CHUNK]
+        for k in range(given.size):
+            chunk[k] = given[k]
+        for k in range(given.size, _CHUNK):
+            chunk[u64(k)] = 0
         for lane in range(0, count, WIDE_LANES):
             cosine, sine = load_wide(phasors, lane), load_wide(phasors, count + lane)
             running, oldest = load_wide(sums, lane), start % window
@@ -106,23 +113,21 @@ def search(
                 sample, at = chunk[u64(k)], lane * window + oldest * WIDE_LANES
                 i = cosine * sample.real + sine * sample.imag
                 q = cosine * sample.imag - sine * sample.real
-                if tabulated:
-                    squared = _table_distance(i, q, table) + base
-                else:
-                    squared = _lattice_distance(i, q, outer, inner, base)
-                distance = masked_bits(minimum(squared, top), mask)
+                distance = masked_bits(positive_minimum(_distance(i, q, shape, base), top), mask)
                 running += distance - load_wide(history, at)
                 store(history, at, distance)
-                store(best, k * WIDE_LANES, minimum(load_wide(best, k * WIDE_LANES), running))
+                least = minimum(load_wide(best, k * WIDE_LANES), running) if lane else running
+                store(best, k * WIDE_LANES, least)
                 if distinct:
                     store(kept, k * count + lane, running)
                 oldest = oldest + 1 if oldest + 1 < window else 0
             store(sums, lane, running)
         for k in range(0, _CHUNK, WIDE_LANES):
             store(winners, k, lowest_of_each(best, k * WIDE_LANES))
-        for k in range(end - 1 - start, min(_CHUNK, length - start), hop):
-            index = winners[u64(k)] & (slots - 1)
-            out[u64(done)] = angles[u64(index)]
-            if distinct:
-                out[u64(done)] += f32(step) * _vertex(kept[k * count :], index, distinct, cyclic)
+        first, stop = end - 1 - start, min(_CHUNK, length - start)
+        for k in range(first, stop, hop):
+            out[u64(done)] = angles[u64(winners[u64(k)] & (slots - 1))]
             end, done = end + hop, done + 1
+        for k in range(first, stop if distinct else first, hop):
+            vertex = _vertex(kept, k, winners[u64(k)] & (slots - 1), distinct, cyclic)
+            out[u64(done - (end - 1 - start - k) // hop)] += f32(step) * vertex

@@ -5,9 +5,10 @@ import math
 import numpy as np
 
 from intradyne.kernels.compiler import Array, f32, i32, inline, kernel, u64
-from intradyne.kernels.elementary import exp2
+from intradyne.kernels.elementary import arctangent, exp2
 from intradyne.kernels.vector import (
     WIDE_LANES,
+    Lanes,
     join,
     load_wide,
     load_wide_rails,
@@ -26,9 +27,7 @@ _JUMP = 1e-12  # the chance of any phase at all, by which a recursion gets over 
 
 
 @kernel("out")
-def locate(
-    pairs: Array, angles: Array, scales: tuple[float, float], shape: tuple[int, int], out: Array
-) -> None:
+def locate(pairs: Array, scales: tuple[float, float], shape: tuple[int, int], out: Array) -> None:
     """Write where each symbol's test phases start in a polar table of that shape.
 
     `scales` are the rows per unit radius and the columns per radian. A row holds a sector twice.
@@ -37,7 +36,7 @@ def locate(
     count, last = f32(shape[1] // 2), f32(shape[0] - 2)
     for k in range(out.size):
         radius = np.sqrt(pairs[2 * k] * pairs[2 * k] + pairs[2 * k + 1] * pairs[2 * k + 1])
-        column = np.rint(-angles[k] * f32(scales[1]))
+        column = np.rint(-arctangent(pairs[2 * k], pairs[2 * k + 1]) * f32(scales[1]))
         column -= count * np.floor((column + f32(0.5)) / count)
         out[k] = i32(min(radius * f32(scales[0]), last)) * i32(shape[1]) + i32(column)
 
@@ -59,34 +58,45 @@ def sum_blocks(table: Array, starts: Array, block: int, out: Array) -> None:
 
 
 @inline
-def _weigh(beliefs: Array, at: int, weights: Array, row: int, padded: Array, half: int) -> float:
-    """Put a belief times a row's weights in the middle of `padded`, and return their sum.
-
-    To either side, the circle goes on for at least `half` states.
-    """
+def _weigh(beliefs: Array, at: int, weights: Array, row: int, padded: Array, first: int) -> float:
+    """Write a belief times a row's weights three times over, from `first` on. Return their sum."""
     count, sums = weights.shape[1], wide(f32(0))
     for lane in range(0, count, WIDE_LANES):
         product = load_wide(beliefs, at + lane) * load_wide(weights, row * count + lane)
-        store(padded, count + lane, product)
-        if lane < half:
-            store(padded, 2 * count + lane, product)
-        if lane + WIDE_LANES > count - half:
-            store(padded, lane, product)
+        for copy in range(3):
+            store(padded, first + copy * count + lane, product)
         sums += product
     result: float = total(sums)
     return result
 
 
 @inline
-def _diffuse(padded: Array, taps: Array, scale: float, beliefs: Array, at: int) -> None:
-    count = padded.size // 3
-    for lane in range(0, count, WIDE_LANES):
-        first, middle = count + lane - taps.size // 2, taps.size // 2
-        spread = load_wide(padded, count + lane) * taps[u64(middle)]
-        for tap in range(middle):
-            pair = load_wide(padded, first + tap) + load_wide(padded, first + 2 * middle - tap)
-            spread += pair * taps[u64(tap)]
-        store(beliefs, at + lane, spread * scale + f32(_JUMP))
+def _spread(padded: Array, centre: int, distance: int) -> Lanes:
+    return load_wide(padded, centre - distance) + load_wide(padded, centre + distance)
+
+
+@inline
+def _diffuse(
+    padded: Array, taps: Array, scales: tuple[float, float], beliefs: Array, at: tuple[int, int]
+) -> None:
+    """Filter the middle of each row of `padded`, two vectors at a time, which may be the same."""
+    count, half = padded.shape[1] // 3, taps.size // 2
+    for lane in range(0, count, 2 * WIDE_LANES):
+        further = min(lane + WIDE_LANES, count - WIDE_LANES)
+        places = count + lane, count + further, 4 * count + lane, 4 * count + further
+        tap = taps[u64(half)]
+        a, b = load_wide(padded, places[0]) * tap, load_wide(padded, places[1]) * tap
+        c, d = load_wide(padded, places[2]) * tap, load_wide(padded, places[3]) * tap
+        for distance in range(1, half + 1):
+            tap = taps[u64(half + distance)]
+            a += _spread(padded, places[0], distance) * tap
+            b += _spread(padded, places[1], distance) * tap
+            c += _spread(padded, places[2], distance) * tap
+            d += _spread(padded, places[3], distance) * tap
+        store(beliefs, at[0] + lane, a * scales[0] + f32(_JUMP))
+        store(beliefs, at[0] + further, b * scales[0] + f32(_JUMP))
+        store(beliefs, at[1] + lane, c * scales[1] + f32(_JUMP))
+        store(beliefs, at[1] + further, d * scales[1] + f32(_JUMP))
 
 
 @kernel("beliefs", "padded")
@@ -97,15 +107,15 @@ def recurse(weights: Array, taps: Array, rows: int, beliefs: Array, padded: Arra
     the sums that they were divided by. `taps` are symmetric. The two directions share a loop, as
     each waits for its own last step. `padded` is (2, 3·states).
     """
-    count, half, logarithm, product = weights.shape[1], taps.size // 2, 0.0, 1.0
+    count, logarithm, product = weights.shape[1], 0.0, 1.0
     for k in range(count):
         beliefs[0, 0, k], beliefs[1, 0, k] = f32(1 / count), f32(1)
     for row in range(rows):
         ahead, behind = row * count, (rows + 1 + row) * count
-        early = _weigh(beliefs, ahead, weights, row, padded[0], half)
-        late = _weigh(beliefs, behind, weights, len(weights) - 1 - row, padded[1], half)
-        _diffuse(padded[0], taps, f32(1) / early, beliefs, ahead + count)
-        _diffuse(padded[1], taps, f32(1) / late, beliefs, behind + count)
+        early = _weigh(beliefs, ahead, weights, row, padded, 0)
+        late = _weigh(beliefs, behind, weights, len(weights) - 1 - row, padded, 3 * count)
+        scales = f32(1) / early, f32(1) / late
+        _diffuse(padded, taps, scales, beliefs, (ahead + count, behind + count))
         product *= np.float64(early) * np.float64(late)
         if row % 8 == 7:
             logarithm, product = logarithm + math.log(product), 1.0

@@ -161,6 +161,13 @@ def minimum(e: Emitter, a: Any, b: Any) -> Any:
 
 
 @operation(widest, spread=LANES)
+def positive_minimum(e: Emitter, a: Any, b: Any) -> Any:
+    """Compare reals that aren't negative as integers, for which a core has more units."""
+    integers = (e.builder.bitcast(each, ir.VectorType(INT, a.type.count)) for each in (a, b))
+    return e.builder.bitcast(e.pick("<", *integers), a.type)
+
+
+@operation(widest, spread=LANES)
 def maximum(e: Emitter, a: Any, b: Any) -> Any:
     return e.pick(">", a, b)
 
@@ -227,6 +234,13 @@ def lowest_of_each(e: Emitter, integers: Any, index: Any) -> Any:
     return _totals(e, vectors, partial(e.pick, "<"))
 
 
+@operation(types.void)
+def store_alternate(e: Emitter, target: Any, index: Any, source: Any, first: Any) -> None:
+    """Copy every other complex number from `first` on, into one wide vector."""
+    low, high = (e.load(source, first, offset, WIDE_LANES) for offset in (0, 1))
+    e.store(target, index, e.shuffle(low, high, (2 * k - k % 2 for k in range(WIDE_LANES))))
+
+
 @operation(types.float32)
 def total(e: Emitter, a: Any) -> Any:
     return e.builder.extract_element(_totals(e, [a]), INT(0))
@@ -237,8 +251,10 @@ def running_totals(e: Emitter, a: Any) -> Any:
     """Add to each lane those before it."""
     count, distance = a.type.count, 1
     while distance < count:
-        earlier = e.shuffle(a.type(None), a, range(count - distance, 2 * count - distance))
-        a, distance = e.arithmetic("add", a, earlier), 2 * distance
+        # Shifting zeros in would take an instruction that AMD's cores can't overlap.
+        rotated = e.shuffle(a, a, ((lane - distance) % count for lane in range(count)))
+        kept = a.type([float(lane >= distance) for lane in range(count)])
+        a, distance = e.call("fmuladd", rotated, kept, a), 2 * distance
     return a
 
 

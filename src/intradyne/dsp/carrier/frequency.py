@@ -2,7 +2,7 @@
 
 import math
 from abc import abstractmethod
-from functools import lru_cache
+from functools import lru_cache, reduce
 from typing import Annotated, Literal
 
 import numpy as np
@@ -115,7 +115,7 @@ class FineFrequencyOffset(FrequencyOffset, FrameAided):
     def estimate(self, signal: Signal) -> float:
         require_length(signal, 64, "a spectrum")
         order = self.constellation.geometry.symmetry
-        symbols = signal.samples[:, :65536] * np.complex64(unit_gain(signal, self.label))
+        symbols = signal.samples[:, :65536] * np.float32(unit_gain(signal, self.label))
         is_auto = self.method == "auto"
         raised = without_modulation(symbols, order)
         if is_auto and order == 4 and self.constellation.order > 16:
@@ -157,10 +157,12 @@ def without_modulation(symbols: Array, symmetry: int) -> Array:
     """Return symbols of unit power raised to their symmetry, which leaves the carrier a line."""
     if symmetry > 4:  # Such a power of the amplitude would be all outliers.
         symbols = symbols / (np.abs(symbols) + np.float32(1e-6))
-    raised = symbols.copy()
-    for _ in range(symmetry - 1):  # NumPy's complex power is many times slower.
-        raised *= symbols
-    return raised
+    # NumPy's complex power is many times slower.
+    raised = symbols
+    while symmetry % 2 == 0:
+        raised, symmetry = raised * raised, symmetry // 2
+    result: Array = reduce(np.multiply, [raised] * symmetry)
+    return result.copy() if result is symbols else result
 
 
 def line_spectrum(rows: Array) -> Array:

@@ -16,7 +16,6 @@ from intradyne.dsp.carrier.phase import PhaseEstimator, Window
 from intradyne.dsp.carrier.trellis_phase import TrellisPhase
 from intradyne.dsp.edges import EdgeAware
 
-_NO_TABLE = np.empty((0, 0), np.float32)
 _USUAL_WINDOW, _USUAL_SMOOTHING = 129, 65
 _CEILING = 2.0  # squared spacings; an outlier counts for no more
 
@@ -79,9 +78,10 @@ class BlindPhaseSearch(PhaseEstimator, FrameAided, EdgeAware):
         angles = np.pad(angles, (0, spare), mode="edge").astype(np.float32)
         if geometry.lattice:
             long, short, spacing = geometry.lattice
-            scale, limits, table = 1 / spacing, (long - 1.0, short - 1.0), _NO_TABLE
+            levels = long - 1 if long == short else (long - 1, short - 1)
+            scale, shape = 1 / spacing, np.array(levels, np.float32)
         else:
-            scale, limits, table = geometry.table_scale, (0.0, 0.0), geometry.distance_table
+            scale, shape = geometry.table_scale, geometry.distance_table
         phasors = np.array([np.cos(angles), np.sin(angles)]) * np.float32(scale)
         # Modes that share an estimate take turns in one row, whose windows are that much longer.
         shared = len(symbols) if self.joint else 1
@@ -91,7 +91,7 @@ class BlindPhaseSearch(PhaseEstimator, FrameAided, EdgeAware):
         phase = np.empty((len(rows), -(-symbols.shape[1] // self.hop)), np.float32)
         for row, out in zip(rows, phase, strict=True):
             kernels.phase_search.search(
-                row, phasors, angles, windows, parabola, limits, table, _CEILING, out
+                row, phasors, angles, windows, parabola, shape, _CEILING, out
             )
         return phase
 

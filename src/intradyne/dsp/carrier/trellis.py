@@ -129,8 +129,7 @@ class Trellis:
     def _starts(self, row: Array, known: Array | None) -> Array:
         starts, shape = np.empty(len(row), np.int32), (_RINGS + 1, 2 * self._count)
         scales = _RINGS / float(self._geometry.cell_centres[-1]), self._count / self._sector
-        pairs, angles = floats(as_complex(row)), angle(row.real, row.imag)
-        kernels.phase_trellis.locate(pairs, angles, scales, shape, starts)
+        kernels.phase_trellis.locate(floats(as_complex(row)), scales, shape, starts)
         if known is not None:
             starts[known != 0] = _RINGS * shape[1]
         return starts

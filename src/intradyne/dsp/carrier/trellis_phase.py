@@ -53,9 +53,11 @@ class TrellisPhase(PhaseEstimator, FrameAided, EdgeAware):
                 sent = None if known is None else known[:, heard]
                 found, certainty = solver(rows[:, heard], sent)
                 phase[:, own] = found[:, own.start - heard.start : own.stop - heard.start]
-                times = heard.start + np.linspace(0, found.shape[1], certainty.shape[1])
-                clearance = np.minimum(times, rows.shape[1] - times) - edge
-                least = certainty[:, clearance > _SETTLING].min(initial=least)
+                # Blocks near the record's ends are left out.
+                block, margin = found.shape[1] / certainty.shape[1], edge + _SETTLING
+                lowest = max(math.ceil((margin - heard.start) / block), 0)
+                highest = max(math.floor((rows.shape[1] - margin - heard.start) / block), 0)
+                least = certainty[:, lowest:highest].min(initial=least)
             if least < _UNSURE:
                 context.warn(self._lost_phase)
             return phase
