@@ -39,7 +39,7 @@ def coherent_receiver() -> tuple[Block, ...]:
         Resample(),
         DispersionCompensation(),
         TimingRecovery(),
-        BlindEqualizer(adaptation="auto"),
+        BlindEqualizer(adaptation="auto", block_size=16),
         FineFrequencyOffset(method="auto"),
         BlindPhaseSearch(window="auto", smoothing="auto"),
         WidelyLinearEqualizer(adaptation="auto"),

@@ -100,7 +100,8 @@ class Trellis:
 
         A block's own symbols are left out of its phase, so that their noise is not fitted away.
         """
-        block = block_for(self.window(model))
+        # Longer blocks take half the time, and add a little to an error that hardly matters.
+        block = block_for(self.window(model) * (1 if self.is_strained(model) else 2))
         sums = self.log_weights(row, known, model.level, block)
         phase, certainty = self.smoothed(sums, model.diffusion, block)
         return phase[: len(row)], certainty

@@ -76,7 +76,7 @@ class BlindEqualizer(Butterfly, FrameAided, EdgeAware):
     of taps."""
     acquisition_symbols: Annotated[Count, Field(ge=256)] | None = None
     """Number of symbols at the start of the record on which the taps converge. By default it is
-    16384 to 65536, as the format needs."""
+    16384 to 65536, as the format needs, and with "auto" adaptation 8192 for up to 16 points."""
     adaptation: Annotated[Literal["fixed", "auto"], ADDED] = "fixed"
     """Whether the adaptation is "fixed" or suits itself to the signal. With "auto" it converges and
     tracks on a frame's known symbols, if the link has a frame and the rule is `rde`. Otherwise, on
@@ -141,7 +141,8 @@ class BlindEqualizer(Butterfly, FrameAided, EdgeAware):
     @property
     def _acquisition_count(self) -> int:
         usual = 2**16 if self._fits_radii else 512 * self.constellation.order
-        return self.acquisition_symbols or min(max(usual, 2**14), 2**16)
+        fewest = 2**13 if self.adaptation == "auto" else 2**14
+        return self.acquisition_symbols or min(max(usual, fewest), 2**16)
 
     @property
     def _fits_radii(self) -> bool:
