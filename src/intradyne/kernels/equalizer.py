@@ -257,31 +257,40 @@ def _adapt_each_symbol(
     start: int,
     stop: int,
 ) -> None:
-    """Update a pair with the errors of one window, and filter the next on the same pass."""
+    """Adapt a pair after every symbol, without waiting for the update that comes just before.
+
+    That one adds to an output its error times the product of the two windows. So the weights may
+    lag by one update, and only this sum lies between one error and the next.
+    """
     width, other = steps.size, min(row + 1, len(weights) - 1)
     upper_offset, lower_offset = offsets[u64(row)], offsets[u64(other)]
-    upper_error = lower_error = complex(f32(0), f32(0))
-    before = window = 0
-    # One pass more than there are symbols, for the last one's update.
-    for symbol in range(start, stop + 1):
-        if drift:
-            upper_offset += drift * upper_error
-            lower_offset += drift * lower_error
-        a, b = wide(upper_offset) * f32(1 / WIDE_LANES), wide(lower_offset) * f32(1 / WIDE_LANES)
+    upper_due = lower_due = upper_error = lower_error = complex(f32(0), f32(0))
+    due = before = window = 0
+    # Two passes more than there are symbols, for the last updates.
+    for symbol in range(start, stop + 2):
+        a = b = overlap = wide(0j)
         for tap in range(0, width, WIDE_LANES):
-            old = conjugate(_load_window(staged, before + tap) * load_wide(steps, tap))
+            step, x = load_wide(steps, tap), _load_window(staged, window + tap)
+            old = conjugate(_load_window(staged, due + tap) * step)
             first, second = 2 * (width * row + tap), 2 * (width * other + tap)
-            upper = multiply_add(upper_error, old, load_wide_split(weights, first))
-            lower = multiply_add(lower_error, old, load_wide_split(weights, second))
+            upper = multiply_add(upper_due, old, load_wide_split(weights, first))
+            lower = multiply_add(lower_due, old, load_wide_split(weights, second))
             store(weights, first, upper)
             store(weights, second, lower)
-            x = _load_window(staged, window + tap)
-            a, b = a + upper * x, b + lower * x  # Sums wait less than in `multiply_add`.
+            a, b = multiply_add(upper, x, a), multiply_add(lower, x, b)
+            overlap += conjugate(_load_window(staged, before + tap) * step) * x
+        upper_due, lower_due = upper_error, lower_error
+        upper_error = lower_error = complex(f32(0), f32(0))
+        if staged.ndim == 1:
+            upper_offset += drift * upper_due
+            lower_offset += drift * lower_due
         if symbol < stop:
-            upper_output, lower_output = two_totals(a, b)
+            (upper_sum, lower_sum), shared = two_totals(a, b), two_totals(overlap, overlap)[0]
+            upper_output = upper_sum + upper_offset + upper_due * shared
+            lower_output = lower_sum + lower_offset + lower_due * shared
             out[u64(row), u64(symbol)], out[u64(other), u64(symbol)] = upper_output, lower_output
             upper_error, lower_error = _error(upper_output, *rule), _error(lower_output, *rule)
-        before, window = window, window + hop
+        due, before, window = before, window, window + hop
     offsets[u64(row)], offsets[u64(other)] = upper_offset, lower_offset
 
 

@@ -9,6 +9,7 @@ from intradyne.core.signal import Array, as_complex, floats
 
 _MOST_ROWS = 255
 _SHORTEST_ROW = 256
+_FEWEST_PADDED = 4096
 
 
 def convolver(gains: Array) -> "PowerOfTwo | _InRows | _AnySize":
@@ -25,7 +26,7 @@ def convolver(gains: Array) -> "PowerOfTwo | _InRows | _AnySize":
 
 
 class _AnySize:
-    """Through SciPy's transforms."""
+    """Complex samples go through a linear convolution of a quick size, and real ones through SciPy."""
 
     def __init__(self, gains: Array) -> None:
         self._gains, self._size = gains, gains.size
@@ -33,10 +34,23 @@ class _AnySize:
     def periodic(self, samples: Array) -> Array:
         from scipy import fft
 
-        if samples.dtype.kind == "c":
+        if samples.dtype.kind != "c":
+            filtered: Array = fft.irfft(fft.rfft(samples) * self._real_gains, self._size)
+            return filtered.astype(np.float32, copy=False)
+        if self._size < _FEWEST_PADDED:
             return as_complex(fft.ifft(fft.fft(samples) * self._gains, overwrite_x=True))
-        filtered: Array = fft.irfft(fft.rfft(samples) * self._real_gains, self._size)
-        return filtered.astype(np.float32, copy=False)
+        return self._padded.periodic(samples)
+
+    @cached_property
+    def _padded(self) -> "PowerOfTwo | _InRows":
+        """Its impulse response repeats this one's, as far as a record reaches either way."""
+        from scipy import fft
+
+        size = min(rows << (2 * self._size // rows).bit_length() for rows in (1, 3, 5))
+        impulse, repeated = fft.ifft(self._gains), np.zeros(size, np.complex64)
+        repeated[: self._size] = repeated[-self._size :] = impulse
+        gains, rows = fft.fft(repeated, overwrite_x=True), size // (size & -size)
+        return PowerOfTwo(gains) if rows == 1 else _InRows(gains, rows)
 
     @cached_property
     def _real_gains(self) -> Array:
@@ -53,6 +67,7 @@ class PowerOfTwo:
         self._gains, self._size = kernels.convolution.scramble(gains), gains.size
 
     def periodic(self, samples: Array) -> Array:
+        """Zeros pad a shorter record, and the output is as long as that."""
         out = np.empty(samples.shape, np.complex64)
         self.overlap_save(as_complex(samples), 0, 0, out)
         return out
@@ -76,18 +91,22 @@ class _InRows:
         self._rows = [kernels.convolution.scramble(gains[row::rows]) for row in range(rows)]
 
     def periodic(self, samples: Array) -> Array:
+        """Zeros pad a shorter record, and the output is as long as that."""
         rows, length = len(self._rows), self._size // len(self._rows)
         (dft, twiddles, undoing), plan = _roots(rows, length), kernels.convolution.plan(length)
-        work = kernels.compiler.aligned_zeros(2 * length)
-        split = dft @ as_complex(samples).reshape(-1, rows, length)
+        work, count = kernels.compiler.aligned_empty(2 * length), samples.shape[-1]
+        filled, given = -(-count // length), as_complex(samples)
+        if count % length:
+            given = np.pad(given, ((0, 0), (0, filled * length - count)))
+        split = dft[:, :filled] @ given.reshape(-1, filled, length)
         for mode in split:
             for row, gains, there, back in zip(mode, self._rows, twiddles, undoing, strict=True):
                 row *= there
                 pairs = floats(row)
                 kernels.convolution.overlap_save(pairs, 0, 0, plan, gains, work, pairs)
                 row *= back
-        joined: Array = (dft.conj() / rows) @ split
-        return joined.reshape(samples.shape)
+        joined: Array = (dft[:filled].conj() / rows) @ split
+        return as_complex(joined.reshape(*samples.shape[:-1], -1)[..., :count])
 
 
 @lru_cache(maxsize=4)
