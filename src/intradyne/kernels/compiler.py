@@ -1,14 +1,18 @@
 """How every kernel is compiled."""
 
+import gc
 import inspect
 import logging
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any, TypeVar, cast
 
 import numpy as np
-from numba import njit, types
+from numba import types
 from numba.core import event
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import CPUDispatcher
 from numpy.typing import NDArray
@@ -24,17 +28,20 @@ f32: Any = np.float32
 i32: Any = np.int32
 u64: Any = np.uint64
 
-_OPTIONS = {"fastmath": True, "error_model": "numpy", "nogil": True}
-# Steps allocate nothing, so they can do without reference counts, which are atomic and slow.
-_STEP_OPTIONS = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+_OPTIONS: dict[str, Any] = {
+    "nopython": True,
+    "fastmath": True,
+    "error_model": "numpy",
+    "nogil": True,
+    "no_cfunc_wrapper": True,
+}
 
 
 class _Kernel(CPUDispatcher):  # type: ignore[misc]
     """Takes all arrays but its outputs as read-only. Numba would compile each mix of flags anew."""
 
     def __init__(self, function: Callable[..., Any], outputs: tuple[str, ...]) -> None:
-        options = {"nopython": True, "no_cfunc_wrapper": True, **_OPTIONS}
-        super().__init__(function, targetoptions=options)
+        super().__init__(function, targetoptions=dict(_OPTIONS))
         self._cache = cache_for(function)
         self._writable = [name in outputs for name in inspect.signature(function).parameters]
         self._aliases: set[tuple[Any, ...]] = set()
@@ -46,7 +53,14 @@ class _Kernel(CPUDispatcher):  # type: ignore[misc]
             kind.copy(readonly=True) if isinstance(kind, types.Array) and not writable else kind
             for kind, writable in zip(given, self._writable, strict=True)
         )
-        compiled = self.compile(wanted)
+        # Looking for cycles among the compiler's many objects would add an eighth to its time.
+        was_collecting = gc.isenabled()
+        gc.disable()
+        try:
+            compiled = self.compile(wanted)
+        finally:
+            if was_collecting:
+                gc.enable()
         if given != wanted and given not in self._aliases:
             # From now on, Numba's own dispatch finds it, with no Python in between.
             self._insert([kind._code for kind in given], compiled, False)
@@ -59,12 +73,43 @@ def kernel(*outputs: str) -> Callable[[Function], Function]:
     return lambda function: cast(Function, _Kernel(function, outputs))
 
 
+class _Unfinished(JITCodeLibrary):  # type: ignore[misc]
+    """A step's code, which is optimised and assembled only as a part of the kernels that call it."""
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+
+class _StepCompiler(Compiler):  # type: ignore[misc]
+    def compile_extra(self, function: Callable[..., Any]) -> Any:
+        self.state.library = _Unfinished(self.state.targetctx.codegen(), function.__qualname__)
+        self.state.flags.no_compile = True
+        compiled = super().compile_extra(function)
+        # Nothing enters here. Numba only looks a step's code up by this object.
+        entry = partial(function)
+        compiled.target_context.insert_user_function(entry, compiled.fndesc, [compiled.library])
+        return compiled._replace(entry_point=entry)
+
+
+class _Step(CPUDispatcher):  # type: ignore[misc]
+    def __init__(self, function: Callable[..., Any], **options: bool) -> None:
+        options = {"no_cpython_wrapper": True, **_OPTIONS, **options}
+        super().__init__(function, targetoptions=options, pipeline_class=_StepCompiler)
+
+    def add_overload(self, compiled: Any) -> None:
+        self.overloads[tuple(compiled.signature.args)] = compiled
+
+
 def inline(function: Function) -> Function:
     """Compile a step that only kernels call, and that allocates nothing."""
-    return cast(Function, njit(forceinline=True, **_OPTIONS, **_STEP_OPTIONS)(function))
+    # So it can do without reference counts, which are atomic and slow.
+    return cast(Function, _Step(function, forceinline=True, _nrt=False))
 
 
-@njit(no_cpython_wrapper=True, no_cfunc_wrapper=True)  # type: ignore[untyped-decorator]
+@_Step
 def scratch(size: int) -> Array:
     """Return, to a kernel, float32 zeros that start on a cache line."""
     padded = np.empty(size + 16, np.float32)

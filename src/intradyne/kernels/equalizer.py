@@ -21,6 +21,7 @@ from intradyne.kernels.vector import (
     four_totals,
     imaginary_part,
     join,
+    keep_small,
     load_wide,
     load_wide_pairs,
     load_wide_rails,
@@ -69,6 +70,7 @@ def to_weights(taps: Array, gain: float, on_rails: bool, weights: Array) -> None
     With `on_rails`, the taps a on a mode and b on its conjugate become a + b on its real part, and
     j·(a − b) on its imaginary part.
     """
+    keep_small()
     outputs, inputs, length = taps.shape
     for row in range(outputs):
         for column in range(inputs):
@@ -90,6 +92,7 @@ def _weight(weights: Array, row: int, index: int) -> complex:
 @kernel("taps")
 def to_taps(weights: Array, gain: float, on_rails: bool, taps: Array) -> None:
     """Undo `to_weights`."""
+    keep_small()
     outputs, inputs, length = taps.shape
     for row in range(outputs):
         for column in range(inputs):

@@ -38,6 +38,13 @@ def widen_loops(e: Emitter) -> None:
     set.add(e.builder.function.attributes, '"prefer-vector-width"="512"')
 
 
+@operation(types.void)
+def keep_small(e: Emitter) -> None:
+    """Spare the compiler the unrolling of the calling function's loops, which are short."""
+    e.builder.function.attributes.add("optsize")
+    e.builder.function.attributes.add("minsize")
+
+
 def _loads(count: int) -> tuple[Any, Any, Any]:
     @operation(lambda array, _: LaneType("i32" if array.dtype == types.int32 else "f32", count))
     def plain(e: Emitter, array: Any, index: Any) -> Any:
