@@ -21,7 +21,9 @@ def trial(symbols):
     def quality(_):
         tallies = [link.trial(1, number) for number in range(max(2**21 // symbols, 2))]
         results = list(map(dy.Result.of, tallies))
-        return {"ber": sum(each.bit_errors for each in results) / sum(each.bits for each in results)}
+        return {
+            "ber": sum(each.bit_errors for each in results) / sum(each.bits for each in results)
+        }
 
     return harness.Workload(2 * symbols, lambda: link.trial(0, next(numbers)), quality)
 

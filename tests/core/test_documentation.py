@@ -62,7 +62,7 @@ def test_the_repr_builds_the_model_again(model):
 def test_signals_links_and_captures_show_as_tables_of_text():
     assert "64 GS/s" in dy.Signal(np.ones(64), 64e9)._repr_html_()
     link = dy.CoherentLink(constellation="qpsk", symbol_rate=32e9, symbols=4096)
-    assert "BlindEqualizer(adaptation=&#x27;auto&#x27;)" in link._repr_html_()
+    assert "FineFrequencyOffset(method=&#x27;auto&#x27;)" in link._repr_html_()
     decoded = link.decode(*link.capture())
     decoded.notes.append("<b>")
     assert "<p>&lt;b&gt;</p>" in decoded._repr_html_()

@@ -14,14 +14,12 @@ from intradyne.core.quantities import Angle, Decibels, Duration, Number, Quantit
 from intradyne.core.signal import Array, Signal, as_complex, floats
 from intradyne.core.stream import Context, Step, in_series
 from intradyne.core.units import from_db
-from intradyne.operators.rails import delay_quadrature, imbalance_gains, mix_rails
+from intradyne.operators.rails import delay_quadrature, imbalance_gains, mix_rails, rail_power
 
 Imbalance = Annotated[Decibels, Field(ge=-40, le=40)]
 QuadratureError = Annotated[Angle, Field(gt=-math.pi / 2, lt=math.pi / 2)]
 Skew = Annotated[Duration, Field(ge=-1e-6, le=1e-6)]
 Voltage = Annotated[float, Quantity("V"), Field(ge=1e-6, le=1e3)]
-
-_IDLE_QUADRATURE = 0.2  # of the power; a DAC of 3 bits leaves half as much noise on an idle Q
 
 
 class Modulator(Block):
@@ -99,7 +97,7 @@ class IqModulator(Modulator):
     """IQ skew of the drive. If positive, Q is later than I."""
 
     def acquire(self, signal: Signal, context: Context) -> Step:
-        scale = np.float32(self._angle_per_unit(signal.signal_power / _driven_rails(signal)))
+        scale = np.float32(self._angle_per_unit(rail_power(signal)))
         bias = np.float32(math.pi / 2 * self.bias_error)
         i_gain, q_gain = imbalance_gains(self.iq_imbalance_db)
         q_axis = 1j * q_gain * np.exp(1j * self.quadrature_error)
@@ -143,11 +141,3 @@ class IqModulator(Modulator):
         if in_volts := self._drive_over_v_pi():
             return math.pi / 2 * in_volts
         return math.pi / 2 * self.drive / (math.sqrt(power) or 1.0)
-
-
-def _driven_rails(signal: Signal) -> int:
-    """The Q of a real format isn't zero: it holds a filter's rounding and a converter's noise."""
-    if not signal.is_complex:
-        return signal.modes
-    quadrature = signal.modes * float(np.mean(signal.samples.imag**2))
-    return signal.modes * (2 if quadrature > _IDLE_QUADRATURE * signal.power else 1)

@@ -4,7 +4,8 @@ import gc
 import inspect
 import logging
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import partial
 from typing import Any, TypeVar, cast
 
@@ -37,6 +38,22 @@ _OPTIONS: dict[str, Any] = {
 }
 
 
+@contextmanager
+def _no_collection() -> Iterator[None]:
+    """Looking for cycles among the compiler's many objects would add an eighth to its time."""
+    if not gc.isenabled() or gc.get_freeze_count():
+        yield
+        return
+    gc.disable()
+    try:
+        yield
+    finally:
+        # This moves them to the oldest generation unseen, where the next full collection finds them.
+        gc.freeze()
+        gc.unfreeze()
+        gc.enable()
+
+
 class _Kernel(CPUDispatcher):  # type: ignore[misc]
     """Takes all arrays but its outputs as read-only. Numba would compile each mix of flags anew."""
 
@@ -53,14 +70,8 @@ class _Kernel(CPUDispatcher):  # type: ignore[misc]
             kind.copy(readonly=True) if isinstance(kind, types.Array) and not writable else kind
             for kind, writable in zip(given, self._writable, strict=True)
         )
-        # Looking for cycles among the compiler's many objects would add an eighth to its time.
-        was_collecting = gc.isenabled()
-        gc.disable()
-        try:
+        with _no_collection():
             compiled = self.compile(wanted)
-        finally:
-            if was_collecting:
-                gc.enable()
         if given != wanted and given not in self._aliases:
             # From now on, Numba's own dispatch finds it, with no Python in between.
             self._insert([kind._code for kind in given], compiled, False)

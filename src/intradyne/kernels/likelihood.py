@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from intradyne.kernels.compiler import Array, f32, i32, inline, kernel
+from intradyne.kernels.compiler import Array, f32, i32, inline, kernel, scratch
 from intradyne.kernels.elementary import exp2, log
 from intradyne.kernels.vector import widen_loops
 
@@ -70,9 +70,10 @@ def weigh(
     planar = f32(0)
     for label in range(size):
         planar = f32(1) if points[label, 1] != 0 else planar
-    real, imaginary = np.empty(_CHUNK, f32), np.empty(_CHUNK, f32)
-    labels, sent_weight = np.empty(_CHUNK, i32), np.empty(_CHUNK, f32)
-    weights, sums = np.empty((size + 1, _CHUNK), f32), np.empty((2 * bits, _CHUNK), f32)
+    real, imaginary = scratch(_CHUNK), scratch(_CHUNK)
+    labels, sent_weight = np.empty(_CHUNK, i32), scratch(_CHUNK)
+    weights = scratch((size + 1) * _CHUNK).reshape(size + 1, _CHUNK)
+    sums = scratch(2 * bits * _CHUNK).reshape(2 * bits, _CHUNK)
     bit_doubt = point_doubt = 0.0
     for start in range(0, length, _CHUNK):
         x, count = pairs[2 * start :], min(_CHUNK, length - start)

@@ -52,11 +52,11 @@ def _distance(i: Lanes, q: Lanes, shape: Array, base: float) -> Lanes:
 
 
 @inline
-def _vertex(rows: Array, row: int, best: int, count: int, cyclic: bool) -> float:
+def _vertex(rows: Array, first: int, best: int, count: int, cyclic: bool) -> float:
     """Return where a parabola through the best sum and its neighbours is lowest, in phase steps."""
     if not cyclic and (best == 0 or best == count - 1):
         return 0.0
-    sums = rows[row]
+    sums = rows[first:]
     before = f32(sums[u64(best - 1 if best else count - 1)] - sums[u64(best)])
     after = f32(sums[u64(best + 1 if best + 1 < count else 0)] - sums[u64(best)])
     result: float = f32(0.5) * (before - after) / (before + after)
@@ -98,7 +98,7 @@ def search(
         sums[index] = index if index < count else -slots
     mask, done = load_wide(sums, count), 0
     chunk, winners = np.empty(_CHUNK, np.complex64), np.empty(_CHUNK, i32)
-    best, kept = scratch(_CHUNK * WIDE_LANES).view(i32), np.empty((_CHUNK, count), i32)
+    best, kept = scratch(_CHUNK * WIDE_LANES).view(i32), np.empty(_CHUNK * count, i32)
     length = end + (out.size - 1) * hop
     for start in range(0, length, _CHUNK):
         given = samples[start : start + _CHUNK]
@@ -129,5 +129,5 @@ def search(
             out[u64(done)] = angles[u64(winners[u64(k)] & (slots - 1))]
             end, done = end + hop, done + 1
         for k in range(first, stop if distinct else first, hop):
-            vertex = _vertex(kept, k, winners[u64(k)] & (slots - 1), distinct, cyclic)
+            vertex = _vertex(kept, k * count, winners[u64(k)] & (slots - 1), distinct, cyclic)
             out[u64(done - (end - 1 - start - k) // hop)] += f32(step) * vertex

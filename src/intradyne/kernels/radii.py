@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from intradyne.kernels.compiler import Array, f32, i32, inline, kernel, u64
+from intradyne.kernels.compiler import Array, f32, i32, inline, kernel, scratch, u64
 from intradyne.kernels.vector import (
     WIDE_LANES,
     conjugate,
@@ -54,9 +54,9 @@ def shared_power(early: Array, late: Array, first: int, last: int, least: float)
     The rows are complex pairs, and count as having unit energy.
     """
     count, lead = early.size // 2, max(-first, 0)
-    x = np.zeros((2, lead + count + last + 2 * WIDE_LANES), f32)
-    y = np.zeros_like(x)
-    energies, sums, shared = _rails(early, 0, x) * _rails(late, lead, y), np.empty(8, f32), 0.0
+    size = 2 * WIDE_LANES * ((lead + count + last) // WIDE_LANES + 3)
+    x, y = scratch(size).reshape(2, -1), scratch(size).reshape(2, -1)
+    energies, sums, shared = _rails(early, 0, x) * _rails(late, lead, y), scratch(8), 0.0
     for lag in range(first, last + 1, 4):
         a = b = c = d = wide(0j)
         for k in range(0, count, WIDE_LANES):

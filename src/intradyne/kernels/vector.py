@@ -64,7 +64,7 @@ def _loads(count: int) -> tuple[Any, Any, Any]:
     return plain, split, pairs
 
 
-load, load_split, load_pairs = _loads(LANES)
+load, load_split, _ = _loads(LANES)
 load_wide, load_wide_split, load_wide_pairs = _loads(WIDE_LANES)
 
 

@@ -9,7 +9,6 @@ from intradyne.core.errors import LockError
 from intradyne.core.signal import Array
 from intradyne.metrics.aligned import correlate_blocks
 from intradyne.modulation.constellation import Constellation
-from intradyne.operators.fourier import fft, ifft
 
 _PROBE = 1024
 _NEAR = 512  # delays either way that are tried before the whole reference is searched
@@ -100,7 +99,8 @@ def _find(
         if strength > best.correlation:
             best = Match(int(source), centred(reach - lag, period), bool(conjugated), strength)
             alike = np.flatnonzero(strengths[conjugated, source] > 0.9 * strength)
-            if strength > _SURE and reach == period // 2 and 1 < len(alike) <= _MOST_REPEATS:
+            if strength > _SURE and len(alike) > 1:
+                alike = alike[np.argsort(np.abs(alike - lag), kind="stable")[:_MOST_REPEATS]]
                 rivals = [best._replace(delay=centred(reach - int(k), period)) for k in alike]
                 best = _best_throughout(lane, [best, *rivals], reference, constellation)
         if best.correlation > _SURE:
@@ -141,11 +141,13 @@ def _best_throughout(
 
 def _correlations(probe: Array, window: Array) -> Array:
     """Return the coefficients of the probe and its conjugate, as (2, rows, lags)."""
-    size, lags = 1 << (window.shape[1] - 1).bit_length(), window.shape[1] - len(probe) + 1
-    norm = float(np.vdot(probe, probe).real * len(probe)) ** 0.5
-    probes = fft(np.array([probe, probe.conj()]) / (norm or 1.0), size).conj()
-    products = ifft((fft(window, size) * probes[:, None]).reshape(-1, size))
-    result: Array = np.abs(products[:, :lags]).reshape(2, len(window), lags)
+    from scipy import fft
+
+    size, lags = fft.next_fast_len(window.shape[1]), window.shape[1] - len(probe) + 1
+    probes = fft.fft(np.stack([probe, probe.conj()]), size).conj()
+    products = fft.ifft(fft.fft(window, size) * probes[:, None], overwrite_x=True)
+    norm = float(np.linalg.norm(probe)) * math.sqrt(len(probe))
+    result: Array = np.abs(products[:, :, :lags]) / (norm or 1.0)
     return result
 
 

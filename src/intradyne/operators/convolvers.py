@@ -12,14 +12,14 @@ _SHORTEST_ROW = 256
 _FEWEST_PADDED = 4096
 
 
-def convolver(gains: Array) -> "PowerOfTwo | _InRows | _AnySize":
+def convolver(gains: Array) -> "KernelConvolver | _InRows | _AnySize":
     """Return what applies complex64 gains, given in FFT order.
 
     Of what its `periodic` makes of real samples, only the real part counts.
     """
     twos = gains.size & -gains.size
     if twos == gains.size >= kernels.convolution.SMALLEST_SIZE:
-        return PowerOfTwo(gains)
+        return KernelConvolver(gains)
     if twos >= _SHORTEST_ROW and gains.size // twos <= _MOST_ROWS:
         return _InRows(gains, gains.size // twos)
     return _AnySize(gains)
@@ -42,7 +42,7 @@ class _AnySize:
         return self._padded.periodic(samples)
 
     @cached_property
-    def _padded(self) -> "PowerOfTwo | _InRows":
+    def _padded(self) -> "KernelConvolver | _InRows":
         """Its impulse response repeats this one's, as far as a record reaches either way."""
         from scipy import fft
 
@@ -50,7 +50,7 @@ class _AnySize:
         impulse, repeated = fft.ifft(self._gains), np.zeros(size, np.complex64)
         repeated[: self._size] = repeated[-self._size :] = impulse
         gains, rows = fft.fft(repeated, overwrite_x=True), size // (size & -size)
-        return PowerOfTwo(gains) if rows == 1 else _InRows(gains, rows)
+        return KernelConvolver(gains) if rows == 1 else _InRows(gains, rows)
 
     @cached_property
     def _real_gains(self) -> Array:
@@ -60,7 +60,7 @@ class _AnySize:
         return gains
 
 
-class PowerOfTwo:
+class KernelConvolver:
     """Through the kernel."""
 
     def __init__(self, gains: Array) -> None:

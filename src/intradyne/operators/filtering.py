@@ -8,7 +8,7 @@ from intradyne import kernels
 from intradyne.core.cost import COMPLEX_MULTIPLY, Cost, fft_cost, storage
 from intradyne.core.signal import Array, Layout, as_complex
 from intradyne.core.stream import Backlog, Step
-from intradyne.operators.convolvers import PowerOfTwo, convolver
+from intradyne.operators.convolvers import KernelConvolver, convolver
 
 Response = Callable[[Array], Array]
 """Gives the complex gain at frequencies in Hz."""
@@ -32,7 +32,7 @@ class FftFilter:
         The impulse response must end within `margin` on either side.
         """
         out = np.empty((len(samples), count), np.complex64)
-        if isinstance(self._convolver, PowerOfTwo):
+        if isinstance(self._convolver, KernelConvolver):
             self._convolver.overlap_save(as_complex(samples), first, margin, out)
         else:
             for done in range(0, count, hop := self.size - 2 * margin):

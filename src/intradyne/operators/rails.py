@@ -11,6 +11,7 @@ from intradyne.core.units import from_db
 from intradyne.operators.resampling import Interpolator
 
 SKEW_TAPS = 32
+_IDLE_QUADRATURE = 0.2  # of the power; a DAC of 3 bits leaves half as much noise on an idle Q
 EMPTY_RAIL = 1e-9
 """Of the power. Filtering leaves rounding errors on the Q of a real format."""
 
@@ -22,8 +23,10 @@ def traces(samples: Array) -> Array:
 
 def rail_power(signal: Signal) -> float:
     """Return the signal's mean power on a rail. A Q that carries nothing doesn't count."""
-    has_quadrature = np.mean(signal.samples.imag**2) > EMPTY_RAIL * signal.power
-    return signal.signal_power / (signal.modes * (2 if has_quadrature else 1))
+    # The Q of a real format isn't zero: it holds a filter's rounding and a converter's noise.
+    quadrature = signal.modes * float(np.mean(signal.samples.imag**2))
+    is_driven = quadrature > _IDLE_QUADRATURE * signal.power
+    return signal.signal_power / (signal.modes * (2 if is_driven else 1))
 
 
 def rail_moments(samples: Array) -> Array:

@@ -25,7 +25,7 @@ _RINGS = 192
 _LEAST_WEIGHT = -30.0  # as a logarithm; products of two such stay normal numbers
 
 
-class Model(NamedTuple):
+class PhaseModel(NamedTuple):
     level: int
     """Of the noise."""
     diffusion: float
@@ -59,7 +59,7 @@ class Trellis:
         circle = np.arange(states) * (2 * math.pi / states)
         self._phasors = np.array([np.cos(circle), np.sin(circle)], np.float32)
 
-    def fit(self, symbols: Array, known: Array | None) -> Model:
+    def fit(self, symbols: Array, known: Array | None) -> PhaseModel:
         """Return the likeliest model of the rows."""
         probe, sent = symbols.ravel(), None if known is None else known.ravel()
         starts = self._starts(probe, sent)
@@ -70,8 +70,8 @@ class Trellis:
             rows, scale = self.normalised(sums)
             return rows, constant + scale
 
-        def model(level: int, speed: int) -> Model:
-            return Model(level, variance_at(self._geometry, 0) / 2000 * 2.5**speed)
+        def model(level: int, speed: int) -> PhaseModel:
+            return PhaseModel(level, variance_at(self._geometry, 0) / 2000 * 2.5**speed)
 
         @cache
         def likelihood(level: int, speed: int) -> float:
@@ -84,24 +84,26 @@ class Trellis:
             speed = climb(lambda each: likelihood(level, each), speed, _SPEEDS)  # noqa: B023
         return model(level, speed)._replace(likelihood=likelihood(level, speed))
 
-    def window(self, model: Model) -> float:
+    def window(self, model: PhaseModel) -> float:
         """Return the length of the plain average that is as noisy, had the data been known."""
         return 4 * math.sqrt(variance_at(self._geometry, model.level) / 2 / model.diffusion)
 
-    def is_strained(self, model: Model) -> bool:
+    def is_strained(self, model: PhaseModel) -> bool:
         """Say whether the error of the Wiener smoother adds noticeable noise, or risks a slip."""
         noise = variance_at(self._geometry, model.level)
         share = information_share(self._geometry, model.level)
         error = math.sqrt(model.diffusion * noise / 2 / share) / 2
         return error > _NOTICEABLE * noise or math.sqrt(error) > _RISKY * self._sector
 
-    def solve(self, row: Array, known: Array | None, model: Model) -> tuple[Array, Array]:
+    def solve(
+        self, row: Array, known: Array | None, model: PhaseModel, *, coarse: bool = False
+    ) -> tuple[Array, Array]:
         """Return each symbol's phase, and each block's certainty, |E exp(j·ambiguity·phase)|.
 
         A block's own symbols are left out of its phase, so that their noise is not fitted away.
+        `coarse` blocks are twice as long, which halves the time and adds half to the error.
         """
-        # Longer blocks take half the time, and add a little to an error that hardly matters.
-        block = block_for(self.window(model) * (1 if self.is_strained(model) else 2))
+        block = block_for(self.window(model) * (2 if coarse else 1))
         sums = self.log_weights(row, known, model.level, block)
         phase, certainty = self.smoothed(sums, model.diffusion, block)
         return phase[: len(row)], certainty

@@ -10,7 +10,7 @@ from intradyne.core.stream import Context, Step
 from intradyne.dsp.carrier.frame_aided import FrameAided, known_symbols
 from intradyne.dsp.carrier.frame_sync import FrameLock
 from intradyne.dsp.carrier.phase import Estimator, PhaseEstimator
-from intradyne.dsp.carrier.trellis import Model, Trellis
+from intradyne.dsp.carrier.trellis import PhaseModel, Trellis
 from intradyne.dsp.edges import EdgeAware
 from intradyne.operators.filtering import moving_sum
 from intradyne.operators.rotation import angle, rotate
@@ -109,8 +109,9 @@ class _Solver:
 
     def __init__(self, trellis: Trellis, probe: Array, known: Array | None) -> None:
         self._trellis, self.apart = trellis, trellis.fit(probe, known)
-        self.together: Model | None = None
-        if len(probe) > 1 and trellis.is_strained(self.apart):
+        self.together: PhaseModel | None = None
+        self._is_easy = not trellis.is_strained(self.apart)
+        if len(probe) > 1 and not self._is_easy:
             offsets = self._offsets(self(probe, known)[0])
             joint = trellis.fit(*self._in_turns(probe, known, offsets))
             self.together = joint if joint.likelihood > self.apart.likelihood else None
@@ -118,7 +119,9 @@ class _Solver:
     def __call__(self, rows: Array, known: Array | None) -> tuple[Array, Array]:
         """Return each symbol's phase, and rows of certainties."""
         pairs = zip(rows, [None] * len(rows) if known is None else known, strict=True)
-        solved = [self._trellis.solve(row, sent, self.apart) for row, sent in pairs]
+        solved = [
+            self._trellis.solve(row, sent, self.apart, coarse=self._is_easy) for row, sent in pairs
+        ]
         phases, certainty = map(np.array, zip(*solved, strict=True))
         if self.together is None:
             return phases, certainty
