@@ -128,3 +128,11 @@ def test_bursts_are_unknown_where_nothing_measures_them():
     keys = {"constellation": "qpsk", "symbol_rate": 1e9, "symbols": 8192}
     plain, on_chip = (Result.of(kind(**keys).trial()) for kind in (SymbolLink, FiberOnChipLink))
     assert (plain.to_dict()["bursts"], on_chip.to_dict()["bursts"]) == (None, 0)
+
+
+@pytest.mark.parametrize("delay", [0, 100, 300])
+def test_a_short_pattern_is_matched_where_its_seam_is(delay):
+    qam = dy.Constellation(name="16qam")
+    sent = np.resize(np.random.default_rng(1).choice(qam.points, 127), 8192)
+    result = dy.score(np.roll(sent, delay), sent, qam)
+    assert (result.bit_errors, result.lanes[0].alignment.delay) == (0, delay)

@@ -3,10 +3,11 @@
 import numpy as np
 import pytest
 
+from intradyne import RandomStream, Signal
 from intradyne.operators.filtering import FftFilter, mix_modes, moving_sum
-from intradyne.operators.rails import mix_rails, rail_moments
+from intradyne.operators.rails import mix_rails, rail_moments, rail_power
 from intradyne.operators.resampling import Interpolator, upsampled
-from intradyne.operators.rotation import rotate, unwrap
+from intradyne.operators.rotation import oscillator, rotate, unwrap
 
 
 def noise(*shape):
@@ -24,7 +25,8 @@ def chirp(frequencies):
 
 @pytest.mark.parametrize(
     "size",
-    [8, 100, 3 * 256, 10 * 1024, 255 * 256, 257 * 256, *(2**power for power in range(5, 19))],
+    [8, 100, 3 * 256, 10 * 1024, 255 * 256, 257 * 256, 4099, 5200, 8191]
+    + [2**power for power in range(5, 19)],
 )
 def test_fast_convolution(size):
     samples = noise(2, size)
@@ -58,6 +60,34 @@ def test_interpolation(taps, count):
     positions = np.random.default_rng(1).uniform(20, 980, count)
     out = Interpolator(taps).at(np.exp(2j * np.arange(1000))[None], positions)
     assert out[0] == pytest.approx(np.exp(2j * positions), abs=2e-3)
+
+
+@pytest.mark.parametrize("spacing", [1, 1 + 2e-6, 1 - 1e-4])
+def test_interpolation_under_a_steady_clock(spacing):
+    positions, rates = 20.3 + spacing * np.arange(950), np.array([[2j], [-1j]])
+    out = Interpolator(32).at(np.exp(rates * np.arange(1000)), positions)
+    assert out == pytest.approx(np.exp(rates * positions), abs=2e-3)
+
+
+@pytest.mark.parametrize("linewidth", [0, 1e-4])
+def test_an_oscillator_is_the_running_sum_of_its_steps(linewidth):
+    samples, random = noise(2, 3001), RandomStream(3)
+    steps = 0.2 * np.pi + random.normal(3001, (2 * np.pi * linewidth) ** 0.5).astype(float)
+    ratios = oscillator(0.1, 1, linewidth, random, 2.0)(samples, True) / samples
+    plain = np.exp(1j * np.cumsum(steps))
+    assert abs(ratios[0, 0]) == pytest.approx(2, abs=1e-5)
+    assert ratios / ratios[:, :1] == pytest.approx(np.tile(plain / plain[0], (2, 1)), abs=1e-4)
+
+
+def test_a_slow_phase_is_unwrapped():
+    phase = 7 * np.sin(np.arange(5000) / 1500)[None]
+    assert unwrap(phase % (2 * np.pi), 2 * np.pi, np.zeros(1)) == pytest.approx(phase, abs=1e-5)
+
+
+def test_the_noise_of_a_converter_is_no_second_rail():
+    levels = np.sign(noise(2, 4096).real)
+    assert rail_power(Signal(levels + 0.05j * levels[::-1], 1)) == pytest.approx(1, rel=0.01)
+    assert rail_power(Signal(levels + 1j * levels[::-1], 1)) == pytest.approx(1)
 
 
 def test_rotation_and_unwrapping():

@@ -1,4 +1,4 @@
-"""How every kernel is compiled."""
+"""How every kernel is compiled. This uses private names of Numba, as the cache does."""
 
 import gc
 import inspect
@@ -48,7 +48,7 @@ def _no_collection() -> Iterator[None]:
     try:
         yield
     finally:
-        # This moves them to the oldest generation unseen, where the next full collection finds them.
+        # This moves them to the oldest generation unseen. A full collection finds them there.
         gc.freeze()
         gc.unfreeze()
         gc.enable()
@@ -81,11 +81,15 @@ class _Kernel(CPUDispatcher):  # type: ignore[misc]
 
 def kernel(*outputs: str) -> Callable[[Function], Function]:
     """Compile a function that Python calls. It may write only to the arrays named in `outputs`."""
-    return lambda function: cast(Function, _Kernel(function, outputs))
+
+    def decorate(function: Function) -> Function:
+        return cast(Function, _Kernel(function, outputs))
+
+    return decorate
 
 
 class _Unfinished(JITCodeLibrary):  # type: ignore[misc]
-    """A step's code, which is optimised and assembled only as a part of the kernels that call it."""
+    """A step's code. It is optimised and assembled only within the kernels that call it."""
 
     def _optimize_final_module(self) -> None:
         pass

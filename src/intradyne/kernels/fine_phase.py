@@ -18,7 +18,7 @@ _STRETCH = 2048  # Each starts its sums anew, so that their rounding errors can'
 
 @kernel("across", "along")
 def correlate(pairs: Array, decided: Array, gain: float, across: Array, along: Array) -> None:
-    """Write the imaginary and real parts of each of gain × symbols times its decision's conjugate."""
+    """Write the imaginary and the real part of gain·symbol·conj(decision), for each symbol."""
     widen_loops()
     for k in range(across.size):
         i, q = f32(gain) * pairs[2 * k], f32(gain) * pairs[2 * k + 1]

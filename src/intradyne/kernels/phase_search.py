@@ -31,9 +31,9 @@ _CHUNK = 128
 def _distance(i: Lanes, q: Lanes, shape: Array, base: float) -> Lanes:
     """Return `base` plus the squared distance to the nearest point.
 
-    Numba compiles only the branch that the `ndim` of `shape` selects. With 0 and 1 it holds the last
-    level of square and of cross QAM, at unit spacing: folded into an octant, both are a rectangle.
-    With 2 it is a table of squared distances.
+    Numba compiles only the branch that the `ndim` of `shape` selects. With 0 and 1 it holds the
+    last levels of square and of cross QAM, at unit spacing: folded into an octant, both are a
+    rectangle. With 2 it is a table of squared distances.
     """
     if shape.ndim == 2:
         side = shape.shape[0]

@@ -103,9 +103,9 @@ def _diffuse(
 def recurse(weights: Array, taps: Array, rows: int, beliefs: Array, padded: Array) -> float:
     """Run `rows` steps from the first block on, and as many from the last one back.
 
-    `beliefs` is (2, rows + 1, states), and gets the belief before each step. Return the logarithm of
-    the sums that they were divided by. `taps` are symmetric. The two directions share a loop, as
-    each waits for its own last step. `padded` is (2, 3·states).
+    `beliefs` is (2, rows + 1, states), and gets the belief before each step. Return the logarithm
+    of the sums that they were divided by. `taps` are symmetric, and `padded` is (2, 3·states).
+    The two directions share a loop, as each waits for its own last step.
     """
     count, logarithm, product = weights.shape[1], 0.0, 1.0
     for k in range(count):

@@ -86,7 +86,7 @@ def store_pairs(e: Emitter, floats: Any, index: Any, value: Any) -> None:
 def store_fours(e: Emitter, floats: Any, index: Any, a: Any, b: Any) -> None:
     """Write a's real part, its imaginary part and then those of b, lane by lane."""
     count = a[0].type.count
-    left, right = (e.shuffle(*each, range(2 * count)) for each in (a, b))
+    left, right = (e.shuffle(each[0], each[1], range(2 * count)) for each in (a, b))
     order = [lane + part * count for lane in range(count) for part in range(4)]
     quarters = (order[first : first + count] for first in range(0, 4 * count, count))
     e.store(floats, index, *(e.shuffle(left, right, quarter) for quarter in quarters))

@@ -26,7 +26,7 @@ def convolver(gains: Array) -> "KernelConvolver | _InRows | _AnySize":
 
 
 class _AnySize:
-    """Complex samples go through a linear convolution of a quick size, and real ones through SciPy."""
+    """Long complex records are padded to a quick size, and the others go through SciPy."""
 
     def __init__(self, gains: Array) -> None:
         self._gains, self._size = gains, gains.size

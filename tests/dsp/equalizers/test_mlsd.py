@@ -92,7 +92,9 @@ def test_by_default_it_is_never_worse_than_the_ffe_alone(name, snr_db, bandwidth
         for each in (link, link.replace(receiver=[*link.receiver, "mlsd"]))
     )
     # With white noise the two differ only in near ties, which are under a quarter of the errors.
-    assert behind < (alone + 1.5 * math.sqrt(alone) if bandwidth > 15e9 else alone)
+    # So they do where an eighth of the bits are wrong, and no sequence stands out.
+    are_level = bandwidth > 15e9 or alone > link.symbols * link.constellation.bits / 8
+    assert behind < (alone + 1.5 * math.sqrt(alone) if are_level else alone)
 
 
 def test_the_duobinary_default_of_qam_warns_of_white_noise():

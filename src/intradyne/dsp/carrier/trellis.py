@@ -88,12 +88,12 @@ class Trellis:
         """Return the length of the plain average that is as noisy, had the data been known."""
         return 4 * math.sqrt(variance_at(self._geometry, model.level) / 2 / model.diffusion)
 
-    def is_strained(self, model: PhaseModel) -> bool:
+    def is_strained(self, model: PhaseModel, slip_margin: float = 1.0) -> bool:
         """Say whether the error of the Wiener smoother adds noticeable noise, or risks a slip."""
         noise = variance_at(self._geometry, model.level)
         share = information_share(self._geometry, model.level)
         error = math.sqrt(model.diffusion * noise / 2 / share) / 2
-        return error > _NOTICEABLE * noise or math.sqrt(error) > _RISKY * self._sector
+        return error > _NOTICEABLE * noise or slip_margin * math.sqrt(error) > _RISKY * self._sector
 
     def solve(
         self, row: Array, known: Array | None, model: PhaseModel, *, coarse: bool = False

@@ -110,8 +110,8 @@ class _Solver:
     def __init__(self, trellis: Trellis, probe: Array, known: Array | None) -> None:
         self._trellis, self.apart = trellis, trellis.fit(probe, known)
         self.together: PhaseModel | None = None
-        self._is_easy = not trellis.is_strained(self.apart)
-        if len(probe) > 1 and not self._is_easy:
+        self._is_easy = not trellis.is_strained(self.apart, slip_margin=2)
+        if len(probe) > 1 and trellis.is_strained(self.apart):
             offsets = self._offsets(self(probe, known)[0])
             joint = trellis.fit(*self._in_turns(probe, known, offsets))
             self.together = joint if joint.likelihood > self.apart.likelihood else None

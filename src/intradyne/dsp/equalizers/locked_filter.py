@@ -81,8 +81,9 @@ class LockedFilter(AdaptiveFilter):
         place = self._place % self._known.shape[1]
         rls = self._forgetting, float(self.gain**2)
         arguments: Any = (
-            *shared, *timing, self.conjugates, rule.targets, rule.scale, self._known, (place, self._direction), rule.boost,
-            self.derotates, self.loop_gains, self._carrier, self._inverse, rls, out,
+            *shared, *timing, self.conjugates, rule.targets, rule.scale, self._known,
+            (place, self._direction), rule.boost, self.derotates, self.loop_gains, self._carrier,
+            self._inverse, rls, out,
         )  # fmt: skip
         kernels.locked_equalizer.adapt(*arguments)
         self._place += self._direction * out.shape[1]
