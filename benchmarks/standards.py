@@ -29,9 +29,10 @@ def errors(name, link, trials):
 def speed(old_source):
     """Set one frame of `near_ideal_800zr` against a trial of `coherent-16qam`."""
     link = near_ideal_800zr()
+    frames = link.symbols // _FRAME_SYMBOLS
     scored = dy.Result.of(link.trial()).post_fec.bits / _FRAME_PAYLOAD_BITS
-    frames = {"a frame that is sent": link.symbols / _FRAME_SYMBOLS, "one that is scored": scored}
-    yardstick.compare({name: (count, link.trial) for name, count in frames.items()}, old_source)
+    name = f"each of {frames} frames, {scored:.0f} scored"
+    yardstick.compare({name: (frames, link.trial)}, old_source)
 
 
 if __name__ == "__main__":
