@@ -26,22 +26,22 @@ def errors(name, link, trials):
     return row | {"bits": result.post_fec.bits, "errors_after_fec": result.post_fec.bit_errors}
 
 
-def speed(old_source):
+def speed(earlier_python):
     """Set one frame of `near_ideal_800zr` against a trial of `coherent-16qam`."""
     link = near_ideal_800zr()
     frames = link.symbols // _FRAME_SYMBOLS
     scored = dy.Result.of(link.trial()).post_fec.bits / _FRAME_PAYLOAD_BITS
     name = f"each of {frames} frames, {scored:.0f} scored"
-    yardstick.compare({name: (frames, link.trial)}, old_source)
+    yardstick.compare({name: (frames, link.trial)}, earlier_python)
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--trials", type=int, default=20, help="of each link")
-    parser.add_argument("--old-source", help="the folder src of release 0.1.0, for the time")
+    parser.add_argument("--earlier-python", help="one that has release 0.1.0, for the time")
     options = parser.parse_args()
     links = {"800zr at 22.97 dB": near_ideal_800zr(), "400zr at 26 dB": worst_case_400zr()}
     for name, link in links.items() if options.trials else ():
         print(json.dumps(errors(name, link, options.trials)), flush=True)
-    if options.old_source:
-        speed(options.old_source)
+    if options.earlier_python:
+        speed(options.earlier_python)

@@ -1,37 +1,19 @@
-"""One trial of `coherent-16qam`, which other scripts take from an older release as their unit."""
+"""Gives times in trials of `coherent-16qam`, a unit that moves with the machine."""
 
-from harness import Workload, main, turn  # isort: skip
+import harness  # isort: skip
 
-import os
-import sys
 from functools import partial
-from itertools import count
-from unittest import mock
 
 import turns
 
-import intradyne as dy
 
-
-def trial():
-    link, numbers = dy.Study.load("coherent-16qam").link, count()
-    return Workload(1, lambda: link.trial(0, next(numbers)), lambda _: {})
-
-
-def compare(runs, source=None):
-    """Time each (items, call) in turns with the trial of the release in the folder `source`.
-
-    A ratio is the number of those trials that one item takes as long as.
-    """
+def compare(runs, python):
+    """Time each (items, call) in turns with that Python's trial, and print the trials an item."""
     turns.share_one_core()
-    sides = {name: turns.Side(items, {}, partial(turn, run)) for name, (items, run) in runs.items()}
-    with (
-        mock.patch.dict(os.environ, {"PYTHONPATH": source} if source else {}),
-        turns.elsewhere(sys.executable, "yardstick.py", "trial") as old,
-    ):
-        print(f"{'':34}{'old, ms':>9}{'ours, ms':>10}  old trials (quartiles)")
-        print(turns.rows(old, sides, seconds=10))
-
-
-if __name__ == "__main__":
-    main({"trial": trial}, __doc__)
+    sides = {
+        name: turns.Side(items, {}, partial(harness.turn, run))
+        for name, (items, run) in runs.items()
+    }
+    with turns.elsewhere(python, "trial.py", "65536") as trial:
+        print(f"{'':34}{'trial, ms':>9}{'call, ms':>10}  trials (quartiles)")
+        print(turns.rows(turns.Side(1, {}, trial.turn), sides, seconds=10))
