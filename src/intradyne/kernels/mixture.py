@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from intradyne.kernels.compiler import Array, f32, i32, inline, kernel
+from intradyne.kernels.compiler import Array, f32, i32, inline, kernel, u64
 from intradyne.kernels.elementary import exp2, log
 from intradyne.kernels.vector import widen_loops
 
@@ -71,3 +71,12 @@ def locate(pairs: Array, scale: float, side: int, out: Array) -> None:
     widen_loops()
     for k in range(out.size):
         out[k] = _cell(pairs[2 * k], scale, side) * i32(side) + _cell(pairs[2 * k + 1], scale, side)
+
+
+@kernel()
+def mean_at(table: Array, indices: Array) -> float:
+    """Return the mean of a flat table's entries at the indices that `locate` gave."""
+    summed = 0.0
+    for k in range(indices.size):
+        summed += table[u64(indices[k])]
+    return summed / indices.size

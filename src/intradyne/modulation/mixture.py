@@ -64,8 +64,10 @@ def fit_noise(symbols: Array, geometry: Geometry) -> tuple[int, float]:
     @cache
     def likelihood(level: int) -> float:
         power = 1 + variance_at(geometry, level)
-        densities = log_density(geometry, level).take(cells(rows, geometry, math.sqrt(power)))
-        return float(densities.sum()) / densities.size + math.log(power)
+        places = cells(rows, geometry, math.sqrt(power)).ravel()
+        return kernels.mixture.mean_at(log_density(geometry, level).ravel(), places) + math.log(
+            power
+        )
 
     errors = rows - geometry.single_points.take(geometry.decide(rows))
     error = float(np.vdot(errors, errors).real) / errors.size

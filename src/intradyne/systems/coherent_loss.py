@@ -47,7 +47,7 @@ def loss_warnings(
 
 
 def _is_reversible(block: Block) -> bool:
-    has_more = any(getattr(block, name, None) for name in _IRREVERSIBLE_FIELDS)
+    has_more = any(vars(block).get(name) for name in _IRREVERSIBLE_FIELDS)
     return type(block) in _REVERSIBLE and not has_more
 
 

@@ -54,7 +54,10 @@ def stored_lines():
 
 def start_and_await_trials(*arguments):
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    # A shell's background job ignores Ctrl-C, and so would its children. A handler isn't inherited.
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
     process = subprocess.Popen([*PROGRAM, *SLOW_RUN, *arguments], **pipes)
+    signal.signal(signal.SIGINT, before)
     while stored_lines() < 4:
         assert process.poll() is None, process.communicate()
         time.sleep(0.01)
