@@ -118,8 +118,12 @@ def main(workloads: dict[str, Callable[[], Workload]], description: str | None) 
     arguments = parser.parse_args()
     for name in select(arguments.names, list(workloads)):
         workload = workloads[name]()
+        first, _ = timed(workload.run)
         seconds, result = fastest(workload.run, max(arguments.repeats, 1))
         line = {"name": name, "seconds": seconds, "items_per_second": workload.items / seconds}
-        print(json.dumps(line | {"quality": workload.quality(result)}), flush=True)
+        print(
+            json.dumps(line | {"first_seconds": first, "quality": workload.quality(result)}),
+            flush=True,
+        )
         for asked in sys.stdin if arguments.turns else ():
             print(json.dumps({"seconds": turn(workload.run, float(asked))}), flush=True)

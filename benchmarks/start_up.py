@@ -1,4 +1,6 @@
-"""Time whole processes against OptiCommPy's import, and first runs against its first run."""
+"""Time whole processes against OptiCommPy's import, and first runs against the peers'."""
+
+import harness  # isort: skip
 
 import argparse
 import os
@@ -7,7 +9,7 @@ import statistics
 import subprocess
 import sys
 import tempfile
-import time
+from functools import partial
 from pathlib import Path
 
 PEER_IMPORT = (
@@ -18,12 +20,11 @@ PROGRAM = [sys.executable, "-m", "intradyne"]
 EXAMPLE = [*PROGRAM, "run", "coherent-16qam"]
 
 
-def timed(command, folder, **settings):
+def timed(command, folder):
     """Return the seconds from a process's start to its exit, with no results to resume from."""
     shutil.rmtree(Path(folder, "results"), ignore_errors=True)
-    started = time.perf_counter()
-    subprocess.run(command, cwd=folder, env=os.environ | settings, capture_output=True, check=True)
-    return time.perf_counter() - started
+    run = partial(subprocess.run, command, cwd=folder, capture_output=True, check=True)
+    return harness.timed(run, wall=True)[0]
 
 
 def warm(peer_python, folder):
@@ -40,24 +41,35 @@ def warm(peer_python, folder):
         print(f"{name:24}{seconds:7.2f} s{share:7.2f} of the import", flush=True)
 
 
-def cold(peer_python, folder):
-    """What compiling adds: a run with an empty cache, less the same run again."""
-    peer = [
-        peer_python,
-        str(Path(__file__).resolve().with_name("opticommpy_peer.py")),
-        "point",
-        "--repeats=1",
-    ]
-    for name, command in {"ours": EXAMPLE, "the peer's point": peer}.items():
-        cache = str(Path(folder, name))
-        first, again = (timed(command, folder, NUMBA_CACHE_DIR=cache) for _ in range(2))
-        print(f"{name:24}{first:7.1f} s at first, and then {again:.1f} s", flush=True)
+def cold(pythons, folder):
+    """Time the first call of `link` on an empty cache, in turns, and then the first example."""
+    rounds = []
+    for _ in range(5):
+        rounds.append({})
+        for script, python in {"kernels.py": sys.executable, **pythons}.items():
+            os.environ["NUMBA_CACHE_DIR"] = tempfile.mkdtemp(dir=folder)
+            rounds[-1][script] = harness.measure(python, script, "link")["first_seconds"]
+    for script in rounds[0]:
+        seconds = statistics.median(each[script] for each in rounds)
+        ratio = statistics.median(each[script] / each["kernels.py"] for each in rounds)
+        print(f"{script:24}{seconds:7.1f} s{ratio:7.2f} of ours", flush=True)
+    os.environ["NUMBA_CACHE_DIR"] = tempfile.mkdtemp(dir=folder)
+    first, again = (timed(EXAMPLE, folder) for _ in range(2))
+    print(f"{'run coherent-16qam':24}{first:7.1f} s at first, and then {again:.1f} s")
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--peer-python", default=sys.executable, help="one that has OptiCommPy")
+    parser.add_argument("--commkit-python", help="one that has commkit, for --cold")
     parser.add_argument("--cold", action="store_true", help="time the first run instead")
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as empty:
-        (cold if arguments.cold else warm)(arguments.peer_python, empty)
+        if arguments.cold:
+            peers = {
+                "opticommpy_peer.py": arguments.peer_python,
+                "commkit_peer.py": arguments.commkit_python,
+            }
+            cold({script: python for script, python in peers.items() if python}, empty)
+        else:
+            warm(arguments.peer_python, empty)

@@ -10,6 +10,8 @@ from intradyne.cli.main import main
 from intradyne.core import component
 
 os.environ["MPLBACKEND"] = "Agg"
+# Each core gets a test process, which inherits this. Its idle BLAS threads would spin.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=50, database=None)
 settings.load_profile("seeded")
 
