@@ -8,8 +8,9 @@ import pytest
 
 import intradyne as dy
 from docs import make_reference
+from tests.released.record import stored_for
 from tests.released.surface import FOLDER, recorded, surface
-from tests.released.trials import is_corrected
+from tests.released.trials import corrections
 
 STORED = sorted((FOLDER / "stored").iterdir())
 
@@ -32,7 +33,18 @@ def test_stored_results_open_whole(stored, cli):
     results = dy.load_results("results")
     assert_holds(json.loads(json.dumps(results.to_dict())), then)
     again = results.study.run("results", workers=1)
-    assert bool(again.trials_run) == any(is_corrected(point.link) for point in results)
+    then = json.loads((stored / "study.json").read_bytes()).get("facts", {})
+    assert bool(again.trials_run) == any(corrections(point.link) - set(then) for point in results)
+
+
+@pytest.mark.parametrize(
+    "study", sorted(FOLDER.glob("studies/*/*.toml")), ids=lambda path: path.stem
+)
+def test_a_later_study_file_gives_the_points_that_it_gave(study):
+    now, then = dy.Study.load(study).run(workers=1), dy.load_results(stored_for(study))
+    for point, stored in zip(now, then, strict=True):
+        assert point.parameters == stored.parameters
+        assert point.result.snr_db == pytest.approx(stored.result.snr_db, abs=0.3)
 
 
 def assert_holds(now, then):
@@ -58,5 +70,15 @@ def test_a_stored_study_file_runs(cli):
 def test_a_stored_waveform_decodes_with_its_study(cli):
     arguments = FOLDER / "waveform.npz", "--study", FOLDER / "study.toml", "--no-report", "--json"
     decoded = cli("decode", *arguments).json
+    assert decoded["bits"] > 25_000
+    assert decoded["bit_errors"] == 0
+
+
+@pytest.mark.parametrize(
+    "waveform", sorted(FOLDER.glob("studies/*/*.npz")), ids=lambda path: path.stem
+)
+def test_a_later_waveform_decodes_with_its_study(waveform, cli):
+    study = waveform.with_suffix(".toml")
+    decoded = cli("decode", waveform, "--study", study, "--no-report", "--json").json
     assert decoded["bits"] > 25_000
     assert decoded["bit_errors"] == 0

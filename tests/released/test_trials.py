@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import intradyne as dy
-from tests.released.trials import LINKS, SEED, computed, is_corrected, recorded
+from tests.released.trials import LINKS, SEED, computed, corrections, recorded
 
 TRIALS = recorded()
 
@@ -24,7 +24,7 @@ def test_a_trial_gives_what_it_gave(name):
     assert (now["shape"], now["payload"]) == (then["shape"], then["payload"])
     assert now["lanes"].keys() == then["lanes"].keys()
     for lane, (bits, errors, snr_db) in then["lanes"].items():
-        if is_corrected(link):
+        if corrections(link) - set(then.get("corrections", ())):
             # These links were sound, so a correction can change only a little. The capture has no
             # noise but the receiver's own, which may fall by any amount.
             most = math.inf if link.kind == "capture" else snr_db + 0.3

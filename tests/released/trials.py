@@ -130,8 +130,8 @@ def described(payload):
     return {"labels": described(payload.labels)}
 
 
-def is_corrected(link):
-    return any(fact.topic == "correction" for fact in Identities().identity(link).facts)
+def corrections(link):
+    return {str(fact) for fact in Identities().identity(link).facts if fact.topic == "correction"}
 
 
 def recorded():
@@ -145,6 +145,9 @@ def recorded():
 
 if __name__ == "__main__":
     links = {name: dy.Link.build(table) for name, table in LINKS.items()}
-    trials = {name: {"link": link.to_dict(), **computed(link)} for name, link in links.items()}
+    trials = {
+        name: {"link": link.to_dict(), "corrections": sorted(corrections(link)), **computed(link)}
+        for name, link in links.items()
+    }
     with (FOLDER / "trials" / f"{dy.__version__}.json").open("x") as file:
         file.write(json.dumps(trials) + "\n")

@@ -18,6 +18,7 @@ from intradyne.kernels.vector import (
     interleave,
     load_wide_pairs,
     load_wide_split,
+    prefetch,
     store,
     store_pairs,
     times_j,
@@ -101,6 +102,12 @@ def _store_four(work: Array, at: int, stride: int, values: tuple[Lanes, ...]) ->
     store(work, at + stride, values[1])
     store(work, at + 2 * stride, values[2])
     store(work, at + 3 * stride, values[3])
+
+
+@inline
+def _fetch_four(floats: Array, at: int) -> None:
+    for line in range(0, 4 * _FLOATS, 16):
+        prefetch(floats, at + line)
 
 
 @inline
@@ -202,7 +209,9 @@ def _enter_lanes(work: Array, start: int, stop: int, twiddles: Array) -> None:
 
 
 @inline
-def _filter_lanes(work: Array, start: int, stop: int, twiddles: Array, response: Array) -> None:
+def _filter_lanes(
+    work: Array, start: int, stop: int, twiddles: Array, response: Array, soon: tuple[Array, Array]
+) -> None:
     """Finish the transform, apply the response, and start back.
 
     In one loop, each step would wait on the last for longer than a processor looks ahead.
@@ -212,10 +221,12 @@ def _filter_lanes(work: Array, start: int, stop: int, twiddles: Array, response:
     for at in fours:
         a, b, c, d = _forward_four(_transposed(_load_four(work, at, _FLOATS)))
         gains = _load_four(response, at, _FLOATS)
+        _fetch_four(soon[0], at)
         filtered = _inverse_four(a * gains[0], b * gains[1], c * gains[2], d * gains[3])
         _store_four(work, at, _FLOATS, _transposed(filtered))
     for at in fours:
         a, b, c, d = _load_four(work, at, _FLOATS)
+        _fetch_four(soon[1], at)
         a, b = _out_of_lanes(a, b, at, twiddles)
         c, d = _out_of_lanes(c, d, at + 2 * _FLOATS, twiddles)
         _store_four(work, at, _FLOATS, _inverse_four(a, b, c, d))
@@ -254,15 +265,18 @@ def transform(work: Array, tables: Plan) -> None:
 
 
 @inline
-def convolve(work: Array, tables: Plan, response: Array) -> None:
-    """Convolve split vectors in place. Depth first, so that most passes stay in the cache."""
+def convolve(work: Array, tables: Plan, response: Array, soon: tuple[Array, Array]) -> None:
+    """Convolve split vectors in place. Depth first, so that most passes stay in the cache.
+
+    Meanwhile it fetches as many floats of the two arrays that the caller will need `soon`.
+    """
     twiddles, halving, lane_twiddles, _ = tables
     vectors, top = work.size // _FLOATS, twiddles.shape[0]
     _halve(work, top, halving)
     leaf = min(top, _LEAF)
     for start in range(0, vectors, leaf):
         _descend(work, start, leaf, twiddles)
-        _filter_lanes(work, start, start + leaf, lane_twiddles, response)
+        _filter_lanes(work, start, start + leaf, lane_twiddles, response, soon)
         span, stop = 16, start + leaf
         while span <= top:
             if stop & (span - 1) == 0:
@@ -295,7 +309,8 @@ def overlap_save(
                 for part in range(2):
                     value = pairs[u64(2 * (source + lane) + part)] if inside else f32(0)
                     work[u64(2 * k + part * WIDE_LANES + lane)] = value
-        convolve(work, tables, response)
+        following = max(first + done + size - 3 * margin, 0)
+        convolve(work, tables, response, (pairs[2 * following :], out[2 * done :]))
         stop = margin + min(size - 2 * margin, wanted - done)
         for k in range(margin & -WIDE_LANES, stop, WIDE_LANES):
             target = done - margin + k

@@ -28,13 +28,15 @@ _CHUNK = 128
 
 
 @inline
-def _distance(i: Lanes, q: Lanes, shape: Array, base: float) -> Lanes:
-    """Return `base` plus the squared distance to the nearest point.
+def _distance(sample: complex, cosine: Lanes, sine: Lanes, shape: Array, base: float) -> Lanes:
+    """Return `base` plus the squared distance from the rotated sample to the nearest point.
 
     Numba compiles only the branch that the `ndim` of `shape` selects. With 0 and 1 it holds the
     last levels of square and of cross QAM, at unit spacing: folded into an octant, both are a
     rectangle. With 2 it is a table of squared distances.
     """
+    i = cosine * sample.real + sine * sample.imag
+    q = cosine * sample.imag - sine * sample.real
     if shape.ndim == 2:
         side = shape.shape[0]
         row = floor(minimum(maximum(i + side / 2, 0), side - 1))
@@ -99,6 +101,7 @@ def search(
     mask, done = load_wide(sums, count), 0
     chunk, winners = np.empty(_CHUNK, np.complex64), np.empty(_CHUNK, i32)
     best, kept = scratch(_CHUNK * WIDE_LANES).view(i32), np.empty(_CHUNK * count, i32)
+    squares = scratch(_CHUNK * WIDE_LANES)
     length = end + (out.size - 1) * hop
     for start in range(0, length, _CHUNK):
         given = samples[start : start + _CHUNK]
@@ -109,11 +112,22 @@ def search(
         for lane in range(0, count, WIDE_LANES):
             cosine, sine = load_wide(phasors, lane), load_wide(phasors, count + lane)
             running, oldest = load_wide(sums, lane), start % window
+            for k in range(0, _CHUNK, 4):
+                # Four at a time, since each of a distance's operations waits for the one before.
+                four = (
+                    _distance(chunk[u64(k)], cosine, sine, shape, base),
+                    _distance(chunk[u64(k + 1)], cosine, sine, shape, base),
+                    _distance(chunk[u64(k + 2)], cosine, sine, shape, base),
+                    _distance(chunk[u64(k + 3)], cosine, sine, shape, base),
+                )
+                for each in range(4):
+                    store(squares, (k + each) * WIDE_LANES, four[each])
             for k in range(_CHUNK):
-                sample, at = chunk[u64(k)], lane * window + oldest * WIDE_LANES
-                i = cosine * sample.real + sine * sample.imag
-                q = cosine * sample.imag - sine * sample.real
-                distance = masked_bits(positive_minimum(_distance(i, q, shape, base), top), mask)
+                at, squared = (
+                    lane * window + oldest * WIDE_LANES,
+                    load_wide(squares, k * WIDE_LANES),
+                )
+                distance = masked_bits(positive_minimum(squared, top), mask)
                 running += distance - load_wide(history, at)
                 store(history, at, distance)
                 least = minimum(load_wide(best, k * WIDE_LANES), running) if lane else running

@@ -66,7 +66,8 @@ def propagate(
             for row in range(turns.shape[0]):
                 _respond(turns[row], lengths[step], wrapped, responses[row])
         for mode in range(work.shape[0]):
-            convolve(work[mode], tables, responses[mode % turns.shape[0]])
+            field = work[mode]
+            convolve(field, tables, responses[mode % turns.shape[0]], (field, field))
         if step < kerr.size:
             _kerr(work, kerr[step])
     for at in range(0, work.size, _FLOATS):

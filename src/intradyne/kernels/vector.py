@@ -75,6 +75,15 @@ def store(e: Emitter, array: Any, index: Any, value: Any) -> None:
 
 
 @operation(types.void)
+def prefetch(e: Emitter, array: Any, index: Any) -> None:
+    """Start to bring an element into the second-level cache. It need not exist."""
+    address = e.builder.bitcast(e.builder.gep(array, [index]), ir.IntType(8).as_pointer())
+    signature = ir.FunctionType(ir.VoidType(), [address.type, INT, INT, INT])
+    function = cgutils.get_or_insert_function(e.builder.module, signature, "llvm.prefetch.p0")
+    e.builder.call(function, [address, INT(0), INT(2), INT(1)])
+
+
+@operation(types.void)
 def store_pairs(e: Emitter, floats: Any, index: Any, value: Any) -> None:
     count = value[0].type.count
     order = [lane + part for lane in range(count) for part in (0, count)]
