@@ -61,7 +61,7 @@ def weigh(
     """Return the sums of −log2 P(sent bit) and of −log2 P(sent point), given scale·pairs.
 
     The sent label of a sample is sent >> shift, masked. Points on the real axis ignore Q.
-    If `ratios` (bits, samples) isn't empty, fill it with ln P(0)/P(1) instead.
+    If `ratios` has the two axes (bits, samples), fill it with ln P(0)/P(1) instead.
     """
     widen_loops()
     size, length = points.shape[0], pairs.size // 2
@@ -81,7 +81,7 @@ def weigh(
             real[k] = a * x[2 * k] - b * x[2 * k + 1]
             imaginary[k] = (a * x[2 * k + 1] + b * x[2 * k]) * planar
         _bit_sums(real[:count], imaginary, points, sharpness, weights, sums)
-        if ratios.size:
+        if ratios.ndim == 2:
             for bit in range(bits):
                 zeros, ones, out = sums[2 * bit], sums[2 * bit + 1], ratios[bit][start:]
                 for k in range(count):

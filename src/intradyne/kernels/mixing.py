@@ -26,7 +26,7 @@ def _rotate_chunk(
 ) -> None:
     """Multiply the rows from `start` on by gain·exp(j·2π·scale·angles)."""
     widen_loops()
-    cosines, sines = held[0], held[1]
+    cosines, sines = held[:_CHUNK], held[_CHUNK:]
     for k in range(angles.size):
         turns = angles[k] * scale
         sines[k] = turns - np.rint(turns)
@@ -46,7 +46,7 @@ def _rotate_chunk(
 def rotate(pairs: Array, phase: Array, sign: float, out: Array) -> None:
     """Multiply each row of complex pairs by exp(j·sign·phase). The phase is float64."""
     widen_loops()
-    held, scale = scratch(2 * _CHUNK).reshape(2, -1), sign / (2 * math.pi)
+    held, scale = scratch(2 * _CHUNK), sign / (2 * math.pi)
     for start in range(0, phase.size, _CHUNK):
         _rotate_chunk(pairs, start, phase[start : start + _CHUNK], scale, f32(1), held, out)
 
@@ -60,12 +60,12 @@ def oscillate(
     Before each sample the phase advances by `drift`, and by one of the `steps` if there are any.
     """
     widen_loops()
-    held, phases, count = scratch(2 * _CHUNK).reshape(2, -1), np.empty(_CHUNK), pairs.shape[1] // 2
+    held, phases, count = scratch(2 * _CHUNK), np.empty(_CHUNK), pairs.shape[1] // 2
     for start in range(0, count, _CHUNK):
         angles, own = phases[: min(_CHUNK, count - start)], steps[start : start + _CHUNK]
         for k in range(angles.size):
             angles[k] = phase + drift * i32(k + 1)
-        walked, walk = wide(f32(0)), held[0]
+        walked, walk = wide(f32(0)), held
         for k in range(own.size):
             walk[k] = own[k]
         for k in range(0, own.size, WIDE_LANES):

@@ -15,26 +15,35 @@ from intradyne.kernels.vector import (
     floor,
     gather,
     load_wide,
-    lowest_of_each,
+    lowest_of_rows,
     masked_bits,
     maximum,
     minimum,
     positive_minimum,
+    rounded,
     store,
     truncate,
 )
 
-_CHUNK = 128
+_CHUNK = 64
 
 
 @inline
 def _distance(sample: complex, cosine: Lanes, sine: Lanes, shape: Array, base: float) -> Lanes:
     """Return `base` plus the squared distance from the rotated sample to the nearest point.
 
-    Numba compiles only the branch that the `ndim` of `shape` selects. With 0 and 1 it holds the
-    last levels of square and of cross QAM, at unit spacing: folded into an octant, both are a
-    rectangle. With 2 it is a table of squared distances.
+    Numba compiles only the branch that the `ndim` of `shape` selects. With 0 it is the last level
+    of square QAM, at unit spacing. With 1 it holds those of cross QAM, which is a rectangle once it
+    is folded into an octant. With 2 it is a table of squared distances.
     """
+    if shape.ndim == 0:
+        # Half a spacing further on, the points are whole numbers.
+        i = cosine * sample.real + (sine * sample.imag + 0.5)
+        q = cosine * sample.imag + (0.5 - sine * sample.real)
+        lowest, highest = -shape[()], shape[()] + f32(1)
+        i -= rounded(minimum(maximum(i, lowest), highest))
+        q -= rounded(minimum(maximum(q, lowest), highest))
+        return i * i + (q * q + base)
     i = cosine * sample.real + sine * sample.imag
     q = cosine * sample.imag - sine * sample.real
     if shape.ndim == 2:
@@ -42,14 +51,9 @@ def _distance(sample: complex, cosine: Lanes, sine: Lanes, shape: Array, base: f
         row = floor(minimum(maximum(i + side / 2, 0), side - 1))
         column = minimum(maximum(q + side / 2, 0), side - 1)
         return gather(shape, truncate(row * side + floor(column))) + base
-    long, short = absolute(i), absolute(q)
-    if shape.ndim == 0:
-        outer = inner = shape[()]
-    else:
-        outer, inner = shape[0], shape[1]
-        long, short = maximum(long, short), minimum(long, short)
-    long -= positive_minimum(floor(long), outer) + 0.5
-    short -= positive_minimum(floor(short), inner) + 0.5
+    long, short = maximum(absolute(i), absolute(q)), minimum(absolute(i), absolute(q))
+    long -= positive_minimum(floor(long), shape[0]) + 0.5
+    short -= positive_minimum(floor(short), shape[1]) + 0.5
     return long * long + (short * short + base)
 
 
@@ -100,8 +104,7 @@ def search(
         sums[index] = index if index < count else -slots
     mask, done = load_wide(sums, count), 0
     chunk, winners = np.empty(_CHUNK, np.complex64), np.empty(_CHUNK, i32)
-    best, kept = scratch(_CHUNK * WIDE_LANES).view(i32), np.empty(_CHUNK * count, i32)
-    squares = scratch(_CHUNK * WIDE_LANES)
+    kept = scratch(_CHUNK * count).view(i32)
     length = end + (out.size - 1) * hop
     for start in range(0, length, _CHUNK):
         given = samples[start : start + _CHUNK]
@@ -112,32 +115,19 @@ def search(
         for lane in range(0, count, WIDE_LANES):
             cosine, sine = load_wide(phasors, lane), load_wide(phasors, count + lane)
             running, oldest = load_wide(sums, lane), start % window
-            for k in range(0, _CHUNK, 4):
-                # Four at a time, since each of a distance's operations waits for the one before.
-                four = (
-                    _distance(chunk[u64(k)], cosine, sine, shape, base),
-                    _distance(chunk[u64(k + 1)], cosine, sine, shape, base),
-                    _distance(chunk[u64(k + 2)], cosine, sine, shape, base),
-                    _distance(chunk[u64(k + 3)], cosine, sine, shape, base),
-                )
-                for each in range(4):
-                    store(squares, (k + each) * WIDE_LANES, four[each])
-            for k in range(_CHUNK):
-                at, squared = (
-                    lane * window + oldest * WIDE_LANES,
-                    load_wide(squares, k * WIDE_LANES),
-                )
-                distance = masked_bits(positive_minimum(squared, top), mask)
-                running += distance - load_wide(history, at)
-                store(history, at, distance)
-                least = minimum(load_wide(best, k * WIDE_LANES), running) if lane else running
-                store(best, k * WIDE_LANES, least)
-                if distinct:
-                    store(kept, k * count + lane, running)
-                oldest = oldest + 1 if oldest + 1 < window else 0
+            k = 0
+            while k < _CHUNK:
+                run, at = min(_CHUNK - k, window - oldest), lane * window + oldest * WIDE_LANES
+                for each in range(run):
+                    squared = _distance(chunk[u64(k + each)], cosine, sine, shape, base)
+                    distance = masked_bits(positive_minimum(squared, top), mask)
+                    running += distance - load_wide(history, at + each * WIDE_LANES)
+                    store(history, at + each * WIDE_LANES, distance)
+                    store(kept, (k + each) * count + lane, running)
+                k, oldest = k + run, 0
             store(sums, lane, running)
         for k in range(0, _CHUNK, WIDE_LANES):
-            store(winners, k, lowest_of_each(best, k * WIDE_LANES))
+            store(winners, k, lowest_of_rows(kept, k * count, count))
         first, stop = end - 1 - start, min(_CHUNK, length - start)
         for k in range(first, stop, hop):
             out[u64(done)] = angles[u64(winners[u64(k)] & (slots - 1))]

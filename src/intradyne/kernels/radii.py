@@ -5,9 +5,11 @@ import numpy as np
 from intradyne.kernels.compiler import Array, f32, i32, inline, kernel, scratch, u64
 from intradyne.kernels.vector import (
     WIDE_LANES,
+    Lanes,
     conjugate,
     four_totals,
-    load_wide_rails,
+    join,
+    load_wide,
     multiply_add,
     store,
     wide,
@@ -39,12 +41,17 @@ def count_powers(pairs: Array, scale: float, counts: Array) -> None:
 
 @inline
 def _rails(pairs: Array, first: int, rails: Array) -> float:
-    """Put the real and imaginary parts in two rows from `first` on, and return their energy."""
-    real, imaginary, energy = rails[0][first:], rails[1][first:], f32(0)
+    """Put the real and imaginary parts in two halves from `first` on, and return their energy."""
+    real, imaginary, energy = rails[first:], rails[rails.size // 2 + first :], f32(0)
     for k in range(pairs.size // 2):
         real[k], imaginary[k] = pairs[2 * k], pairs[2 * k + 1]
         energy += pairs[2 * k] * pairs[2 * k] + pairs[2 * k + 1] * pairs[2 * k + 1]
     return float(energy) + 1e-30
+
+
+@inline
+def _load_rails(rails: Array, index: int) -> Lanes:
+    return join(load_wide(rails, index), load_wide(rails, rails.size // 2 + index))
 
 
 @kernel()
@@ -55,18 +62,18 @@ def shared_power(early: Array, late: Array, first: int, last: int, least: float)
     """
     count, lead = early.size // 2, max(-first, 0)
     size = 2 * WIDE_LANES * ((lead + count + last) // WIDE_LANES + 3)
-    x, y = scratch(size).reshape(2, -1), scratch(size).reshape(2, -1)
+    x, y = scratch(size), scratch(size)
     energies, sums, shared = _rails(early, 0, x) * _rails(late, lead, y), scratch(8), 0.0
     for lag in range(first, last + 1, 4):
         a = b = c = d = wide(0j)
         for k in range(0, count, WIDE_LANES):
-            known, at = conjugate(load_wide_rails(x, k)), lead + lag + k
+            known, at = conjugate(_load_rails(x, k)), lead + lag + k
             a, b = (
-                multiply_add(known, load_wide_rails(y, at), a),
-                multiply_add(known, load_wide_rails(y, at + 1), b),
+                multiply_add(known, _load_rails(y, at), a),
+                multiply_add(known, _load_rails(y, at + 1), b),
             )
-            c = multiply_add(known, load_wide_rails(y, at + 2), c)
-            d = multiply_add(known, load_wide_rails(y, at + 3), d)
+            c = multiply_add(known, _load_rails(y, at + 2), c)
+            d = multiply_add(known, _load_rails(y, at + 3), d)
         store(sums, 0, four_totals(a, b, c, d))
         for k in range(min(4, last + 1 - lag)):
             power = (np.float64(sums[2 * k]) ** 2 + np.float64(sums[2 * k + 1]) ** 2) / energies

@@ -148,6 +148,11 @@ def floor(e: Emitter, a: Any) -> Any:
     return e.call("floor", a)
 
 
+@operation(widest)
+def rounded(e: Emitter, a: Any) -> Any:
+    return e.call("rint", a)
+
+
 @operation(lanes_of("i32"))
 def truncate(e: Emitter, a: Any) -> Any:
     return e.builder.fptosi(a, ir.VectorType(INT, a.type.count))
@@ -244,10 +249,20 @@ def _totals(
 
 
 @operation(LaneType("i32", WIDE_LANES))
-def lowest_of_each(e: Emitter, integers: Any, index: Any) -> Any:
-    """Read as many wide vectors as one has lanes, and return the least lane of each."""
-    vectors = [e.load(integers, index, offset, WIDE_LANES) for offset in range(WIDE_LANES)]
-    return _totals(e, vectors, partial(e.pick, "<"))
+def lowest_of_rows(e: Emitter, integers: Any, first: Any, length: Any) -> Any:
+    """Return the least of each of as many rows as there are wide lanes. A row is whole vectors."""
+    builder, lesser = e.builder, partial(e.pick, "<")
+    starts = [builder.add(first, builder.mul(length, length.type(k))) for k in range(WIDE_LANES)]
+    least = [
+        cgutils.alloca_once_value(builder, e.load(integers, start, 0, WIDE_LANES))
+        for start in starts
+    ]
+    width = length.type(WIDE_LANES)
+    with cgutils.for_range_slice(builder, width, length, width) as (lane, _):
+        for start, held in zip(starts, least, strict=True):
+            further = e.load(integers, builder.add(start, lane), 0, WIDE_LANES)
+            builder.store(lesser(builder.load(held), further), held)
+    return _totals(e, [builder.load(held) for held in least], lesser)
 
 
 @operation(types.void)

@@ -21,7 +21,7 @@ from intradyne.modulation.constellation import Constellation
 
 _LEAST_VARIANCE = 1e-9
 _BLURRED = 1 / 6  # a noise variance, over the squared distance between neighbours
-_NO_RATIOS, _NO_LABELS = np.empty((0, 0), np.float32), np.empty(0, np.uint16)
+_NO_RATIOS, _NO_LABELS = np.empty(0, np.float32), np.empty(0, np.uint16)
 
 
 class _Part(NamedTuple):
