@@ -5,14 +5,12 @@ import harness  # isort: skip
 import argparse
 import json
 import re
-import sys
 import tracemalloc
 from functools import partial
 from pathlib import Path
 
 import numpy as np
-import turns
-from code_inputs import TIMED_AT, bpsk, bpsk_ber, flips, pam4, random_bits
+from code_inputs import bpsk, bpsk_ber, flips, pam4, random_bits
 
 import intradyne as dy
 
@@ -93,19 +91,6 @@ def memory(options):
         yield row
 
 
-def speed(options):
-    """Time each decoder in turns with commkit's. oFEC is set against commkit's C-FEC."""
-    turns.share_one_core()
-    print(turns.HEADING)
-    for name in harness.select(options.names, [*TIMED_AT, "ccdm"]):
-        theirs = "cfec" if name == "ofec" else name
-        with (
-            turns.elsewhere(sys.executable, "codes.py", name) as ours,
-            turns.elsewhere(options.peer_python, "commkit_peer.py", theirs) as peer,
-        ):
-            yield turns.row(name, ours, peer, options.seconds)
-
-
 def _extra_bytes(run, given):
     tracemalloc.start()
     size = run(given).nbytes
@@ -117,7 +102,7 @@ def _extra_bytes(run, given):
 def _options():
     parser = argparse.ArgumentParser(description=__doc__)
     commands, own = parser.add_subparsers(required=True), {}
-    for check in (thresholds, curves, memory, speed):
+    for check in (thresholds, curves, memory):
         own[check] = commands.add_parser(check.__name__, help=check.__doc__)
         own[check].set_defaults(check=check)
     own[thresholds].add_argument("names", nargs="*", help=", ".join(THRESHOLDS))
@@ -126,13 +111,10 @@ def _options():
     own[curves].add_argument("file", type=Path, help="aff3ct_curves.json")
     own[curves].add_argument("--fer", type=float, default=0.05, help="where to compare")
     own[curves].add_argument("--errors", type=int, default=50, help="frame errors of a point")
-    own[speed].add_argument("names", nargs="*", help=", ".join([*TIMED_AT, "ccdm"]))
-    own[speed].add_argument("--peer-python", required=True, help="one that has commkit 3.11")
-    own[speed].add_argument("--seconds", type=float, default=10, help="of turns, for each")
     return parser.parse_args()
 
 
 if __name__ == "__main__":
     asked = _options()
     for result in asked.check(asked):
-        print(result if isinstance(result, str) else json.dumps(result), flush=True)
+        print(json.dumps(result), flush=True)

@@ -13,7 +13,6 @@ import harness  # isort: skip
 import argparse
 import sys
 import tempfile
-import tracemalloc
 from functools import partial
 from itertools import count
 from pathlib import Path
@@ -211,15 +210,6 @@ JOBS = dict(code_jobs()) | {
 }
 
 
-def time_and_memory(run):
-    seconds = harness.fastest(run, 3)[0]
-    tracemalloc.start()
-    run()
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return seconds, peak
-
-
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(JOBS))
@@ -227,7 +217,9 @@ def main():
     print("| Job | Usual size | ms | MB | Time at 10× | Memory at 10× |\n|---|---|---|---|---|---|")
     for name in names:
         size, unit, make = JOBS[name]
-        (seconds, peak), (longer, higher) = (time_and_memory(make(n)) for n in (size, 10 * size))
+        (seconds, peak), (longer, higher) = (
+            harness.time_and_memory(make(n)) for n in (size, 10 * size)
+        )
         usual = f"| `{name}` | {size:,} {unit} | {1e3 * seconds:.1f} | {peak / 1e6:.1f} "
         print(f"{usual}| {longer / seconds:.1f} | {higher / peak:.1f} |", flush=True)
 

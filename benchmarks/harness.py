@@ -6,6 +6,7 @@ import os
 import subprocess
 import sys
 import time
+import tracemalloc
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -60,6 +61,16 @@ def fastest(run: Callable[[], Any], repeats: int = 15) -> tuple[float, Any]:
         seconds, result = timed(run)
         times.append(seconds)
     return min(times), result
+
+
+def time_and_memory(run: Callable[[], Any]) -> tuple[float, int]:
+    """Return the least time of a few calls, and the most bytes that one holds at once."""
+    seconds = fastest(run, 3)[0]
+    tracemalloc.start()
+    run()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return seconds, peak
 
 
 def anew(block: Callable[[Any], Any], signal: Any) -> Callable[[], Any]:

@@ -3,7 +3,6 @@
 import harness  # isort: skip
 
 import sys
-import tracemalloc
 from functools import partial
 
 import inputs
@@ -95,12 +94,7 @@ def _time_and_memory(make, scale):
     inputs.SCALE = scale
     run = make().run
     inputs.SCALE = 1
-    seconds = harness.fastest(run, 3)[0]
-    tracemalloc.start()
-    run()
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return seconds, peak
+    return harness.time_and_memory(run)
 
 
 MEASUREMENTS = {each.__name__: each for each in (limits, size, cases)}
