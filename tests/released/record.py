@@ -1,4 +1,4 @@
-"""Store this version's results of its study files, and a waveform. It stops at a folder that exists."""
+"""Store this version's results of its study files, and a waveform. It overwrites no folder."""
 
 import json
 import subprocess
