@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from intradyne.kernels import convolution as convolution
     from intradyne.kernels import decisions as decisions
     from intradyne.kernels import equalizer as equalizer
+    from intradyne.kernels import equalizer_layout as equalizer_layout
     from intradyne.kernels import estimators as estimators
     from intradyne.kernels import feedback_equalizer as feedback_equalizer
     from intradyne.kernels import filter_bank as filter_bank

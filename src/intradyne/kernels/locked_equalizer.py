@@ -5,13 +5,8 @@ import math
 import numpy as np
 
 from intradyne.kernels.compiler import Array, f32, inline, kernel, u64
-from intradyne.kernels.equalizer import (
-    batch_for,
-    filter_pair,
-    stage,
-    update_pair,
-    weight_index,
-)
+from intradyne.kernels.equalizer import filter_pair, update_pair
+from intradyne.kernels.equalizer_layout import batch_for, stage, weight_index
 from intradyne.kernels.estimators import nearest, phasor
 from intradyne.kernels.vector import WIDE_LANES
 

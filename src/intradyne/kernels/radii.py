@@ -5,11 +5,9 @@ import numpy as np
 from intradyne.kernels.compiler import Array, f32, i32, inline, kernel, scratch, u64
 from intradyne.kernels.vector import (
     WIDE_LANES,
-    Lanes,
     conjugate,
     four_totals,
-    join,
-    load_wide,
+    load_wide_rails,
     multiply_add,
     store,
     wide,
@@ -49,11 +47,6 @@ def _rails(pairs: Array, first: int, rails: Array) -> float:
     return float(energy) + 1e-30
 
 
-@inline
-def _load_rails(rails: Array, index: int) -> Lanes:
-    return join(load_wide(rails, index), load_wide(rails, rails.size // 2 + index))
-
-
 @kernel()
 def shared_power(early: Array, late: Array, first: int, last: int, least: float) -> float:
     """Return the sum of those |correlation|² above `least`, from lag `first` to `last`.
@@ -67,13 +60,13 @@ def shared_power(early: Array, late: Array, first: int, last: int, least: float)
     for lag in range(first, last + 1, 4):
         a = b = c = d = wide(0j)
         for k in range(0, count, WIDE_LANES):
-            known, at = conjugate(_load_rails(x, k)), lead + lag + k
+            known, at = conjugate(load_wide_rails(x, k)), lead + lag + k
             a, b = (
-                multiply_add(known, _load_rails(y, at), a),
-                multiply_add(known, _load_rails(y, at + 1), b),
+                multiply_add(known, load_wide_rails(y, at), a),
+                multiply_add(known, load_wide_rails(y, at + 1), b),
             )
-            c = multiply_add(known, _load_rails(y, at + 2), c)
-            d = multiply_add(known, _load_rails(y, at + 3), d)
+            c = multiply_add(known, load_wide_rails(y, at + 2), c)
+            d = multiply_add(known, load_wide_rails(y, at + 3), d)
         store(sums, 0, four_totals(a, b, c, d))
         for k in range(min(4, last + 1 - lag)):
             power = (np.float64(sums[2 * k]) ** 2 + np.float64(sums[2 * k + 1]) ** 2) / energies

@@ -114,8 +114,8 @@ def join(e: Emitter, real: Any, imaginary: Any) -> Any:
 
 @inline
 def load_wide_rails(rails: Array, index: int) -> Lanes:
-    """Read from a row of real parts and a row of imaginary ones."""
-    return join(load_wide(rails, index), load_wide(rails, rails.shape[1] + index))
+    """Read from an array whose first half holds real parts, and whose second imaginary ones."""
+    return join(load_wide(rails, index), load_wide(rails, rails.size // 2 + index))
 
 
 @operation(lanes_of("f32"))

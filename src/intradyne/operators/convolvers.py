@@ -6,6 +6,7 @@ import numpy as np
 
 from intradyne import kernels
 from intradyne.core.signal import Array, as_complex, floats
+from intradyne.operators.fourier import has_kernel
 
 _MOST_ROWS = 255
 _SHORTEST_ROW = 256
@@ -18,7 +19,7 @@ def convolver(gains: Array) -> "KernelConvolver | _InRows | _AnySize":
     Of what its `periodic` makes of real samples, only the real part counts.
     """
     twos = gains.size & -gains.size
-    if twos == gains.size >= kernels.convolution.SMALLEST_SIZE:
+    if has_kernel(gains.size):
         return KernelConvolver(gains)
     if twos >= _SHORTEST_ROW and gains.size // twos <= _MOST_ROWS:
         return _InRows(gains, gains.size // twos)
@@ -42,15 +43,14 @@ class _AnySize:
         return self._padded.periodic(samples)
 
     @cached_property
-    def _padded(self) -> "KernelConvolver | _InRows":
+    def _padded(self) -> "KernelConvolver | _InRows | _AnySize":
         """Its impulse response repeats this one's, as far as a record reaches either way."""
         from scipy import fft
 
         size = min(rows << (2 * self._size // rows).bit_length() for rows in (1, 3, 5))
         impulse, repeated = fft.ifft(self._gains), np.zeros(size, np.complex64)
         repeated[: self._size] = repeated[-self._size :] = impulse
-        gains, rows = fft.fft(repeated, overwrite_x=True), size // (size & -size)
-        return KernelConvolver(gains) if rows == 1 else _InRows(gains, rows)
+        return convolver(fft.fft(repeated, overwrite_x=True))
 
     @cached_property
     def _real_gains(self) -> Array:

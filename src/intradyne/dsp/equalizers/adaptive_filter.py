@@ -132,13 +132,15 @@ class AdaptiveFilter:
         width = -(-inputs * length // kernels.vector.WIDE_LANES) * kernels.vector.WIDE_LANES
         held = kernels.compiler.aligned_zeros(outputs + 1, 2 * width)
         weights, sizes = held[:outputs], held[outputs, :width]
-        kernels.equalizer.to_weights(taps, gain, on_rails, weights)
+        kernels.equalizer_layout.to_weights(taps, gain, on_rails, weights)
         # An update of a tap and of its conjugate twin moves their sum and difference twice as far.
         own = steps[used] if isinstance(steps, np.ndarray) else steps
         sizes[: inputs * length].reshape(length, inputs).T[:] = (
             own * gain**2 * (2 if on_rails else 1)
         )
-        staged = kernels.equalizer.staging(inputs, width, self.stride, block, is_real=on_rails)
+        staged = kernels.equalizer_layout.staging(
+            inputs, width, self.stride, block, is_real=on_rails
+        )
         offset_step = float(np.max(steps)) if self.conjugates else 0.0
         shared = (
             samples, centre - length // 2, self.stride, staged, weights, sizes, self.offsets,
@@ -146,7 +148,7 @@ class AdaptiveFilter:
         )  # fmt: skip
         self._adapt(shared, block, rule, out)
         self._slot = (self._slot + out.shape[1] // block) % max(len(self._pending), 1)
-        kernels.equalizer.to_taps(weights, gain, on_rails, taps)
+        kernels.equalizer_layout.to_taps(weights, gain, on_rails, taps)
         self.taps = np.zeros(self.taps.shape, np.complex64)
         self.taps[:, :, used] = taps
 

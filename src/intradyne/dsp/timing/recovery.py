@@ -147,7 +147,7 @@ class _Tracker:
         self._reference = line.reference.astype(complex) * cmath.exp(-1j * start)
         self._state = np.array([start - line.turn, line.turn])
         self._backlog, self._blocks, self._done = Backlog(), 0, 0
-        self._inputs, self._outputs = [-BLOCK / 2], [-BLOCK / 2 + self.phase / math.pi]
+        self._inputs, self._outputs = [-BLOCK / 2], [_output_at(-BLOCK / 2, self.phase)]
         self._first_phase = self.phase
         self.detector: SymbolDetector | None = None
 
@@ -175,7 +175,7 @@ class _Tracker:
         inputs, outputs = self._inputs, self._outputs
         if last:
             ahead = (backlog.stop - inputs[-1]) / BLOCK
-            outputs.append(backlog.stop + (self.phase + ahead * self._turn) / math.pi)
+            outputs.append(_output_at(backlog.stop, self.phase + ahead * self._turn))
             inputs.append(backlog.stop)
         stop = max(self._done, math.floor(outputs[-1]))
         positions, held = np.empty(stop - self._done), np.subtract(inputs, backlog.start)
@@ -195,6 +195,10 @@ class _Tracker:
         centres = (np.arange(len(lines)) + (self._blocks + 0.5)) * BLOCK
         self._blocks += len(lines)
         self._inputs += centres.tolist()
-        self._outputs += (centres + phases / math.pi).tolist()
+        self._outputs += map(_output_at, centres.tolist(), phases.tolist())
         mean_turn = (self.phase - self._first_phase) / self._blocks
         self._context.trace("clock_offset_ppm", 1e6 * mean_turn / (math.pi * BLOCK))
+
+
+def _output_at(position: float, phase: float) -> float:
+    return position + phase / math.pi
