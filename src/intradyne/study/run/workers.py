@@ -23,7 +23,6 @@ _MOST_THREADS = 4  # beyond these, the interpreter is the limit
 _ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"), "1"
 )
-_DASK_LOGS = [logging.getLogger(f"distributed.{name}") for name in ("client", "batched")]
 
 
 class Workers:
@@ -102,8 +101,10 @@ class Cluster(Workers):
                 problem += " If an earlier scheduler left this file, delete it and start a new one."
             raise InputError(problem, "scheduler") from None
         self._scheduler = scheduler
-        for log in _DASK_LOGS:
-            log.addFilter(_has_no_traceback)
+        # Dask's loggers and Tornado's share one handler. Any of them may meet a loss first.
+        self._handlers = list(logging.getLogger("distributed").handlers)
+        for handler in self._handlers:
+            handler.addFilter(_has_no_traceback)
         self._executor: Executor = self._client.get_executor(pure=False)
         self._threads, self._counted = self._count_threads(), time.monotonic()
         if not self._threads:
@@ -134,8 +135,8 @@ class Cluster(Workers):
         # Closing cancels this client's tasks, unless the scheduler has gone already.
         with suppress(RunError), self._asking():
             self._client.close()
-        for log in _DASK_LOGS:
-            log.removeFilter(_has_no_traceback)
+        for handler in self._handlers:
+            handler.removeFilter(_has_no_traceback)
 
     def _count_threads(self) -> int:
         with self._asking():
