@@ -182,12 +182,12 @@ class Fibre(Block):
         apart = self.nonlinearity or self.pdl_db or self.gain_tilt_db_per_thz
         for index, spans in enumerate([[span] for span in self.spans] if apart else [self.spans]):
             random = context.random.child(index)
-            axes = random.child("axes").generator()
+            axes = random.child("axes")
             if self.nonlinearity:
                 field = signal.with_samples(samples).with_noise_floor(floor)
-                samples = self._solve(field, spans[0], axes, context)
-            else:
-                samples = self._mix(samples, sum(spans), rate, axes)
+                samples = self._solve(field, spans[0], axes.generator(), context)
+            elif self.pmd or self.pdl_db:
+                samples = self._mix(samples, sum(spans), rate, axes.generator())
             samples = tilted(samples, self.gain_tilt_db_per_thz, rate)
             if density := self._noise_density(spans, wavelength):
                 samples = random.add_noise(samples, density * rate)

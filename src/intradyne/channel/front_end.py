@@ -61,18 +61,18 @@ class CoherentFrontEnd(NoisyLaser):
         rate, error = signal.sample_rate, self.quadrature_error
         i_gain, q_gain = imbalance_gains(self.iq_imbalance_db)
         rails = [[i_gain, 0, 0], [-q_gain * math.sin(error), q_gain * math.cos(error), 0]]
-        hybrid = np.array(rails) * math.sqrt(self._gain(signal.modes))
+        gain, is_balanced = self._gain(signal.modes), not (self.iq_imbalance_db or error)
         density, floor = self._noise_density(signal.modes), signal.noise_floor
-        gain = float(np.sum(hybrid**2)) / 2
         context.noise_floor = floor.shifted(-self.lo_offset).amplified(gain, density)
         variance, random = density * rate, context.random
 
         def detect(samples: Array, first: int) -> Array:
-            current = mix_rails(samples, hybrid)
+            current = samples if is_balanced else mix_rails(samples, np.array(rails))
             return random.add_noise(current, variance, first) if variance else current
 
+        lo_random = random.child("oscillator")
         return in_series(
-            self._carrier(-self.lo_offset, signal.layout, random.child("oscillator")),
+            self._carrier(-self.lo_offset, signal.layout, lo_random, math.sqrt(gain)),
             indexed(detect),
             delay_quadrature(np.full(signal.modes, self.iq_skew * rate)),
         )

@@ -29,8 +29,8 @@ def random_rotation(generator: np.random.Generator) -> Array:
 
 def dependent_loss(pdl_db: float) -> Array:
     """Return gains on the two axes that differ by `pdl_db` and keep the mean power."""
-    powers = np.array([from_db(pdl_db), 1.0])
-    return np.diag(np.sqrt(powers / powers.mean()))
+    weaker = math.sqrt(2 / (1 + from_db(pdl_db)))
+    return np.array([[weaker * math.sqrt(from_db(pdl_db)), 0], [0, weaker]])
 
 
 def birefringence(delay: float, frequencies: Array) -> Array:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import hashlib
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -41,7 +42,7 @@ class RandomStream:
 
     def generator(self) -> np.random.Generator:
         """Return NumPy's generator, for draws that are few."""
-        return np.random.default_rng(self._sequence())
+        return np.random.Generator(np.random.PCG64(self._sequence()))
 
     def words(self, count: int) -> Array:
         """Return uniform uint16 values."""
@@ -55,7 +56,7 @@ class RandomStream:
         The noise on a sample depends only on its mode and its index, which counts from `first`.
         """
         real = samples.dtype.kind != "c"
-        deviation = float(np.sqrt(variance if real else variance / 2))
+        deviation = math.sqrt(variance if real else variance / 2)
         source = as_complex(samples)
         noisy = np.empty_like(source)
         for key, row, out in zip(self._key(len(source)), source, noisy, strict=True):
@@ -71,7 +72,14 @@ class RandomStream:
         return values[skipped : skipped + count]
 
     def _sequence(self) -> np.random.SeedSequence:
-        return np.random.SeedSequence(self.seed, spawn_key=self.path)
+        """Return that of the seed with the path as its spawn key, which NumPy is slow to split."""
+        seed = _words(int(self.seed)).ljust(16 * bool(self.path), b"\0")
+        entropy = b"".join([seed, *map(_words, self.path)])
+        return np.random.SeedSequence(np.frombuffer(entropy, "<u4"))
 
     def _key(self, rows: int) -> Array:
         return self._sequence().generate_state(2 * rows, np.uint64).reshape(rows, 2)
+
+
+def _words(number: int) -> bytes:
+    return number.to_bytes(4 * max(-(-number.bit_length() // 32), 1), "little")

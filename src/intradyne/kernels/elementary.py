@@ -8,7 +8,14 @@ import math
 import numpy as np
 
 from intradyne.kernels.compiler import f32, i32, inline
-from intradyne.kernels.vector import bits_as_float, float_as_bits
+from intradyne.kernels.vector import (
+    Lanes,
+    bits_as_float,
+    float_as_bits,
+    maximum,
+    rounded,
+    times_power_of_two,
+)
 
 _EXP2 = tuple(f32(math.log(2) ** k / math.factorial(k)) for k in range(7))
 _SINE = tuple(f32((-1) ** k * math.pi ** (2 * k + 1) / math.factorial(2 * k + 1)) for k in range(6))
@@ -18,15 +25,24 @@ _ROOT_HALF_BITS = 0x3F3504F3
 
 
 @inline
+def _exp2_near_zero(r: Lanes) -> Lanes:
+    q, c = r * r, _EXP2
+    return c[0] + r * c[1] + q * (c[2] + r * c[3] + q * (c[4] + r * c[5] + q * c[6]))
+
+
+@inline
 def exp2(x: float) -> float:
     """Return 2**x for x <= 0. The floor at 2**-60 keeps sums clear of slow denormals."""
     x = max(x, f32(-60))
     whole = np.rint(x)
-    r, c = x - whole, _EXP2
-    q = r * r
-    series = c[0] + r * c[1] + q * (c[2] + r * c[3] + q * (c[4] + r * c[5] + q * c[6]))
-    result: float = series * bits_as_float(i32((i32(whole) + 127) << 23))
+    result: float = _exp2_near_zero(x - whole) * bits_as_float(i32((i32(whole) + 127) << 23))
     return result
+
+
+@inline
+def exp2_of_lanes(x: Lanes) -> Lanes:
+    x = maximum(x, f32(-60))
+    return times_power_of_two(_exp2_near_zero(x - rounded(x)), rounded(x))
 
 
 @inline

@@ -154,8 +154,7 @@ def _adapt_each_symbol(
     row: int,
     rule: tuple[Array, float],
     out: Array,
-    start: int,
-    stop: int,
+    symbols: tuple[int, int, int],
 ) -> None:
     """Adapt a pair after every symbol, without waiting for the update that comes just before.
 
@@ -165,6 +164,7 @@ def _adapt_each_symbol(
     width, other = steps.size, min(row + 1, len(weights) - 1)
     upper_offset, lower_offset = offsets[u64(row)], offsets[u64(other)]
     upper_due = lower_due = upper_error = lower_error = complex(f32(0), f32(0))
+    start, hold, stop = symbols
     due = before = window = 0
     # Two passes more than there are symbols, for the last updates.
     for symbol in range(start, stop + 2):
@@ -189,7 +189,8 @@ def _adapt_each_symbol(
             upper_output = upper_sum + upper_offset + upper_due * shared
             lower_output = lower_sum + lower_offset + lower_due * shared
             out[u64(row), u64(symbol)], out[u64(other), u64(symbol)] = upper_output, lower_output
-            upper_error, lower_error = _error(upper_output, *rule), _error(lower_output, *rule)
+            if symbol >= hold:
+                upper_error, lower_error = _error(upper_output, *rule), _error(lower_output, *rule)
         due, before, window = before, window, window + hop
     offsets[u64(row)], offsets[u64(other)] = upper_offset, lower_offset
 
@@ -204,6 +205,7 @@ def adapt_each_symbol(
     steps: Array,
     offsets: Array,
     offset_step: float,
+    hold: int,
     table: Array,
     table_scale: float,
     out: Array,
@@ -214,11 +216,9 @@ def adapt_each_symbol(
     batch, rule = batch_for(staged, inputs, steps.size, stride), (table, f32(table_scale))
     for start in range(0, out.shape[1], batch):
         stage(samples, first + start * stride, reach, staged.ndim == 1, staged)
-        stop = min(start + batch, out.shape[1])
+        symbols = start, hold, min(start + batch, out.shape[1])
         for row in range(0, len(weights), 2):
-            _adapt_each_symbol(
-                staged, hop, weights, steps, offsets, drift, row, rule, out, start, stop
-            )
+            _adapt_each_symbol(staged, hop, weights, steps, offsets, drift, row, rule, out, symbols)
 
 
 @kernel("staged", "weights", "offsets", "pending", "out")
@@ -231,6 +231,7 @@ def adapt(
     steps: Array,
     offsets: Array,
     offset_step: float,
+    hold: int,
     block: int,
     pending: Array,
     slot: int,
@@ -242,7 +243,7 @@ def adapt(
 
     The first symbol's window starts at sample `first`, and each next one `stride` later. `steps`
     holds each weight's step size, and zero for the padding. `pending` is a ring of updates on their
-    way, of which the one in `slot` is due first.
+    way, of which the one in `slot` is due first. There are none before the symbol `hold`.
     """
     outputs, inputs = len(weights), len(samples) * (2 if staged.ndim == 1 else 1)
     reach, hop, drift = staged.shape[-1] // inputs, stride * inputs, f32(offset_step)
@@ -261,6 +262,8 @@ def adapt(
             for row in range(0, outputs, 2):
                 fresh = held[row][2 * (symbol - start) :]
                 filter_pair(staged, window, hop, count, weights, offsets, row, fresh)
+                if symbol < hold:
+                    continue
                 _block_errors(fresh, 2 * count, table, f32(table_scale), errors)
                 update_pair(staged, windows, errors, count, steps, weights, row, pending, slot)
                 if staged.ndim == 1:

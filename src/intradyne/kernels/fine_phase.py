@@ -26,6 +26,20 @@ def correlate(pairs: Array, decided: Array, gain: float, across: Array, along: A
         across[k], along[k] = q * a - i * b, i * a + q * b
 
 
+@kernel("across", "along")
+def correlate_square(
+    pairs: Array, gain: float, spacing: float, last: float, across: Array, along: Array
+) -> None:
+    """`correlate` with the decisions of square QAM, whose outer level is `last` spacings out."""
+    widen_loops()
+    scale, edge, energy = f32(gain / spacing), f32(last), f32(spacing * spacing)
+    for k in range(across.size):
+        i, q = scale * pairs[2 * k], scale * pairs[2 * k + 1]
+        a = energy * (np.floor(min(max(i, -edge), edge)) + f32(0.5))
+        b = energy * (np.floor(min(max(q, -edge), edge)) + f32(0.5))
+        across[k], along[k] = q * a - i * b, i * a + q * b
+
+
 @inline
 def _box(values: Array, side: int, count: int, out: Array) -> None:
     """Write out[k + 1] = Σ values[k + 1 : k + 1 + side], for `count` places and a few more."""

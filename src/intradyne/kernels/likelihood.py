@@ -1,109 +1,143 @@
-"""Exact bit likelihoods under Gaussian noise, for any labelled points."""
+"""Exact bit likelihoods under Gaussian noise, for any labelled points.
+
+A row of `points` is I, Q and log2 of the prior. Points on the real axis ignore the samples' Q.
+"""
 
 import math
 
-import numpy as np
+from intradyne.kernels.compiler import Array, f32, inline, kernel, scratch, u64
+from intradyne.kernels.elementary import exp2_of_lanes, log
+from intradyne.kernels.vector import (
+    WIDE_LANES,
+    Lanes,
+    exponent,
+    imaginary_part,
+    keep_small,
+    load_wide,
+    load_wide_labels,
+    load_wide_pairs,
+    mantissa,
+    maximum,
+    real_part,
+    running_totals,
+    store,
+    total,
+    where_less,
+    wide,
+    widen_loops,
+)
 
-from intradyne.kernels.compiler import Array, f32, i32, inline, kernel, scratch
-from intradyne.kernels.elementary import exp2, log
-from intradyne.kernels.vector import widen_loops
-
-_CHUNK = 256
+_CHUNK = 16 * WIDE_LANES
+_STRETCH = 2**12  # samples whose sums keep their precision in float32
 
 
 @inline
-def _bit_sums(
-    real: Array, imaginary: Array, points: Array, sharpness: float, weights: Array, sums: Array
-) -> None:
-    """Fill sums[2·bit + value] with the posterior weight of that value, the likeliest point at 1.
+def _weigh(samples: Lanes, points: Array, sharpness: float, planar: float, weights: Array) -> None:
+    """Write a vector for each point: its posterior weight, with the likeliest one at 1."""
+    keep_small()
+    real, imaginary = real_part(samples), imaginary_part(samples) * planar
+    best = wide(f32(-3e38))
+    for label in range(len(points)):
+        i, q = real - points[u64(label), 0], imaginary - points[u64(label), 1]
+        score = points[u64(label), 2] - sharpness * (i * i + q * q)
+        store(weights, label * WIDE_LANES, score)
+        best = maximum(best, score)
+    for at in range(0, len(points) * WIDE_LANES, WIDE_LANES):
+        store(weights, at, exp2_of_lanes(load_wide(weights, at) - best))
 
-    A row of `points` is I, Q and log2 of the prior. The last row of `weights` ends as the log2
-    weight that was taken out.
+
+@inline
+def _fold(weights: Array, half: int) -> tuple[Lanes, Lanes]:
+    """Return the weights of the top bit's 0 and 1, and leave those of the lower bits' labels.
+
+    Bit after bit, that makes three additions for each point, whatever their number.
     """
-    widen_loops()
-    count, size, bits = real.size, points.shape[0], sums.shape[0] // 2
-    best = weights[size]
-    for k in range(count):
-        best[k] = f32(-3e38)
-    for label in range(size):
-        i, q, prior, row = points[label, 0], points[label, 1], points[label, 2], weights[label]
-        for k in range(count):
-            distance = (real[k] - i) * (real[k] - i) + (imaginary[k] - q) * (imaginary[k] - q)
-            row[k] = prior - sharpness * distance
-            best[k] = max(best[k], row[k])
-    for label in range(size):
-        row = weights[label]
-        for k in range(count):
-            row[k] = exp2(row[k] - best[k])
-    # Folding the top bit away at each step makes this 3 additions a point, whatever the size.
-    for bit in range(bits):
-        half, zeros, ones = size >> (bit + 1), sums[2 * bit], sums[2 * bit + 1]
-        for k in range(count):
-            zeros[k] = ones[k] = f32(0)
-        for label in range(half):
-            low, high = weights[label], weights[half + label]
-            for k in range(count):
-                zeros[k] += low[k]
-                ones[k] += high[k]
-                low[k] += high[k]
+    keep_small()
+    zeros = ones = wide(f32(0))
+    for at in range(0, half * WIDE_LANES, WIDE_LANES):
+        low, high = load_wide(weights, at), load_wide(weights, half * WIDE_LANES + at)
+        zeros, ones = zeros + low, ones + high
+        store(weights, at, low + high)
+    return zeros, ones
 
 
-@kernel("ratios")
-def weigh(
-    pairs: Array,
-    scale: complex,
-    points: Array,
-    variance: float,
-    sent: Array,
-    shift: int,
-    ratios: Array,
-) -> tuple[float, float]:
-    """Return the sums of −log2 P(sent bit) and of −log2 P(sent point), given scale·pairs.
-
-    The sent label of a sample is sent >> shift, masked. Points on the real axis ignore Q.
-    If `ratios` has the two axes (bits, samples), fill it with ln P(0)/P(1) instead.
-    """
-    widen_loops()
-    size, length = points.shape[0], pairs.size // 2
-    bits = int(math.log2(size) + 0.5)
-    a, b, sharpness = f32(scale.real), f32(scale.imag), f32(1 / (variance * math.log(2)))
-    planar = f32(0)
-    for label in range(size):
+@inline
+def _planar(points: Array) -> float:
+    keep_small()
+    planar: float = f32(0)
+    for label in range(len(points)):
         planar = f32(1) if points[label, 1] != 0 else planar
-    real, imaginary = scratch(_CHUNK), scratch(_CHUNK)
-    labels, sent_weight = np.empty(_CHUNK, i32), scratch(_CHUNK)
-    weights = scratch((size + 1) * _CHUNK).reshape(size + 1, _CHUNK)
-    sums = scratch(2 * bits * _CHUNK).reshape(2 * bits, _CHUNK)
-    bit_doubt = point_doubt = 0.0
-    for start in range(0, length, _CHUNK):
-        x, count = pairs[2 * start :], min(_CHUNK, length - start)
-        for k in range(count):
-            real[k] = a * x[2 * k] - b * x[2 * k + 1]
-            imaginary[k] = (a * x[2 * k + 1] + b * x[2 * k]) * planar
-        _bit_sums(real[:count], imaginary, points, sharpness, weights, sums)
-        if ratios.ndim == 2:
-            for bit in range(bits):
-                zeros, ones, out = sums[2 * bit], sums[2 * bit + 1], ratios[bit][start:]
-                for k in range(count):
-                    out[k] = log(zeros[k] / ones[k])
-            continue
-        known, everything, best = sent[start:], weights[0], weights[size]
-        for k in range(count):
-            labels[k], sent_weight[k] = (known[k] >> shift) & (size - 1), f32(0)
-        for label in range(size):
-            i, q, prior = points[label, 0], points[label, 1], points[label, 2]
+    return planar
+
+
+@inline
+def _times(product: tuple[Lanes, Lanes], factor: Lanes) -> tuple[Lanes, Lanes]:
+    """Multiply a mantissa and its exponent. A long product spares each factor its logarithm."""
+    grown = product[0] * factor
+    return mantissa(grown), product[1] + exponent(grown)
+
+
+@inline
+def _log2(product: tuple[Lanes, Lanes], room: Array) -> float:
+    keep_small()
+    store(room, 0, product[0])
+    mantissas = 1.0
+    for lane in range(WIDE_LANES):
+        mantissas *= room[lane]
+    result: float = math.log2(mantissas) + total(product[1])
+    return result
+
+
+@kernel()
+def doubts(
+    samples: Array, scale: complex, points: Array, variance: float, sent: Array, shift: int
+) -> tuple[float, float]:
+    """Return the sums of −log2 P(sent bit) and of −log2 P(sent point), given scale·samples.
+
+    The sent label of a sample is sent >> shift, masked. There is at least one wide vector.
+    """
+    keep_small()
+    size, sharpness, planar = len(points), f32(1 / (variance * math.log(2))), _planar(points)
+    weights, one = scratch(size * WIDE_LANES), wide(f32(1))
+    lanes, bit_doubt, point_doubt = running_totals(one) - one, 0.0, 0.0
+    for start in range(0, samples.size, _STRETCH):
+        of_all = of_bits = of_points = one, one - one
+        for k in range(start, min(start + _STRETCH, samples.size), WIDE_LANES):
+            # The last vector may overlap the one before it, whose samples must not count twice.
+            at = min(k, samples.size - WIDE_LANES)
+            seen = f32(k - at)
+            _weigh(load_wide_pairs(samples, at) * scale, points, sharpness, planar, weights)
+            labels, own = load_wide_labels(sent, at, shift, size - 1), load_wide(weights, 0)
+            for label in range(1, size):
+                own = where_less(labels, f32(label), own, load_wide(weights, label * WIDE_LANES))
+            of_points, half = _times(of_points, where_less(lanes, seen, one, own)), size // 2
+            while half:
+                zeros, ones = _fold(weights, half)
+                own = where_less(labels, f32(half), zeros, ones)
+                of_bits = _times(of_bits, where_less(lanes, seen, one, own))
+                labels, half = where_less(labels, f32(half), labels, labels - f32(half)), half // 2
+            of_all = _times(of_all, where_less(lanes, seen, one, load_wide(weights, 0)))
+        everything = _log2(of_all, weights)
+        bit_doubt += math.log2(size) * everything - _log2(of_bits, weights)
+        point_doubt += everything - _log2(of_points, weights)
+    return bit_doubt, point_doubt
+
+
+@kernel("out")
+def ratios(samples: Array, scale: complex, points: Array, variance: float, out: Array) -> None:
+    """Write ln P(0)/P(1) of scale·samples as (bits, samples), which are whole wide vectors."""
+    widen_loops()
+    size, sharpness, planar = len(points), f32(1 / (variance * math.log(2))), _planar(points)
+    weights, sums = scratch(size * WIDE_LANES), scratch(2 * len(out) * _CHUNK)
+    for start in range(0, samples.size, _CHUNK):
+        count = min(_CHUNK, samples.size - start)
+        for k in range(0, count, WIDE_LANES):
+            _weigh(load_wide_pairs(samples, start + k) * scale, points, sharpness, planar, weights)
+            for bit in range(len(out)):
+                zeros, ones = _fold(weights, size >> (bit + 1))
+                store(sums, 2 * bit * _CHUNK + k, zeros)
+                store(sums, (2 * bit + 1) * _CHUNK + k, ones)
+        for bit in range(len(out)):
+            both, row = sums[2 * bit * _CHUNK :], out[bit][start:]
             for k in range(count):
-                distance = (real[k] - i) * (real[k] - i) + (imaginary[k] - q) * (imaginary[k] - q)
-                own = max(prior - sharpness * distance - best[k], f32(-60))
-                sent_weight[k] = min(own, f32(0)) if labels[k] == i32(label) else sent_weight[k]
-        partial = f32(0)
-        for k in range(count):
-            partial += log(everything[k]) - sent_weight[k] * f32(math.log(2))
-        point_doubt += partial
-        for bit in range(bits):
-            zeros, ones, mask, partial = sums[2 * bit], sums[2 * bit + 1], size >> (bit + 1), f32(0)
-            for k in range(count):
-                zero, one = zeros[k], ones[k]
-                partial += log((zero + one) / (one if i32(labels[k] & mask) else zero))
-            bit_doubt += partial
-    return bit_doubt / math.log(2), point_doubt / math.log(2)
+                row[k] = log(both[k] / both[_CHUNK + k])

@@ -94,6 +94,7 @@ def adapt(
     steps: Array,
     offsets: Array,
     offset_step: float,
+    hold: int,
     block: int,
     pending: Array,
     slot: int,
@@ -157,7 +158,7 @@ def adapt(
                     windows[u64(active)], active = window + k * hop, active + 1
                 place += direction
                 place = 0 if place == known.shape[1] else known.shape[1] - 1 if place < 0 else place
-            for row in range(outputs):
+            for row in range(outputs if symbol >= hold else 0):
                 for k in range(active):
                     offsets[row] += f32(offset_step) * errors[row // 2, 2 * k + row % 2]
             if inverse.size and active:
@@ -165,7 +166,7 @@ def adapt(
                 if updates % 32 == 0:
                     _make_hermitian(inverse)
                 updates += 1
-            elif active or pending.size:
+            elif symbol >= hold and (active or pending.size):
                 for row in range(0, outputs, 2):
                     update_pair(
                         staged,

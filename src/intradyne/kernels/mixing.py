@@ -8,10 +8,14 @@ from intradyne.kernels.compiler import Array, f32, i32, inline, kernel, scratch,
 from intradyne.kernels.elementary import arctangent, cos_sin
 from intradyne.kernels.vector import (
     WIDE_LANES,
+    keep_small,
     last_lane,
     load_wide,
+    load_wide_pairs,
+    multiply_add,
     running_totals,
     store,
+    store_pairs,
     wide,
     widen_loops,
 )
@@ -127,26 +131,30 @@ def mix_modes(samples: Array, matrices: Array, first: float, step: float, out: A
 
     `matrices` is (outputs, inputs, positions).
     """
-    widen_loops()
-    start = 0
-    while start < samples.shape[1]:
+    keep_small()
+    (inputs, length), start = samples.shape, 0
+    lanes = running_totals(wide(f32(1))) - f32(1)
+    while start < length:
         position = first + start * step
         index = min(int(position), matrices.shape[2] - 2)
-        count = min(_CHUNK, samples.shape[1] - start)
+        count = min(_CHUNK, length - start)
         if step > 0:
             count = max(1, min(count, math.ceil((index + 1 - position) / step)))
-        for row in range(out.shape[0]):
-            # Written before it is read, a fresh page of memory faults only once.
-            y = out[row][start:]
-            for k in range(count):
-                y[u64(k)] = 0
-            for column in range(samples.shape[0]):
-                slope = matrices[row, column, index + 1] - matrices[row, column, index]
-                base = matrices[row, column, index] + slope * f32(position - index)
-                slope *= f32(step)
-                x = samples[column][start:]
-                for k in range(count):
-                    ramp = f32(np.int32(k))
-                    weight = complex(base.real + slope.real * ramp, base.imag + slope.imag * ramp)
-                    y[u64(k)] += weight * x[u64(k)]
+        whole, offset = count - count % WIDE_LANES, f32(position - index)
+        for row in range(len(out)):
+            for k in range(0, whole, WIDE_LANES):
+                shares, sums = (lanes + f32(k)) * f32(step) + offset, wide(0j)
+                for column in range(inputs):
+                    before = matrices[u64(row), u64(column), u64(index)]
+                    after = matrices[u64(row), u64(column), u64(index + 1)]
+                    weights = multiply_add(after - before, shares, before)
+                    x = load_wide_pairs(samples, column * length + start + k)
+                    sums = multiply_add(weights, x, sums)
+                store_pairs(out, row * length + start + k, sums)
+            for k in range(whole, count):
+                share, total = f32(k) * f32(step) + offset, np.complex64(0)
+                for column in range(inputs):
+                    before, after = matrices[row, column, index], matrices[row, column, index + 1]
+                    total += (before + (after - before) * share) * samples[column, start + k]
+                out[row, start + k] = total
         start += count

@@ -7,9 +7,11 @@ from intradyne.kernels.vector import (
     WIDE_LANES,
     conjugate,
     four_totals,
+    load_wide,
     load_wide_rails,
     multiply_add,
     store,
+    total,
     wide,
 )
 
@@ -29,12 +31,23 @@ def power_moments(rows: Array, out: Array) -> None:
             out[row, 1] += squares
 
 
-@kernel("counts")
-def count_powers(pairs: Array, scale: float, counts: Array) -> None:
-    """Count the symbols in each cell of |y|²·scale. The last cell takes all beyond it."""
+@kernel()
+def likeliest_row(pairs: Array, scale: float, log_densities: Array) -> int:
+    """Return which row of ln P(cell) fits the symbols best.
+
+    The cells are those of |y|²·scale, and whole wide vectors. The last takes all beyond it.
+    """
+    counts, best, highest = scratch(log_densities.shape[1]), 0, f32(-3e38)
     for k in range(pairs.size // 2):
         cell = (pairs[2 * k] * pairs[2 * k] + pairs[2 * k + 1] * pairs[2 * k + 1]) * f32(scale)
-        counts[min(u64(i32(cell)), u64(counts.size - 1))] += np.int32(1)
+        counts[min(u64(i32(cell)), u64(counts.size - 1))] += f32(1)
+    for row in range(len(log_densities)):
+        sums = wide(f32(0))
+        for k in range(0, counts.size, WIDE_LANES):
+            sums += load_wide(counts, k) * load_wide(log_densities, row * counts.size + k)
+        if total(sums) > highest:
+            best, highest = row, total(sums)
+    return best
 
 
 @inline

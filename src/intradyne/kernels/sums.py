@@ -2,7 +2,18 @@
 
 import numpy as np
 
-from intradyne.kernels.compiler import Array, f32, kernel, u64
+from intradyne.kernels.compiler import Array, f32, kernel, scratch, u64
+from intradyne.kernels.vector import (
+    WIDE_LANES,
+    four_totals,
+    imaginary_part,
+    join,
+    keep_small,
+    load_wide_pairs,
+    real_part,
+    store,
+    wide,
+)
 
 _STRETCH = 4096
 
@@ -18,19 +29,29 @@ def energy(floats: Array) -> float:
     return result
 
 
-@kernel()
-def rail_moments(pairs: Array) -> Array:
-    """Return the sums of I, Q, I², Q² and I·Q."""
-    result = np.zeros(5)
-    for start in range(0, pairs.size, _STRETCH):
-        part = pairs[start : start + _STRETCH]
-        i = q = ii = qq = iq = f32(0)
-        for k in range(part.size // 2):
-            a, b = part[2 * k], part[2 * k + 1]
-            i, q, ii, qq, iq = i + a, q + b, ii + a * a, qq + b * b, iq + a * b
-        for index, value in enumerate((i, q, ii, qq, iq)):
-            result[index] += value
-    return result
+@kernel("out")
+def rail_moments(samples: Array, size: int, out: Array) -> None:
+    """Add the sums of I, Q, I², Q², I·Q over each `size` samples to `out`: (rows, parts, 5)."""
+    keep_small()
+    sums, length = scratch(8), samples.shape[1]
+    for row in range(len(samples)):
+        start = 0
+        while start < length:
+            part = start // size
+            stop = min(start + _STRETCH, (part + 1) * size, length)
+            means = squares = products = wide(0j)
+            for k in range(start, stop - WIDE_LANES + 1, WIDE_LANES):
+                x = load_wide_pairs(samples, row * length + k)
+                i, q = real_part(x), imaginary_part(x)
+                means, squares, products = means + x, squares + join(i * i, q * q), products + x * q
+            store(sums, 0, four_totals(means, squares, products, products))
+            for k in range(stop - (stop - start) % WIDE_LANES, stop):
+                a, b = samples[row, k].real, samples[row, k].imag
+                for index, value in enumerate((a, b, a * a, b * b, a * b)):
+                    sums[index] += value
+            for index in range(5):
+                out[row, part, index] += sums[index]
+            start = stop
 
 
 @kernel("out")

@@ -68,6 +68,17 @@ load, load_split, _ = _loads(LANES)
 load_wide, load_wide_split, load_wide_pairs = _loads(WIDE_LANES)
 
 
+@operation(LaneType("f32", WIDE_LANES))
+def load_wide_labels(e: Emitter, labels: Any, index: Any, shift: Any, mask: Any) -> Any:
+    """Read uint16 labels, and return (label >> shift) & mask as reals."""
+    builder, words = e.builder, ir.VectorType(ir.IntType(16), WIDE_LANES)
+    lanes = builder.load(e.pointer(labels, index, 0, words), align=2)
+    for apply, scalar in ((builder.lshr, shift), (builder.and_, mask)):
+        first = builder.insert_element(words(None), builder.trunc(scalar, words.element), INT(0))
+        lanes = apply(lanes, e.shuffle(first, first, [0] * WIDE_LANES))
+    return builder.uitofp(lanes, ir.VectorType(ir.FloatType(), WIDE_LANES))
+
+
 @operation(types.void)
 def store(e: Emitter, array: Any, index: Any, value: Any) -> None:
     """Write lanes; complex ones as `load_split` reads them."""
@@ -162,6 +173,41 @@ def truncate(e: Emitter, a: Any) -> Any:
 def masked_bits(e: Emitter, a: Any, mask: Any) -> Any:
     """Return the bits of real lanes that integer lanes let through."""
     return e.builder.and_(e.builder.bitcast(a, mask.type), mask)
+
+
+def _bits(e: Emitter, a: Any) -> tuple[Any, Callable[[int], Any]]:
+    """Return the bits of real lanes, and what makes a constant to go with them."""
+    integers = ir.VectorType(INT, a.type.count)
+    return e.builder.bitcast(a, integers), lambda value: integers([value] * a.type.count)
+
+
+@operation(widest)
+def mantissa(e: Emitter, a: Any) -> Any:
+    """Return the factor from 1 to 2 of positive lanes."""
+    bits, constant = _bits(e, a)
+    fraction = e.builder.and_(bits, constant(2**23 - 1))
+    return e.builder.bitcast(e.builder.or_(fraction, constant(127 << 23)), a.type)
+
+
+@operation(widest)
+def exponent(e: Emitter, a: Any) -> Any:
+    """Return the power of two that goes with `mantissa`."""
+    bits, constant = _bits(e, a)
+    biased = e.builder.lshr(bits, constant(23))
+    return e.builder.sitofp(e.builder.sub(biased, constant(127)), a.type)
+
+
+@operation(widest)
+def times_power_of_two(e: Emitter, a: Any, whole: Any) -> Any:
+    """Return a·2**whole, which must stay a normal number."""
+    bits, constant = _bits(e, a)
+    added = e.builder.shl(e.builder.fptosi(whole, bits.type), constant(23))
+    return e.builder.bitcast(e.builder.add(bits, added), a.type)
+
+
+@operation(widest, spread=LANES)
+def where_less(e: Emitter, a: Any, b: Any, chosen: Any, otherwise: Any) -> Any:
+    return e.builder.select(e.builder.fcmp_ordered("<", a, b), chosen, otherwise)
 
 
 @operation(lanes_of("c64"), spread=LANES)

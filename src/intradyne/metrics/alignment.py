@@ -5,10 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from intradyne import kernels
 from intradyne.core.errors import LockError
-from intradyne.core.signal import Array
+from intradyne.core.signal import Array, floats
 from intradyne.metrics.aligned import correlate_blocks
 from intradyne.modulation.constellation import Constellation
+from intradyne.operators.fourier import fft, ifft
 
 _PROBE = 1024
 _NEAR = 512  # delays either way that are tried before the whole reference is searched
@@ -141,13 +143,11 @@ def _best_throughout(
 
 def _correlations(probe: Array, window: Array) -> Array:
     """Return the coefficients of the probe and its conjugate, as (2, rows, lags)."""
-    from scipy import fft
-
-    size, lags = fft.next_fast_len(window.shape[1]), window.shape[1] - len(probe) + 1
-    probes = fft.fft(np.stack([probe, probe.conj()]), size).conj()
-    products = fft.ifft(fft.fft(window, size) * probes[:, None], overwrite_x=True)
-    norm = float(np.linalg.norm(probe)) * math.sqrt(len(probe))
-    result: Array = np.abs(products[:, :, :lags]) / (norm or 1.0)
+    size, lags = 1 << (window.shape[1] - 1).bit_length(), window.shape[1] - len(probe) + 1
+    probes = fft(np.array([probe, probe.conj()]), size).conj()
+    products = ifft((fft(window, size) * probes[:, None]).reshape(-1, size))
+    norm = math.sqrt(kernels.sums.energy(floats(probe)) * len(probe))
+    result: Array = np.abs(products[:, :lags]).reshape(2, len(window), lags) / (norm or 1.0)
     return result
 
 

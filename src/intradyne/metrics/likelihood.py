@@ -15,13 +15,12 @@ from numpy.typing import ArrayLike
 from intradyne import kernels
 from intradyne.core.arrays import numeric
 from intradyne.core.errors import InputError
-from intradyne.core.signal import Array, as_complex, floats
+from intradyne.core.signal import Array, as_complex
 from intradyne.core.units import from_db
 from intradyne.modulation.constellation import Constellation
 
 _LEAST_VARIANCE = 1e-9
 _BLURRED = 1 / 6  # a noise variance, over the squared distance between neighbours
-_NO_RATIOS, _NO_LABELS = np.empty(0, np.float32), np.empty(0, np.uint16)
 
 
 class _Part(NamedTuple):
@@ -58,23 +57,29 @@ def llrs(symbols: ArrayLike, constellation: Constellation | str, snr_db: float) 
     if not (np.isfinite(given).all() and snr_db > -300):
         raise InputError("the symbols and the SNR must be finite")
     variance = max(from_db(-snr_db), _LEAST_VARIANCE) * 2 / rails(given, constellation)
-    ratios, row = np.empty((constellation.bits, given.size), np.float32), 0
+    padded = np.pad(given.ravel(), (0, -given.size % kernels.vector.WIDE_LANES))
+    ratios, row = np.empty((constellation.bits, padded.size), np.float32), 0
     for points, turn, shift in _parts(constellation):
         rows = ratios[row : constellation.bits - shift]
-        kernels.likelihood.weigh(floats(given.ravel()), turn, points, variance, _NO_LABELS, 0, rows)
+        kernels.likelihood.ratios(padded, turn, points, variance, rows)
         row += len(rows)
-    return ratios.T.reshape(*given.shape[:-1], given.shape[-1] * constellation.bits)
+    in_order = ratios[:, : given.size].T
+    return in_order.reshape(*given.shape[:-1], given.shape[-1] * constellation.bits)
 
 
 def information_sums(
     received: Array, scale: complex, labels: Array, constellation: Constellation, variance: float
 ) -> tuple[float, float]:
     """Return the GMI and the MI of scale × received, each summed over a row of symbols."""
+    if 0 < len(received) < (lanes := kernels.vector.WIDE_LANES):
+        repeated = np.tile(received, lanes), scale, np.tile(labels, lanes)
+        gmi, mi = information_sums(*repeated, constellation, variance)
+        return gmi / lanes, mi / lanes
     gmi = mi = constellation.information * len(received)
     variance = max(variance, _LEAST_VARIANCE) * 2 / rails(received, constellation)
     for points, turn, shift in _parts(constellation):
-        bit_doubt, point_doubt = kernels.likelihood.weigh(
-            floats(received), scale * turn, points, variance, labels, shift, _NO_RATIOS
+        bit_doubt, point_doubt = kernels.likelihood.doubts(
+            received, complex(scale * turn), points, variance, labels, shift
         )
         gmi, mi = gmi - bit_doubt, mi - point_doubt
     return gmi, mi

@@ -59,22 +59,22 @@ def fit_noise(symbols: Array, geometry: Geometry) -> tuple[int, float]:
 
     Each row may have any scale.
     """
-    rows = symbols * (np.vecdot(symbols, symbols).real[:, None] / symbols.shape[1] + 1e-30) ** -0.5
+    powers = (kernels.sums.energy(floats(as_complex(row))) / len(row) for row in symbols)
+    rows = as_complex(symbols * np.array([[(power + 1e-30) ** -0.5] for power in powers], "f4"))
 
     @cache
     def likelihood(level: int) -> float:
         power = 1 + variance_at(geometry, level)
         places = cells(rows, geometry, math.sqrt(power)).ravel()
-        return kernels.mixture.mean_at(log_density(geometry, level).ravel(), places) + math.log(
-            power
-        )
+        mean = kernels.mixture.mean_at(log_density(geometry, level).ravel(), places)
+        return mean + math.log(power)
 
-    errors = rows - geometry.single_points.take(geometry.decide(rows))
-    error = float(np.vdot(errors, errors).real) / errors.size
+    decided = geometry.single_points.take(geometry.decide(rows).ravel())
+    error = kernels.sums.error_energy(floats(rows).ravel(), floats(decided), 1 + 0j) / rows.size
     guess = round(4 * math.log2(max(error, 1e-12) / variance_at(geometry, 0)))
     if guess <= LEVELS[0] + 4:  # Next to no decision is wrong.
         return max(guess, LEVELS[0]), error
-    level = climb(likelihood, min(guess + 1, LEVELS[-1]), LEVELS)
+    level = climb(likelihood, min(guess + (guess > -4), LEVELS[-1]), LEVELS)
     if level in (LEVELS[0], LEVELS[-1]):
         return level, variance_at(geometry, level)
     below, above = (likelihood(level) - likelihood(level + side) for side in (-1, 1))

@@ -91,9 +91,9 @@ def filter_modes(samples: Array, matrices: Array) -> Array:
 
 def mix_modes(samples: Array, matrices: Array, first: float = 0.0, step: float = 0.0) -> Array:
     """Multiply each sample by a matrix: one, or a stack read at position first + k·step."""
-    stack = np.stack([matrices, matrices]) if matrices.ndim == 2 else matrices
+    stack = np.array([matrices, matrices]) if matrices.ndim == 2 else matrices
     out = np.empty((stack.shape[1], samples.shape[1]), np.complex64)
-    table = as_complex(np.moveaxis(stack, 0, 2))
+    table = as_complex(stack.transpose(1, 2, 0))
     kernels.mixing.mix_modes(as_complex(samples), table, float(first), float(step), out)
     return out
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from intradyne import kernels
 from intradyne.core.signal import Array, Signal, as_complex, floats
-from intradyne.core.stream import Step
+from intradyne.core.stream import Step, unchanged
 from intradyne.core.units import from_db
 from intradyne.operators.resampling import Interpolator
 
@@ -31,16 +31,26 @@ def rail_power(signal: Signal) -> float:
 
 def rail_moments(samples: Array) -> Array:
     """Return, for each mode, the means of I, Q, I², Q² and I·Q."""
-    sums = [kernels.sums.rail_moments(row) for row in floats(as_complex(samples))]
-    result: Array = np.array(sums) / max(samples.shape[1], 1)
-    return result
+    count = max(samples.shape[1], 1)
+    return rail_sums(samples, count)[:, 0] / count
+
+
+def rail_sums(samples: Array, size: int) -> Array:
+    """Return the sums of those over each `size` samples, as (modes, parts, 5).
+
+    One part more than the whole ones holds what is left over, if anything.
+    """
+    sums = np.zeros((len(samples), samples.shape[1] // size + 1, 5))
+    kernels.sums.rail_moments(as_complex(samples), size, sums)
+    return sums
 
 
 def mix_rails(samples: Array, affine: Array) -> Array:
     """Map each (I, Q) to affine · (I, Q, 1), with one 2×3 matrix or one for each mode."""
     source = as_complex(samples)
     out = np.empty_like(source)
-    matrices = np.broadcast_to(affine, (len(source), 2, 3)).astype(np.float32, order="C")
+    matrices = np.empty((len(source), 2, 3), np.float32)
+    matrices[:] = affine
     for row, matrix, target in zip(floats(source), matrices, floats(out), strict=True):
         kernels.mixing.mix_rails(row, matrix, target)
     return out
@@ -54,13 +64,13 @@ def imbalance_gains(imbalance_db: float) -> tuple[float, float]:
 
 def delay_quadrature(delays: Array) -> Step:
     """Return the step that delays each mode's Q rail by its number of samples, and leaves I."""
+    if not delays.any():
+        return unchanged
     interpolator = Interpolator(SKEW_TAPS)
     rails = [[interpolator.step(1.0, -shift) for shift in (0.0, delay)] for delay in delays]
     waiting: list[list[Array]] = [[np.empty(0, np.float32)] * 2 for _ in delays]
 
     def step(samples: Array, last: bool) -> Array:
-        if not delays.any():
-            return samples
         for row, steps, queue in zip(samples, rails, waiting, strict=True):
             for rail, part in enumerate((row.real, row.imag)):
                 queue[rail] = np.concatenate([queue[rail], steps[rail](part[None], last)[0]])

@@ -28,13 +28,15 @@ def block_spectra(samples: Array, size: int, fraction: float = 1.0) -> Array:
     return spectra
 
 
-def power_spectrum(samples: Array, size: int, fraction: float = 1.0) -> Array:
-    """Return the power per bin, in FFT order, summed over the modes."""
+def power_spectrum(samples: Array, size: int, fraction: float = 1.0, gain: float = 1.0) -> Array:
+    """Return the power per bin of gain × samples, in FFT order, summed over the modes."""
     window, starts = taper(size, fraction), range(0, samples.shape[1] - size + 1, size)
     if has_kernel(size):
-        energy = summed_powers(samples, window, starts)
+        energy = summed_powers(samples, window * np.float32(gain), starts)
     else:
-        rails = floats(block_spectra(samples, size, fraction)).reshape(-1, size, 2)
+        rails = floats(block_spectra(samples * np.float32(gain), size, fraction)).reshape(
+            -1, size, 2
+        )
         energy = np.einsum("bkr,bkr->k", rails, rails).astype(np.float64)
     result: Array = energy / (len(starts) * size * float(window @ window))
     return result

@@ -10,7 +10,7 @@ from intradyne.core.cost import ADD, COMPARE, MULTIPLY, Cost, storage
 from intradyne.core.model import ADDED
 from intradyne.core.signal import Array, Signal, as_complex, floats
 from intradyne.core.stream import Context, Step
-from intradyne.dsp.carrier.phase import PhaseEstimator, Window
+from intradyne.dsp.carrier.phase import Estimator, PhaseEstimator, Window
 from intradyne.dsp.checks import unit_gain
 from intradyne.modulation.mixture import cells, expected_points, fit_noise
 from intradyne.operators.rotation import angle
@@ -59,7 +59,13 @@ class DecisionPhase(PhaseEstimator):
         return PhaseEstimator.acquire(self.model_copy(update={"window": window}), signal, context)
 
     def estimate(self, symbols: Array) -> Array:
-        across, along = self._errors(symbols)
+        return self._phases(symbols, 1.0)
+
+    def _at_gain(self, start: Array, gain: float, context: Context) -> Estimator:
+        return lambda symbols, first: self._phases(symbols, gain)
+
+    def _phases(self, symbols: Array, gain: float) -> Array:
+        across, along = self._errors(symbols, gain)
         if self.averaging == "block":
             return angle(self.average(along), self.average(across))
         return _average(across, along, self.window)[0]
@@ -68,17 +74,23 @@ class DecisionPhase(PhaseEstimator):
         decision = math.log2(self.constellation.order) * COMPARE
         return decision + 5 * MULTIPLY + 12 * ADD + storage(2 * (self.window - self.hop + 1))
 
-    def _errors(self, symbols: Array) -> tuple[Array, Array]:
+    def _errors(self, symbols: Array, gain: float = 1.0) -> tuple[Array, Array]:
         """Return each symbol's error across its decision, and the weight that it deserves."""
-        across, along = self._products(symbols)
+        across, along = self._products(symbols, gain)
         if self.joint:
             return across.sum(axis=0, keepdims=True), along.sum(axis=0, keepdims=True)
         return across, along
 
-    def _products(self, symbols: Array) -> tuple[Array, Array]:
-        return _correlated(
-            symbols, self.constellation.map(self.constellation.geometry.decide(symbols))
-        )
+    def _products(self, symbols: Array, gain: float) -> tuple[Array, Array]:
+        geometry = self.constellation.geometry
+        if geometry.lattice and geometry.lattice[0] == geometry.lattice[1]:
+            side, _, spacing = geometry.lattice
+            across, along = np.empty((2, *symbols.shape), np.float32)
+            for row, *out in zip(symbols, across, along, strict=True):
+                pairs = floats(as_complex(row))
+                kernels.fine_phase.correlate_square(pairs, gain, spacing, side - 0.5, *out)
+            return across, along
+        return _correlated(symbols, self.constellation.map(geometry.decide(symbols, gain)), gain)
 
     def _softened(self, signal: Signal) -> "_SoftDecisionPhase | None":
         if self.constellation.order < _FEWEST_POINTS:
@@ -91,7 +103,7 @@ class DecisionPhase(PhaseEstimator):
         gain = math.sqrt((1 + variance) / power)
         soft = _SoftDecisionPhase.model_construct(**dict(self), level=level, gain=gain)
         # The slope of a likelihood's derivative equals its variance (Fisher's information).
-        slope = 2 * float(np.mean(soft._products(middle)[0] ** 2)) / variance
+        slope = 2 * float(np.mean(soft._products(middle, 1.0)[0] ** 2)) / variance
         soft = soft.model_copy(update={"slope": max(slope, 0.02)})
         window = soft._best_window(signal)
         # The estimate counts only as far as it predicts the errors that it has left out.
@@ -103,8 +115,7 @@ class DecisionPhase(PhaseEstimator):
         )
 
     def _best_window(self, signal: Signal) -> int:
-        gain = np.float32(unit_gain(signal, self.label))
-        across, along = self._errors(as_complex(signal.samples[:, :_PROBE]) * gain)
+        across, along = self._errors(signal.samples[:, :_PROBE], unit_gain(signal, self.label))
         best, least, window = self.window, math.inf, min(self.window, signal.length - 1 | 1)
         while window >= 9:
             _, change = _average(across, along, window)
@@ -124,14 +135,14 @@ class _SoftDecisionPhase(DecisionPhase):
     slope: float = 1.0
     """How much of a phase error shows."""
 
-    def _products(self, symbols: Array) -> tuple[Array, Array]:
-        geometry = self.constellation.geometry
-        decided = expected_points(geometry, self.level).take(cells(symbols, geometry, self.gain))
-        across, along = _correlated(symbols, decided, self.gain)
+    def _products(self, symbols: Array, gain: float) -> tuple[Array, Array]:
+        geometry, gain = self.constellation.geometry, gain * self.gain
+        decided = expected_points(geometry, self.level).take(cells(symbols, geometry, gain))
+        across, along = _correlated(symbols, decided, gain)
         return across, along * np.float32(self.slope)
 
 
-def _correlated(symbols: Array, decided: Array, gain: float = 1.0) -> tuple[Array, Array]:
+def _correlated(symbols: Array, decided: Array, gain: float) -> tuple[Array, Array]:
     across, along = np.empty((2, *symbols.shape), np.float32)
     pairs, points = (floats(as_complex(each)).ravel() for each in (symbols, decided))
     kernels.fine_phase.correlate(pairs, points, gain, across.ravel(), along.ravel())

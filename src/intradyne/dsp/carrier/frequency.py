@@ -20,6 +20,8 @@ from intradyne.operators.rotation import oscillator
 from intradyne.operators.spectra import peak_position, power_spectrum
 
 _RADII = 256
+_BRIEF, _PROBE = 16384, 65536  # symbols
+_CLEAR_LINE = 30  # times the mean of the spectrum, with which the brief probe is enough
 
 
 class FrequencyOffset(Block):
@@ -72,17 +74,22 @@ class CoarseFrequencyOffset(FrequencyOffset):
         require_length(signal, 256, "a spectrum")
         size = 256 * 2 ** min(max(round(math.log2(signal.sample_rate / self.symbol_rate)), 0), 6)
         size = min(size, 1 << signal.length.bit_length() - 1)
-        gain = np.float32(unit_gain(signal, self.label))
-        spectrum = power_spectrum(signal.samples[:, : 256 * size] * gain, size, 0.5)
-        frequencies = np.fft.fftfreq(size, 1 / signal.sample_rate)
+        gain, width = unit_gain(signal, self.label), self.symbol_rate / signal.sample_rate
+        spectrum = power_spectrum(signal.samples[:, : 256 * size], size, 0.5, gain)
         # A carrier or spur must not outweigh the band's edges.
-        in_band = max(round(size * min(self.symbol_rate / signal.sample_rate, 1)), 4)
+        in_band = max(round(size * min(width, 1)), 4)
         spectrum = np.minimum(spectrum, np.sort(spectrum)[-in_band // 4])
-        edge = (self.symbol_rate / 2 - np.abs(frequencies)) * size / signal.sample_rate
-        band = np.clip(edge / 4 + 0.5, 0, 1)
-        power = np.fft.irfft(np.fft.rfft(spectrum) * np.fft.rfft(band), size)
-        best = int(np.argmax(np.where(np.abs(frequencies) <= self.symbol_rate / 2, power, 0)))
+        response, is_in_range = _band(size, width)
+        power = np.fft.irfft(np.fft.rfft(spectrum) * response, size)
+        best = int((power * is_in_range).argmax())
         return peak_position(power, best) * signal.sample_rate / size
+
+
+@lru_cache(maxsize=16)
+def _band(size: int, width: float) -> tuple[Array, Array]:
+    """Return the transform of a band with soft edges, and which bins lie inside it."""
+    edge = (width / 2 - np.abs(np.fft.fftfreq(size))) * size
+    return np.fft.rfft(np.clip(edge / 4 + 0.5, 0, 1)), edge >= 0
 
 
 class FineFrequencyOffset(FrequencyOffset, FrameAided):
@@ -114,14 +121,11 @@ class FineFrequencyOffset(FrequencyOffset, FrameAided):
 
     def estimate(self, signal: Signal) -> float:
         require_length(signal, 64, "a spectrum")
-        order = self.constellation.geometry.symmetry
-        symbols = signal.samples[:, :65536] * np.float32(unit_gain(signal, self.label))
-        is_auto = self.method == "auto"
-        raised = without_modulation(symbols, order)
-        if is_auto and order == 4 and self.constellation.order > 16:
-            cells = np.minimum(np.abs(symbols) * np.float32(_RADII / 4), _RADII - 1)
-            raised *= _radial_weights(self.constellation).take(cells.astype(np.int32))
-        spectrum = line_spectrum(raised)
+        order, is_auto = self.constellation.geometry.symmetry, self.method == "auto"
+        is_brief = is_auto and self.constellation.order <= 16 and signal.length > _BRIEF
+        spectrum = self._spectrum(signal, _BRIEF if is_brief else _PROBE)
+        if is_brief and spectrum.max() * len(spectrum) < _CLEAR_LINE * spectrum.sum():
+            spectrum = self._spectrum(signal, _PROBE)
         blind = peak_position(spectrum) * signal.sample_rate / len(spectrum) / order
         if not (is_auto and self.frame) or (advance := self._pilots_advance(signal)) is None:
             return blind
@@ -134,12 +138,21 @@ class FineFrequencyOffset(FrequencyOffset, FrameAided):
                     return alias
         return offset
 
+    def _spectrum(self, signal: Signal, count: int) -> Array:
+        order = self.constellation.geometry.symmetry
+        symbols = signal.samples[:, :count] * np.float32(unit_gain(signal, self.label))
+        raised = without_modulation(symbols, order)
+        if self.method == "auto" and order == 4 and self.constellation.order > 16:
+            cells = np.minimum(np.abs(symbols) * np.float32(_RADII / 4), _RADII - 1)
+            raised *= _radial_weights(self.constellation).take(cells.astype(np.int32))
+        return line_spectrum(raised)
+
     def _pilots_advance(self, signal: Signal) -> float | None:
         """Return the offset in radians per symbol, from the line that the pilots make."""
         spacing = self.frame and self.frame.pilot_spacing
         if not (self.frame and (spacing or self.constellation.geometry.is_near_gaussian)):
             return None
-        symbols = signal.samples[:, : 65536 + len(self.frame.is_known)]
+        symbols = signal.samples[:, : _PROBE + len(self.frame.is_known)]
         locks = self._frame_in_rows(symbols, self.constellation)
         if (known := known_symbols(locks, 0, symbols.shape[1])) is None:
             return None
@@ -168,7 +181,8 @@ def without_modulation(symbols: Array, symmetry: int) -> Array:
 def line_spectrum(rows: Array) -> Array:
     """Return the rows' power spectrum, smoothed over the bins of a line with phase noise."""
     spectrum = power_spectrum(rows, min(8192, 1 << rows.shape[1].bit_length() - 1), 0.1)
-    smooth: Array = 2 * spectrum + np.roll(spectrum, 1) + np.roll(spectrum, -1)
+    wrapped = np.concatenate([spectrum[-1:], spectrum, spectrum[:1]])
+    smooth: Array = 2 * spectrum + wrapped[:-2] + wrapped[2:]
     return smooth
 
 

@@ -122,10 +122,14 @@ class PhaseEstimator(Block):
         gain = np.float32(unit_gain(signal, self.label))
         offsets = self._offsets(signal, gain) if self.joint else np.zeros((signal.modes, 1))
         gains = (gain * np.exp(-1j * offsets)).astype(np.complex64) if self.joint else gain
-        estimator = self.estimator(as_complex(signal.samples[:, : self._probe]) * gains, context)
+        start = signal.samples[:, : self._probe]
+        if self.is_built_in() and not self.joint:
+            estimator = self._at_gain(start, float(gain), context)
+        else:
+            estimator = self._behind_gains(start, gains, context)
 
         def estimate(symbols: Array, first: int) -> Array:
-            return self._checked(estimator(symbols * gains, first), symbols.shape)
+            return self._checked(estimator(symbols, first), symbols.shape)
 
         return _Derotator(self, estimate, offsets, context)
 
@@ -150,6 +154,17 @@ class PhaseEstimator(Block):
     def _probe(self) -> int:
         """How many symbols it acquires on."""
         return _PROBE
+
+    def _at_gain(self, start: Array, gain: float, context: Context) -> Estimator:
+        """Return the estimator of symbols that `gain` would bring to unit power.
+
+        One that can apply the gain on its way overrides this, and spares a pass over the symbols.
+        """
+        return self._behind_gains(start, np.float32(gain), context)
+
+    def _behind_gains(self, start: Array, gains: Array | np.float32, context: Context) -> Estimator:
+        estimator = self.estimator(as_complex(start * gains), context)
+        return lambda symbols, first: estimator(symbols * gains, first)
 
     def _offsets(self, signal: Signal, gain: np.float32) -> Array:
         """Return how far each mode is rotated against the first, as a column."""

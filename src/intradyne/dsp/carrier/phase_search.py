@@ -12,7 +12,7 @@ from intradyne.core.quantities import Angle, Count, OddCount
 from intradyne.core.signal import Array, Layout, Signal, as_complex
 from intradyne.core.stream import Context, Step
 from intradyne.dsp.carrier.frame_aided import FrameAided
-from intradyne.dsp.carrier.phase import PhaseEstimator, Window
+from intradyne.dsp.carrier.phase import Estimator, PhaseEstimator, Window
 from intradyne.dsp.carrier.trellis_phase import TrellisPhase
 from intradyne.dsp.edges import EdgeAware
 
@@ -69,20 +69,25 @@ class BlindPhaseSearch(PhaseEstimator, FrameAided, EdgeAware):
         return PhaseEstimator.cost(self._plain, layout)
 
     def estimate(self, symbols: Array) -> Array:
+        return self._search(symbols, 1.0)
+
+    def _at_gain(self, start: Array, gain: float, context: Context) -> Estimator:
+        return lambda symbols, first: self._search(symbols, gain)
+
+    def _search(self, symbols: Array, gain: float) -> Array:
         geometry, count = self.constellation.geometry, self._count
         whole = 2 * math.pi / geometry.symmetry
         span = min(self.span or whole, whole)
-        angles = ((np.arange(count) + 0.5 * (span < whole)) / count - 0.5) * span
         # Repeats of the last phase fill the lanes. They never win, as ties go to the first.
-        spare = -count % kernels.vector.WIDE_LANES
-        angles = np.pad(angles, (0, spare), mode="edge").astype(np.float32)
+        steps = np.minimum(np.arange(count + -count % kernels.vector.WIDE_LANES), count - 1)
+        angles = (((steps + 0.5 * (span < whole)) / count - 0.5) * span).astype(np.float32)
         if geometry.lattice:
             long, short, spacing = geometry.lattice
             levels = long - 1 if long == short else (long - 1, short - 1)
             scale, shape = 1 / spacing, np.array(levels, np.float32)
         else:
             scale, shape = geometry.table_scale, geometry.distance_table
-        phasors = np.array([np.cos(angles), np.sin(angles)]) * np.float32(scale)
+        phasors = np.array([np.cos(angles), np.sin(angles)]) * np.float32(scale * gain)
         # Modes that share an estimate take turns in one row, whose windows are that much longer.
         shared = len(symbols) if self.joint else 1
         rows = as_complex(symbols.T.reshape(1, -1) if self.joint else symbols)

@@ -21,6 +21,7 @@ _PROBE_BLOCK = 8
 _NOISE_LEVELS = range(-8, 13, 2)
 _SPEEDS = range(-8, 8)
 _NOTICEABLE, _RISKY = 0.025, 0.04  # shares of the noise, and of a sector
+_WIDEST_STEP = 3.5  # between test phases, in standard deviations of the phase
 _RINGS = 192
 _LEAST_WEIGHT = -30.0  # as a logarithm; products of two such stay normal numbers
 
@@ -51,16 +52,16 @@ class Trellis:
     With known symbols the states go round the whole circle, and else round one sector of symmetry.
     """
 
-    def __init__(self, geometry: Geometry, *, has_pilots: bool, count: int = 0) -> None:
+    def __init__(self, geometry: Geometry, has_pilots: bool, count: int) -> None:
         self._geometry, self._sector = geometry, 2 * math.pi / geometry.symmetry
-        self._count = count or states_for(geometry)
+        self._count = count
         self.ambiguity = 1 if has_pilots else geometry.symmetry
         states = self._count * geometry.symmetry // self.ambiguity
         circle = np.arange(states) * (2 * math.pi / states)
         self._phasors = np.array([np.cos(circle), np.sin(circle)], np.float32)
 
-    def fit(self, symbols: Array, known: Array | None) -> PhaseModel:
-        """Return the likeliest model of the rows."""
+    def fit(self, symbols: Array, known: Array | None, level: int = -2) -> PhaseModel:
+        """Return the likeliest model of the rows, searching from that noise level on."""
         probe, sent = symbols.ravel(), None if known is None else known.ravel()
         starts = self._starts(probe, sent)
 
@@ -78,7 +79,7 @@ class Trellis:
             rows, scale = weights(level)
             return scale + self.likelihood(rows, model(level, speed).diffusion * _PROBE_BLOCK)
 
-        level, speed = -2, 0
+        speed = 0
         for _ in range(2):
             level = climb(lambda each: likelihood(each, speed), level, _NOISE_LEVELS)  # noqa: B023
             speed = climb(lambda each: likelihood(level, each), speed, _SPEEDS)  # noqa: B023
@@ -90,10 +91,12 @@ class Trellis:
 
     def is_strained(self, model: PhaseModel, slip_margin: float = 1.0) -> bool:
         """Say whether the error of the Wiener smoother adds noticeable noise, or risks a slip."""
-        noise = variance_at(self._geometry, model.level)
-        share = information_share(self._geometry, model.level)
-        error = math.sqrt(model.diffusion * noise / 2 / share) / 2
+        noise, error = variance_at(self._geometry, model.level), self._error(model)
         return error > _NOTICEABLE * noise or slip_margin * math.sqrt(error) > _RISKY * self._sector
+
+    def resolves(self, model: PhaseModel) -> bool:
+        """Say whether the test phases lie so close that their mean does not snap to one of them."""
+        return self._sector / self._count < _WIDEST_STEP * math.sqrt(self._error(model))
 
     def solve(
         self, row: Array, known: Array | None, model: PhaseModel, *, coarse: bool = False
@@ -129,6 +132,12 @@ class Trellis:
         kernels.phase_trellis.connect(angle(means[0], means[1]), 1 / self.ambiguity, phase)
         return phase.ravel(), np.sqrt(means[0] ** 2 + means[1] ** 2)
 
+    def _error(self, model: PhaseModel) -> float:
+        """Return the variance of the Wiener smoother's phase."""
+        noise = variance_at(self._geometry, model.level)
+        share = information_share(self._geometry, model.level)
+        return math.sqrt(model.diffusion * noise / 2 / share) / 2
+
     def _starts(self, row: Array, known: Array | None) -> Array:
         starts, shape = np.empty(len(row), np.int32), (_RINGS + 1, 2 * self._count)
         scales = _RINGS / float(self._geometry.cell_centres[-1]), self._count / self._sector
@@ -158,27 +167,31 @@ class Trellis:
         return sums, scale
 
     def _taps(self, variance: float) -> Array:
-        """Return the chances of moving by whole test phases, which have exactly this variance."""
-        squared = min(variance * (self._count / self._sector) ** 2, (self._count / 8) ** 2)
-        if squared < 0.5:
-            return np.array([squared / 2, 1 - squared, squared / 2], np.float32)
-        half = math.ceil(3.5 * math.sqrt(squared))
-        taps = np.exp(-(np.arange(-half, half + 1) ** 2) / (2 * squared))
-        return np.asarray(taps / taps.sum(), np.float32)
+        return _moves(min(variance * (self._count / self._sector) ** 2, (self._count / 8) ** 2))
+
+
+trellis_for = lru_cache(maxsize=32)(Trellis)
+
+
+@lru_cache(maxsize=256)
+def _moves(variance: float) -> Array:
+    """Return the chances of moving by whole test phases, which have exactly this variance."""
+    if variance < 0.5:
+        return np.array([variance / 2, 1 - variance, variance / 2], np.float32)
+    half = math.ceil(3.5 * math.sqrt(variance))
+    taps = np.exp(-(np.arange(-half, half + 1) ** 2) / (2 * variance))
+    return np.asarray(taps / taps.sum(), np.float32)
 
 
 def log_likelihood(weights: Array, taps: Array) -> float:
     """Return it for blocks with these weights, between which the state moves by `taps`."""
-    # The two directions meet in the middle. One or two blocks are left between them.
-    steps = (len(weights) - 1) // 2
+    # The two directions meet at the block in the middle.
+    steps, later = len(weights) // 2, (len(weights) - 1) // 2
     beliefs, logarithm = _recursions(weights, taps, steps)
-    ahead, behind = beliefs[:, -1].astype(float)
-    ahead *= weights[steps]
-    if len(weights) % 2 == 0:
-        half = len(taps) // 2
-        ahead = np.convolve(np.concatenate([ahead[-half:], ahead, ahead[:half]]), taps, "valid")
-        ahead *= weights[steps + 1]
-    return logarithm + math.log(ahead @ behind)
+    middle = np.multiply(beliefs[1, later], weights[steps], dtype=float)
+    # Of an even number of blocks, the backward one has already counted that block's sum.
+    counted = middle.sum() if later < steps else 1.0
+    return logarithm + math.log(beliefs[0, steps] @ middle / counted)
 
 
 def mean_phasors(weights: Array, taps: Array, phasors: Array) -> Array:

@@ -5,13 +5,15 @@ from collections.abc import Callable
 
 import numpy as np
 
-from intradyne.core.signal import Array, Signal
+from intradyne import kernels
+from intradyne.core.signal import Array, Signal, floats
 from intradyne.core.stream import Context, Step
 from intradyne.dsp.carrier.frame_aided import FrameAided, known_symbols
 from intradyne.dsp.carrier.frame_sync import FrameLock
 from intradyne.dsp.carrier.phase import Estimator, PhaseEstimator
-from intradyne.dsp.carrier.trellis import PhaseModel, Trellis
+from intradyne.dsp.carrier.trellis import PhaseModel, states_for, trellis_for
 from intradyne.dsp.edges import EdgeAware
+from intradyne.modulation.geometry import Geometry
 from intradyne.operators.filtering import moving_sum
 from intradyne.operators.rotation import angle, rotate
 
@@ -35,28 +37,30 @@ class TrellisPhase(PhaseEstimator, FrameAided, EdgeAware):
             return self.model_copy(update={"frame": None}).acquire(signal, context)
         return super().acquire(signal, context)
 
-    def estimator(self, start: Array, context: Context) -> Estimator:
-        locks, edge = self._locks(start), self._edge(start.shape[1], 256)
+    def _at_gain(self, start: Array, gain: float, context: Context) -> Estimator:
+        start, edge = start.astype(np.complex64, copy=False), self._edge(start.shape[1], 256)
+        locks = self._locks(start * np.float32(gain)) if self.frame else []
         inner = start[:, edge : start.shape[1] - edge]
         # The likelihoods depend on the scale, and PDL leaves each mode with its own.
-        gains = 1 / np.sqrt(np.vecdot(inner, inner).real / inner.shape[1] + 1e-12)[:, None]
+        powers = [kernels.sums.energy(floats(row)) / len(row) + 1e-12 / gain**2 for row in inner]
+        gains = np.array([[power**-0.5] for power in powers], np.float32)
         middle = max(inner.shape[1] - _FITTED, 0) // 2
         probe = inner[:, middle : middle + _FITTED] * gains
         solver = self._solver(probe, known_symbols(locks, edge + middle, probe.shape[1]), context)
 
         def estimate(symbols: Array, first: int) -> Array:
-            rows, phase = symbols * gains, np.empty(symbols.shape, np.float32)
-            known, least = known_symbols(locks, first, rows.shape[1]), 1.0
-            for begin in range(-(first % _SEGMENT), rows.shape[1], _SEGMENT):
+            phase, count = np.empty(symbols.shape, np.float32), symbols.shape[1]
+            known, least = known_symbols(locks, first, count), 1.0
+            for begin in range(-(first % _SEGMENT), count, _SEGMENT):
                 heard = slice(max(begin - _MARGIN, 0), begin + _SEGMENT + _MARGIN)
                 own = slice(max(begin, 0), begin + _SEGMENT)
                 sent = None if known is None else known[:, heard]
-                found, certainty = solver(rows[:, heard], sent)
+                found, certainty = solver(symbols[:, heard] * gains, sent)
                 phase[:, own] = found[:, own.start - heard.start : own.stop - heard.start]
                 # Blocks near the record's ends are left out.
                 block, margin = found.shape[1] / certainty.shape[1], edge + _SETTLING
                 lowest = max(math.ceil((margin - heard.start) / block), 0)
-                highest = max(math.floor((rows.shape[1] - margin - heard.start) / block), 0)
+                highest = max(math.floor((count - margin - heard.start) / block), 0)
                 least = certainty[:, lowest:highest].min(initial=least)
             if least < _UNSURE:
                 context.warn(self._lost_phase)
@@ -65,9 +69,8 @@ class TrellisPhase(PhaseEstimator, FrameAided, EdgeAware):
         return estimate
 
     def _solver(self, probe: Array, known: Array | None, context: Context) -> Solver:
-        trellis = Trellis(self.constellation.geometry, has_pilots=known is not None)
-        solver = _Solver(trellis, probe, known)
-        context.trace("window", round(trellis.window(solver.apart)))
+        solver = _Solver(self.constellation.geometry, probe, known)
+        context.trace("window", round(solver.trellis.window(solver.apart)))
         context.trace("joint", solver.together is not None)
         return solver
 
@@ -107,9 +110,19 @@ class _Solver:
     lasers, it takes out their slow offsets and solves them again as one row.
     """
 
-    def __init__(self, trellis: Trellis, probe: Array, known: Array | None) -> None:
-        self._trellis, self.apart = trellis, trellis.fit(probe, known)
+    def __init__(self, geometry: Geometry, probe: Array, known: Array | None) -> None:
         self.together: PhaseModel | None = None
+        # Half the test phases and half the symbols are enough to see that the phase is easy.
+        states, half = states_for(geometry), np.s_[:, : probe.shape[1] // 2]
+        self.trellis = trellis_for(geometry, known is not None, 16 * math.ceil(states / 32))
+        self.apart = self.trellis.fit(probe[half], None if known is None else known[half], -4)
+        self._is_easy = not self.trellis.is_strained(self.apart, slip_margin=2)
+        if self._is_easy and self.trellis.resolves(self.apart):
+            return
+        self.trellis = trellis = trellis_for(geometry, known is not None, states)
+        if self._is_easy:
+            return
+        self.apart = trellis.fit(probe, known)
         self._is_easy = not trellis.is_strained(self.apart, slip_margin=2)
         if len(probe) > 1 and trellis.is_strained(self.apart):
             offsets = self._offsets(self(probe, known)[0])
@@ -120,20 +133,18 @@ class _Solver:
         """Return each symbol's phase, and rows of certainties."""
         pairs = zip(rows, [None] * len(rows) if known is None else known, strict=True)
         solved = [
-            self._trellis.solve(row, sent, self.apart, coarse=self._is_easy) for row, sent in pairs
+            self.trellis.solve(row, sent, self.apart, coarse=self._is_easy) for row, sent in pairs
         ]
         phases, certainty = map(np.array, zip(*solved, strict=True))
         if self.together is None:
             return phases, certainty
         offsets = self._offsets(phases)
-        common, certainty = self._trellis.solve(
-            *self._in_turns(rows, known, offsets), self.together
-        )
+        common, certainty = self.trellis.solve(*self._in_turns(rows, known, offsets), self.together)
         return common.reshape(-1, len(rows)).T + offsets, certainty[None]
 
     def _offsets(self, phases: Array) -> Array:
         """Return how far each mode is rotated against the first."""
-        return slow_offsets(phases - phases[0], self._trellis.ambiguity)
+        return slow_offsets(phases - phases[0], self.trellis.ambiguity)
 
     @staticmethod
     def _in_turns(rows: Array, known: Array | None, offsets: Array) -> tuple[Array, Array | None]:

@@ -32,7 +32,8 @@ class AdaptiveFilter:
         self.taps: Array = np.zeros(
             (modes, 2 * modes if conjugates else modes, length), np.complex64
         )
-        self.taps[range(modes), range(modes), length // 2] = 1
+        for mode in range(modes):
+            self.taps[mode, mode, length // 2] = 1
         self.offsets = np.zeros(modes, np.complex64)
         self._pending, self._slot = np.zeros((0, 0), np.float32), 0
 
@@ -86,15 +87,12 @@ class AdaptiveFilter:
             backlog.extend(as_complex(samples))
             ready = -(-(backlog.stop - (0 if last else half)) // self.stride) - done
             count = max(ready, 0) if last else max(ready, 0) // block * block
-            held = min(max(-(-hold // block) * block - done, 0), count)
-            first, out = (np.empty((len(self.taps), n), np.complex64) for n in (held, count - held))
+            out = np.empty((len(self.taps), count), np.complex64)
             centre = done * self.stride - backlog.start
-            if held:
-                self._run(backlog.samples, centre, rule, 0.0, block, first)
-            self._run(backlog.samples, centre + held * self.stride, rule, steps, block, out)
+            self._run(backlog.samples, centre, rule, steps, block, out, hold - done)
             done += count
             backlog.drop_before(done * self.stride - half)
-            return np.hstack([first, out]) if held else out
+            return out
 
         return step
 
@@ -123,6 +121,7 @@ class AdaptiveFilter:
         steps: float | Array,
         block: int,
         out: Array,
+        hold: int = 0,
     ) -> None:
         spare = self._idle_taps(steps)
         used = slice(spare, self.taps.shape[2] - spare)
@@ -141,10 +140,10 @@ class AdaptiveFilter:
         staged = kernels.equalizer_layout.staging(
             inputs, width, self.stride, block, is_real=on_rails
         )
-        offset_step = float(np.max(steps)) if self.conjugates else 0.0
+        offset_step = float(np.asarray(own).max()) if self.conjugates else 0.0
         shared = (
             samples, centre - length // 2, self.stride, staged, weights, sizes, self.offsets,
-            offset_step,
+            offset_step, -(-hold // block) * block,
         )  # fmt: skip
         self._adapt(shared, block, rule, out)
         self._slot = (self._slot + out.shape[1] // block) % max(len(self._pending), 1)
@@ -161,7 +160,7 @@ class AdaptiveFilter:
         """Return how many taps at either end are 0 and stay so, which need not be computed."""
         if not isinstance(steps, np.ndarray) or steps[0] or self._pending.size:
             return 0
-        is_used = self.taps.any(axis=(0, 1)) | (steps != 0)
+        is_used = np.logical_or(self.taps.any(axis=(0, 1)), steps)
         return int(min(is_used.argmax(), is_used[::-1].argmax()))
 
     def _adapt(self, shared: tuple[Any, ...], block: int, rule: ErrorRule, out: Array) -> None:

@@ -17,7 +17,13 @@ from intradyne.dsp.checks import require_length, unit_gain
 from intradyne.dsp.edges import EdgeAware
 from intradyne.dsp.equalizers.adaptive_filter import AdaptiveFilter
 from intradyne.dsp.equalizers.binary import separate_binary
-from intradyne.dsp.equalizers.butterfly import SMALL_TAP_SHARE, Butterfly, StepSize, step_profile
+from intradyne.dsp.equalizers.butterfly import (
+    SMALL_TAP_SHARE,
+    Butterfly,
+    StepSize,
+    needed_delays,
+    step_profile,
+)
 from intradyne.dsp.equalizers.error_rules import (
     PILOTS_ONLY,
     ErrorRule,
@@ -35,6 +41,8 @@ from intradyne.modulation.frames.pilots import PilotFrame
 
 _MOST_RING_SWEEPS = 8
 _TRACKING_STEP = 4e-4
+_LEAST_REACH = 7  # taps to either side
+_IDLE_SHARE = 0.015  # of the noise; outer taps that pass less than this hold mostly their own
 _PILOT_EXCESS = 0.01  # the share by which updates on pilots raise the noise
 _SPARSE_PILOTS = 64  # one in more symbols than this follows a polarization worse than rings do
 
@@ -79,10 +87,11 @@ class BlindEqualizer(Butterfly, FrameAided, EdgeAware):
     16384 to 65536, as the format needs, and with "auto" adaptation 8192 for up to 16 points."""
     adaptation: Annotated[Literal["fixed", "auto"], ADDED] = "fixed"
     """Whether the adaptation is "fixed" or suits itself to the signal. With "auto" it converges and
-    tracks on a frame's known symbols, if the link has a frame and the rule is `rde`. Otherwise, on
-    formats of more than three rings, it drops the taps that hold only noise, and lowers its step as
-    far as the channel allows. On strongly shaped QAM it then converges by a batch fit to the radii.
-    Each is priced as the blind update."""
+    tracks on a frame's known symbols, if the link has a frame and the rule is `rde`. Otherwise it
+    drops the taps that hold only noise. On formats of up to 16 points and three rings, those are
+    outer taps, which stay at zero. On more rings, it also lowers its step as far as the channel
+    allows, and on strongly shaped QAM it converges by a batch fit to the radii. Each is priced as
+    the blind update of all the taps."""
 
     def acquire(self, signal: Signal, context: Context) -> Step:
         stride, is_auto = self._stride(signal.layout), self.adaptation == "auto"
@@ -97,7 +106,11 @@ class BlindEqualizer(Butterfly, FrameAided, EdgeAware):
         inner = signal.section(edge * stride, min(stop, signal.length - edge * stride))
         butterfly, rule, share = self.converged(inner)
         steps = step_profile(butterfly.taps, share) * _TRACKING_STEP
-        if is_auto and self.step is None and len(self.constellation.geometry.rings[0]) > 3:
+        if self._is_brief and self.step is None:
+            most = _IDLE_SHARE * rule.variance / butterfly.taps.shape[1]
+            used = needed_delays(butterfly.taps, _LEAST_REACH, lambda outer: sum(outer) < most)
+            butterfly.taps, steps = butterfly.taps * used, steps * used
+        elif is_auto and self.step is None and len(self.constellation.geometry.rings[0]) > 3:
             steps = settle(butterfly, inner.samples, rule, _TRACKING_STEP, share, self.block_size)
         return self._track(butterfly, rule, steps, context, edge)
 
@@ -114,7 +127,9 @@ class BlindEqualizer(Butterfly, FrameAided, EdgeAware):
                 butterfly = butterfly.with_conjugates() if self.real_valued else butterfly
                 return butterfly, self._rule(ring_variance(fitted, self.constellation)), 0.0
         fast, block = self.acquisition_step or self._stable_step(signal.modes), self.block_size
-        opened = separate(butterfly, start.samples, self.constellation, fast, block, self.label)
+        opened = separate(
+            butterfly, start.samples, self.constellation, fast, block, self.label, self._is_brief
+        )
         butterfly = butterfly.with_conjugates() if self.real_valued else butterfly
         if self.constellation.geometry.is_real and self.rule != "cma":
             rule = decision_directed(self.constellation)
@@ -143,6 +158,12 @@ class BlindEqualizer(Butterfly, FrameAided, EdgeAware):
         usual = 2**16 if self._fits_radii else 512 * self.constellation.order
         fewest = 2**13 if self.adaptation == "auto" else 2**14
         return self.acquisition_symbols or min(max(usual, fewest), 2**16)
+
+    @property
+    def _is_brief(self) -> bool:
+        """Whether it may cut its passes and its taps short, as few points on few rings allow."""
+        points, rings = self.constellation.order, len(self.constellation.geometry.rings[0])
+        return self.adaptation == "auto" and points <= 16 and rings <= 3
 
     @property
     def _fits_radii(self) -> bool:

@@ -1,5 +1,6 @@
 """What the N×N equalizers have in common."""
 
+from collections.abc import Callable
 from typing import Annotated
 
 import numpy as np
@@ -88,6 +89,26 @@ def step_profile(taps: Array, share: float = SMALL_TAP_SHARE) -> Array:
     """Return a step for each tap. Drift moves a tap in proportion to its size, so a small one
     needs little step, and then adds little noise.
     """
-    energies = np.sum(np.abs(taps) ** 2, axis=(0, 1))
-    profile: Array = share + (1 - share) * energies / energies.max()
+    energies = delay_energies(taps)
+    profile: Array = share + (1 - share) / float(energies.max()) * energies
     return profile
+
+
+def delay_energies(taps: Array) -> Array:
+    """Return the mean energy of the taps at each delay."""
+    rows = taps.reshape(-1, taps.shape[2]).T
+    energies: Array = np.vecdot(rows, rows).real / rows.shape[1]
+    return energies
+
+
+def needed_delays(taps: Array, least_reach: int, is_idle: Callable[[list[float]], bool]) -> Array:
+    """Return 1 for the delays of the shortest central span, and 0 for those beyond it.
+
+    `is_idle` judges the latter by their `delay_energies`.
+    """
+    energies, used = delay_energies(taps).tolist(), np.ones(taps.shape[2], np.float32)
+    for spare in range(len(used) // 2 - least_reach, 0, -4):
+        if is_idle(energies[:spare] + energies[-spare:]):
+            used[:spare] = used[-spare:] = 0
+            break
+    return used

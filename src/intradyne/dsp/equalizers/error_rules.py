@@ -8,6 +8,7 @@ import numpy as np
 from intradyne import kernels
 from intradyne.core.signal import Array, as_complex, floats
 from intradyne.modulation.constellation import Constellation
+from intradyne.modulation.geometry import Geometry
 from intradyne.modulation.mixture import expected_points, fit_noise, information_share
 
 _NO_RADII, _NO_TARGETS = np.empty(0, np.float32), np.empty((0, 0), np.complex64)
@@ -26,6 +27,8 @@ class ErrorRule:
     """What the points were multiplied by."""
     information: float = 1.0
     """The share of a small error in the output that the targets reveal."""
+    variance: float = 0.0
+    """Of the noise that weighted rings allow for."""
 
 
 PILOTS_ONLY = ErrorRule(0.0)
@@ -46,7 +49,7 @@ def radius_directed(constellation: Constellation, variance: float) -> ErrorRule:
     """
     weights, radii = _ring_densities(constellation, variance), constellation.geometry.rings[0]
     squared = weights @ radii**2 / weights.sum(axis=1) + variance
-    return ErrorRule(_cells_per_power(constellation), squared.astype(np.float32))
+    return ErrorRule(_cells_per_power(constellation), squared.astype(np.float32), variance=variance)
 
 
 @lru_cache(maxsize=32)
@@ -66,10 +69,11 @@ def unordered_pairs(symbols: Array) -> Array:
 
 def ring_variance(symbols: Array, constellation: Constellation) -> float:
     """Return the likeliest noise variance of symbols, judged by their radii alone."""
-    pairs, counts = unordered_pairs(symbols).ravel(), np.zeros(_RADIUS_CELLS, np.int32)
-    power = kernels.sums.energy(pairs) / symbols.size
-    kernels.radii.count_powers(pairs, _cells_per_power(constellation) / (power or 1), counts)
-    return float(_VARIANCES[np.argmax(_log_densities(constellation) @ counts.astype(np.float32))])
+    pairs = unordered_pairs(symbols).ravel()
+    scale = _cells_per_power(constellation) / (kernels.sums.energy(pairs) / symbols.size or 1)
+    return float(
+        _VARIANCES[kernels.radii.likeliest_row(pairs, scale, _log_densities(constellation))]
+    )
 
 
 def power_log_density(constellation: Constellation, variance: float) -> tuple[Array, float]:
@@ -90,14 +94,19 @@ def soft_decisions(symbols: Array, constellation: Constellation) -> tuple[ErrorR
 
     Unlike the nearest point, this target is unbiased at any SNR and under shaping.
     """
-    geometry = constellation.geometry
-    level, variance = fit_noise(symbols, geometry)
-    boost = 1 + min(variance, 1)
-    targets = expected_points(geometry, level) * np.float32(boost)
+    level, variance = fit_noise(symbols, constellation.geometry)
+    # With two digits of the variance, the trials of a point share their table.
+    return _soft_rule(constellation.geometry, level, 1 + min(float(f"{variance:.2g}"), 1)), variance
+
+
+@lru_cache(maxsize=16)
+def _soft_rule(geometry: Geometry, level: int, boost: float) -> ErrorRule:
+    # Soft decisions are smooth. Ten cells to a spacing do, and a small table stays in the cache.
+    merged = next((n for n in (4, 2) if geometry.spacing * geometry.table_scale >= 10 * n), 1)
+    fine = expected_points(geometry, level)
+    targets = fine.reshape(len(fine) // merged, merged, -1, merged).mean(axis=(1, 3)) * boost
     share = information_share(geometry, level)
-    return ErrorRule(
-        geometry.table_scale, targets=targets, boost=boost, information=share
-    ), variance
+    return ErrorRule(geometry.table_scale / merged, targets=targets, boost=boost, information=share)
 
 
 def _cells_per_power(constellation: Constellation) -> float:

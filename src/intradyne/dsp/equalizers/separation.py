@@ -37,23 +37,27 @@ def _shared_power(early: Array, late: Array, first: int, last: int) -> float:
 
 def blur(symbols: Array, constellation: Constellation) -> float:
     """Return a blind measure of the noise and interference in the worst row."""
-    echoes = np.array([_shared_power(row, row, 1, _ECHO_LAGS) for row in symbols])
     # No filter can bring independent symbols below their own kurtosis.
-    too_good = np.maximum(constellation.geometry.kurtosis - kurtosis(symbols) - 0.01, 0) / 2
-    return float(np.max([ring_variance(row, constellation) for row in symbols] + echoes + too_good))
+    least = constellation.geometry.kurtosis - 0.01
+    return max(
+        ring_variance(row, constellation)
+        + _shared_power(row, row, 1, _ECHO_LAGS)
+        + max(least - value, 0) / 2
+        for row, value in zip(symbols, kurtosis(symbols).tolist(), strict=True)
+    )
 
 
 def repeated_outputs(symbols: Array, lags: int) -> list[int]:
     """Return the outputs that repeat a cleaner one."""
-    shared = np.zeros((len(symbols), len(symbols)))
-    for (i, a), (k, b) in combinations(enumerate(symbols), 2):
-        shared[i, k] = shared[k, i] = _shared_power(a, b, -lags, lags)
-    if shared.max() < _SAME_SOURCE:
+    shared = {}
+    for i, k in combinations(range(len(symbols)), 2):
+        shared[i, k] = shared[k, i] = _shared_power(symbols[i], symbols[k], -lags, lags)
+    if max(shared.values(), default=0) < _SAME_SOURCE:
         return []
     kept: list[int] = []
-    for output in np.argsort(kurtosis(symbols)):
+    for output in np.argsort(kurtosis(symbols)).tolist():
         if all(shared[output, other] < _SAME_SOURCE for other in kept):
-            kept.append(int(output))
+            kept.append(output)
     return [output for output in range(len(symbols)) if output not in kept]
 
 
@@ -64,11 +68,13 @@ def separate(
     step: float,
     block: int,
     stage: str,
+    is_brief: bool = False,
 ) -> tuple[Array, float]:
     """Open the eye with the constant-modulus rule, and return the outputs and their `blur`.
 
     A few taps go first, and are kept if all the taps give no sharper rings. Spare taps add noise,
     and on QAM made from a PRBS they learn the pattern's own rule, which lowers the rule's cost.
+    If `is_brief`, all the taps get only one sweep unless that improves on the few.
     """
     modes, _, length = butterfly.taps.shape
     if length <= _FEW_TAPS:
@@ -81,7 +87,8 @@ def separate(
     separated = not repeated_outputs(first, length)
     if separated:
         butterfly.taps = padded.copy()
-    second = _converge(butterfly, samples, constellation, step, block, stage)
+    reached = kurtosis(first) if separated and is_brief else None
+    second = _converge(butterfly, samples, constellation, step, block, stage, reached=reached)
     second_blur = blur(second, constellation)
     if separated and (first_blur := blur(first, constellation)) < second_blur:
         butterfly.taps = padded
@@ -97,10 +104,14 @@ def _converge(
     block: int,
     stage: str,
     most_sweeps: int = 24,
+    reached: Array | None = None,
 ) -> Array:
-    """Sweep with the constant-modulus rule until the outputs stop improving, and return them."""
+    """Sweep with the constant-modulus rule until the outputs stop improving, and return them.
+
+    `reached` is the kurtosis that the taps give already, so that one sweep may be enough.
+    """
     rule, (modes, _, length) = constant_modulus(constellation), butterfly.taps.shape
-    best, restarts = np.full(modes, np.inf), 0
+    best, restarts = np.full(modes, np.inf) if reached is None else reached, 0
     contrast = max(2 - constellation.geometry.kurtosis, 0.02)
     for sweep in range(most_sweeps):
         symbols = butterfly.sweep(samples, rule, step, block, backwards=sweep % 2 == 1)

@@ -10,7 +10,7 @@ import numpy as np
 
 from intradyne.core.signal import Array
 from intradyne.dsp.equalizers.adaptive_filter import AdaptiveFilter
-from intradyne.dsp.equalizers.butterfly import step_profile
+from intradyne.dsp.equalizers.butterfly import delay_energies, step_profile
 from intradyne.dsp.equalizers.error_rules import ErrorRule
 
 _SLOWER = 4
@@ -34,7 +34,7 @@ def settle(
         steps = step_profile(butterfly.taps, slow / step) * step
         butterfly.sweep(samples, rule, steps, block)
         butterfly.sweep(samples, rule, steps, block, backwards=True)
-    energies = np.sum(np.abs(butterfly.taps) ** 2, axis=(0, 1))
+    energies = delay_energies(butterfly.taps)
     floor = _SIGNIFICANT * np.median(energies)
     # On a signal that can't be equalized, no tap stands out, and all would be dropped.
     if len(energies) >= 15 and energies.max() > floor:

@@ -1,6 +1,7 @@
 """The decision-directed last stage."""
 
 import math
+from functools import partial
 from typing import Annotated, Literal
 
 import numpy as np
@@ -15,14 +16,15 @@ from intradyne.core.stream import Context, Step
 from intradyne.dsp.checks import require_length, samples_per_symbol, unit_gain
 from intradyne.dsp.edges import EdgeAware
 from intradyne.dsp.equalizers.adaptive_filter import AdaptiveFilter, filter_cost
-from intradyne.dsp.equalizers.butterfly import BlockSize, StepSize, Taps
+from intradyne.dsp.equalizers.butterfly import BlockSize, StepSize, Taps, needed_delays
 from intradyne.dsp.equalizers.error_rules import ErrorRule, decision_directed, soft_decisions
 from intradyne.modulation.constellation import Constellation
 from intradyne.modulation.mixture import variance_at
 
 _MOST_SWEEPS = 16
-_PROBE = 4096
+_ACQUISITION, _PROBE = 16384, 4096
 _LEAST_REACH = 7  # symbols to either side
+_FEW_POINTS = 16  # Such formats need only half of these symbols, and half of this reach.
 _NEGLIGIBLE = 1.3  # times the taps' noise; tracking them would add as much as the excess takes away
 _STANDS_OUT = 3  # times the energy of a tap's noise, which no mean over a delay's taps reaches
 _SIGNIFICANT = 2  # times the energy of a tap's noise
@@ -64,16 +66,18 @@ class WidelyLinearEqualizer(EdgeAware):
     mean of the points, weighted by their probability in the measured noise, and drops the taps that
     hold only noise. Outer taps that all do so stay at zero. That also works on shaped formats, and
     at the threshold of soft-decision FEC."""
-    acquisition_symbols: Annotated[Count, Field(ge=256)] = 16384
+    acquisition_symbols: Annotated[Count, Field(ge=256)] = _ACQUISITION
     """Number of symbols at the start of the record on which the taps first converge, in forward and
-    backward passes."""
+    backward passes. With "auto" adaptation, formats of up to 16 points take half of the default."""
     block_size: BlockSize = 16
     """Number of symbols from one tap update to the next."""
 
     def acquire(self, signal: Signal, context: Context) -> Step:
         require_length(signal, fewest := max(16 * self.taps, 256), "converging")
         edge = self._edge(signal.length, fewest) if self.adaptation == "auto" else 0
-        start = signal.section(edge, min(edge + self.acquisition_symbols, signal.length - edge))
+        is_halved = self._is_brief and self.acquisition_symbols == _ACQUISITION
+        count = _ACQUISITION // 2 if is_halved else self.acquisition_symbols
+        start = signal.section(edge, min(edge + count, signal.length - edge))
         gain = unit_gain(start, self.label)
         fir = AdaptiveFilter(signal.modes, self.taps, 1, gain, conjugates=self._conjugates)
         rule, used = self._converge(fir, start.samples)
@@ -92,6 +96,10 @@ class WidelyLinearEqualizer(EdgeAware):
         return filtering + twins + error * (layout.modes * layout.sample_rate)
 
     @property
+    def _is_brief(self) -> bool:
+        return self.adaptation == "auto" and self.constellation.order <= _FEW_POINTS
+
+    @property
     def _conjugates(self) -> bool:
         return not self.constellation.geometry.is_real
 
@@ -101,12 +109,13 @@ class WidelyLinearEqualizer(EdgeAware):
         Return the rule, and for each delay 1 if its taps are in use, and else 0.
         """
         fast = min(0.06 / fir.taps[0].size, 0.1 / self.block_size, 1e-3)
-        rule, error = decision_directed(self.constellation), math.inf
-        used = np.ones(self.taps, np.float32)
+        error, used = math.inf, np.ones(self.taps, np.float32)
         if self.adaptation == "auto":
             rule, variance = self._opened(fir, samples)
             if fast * rule.information * samples.shape[1] > 2:  # One sweep may be all it takes.
                 error = variance
+        else:
+            rule = decision_directed(self.constellation)
         for sweep in range(_MOST_SWEEPS):
             symbols = fir.sweep(samples, rule, fast, self.block_size, backwards=sweep % 2 == 1)
             fir.check_stable(self.label)
@@ -118,7 +127,8 @@ class WidelyLinearEqualizer(EdgeAware):
             weight = rule.information * samples.shape[1]
             fitted = math.expm1(-fast * weight * (sweep + 1)) ** 2 / weight
             noise = max(fitted, fast / 2) * error
-            used = _needed_delays(fir.taps, noise)
+            reach = _LEAST_REACH // 2 if self._is_brief else _LEAST_REACH
+            used = needed_delays(fir.taps, reach, partial(_hold_only_noise, noise))
             _drop_noise(fir, noise)
             fir.taps *= used
         fir.sweep(samples, rule, fast / 4 * used, self.block_size, backwards=True)
@@ -130,15 +140,11 @@ class WidelyLinearEqualizer(EdgeAware):
         Only the outer points then show any error, so it takes a few taps and a large step.
         """
         rule, variance = self._judged(samples)
-        geometry, step = (
-            self.constellation.geometry,
-            min(20 / samples.shape[1], 0.1 / self.block_size),
-        )
-        distances = np.abs(np.arange(self.taps) - self.taps // 2)
+        step = min(20 / samples.shape[1], 0.1 / self.block_size)
         for sweep in range(_MOST_SWEEPS if self.constellation.order >= 64 else 0):
-            if variance < variance_at(geometry, 2):
+            if variance < variance_at(self.constellation.geometry, 2):
                 break
-            steps = step * np.clip(1.25 - distances / 2, 0, 1)
+            steps = step * np.clip(1.25 - np.abs(np.arange(self.taps) - self.taps // 2) / 2, 0, 1)
             symbols = fir.sweep(samples, rule, steps, self.block_size, backwards=sweep % 2 == 1)
             previous, (rule, variance) = variance, self._judged(symbols)
             if sweep > 2 and variance > 0.99 * previous:
@@ -148,22 +154,17 @@ class WidelyLinearEqualizer(EdgeAware):
     def _judged(self, symbols: Array) -> tuple[ErrorRule, float]:
         """Return the rule for the noise that these symbols have, and that noise."""
         if self.adaptation == "auto":
-            first = max(symbols.shape[1] - _PROBE, 0) // 2
-            return soft_decisions(symbols[:, first : first + _PROBE], self.constellation)
+            count = _PROBE // 2 if self._is_brief else _PROBE
+            first = max(symbols.shape[1] - count, 0) // 2
+            return soft_decisions(symbols[:, first : first + count], self.constellation)
         probe = symbols[:, :_PROBE].ravel()
         error = float(np.mean(np.abs(probe - self.constellation.nearest(probe)) ** 2))
         return decision_directed(self.constellation, 1 + min(error, 0.3)), error
 
 
-def _needed_delays(taps: Array, variance: float) -> Array:
-    """Return 1 for the delays of a central span, beyond which the taps hold only their noise."""
-    energies = (taps * taps.conj()).real.mean(axis=(0, 1))
-    distances = np.abs(np.arange(len(energies)) - len(energies) // 2)
-    for reach in range(_LEAST_REACH, len(energies) // 2, 4):
-        outer = energies[distances > reach]
-        if outer.mean() < _NEGLIGIBLE * variance and outer.max() < _STANDS_OUT * variance:
-            return (distances <= reach).astype(np.float32)
-    return np.ones(len(energies), np.float32)
+def _hold_only_noise(variance: float, energies: list[float]) -> bool:
+    mean = sum(energies) / len(energies)
+    return mean < _NEGLIGIBLE * variance and max(energies) < _STANDS_OUT * variance
 
 
 def _drop_noise(fir: AdaptiveFilter, variance: float) -> None:
@@ -173,7 +174,7 @@ def _drop_noise(fir: AdaptiveFilter, variance: float) -> None:
     """
     modes, _, length = fir.taps.shape
     groups = fir.taps.reshape(modes, -1, modes, length)
-    energies = np.mean(np.abs(groups) ** 2, axis=(0, 2), keepdims=True)
+    energies = (groups * groups.conj()).real.sum(axis=(0, 2), keepdims=True) / modes**2
     kept = np.maximum(1 - _SIGNIFICANT * variance / (energies + 1e-20), 0)
     kept[:, 0, :, length // 2] = 1
     fir.taps = (groups * kept).reshape(fir.taps.shape)

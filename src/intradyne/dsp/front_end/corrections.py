@@ -14,10 +14,17 @@ from intradyne.core.stream import Context, Step, unchanged
 from intradyne.dsp.checks import unit_gain
 from intradyne.dsp.front_end.dc_offset import dc_offsets
 from intradyne.modulation.constellation import Constellation
-from intradyne.operators.rails import SKEW_TAPS, delay_quadrature, mix_rails, rail_moments
+from intradyne.operators.rails import (
+    SKEW_TAPS,
+    delay_quadrature,
+    mix_rails,
+    rail_moments,
+    rail_sums,
+)
 from intradyne.operators.resampling import interpolation_cost
 
 _PARTS = 32
+_SQUARE = np.array([1, -1, 2j])  # (I + jQ)² from I², Q² and I·Q
 _BY_CHANCE = 4.5  # times its variance, which the squared imbalance of two modes passes once in 500
 
 
@@ -78,22 +85,23 @@ class GramSchmidt(Block):
     def acquire(self, signal: Signal, context: Context) -> Step:
         if self._is_idle:
             return unchanged
-        ii, qq, iq = rail_moments(signal.samples)[:, 2:].T
-        dead = ii * qq - iq**2 <= 1e-6 * np.max(ii + qq) ** 2
-        if dead.any():
+        sums = rail_sums(signal.samples, max(signal.length // _PARTS, 1))[..., 2:]
+        ii, qq, iq = sums.sum(axis=1).T / signal.length
+        power, determinant = ii + qq, ii * qq - iq**2
+        if (dead := determinant <= 1e-6 * power.max() ** 2).any():
             mode = int(np.argmax(dead))
-            fault = "no signal" if ii[mode] + qq[mode] <= 1e-3 * signal.power else "only one rail"
+            fault = "no signal" if power[mode] <= 1e-3 * signal.power else "only one rail"
             raise LockError(self.label, f"mode {mode} has {fault}; is a channel dead or repeated?")
-        rail_power = (ii + qq) / np.mean(ii + qq) / 2
-        affine = np.zeros((signal.modes, 2, 3))
-        affine[:, 0, 0] = np.sqrt(rail_power / ii)
-        affine[:, 1, 1] = np.sqrt(rail_power / (qq - iq**2 / ii))
-        affine[:, 1, 0] = -affine[:, 1, 1] * iq / ii
         context.trace("iq_imbalance_db", 10 * np.log10(ii / qq))
         context.trace("quadrature_error", -np.arcsin(iq / np.sqrt(ii * qq)))
-        if self.when == "significant" and _may_be_balanced(signal.samples):
+        is_judged = self.when == "significant" and signal.length >= 64 * _PARTS
+        if is_judged and _may_be_balanced(sums[:, :_PARTS]):
             gain = np.float32(unit_gain(signal, self.label))
             return lambda samples, last: samples * gain
+        rail_power, affine = power / power.mean() / 2, np.zeros((signal.modes, 2, 3))
+        affine[:, 0, 0] = np.sqrt(rail_power / ii)
+        affine[:, 1, 1] = np.sqrt(rail_power * ii / determinant)
+        affine[:, 1, 0] = -affine[:, 1, 1] * iq / ii
         return lambda samples, last: mix_rails(samples, affine)
 
     def cost(self, layout: Layout) -> Cost:
@@ -105,14 +113,15 @@ class GramSchmidt(Block):
         return self.constellation is not None and self.constellation.geometry.is_real
 
 
-def _may_be_balanced(samples: Array) -> bool:
-    """Compare the mean of the squares, which is 0 in balance, with its spread over the record."""
-    if samples.shape[1] < 64 * _PARTS:
-        return False
-    parts = samples[:, : samples.shape[1] // _PARTS * _PARTS].reshape(len(samples), _PARTS, 1, -1)
-    squares = (parts @ parts.mT)[..., 0, 0].astype(complex)
-    chance = np.var(squares, axis=1, ddof=1).sum() / _PARTS
-    return bool(np.sum(np.abs(squares.mean(axis=1)) ** 2) <= _BY_CHANCE * chance)
+def _may_be_balanced(sums: Array) -> bool:
+    """Compare the mean of the squares, which is 0 in balance, with its spread over the record.
+
+    `sums` holds those of I², Q² and I·Q, as (modes, parts, 3).
+    """
+    squares = sums @ _SQUARE
+    means = squares.sum(axis=1, keepdims=True) / _PARTS
+    chance = np.vdot(squares - means, squares - means).real / (_PARTS - 1) / _PARTS
+    return bool(np.vdot(means, means).real <= _BY_CHANCE * chance)
 
 
 class Deskew(Block):

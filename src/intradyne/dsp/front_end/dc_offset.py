@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from intradyne.core.signal import Array
-from intradyne.operators.rails import rail_moments
+from intradyne.operators.rails import rail_sums
 
 _FEWEST_BLOCKS = 32
 _PARTS = 8  # of a block, whose differences give the noise
@@ -23,27 +23,31 @@ _SIGNIFICANCE = 4.0  # standard errors
 
 def dc_offsets(samples: Array) -> Array:
     """Return the offset of each complex row, or 0 if the signal itself explains its mean."""
-    means: Array = rail_moments(samples)[:, :2] @ [1, 1j]
     size = min(samples.shape[1] // (_FEWEST_BLOCKS * _PARTS), _PART_SAMPLES)
+    rails = rail_sums(samples, size if size >= 8 else samples.shape[1])
+    sums = rails[..., 0] + 1j * rails[..., 1]
+    means: Array = sums.sum(axis=1) / samples.shape[1]
     if size < 8 or not means.any():
         return means
     count = samples.shape[1] // (size * _PARTS)
-    shape = len(samples), count * _PARTS, size
-    parts = samples[:, : count * _PARTS * size].reshape(shape) @ np.ones(size, samples.dtype)
-    parts = parts.astype(complex) / size
-    blocks = parts.reshape(len(samples), count, _PARTS).mean(axis=2)
+    parts = sums[:, : count * _PARTS] / size
+    blocks = parts.reshape(len(samples), count, _PARTS).sum(axis=2) / _PARTS
     # A tone raises the one estimate, and a leak's rotation the other.
     noise = min(_noise(parts) / _PARTS, _noise(blocks))
-    if _circles_zero(means.conj() @ blocks / np.linalg.norm(means), noise):
-        return 0 * means
-    offsets: Array = means + [_centre(row - row.mean(), noise) for row in blocks]
+    offsets: Array = means + [_centre(row - row.sum() / count, noise) for row in blocks]
     # The data has a mean of its own, which matters in a short record.
-    power, chance = float(np.mean(np.abs(offsets) ** 2)), _CHANCE * noise / count
-    return offsets * (1 - chance / power if power > chance else 0)
+    power, chance = _mean_power(offsets), _CHANCE * noise / count
+    if power <= chance or _circles_zero(means.conj() @ blocks / np.linalg.norm(means), noise):
+        return 0 * means
+    return np.asarray(offsets * (1 - chance / power))
+
+
+def _mean_power(values: Array) -> float:
+    return float(np.vdot(values, values).real) / values.size
 
 
 def _noise(means: Array) -> float:
-    return float(np.mean(np.abs(np.diff(means)) ** 2)) / 2
+    return _mean_power(means[:, 1:] - means[:, :-1]) / 2
 
 
 def _circles_zero(means: Array, noise: float) -> bool:
@@ -58,7 +62,7 @@ def _circles_zero(means: Array, noise: float) -> bool:
 
 def _centre(means: Array, noise: float) -> complex:
     """Return the centre of the circle through means that sum to 0, as far as they do curve."""
-    if means.var() < 2 * noise:
+    if _mean_power(means) < 2 * noise:
         return 0j
     # A circle is |m|² = 2·Re(c*·m) + constant, which is linear in its centre c.
     shapes, sizes, axes = np.linalg.svd(np.array([means.real, means.imag]).T, full_matrices=False)

@@ -9,7 +9,7 @@ from intradyne.core.cost import Cost
 from intradyne.core.signal import Array, Layout
 from intradyne.core.stream import Context
 from intradyne.dsp.carrier.frame_sync import FrameLock
-from intradyne.dsp.carrier.trellis import Trellis, block_for, states_for
+from intradyne.dsp.carrier.trellis import block_for, states_for, trellis_for
 from intradyne.dsp.carrier.trellis_phase import Solver, TrellisPhase, slow_offsets
 from intradyne.dsp.subcarriers.side_by_side import SideBySide
 from intradyne.modulation.geometry import Geometry
@@ -55,7 +55,7 @@ class _GroupSolver:
         modes, count = len(probe) // len(geometries), max(map(states_for, geometries))
         self._trellises, self._models = [], []
         for index, geometry in enumerate(geometries):
-            trellis = Trellis(geometry, has_pilots=known is not None, count=count)
+            trellis = trellis_for(geometry, known is not None, count)
             own = slice(index * modes, (index + 1) * modes)
             self._models += [trellis.fit(probe[own], None if known is None else known[own])] * modes
             self._trellises += [trellis] * modes

@@ -8,7 +8,7 @@ spectrum; the signal's power still has the line, and takes the field's place the
 
 import math
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -77,17 +77,17 @@ class ClockLine(NamedTuple):
     information: float
     """The inverse variance of the line's phase in one block, in 1/rad²."""
 
-    def measure(
-        self, samples: Array, first: int = 0, count: int | None = None, gain: float = 1.0
-    ) -> Array:
-        """Return the line in whole blocks of gain × samples from `first` on, as (blocks, pairs)."""
-        count = (samples.shape[1] - first) // BLOCK if count is None else count
-        starts = range(first - OVERLAP // 2, first - OVERLAP // 2 + count * BLOCK, BLOCK)
-        window = np.sqrt(taper(BLOCK + OVERLAP, 2 * OVERLAP / (BLOCK + OVERLAP)))
+    def measure(self, samples: Array, blocks: range | None = None, gain: float = 1.0) -> Array:
+        """Return the line of gain × samples as (blocks, pairs). By default it takes all blocks.
+
+        `blocks` are the samples at which they start.
+        """
+        blocks = blocks or range(0, samples.shape[1] - BLOCK + 1, BLOCK)
+        starts = range(blocks.start - OVERLAP // 2, blocks.stop - OVERLAP // 2, blocks.step)
         if self.detector.on_power:
-            samples = samples * np.float32(gain)
+            samples, window = samples * np.float32(gain), _block_window()
         else:
-            window *= np.float32(gain)
+            window = _block_window() * np.float32(gain)
         upper, lower = self.detector.slices(samples, window, _PADDED, starts)
         bins, points = len(self.weights), BLOCK // self.detector.decimation
         upper = upper * self.weights
@@ -97,7 +97,12 @@ class ClockLine(NamedTuple):
             steady = rotate(ifft(upper.reshape(-1, bins)), times, -self.turn)
             upper = fft(steady).reshape(upper.shape)
         lines: Array = np.vecdot(lower[None], upper[:, None]) / (bins * points)
-        return lines.reshape(-1, count).T
+        return lines.reshape(-1, len(starts)).T
+
+
+@cache
+def _block_window() -> Array:
+    return np.sqrt(taper(BLOCK + OVERLAP, 2 * OVERLAP / (BLOCK + OVERLAP)))
 
 
 def find_clock_line(samples: Array, may_be_real: bool = True) -> ClockLine:
