@@ -36,6 +36,7 @@ _OPTIONS: dict[str, Any] = {
     "nogil": True,
     "no_cfunc_wrapper": True,
 }
+_IDLE_PASSES = "inline_closure_likes", "nopython_rewrites"
 
 
 @contextmanager
@@ -54,11 +55,33 @@ def _no_collection() -> Iterator[None]:
         gc.enable()
 
 
+class _Library(JITCodeLibrary):  # type: ignore[misc]
+    def _optimize_functions(self, module: Any) -> None:
+        """Leave out Numba's passes over each function, which those over the module repeat."""
+        module.data_layout = self._codegen._data_layout
+
+
+class _LeanCompiler(Compiler):  # type: ignore[misc]
+    def define_pipelines(self) -> Any:
+        """Leave out the passes for closures and array expressions, which no kernel has."""
+        (pipeline,) = super().define_pipelines()
+        pipeline.passes = [each for each in pipeline.passes if each[0].name() not in _IDLE_PASSES]
+        pipeline.finalize()
+        return [pipeline]
+
+
+class _KernelCompiler(_LeanCompiler):
+    def compile_extra(self, function: Callable[..., Any]) -> Any:
+        self.state.library = _Library(self.state.targetctx.codegen(), function.__qualname__)
+        self.state.library.enable_object_caching()
+        return super().compile_extra(function)
+
+
 class _Kernel(CPUDispatcher):  # type: ignore[misc]
     """Takes all arrays but its outputs as read-only. Numba would compile each mix of flags anew."""
 
     def __init__(self, function: Callable[..., Any], outputs: tuple[str, ...]) -> None:
-        super().__init__(function, targetoptions=dict(_OPTIONS))
+        super().__init__(function, targetoptions=dict(_OPTIONS), pipeline_class=_KernelCompiler)
         self._cache = cache_for(function)
         self._writable = [name in outputs for name in inspect.signature(function).parameters]
         self._aliases: set[tuple[Any, ...]] = set()
@@ -88,7 +111,7 @@ def kernel(*outputs: str) -> Callable[[Function], Function]:
     return decorate
 
 
-class _Unfinished(JITCodeLibrary):  # type: ignore[misc]
+class _Unfinished(_Library):
     """A step's code. It is optimised and assembled only within the kernels that call it."""
 
     def _optimize_final_module(self) -> None:
@@ -98,7 +121,7 @@ class _Unfinished(JITCodeLibrary):  # type: ignore[misc]
         self._finalized = True
 
 
-class _StepCompiler(Compiler):  # type: ignore[misc]
+class _StepCompiler(_LeanCompiler):
     def compile_extra(self, function: Callable[..., Any]) -> Any:
         self.state.library = _Unfinished(self.state.targetctx.codegen(), function.__qualname__)
         self.state.flags.no_compile = True
@@ -113,6 +136,10 @@ class _Step(CPUDispatcher):  # type: ignore[misc]
     def __init__(self, function: Callable[..., Any], **options: bool) -> None:
         options = {"no_cpython_wrapper": True, **_OPTIONS, **options}
         super().__init__(function, targetoptions=options, pipeline_class=_StepCompiler)
+
+    def get_call_template(self, kinds: Any, named: Any) -> Any:
+        """Numba would compile a step anew for each constant that it is called with."""
+        return super().get_call_template(tuple(map(types.unliteral, kinds)), named)
 
     def add_overload(self, compiled: Any) -> None:
         self.overloads[tuple(compiled.signature.args)] = compiled

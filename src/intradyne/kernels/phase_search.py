@@ -29,31 +29,47 @@ _CHUNK = 64
 
 
 @inline
-def _distance(sample: complex, cosine: Lanes, sine: Lanes, shape: Array, base: float) -> Lanes:
+def _limits(shape: Array) -> tuple[float, float]:
+    """Return the outer levels. A loop that stores anything would read them anew in each round."""
+    if shape.ndim == 0:
+        return -shape[()], shape[()] + f32(1)
+    if shape.ndim == 1:
+        return shape[0], shape[1]
+    return f32(0), f32(len(shape) - 1)
+
+
+@inline
+def _distance(
+    sample: complex,
+    phasor: tuple[Lanes, Lanes],
+    shape: Array,
+    limits: tuple[float, float],
+    base: float,
+) -> Lanes:
     """Return `base` plus the squared distance from the rotated sample to the nearest point.
 
     Numba compiles only the branch that the `ndim` of `shape` selects. With 0 it is the last level
     of square QAM, at unit spacing. With 1 it holds those of cross QAM, which is a rectangle once it
     is folded into an octant. With 2 it is a table of squared distances.
     """
+    cosine, sine = phasor
     if shape.ndim == 0:
         # Half a spacing further on, the points are whole numbers.
         i = cosine * sample.real + (sine * sample.imag + 0.5)
         q = cosine * sample.imag + (0.5 - sine * sample.real)
-        lowest, highest = -shape[()], shape[()] + f32(1)
-        i -= rounded(minimum(maximum(i, lowest), highest))
-        q -= rounded(minimum(maximum(q, lowest), highest))
+        i -= rounded(minimum(maximum(i, limits[0]), limits[1]))
+        q -= rounded(minimum(maximum(q, limits[0]), limits[1]))
         return i * i + (q * q + base)
     i = cosine * sample.real + sine * sample.imag
     q = cosine * sample.imag - sine * sample.real
     if shape.ndim == 2:
         side = shape.shape[0]
-        row = floor(minimum(maximum(i + side / 2, 0), side - 1))
-        column = minimum(maximum(q + side / 2, 0), side - 1)
+        row = floor(minimum(maximum(i + side / 2, limits[0]), limits[1]))
+        column = minimum(maximum(q + side / 2, limits[0]), limits[1])
         return gather(shape, truncate(row * side + floor(column))) + base
     long, short = maximum(absolute(i), absolute(q)), minimum(absolute(i), absolute(q))
-    long -= positive_minimum(floor(long), shape[0]) + 0.5
-    short -= positive_minimum(floor(short), shape[1]) + 0.5
+    long -= positive_minimum(floor(long), limits[0]) + 0.5
+    short -= positive_minimum(floor(short), limits[1]) + 0.5
     return long * long + (short * short + base)
 
 
@@ -62,9 +78,9 @@ def _vertex(rows: Array, first: int, best: int, count: int, cyclic: bool) -> flo
     """Return where a parabola through the best sum and its neighbours is lowest, in phase steps."""
     if not cyclic and (best == 0 or best == count - 1):
         return 0.0
-    sums = rows[first:]
-    before = f32(sums[u64(best - 1 if best else count - 1)] - sums[u64(best)])
-    after = f32(sums[u64(best + 1 if best + 1 < count else 0)] - sums[u64(best)])
+    least = rows[u64(first + best)]
+    before = f32(rows[u64(first + (best - 1 if best else count - 1))] - least)
+    after = f32(rows[u64(first + (best + 1 if best + 1 < count else 0))] - least)
     result: float = f32(0.5) * (before - after) / (before + after)
     return result
 
@@ -96,7 +112,7 @@ def search(
     # the same in all, and cancel from the running sums.
     while base < ceiling or (window + 2) * ceiling * 2**23 >= 2**31 * base:
         base *= f32(2)
-    top = f32(ceiling) + base
+    top, limits = f32(ceiling) + base, _limits(shape)
     history, sums = scratch(window * count).view(i32), np.empty(count + WIDE_LANES, i32)
     for index in range(history.size):
         history[index] = float_as_bits(base)
@@ -107,19 +123,20 @@ def search(
     kept = scratch(_CHUNK * count).view(i32)
     length = end + (out.size - 1) * hop
     for start in range(0, length, _CHUNK):
-        given = samples[start : start + _CHUNK]
-        for k in range(given.size):
-            chunk[k] = given[k]
-        for k in range(given.size, _CHUNK):
-            chunk[u64(k)] = 0
+        # Zeros follow the samples. They are copied one by one only at the end.
+        given = min(max(samples.size - start, 0), _CHUNK)
+        for k in range(0, given - WIDE_LANES // 2 + 1, WIDE_LANES // 2):
+            store(chunk, k, load_wide(samples, start + k))
+        for k in range(given - given % (WIDE_LANES // 2), _CHUNK):
+            chunk[u64(k)] = samples[u64(start + k)] if k < given else np.complex64(0)
         for lane in range(0, count, WIDE_LANES):
-            cosine, sine = load_wide(phasors, lane), load_wide(phasors, count + lane)
+            phasor = load_wide(phasors, lane), load_wide(phasors, count + lane)
             running, oldest = load_wide(sums, lane), start % window
             k = 0
             while k < _CHUNK:
                 run, at = min(_CHUNK - k, window - oldest), lane * window + oldest * WIDE_LANES
                 for each in range(run):
-                    squared = _distance(chunk[u64(k + each)], cosine, sine, shape, base)
+                    squared = _distance(chunk[u64(k + each)], phasor, shape, limits, base)
                     distance = masked_bits(positive_minimum(squared, top), mask)
                     running += distance - load_wide(history, at + each * WIDE_LANES)
                     store(history, at + each * WIDE_LANES, distance)
