@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 from intradyne import Block, Cost, InputError, IntradyneError, Signal
+from intradyne.core.stream import Context, with_stated_power
 from intradyne.workflows.catalogue import catalogue
 from tests import block_cases
 
@@ -42,6 +43,13 @@ def test_it_keeps_no_state_and_states_its_layout(case):
     np.testing.assert_array_equal(first.samples, second.samples)
     assert first.layout == case.block.output_layout(signal.layout)
     assert first.is_finite
+
+
+@every_block
+def test_the_power_that_it_states_is_that_of_its_output(case):
+    signal, context = case.signal(), Context()
+    output = case.block.stream(signal, context).process(signal, last=True)
+    assert with_stated_power(output, signal, context).power == pytest.approx(output.power, 1e-5)
 
 
 @every_block

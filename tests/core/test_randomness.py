@@ -25,3 +25,10 @@ def test_rails_modes_samples_and_streams_are_independent():
 def test_any_stretch_of_a_stream_can_be_drawn_alone():
     stream = RandomStream(2)
     assert np.array_equal(stream.normal(100, 1.0)[33:], stream.normal(67, 1.0, first=33))
+
+
+@pytest.mark.parametrize("path", [(), (0,), (5, 2**32), (2**64 - 1, 0, 7)])
+@pytest.mark.parametrize("seed", [0, 1, 2**32, np.int64(9), 2**130])
+def test_a_stream_is_numpys_sequence_of_that_seed_and_spawn_key(seed, path):
+    plain = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=path))
+    assert RandomStream(seed, path).generator().random() == plain.random()

@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 import intradyne as dy
+from intradyne.kernels.compiler import inline
 
 ENERGY = """\
 import logging, numpy
@@ -33,6 +34,9 @@ blocks = [dy.BlindPhaseSearch(constellation=name, window=33) for name in ("8qam"
 blocks.append(dy.DispersionCompensation(dispersion="1000 ps/nm"))
 outputs = [block(signal).samples for block in blocks]
 outputs.append(Interpolator(24).at(x, 0.99 * np.arange(1024)))
+outputs.append(dy.llrs(x, qam, 3)[:, :1024] / 100)
+outputs.append(dy.Laser(linewidth=1e6)(signal).samples * dy.gmi(x, qam.nearest(x), qam))
+outputs.append(dy.WidelyLinearEqualizer(constellation=qam, taps=3)(x))
 for block in (1, 6):
     outputs.append(AdaptiveFilter(2, 19, 1, 1.0).sweep(x, constant_modulus(qam), 1e-4, block))
 """
@@ -86,3 +90,9 @@ def test_a_generic_processor_gives_the_same_results(tmp_path):
     # Rounding may break a tie between two test phases the other way.
     assert np.mean(differences[:2] > 1e-5) < 0.01
     assert differences[2:].max() < 1e-5
+
+
+def test_a_step_that_returns_an_array_is_refused():
+    rest = inline(lambda values: (values[1:], 0))
+    with pytest.raises(TypeError, match="returns an array"):
+        rest.compile("(float32[::1],)")

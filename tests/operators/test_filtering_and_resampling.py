@@ -5,7 +5,7 @@ import pytest
 
 from intradyne import RandomStream, Signal
 from intradyne.operators.filtering import FftFilter, mix_modes, moving_sum
-from intradyne.operators.rails import mix_rails, rail_moments, rail_power
+from intradyne.operators.rails import mix_rails, rail_moments, rail_power, rail_sums
 from intradyne.operators.resampling import Interpolator, upsampled
 from intradyne.operators.rotation import oscillator, rotate, unwrap
 
@@ -112,4 +112,7 @@ def test_sums():
     i, q = samples[0].real.astype(float), samples[0].imag.astype(float)
     means = np.mean([i, q, i * i, q * q, i * q], axis=1)
     assert rail_moments(samples)[0] == pytest.approx(means, abs=1e-6)
+    for size in (1, 37, 5000):
+        parts = np.add.reduceat([i, q, i * i, q * q, i * q], range(0, len(i), size), axis=1).T
+        assert rail_sums(samples, size)[0, : len(parts)] == pytest.approx(parts, 1e-5, 1e-4)
     assert moving_sum(i[None], 7)[0] == pytest.approx(np.convolve(i, np.ones(7), "same"), abs=1e-5)

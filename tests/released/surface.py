@@ -27,12 +27,14 @@ from intradyne.systems.base.decoded import Decoded, DecodedFrames, Finding
 from intradyne.workflows.catalogue import catalogue
 from intradyne.workflows.fit import Fit
 from intradyne.workflows.rtl import FIGURE_TITLES
+from intradyne.workflows.word_lengths import Candidate, WordLengths
 
 FOLDER = Path(__file__).parent
 RECORD = FOLDER / "surface.txt"
 # Users hold these, though they never build one.
 RETURNED = [
     Point,
+    Candidate,
     Claim,
     Decoded,
     DecodedFrames,
@@ -42,6 +44,7 @@ RETURNED = [
     Stage,
     Timeline,
     Transmission,
+    WordLengths,
 ]
 # The manual imports these by their paths.
 MODULES = [circuit, sums]
@@ -141,6 +144,8 @@ def command_line():
 def json_keys():
     yield from (f"json reproduce claims.{key}" for key in Claim._fields)
     yield from (f"json rtl {key}" for key in FIGURE_TITLES)
+    searched = WordLengths([Candidate({}, 0, 0, None)], 1).to_dict()
+    yield from (f"json rtl {path}" for path in _paths({"word_lengths": searched}))
     # A standard's capture takes too long to decode here.
     yield from (f"json decode {key}" for key in DecodedFrames([], [], [], [], True).to_dict())
     for words in COMMANDS:

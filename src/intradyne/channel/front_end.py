@@ -13,7 +13,7 @@ from intradyne.core.budget import Budget
 from intradyne.core.constants import ELEMENTARY_CHARGE
 from intradyne.core.quantities import Frequency, PowerDbm, Quantity
 from intradyne.core.signal import Array, Layout, Signal
-from intradyne.core.stream import Context, Step, in_series, indexed
+from intradyne.core.stream import Context, Step, in_series, indexed, scales_power
 from intradyne.core.units import from_dbm
 from intradyne.operators.rails import delay_quadrature, imbalance_gains, mix_rails
 
@@ -65,6 +65,8 @@ class CoherentFrontEnd(NoisyLaser):
         density, floor = self._noise_density(signal.modes), signal.noise_floor
         context.noise_floor = floor.shifted(-self.lo_offset).amplified(gain, density)
         variance, random = density * rate, context.random
+        if is_balanced and not (variance or self.iq_skew):
+            scales_power(context, gain)
 
         def detect(samples: Array, first: int) -> Array:
             current = samples if is_balanced else mix_rails(samples, np.array(rails))

@@ -13,7 +13,7 @@ from intradyne.core.constants import DEFAULT_WAVELENGTH, SPEED_OF_LIGHT
 from intradyne.core.errors import InputError
 from intradyne.core.quantities import Frequency, PowerDbm, Quantity, RelativeOma, Wavelength
 from intradyne.core.signal import Array, Layout, Signal
-from intradyne.core.stream import Context, Step, in_series, indexed
+from intradyne.core.stream import Context, Step, in_series, indexed, scales_power
 from intradyne.core.units import engineering, from_db, from_dbm
 
 
@@ -65,6 +65,7 @@ class Laser(NoisyLaser):
         gain = math.sqrt(power_gain)
         carrier = self._carrier(self.frequency_offset, signal.layout, context.random, gain)
         if self.rin_db_per_hz is None:
+            scales_power(context, power_gain)
             return carrier
         deviation = math.sqrt(from_db(self.rin_db_per_hz) * signal.sample_rate / 2)
         random = context.random.child("intensity")

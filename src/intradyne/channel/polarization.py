@@ -11,7 +11,7 @@ from intradyne.core.block import Block
 from intradyne.core.errors import InputError
 from intradyne.core.quantities import Angle, AngularRate, Decibels, Duration
 from intradyne.core.signal import Array, Layout, Signal
-from intradyne.core.stream import Context, Step, in_series, indexed, whole_record
+from intradyne.core.stream import Context, Step, in_series, indexed, scales_power, whole_record
 from intradyne.operators.filtering import filter_modes, mix_modes
 
 Pdl = Annotated[Decibels, Field(ge=0, le=60)]
@@ -65,6 +65,8 @@ class Polarization(Block):
             turned = loss @ jones.rotation(knots * math.copysign(_ANGLE_STEP, pace)) @ start
             return mix_modes(samples, turned, first * step - knots[0], step)
 
+        if not (self.dgd or self.pdl_db or pace):
+            scales_power(context)
         if not self.dgd:
             return indexed(turn)
         delay = jones.birefringence(self.dgd, jones.response_grid(signal.sample_rate, self.dgd))

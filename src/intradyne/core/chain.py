@@ -15,7 +15,7 @@ from intradyne.core.cost import CostTable
 from intradyne.core.errors import InputError, LockError
 from intradyne.core.random import RandomStream
 from intradyne.core.signal import Array, Layout, Signal
-from intradyne.core.stream import Context, Stream
+from intradyne.core.stream import Context, Stream, with_stated_power
 
 
 class Chain:
@@ -88,6 +88,7 @@ class Chain:
         streams: dict[str, tuple[Stream, Context]] = {}
 
         def process(signal: Signal, last: bool) -> Signal:
+            is_whole, output = last and not streams, signal
             for label, block in self.blocks.items():
                 if label not in streams and not (signal.length or last):
                     break
@@ -96,15 +97,16 @@ class Chain:
                         own = Context((random or RandomStream()).child(label), stages is not None)
                         streams[label] = block.stream(signal, own), own
                     (stream, context), given = streams[label], signal
-                    signal = stream.process(given, last=last)
+                    output = stream.process(given, last=last)
+                    signal = with_stated_power(output, given, context) if is_whole else output
                 except LockError as error:
                     error.role = role_of(block)
                     raise
                 if stages is not None and context.recording and (signal.length or last):
                     traces = context.traces
-                    stages.append(Stage(label, signal, traces, role_of(block), block, given))
+                    stages.append(Stage(label, output, traces, role_of(block), block, given))
                     context.recording = False
-            return signal
+            return output
 
         return process
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import hashlib
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -31,14 +32,13 @@ class RandomStream:
     """Hashes of the names that lead from the root to this stream."""
 
     def __post_init__(self) -> None:
-        if not isinstance(self.seed, int | np.integer) or self.seed < 0:
+        if not isinstance(self.seed, (int, np.integer)) or self.seed < 0:
             raise InputError(f"must be a whole number from 0 up, but is {self.seed!r}", "seed")
 
     def child(self, name: str | int) -> RandomStream:
         """Return the independent stream of this name. The same name always gives the same
         stream."""
-        digest = hashlib.blake2b(str(name).encode(), digest_size=8).digest()
-        return RandomStream(self.seed, (*self.path, int.from_bytes(digest)))
+        return RandomStream(self.seed, (*self.path, _hashed(str(name))))
 
     def generator(self) -> np.random.Generator:
         """Return NumPy's generator, for draws that are few."""
@@ -81,5 +81,11 @@ class RandomStream:
         return self._sequence().generate_state(2 * rows, np.uint64).reshape(rows, 2)
 
 
+@lru_cache(maxsize=1024)
+def _hashed(name: str) -> int:
+    return int.from_bytes(hashlib.blake2b(name.encode(), digest_size=8).digest())
+
+
+@lru_cache(maxsize=1024)
 def _words(number: int) -> bytes:
     return number.to_bytes(4 * max(-(-number.bit_length() // 32), 1), "little")

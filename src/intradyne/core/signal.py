@@ -97,7 +97,7 @@ class Signal:
     @property
     def layout(self) -> Layout:
         """The number of modes and the sample rate."""
-        return Layout(self.modes, self.sample_rate)
+        return Layout(len(self.samples), self.sample_rate)
 
     @property
     def is_complex(self) -> bool:
@@ -186,6 +186,14 @@ def as_complex(samples: ArrayLike) -> Array:
 
 
 def _working_array(samples: ArrayLike) -> Array:
+    is_rows = type(samples) is np.ndarray and samples.ndim == 2 and 0 < len(samples) <= _MOST_MODES
+    is_ready = is_rows and samples.dtype in _WORKING_TYPES  # type: ignore[union-attr]
+    view = np.ascontiguousarray(samples if is_ready else _converted(samples)).view()
+    view.setflags(write=False)
+    return view
+
+
+def _converted(samples: ArrayLike) -> Array:
     try:
         array = np.array(samples, copy=None, ndmin=2)
     except ValueError:
@@ -198,6 +206,4 @@ def _working_array(samples: ArrayLike) -> Array:
     if array.dtype not in _WORKING_TYPES:
         with np.errstate(over="ignore"):  # The infinities are refused where they matter.
             array = array.astype(np.complex64 if array.dtype.kind == "c" else np.float32, order="C")
-    view = np.ascontiguousarray(array).view()
-    view.flags.writeable = False
-    return view
+    return array

@@ -26,6 +26,7 @@ class Context:
     _series: dict[str, list[Array]] = field(default_factory=dict)
     noise_floor: NoiseFloor | None = None
     """That of the block's output. If the block doesn't say, it is estimated from the spectra."""
+    _power_gain: float | None = None
 
     def trace(self, name: str, value: Any) -> None:
         """Report an estimate. A later value replaces an earlier one."""
@@ -46,6 +47,23 @@ class Context:
         return self._values | joined
 
 
+def scales_power(context: Context, gain: float = 1.0) -> None:
+    """Say that a block scales any signal's power by `gain`, so that a chain needn't measure it."""
+    context._power_gain = gain
+
+
+def with_stated_power(output: Signal, given: Signal, context: Context) -> Signal:
+    """Return a block's output of a whole record, with the power that `scales_power` implies.
+
+    That differs from the measured power by its rounding, so only the next block may see it.
+    """
+    if not context._power_gain:
+        return output
+    stated = output.with_noise_floor(output.noise_floor)
+    vars(stated)["power"] = context._power_gain * given.power
+    return stated
+
+
 class Stream:
     """Processes a signal chunk by chunk. Any chunking gives the same output."""
 
@@ -59,9 +77,10 @@ class Stream:
         label: str,
     ) -> None:
         self._step, self._context, self._label = step, context, label
-        self._empty = source.section(0, 0)
+        self._input, self._type = source.layout, source.samples.dtype
         self._noisy_source = source if source.noise_floor.power else None
         self._rate, self._centre_frequency = layout.sample_rate, centre_frequency
+        self._source_start = source.start_time
         self._start_time: float | None = None
         self._produced = 0
         self._finished = False
@@ -70,7 +89,7 @@ class Stream:
         """Return the output that this chunk completes, which may be none."""
         if self._finished:
             raise InputError("this stream is flushed; start a new one")
-        if chunk.layout != self._empty.layout or chunk.is_complex != self._empty.is_complex:
+        if chunk.layout != self._input or chunk.samples.dtype != self._type:
             raise InputError(f"the stream was started on {self._empty!r}, but got {chunk!r}")
         if not chunk.is_finite:
             raise InputError("the signal holds NaN or infinite samples")
@@ -84,6 +103,8 @@ class Stream:
         except InputError as error:
             problem = "it returned nothing" if samples is None else error.problem
             raise InputError(problem, f"the output of {self._label}") from None
+        if samples is chunk.samples:
+            vars(output)["power"] = chunk.power
         self._produced += output.length
         floor = self._context.noise_floor
         if floor is None and self._noisy_source is not None and output.length:
@@ -97,6 +118,11 @@ class Stream:
     @property
     def traces(self) -> dict[str, Any]:
         return self._context.traces
+
+    @property
+    def _empty(self) -> Signal:
+        nothing = np.empty((self._input.modes, 0), self._type)
+        return Signal(nothing, self._input.sample_rate, start_time=self._source_start)
 
 
 def _floor_behind(source: Signal, output: Signal) -> NoiseFloor:

@@ -13,32 +13,21 @@ import numpy as np
 
 if TYPE_CHECKING:
     from intradyne.kernels import bands as bands
+    from intradyne.kernels import carrier as carrier
     from intradyne.kernels import clock as clock
     from intradyne.kernels import codes as codes
     from intradyne.kernels import compiler as compiler
-    from intradyne.kernels import convolution as convolution
     from intradyne.kernels import decisions as decisions
-    from intradyne.kernels import equalizer as equalizer
-    from intradyne.kernels import equalizer_layout as equalizer_layout
-    from intradyne.kernels import estimators as estimators
-    from intradyne.kernels import feedback_equalizer as feedback_equalizer
+    from intradyne.kernels import equalizers as equalizers
     from intradyne.kernels import filter_bank as filter_bank
-    from intradyne.kernels import fine_phase as fine_phase
+    from intradyne.kernels import fourier as fourier
     from intradyne.kernels import interpolation as interpolation
     from intradyne.kernels import likelihood as likelihood
-    from intradyne.kernels import locked_equalizer as locked_equalizer
     from intradyne.kernels import mixing as mixing
     from intradyne.kernels import mixture as mixture
-    from intradyne.kernels import msdd as msdd
     from intradyne.kernels import noise as noise
-    from intradyne.kernels import phase_search as phase_search
-    from intradyne.kernels import phase_trellis as phase_trellis
-    from intradyne.kernels import radii as radii
-    from intradyne.kernels import spectra as spectra
-    from intradyne.kernels import split_step as split_step
     from intradyne.kernels import sums as sums
     from intradyne.kernels import vector as vector
-    from intradyne.kernels import viterbi as viterbi
 
 # Once it has freed an array this large, glibc reuses smaller ones. Otherwise it maps each anew,
 # and the page faults take as long as the kernels.

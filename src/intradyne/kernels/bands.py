@@ -6,7 +6,7 @@ from intradyne.kernels.compiler import Array, f32, kernel, u64
 from intradyne.kernels.elementary import cos_sin
 
 
-@kernel("out")
+@kernel("out", allocates=True)
 def pick(spectra: Array, lowest: Array, first: Array, slope: Array, out: Array) -> None:
     """Copy each band's tones from bin `lowest` on, turned by first + slope·k turns.
 

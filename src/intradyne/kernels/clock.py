@@ -4,12 +4,17 @@ import math
 
 import numpy as np
 
-from intradyne.kernels.compiler import Array, i32, kernel
+from intradyne.kernels.compiler import Array, f32, i32, kernel, u64
 from intradyne.kernels.vector import (
     WIDE_LANES,
     conjugate,
+    keep_small,
+    load_wide,
     load_wide_pairs,
+    maximum,
     multiply_add,
+    square_root,
+    store,
     two_totals,
     wide,
 )
@@ -30,6 +35,29 @@ def correlate_parts(upper: Array, lower: Array, out: Array) -> None:
             for k in range(part * size, (part + 1) * size, WIDE_LANES):
                 sums = multiply_add(load_wide_pairs(x, k), conjugate(load_wide_pairs(y, k)), sums)
             flat[index * parts + part] = two_totals(sums, sums)[0]
+
+
+@kernel("out", allocates=True)
+def smooth_levels(slices: Array, window: int, out: Array) -> None:
+    """Write the root of each (modes, bins) slice's energy within a centred, odd window.
+
+    No level is below 3e-5 of the highest.
+    """
+    keep_small()
+    count, modes, bins = slices.shape
+    totals, half, highest = np.empty(bins + 1), window // 2, f32(0)
+    for row in range(count):
+        totals[0] = running = 0.0
+        for k in range(bins):
+            for mode in range(modes):
+                value = slices[u64(row), u64(mode), u64(k)]
+                running += value.real * value.real + value.imag * value.imag
+            totals[u64(k + 1)] = running
+        for k in range(bins):
+            energy = f32(totals[u64(min(k + half + 1, bins))] - totals[u64(max(k - half, 0))])
+            out[u64(row), u64(k)], highest = energy, max(highest, energy)
+    for k in range(0, out.size, WIDE_LANES):
+        store(out, k, square_root(maximum(load_wide(out, k), f32(1e-9) * highest + f32(1e-18))))
 
 
 @kernel("state", "reference", "out")

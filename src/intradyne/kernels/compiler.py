@@ -80,8 +80,11 @@ class _KernelCompiler(_LeanCompiler):
 class _Kernel(CPUDispatcher):  # type: ignore[misc]
     """Takes all arrays but its outputs as read-only. Numba would compile each mix of flags anew."""
 
-    def __init__(self, function: Callable[..., Any], outputs: tuple[str, ...]) -> None:
-        super().__init__(function, targetoptions=dict(_OPTIONS), pipeline_class=_KernelCompiler)
+    def __init__(
+        self, function: Callable[..., Any], outputs: tuple[str, ...], allocates: bool
+    ) -> None:
+        options = {**_OPTIONS, "_nrt": allocates}
+        super().__init__(function, targetoptions=options, pipeline_class=_KernelCompiler)
         self._cache = cache_for(function)
         self._writable = [name in outputs for name in inspect.signature(function).parameters]
         self._aliases: set[tuple[Any, ...]] = set()
@@ -102,11 +105,14 @@ class _Kernel(CPUDispatcher):  # type: ignore[misc]
         return compiled
 
 
-def kernel(*outputs: str) -> Callable[[Function], Function]:
-    """Compile a function that Python calls. It may write only to the arrays named in `outputs`."""
+def kernel(*outputs: str, allocates: bool = False) -> Callable[[Function], Function]:
+    """Compile a function that Python calls. It may write only to the arrays named in `outputs`.
+
+    Unless it `allocates`, it does without reference counts, which are atomic and slow.
+    """
 
     def decorate(function: Function) -> Function:
-        return cast(Function, _Kernel(function, outputs))
+        return cast(Function, _Kernel(function, outputs, allocates))
 
     return decorate
 
@@ -134,7 +140,7 @@ class _StepCompiler(_LeanCompiler):
 
 class _Step(CPUDispatcher):  # type: ignore[misc]
     def __init__(self, function: Callable[..., Any], **options: bool) -> None:
-        options = {"no_cpython_wrapper": True, **_OPTIONS, **options}
+        options = {"no_cpython_wrapper": True, "_nrt": True, **_OPTIONS, **options}
         super().__init__(function, targetoptions=options, pipeline_class=_StepCompiler)
 
     def get_call_template(self, kinds: Any, named: Any) -> Any:
@@ -142,12 +148,15 @@ class _Step(CPUDispatcher):  # type: ignore[misc]
         return super().get_call_template(tuple(map(types.unliteral, kinds)), named)
 
     def add_overload(self, compiled: Any) -> None:
+        returned = compiled.signature.return_type
+        parts = returned.types if isinstance(returned, types.BaseTuple) else [returned]
+        if not self.targetoptions["_nrt"] and any(isinstance(each, types.Array) for each in parts):
+            raise TypeError(f"{self.py_func.__name__} returns an array, which would be freed twice")
         self.overloads[tuple(compiled.signature.args)] = compiled
 
 
 def inline(function: Function) -> Function:
-    """Compile a step that only kernels call, and that allocates nothing."""
-    # So it can do without reference counts, which are atomic and slow.
+    """Compile a step that only kernels call. It counts no references, so it returns no array."""
     return cast(Function, _Step(function, forceinline=True, _nrt=False))
 
 

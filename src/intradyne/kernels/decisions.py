@@ -34,7 +34,7 @@ def slice_grid(pairs: Array, scale: complex, i_levels: int, q_levels: int, out: 
         out[k] = i32(i * i32(q_levels)) + q
 
 
-@kernel("out")
+@kernel("out", allocates=True)
 def slice_lattice(pairs: Array, scale: complex, short: int, table: Array, out: Array) -> None:
     """Decide on square or cross QAM, which has unit spacing after `scale`.
 
@@ -54,7 +54,7 @@ def slice_lattice(pairs: Array, scale: complex, short: int, table: Array, out: A
             decided[k] = labels[min(u64(cells[k]), u64(labels.size - 1))]
 
 
-@kernel("out")
+@kernel("out", allocates=True)
 def slice_points(pairs: Array, scale: complex, points: Array, out: Array) -> None:
     """Decide for the nearest of any points."""
     widen_loops()

@@ -14,7 +14,7 @@ from intradyne.kernels.vector import (
     widen_loops,
 )
 
-_RUN = 2 * WIDE_LANES
+RUN = 2 * WIDE_LANES
 
 
 @inline
@@ -42,27 +42,28 @@ def _steady_run(pairs: Array, first: int, taps: Array, out: Array, at: int) -> N
         c += load_wide(pairs, index + 2 * WIDE_LANES) * weight
         d += load_wide(pairs, index + 3 * WIDE_LANES) * weight
     store(out, at, a)
-    store(out, at + _RUN // 4, b)
-    store(out, at + _RUN // 2, c)
-    store(out, at + 3 * _RUN // 4, d)
+    store(out, at + RUN // 4, b)
+    store(out, at + RUN // 2, c)
+    store(out, at + 3 * RUN // 4, d)
 
 
-@kernel("out")
-def interpolate(pairs: Array, positions: Array, bank: Array, out: Array) -> None:
+@kernel("places", "out")
+def interpolate(pairs: Array, positions: Array, bank: Array, places: Array, out: Array) -> None:
     """Evaluate rows of complex pairs at `positions`, with zeros beyond their ends.
 
-    Row p of `bank` holds the taps, a multiple of 16, for the fraction p / (rows − 1).
+    Row p of `bank` holds the taps, a multiple of 16, for the fraction p / (rows − 1). `places` is
+    room for (2, RUN) integers.
     """
     widen_loops()
     phases, taps, length = bank.shape[0] - 1, bank.shape[1], pairs.shape[1] // 2
-    firsts, rows = np.zeros(_RUN, np.int64), np.zeros(_RUN, np.int64)
-    for start in range(0, positions.size, _RUN):
-        wanted = positions[start : start + _RUN]
+    firsts, rows = places[0], places[1]
+    for start in range(0, positions.size, RUN):
+        wanted = positions[start : start + RUN]
         whole, changes = np.floor(wanted[0]), 0
         first, row = int(whole) + 1 - taps // 2, np.floor((wanted[0] - whole) * phases + 0.5)
         for k in range(wanted.size):
             changes += np.floor((wanted[k] - (whole + i32(k))) * phases + 0.5) != row
-        if wanted.size == _RUN and not changes and 0 <= first <= length - taps - _RUN:
+        if wanted.size == RUN and not changes and 0 <= first <= length - taps - RUN:
             for mode in range(len(pairs)):
                 _steady_run(pairs[mode], first, bank[int(row)], out[mode], start)
             continue

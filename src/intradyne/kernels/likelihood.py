@@ -27,34 +27,50 @@ from intradyne.kernels.vector import (
     widen_loops,
 )
 
-_CHUNK = 16 * WIDE_LANES
-_STRETCH = 2**12  # samples whose sums keep their precision in float32
+_WEIGHTS = 2**12  # that stay in the first-level cache
+_STRETCH = 2**12  # samples whose exponents a float32 sums exactly
 
 
 @inline
-def _weigh(samples: Lanes, points: Array, sharpness: float, planar: float, weights: Array) -> None:
-    """Write a vector for each point: its posterior weight, with the likeliest one at 1."""
+def _weigh(
+    samples: Array,
+    first: int,
+    count: int,
+    points: Array,
+    scales: tuple[complex, float, float],
+    weights: Array,
+) -> None:
+    """Write each point's posterior weight, the likeliest at 1, as (vectors, points, lanes).
+
+    That is for `count` samples from `first` on. A last, partial vector overlaps the one before it.
+    """
     keep_small()
-    real, imaginary = real_part(samples), imaginary_part(samples) * planar
-    best = wide(f32(-3e38))
-    for label in range(len(points)):
-        i, q = real - points[u64(label), 0], imaginary - points[u64(label), 1]
-        score = points[u64(label), 2] - sharpness * (i * i + q * q)
-        store(weights, label * WIDE_LANES, score)
-        best = maximum(best, score)
-    for at in range(0, len(points) * WIDE_LANES, WIDE_LANES):
-        store(weights, at, exp2_of_lanes(load_wide(weights, at) - best))
+    (scale, sharpness, planar), at = scales, 0
+    for k in range(first, first + count, WIDE_LANES):
+        scaled = load_wide_pairs(samples, min(k, samples.size - WIDE_LANES)) * scale
+        real, imaginary = real_part(scaled), imaginary_part(scaled) * planar
+        best = wide(f32(-3e38))
+        for label in range(len(points)):
+            i, q = real - points[u64(label), 0], imaginary - points[u64(label), 1]
+            score = points[u64(label), 2] - sharpness * (i * i + q * q)
+            store(weights, at + label * WIDE_LANES, score)
+            best = maximum(best, score)
+        for _ in range(len(points)):
+            store(weights, at, load_wide(weights, at) - best)
+            at += WIDE_LANES
+    for k in range(0, at, WIDE_LANES):
+        store(weights, k, exp2_of_lanes(load_wide(weights, k)))
 
 
 @inline
-def _fold(weights: Array, half: int) -> tuple[Lanes, Lanes]:
+def _fold(weights: Array, first: int, half: int) -> tuple[Lanes, Lanes]:
     """Return the weights of the top bit's 0 and 1, and leave those of the lower bits' labels.
 
     Bit after bit, that makes three additions for each point, whatever their number.
     """
     keep_small()
     zeros = ones = wide(f32(0))
-    for at in range(0, half * WIDE_LANES, WIDE_LANES):
+    for at in range(first, first + half * WIDE_LANES, WIDE_LANES):
         low, high = load_wide(weights, at), load_wide(weights, half * WIDE_LANES + at)
         zeros, ones = zeros + low, ones + high
         store(weights, at, low + high)
@@ -62,12 +78,13 @@ def _fold(weights: Array, half: int) -> tuple[Lanes, Lanes]:
 
 
 @inline
-def _planar(points: Array) -> float:
+def _scales(scale: complex, points: Array, variance: float) -> tuple[complex, float, float]:
+    """Return those of a sample, of a squared distance to log2 of its weight, and of Q."""
     keep_small()
-    planar: float = f32(0)
+    planar = f32(0)
     for label in range(len(points)):
         planar = f32(1) if points[label, 1] != 0 else planar
-    return planar
+    return scale, f32(1 / (variance * math.log(2))), planar
 
 
 @inline
@@ -88,7 +105,7 @@ def _log2(product: tuple[Lanes, Lanes], room: Array) -> float:
     return result
 
 
-@kernel()
+@kernel(allocates=True)
 def doubts(
     samples: Array, scale: complex, points: Array, variance: float, sent: Array, shift: int
 ) -> tuple[float, float]:
@@ -97,47 +114,51 @@ def doubts(
     The sent label of a sample is sent >> shift, masked. There is at least one wide vector.
     """
     keep_small()
-    size, sharpness, planar = len(points), f32(1 / (variance * math.log(2))), _planar(points)
-    weights, one = scratch(size * WIDE_LANES), wide(f32(1))
-    lanes, bit_doubt, point_doubt = running_totals(one) - one, 0.0, 0.0
-    for start in range(0, samples.size, _STRETCH):
-        of_all = of_bits = of_points = one, one - one
-        for k in range(start, min(start + _STRETCH, samples.size), WIDE_LANES):
-            # The last vector may overlap the one before it, whose samples must not count twice.
-            at = min(k, samples.size - WIDE_LANES)
-            seen = f32(k - at)
-            _weigh(load_wide_pairs(samples, at) * scale, points, sharpness, planar, weights)
-            labels, own = load_wide_labels(sent, at, shift, size - 1), load_wide(weights, 0)
+    size, scales, one = len(points), _scales(scale, points, variance), wide(f32(1))
+    chunk = max(_WEIGHTS // size, WIDE_LANES)
+    weights, lanes = scratch(chunk * size), running_totals(one) - one
+    bit_doubt = point_doubt = 0.0
+    of_all = of_bits = of_points = one, one - one
+    for start in range(0, samples.size, chunk):
+        stop = min(start + chunk, samples.size)
+        _weigh(samples, start, stop - start, points, scales, weights)
+        for k in range(start, stop, WIDE_LANES):
+            # The samples that a last vector shares with the one before it must not count twice.
+            first, at = min(k, samples.size - WIDE_LANES), (k - start) * size
+            labels, seen = load_wide_labels(sent, first, shift, size - 1), f32(k - first)
+            own = load_wide(weights, at)
             for label in range(1, size):
-                own = where_less(labels, f32(label), own, load_wide(weights, label * WIDE_LANES))
+                other = load_wide(weights, at + label * WIDE_LANES)
+                own = where_less(labels, f32(label), own, other)
             of_points, half = _times(of_points, where_less(lanes, seen, one, own)), size // 2
             while half:
-                zeros, ones = _fold(weights, half)
+                zeros, ones = _fold(weights, at, half)
                 own = where_less(labels, f32(half), zeros, ones)
                 of_bits = _times(of_bits, where_less(lanes, seen, one, own))
                 labels, half = where_less(labels, f32(half), labels, labels - f32(half)), half // 2
-            of_all = _times(of_all, where_less(lanes, seen, one, load_wide(weights, 0)))
-        everything = _log2(of_all, weights)
-        bit_doubt += math.log2(size) * everything - _log2(of_bits, weights)
-        point_doubt += everything - _log2(of_points, weights)
+            of_all = _times(of_all, where_less(lanes, seen, one, load_wide(weights, at)))
+        if stop % _STRETCH == 0 or stop == samples.size:
+            everything = _log2(of_all, weights)
+            bit_doubt += math.log2(size) * everything - _log2(of_bits, weights)
+            point_doubt += everything - _log2(of_points, weights)
+            of_all = of_bits = of_points = one, one - one
     return bit_doubt, point_doubt
 
 
-@kernel("out")
+@kernel("out", allocates=True)
 def ratios(samples: Array, scale: complex, points: Array, variance: float, out: Array) -> None:
     """Write ln P(0)/P(1) of scale·samples as (bits, samples), which are whole wide vectors."""
     widen_loops()
-    size, sharpness, planar = len(points), f32(1 / (variance * math.log(2))), _planar(points)
-    weights, sums = scratch(size * WIDE_LANES), scratch(2 * len(out) * _CHUNK)
-    for start in range(0, samples.size, _CHUNK):
-        count = min(_CHUNK, samples.size - start)
-        for k in range(0, count, WIDE_LANES):
-            _weigh(load_wide_pairs(samples, start + k) * scale, points, sharpness, planar, weights)
-            for bit in range(len(out)):
-                zeros, ones = _fold(weights, size >> (bit + 1))
-                store(sums, 2 * bit * _CHUNK + k, zeros)
-                store(sums, (2 * bit + 1) * _CHUNK + k, ones)
+    size, scales = len(points), _scales(scale, points, variance)
+    chunk = max(_WEIGHTS // size, WIDE_LANES)
+    weights, zeros, ones = scratch(chunk * size), scratch(chunk), scratch(chunk)
+    for start in range(0, samples.size, chunk):
+        count = min(chunk, samples.size - start)
+        _weigh(samples, start, count, points, scales, weights)
         for bit in range(len(out)):
-            both, row = sums[2 * bit * _CHUNK :], out[bit][start:]
+            for k in range(0, count, WIDE_LANES):
+                sums = _fold(weights, k * size, size >> (bit + 1))
+                store(zeros, k, sums[0])
+                store(ones, k, sums[1])
             for k in range(count):
-                row[k] = log(both[k] / both[_CHUNK + k])
+                out[u64(bit), u64(start + k)] = log(zeros[k] / ones[k])

@@ -8,14 +8,17 @@ from intradyne.kernels.compiler import Array, f32, i32, inline, kernel, scratch,
 from intradyne.kernels.elementary import arctangent, cos_sin
 from intradyne.kernels.vector import (
     WIDE_LANES,
+    Lanes,
+    join,
     keep_small,
     last_lane,
     load_wide,
     load_wide_pairs,
     multiply_add,
+    rounded,
     running_totals,
-    store,
     store_pairs,
+    total,
     wide,
     widen_loops,
 )
@@ -25,37 +28,42 @@ _STEADY = 256  # phases, of which few stretches hold a jump
 
 
 @inline
-def _rotate_chunk(
-    pairs: Array, start: int, angles: Array, scale: float, gain: float, held: Array, out: Array
-) -> None:
-    """Multiply the rows from `start` on by gain·exp(j·2π·scale·angles)."""
-    widen_loops()
-    cosines, sines = held[:_CHUNK], held[_CHUNK:]
-    for k in range(angles.size):
-        turns = angles[k] * scale
-        sines[k] = turns - np.rint(turns)
-    # Apart from the doubles, this loop has twice the lanes.
-    for k in range(angles.size):
-        cosine, sine = cos_sin(sines[k])
-        cosines[k], sines[k] = gain * cosine, gain * sine
-    for row in range(pairs.shape[0]):
-        x, y = pairs[row][2 * start :], out[row][2 * start :]
-        for k in range(angles.size):
-            real, imaginary = x[2 * k], x[2 * k + 1]
-            y[2 * k] = real * cosines[k] - imaginary * sines[k]
-            y[2 * k + 1] = real * sines[k] + imaginary * cosines[k]
+def _turn_rows(pairs: Array, first: int, turns: Lanes, gain: float, out: Array) -> None:
+    """Multiply a wide vector of each row by gain·exp(j·2π·turns), for turns within ±1/2."""
+    cosines, sines = cos_sin(turns)
+    phasors = join(cosines, sines) * gain
+    for row in range(len(pairs)):
+        at = row * pairs.shape[1] + 2 * first
+        store_pairs(out, at, load_wide_pairs(pairs, at) * phasors)
 
 
-@kernel("out")
+@inline
+def _turn_one(pairs: Array, index: int, turns: float, gain: float, out: Array) -> None:
+    cosine, sine = cos_sin(turns)
+    for row in range(len(pairs)):
+        real, imaginary = gain * pairs[row, 2 * index], gain * pairs[row, 2 * index + 1]
+        out[row, 2 * index] = real * cosine - imaginary * sine
+        out[row, 2 * index + 1] = real * sine + imaginary * cosine
+
+
+@kernel("out", allocates=True)
 def rotate(pairs: Array, phase: Array, sign: float, out: Array) -> None:
     """Multiply each row of complex pairs by exp(j·sign·phase). The phase is float64."""
     widen_loops()
-    held, scale = scratch(2 * _CHUNK), sign / (2 * math.pi)
+    held, scale = scratch(_CHUNK), sign / (2 * math.pi)
     for start in range(0, phase.size, _CHUNK):
-        _rotate_chunk(pairs, start, phase[start : start + _CHUNK], scale, f32(1), held, out)
+        count = min(_CHUNK, phase.size - start)
+        for k in range(count):
+            turns = phase[u64(start + k)] * scale
+            held[k] = turns - np.rint(turns)
+        whole = count - count % WIDE_LANES
+        for k in range(0, whole, WIDE_LANES):
+            _turn_rows(pairs, start + k, load_wide(held, k), f32(1), out)
+        for k in range(whole, count):
+            _turn_one(pairs, start + k, held[k], f32(1), out)
 
 
-@kernel("out")
+@kernel("out", allocates=True)
 def oscillate(
     pairs: Array, steps: Array, drift: float, phase: float, gain: float, out: Array
 ) -> float:
@@ -63,24 +71,27 @@ def oscillate(
 
     Before each sample the phase advances by `drift`, and by one of the `steps` if there are any.
     """
-    widen_loops()
-    held, phases, count = scratch(2 * _CHUNK), np.empty(_CHUNK), pairs.shape[1] // 2
-    for start in range(0, count, _CHUNK):
-        angles, own = phases[: min(_CHUNK, count - start)], steps[start : start + _CHUNK]
-        for k in range(angles.size):
-            angles[k] = phase + drift * i32(k + 1)
-        walked, walk = wide(f32(0)), held
-        for k in range(own.size):
-            walk[k] = own[k]
-        for k in range(0, own.size, WIDE_LANES):
-            changes = running_totals(load_wide(walk, k))
-            store(walk, k, walked + changes)
-            walked += last_lane(changes)
-        for k in range(own.size):
-            angles[k] += walk[k]
-        phase = angles[angles.size - 1]
-        _rotate_chunk(pairs, start, angles, 1 / (2 * math.pi), f32(gain), held, out)
-    return phase
+    keep_small()
+    count, held = pairs.shape[1] // 2, scratch(WIDE_LANES)
+    turns, pace, to_turns = phase / (2 * math.pi), drift / (2 * math.pi), f32(1 / (2 * math.pi))
+    for lane in range(WIDE_LANES):
+        held[lane] = pace * (lane + 1) - np.rint(pace * (lane + 1))
+    ramp, whole = load_wide(held, 0), count - count % WIDE_LANES
+    for start in range(0, whole, _CHUNK):
+        walked = wide(f32(0))
+        for k in range(start, min(start + _CHUNK, whole), WIDE_LANES):
+            first = turns + pace * k
+            angles = ramp + walked + f32(first - np.rint(first))
+            if steps.size:
+                changes = running_totals(load_wide(steps, k) * to_turns)
+                angles, walked = angles + changes, walked + last_lane(changes)
+            _turn_rows(pairs, k, angles - rounded(angles), f32(gain), out)
+        turns += total(walked) / WIDE_LANES
+    for k in range(whole, count):
+        turns += steps[k] * to_turns if steps.size else f32(0)
+        now = turns + pace * (k + 1)
+        _turn_one(pairs, k, f32(now - np.rint(now)), f32(gain), out)
+    return float(2 * math.pi * (turns + pace * count))
 
 
 @kernel("out")
@@ -152,9 +163,9 @@ def mix_modes(samples: Array, matrices: Array, first: float, step: float, out: A
                     sums = multiply_add(weights, x, sums)
                 store_pairs(out, row * length + start + k, sums)
             for k in range(whole, count):
-                share, total = f32(k) * f32(step) + offset, np.complex64(0)
+                share, mixed = f32(k) * f32(step) + offset, np.complex64(0)
                 for column in range(inputs):
                     before, after = matrices[row, column, index], matrices[row, column, index + 1]
-                    total += (before + (after - before) * share) * samples[column, start + k]
-                out[row, start + k] = total
+                    mixed += (before + (after - before) * share) * samples[column, start + k]
+                out[row, start + k] = mixed
         start += count

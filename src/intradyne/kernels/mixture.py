@@ -11,7 +11,7 @@ from intradyne.kernels.vector import widen_loops
 _CHUNK = 256
 
 
-@kernel()
+@kernel(allocates=True)
 def moments(rails: Array, points: Array, width: float) -> tuple[float, float, complex, float]:
     """Return four sums over the samples y, whose I and Q are the two rows of `rails`.
 

@@ -5,7 +5,7 @@ import numpy as np
 from intradyne.kernels.compiler import Array, inline, kernel, u64
 
 
-@kernel()
+@kernel(allocates=True)
 def order_cells(pins: Array, is_flip_flop: Array, outputs: Array) -> Array:
     """Return the cells that reach an output. All but flip-flops come after those that feed them."""
     count = len(pins)
@@ -51,7 +51,7 @@ def _drive(values: Array, toggles: Array, net: int, value: int, weight: int) -> 
     values[u64(net)] = value
 
 
-@kernel()
+@kernel(allocates=True)
 def simulate(
     truths: Array,
     kinds: Array,
@@ -112,7 +112,7 @@ def _interpolate(sizes: Array, axes: Array, grids: Array, table: int, x: float, 
     return low * (1 - u) + high * u  # type: ignore[no-any-return]
 
 
-@kernel()
+@kernel(allocates=True)
 def look_up(sizes: Array, axes: Array, grids: Array, tables: Array, x: Array, y: Array) -> Array:
     """Return the value of each of these tables at its own point."""
     values = np.empty(len(tables))

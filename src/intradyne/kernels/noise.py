@@ -23,7 +23,7 @@ def _scramble(counter: int, key: int) -> int:
     return result
 
 
-@kernel("out")
+@kernel("out", allocates=True)
 def add_gaussian(pairs: Array, key: Array, first: int, deviation: float, out: Array) -> None:
     """Add noise of `deviation` to each float of `pairs`, whose first pair has index `first`."""
     widen_loops()

@@ -29,7 +29,7 @@ def energy(floats: Array) -> float:
     return result
 
 
-@kernel("out")
+@kernel("out", allocates=True)
 def rail_moments(samples: Array, size: int, out: Array) -> None:
     """Add the sums of I, Q, I², Q², I·Q over each `size` samples to `out`: (rows, parts, 5)."""
     keep_small()

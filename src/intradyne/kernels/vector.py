@@ -155,6 +155,11 @@ def absolute(e: Emitter, a: Any) -> Any:
 
 
 @operation(widest)
+def square_root(e: Emitter, a: Any) -> Any:
+    return e.call("sqrt", a)
+
+
+@operation(widest)
 def floor(e: Emitter, a: Any) -> Any:
     return e.call("floor", a)
 
@@ -343,7 +348,18 @@ def last_lane(e: Emitter, a: Any) -> Any:
 
 @operation(types.UniTuple(types.complex64, 2))
 def two_totals(e: Emitter, a: Any, b: Any) -> Any:
-    sums = _totals(e, [*a, *b])
+    return _two_numbers(e, _totals(e, [*a, *b]))
+
+
+@operation(types.UniTuple(types.complex64, 2))
+def alternate_totals(e: Emitter, a: Any) -> Any:
+    """Sum the even and the odd complex numbers of real lanes that hold them as NumPy does."""
+    while (half := a.type.count // 2) >= 4:
+        a = e.arithmetic("add", *(e.shuffle(a, a, range(at, at + half)) for at in (0, half)))
+    return _two_numbers(e, a)
+
+
+def _two_numbers(e: Emitter, sums: Any) -> Any:
     parts = [e.builder.extract_element(sums, INT(lane)) for lane in range(4)]
     return tuple(cgutils.make_anonymous_struct(e.builder, parts[at : at + 2]) for at in (0, 2))
 

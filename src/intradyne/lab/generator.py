@@ -14,7 +14,7 @@ from intradyne.core.quantities import Count, Decibels, Duration, SampleRate
 from intradyne.core.signal import Array, Signal
 from intradyne.core.units import engineering, from_db
 from intradyne.io.responses import ResponseTable, read_response
-from intradyne.operators.rails import traces
+from intradyne.operators.rails import to_rails
 
 _MOST_LOST = 0.01  # of the power, above the new rate's half
 _MOST_CLOCK_OFFSET = 20e-6
@@ -53,7 +53,7 @@ class Generator(Model):
         rate = self.sample_rate or period.sample_rate
         exact = period.length * rate / period.sample_rate
         periods, length = self._length(exact, period.modes)
-        rails = traces(period.samples) if period.is_complex else period.samples
+        rails = to_rails(period.samples)
         rails = np.tile(rails, periods)
         if length != rails.shape[1]:
             before, rails = np.mean(rails**2, dtype=float), signal.resample(rails, length, axis=1)

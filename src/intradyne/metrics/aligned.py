@@ -6,6 +6,7 @@ constellation's own points, of unit mean energy. `score` takes any delay, scale 
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -33,9 +34,9 @@ def correlate_blocks(received: Array, sent: Array, block: int) -> tuple[Array, A
     """Return Σ received·conj(sent) and Σ |sent|² in each block of a row."""
     sums = np.empty((-(-len(received) // block), 3))
     kernels.sums.correlate_blocks(floats(received), floats(sent), block, sums)
-    if not np.isfinite(sums.sum()):
+    if not math.isfinite(sums.sum()):
         raise InputError("the symbols hold NaN or infinite values")
-    return sums[:, 0] + 1j * sums[:, 1], sums[:, 2]
+    return sums[:, :2].view(complex)[:, 0], sums[:, 2]
 
 
 def snr_db(received: Signal | ArrayLike, sent: Signal | ArrayLike) -> float:

@@ -7,10 +7,10 @@ import numpy as np
 
 from intradyne import kernels
 from intradyne.core.errors import LockError
-from intradyne.core.signal import Array, floats
+from intradyne.core.signal import Array, as_complex, floats
 from intradyne.metrics.aligned import correlate_blocks
 from intradyne.modulation.constellation import Constellation
-from intradyne.operators.fourier import fft, ifft
+from intradyne.operators.fourier import fft, ifft, quick_size
 
 _PROBE = 1024
 _NEAR = 512  # delays either way that are tried before the whole reference is searched
@@ -18,6 +18,13 @@ _SURE = 0.7  # a correlation that no other delay could beat
 _FALSE_ALARM = 1e-7
 _SAME_DELAY = 8
 _MOST_REPEATS = 64
+
+
+def _nearer_first(reach: int) -> Array:
+    return 1 - 2e-3 * np.abs(np.arange(-reach, reach + 1, dtype=np.float32)) / max(reach, 1)
+
+
+_NEAR_FIRST = _nearer_first(_NEAR)
 
 
 class Match(NamedTuple):
@@ -89,18 +96,16 @@ def _find(
         window = constellation.map(_wrapped(reference, start - reach, size + 2 * reach))
         strengths = _correlations(lane[start : start + size], window)
         # A pattern that repeats within the reference matches many times; the least delay wins.
-        strengths *= 1 - 2e-3 * np.abs(np.arange(-reach, reach + 1, dtype=np.float32)) / max(
-            reach, 1
-        )
+        strengths *= _NEAR_FIRST if reach == _NEAR else _nearer_first(reach)
         # Rows that are shifts of one pattern match alike; a lane then takes one that is free.
-        handicap = np.array([0.9 if row in taken else 1 for row in range(len(reference))])
-        ranks = strengths.max(axis=2) * handicap * np.array([[1], [0.99]])
-        conjugated, source = np.unravel_index(np.argmax(ranks), ranks.shape)
-        lag = int(np.argmax(strengths[conjugated, source]))
+        free = [0.9 if row in taken else 1 for row in range(len(reference))]
+        ranks = strengths.max(axis=2) * [free, [0.99 * each for each in free]]
+        conjugated, source = divmod(int(ranks.argmax()), len(reference))
+        lag = int(strengths[conjugated, source].argmax())
         strength = float(strengths[conjugated, source, lag])
         if strength > best.correlation:
-            best = Match(int(source), centred(reach - lag, period), bool(conjugated), strength)
-            alike = np.flatnonzero(strengths[conjugated, source] > 0.9 * strength)
+            best = Match(source, centred(reach - lag, period), bool(conjugated), strength)
+            (alike,) = (strengths[conjugated, source] > 0.9 * strength).nonzero()
             if strength > _SURE and len(alike) > 1:
                 alike = alike[np.argsort(np.abs(alike - lag), kind="stable")[:_MOST_REPEATS]]
                 rivals = [best._replace(delay=centred(reach - int(k), period)) for k in alike]
@@ -143,11 +148,12 @@ def _best_throughout(
 
 def _correlations(probe: Array, window: Array) -> Array:
     """Return the coefficients of the probe and its conjugate, as (2, rows, lags)."""
-    size, lags = 1 << (window.shape[1] - 1).bit_length(), window.shape[1] - len(probe) + 1
+    rows, lags = len(window), window.shape[1] - len(probe) + 1
+    size = quick_size(window.shape[1])
     probes = fft(np.array([probe, probe.conj()]), size).conj()
     products = ifft((fft(window, size) * probes[:, None]).reshape(-1, size))
-    norm = math.sqrt(kernels.sums.energy(floats(probe)) * len(probe))
-    result: Array = np.abs(products[:, :lags]).reshape(2, len(window), lags) / (norm or 1.0)
+    norm = math.sqrt(kernels.sums.energy(floats(as_complex(probe))) * len(probe))
+    result: Array = np.abs(products[:, :lags]).reshape(2, rows, lags) / (norm or 1.0)
     return result
 
 

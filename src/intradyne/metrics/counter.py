@@ -1,6 +1,6 @@
 """The one counter: from an aligned lane to its errors, noise and information."""
 
-from functools import reduce
+from functools import lru_cache, reduce
 
 import numpy as np
 
@@ -50,5 +50,9 @@ def _count(group: FormatGroup, differential: bool) -> LaneScore:
         gmi_sum=gmi,
         mi_sum=mi,
     )
-    edges = np.arange(SEGMENTS + 1) * symbols // SEGMENTS
-    return LaneScore(counts, errors[:, 0], np.diff(edges) * constellation.bits)
+    return LaneScore(counts, errors[:, 0], _segment_lengths(symbols) * constellation.bits)
+
+
+@lru_cache(maxsize=64)
+def _segment_lengths(symbols: int) -> Array:
+    return np.diff(np.arange(SEGMENTS + 1) * symbols // SEGMENTS)

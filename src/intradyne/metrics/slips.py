@@ -40,8 +40,8 @@ def fit_gain(received: Array, sent: Array, symmetry: int, correlation: float) ->
     products, energies = correlate_blocks(received, sent, block)
     energy, whole = float(energies.sum()), max(len(received) // block, 1)
     gain, blocks = complex(products.sum()) / energy, products[:whole]
-    along = (blocks * gain.conjugate()).real
-    if np.all(along > np.abs(blocks) * abs(gain) * math.cos(math.pi / symmetry)):
+    turned, half = blocks * gain.conjugate(), math.pi / symmetry
+    if (turned.real * math.sin(half) > np.abs(turned.imag) * math.cos(half)).all():
         return GainFit(gain, energy)
     angles, step = np.angle(blocks), 2 * math.pi / symmetry
     common = np.angle(np.abs(blocks) @ np.exp(1j * symmetry * angles)) / symmetry

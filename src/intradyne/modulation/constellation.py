@@ -21,6 +21,7 @@ from intradyne.core.signal import Array
 from intradyne.modulation.formats import canonical_name, named_points
 from intradyne.modulation.geometry import Geometry
 from intradyne.theory.awgn import Awgn
+from intradyne.theory.information import entropy_of
 
 _MOST_POINTS = 1024
 
@@ -137,7 +138,7 @@ class Constellation(Model):
     def information(self) -> float:
         """The entropy in bits per symbol, shaped or not."""
         if self.probabilities:
-            return float(-self.priors @ np.log2(self.priors))
+            return entropy_of(self.priors)
         return self.entropy or float(self.bits)
 
     @property
@@ -285,7 +286,7 @@ def _maxwell_boltzmann(points: Array, entropy: float) -> Array:
         middle = (low + high) / 2
         weights = np.exp(-np.minimum(middle * energies, 60))
         priors: Array = weights / weights.sum()
-        low, high = (middle, high) if -priors @ np.log2(priors) > entropy else (low, middle)
+        low, high = (middle, high) if entropy_of(priors) > entropy else (low, middle)
     return priors
 
 

@@ -153,3 +153,8 @@ class Geometry:
     @cached_property
     def _cells(self) -> Array:
         return as_complex(self.cell_centres[:, None] + 1j * self.cell_centres)
+
+
+def slice_levels(values: Array, levels: Array) -> Array:
+    """Return the index of the nearest of rising real levels."""
+    return np.asarray(np.searchsorted((levels[1:] + levels[:-1]) / 2, values))

@@ -64,20 +64,29 @@ class KernelConvolver:
     """Through the kernel."""
 
     def __init__(self, gains: Array) -> None:
-        self._gains, self._size = kernels.convolution.scramble(gains), gains.size
+        self._gains, self._size = kernels.fourier.convolution.scramble(gains), gains.size
 
     def periodic(self, samples: Array) -> Array:
         """Zeros pad a shorter record, and the output is as long as that."""
-        out = np.empty(samples.shape, np.complex64)
-        self.overlap_save(as_complex(samples), 0, 0, out)
-        return out
+        if samples.shape[-1] < self._size:
+            out = np.empty(samples.shape, np.complex64)
+            self.overlap_save(as_complex(samples), 0, 0, out)
+            return out
+        # Each row is transformed where it ends up, which spares the cache a third of the memory.
+        plan = kernels.fourier.convolution.plan(self._size)
+        rows = kernels.compiler.aligned_empty(len(samples), 2 * self._size)
+        for row, target in zip(floats(as_complex(samples)), rows, strict=True):
+            kernels.fourier.convolution.overlap_save(row, 0, 0, plan, self._gains, target, target)
+        return rows.view(np.complex64)
 
     def overlap_save(self, samples: Array, first: int, margin: int, out: Array) -> None:
         """Fill `out` from sample `first` on, in blocks that give up `margin` at either end."""
-        plan = kernels.convolution.plan(self._size)
+        plan = kernels.fourier.convolution.plan(self._size)
         work = kernels.compiler.aligned_empty(2 * self._size)
         for row, target in zip(floats(samples), floats(out), strict=True):
-            kernels.convolution.overlap_save(row, first, margin, plan, self._gains, work, target)
+            kernels.fourier.convolution.overlap_save(
+                row, first, margin, plan, self._gains, work, target
+            )
 
 
 class _InRows:
@@ -88,31 +97,32 @@ class _InRows:
 
     def __init__(self, gains: Array, rows: int) -> None:
         self._size = gains.size
-        self._rows = [kernels.convolution.scramble(gains[row::rows]) for row in range(rows)]
+        self._rows = [kernels.fourier.convolution.scramble(gains[row::rows]) for row in range(rows)]
 
     def periodic(self, samples: Array) -> Array:
         """Zeros pad a shorter record, and the output is as long as that."""
-        rows, length = len(self._rows), self._size // len(self._rows)
-        (dft, twiddles, undoing), plan = _roots(rows, length), kernels.convolution.plan(length)
-        work, count = kernels.compiler.aligned_empty(2 * length), samples.shape[-1]
-        filled, given = -(-count // length), as_complex(samples)
-        if count % length:
-            given = np.pad(given, ((0, 0), (0, filled * length - count)))
-        split = dft[:, :filled] @ given.reshape(-1, filled, length)
-        for mode in split:
-            for row, gains, there, back in zip(mode, self._rows, twiddles, undoing, strict=True):
-                row *= there
-                pairs = floats(row)
-                kernels.convolution.overlap_save(pairs, 0, 0, plan, gains, work, pairs)
-                row *= back
-        joined: Array = (dft[:filled].conj() / rows) @ split
-        return as_complex(joined.reshape(*samples.shape[:-1], -1)[..., :count])
+        rows, count = len(self._rows), samples.shape[-1]
+        length, aligned = self._size // rows, kernels.compiler.aligned_empty
+        (dft, twiddles), (inverse, undoing) = _roots(rows, length)
+        plan, used = kernels.fourier.convolution.plan(length), dft[: -(-count // length)]
+        split, work = aligned(rows, 2 * length), aligned(2 * (rows + 1) * kernels.vector.WIDE_LANES)
+        flat, work = split.view(np.complex64).ravel(), work.view(np.complex64)
+        out = np.empty(samples.shape, np.complex64)
+        for mode, target in zip(as_complex(samples), out, strict=True):
+            kernels.fourier.columns.transform(mode, used, twiddles, False, work, flat)
+            for row, gains in zip(split, self._rows, strict=True):
+                kernels.fourier.convolution.overlap_save(row, 0, 0, plan, gains, row, row)
+            kernels.fourier.columns.transform(flat, inverse, undoing, True, work, target)
+        return out
 
 
 @lru_cache(maxsize=4)
-def _roots(rows: int, length: int) -> tuple[Array, Array, Array]:
-    """Return the DFT down the columns, the twiddles, and their conjugates."""
-    row = np.arange(rows)[:, None]
-    dft = as_complex(np.exp(-2j * np.pi / rows * row * row.T))
-    twiddles = as_complex(np.exp(-2j * np.pi / (rows * length) * (row * np.arange(length))))
-    return dft, twiddles, twiddles.conj()
+def _roots(rows: int, length: int) -> list[tuple[Array, tuple[Array, Array]]]:
+    """Return the DFT down the columns and the twiddles, and then those that undo them."""
+    row, lanes, both = np.arange(rows), kernels.vector.WIDE_LANES, []
+    for turn, gain in ((-2j * np.pi, 1), (2j * np.pi, 1 / rows)):
+        dft = gain * np.exp(turn / rows * np.outer(row, np.arange(rows + -rows % 4)))
+        across = np.exp(turn / (rows * length) * np.outer(row, np.arange(lanes)))
+        along = np.exp(turn / (rows * length) * np.outer(np.arange(0, length, lanes), row))
+        both.append((as_complex(dft), (as_complex(across), as_complex(along))))
+    return both

@@ -10,11 +10,19 @@ from intradyne.core.signal import Array, as_complex
 Bins = tuple[range, ...]
 """Runs of bins. Negative ones count from the end."""
 
+_LONGEST_TABLES = 2**13
 _NO_POWERS = np.empty(0, np.float32)
 
 
 def has_kernel(size: int) -> bool:
-    return size & (size - 1) == 0 and size >= kernels.convolution.SMALLEST_SIZE
+    return size & (size - 1) == 0 and size >= kernels.fourier.convolution.SMALLEST_SIZE
+
+
+def quick_size(least: int) -> int:
+    """Return a size to pad to. A long transform is rare, and not worth the kernel's tables."""
+    if least <= _LONGEST_TABLES:
+        return 1 << (least - 1).bit_length()
+    return min(odd << (least // odd).bit_length() for odd in (3, 5, 9, 15))
 
 
 def fft(rows: Array, size: int | None = None) -> Array:
@@ -46,17 +54,17 @@ def summed_powers(samples: Array, window: Array, starts: range) -> Array:
     """Return the sum of |X|² over all rows and blocks of `spectra`, in FFT order."""
     powers, ordered = kernels.compiler.aligned_zeros(len(window)), np.empty(len(window))
     _transformed(samples, window, len(window), (range(0),), starts, powers)
-    ordered[kernels.convolution.plan(len(window)).order] = powers
+    ordered[kernels.fourier.convolution.plan(len(window)).order] = powers
     return ordered
 
 
 def _transformed(
     samples: Array, window: Array, size: int, bins: Bins, starts: range, powers: Array
 ) -> Array:
-    plan, places = kernels.convolution.plan(size), _places(size, bins)
+    plan, places = kernels.fourier.convolution.plan(size), _places(size, bins)
     out = np.empty((len(samples), len(starts), len(places)), np.complex64)
     work = kernels.compiler.aligned_empty(2 * size)
-    kernels.spectra.transform_blocks(
+    kernels.fourier.spectra.transform_blocks(
         as_complex(samples), starts.start, starts.step, window, plan, places, work, out, powers
     )
     return out
@@ -66,7 +74,7 @@ def _transformed(
 def _places(size: int, bins: Bins) -> Array:
     """Return where the kernel's split vectors hold each bin's real part."""
     wanted = np.concatenate([np.arange(run.start, run.stop, run.step) for run in bins])
-    positions = np.argsort(kernels.convolution.plan(size).order)[wanted]
+    positions = np.argsort(kernels.fourier.convolution.plan(size).order)[wanted]
     return np.asarray(2 * positions - positions % kernels.vector.WIDE_LANES, np.int32)
 
 

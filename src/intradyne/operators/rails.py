@@ -21,6 +21,16 @@ def traces(samples: Array) -> Array:
     return np.stack([samples.real, samples.imag], axis=1).reshape(2 * len(samples), -1)
 
 
+def to_rails(samples: Array) -> Array:
+    """Return real rows: each mode's I and Q, or the modes themselves if they are real."""
+    return traces(samples) if samples.dtype.kind == "c" else samples
+
+
+def from_rails(rails: Array, like: Signal) -> Array:
+    """Undo `to_rails`."""
+    return rails[::2] + 1j * rails[1::2] if like.is_complex else rails
+
+
 def rail_power(signal: Signal) -> float:
     """Return the signal's mean power on a rail. A Q that carries nothing doesn't count."""
     # The Q of a real format isn't zero: it holds a filter's rounding and a converter's noise.

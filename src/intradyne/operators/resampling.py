@@ -24,7 +24,8 @@ class Interpolator:
     def at(self, samples: Array, positions: Array) -> Array:
         """Return each row's values at float64 `positions`, with zeros beyond its ends."""
         out = np.empty((len(samples), len(positions)), np.complex64)
-        kernels.interpolation.interpolate(floats(as_complex(samples)), positions, self._bank, out)
+        pairs, places = floats(as_complex(samples)), np.zeros((2, kernels.interpolation.RUN), int)
+        kernels.interpolation.interpolate(pairs, positions, self._bank, places, out)
         return out if samples.dtype.kind == "c" else np.ascontiguousarray(out.real)
 
     def step(self, spacing: float, first: float = 0.0) -> Step:

@@ -104,7 +104,7 @@ def split_step(
     modes, length = source.shape
     reach = abs(steps.lengths.sum()) * (curve.reach(sample_rate) + abs(dgd)) * sample_rate
     size, margin = _blocks(length, math.ceil(reach + 16 * math.sqrt(reach) + 64))
-    turns, plan = _turns(curve, dgd, size, sample_rate), kernels.convolution.plan(size)
+    turns, plan = _turns(curve, dgd, size, sample_rate), kernels.fourier.convolution.plan(size)
     kerr = (steps.kerr * (MANAKOV_FACTOR if modes > 1 else 1) / (-2 * math.pi)).astype(np.float32)
     lengths, out = np.ascontiguousarray(steps.lengths, np.float64), np.empty_like(source)
 
@@ -114,7 +114,7 @@ def split_step(
         block = work.view(np.complex64)
         for start in starts:
             _copy_periodic(source, start - margin, block)
-            kernels.split_step.propagate(work, plan, turns, lengths, kerr, responses)
+            kernels.fourier.split_step.propagate(work, plan, turns, lengths, kerr, responses)
             target = out[:, start : start + size - 2 * margin]
             target[:] = block[:, margin : margin + target.shape[1]]
 
@@ -137,7 +137,7 @@ def _blocks(length: int, margin: int) -> tuple[int, int]:
 
     smallest = max(_SMALLEST_BLOCK, 1 << (2 * margin).bit_length())
     choices = [(smallest << doublings, margin) for doublings in range(8)]
-    if length & (length - 1) == 0 and length >= kernels.convolution.SMALLEST_SIZE:
+    if length & (length - 1) == 0 and length >= kernels.fourier.convolution.SMALLEST_SIZE:
         choices.append((length, 0))
     return min(choices, key=lambda choice: work(*choice))
 
@@ -152,7 +152,9 @@ def _copy_periodic(source: Array, first: int, block: Array) -> None:
 
 @lru_cache(maxsize=4)
 def _turns(curve: DispersionCurve, dgd: float, size: int, sample_rate: float) -> Array:
-    frequencies = np.fft.fftfreq(size, 1 / sample_rate)[kernels.convolution.plan(size).order]
+    frequencies = np.fft.fftfreq(size, 1 / sample_rate)[
+        kernels.fourier.convolution.plan(size).order
+    ]
     delays = [dgd / 2, -dgd / 2] if dgd else [0.0]
     return np.array([curve.phase(frequencies) / (2 * np.pi) - d * frequencies for d in delays])
 

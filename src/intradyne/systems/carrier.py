@@ -111,7 +111,8 @@ class SingleCarrier:
         """Yield each of its parts, with its name and its share of the rows."""
         if len(rows) % len(self.parts):
             raise InputError(f"{len(self.parts)} subcarriers can't share {len(rows)} rows")
-        return zip(self.parts, self.parts.values(), np.split(rows, len(self.parts)), strict=True)
+        shares = rows.reshape(len(self.parts), len(rows) // len(self.parts), *rows.shape[1:])
+        return zip(self.parts, self.parts.values(), shares, strict=True)
 
     def map(self, labels: Array) -> Array:
         rows = [part.constellation.map(own) for _, part, own in self.split(labels)]

@@ -18,7 +18,7 @@ from intradyne.modulation.pulses import Pulse, RootRaisedCosine
 from intradyne.systems.base.decodable import Reception
 from intradyne.systems.carrier_links import OneCarrierLink
 from intradyne.systems.coherent_capture import coherent_reception
-from intradyne.systems.coherent_loss import loss_warnings
+from intradyne.systems.coherent_loss import LossBound, loss_bound
 from intradyne.systems.coherent_receiver import (
     coherent_receiver,
     guard_symbols,
@@ -96,14 +96,17 @@ class CoherentLink(CoherentKeys, OneCarrierLink):
         return GnReceiver(tuple(noisy_parts(self._loaded()._carrier, budget, density)))
 
     def _reviewed(self, tally: Tally) -> Tally:
+        bound = self._loss_bound
+        return tally.warned(bound.warnings(tally.total.counts)) if bound else tally
+
+    @cached_property
+    def _loss_bound(self) -> LossBound | None:
         ideal = OneCarrierLink.theory(self)
-        if ideal is None or not self._aims_at_ideal:
-            return tally
-        if self.setup_warnings():  # They name a likelier cause.
-            return tally
+        # The warnings of a setup name a likelier cause.
+        if ideal is None or not self._aims_at_ideal or self.setup_warnings():
+            return None
         line = *self.transmitter, *self.channel, *self.front_end
-        counts, rate = tally.total.counts, self._carrier.lowest.symbol_rate
-        return tally.warned(loss_warnings(counts, line, self._budget, rate, ideal.snr_db))
+        return loss_bound(line, self._budget, self._carrier.lowest.symbol_rate, ideal.snr_db)
 
     @property
     def _are_subcarriers_alike(self) -> bool:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 from intradyne.channel.amplifier import Edfa
 from intradyne.channel.attenuators import Attenuator
@@ -25,25 +26,36 @@ _IRREVERSIBLE_FIELDS = (
 )  # fmt: skip
 
 
-def loss_warnings(
-    counts: Counts, line: Sequence[Block], budget: Budget, symbol_rate: float, ideal_db: float
-) -> list[str]:
-    """Compare a trial with `ideal_db`, if an ideal receiver would be left with noise alone."""
-    if not counts.error_energy or not all(map(_is_reversible, line)):
-        return []
-    lasers_db = _lasers_loss_db(line, budget, symbol_rate, from_db(ideal_db))
-    allowed = _MOST_LOSS_DB + _BLIND_FACTOR * max(lasers_db - _SOUND_LASERS_DB, 0)
-    # The trial's own noise may be a deviation weaker than its nominal value.
-    if (
-        loss := ideal_db - to_db(counts.signal_energy / counts.error_energy)
-    ) < allowed - 4.34 / math.sqrt(counts.symbols):
-        return []
-    return [
-        f"In a trial the default receiver lost {loss:.1f} dB of SNR on a line where an ideal one "
-        f"would lose about {lasers_db:.1f} dB, so the result shows this receiver's limit and not "
-        "the link's. More symbols in a trial, a frame with more pilots or, if the polarization "
-        "rotates, a larger equalizer.step may help."
-    ]
+class LossBound(NamedTuple):
+    ideal_db: float
+    """The SNR that the noise alone leaves."""
+    lasers_db: float
+    """What an ideal receiver loses of that."""
+
+    def warnings(self, counts: Counts) -> list[str]:
+        """Compare a trial with the ideal receiver."""
+        if not counts.error_energy:
+            return []
+        loss = self.ideal_db - to_db(counts.signal_energy / counts.error_energy)
+        allowed = _MOST_LOSS_DB + _BLIND_FACTOR * max(self.lasers_db - _SOUND_LASERS_DB, 0)
+        # The trial's own noise may be a deviation weaker than its nominal value.
+        if loss < allowed - 4.34 / math.sqrt(counts.symbols):
+            return []
+        return [
+            f"In a trial the default receiver lost {loss:.1f} dB of SNR on a line where an ideal "
+            f"one would lose about {self.lasers_db:.1f} dB, so the result shows this receiver's "
+            "limit and not the link's. More symbols in a trial, a frame with more pilots or, if "
+            "the polarization rotates, a larger equalizer.step may help."
+        ]
+
+
+def loss_bound(
+    line: Sequence[Block], budget: Budget, symbol_rate: float, ideal_db: float
+) -> LossBound | None:
+    """Return the bound of a line on which an ideal receiver would be left with noise alone."""
+    if not all(map(_is_reversible, line)):
+        return None
+    return LossBound(ideal_db, _lasers_loss_db(line, budget, symbol_rate, from_db(ideal_db)))
 
 
 def _is_reversible(block: Block) -> bool:

@@ -22,7 +22,7 @@ from intradyne.core.units import to_db
 from intradyne.hardware.circuit import Circuit
 from intradyne.hardware.circuits.bypass import BypassCircuit
 from intradyne.hardware.foc.counters import window_words
-from intradyne.hardware.foc.emulator import Emulator, Schedule
+from intradyne.hardware.foc.emulator import Counting, Emulator
 from intradyne.hardware.foc.line import LineFormat
 from intradyne.hardware.foc.readings import Readings
 from intradyne.hardware.foc.receiver import joined
@@ -146,7 +146,7 @@ class FiberOnChipLink(AligningLink):
     def spelt_out(self) -> Self:
         return self if self.receiver else self.replace(receiver=[BypassCircuit()])
 
-    def schedule(self, words: int | None = None) -> Schedule:
+    def schedule(self, words: int | None = None) -> Counting:
         """Return the schedule of a trial, or of a shorter run of about so many words."""
         lanes, loop = self._line.lanes, self.emulator.counters.loop
         window = window_words(lanes)
@@ -161,7 +161,7 @@ class FiberOnChipLink(AligningLink):
         if loop and self.is_recorded:
             length = min(length, loop.stop)
         burst = self.burst_errors or window * lanes * self.constellation.bits // 8
-        return Schedule(warm_up * window, length, burst)
+        return Counting(warm_up * window, length, burst)
 
     def transmission(
         self, seed: int = 0, number: int = 0, stages: list[Stage] | None = None
@@ -171,7 +171,7 @@ class FiberOnChipLink(AligningLink):
 
     def transmit(self, random: RandomStream, stages: list[Stage] | None = None) -> Transmission:
         """Return the opening of a trial, as the converter puts it out. The rest is never held."""
-        schedule = Schedule(0, max(_OPENING_SYMBOLS // self._line.lanes, _OPENING_WORDS), 1)
+        schedule = Counting(0, max(_OPENING_SYMBOLS // self._line.lanes, _OPENING_WORDS), 1)
         rails, _, sent = self.emulator.whole(random, schedule)
         samples = as_samples(list(rails), 1 / self._whole.unit)
         signal = Signal(samples, self._layout.sample_rate)

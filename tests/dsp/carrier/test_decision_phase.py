@@ -5,8 +5,9 @@ import intradyne as dy
 
 
 @pytest.mark.parametrize(("window", "count"), [(9, 40), (129, 5000), (2049, 9001)])
-def test_it_is_its_plain_twin(window, count):
-    random, qam = np.random.default_rng(1), dy.Constellation(name="16qam")
+@pytest.mark.parametrize("name", ["16qam", "8qam"])
+def test_it_is_its_plain_twin(name, window, count):
+    random, qam = np.random.default_rng(1), dy.Constellation(name=name)
     noise = 0.05 * random.normal(size=2 * count).view(complex)
     symbols = random.choice(qam.points, count) * np.exp(0.1j * np.sin(np.arange(count) / 300))
     symbols += noise

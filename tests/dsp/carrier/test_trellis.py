@@ -67,3 +67,12 @@ def test_a_soft_decision_on_bpsk_is_a_hyperbolic_tangent():
     geometry = dy.Constellation.of("bpsk").geometry
     expected = np.tanh(2 * geometry.cell_centres / variance_at(geometry, 2))
     np.testing.assert_allclose(expected_points(geometry, 2)[:, 100], expected, atol=1e-6)
+
+
+@pytest.mark.parametrize("diffusion", [1e-6, 2e-5, 1e-4])
+def test_an_easy_phase_comes_near_the_wiener_smoother_too(diffusion):
+    signal, phase = noisy("16qam", 17, diffusion, (1, 131072))
+    traces = dy.BlindPhaseSearch(constellation="16qam", window="auto").run(signal).traces
+    error = np.mean((np.angle(np.exp(4j * (traces["phase"] - phase))) / 4) ** 2)
+    # Coarse blocks add half, and the test phases' steps under a hundredth of the noise.
+    assert error < 1.5 * np.sqrt(diffusion / (2 * 10**1.7)) / 2 + 0.01 / 10**1.7

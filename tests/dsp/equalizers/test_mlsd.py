@@ -32,7 +32,9 @@ def coloured(name, snr_db, a, count=40_000):
 def test_no_sequence_is_nearer_than_the_one_found(count, a, seed):
     levels, z = np.linspace(-1, 1, count), np.random.default_rng(seed).normal(size=6)
     paths = np.array(list(itertools.product(levels, repeat=6)))
-    found = levels[decisions(kernels.viterbi.any_levels, z, levels, seed % 2 * levels**2, a)][None]
+    found = levels[
+        decisions(kernels.equalizers.viterbi.any_levels, z, levels, seed % 2 * levels**2, a)
+    ][None]
     distances = [
         ((z[1:] - x[:, 1:] - a * x[:, :-1]) ** 2 + seed % 2 * x[:, 1:] ** 2).sum(axis=1)
         for x in (found, paths)
@@ -43,8 +45,12 @@ def test_no_sequence_is_nearer_than_the_one_found(count, a, seed):
 def test_the_multiplier_free_metrics_decide_as_the_euclidean_ones():
     random = np.random.default_rng(2)
     z = 0.7 * (np.convolve(random.choice([-1, 1], 100_000), [1, 1]) + random.normal(size=100_001))
-    euclidean = decisions(kernels.viterbi.any_levels, z, np.array([-0.7, 0.7]), np.zeros(2), 1.0)
-    np.testing.assert_array_equal(decisions(kernels.viterbi.duobinary, z, 0.7), euclidean)
+    euclidean = decisions(
+        kernels.equalizers.viterbi.any_levels, z, np.array([-0.7, 0.7]), np.zeros(2), 1.0
+    )
+    np.testing.assert_array_equal(
+        decisions(kernels.equalizers.viterbi.duobinary, z, 0.7), euclidean
+    )
 
 
 @pytest.mark.parametrize(("name", "snr_db"), [("bpsk", 0), ("pam4", 9), ("pam8", 16)])
@@ -57,7 +63,7 @@ def test_windows_and_chunks_decide_as_one_trellis(name, snr_db):
     z = signal.lfilter([1, 1], [1], received.samples)
     z *= np.sqrt(2 / np.mean(z[:, 1 : 2**14] ** 2))
     levels = np.sort(format_.points.real)
-    whole = levels[decisions(kernels.viterbi.any_levels, z[0], levels, 0 * levels, 1.0)]
+    whole = levels[decisions(kernels.equalizers.viterbi.any_levels, z[0], levels, 0 * levels, 1.0)]
     assert out.dtype == np.float32
     assert np.count_nonzero(format_.decide(out[0]) != format_.decide(whole)) == 0
 

@@ -27,7 +27,7 @@ def test_the_kernel_matches_its_plain_twin():
     start = rng.normal(0, 0.2, 9 + 1 + 2 + 3).astype(np.float32)
     weights, out = start.copy(), np.empty(200, np.float32)
     arguments = 2, products, levels, 1.1, 0.002, weights, np.zeros(3, np.float32), out
-    kernels.feedback_equalizer.equalize(samples, *arguments)
+    kernels.equalizers.feedback.equalize(samples, *arguments)
     plain, past = start.astype(float), np.zeros(3)
     rows = Structure(9, 2, products, 3).forward_inputs(samples, 2, 200)
     for row, found in zip(rows, out, strict=True):

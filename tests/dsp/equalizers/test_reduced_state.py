@@ -11,7 +11,9 @@ LEVELS, TAPS = np.array([-3.0, -1, 1, 3]), np.array([1, 0.9, 0.5])
 
 
 def detected(z, states):
-    kernels.viterbi.reduced_state(z, LEVELS, TAPS, states, out := np.empty(len(z), np.uint8))
+    kernels.equalizers.viterbi.reduced_state(
+        z, LEVELS, TAPS, states, out := np.empty(len(z), np.uint8)
+    )
     return LEVELS[out]
 
 

@@ -35,3 +35,24 @@ def test_a_thousand_polarization_states_give_two_sources():
 
 def test_where_it_fails_it_says_so():
     assert set(outcomes("qpsk", 12, 60, pdl_db=9, dgd=31e-12)) == {"two sources", "said so"}
+
+
+def outer_taps_and_snr(*channel, **equalizer):
+    receiver = [dy.DispersionCompensation(), dy.BlindEqualizer(adaptation="auto", **equalizer)]
+    link = dy.CoherentLink(
+        constellation="qpsk", symbol_rate=32e9, symbols=32768,
+        channel=[*channel, dy.Polarization(), dy.NoiseLoading(snr_db=14)],
+        receiver=[*receiver, dy.BlindPhaseSearch()],
+    )  # fmt: skip
+    snr_db = dy.Result.of(link.trial(0, 0, stages := [])).snr_db
+    (taps,) = (stage.traces["taps"] for stage in stages if stage.name == "equalizer")
+    return np.abs(taps[:, :, [*range(4), *range(-4, 0)]]).max(), snr_db
+
+
+def test_outer_taps_stay_at_zero_only_where_the_channel_is_short():
+    short, long = outer_taps_and_snr(), outer_taps_and_snr(dy.Polarization(dgd=6 / 32e9))
+    assert short[0] == 0 < outer_taps_and_snr(step=1e-4)[0]
+    assert long[0] > 0.1
+    # 65,000 symbols give the SNR to 0.02 dB.
+    assert short[1] > 13.9
+    assert long[1] > 13.7

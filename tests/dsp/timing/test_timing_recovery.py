@@ -119,3 +119,22 @@ def test_it_warns_of_a_drift_that_a_short_record_gives_too_roughly_for_its_forma
     signal, _ = waveform(1, points, 0.005, 4096, 25, 200, modes=1)
     with pytest.warns(dy.IntradyneWarning, match="longer record"):
         dy.TimingRecovery(symbol_rate=RATE, constellation=points)(signal)
+
+
+@pytest.mark.parametrize("ppm", [0, 0.5, -390])
+@pytest.mark.parametrize(("name", "snr_db"), [("qpsk", 20), ("16qam", 16), ("64qam", 30)])
+def test_skipping_blocks_of_a_strong_line_costs_nothing(name, snr_db, ppm):
+    points = dy.Constellation(name=name)
+    late = errors(*waveform(2, points, 0.2, 131072, snr_db, ppm), points)
+    assert loss_db(late, snr_db) < 0.03
+
+
+def test_chunks_give_the_same_samples_where_blocks_are_skipped():
+    signal, _ = waveform(1, dy.Constellation(name="qpsk"), 0.3, 40000, 20, 100)
+    timing = dy.TimingRecovery(symbol_rate=RATE)
+    stream = timing.stream(signal)
+    parts = [stream.process(signal.section(k, k + 3001)) for k in range(0, signal.length, 3001)]
+    # Its output waits for the next measurement, so most chunks give none.
+    assert sum(not part.length for part in parts) > len(parts) / 2
+    joined = np.hstack([part.samples for part in (*parts, stream.flush())])
+    np.testing.assert_allclose(joined, timing(signal).samples, atol=1e-3 * signal.power**0.5)

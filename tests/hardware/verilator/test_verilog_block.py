@@ -11,7 +11,9 @@ from intradyne.hardware.circuit import Built
 from intradyne.hardware.model.machine import responses
 from intradyne.hardware.rtl.verilog import to_verilog
 from intradyne.hardware.verilator import build
-from intradyne.hardware.verilator.pipelined import run_verilog
+from intradyne.hardware.verilator.build import compiled
+from intradyne.hardware.verilator.pipelined import PipelinedModule
+from intradyne.hardware.verilator.sources import Sources
 from tests import simulators
 from tests.block_cases.circuits import FRAMED, staggered_frames
 from tests.block_cases.verilog import COARSE
@@ -128,8 +130,9 @@ def test_an_exported_circuit_gives_the_same_words():
     np.testing.assert_array_equal(block(signal).samples, circuit(signal).samples)
 
     inputs = circuit.words(signal)
-    made, seconds = run_verilog({"dut.v": verilog}, design, inputs)
-    assert seconds > 0
+    module = PipelinedModule(compiled(Sources.of({"dut.v": verilog}), None, None), design)
+    parts = module.run(inputs, len(inputs[0])), module.flush(lambda *_: [0] * len(inputs))
+    made = dict(zip(design.outputs, map(np.concatenate, zip(*parts, strict=True)), strict=True))
     for name, words in responses(design, inputs, len(inputs[0])).items():
         assert len(made[name]) == len(inputs[0])
         np.testing.assert_array_equal(made[name][: len(words)], words)

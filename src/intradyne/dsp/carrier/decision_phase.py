@@ -88,7 +88,7 @@ class DecisionPhase(PhaseEstimator):
             across, along = np.empty((2, *symbols.shape), np.float32)
             for row, *out in zip(symbols, across, along, strict=True):
                 pairs = floats(as_complex(row))
-                kernels.fine_phase.correlate_square(pairs, gain, spacing, side - 0.5, *out)
+                kernels.carrier.fine_phase.correlate_square(pairs, gain, spacing, side - 0.5, *out)
             return across, along
         return _correlated(symbols, self.constellation.map(geometry.decide(symbols, gain)), gain)
 
@@ -145,7 +145,7 @@ class _SoftDecisionPhase(DecisionPhase):
 def _correlated(symbols: Array, decided: Array, gain: float) -> tuple[Array, Array]:
     across, along = np.empty((2, *symbols.shape), np.float32)
     pairs, points = (floats(as_complex(each)).ravel() for each in (symbols, decided))
-    kernels.fine_phase.correlate(pairs, points, gain, across.ravel(), along.ravel())
+    kernels.carrier.fine_phase.correlate(pairs, points, gain, across.ravel(), along.ravel())
     return across, along
 
 
@@ -153,4 +153,4 @@ def _average(across: Array, along: Array, window: int) -> tuple[Array, float]:
     """Return the phases, and by how much they would change the sum of the squared errors."""
     side, phase = (window + 1) // 2 - 1 | 1, np.empty_like(across)
     rows = zip(across, along, phase, strict=True)
-    return phase, sum(kernels.fine_phase.average(x, w, side, out) for x, w, out in rows)
+    return phase, sum(kernels.carrier.fine_phase.average(x, w, side, out) for x, w, out in rows)

@@ -12,7 +12,7 @@ from intradyne.core.cost import ADD, COMPLEX_MULTIPLY, Cost, storage
 from intradyne.core.model import ADDED
 from intradyne.core.quantities import Frequency, SymbolRate
 from intradyne.core.signal import Array, Layout, Signal
-from intradyne.core.stream import Context, Step
+from intradyne.core.stream import Context, Step, scales_power
 from intradyne.dsp.carrier.frame_aided import FrameAided, known_symbols
 from intradyne.dsp.checks import require_length, unit_gain
 from intradyne.modulation.constellation import Constellation
@@ -40,6 +40,8 @@ class FrequencyOffset(Block):
     def acquire(self, signal: Signal, context: Context) -> Step:
         offset = self.estimate(signal) if self.offset is None else self.offset
         context.trace("frequency_offset", offset)
+        if math.isfinite(offset):
+            scales_power(context)
         return oscillator(-offset, signal.sample_rate)
 
     def cost(self, layout: Layout) -> Cost:

@@ -84,7 +84,9 @@ class MsddLoop:
         angles = angle(symbols.real, symbols.imag, 1 / (2 * math.pi))
         radii = np.ascontiguousarray(np.abs(symbols) * np.float32(gain * _RINGS / _LARGEST_RADIUS))
         out = np.empty(symbols.shape)
-        kernels.msdd.follow(angles, radii, self._decided, self._done, self._past, self._means, out)
+        kernels.carrier.msdd.follow(
+            angles, radii, self._decided, self._done, self._past, self._means, out
+        )
         self._done += symbols.shape[1]
         return out
 

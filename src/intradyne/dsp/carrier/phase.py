@@ -14,7 +14,7 @@ from intradyne.core.cost import ADD, COMPARE, COMPLEX_MULTIPLY, Cost, storage
 from intradyne.core.errors import InputError
 from intradyne.core.quantities import Count, OddCount, SymbolRate
 from intradyne.core.signal import Array, Layout, Signal, as_complex
-from intradyne.core.stream import Backlog, Context, Step
+from intradyne.core.stream import Backlog, Context, Step, scales_power
 from intradyne.dsp.checks import require_length, samples_per_symbol, unit_gain
 from intradyne.modulation.constellation import Constellation
 from intradyne.operators.filtering import moving_sum
@@ -125,6 +125,7 @@ class PhaseEstimator(Block):
         start = signal.samples[:, : self._probe]
         if self.is_built_in() and not self.joint:
             estimator = self._at_gain(start, float(gain), context)
+            scales_power(context)
         else:
             estimator = self._behind_gains(start, gains, context)
 

@@ -64,7 +64,7 @@ class PhaseLockedLoop(PhaseEstimator):
         def estimate(symbols: Array, first: int) -> Array:
             out = np.empty((groups, -(-symbols.shape[1] // self.window)), np.float32)
             for group, rows in enumerate(as_complex(symbols).reshape(groups, -1, symbols.shape[1])):
-                kernels.estimators.lock_phase(
+                kernels.carrier.estimators.lock_phase(
                     rows, self.window, geometry.nearest_table, geometry.table_scale, gains,
                     first // self.window, states[group], pending[group], out[group],
                 )  # fmt: skip

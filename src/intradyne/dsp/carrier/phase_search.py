@@ -95,7 +95,7 @@ class BlindPhaseSearch(PhaseEstimator, FrameAided, EdgeAware):
         parabola = count * self.interpolate, span / count, span == whole
         phase = np.empty((len(rows), -(-symbols.shape[1] // self.hop)), np.float32)
         for row, out in zip(rows, phase, strict=True):
-            kernels.phase_search.search(
+            kernels.carrier.phase_search.search(
                 row, phasors, angles, windows, parabola, shape, _CEILING, out
             )
         return phase

@@ -84,7 +84,7 @@ class ViterbiViterbi(PhaseEstimator):
             if guides is not None:
                 guide = guides[mode % len(guides)]
                 guide = guide if self.hop == 1 else np.repeat(guide, self.hop, axis=1)
-            kernels.estimators.raise_phases(
+            kernels.carrier.estimators.raise_phases(
                 row, self.ambiguity, turn, weights, scale, guide, *terms[:, mode]
             )
         return [self.average(part) for part in terms]
@@ -116,7 +116,9 @@ class ConstellationTransform(PhaseEstimator):
         geometry, out = self.constellation.geometry, np.empty((2, *symbols.shape), np.float32)
         levels = math.isqrt(self.constellation.order) // 2
         for mode, row in enumerate(floats(as_complex(symbols))):
-            kernels.estimators.fold_to_qpsk(row, 1 / geometry.spacing, levels, *out[:, mode])
+            kernels.carrier.estimators.fold_to_qpsk(
+                row, 1 / geometry.spacing, levels, *out[:, mode]
+            )
         return angle(self.average(out[0]), self.average(out[1]), 0.25)
 
     def output_layout(self, layout: Layout) -> Layout:
@@ -168,7 +170,7 @@ class PrincipalComponentPhase(PhaseEstimator):
             out = np.empty((2, groups, -(-symbols.shape[1] // self.window)), np.float32)
             rows = floats(as_complex(symbols)).reshape(groups, -1, 2 * symbols.shape[1])
             for group, pairs in enumerate(rows):
-                kernels.estimators.principal_axes(
+                kernels.carrier.estimators.principal_axes(
                     pairs, self.window, threshold, weight, turn, axes[group], *out[:, group]
                 )
             return angle(out[0], out[1], 0.25)

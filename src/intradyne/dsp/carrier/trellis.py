@@ -118,7 +118,7 @@ class Trellis:
     @staticmethod
     def normalised(sums: Array) -> tuple[Array, float]:
         """Return each block's likelihoods over its largest, and the sum of the largest's logs."""
-        return sums, kernels.phase_trellis.exponentiate(sums, _LEAST_WEIGHT)
+        return sums, kernels.carrier.trellis.exponentiate(sums, _LEAST_WEIGHT)
 
     def likelihood(self, weights: Array, variance: float) -> float:
         """Return the log-likelihood of blocks, between which the phase gains this variance."""
@@ -129,7 +129,7 @@ class Trellis:
         weights, _ = self.normalised(sums)
         means = mean_phasors(weights, self._taps(diffusion * block), self._phasors)
         phase = np.empty((len(weights), block), np.float32)
-        kernels.phase_trellis.connect(angle(means[0], means[1]), 1 / self.ambiguity, phase)
+        kernels.carrier.trellis.connect(angle(means[0], means[1]), 1 / self.ambiguity, phase)
         return phase.ravel(), np.sqrt(means[0] ** 2 + means[1] ** 2)
 
     def _error(self, model: PhaseModel) -> float:
@@ -141,7 +141,7 @@ class Trellis:
     def _starts(self, row: Array, known: Array | None) -> Array:
         starts, shape = np.empty(len(row), np.int32), (_RINGS + 1, 2 * self._count)
         scales = _RINGS / float(self._geometry.cell_centres[-1]), self._count / self._sector
-        kernels.phase_trellis.locate(floats(as_complex(row)), scales, shape, starts)
+        kernels.carrier.trellis.locate(floats(as_complex(row)), scales, shape, starts)
         if known is not None:
             starts[known != 0] = _RINGS * shape[1]
         return starts
@@ -152,7 +152,7 @@ class Trellis:
         """Return each block's log-likelihoods, and the constant that their sum lacks."""
         sums, scale = kernels.compiler.aligned_empty(-(-len(row) // block), self._count), 0.0
         table = _polar_table(self._geometry, level, self._count)
-        kernels.phase_trellis.sum_blocks(table, starts, block, sums)
+        kernels.carrier.trellis.sum_blocks(table, starts, block, sums)
         if known is not None:
             variance, is_known = variance_at(self._geometry, level), known != 0
             energy = (
@@ -197,14 +197,16 @@ def log_likelihood(weights: Array, taps: Array) -> float:
 def mean_phasors(weights: Array, taps: Array, phasors: Array) -> Array:
     """Return the mean of the states' (cosine, sine) at each block, given all the other blocks."""
     means = np.empty((2, len(weights)), np.float32)
-    kernels.phase_trellis.mean_phasors(_recursions(weights, taps, len(weights))[0], phasors, means)
+    kernels.carrier.trellis.mean_phasors(
+        _recursions(weights, taps, len(weights))[0], phasors, means
+    )
     return means
 
 
 def _recursions(weights: Array, taps: Array, steps: int) -> tuple[Array, float]:
     count, empty = weights.shape[1], kernels.compiler.aligned_empty
     beliefs, padded = empty(2, steps + 1, count), empty(2, 3 * count)
-    return beliefs, kernels.phase_trellis.recurse(weights, taps, steps, beliefs, padded)
+    return beliefs, kernels.carrier.trellis.recurse(weights, taps, steps, beliefs, padded)
 
 
 @lru_cache(maxsize=32)

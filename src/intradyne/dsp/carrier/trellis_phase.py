@@ -22,6 +22,7 @@ _SETTLING = 128  # symbols at either end of a stretch, whose phase is heard from
 _UNSURE = 0.3  # Slips come with a certainty below 0.25, and without them it stays above 0.5.
 _OFFSET_WINDOW = 1025
 _PROBE, _FITTED = 65536, 4096
+_FEW_POINTS = 16
 
 Solver = Callable[[Array, Array | None], tuple[Array, Array]]
 """Takes rows and their known symbols, and gives each symbol's phase and rows of certainties."""
@@ -112,16 +113,17 @@ class _Solver:
 
     def __init__(self, geometry: Geometry, probe: Array, known: Array | None) -> None:
         self.together: PhaseModel | None = None
-        # Half the test phases and half the symbols are enough to see that the phase is easy.
-        states, half = states_for(geometry), np.s_[:, : probe.shape[1] // 2]
-        self.trellis = trellis_for(geometry, known is not None, 16 * math.ceil(states / 32))
-        self.apart = self.trellis.fit(probe[half], None if known is None else known[half], -4)
-        self._is_easy = not self.trellis.is_strained(self.apart, slip_margin=2)
-        if self._is_easy and self.trellis.resolves(self.apart):
-            return
-        self.trellis = trellis = trellis_for(geometry, known is not None, states)
-        if self._is_easy:
-            return
+        states, has_pilots = states_for(geometry), known is not None
+        self.trellis = trellis = trellis_for(geometry, has_pilots, states)
+        if len(geometry.points) <= _FEW_POINTS:
+            # Half the test phases and half the symbols are enough to see that the phase is easy.
+            rough = trellis_for(geometry, has_pilots, 16 * math.ceil(states / 32))
+            half = np.s_[:, : probe.shape[1] // 2]
+            self.apart = rough.fit(probe[half], None if known is None else known[half], -4)
+            self._is_easy = not rough.is_strained(self.apart, slip_margin=2)
+            if self._is_easy:
+                self.trellis = rough if rough.resolves(self.apart) else trellis
+                return
         self.apart = trellis.fit(probe, known)
         self._is_easy = not trellis.is_strained(self.apart, slip_margin=2)
         if len(probe) > 1 and trellis.is_strained(self.apart):

@@ -28,7 +28,7 @@ from intradyne.core.signal import Array, Layout, Signal, as_complex
 from intradyne.core.stream import Context, Step, whole_record
 from intradyne.core.units import engineering
 from intradyne.dsp.checks import real_row, unit_gain
-from intradyne.dsp.dmt.sync import Lock, Piece, find_lock
+from intradyne.dsp.dmt.sync import FramePart, Lock, find_lock
 from intradyne.modulation.frames.dmt import ToneFrame, band_of
 from intradyne.operators.filtering import moving_sum, zero_extended
 
@@ -46,7 +46,7 @@ _TINY = 1e-20
 class Stretch(NamedTuple):
     """What a record holds of one frame, as it was read, and what equalizes it."""
 
-    piece: Piece
+    piece: FramePart
     windows: Array
     values: Array
     """(symbols, channels, sidebands, subcarriers)."""

@@ -18,7 +18,7 @@ _LEAST_COHERENCE = 0.5
 _EDGE_TONES = 8  # from which the gain at half the rate is extrapolated
 
 
-class Piece(NamedTuple):
+class FramePart(NamedTuple):
     """What a record holds of one frame."""
 
     number: int
@@ -47,7 +47,9 @@ class WindowTiming(NamedTuple):
     start: int
     symbol: int
 
-    def inside(self, frame: ToneFrame, length: int, margin: int = 0) -> tuple[Array, list[Piece]]:
+    def inside(
+        self, frame: ToneFrame, length: int, margin: int = 0
+    ) -> tuple[Array, list[FramePart]]:
         """Return the windows that fit a record, and the frames that they make up."""
         size, count = frame.fft_size * frame.upsampling, frame.frame_symbols
         skipped = -((self.start - margin) // frame.period)
@@ -58,7 +60,7 @@ class WindowTiming(NamedTuple):
         for number in range(first // count, -(-(first + len(windows)) // count)):
             low, high = max(number * count, first), min((number + 1) * count, first + len(windows))
             places = np.arange(low, high) % count
-            pieces.append(Piece(number, slice(low - first, high - first), places))
+            pieces.append(FramePart(number, slice(low - first, high - first), places))
         return windows, pieces
 
 

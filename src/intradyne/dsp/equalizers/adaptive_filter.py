@@ -131,13 +131,13 @@ class AdaptiveFilter:
         width = -(-inputs * length // kernels.vector.WIDE_LANES) * kernels.vector.WIDE_LANES
         held = kernels.compiler.aligned_zeros(outputs + 1, 2 * width)
         weights, sizes = held[:outputs], held[outputs, :width]
-        kernels.equalizer_layout.to_weights(taps, gain, on_rails, weights)
+        kernels.equalizers.layout.to_weights(taps, gain, on_rails, weights)
         # An update of a tap and of its conjugate twin moves their sum and difference twice as far.
         own = steps[used] if isinstance(steps, np.ndarray) else steps
         sizes[: inputs * length].reshape(length, inputs).T[:] = (
             own * gain**2 * (2 if on_rails else 1)
         )
-        staged = kernels.equalizer_layout.staging(
+        staged = kernels.equalizers.layout.staging(
             inputs, width, self.stride, block, is_real=on_rails
         )
         offset_step = float(np.asarray(own).max()) if self.conjugates else 0.0
@@ -147,7 +147,7 @@ class AdaptiveFilter:
         )  # fmt: skip
         self._adapt(shared, block, rule, out)
         self._slot = (self._slot + out.shape[1] // block) % max(len(self._pending), 1)
-        kernels.equalizer_layout.to_taps(weights, gain, on_rails, taps)
+        kernels.equalizers.layout.to_taps(weights, gain, on_rails, taps)
         self.taps = np.zeros(self.taps.shape, np.complex64)
         self.taps[:, :, used] = taps
 
@@ -167,10 +167,10 @@ class AdaptiveFilter:
         target = rule.radii if rule.radii.size else rule.targets, rule.scale, out
         if block == 1 and not self._pending.size:
             arguments: Any = (*shared, *target)
-            kernels.equalizer.adapt_each_symbol(*arguments)
+            kernels.equalizers.adaptive.adapt_each_symbol(*arguments)
         else:
             arguments = (*shared, block, self._pending, self._slot, *target)
-            kernels.equalizer.adapt(*arguments)
+            kernels.equalizers.adaptive.adapt(*arguments)
 
 
 def filter_cost(

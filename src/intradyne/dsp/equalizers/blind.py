@@ -41,6 +41,7 @@ from intradyne.modulation.frames.pilots import PilotFrame
 
 _MOST_RING_SWEEPS = 8
 _TRACKING_STEP = 4e-4
+_OPENING = 4096  # symbols, on which a format of few points opens its eye
 _LEAST_REACH = 7  # taps to either side
 _IDLE_SHARE = 0.015  # of the noise; outer taps that pass less than this hold mostly their own
 _PILOT_EXCESS = 0.01  # the share by which updates on pilots raise the noise
@@ -127,8 +128,10 @@ class BlindEqualizer(Butterfly, FrameAided, EdgeAware):
                 butterfly = butterfly.with_conjugates() if self.real_valued else butterfly
                 return butterfly, self._rule(ring_variance(fitted, self.constellation)), 0.0
         fast, block = self.acquisition_step or self._stable_step(signal.modes), self.block_size
+        is_halved = self._is_brief and not (self.acquisition_symbols or self.acquisition_step)
+        first = as_complex(start.samples[:, : _OPENING * stride]) if is_halved else start.samples
         opened = separate(
-            butterfly, start.samples, self.constellation, fast, block, self.label, self._is_brief
+            butterfly, first, self.constellation, fast, block, self.label, self._is_brief
         )
         butterfly = butterfly.with_conjugates() if self.real_valued else butterfly
         if self.constellation.geometry.is_real and self.rule != "cma":

@@ -71,9 +71,8 @@ def ring_variance(symbols: Array, constellation: Constellation) -> float:
     """Return the likeliest noise variance of symbols, judged by their radii alone."""
     pairs = unordered_pairs(symbols).ravel()
     scale = _cells_per_power(constellation) / (kernels.sums.energy(pairs) / symbols.size or 1)
-    return float(
-        _VARIANCES[kernels.radii.likeliest_row(pairs, scale, _log_densities(constellation))]
-    )
+    row = kernels.equalizers.radii.likeliest_row(pairs, scale, _log_densities(constellation))
+    return float(_VARIANCES[row])
 
 
 def power_log_density(constellation: Constellation, variance: float) -> tuple[Array, float]:

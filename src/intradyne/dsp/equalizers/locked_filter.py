@@ -85,5 +85,5 @@ class LockedFilter(AdaptiveFilter):
             (place, self._direction), rule.boost, self.derotates, self.loop_gains, self._carrier,
             self._inverse, rls, out,
         )  # fmt: skip
-        kernels.locked_equalizer.adapt(*arguments)
+        kernels.equalizers.locked.adapt(*arguments)
         self._place += self._direction * out.shape[1]

@@ -167,9 +167,9 @@ class Mlsd(Block):
         """Return each symbol's level. The noise's `variance` weighs a shaped format's priors."""
         z, indices = self._shaped(rail, a), np.empty(len(rail), np.uint8)
         if a == 1 and len(levels) == 2 and levels[0] == -levels[1]:
-            kernels.viterbi.duobinary(z, float(levels[1]), indices)
+            kernels.equalizers.viterbi.duobinary(z, float(levels[1]), indices)
         else:
-            kernels.viterbi.any_levels(
+            kernels.equalizers.viterbi.any_levels(
                 z, levels, variance * self._surprise(levels), float(a), indices
             )
         return indices

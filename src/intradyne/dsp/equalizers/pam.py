@@ -100,7 +100,7 @@ class Ffe(Block):
             stop = max(done, -(-(backlog.stop - (0 if last else reach)) // stride))
             first, out = done * stride - reach - backlog.start, np.empty(stop - done, np.float32)
             span = zero_extended(backlog.samples[0], first, len(out) * stride + self.taps)
-            kernels.feedback_equalizer.equalize(span, *settings, weights, past, out)
+            kernels.equalizers.feedback.equalize(span, *settings, weights, past, out)
             if not np.isfinite(weights).all():
                 raise LockError(self.label, "the LMS diverged; lower its step")
             context.trace("taps", weights[: self.taps].copy())

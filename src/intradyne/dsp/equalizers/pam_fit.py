@@ -10,6 +10,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from intradyne import kernels
 from intradyne.core.errors import LockError
 from intradyne.core.signal import Array
+from intradyne.modulation.geometry import slice_levels
 from intradyne.operators.correlation import pattern_correlation
 
 _RIDGE = 1e-5  # against unit power; it keeps empty parts of the spectrum from being amplified
@@ -28,7 +29,7 @@ class FirstWeights(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Structure:
-    """What an equalizer weighs, in the order of `kernels.feedback_equalizer`."""
+    """What an equalizer weighs, in the order of `kernels.equalizers.feedback`."""
 
     taps: int
     stride: int
@@ -68,7 +69,7 @@ def fit_decided(
     settings, outputs = (structure.stride, structure.products, levels), np.empty_like(inputs[:, 0])
     for _ in range(2):
         past = np.zeros(structure.feedback, np.float32)
-        kernels.feedback_equalizer.equalize(
+        kernels.equalizers.feedback.equalize(
             span, *settings, fit.unbias, 0.0, fit.weights.copy(), past, outputs
         )
         decided = nearest_levels(outputs, levels)
@@ -90,7 +91,7 @@ def find_training(centres: Array, training: Array, stage: str) -> int:
 
 
 def nearest_levels(outputs: Array, levels: Array) -> Array:
-    return np.asarray(levels[np.searchsorted((levels[1:] + levels[:-1]) / 2, outputs)])
+    return np.asarray(levels[slice_levels(outputs, levels)])
 
 
 def gram_of(inputs: Array) -> Array:

@@ -111,7 +111,9 @@ class ReducedStateDetector(Block):
     def _detect(self, rail: Array, levels: Array, taps: Array) -> Array:
         z = rail if self.response else np.convolve(rail, taps)[: len(rail)]
         indices, states = np.empty(len(rail), np.uint8), len(levels) ** self.state_memory
-        kernels.viterbi.reduced_state(np.array(z, np.float32), levels, taps, states, indices)
+        kernels.equalizers.viterbi.reduced_state(
+            np.array(z, np.float32), levels, taps, states, indices
+        )
         return indices.astype(np.intp)
 
     def _decided(self, symbols: Array, taps: Array) -> tuple[Array, Array]:

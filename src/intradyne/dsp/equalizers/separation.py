@@ -20,7 +20,8 @@ _SAME_SOURCE = 0.1  # of an output's power, explained by another output
 
 def kurtosis(symbols: Array) -> Array:
     """Return E|y|⁴/(E|y|²)² of each row: 2 for noise, and lower the better a source stands out."""
-    kernels.radii.power_moments(unordered_pairs(symbols), moments := np.zeros((len(symbols), 2)))
+    moments = np.zeros((len(symbols), 2))
+    kernels.equalizers.radii.power_moments(unordered_pairs(symbols), moments)
     count, sums = symbols.shape[1], moments.tolist()
     return np.array([count * b / a**2 if 0 < b < math.inf else math.inf for a, b in sums])
 
@@ -32,7 +33,7 @@ def _shared_power(early: Array, late: Array, first: int, last: int) -> float:
     """
     x, y = (unordered_pairs(row[:_PROBE]) for row in (early, late))
     # Lags that noise could explain are left out, or long filters would always look related.
-    return kernels.radii.shared_power(x, y, first, last, 12 / min(len(early), _PROBE))
+    return kernels.equalizers.radii.shared_power(x, y, first, last, 12 / min(len(early), _PROBE))
 
 
 def blur(symbols: Array, constellation: Constellation) -> float:
@@ -87,7 +88,7 @@ def separate(
     separated = not repeated_outputs(first, length)
     if separated:
         butterfly.taps = padded.copy()
-    reached = kurtosis(first) if separated and is_brief else None
+    reached = kurtosis(first).tolist() if separated and is_brief else None
     second = _converge(butterfly, samples, constellation, step, block, stage, reached=reached)
     second_blur = blur(second, constellation)
     if separated and (first_blur := blur(first, constellation)) < second_blur:
@@ -104,27 +105,26 @@ def _converge(
     block: int,
     stage: str,
     most_sweeps: int = 24,
-    reached: Array | None = None,
+    reached: list[float] | None = None,
 ) -> Array:
     """Sweep with the constant-modulus rule until the outputs stop improving, and return them.
 
     `reached` is the kurtosis that the taps give already, so that one sweep may be enough.
     """
     rule, (modes, _, length) = constant_modulus(constellation), butterfly.taps.shape
-    best, restarts = np.full(modes, np.inf) if reached is None else reached, 0
+    best, restarts = reached or [math.inf] * modes, 0
     contrast = max(2 - constellation.geometry.kurtosis, 0.02)
     for sweep in range(most_sweeps):
         symbols = butterfly.sweep(samples, rule, step, block, backwards=sweep % 2 == 1)
         butterfly.check_stable(stage)
-        current = kurtosis(symbols)
-        repeated = repeated_outputs(symbols, length)
-        sharpest = 2 - min(values := current.tolist())
+        values, repeated = kurtosis(symbols).tolist(), repeated_outputs(symbols, length)
+        sharpest = 2 - min(values)
         lagging = [output for output, value in enumerate(values) if 2 - value < 0.7 * sharpest]
-        settled = (current > best - 0.02 * contrast).all()
-        best = np.minimum(best, current)
+        settled = all(now > then - 0.02 * contrast for now, then in zip(values, best, strict=True))
+        best = list(map(min, best, values))
         if (repeated or (lagging and (settled or sweep == 1))) and restarts < 2 * modes:
             restart(butterfly, repeated or lagging)
-            best, restarts = np.full(modes, np.inf), restarts + 1
+            best, restarts = [math.inf] * modes, restarts + 1
         elif sweep < 12 and recentre(butterfly):
             continue
         elif settled and (max(values) < 2 - 0.6 * contrast or sweep > 6):

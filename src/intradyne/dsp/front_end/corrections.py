@@ -10,7 +10,7 @@ from intradyne.core.errors import InputError, LockError
 from intradyne.core.model import ADDED
 from intradyne.core.quantities import Duration
 from intradyne.core.signal import Array, Layout, Signal
-from intradyne.core.stream import Context, Step, unchanged
+from intradyne.core.stream import Context, Step, scales_power, unchanged
 from intradyne.dsp.checks import unit_gain
 from intradyne.dsp.front_end.dc_offset import dc_offsets
 from intradyne.modulation.constellation import Constellation
@@ -97,6 +97,7 @@ class GramSchmidt(Block):
         is_judged = self.when == "significant" and signal.length >= 64 * _PARTS
         if is_judged and _may_be_balanced(sums[:, :_PARTS]):
             gain = np.float32(unit_gain(signal, self.label))
+            scales_power(context, float(gain) ** 2)
             return lambda samples, last: samples * gain
         rail_power, affine = power / power.mean() / 2, np.zeros((signal.modes, 2, 3))
         affine[:, 0, 0] = np.sqrt(rail_power / ii)

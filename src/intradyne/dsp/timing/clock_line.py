@@ -15,7 +15,6 @@ import numpy as np
 
 from intradyne import kernels
 from intradyne.core.signal import Array, as_complex
-from intradyne.operators.filtering import moving_sum
 from intradyne.operators.fourier import fft, ifft, spectra
 from intradyne.operators.rotation import rotate
 from intradyne.operators.spectra import peak_position, taper
@@ -100,6 +99,14 @@ class ClockLine(NamedTuple):
         return lines.reshape(-1, len(starts)).T
 
 
+@lru_cache(maxsize=16)
+def _record_window(length: int) -> tuple[Array, float, float]:
+    """Return the window of a search, its energy, and the number of samples that it is worth."""
+    window = taper(length, min(BLOCK / length, 0.125))
+    energy = float(window @ window)
+    return window, energy, energy**2 / float(window**2 @ window**2)
+
+
 @cache
 def _block_window() -> Array:
     return np.sqrt(taper(BLOCK + OVERLAP, 2 * OVERLAP / (BLOCK + OVERLAP)))
@@ -127,15 +134,15 @@ def search_line(detector: Detector, samples: Array, may_be_real: bool = True) ->
     length = samples.shape[1]
     size, duration = 1 << (length - 1).bit_length(), length / BLOCK
     blocks = math.ceil(duration)
-    window = taper(length, min(1 / duration, 0.125))
+    window, energy, spread = _record_window(length)
     upper, lower = (each[:, 0] for each in detector.slices(samples, window, size))
     passband, tilt = _shapes(upper, lower)
     upper, lower = upper * (passband * tilt), lower * (passband / tilt)
     upper, turn, delay, is_in_range = _aligned(detector, upper, lower, duration)
 
     coherences, bins = _coherences(upper, lower)
-    energy, width = float(window @ window), len(passband)
-    bins *= energy**2 / float(window**2 @ window**2) / size
+    width = len(passband)
+    bins *= spread / size
     # A real signal's slices mirror each other. Power is real too, and far from Gaussian.
     bins /= (2 if may_be_real else 1) * (2 if detector.on_power else 1)
     searched = blocks * (1 + 2 * detector.most_delay * bins / width)
@@ -144,7 +151,7 @@ def search_line(detector: Detector, samples: Array, may_be_real: bool = True) ->
     false_alarm = _FALSE_ALARM / searched / distance**2
     # The noise in the power's line has a long tail.
     strength = _strength(coherences, bins, false_alarm * (1e-3 if detector.on_power else 1))
-    information = 2 * bins * float(np.sum(coherences / (1 - coherences))) / duration + 1e-30
+    information = 2 * bins * sum(each / (1 - each) for each in coherences) / duration + 1e-30
 
     if turn:
         # A drift that is within its own uncertainty is more likely none.
@@ -169,14 +176,14 @@ def _aligned(
     """
     frequencies = _frequencies(upper.shape[1])
     blocks = upper.shape[1] * detector.decimation // BLOCK
-    times = (frequencies + 0.5) * blocks - duration / 2
+    times, weights = _times(upper.shape[1], blocks, duration)
     early, late = ifft(upper), ifft(lower)
     turn, delay, is_in_range = _coarse_peak(early, late, blocks, detector.most_delay)
     if not detector.on_power:
-        # The data's own noise enters a narrow line where the weights change, so they do it slowly.
-        weights = np.maximum(1 - (2 * times / duration) ** 2, 0)
-        late *= (weights * np.sqrt(weights)).astype(np.float32)
-    steady = fft(rotate(np.roll(early, round(delay), axis=1), times, -turn))
+        late *= weights
+    steady = upper
+    if turn or delay:
+        steady = fft(rotate(np.roll(early, round(delay), axis=1), times, -turn))
     for _ in range(2):
         delay += (later := _cycles(steady, lower))
         early = ifft(rotate(upper, frequencies, -2 * math.pi * delay))
@@ -188,12 +195,12 @@ def _aligned(
     return steady, turn, delay, is_in_range
 
 
-def _strength(coherences: Array, bins: float, false_alarm: float) -> float:
+def _strength(coherences: list[float], bins: float, false_alarm: float) -> float:
     """Return Wilks' likelihood ratio over its threshold. For noise it has a gamma distribution."""
     from scipy import special
 
     modes = len(coherences)
-    evidence = -max(bins - modes, 0) * float(np.log1p(-coherences).sum())
+    evidence = -max(bins - modes, 0) * sum(math.log1p(-each) for each in coherences)
     return evidence / float(special.gammainccinv(modes**2, false_alarm))
 
 
@@ -202,11 +209,18 @@ def _frequencies(bins: int) -> Array:
     return np.arange(bins) / bins - 0.5
 
 
+@lru_cache(maxsize=16)
+def _times(count: int, blocks: int, duration: float) -> tuple[Array, Array]:
+    """Return a slice's times, in blocks from the record's middle, and a window over the record."""
+    times = np.arange(count) * (blocks / count) - duration / 2
+    # The data's own noise enters a narrow line where the weights change, so they do it slowly.
+    return times, np.maximum(1 - (2 * times / duration) ** 2, 0).astype(np.float32) ** 1.5
+
+
 def _levels(upper: Array, lower: Array) -> Array:
     """Return each slice's smoothed RMS amplitude, in two rows."""
-    powers = np.array([(each * each.conj()).real.sum(axis=0) for each in (upper, lower)])
-    smooth = moving_sum(powers, max(upper.shape[1] // 64, 8) | 1)
-    levels: Array = np.sqrt(np.maximum(smooth, 1e-9 * smooth.max() + 1e-18))
+    levels, window = np.empty((2, upper.shape[1]), np.float32), max(upper.shape[1] // 64, 8) | 1
+    kernels.clock.smooth_levels(np.array([upper, lower], np.complex64), window, levels)
     return levels
 
 
@@ -216,15 +230,16 @@ def _shapes(upper: Array, lower: Array) -> tuple[Array, Array]:
     A small roll-off fills few bins, and its steep, opposite slopes turn the data into jitter.
     """
     levels = _levels(upper, lower)
-    overlap = levels.prod(axis=0)
+    overlap = levels[0] * levels[1]
     rank = len(overlap) * 97 // 100  # The very highest may be a spur.
     passband = np.minimum(overlap / (0.3 * np.partition(overlap, rank)[rank]), 1)
     weights = (overlap * passband) ** 2
     weights /= weights.sum()
     places = np.arange(len(overlap), dtype=np.float32)
     places -= weights @ places
-    slope = (weights * places) @ np.log(levels[1] / levels[0]) / ((weights * places) @ places + 1)
-    return passband, np.exp(np.clip(slope * places / 2, -2, 2))
+    weights *= places
+    slope = float(weights @ np.log(levels[1] / levels[0]) / (weights @ places + 1))
+    return passband, np.exp(np.minimum(np.maximum(slope / 2 * places, -2), 2))
 
 
 def _coarse_peak(upper: Array, lower: Array, blocks: int, reach: int) -> tuple[float, float, bool]:
@@ -236,11 +251,11 @@ def _coarse_peak(upper: Array, lower: Array, blocks: int, reach: int) -> tuple[f
     kernels.clock.correlate_parts(as_complex(upper), padded, sums)
     lines = fft(sums.reshape(-1, count), 2 * count).reshape(2 * reach + 1, modes**2, -1)
     power = (lines * lines.conj()).real.sum(axis=1).T
-    turns = 2 * math.pi * _SUMS * np.fft.fftfreq(2 * count)
-    in_range = power * (np.abs(turns) <= math.pi)[:, None]
-    row, column = np.unravel_index(np.argmax(in_range), power.shape)
+    in_range = np.concatenate([power[: blocks + 1], power[-blocks:]])
+    row, column = divmod(int(in_range.argmax()), power.shape[1])
+    turn = math.pi / blocks * (row if row <= blocks else row - len(in_range))
     # What is in range may be only a sidelobe of another symbol rate's line.
-    return float(turns[row]), float(column - reach), bool(4 * in_range.max() > power.max())
+    return turn, float(column - reach), bool(4 * in_range[row, column] > power.max())
 
 
 def _cycles(upper: Array, lower: Array) -> float:
@@ -252,18 +267,22 @@ def _cycles(upper: Array, lower: Array) -> float:
     return (peak_position(power, 1 + int(power[1:-1].argmax())) % len(power) - 13) / 16
 
 
-def _coherences(upper: Array, lower: Array) -> tuple[Array, float]:
+def _coherences(upper: Array, lower: Array) -> tuple[list[float], float]:
     """Return the slices' squared canonical correlations, and how many bins those are based on."""
+    from scipy.linalg import lapack
+
     levels = _levels(upper, lower)
     # This gives both slices one envelope, and leaves their product as it is.
-    tilt, overlap = np.sqrt(levels[1] / levels[0]), levels.prod(axis=0, dtype=np.float64)
+    tilt, overlap = np.sqrt(levels[1] / levels[0]), levels[0].astype(float) * levels[1]
     both = np.concatenate([upper * tilt, lower / tilt])
     covariance, modes = (both @ both.conj().T).astype(complex), len(upper)
     # A mode may be dark, or repeat another.
-    covariance += np.eye(2 * modes) * (1e-4 * covariance.trace().real / modes + 1e-30)
-    own = np.array([covariance[:modes, :modes], covariance[modes:, modes:]])
-    forward, backward = np.linalg.solve(
-        own, [covariance[:modes, modes:], covariance[modes:, :modes]]
+    diagonal = covariance.reshape(-1)[:: 2 * modes + 1]
+    diagonal += 1e-4 * sum(diagonal.real.tolist()) / modes + 1e-30
+    own = covariance.copy()
+    own[:modes, modes:] = own[modes:, :modes] = 0
+    # Against the slices' own covariances, the eigenvalues are 1 ± each canonical correlation.
+    above = lapack.zhegv(covariance, own, jobz="N")[0][modes:].tolist()
+    return [min((each - 1) ** 2, 1 - 1e-6) for each in above], float(
+        overlap.sum() ** 2 / (overlap @ overlap)
     )
-    coherences = np.clip(np.linalg.eigvals(forward @ backward).real, 0, 1 - 1e-6)
-    return coherences, float(overlap.sum() ** 2 / (overlap @ overlap))

@@ -18,12 +18,12 @@ from intradyne.dsp.transmit.predistorter import (
     check_shape,
     error_power,
     for_each,
-    from_rails,
     level_gain,
     rounded,
-    to_rails,
 )
 from intradyne.modulation.constellation import Constellation
+from intradyne.modulation.geometry import slice_levels
+from intradyne.operators.rails import from_rails, to_rails
 
 _MOST_PATTERNS = 4096
 
@@ -105,7 +105,7 @@ class LookupTable(Predistorter):
 
     def _patterns(self, rails: Array) -> Array:
         levels = self._levels
-        indices = np.searchsorted((levels[1:] + levels[:-1]) / 2, rails)
+        indices = slice_levels(rails, levels)
         if np.abs(levels[indices] - rails)[rails.any(axis=1)].max(initial=0) > 1e-3:
             advice = "Put it first in transmit_dsp, and fit it for the link's format."
             raise InputError(f"its input is not the symbols of {self.constellation}. {advice}")

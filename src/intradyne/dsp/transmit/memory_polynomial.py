@@ -17,12 +17,10 @@ from intradyne.dsp.transmit.predistorter import (
     check_rate,
     check_shape,
     for_each,
-    from_rails,
     level_gain,
     rounded,
-    to_rails,
 )
-from intradyne.operators.rails import EMPTY_RAIL
+from intradyne.operators.rails import EMPTY_RAIL, from_rails, to_rails
 
 _FAINTEST_TERM = 1e-4  # of its power's own energy, once the lower powers are taken out
 

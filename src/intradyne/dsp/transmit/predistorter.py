@@ -13,7 +13,6 @@ from intradyne.core.probe import CarrierRecord, ProbeTrial
 from intradyne.core.signal import Array, Layout, Signal
 from intradyne.core.stream import Context
 from intradyne.core.units import engineering
-from intradyne.operators.rails import traces
 
 _LARGEST = 1e6
 
@@ -95,15 +94,6 @@ def error_power(trial: ProbeTrial) -> float:
     """Return the mean square of the received symbols' errors."""
     lanes = trial.lanes.values()
     return float(np.mean([np.mean(np.abs(lane.symbols - lane.sent) ** 2) for lane in lanes]))
-
-
-def to_rails(samples: Array) -> Array:
-    """Return real rows: each mode's I and Q, or the modes themselves if they are real."""
-    return traces(samples) if samples.dtype.kind == "c" else samples
-
-
-def from_rails(rails: Array, like: Signal) -> Array:
-    return rails[::2] + 1j * rails[1::2] if like.is_complex else rails
 
 
 def for_each(rows: Array, count: int, what: str) -> Array:

@@ -23,7 +23,7 @@ _LEAST_CLOCKS, _MOST_CLOCKS = 512, 8192
 _SEAM_GUARD = 512  # symbols
 
 
-class Schedule(NamedTuple):
+class Counting(NamedTuple):
     """The counters' settings."""
 
     warm_up: int
@@ -72,7 +72,7 @@ class Emulator:
         designs = self.source.design, *(m.design for m in self.receiver), self.counters.design
         return sum(design.lag for design in designs)
 
-    def stream(self, random: RandomStream, schedule: Schedule) -> Iterator[Chunk]:
+    def stream(self, random: RandomStream, schedule: Counting) -> Iterator[Chunk]:
         """Run from reset, until the counters have seen the schedule's length.
 
         Each chunk's arrays are overwritten by the next.
@@ -104,7 +104,7 @@ class Emulator:
             names = self.counters.design.outputs
             yield Chunk(words, rails, sent, dict(zip(names, counts, strict=True)))
 
-    def whole(self, random: RandomStream, schedule: Schedule) -> list[Array]:
+    def whole(self, random: RandomStream, schedule: Counting) -> list[Array]:
         """Return the input, the output and the labels of a short run, as (rails, words, lanes)."""
         chunks = [list(map(np.array, chunk[:3])) for chunk in self.stream(random, schedule)]
         return [np.concatenate(parts, axis=1) for parts in zip(*chunks, strict=True)]

@@ -10,7 +10,7 @@ from intradyne.core.spread import SEGMENTS
 from intradyne.core.tally import Counts, LaneScore, Tally
 from intradyne.core.timeline import Timeline
 from intradyne.hardware.foc.counters import COUNTERS, Counters, window_words
-from intradyne.hardware.foc.emulator import Schedule
+from intradyne.hardware.foc.emulator import Counting
 from intradyne.metrics.scoring import lane_names
 
 _READINGS = 16 * SEGMENTS
@@ -20,7 +20,7 @@ _LEAST_SYMBOLS = 512  # in a window of the timeline
 class Readings:
     """Reads the counters at even steps through a trial, however long it is."""
 
-    def __init__(self, counters: Counters, schedule: Schedule, steps: int = _READINGS) -> None:
+    def __init__(self, counters: Counters, schedule: Counting, steps: int = _READINGS) -> None:
         self._counters, self._line = counters, counters.line
         self._words = window_words(self._line.lanes)
         windows = (schedule.length - schedule.warm_up) // self._words

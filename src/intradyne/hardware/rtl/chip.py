@@ -14,7 +14,7 @@ from intradyne.core.random import RandomStream
 from intradyne.core.version import VERSION
 from intradyne.hardware.circuits.bypass import BypassCircuit
 from intradyne.hardware.foc.counters import COUNTERS, window_words
-from intradyne.hardware.foc.emulator import Emulator, Schedule
+from intradyne.hardware.foc.emulator import Counting, Emulator
 from intradyne.hardware.foc.readings import Readings
 from intradyne.hardware.foc.receiver import Module, receiver_modules
 from intradyne.hardware.foc.source import identifier
@@ -62,7 +62,7 @@ class Chip:
             for wire in module.design.settings
         }
 
-    def values(self, random: RandomStream, schedule: Schedule) -> dict[str, int]:
+    def values(self, random: RandomStream, schedule: Counting) -> dict[str, int]:
         """Return the bits at each of those ports in a trial."""
         given: dict[str, Any] = self._emulator.source.settings(random) | schedule._asdict()
         return {
@@ -127,7 +127,7 @@ class _Top:
 def chip_files(
     emulator: Emulator,
     random: RandomStream,
-    schedule: Schedule,
+    schedule: Counting,
     own: Mapping[str, OwnModule] | None = None,
     max_ber: float = 0.0,
 ) -> dict[str, str]:
@@ -217,7 +217,7 @@ def _latency(design: Design) -> int:
     return Pipeline(design).latency
 
 
-def _expected(emulator: Emulator, random: RandomStream, schedule: Schedule) -> dict[str, str]:
+def _expected(emulator: Emulator, random: RandomStream, schedule: Counting) -> dict[str, str]:
     readings, outputs = Readings(emulator.counters, schedule), emulator.counters.design.outputs
     for chunk in emulator.stream(random, schedule):
         readings.add(chunk.counts)

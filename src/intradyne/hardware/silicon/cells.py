@@ -24,7 +24,7 @@ _SECOND_AXES = "total_output_net_capacitance", "constrained_pin_transition"
 _EDGES = "rise", "fall"
 
 
-class Table(NamedTuple):
+class CellTable(NamedTuple):
     """Values over an input's transition time, and over the load or a second transition time."""
 
     x: Array
@@ -32,8 +32,8 @@ class Table(NamedTuple):
     values: Array
 
     @staticmethod
-    def constant(value: float) -> "Table":
-        return Table(np.zeros(1), np.zeros(1), np.full((1, 1), float(value)))
+    def constant(value: float) -> "CellTable":
+        return CellTable(np.zeros(1), np.zeros(1), np.full((1, 1), float(value)))
 
     def at(self, x: Array, y: Array) -> Array:
         """Return the values on another grid, which stay level beyond this one's ends."""
@@ -47,22 +47,22 @@ class Arc(NamedTuple):
     pin: int
     input_edge: int
     output_edge: int
-    delay: Table
-    transition: Table
+    delay: CellTable
+    transition: CellTable
 
 
 class Pin(NamedTuple):
     name: str
     capacitance: tuple[float, float] = (0.0, 0.0)
     """For a rising and a falling edge."""
-    energy: Table | None = None
+    energy: CellTable | None = None
     """Inside the cell for each toggle of this pin, as the mean over both edges and all states."""
-    output_energy: Table | None = None
+    output_energy: CellTable | None = None
     """The same, for each toggle of the output that this pin causes."""
-    setup: tuple[Table, Table] | None = None
+    setup: tuple[CellTable, CellTable] | None = None
 
 
-class Cell(NamedTuple):
+class LibraryCell(NamedTuple):
     name: str
     area: float
     inputs: Sequence[Pin] = ()
@@ -90,7 +90,7 @@ class CellReader:
         stated = corners.get(library.get("default_operating_conditions"))
         self.voltage = volt * (stated or library.number("nom_voltage"))
 
-    def cell(self, group: Group) -> Cell | None:
+    def cell(self, group: Group) -> LibraryCell | None:
         """Return None for a cell that can't be used, such as one with two logic outputs."""
         pins = {name.strip(): pin for pin in group.all("pin") for name in pin.name.split(",")}
         inputs, outputs = (
@@ -104,7 +104,7 @@ class CellReader:
         role, inputs, output, truth = behaviour
         states = [each.number("value") for each in group.all("leakage_power")]
         usual = np.mean(states) if states else self._library.number("default_cell_leakage_power")
-        return Cell(
+        return LibraryCell(
             group.name,
             group.number("area"),
             [self._pin(name, pins[name], pins[output]) for name in inputs],
@@ -125,14 +125,14 @@ class CellReader:
         own = self._energy(pin.all("internal_power"))
         return Pin(name, (rise, fall), own, self._energy(caused), setup)
 
-    def _energy(self, groups: Sequence[Group]) -> Table | None:
+    def _energy(self, groups: Sequence[Group]) -> CellTable | None:
         kinds = "rise_power", "fall_power", "power"
         if not (tables := [t for kind in kinds for t in self._tables(groups, kind, self._joule)]):
             return None
         x, y, _ = tables[0]
         # The shares of several supplies add up, while edges and states are averaged.
         supplies = len({group.get("related_pg_pin") for group in groups})
-        return Table(x, y, supplies * np.mean([table.at(x, y) for table in tables], axis=0))
+        return CellTable(x, y, supplies * np.mean([table.at(x, y) for table in tables], axis=0))
 
     def _arcs(self, timing: Group, inputs: Sequence[str]) -> list[Arc]:
         kind, sense, arcs = timing.get("timing_type"), timing.get("timing_sense"), list[Arc]()
@@ -145,10 +145,10 @@ class CellReader:
                 arcs += [Arc(p, c, edge, delays[0], transitions[0]) for p in pins for c in causes]
         return arcs
 
-    def _tables(self, groups: Sequence[Group], kind: str, unit: float) -> list[Table]:
+    def _tables(self, groups: Sequence[Group], kind: str, unit: float) -> list[CellTable]:
         return [self._table(table, unit) for group in groups for table in group.all(kind)]
 
-    def _table(self, group: Group, unit: float) -> Table:
+    def _table(self, group: Group, unit: float) -> CellTable:
         template = self._templates.get(group.name, Group("", "scalar"))
         names = list(filter(None, (template.get(f"variable_{k}") for k in "123")))
         axes = [group.numbers(f"index_{k}") or template.numbers(f"index_{k}") for k in "123"]
@@ -168,7 +168,7 @@ class CellReader:
                 points.append(np.array(axes[place]) * scale)
             places.append(place)
         grid = np.moveaxis(grid, places, (0, 1)).reshape(len(points[0]), len(points[1]), -1)
-        return Table(points[0], points[1], grid[:, :, 0])
+        return CellTable(points[0], points[1], grid[:, :, 0])
 
     def _unit(self, name: str, usual: str) -> float:
         text = self._library.get(name, usual)

@@ -8,7 +8,14 @@ import numpy as np
 from intradyne.core.signal import Array
 from intradyne.hardware.language.design import Design
 from intradyne.hardware.language.estimate import FLIP_FLOP
-from intradyne.hardware.silicon.cells import ALL_ROWS, PIN_PATTERNS, Arc, Cell, Pin, Table
+from intradyne.hardware.silicon.cells import (
+    ALL_ROWS,
+    PIN_PATTERNS,
+    Arc,
+    CellTable,
+    LibraryCell,
+    Pin,
+)
 from intradyne.hardware.silicon.gating import with_gated_clocks
 from intradyne.hardware.silicon.library import Library
 from intradyne.hardware.silicon.logic import read_logic, verilog_of
@@ -31,7 +38,7 @@ _GATES = {  # Each one's size in two-input NAND gates, its inputs and its truth 
     "MUX": (2.3, "ABS", _A & ~_S | _B & _S),
 }
 # An enable is taken to gate the clock, and to cost nothing.
-_FREE_GATE = Cell("free_gate", 0, [Pin("C"), Pin("E")], "Y", _A & _B, "clock_gate")
+_FREE_GATE = LibraryCell("free_gate", 0, [Pin("C"), Pin("E")], "Y", _A & _B, "clock_gate")
 _MAPPING = f"""
 dfflegalize -cell $_DFF_P_ x
 abc -g {",".join(name for name in _GATES if name != "NOT")} -script +strash;dc2;map,-a
@@ -47,11 +54,18 @@ class GateCount(NamedTuple):
 
 def map_to_gates(design: Design, verilog: str | None = None) -> Netlist:
     """Give the design's `verilog` if it is at hand."""
-    cells = [_FREE_GATE, Cell("$_DFF_P_", FLIP_FLOP, [Pin("C"), Pin("D")], "Q", _B, "flip_flop")]
+    cells = [
+        _FREE_GATE,
+        LibraryCell("$_DFF_P_", FLIP_FLOP, [Pin("C"), Pin("D")], "Q", _B, "flip_flop"),
+    ]
     for name, (size, pins, truth) in _GATES.items():
         # With a delay of 1 for each gate, the longest path is the depth.
-        arcs = [Arc(pin, 0, 0, Table.constant(1), Table.constant(0)) for pin in range(len(pins))]
-        cells.append(Cell(f"$_{name}_", size, [*map(Pin, pins)], "Y", truth & ALL_ROWS, arcs=arcs))
+        arcs = [
+            Arc(pin, 0, 0, CellTable.constant(1), CellTable.constant(0)) for pin in range(len(pins))
+        ]
+        cells.append(
+            LibraryCell(f"$_{name}_", size, [*map(Pin, pins)], "Y", truth & ALL_ROWS, arcs=arcs)
+        )
     files = {"gate.v": "module free_gate (input C, E, output Y); endmodule"}
     named = {cell.name: cell for cell in cells}
     library = Library("simple gates", named, "read_verilog -lib gate.v", _MAPPING, files)

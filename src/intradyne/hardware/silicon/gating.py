@@ -6,7 +6,7 @@ from dataclasses import replace
 from itertools import chain, repeat
 from typing import NamedTuple
 
-from intradyne.hardware.silicon.cells import Cell
+from intradyne.hardware.silicon.cells import LibraryCell
 from intradyne.hardware.silicon.logic import Builder, Logic, Operator
 
 _WITHOUT_ENABLE = {"$dffe": "$dff", "$sdffe": "$sdff", "$sdffce": "$sdff"}
@@ -17,7 +17,7 @@ class _Level(NamedTuple):
     is_high: bool
 
 
-def with_gated_clocks(logic: Logic, gate: Sequence[Cell], fewest: int) -> Logic:
+def with_gated_clocks(logic: Logic, gate: Sequence[LibraryCell], fewest: int) -> Logic:
     """Give one gate to each condition that enables at least so many flip-flops.
 
     Yosys's own `clockgate` passes over registers with a reset, and can't build a gate of a latch.
@@ -57,8 +57,8 @@ def _any_of(builder: Builder, levels: Sequence[_Level]) -> int:
     return builder.gate("$_OR_", A=first, B=others[0]) if others else first
 
 
-def _gated(builder: Builder, gate: Sequence[Cell], clock: int, enable: int) -> int:
-    def add(cell: Cell, *inputs: int) -> int:
+def _gated(builder: Builder, gate: Sequence[LibraryCell], clock: int, enable: int) -> int:
+    def add(cell: LibraryCell, *inputs: int) -> int:
         # Any further pin, such as one for scan tests, is tied low.
         pins = {
             pin.name: net for pin, net in zip(cell.inputs, chain(inputs, repeat(0)), strict=False)

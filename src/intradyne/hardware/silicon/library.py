@@ -11,7 +11,7 @@ import numpy as np
 
 from intradyne.core.errors import InputError
 from intradyne.core.text import decode_text
-from intradyne.hardware.silicon.cells import ALL_ROWS, PIN_PATTERNS, Cell, CellReader, Role
+from intradyne.hardware.silicon.cells import ALL_ROWS, PIN_PATTERNS, CellReader, LibraryCell, Role
 from intradyne.hardware.silicon.liberty import Group, parse_library, without_comments
 
 MOST_FANOUT = 10
@@ -27,16 +27,16 @@ _SIZING = f"buffer,-p,-N,{MOST_FANOUT};topo;upsize;dnsize"
 @dataclass(frozen=True, eq=False)
 class Library:
     name: str
-    cells: Mapping[str, Cell]
+    cells: Mapping[str, LibraryCell]
     declaration: str
     """The command that tells Yosys of these cells."""
     mapping: str
     """The commands that take Yosys from its own gates to them."""
     files: Mapping[str, str] = field(default_factory=dict)
     """What the commands read."""
-    clock_gate: Sequence[Cell] = ()
+    clock_gate: Sequence[LibraryCell] = ()
     """An integrated gate; or an inverter, a latch and an AND; or nothing."""
-    buffer: Cell | None = None
+    buffer: LibraryCell | None = None
     """It drives a net's loads in groups. A library without delays has none."""
     voltage: float = 0.0
     clock_transition: float = 0.0
@@ -66,7 +66,7 @@ def read_library(path: str | Path) -> Library:
 
 def _library(text: str) -> Library:
     library = parse_library(text)
-    reader, groups, cells = CellReader(library), library.all("cell"), list[Cell]()
+    reader, groups, cells = CellReader(library), library.all("cell"), list[LibraryCell]()
     for group in filter(_is_ordinary, groups):
         with InputError.within(f"cell {group.name}", ": "):
             cells += filter(None, [reader.cell(group)])
@@ -105,26 +105,28 @@ def _is_ordinary(cell: Group) -> bool:
     return not (is_marked or _SPECIAL_NAMES.search(cell.name))
 
 
-def _with_truth(cells: Iterable[Cell], *truths: int, role: Role = "logic") -> list[Cell]:
+def _with_truth(
+    cells: Iterable[LibraryCell], *truths: int, role: Role = "logic"
+) -> list[LibraryCell]:
     wanted = {truth & ALL_ROWS for truth in truths}
     return [cell for cell in cells if cell.role == role and cell.truth in wanted]
 
 
-def _smallest(cells: Iterable[Cell]) -> Cell | None:
+def _smallest(cells: Iterable[LibraryCell]) -> LibraryCell | None:
     return min(cells, key=lambda cell: (cell.area, len(cell.inputs)), default=None)
 
 
-def _driver(cells: Sequence[Cell], load: float) -> Cell:
+def _driver(cells: Sequence[LibraryCell], load: float) -> LibraryCell:
     """Return the buffer that drives this load quickly for its size."""
 
-    def merit(cell: Cell) -> float:
+    def merit(cell: LibraryCell) -> float:
         delays = [arc.delay.at(arc.delay.x[:1], np.array([load])) for arc in cell.arcs]
         return cell.area * float(np.max(delays)) ** 2
 
     return min(_with_truth(cells, _A), key=merit)
 
 
-def _clock_gate(cells: Sequence[Cell]) -> list[Cell]:
+def _clock_gate(cells: Sequence[LibraryCell]) -> list[LibraryCell]:
     if integrated := _smallest(cell for cell in cells if cell.role == "clock_gate"):
         return [integrated]
     latch = _smallest(_with_truth(cells, _B, role="latch"))
@@ -132,7 +134,7 @@ def _clock_gate(cells: Sequence[Cell]) -> list[Cell]:
     return [inverter, latch, both] if inverter and latch and both else []
 
 
-def _only(text: str, library: Group, used: Mapping[str, Cell]) -> str:
+def _only(text: str, library: Group, used: Mapping[str, LibraryCell]) -> str:
     """Return the library without its other cells, so that Yosys can't choose one of them."""
     kept, (start, end) = [], library.span
     for group in library.all("cell"):

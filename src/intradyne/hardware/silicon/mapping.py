@@ -9,7 +9,7 @@ import numpy as np
 from intradyne.core.errors import RunError
 from intradyne.core.signal import Array
 from intradyne.hardware.rtl.yosys import run_yosys
-from intradyne.hardware.silicon.cells import MOST_INPUTS, Cell
+from intradyne.hardware.silicon.cells import MOST_INPUTS, LibraryCell
 from intradyne.hardware.silicon.library import MOST_FANOUT, Library
 from intradyne.hardware.silicon.logic import TOP_PART, Logic, nets
 from intradyne.hardware.silicon.netlist import SOURCE, Netlist
@@ -78,7 +78,9 @@ def map_logic(logic: Logic, library: Library) -> Netlist:
     return _buffered(netlist, library.buffer).in_order() if library.buffer else netlist
 
 
-def _map_pieces(pieces: Sequence[Piece], library: Library, cells: Sequence[Cell]) -> list[_Mapped]:
+def _map_pieces(
+    pieces: Sequence[Piece], library: Library, cells: Sequence[LibraryCell]
+) -> list[_Mapped]:
     """Map all in one module, so that they share one run of ABC and one critical path."""
     files = {"pieces.json": json.dumps({"modules": {"pieces": as_module(pieces)}}), **library.files}
     script = _SCRIPT.format(declaration=library.declaration, mapping=library.mapping)
@@ -113,7 +115,7 @@ def _cone(driven: Mapping[int, tuple[int, list[int]]], ports: Any, number: int) 
     return _Mapped(kinds, pins, np.array([places[net] for net in outputs]))
 
 
-def _buffered(netlist: Netlist, buffer: Cell) -> Netlist:
+def _buffered(netlist: Netlist, buffer: LibraryCell) -> Netlist:
     """Put a tree of buffers on each net that has too many loads. ABC saw only one piece's."""
     kind = [cell.name for cell in netlist.cells].index(buffer.name)
     kinds, pins, parts = netlist.kinds, netlist.pins.copy(), netlist.parts

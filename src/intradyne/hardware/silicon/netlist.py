@@ -13,10 +13,10 @@ from intradyne.hardware.language.design import Design
 from intradyne.hardware.language.pipeline import Pipeline
 from intradyne.hardware.language.wires import Wire
 from intradyne.hardware.model.machine import responses
-from intradyne.hardware.silicon.cells import Cell, Role
+from intradyne.hardware.silicon.cells import LibraryCell, Role
 from intradyne.hardware.silicon.library import Library
 
-SOURCE = Cell("", 0)
+SOURCE = LibraryCell("", 0)
 """Stands for the driver of a constant or an input."""
 
 
@@ -26,7 +26,7 @@ class Netlist:
 
     top: str
     library: Library
-    cells: Sequence[Cell]
+    cells: Sequence[LibraryCell]
     kinds: Array
     """The place of each cell in `cells`."""
     pins: Array

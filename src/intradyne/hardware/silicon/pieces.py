@@ -17,7 +17,7 @@ _COLOUR_ROUNDS = 4
 _TREE_LEVELS = "$bmux", "$demux"  # of a RAM, which stay apart so that all depths share them
 
 
-class Copy(NamedTuple):
+class Placement(NamedTuple):
     """One place where a piece stands, by the nets of the whole logic."""
 
     part: str
@@ -31,7 +31,7 @@ class Piece(NamedTuple):
     operators: list[Operator]
     inputs: list[int]
     outputs: list[int]
-    copies: list[Copy]
+    copies: list[Placement]
 
 
 def pieces_of(logic: Logic) -> list[Piece]:
@@ -59,7 +59,7 @@ def pieces_of(logic: Logic) -> list[Piece]:
         )
         if outputs:
             piece = pieces.setdefault((wiring, tuple(ends[1])), Piece(renumbered, *ends, []))
-            piece.copies.append(Copy(members[0].part, inputs, outputs))
+            piece.copies.append(Placement(members[0].part, inputs, outputs))
     return list(pieces.values())
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from intradyne.core.signal import Array
-from intradyne.hardware.silicon.cells import Table
+from intradyne.hardware.silicon.cells import CellTable
 
 
 class PackedTables(NamedTuple):
@@ -15,9 +15,9 @@ class PackedTables(NamedTuple):
     grids: Array
 
     @staticmethod
-    def of(tables: Sequence[Table | None]) -> "PackedTables":
+    def of(tables: Sequence[CellTable | None]) -> "PackedTables":
         """A table that is missing gives 0."""
-        filled = [table or Table.constant(0) for table in tables]
+        filled = [table or CellTable.constant(0) for table in tables]
         sizes = np.array([table.values.shape for table in filled], np.int32)
         most = sizes.max() + 1
         axes, grids = np.zeros((len(filled), 2, most)), np.zeros((len(filled), most, most))

@@ -9,9 +9,8 @@ from intradyne.core.errors import InputError
 from intradyne.core.signal import Array
 from intradyne.hardware.language.design import Design
 from intradyne.hardware.language.formats import unsigned
-from intradyne.hardware.verilator.build import Ports, Program, compiled
+from intradyne.hardware.verilator.build import Ports, Program
 from intradyne.hardware.verilator.simulation import Bus, Simulation
-from intradyne.hardware.verilator.sources import Sources
 
 MOST_LATENCY = 1 << 16  # clocks
 
@@ -76,25 +75,6 @@ class PipelinedModule:
             clocks = max(end - self.given if self.given else self.taken - end, _FLUSH_CLOCKS)
             parts.append(self.run(filler(self.taken, clocks), clocks))
         return [np.concatenate(rows)[:owed] for rows in zip(*parts, strict=True)]
-
-
-def run_verilog(
-    verilog: str | Mapping[str, str],
-    design: Design,
-    inputs: Sequence[Array],
-    top: str | None = None,
-    parameters: Mapping[str, int | float] | None = None,
-) -> tuple[dict[str, Array], float]:
-    """Return the words at each output of a module, and the CPU seconds of its clocks.
-
-    `verilog` is one text, or several by their file names. It is compiled on first use, which the
-    seconds leave out. `design` gives only the ports and the settings' values. Each input has
-    (clocks, lanes) words. Zeros follow them, until each output has as many.
-    """
-    module = PipelinedModule(compiled(Sources.of(verilog), top, parameters), design)
-    parts = module.run(inputs, len(inputs[0])), module.flush(lambda *_: [0] * len(inputs))
-    words = map(np.concatenate, zip(*parts, strict=True))
-    return dict(zip(design.outputs, words, strict=True)), module.simulation.seconds
 
 
 def _buses(design: Design) -> tuple[dict[str, Bus], dict[str, Bus]]:

@@ -87,7 +87,7 @@ def _solve(
     return left == 0
 
 
-@kernel("bits")
+@kernel("bits", allocates=True)
 def decode(
     llrs: Array,
     received: Array,

@@ -207,7 +207,7 @@ def _parity(state: Array, starts: Array, members: Array, part: int) -> int:
     return total
 
 
-@kernel("out")
+@kernel("out", allocates=True)
 def encode(
     bits: Array,
     information: Array,

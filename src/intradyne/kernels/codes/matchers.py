@@ -14,7 +14,7 @@ _DIGIT = 32
 _MASK = (1 << _DIGIT) - 1
 
 
-@kernel("levels")
+@kernel("levels", allocates=True)
 def match_composition(bits: Array, composition: Array, levels: Array) -> None:
     """Read each row of bits as a number, and find the block whose interval holds it.
 
@@ -45,7 +45,7 @@ def match_composition(bits: Array, composition: Array, levels: Array) -> None:
                 width, read = 2 * width, read + 1
 
 
-@kernel("bits")
+@kernel("bits", allocates=True)
 def dematch_composition(levels: Array, composition: Array, bits: Array) -> None:
     """Add up the start of each block's interval, and round it up to the number that it holds."""
     size, length = bits.shape[1], levels.shape[1]
@@ -78,7 +78,7 @@ def dematch_composition(levels: Array, composition: Array, bits: Array) -> None:
             carry >>= 1
 
 
-@kernel("levels")
+@kernel("levels", allocates=True)
 def match_sphere(bits: Array, ways: Array, level_count: int, levels: Array) -> None:
     """Find the block of each index. `ways` is (amplitudes left, energy left, 32-bit digits)."""
     size, length, digits = bits.shape[1], levels.shape[1], ways.shape[2]
@@ -105,7 +105,7 @@ def match_sphere(bits: Array, ways: Array, level_count: int, levels: Array) -> N
             levels[block, place] = level
 
 
-@kernel("bits")
+@kernel("bits", allocates=True)
 def dematch_sphere(levels: Array, ways: Array, bits: Array) -> None:
     """Count the blocks that come before each."""
     size, length, digits = bits.shape[1], levels.shape[1], ways.shape[2]

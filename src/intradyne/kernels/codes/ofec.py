@@ -75,7 +75,7 @@ def encode(
                 frame[sent[u64(k)]] = held[u64(k)] < 0
 
 
-@kernel("rings", "extrinsics", "words", "scratch", "out")
+@kernel("rings", "extrinsics", "words", "scratch", "out", allocates=True)
 def decode(
     llrs: Array,
     scale: float,

@@ -68,7 +68,7 @@ def _value(terms: Array, first: int, stop: int, step: int, x: int, exp: Array, l
     return total
 
 
-@kernel("bits")
+@kernel("bits", allocates=True)
 def correct(
     remainders: Array,
     n: int,

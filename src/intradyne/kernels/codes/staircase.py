@@ -29,7 +29,7 @@ def _hand_on(columns: Array, word_of: Array, words: Array) -> None:
         columns[column] = 0
 
 
-@kernel("carried", "blocks")
+@kernel("carried", "blocks", allocates=True)
 def encode(left: Array, right: Array, word_of: Array, carried: Array, blocks: Array) -> None:
     """Fill in the parity columns. Here the checks are the parity bits that a bit sets.
 
@@ -69,7 +69,7 @@ def _locators(syndrome: int, exp: Array, log: Array, roots: Array) -> tuple[int,
     return exp[found[0] + scale] ^ s1, exp[found[1] + scale] ^ s1, exp[found[2] + scale] ^ s1
 
 
-@kernel("syndromes", "following", "bits")
+@kernel("syndromes", "following", "bits", allocates=True)
 def receive(
     llrs: Array, checks: Array, word_of: Array, syndromes: Array, following: Array, bits: Array
 ) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 
 from intradyne.core.signal import Array, Recording, Signal
 from intradyne.core.units import engineering, to_db
-from intradyne.operators.rails import traces
+from intradyne.operators.rails import to_rails
 from intradyne.operators.spectra import power_spectrum, running_median
 from intradyne.systems.base.decoded import Finding, trace_names
 
@@ -22,7 +22,7 @@ def check_traces(capture: Recording) -> list[Finding]:
     signal = capture.section(0, _PROBE)
     if not (signal.is_finite and signal.power and signal.length > 1000):
         return []
-    rows = (traces(signal.samples) if signal.is_complex else signal.samples).astype(float)
+    rows = to_rails(signal.samples).astype(float)
     named = dict(zip(trace_names(signal), rows, strict=True))
     dead = list(_dead(named))
     live = {name: row for name, row in named.items() if name not in {f.where for f in dead}}

@@ -11,6 +11,7 @@ import numpy as np
 from intradyne.core.errors import LockError
 from intradyne.core.signal import Array
 from intradyne.metrics.transmitter.eye import Eye
+from intradyne.modulation.geometry import slice_levels
 from intradyne.modulation.pam4_patterns import pam4_pattern
 
 DECIDED = "decided"
@@ -98,7 +99,7 @@ def _decided(eye: Eye) -> Array | None:
         output, centres = whitening @ spaced, np.arange(4.0)
         output = 1.5 + math.sqrt(1.25) * (output - output.mean())
         for _ in range(15):
-            levels = np.searchsorted((centres[1:] + centres[:-1]) / 2, output)
+            levels = slice_levels(output, centres)
             weights = least_squares(inputs, levels)
             output, counts = weights @ inputs, np.bincount(levels, minlength=4)
             centres = np.bincount(levels, output, 4) / np.maximum(counts, 1)
@@ -111,7 +112,7 @@ def _decided(eye: Eye) -> Array | None:
         return None
     _, weights, centres = best
     output = weights @ _inputs(eye, np.arange(len(eye.samples)))
-    levels = np.searchsorted((centres[1:] + centres[:-1]) / 2, output).astype(np.uint8)
+    levels = slice_levels(output, centres).astype(np.uint8)
     if np.mean(levels[1:] == levels[:-1]) > 0.45:
         return None  # This is no data, or the symbol rate is too high.
     # An equalizer can make four levels of NRZ, by adding half of one symbol to another.

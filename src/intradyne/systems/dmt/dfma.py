@@ -30,7 +30,7 @@ from intradyne.hardware.circuits.pon.onu import OnuCircuit
 from intradyne.hardware.circuits.pon.shaping import ShapingCircuit
 from intradyne.modulation.constellation import Constellation
 from intradyne.modulation.frames.dmt import MOST_BANDS, Channel, band_of
-from intradyne.operators.rails import traces
+from intradyne.operators.rails import to_rails
 from intradyne.systems.base.decodable import Reception
 from intradyne.systems.base.line import VARYING_LASER, has_varying_laser, nominal
 from intradyne.systems.base.line_checks import is_standard_band
@@ -204,7 +204,7 @@ class DfmaLink(ToneLink):
     ) -> Reception:
         """A capture with a row for each ONU, as `generate` writes, is added up first."""
         signal = capture.section(0)
-        rails = traces(signal.samples) if signal.is_complex else signal.samples
+        rails = to_rails(signal.samples)
         if len(rails) == len(self.onus):
             signal = signal.with_samples(rails.sum(axis=0))
         return super()._reception(signal, payload, dispersion)

@@ -42,7 +42,7 @@ class Received(NamedTuple):
     labels: Wire
     is_data: Wire
     schedule: Schedule
-    control: sync.Control
+    control: sync.FrameControl
 
 
 class BandProcessor(NamedTuple):
@@ -70,7 +70,7 @@ class BandProcessor(NamedTuple):
     def received(self, samples: Complex, channels: Wire) -> Received:
         arithmetic, word = self.arithmetic, Format(self.sample_bits)
         with part("control"):
-            control = sync.Control(self.frame, channels.lanes)
+            control = sync.FrameControl(self.frame, channels.lanes)
         with part("correlator"):
             repeat = sync.find_repeats(samples, control.schedule.period, self.rms, arithmetic)
         with part("fifo"):
@@ -125,7 +125,7 @@ class BandProcessor(NamedTuple):
         spacing = lattice_of(self.frame.formats[0]).spacing
         return math.floor(math.log2(0.41 * spacing * 2 ** (self.output_bits - 1))) - 1
 
-    def _centred(self, samples: Complex, control: sync.Control, channels: Wire) -> Complex:
+    def _centred(self, samples: Complex, control: sync.FrameControl, channels: Wire) -> Complex:
         """Take off the frequency offset, and move the band's tones to the FFT's lower half."""
         now, bits = control.schedule, self.twiddle_bits
         per_clock = round(2 ** (_OSCILLATOR_BITS + 4 - sync.FREQUENCY_FRACTION) / now.period)

@@ -86,7 +86,7 @@ def find_repeats(bands: Complex, period: int, rms: float, arithmetic: Arithmetic
     return Repeat(is_found, period - best.place, angle)
 
 
-class Control:
+class FrameControl:
     """The frame's counters, and each band's delay and frequency. `follow` closes its loop."""
 
     def __init__(self, frame: BandFrame, bands: int) -> None:

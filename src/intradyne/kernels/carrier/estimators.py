@@ -11,7 +11,7 @@ _CHUNK = 512
 _TURN = 2 * math.pi
 
 
-@kernel("real", "imaginary")
+@kernel("real", "imaginary", allocates=True)
 def raise_phases(
     pairs: Array,
     order: int,

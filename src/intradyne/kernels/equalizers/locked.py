@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
+from intradyne.kernels.carrier.estimators import nearest, phasor
 from intradyne.kernels.compiler import Array, f32, inline, kernel, u64
-from intradyne.kernels.equalizer import filter_pair, update_pair
-from intradyne.kernels.equalizer_layout import batch_for, stage, weight_index
-from intradyne.kernels.estimators import nearest, phasor
+from intradyne.kernels.equalizers.adaptive import filter_pair, update_pair
+from intradyne.kernels.equalizers.layout import batch_for, stage, weight_index
 from intradyne.kernels.vector import WIDE_LANES
 
 _SLIP_MEMORY = 8  # pilots
@@ -84,7 +84,7 @@ def _make_hermitian(inverse: Array) -> None:
             inverse[0, i, k], inverse[1, i, k] = inverse[0, k, i], -inverse[1, k, i]
 
 
-@kernel("staged", "weights", "offsets", "pending", "state", "inverse", "out")
+@kernel("staged", "weights", "offsets", "pending", "state", "inverse", "out", allocates=True)
 def adapt(
     samples: Array,
     first: int,
@@ -111,7 +111,7 @@ def adapt(
     rls: tuple[float, float],
     out: Array,
 ) -> None:
-    """Like `equalizer.adapt`, but toward `known` symbols, and where those are zero, `targets`.
+    """Like `adaptive.adapt`, but toward `known` symbols, and where those are zero, `targets`.
 
     `course` is the first symbol's place in `known`, and the direction. A row of `state` is the
     phase, its advance, and the pilots' average. With an `inverse` (real and imaginary parts) the
@@ -131,7 +131,8 @@ def adapt(
         for symbol in range(start, stop, block):
             window, count, active = (symbol - start) * hop, min(block, stop - symbol), 0
             for row in range(0, outputs, 2):
-                filter_pair(staged, window, hop, count, weights, offsets, row, fresh[row // 2])
+                at = row // 2 * fresh.shape[1]
+                filter_pair(staged, window, hop, count, weights, offsets, row, fresh, at)
             for row in range(outputs):
                 for k in range(count):
                     out[u64(row), u64(symbol + k)] = fresh[u64(row // 2), u64(2 * k + row % 2)]
@@ -155,7 +156,7 @@ def adapt(
                 for row in range(outputs):
                     state[row, 0] += direction * state[row, 1]
                 if is_known or decides:
-                    windows[u64(active)], active = window + k * hop, active + 1
+                    windows[u64(active)], active = k * hop, active + 1
                 place += direction
                 place = 0 if place == known.shape[1] else known.shape[1] - 1 if place < 0 else place
             for row in range(outputs if symbol >= hold else 0):
@@ -170,7 +171,7 @@ def adapt(
                 for row in range(0, outputs, 2):
                     update_pair(
                         staged,
-                        windows,
+                        (window, windows),
                         errors[row // 2],
                         active,
                         steps,

@@ -1,13 +1,14 @@
-"""The adaptive MIMO filter, with lanes over the taps. See `equalizer_layout` for its arrays."""
+"""The adaptive MIMO filter, with lanes over the taps. See `layout` for its arrays."""
 
 import numpy as np
 
+from intradyne.kernels.carrier.estimators import nearest
 from intradyne.kernels.compiler import Array, f32, inline, kernel, u64
-from intradyne.kernels.equalizer_layout import batch_for, stage
-from intradyne.kernels.estimators import nearest
+from intradyne.kernels.equalizers.layout import batch_for, stage
 from intradyne.kernels.vector import (
     WIDE_LANES,
     Lanes,
+    alternate_totals,
     conjugate,
     floor,
     four_totals,
@@ -20,6 +21,7 @@ from intradyne.kernels.vector import (
     maximum,
     minimum,
     multiply_add,
+    prefetch,
     real_part,
     store,
     store_alternate,
@@ -51,11 +53,13 @@ def _error(output: complex, table: Array, scale: float) -> complex:
 
 
 @inline
-def _block_errors(fresh: Array, count: int, table: Array, scale: float, errors: Array) -> None:
+def _block_errors(
+    fresh: Array, first: int, count: int, table: Array, scale: float, errors: Array
+) -> None:
     """`_error` for a block."""
     last, zero = f32(len(table) - 1), truncate(wide(0))
     for k in range(0, count, WIDE_LANES):
-        outputs = load_wide_pairs(fresh, k)
+        outputs = load_wide_pairs(fresh, first + k)
         real, imaginary = real_part(outputs), imaginary_part(outputs)
         if table.ndim == 1:
             power = minimum(real * real + imaginary * imaginary, last / scale)
@@ -71,6 +75,26 @@ def _block_errors(fresh: Array, count: int, table: Array, scale: float, errors: 
 
 
 @inline
+def _error_sums(errors: Array, count: int) -> tuple[complex, complex]:
+    """Return the sum of a block's errors, for each row of a pair."""
+    whole, sums = 2 * count & -(WIDE_LANES // 2), wide(f32(0))
+    for k in range(0, whole, WIDE_LANES // 2):
+        sums += load_wide(errors, k)
+    upper, lower = alternate_totals(sums)
+    for k in range(whole, 2 * count, 2):
+        upper, lower = upper + errors[u64(k)], lower + errors[u64(k + 1)]
+    return upper, lower
+
+
+@inline
+def _fetch(rows: Array, first: int, count: int) -> None:
+    """Ask for complex samples ahead of time. A batch would otherwise begin and end by waiting."""
+    for row in range(len(rows)):
+        for k in range(first, first + count, 8):
+            prefetch(rows, row * rows.shape[1] + k)
+
+
+@inline
 def filter_pair(
     staged: Array,
     window: int,
@@ -80,8 +104,12 @@ def filter_pair(
     offsets: Array,
     row: int,
     fresh: Array,
+    first: int,
 ) -> None:
-    """Write `count` outputs of a row and of the next, and maybe one more. A last row goes twice."""
+    """Write `count` outputs of a row and of the next, and maybe one more. A last row goes twice.
+
+    They go into `fresh` from its flat index `first` on.
+    """
     width, other = weights.shape[1] // 2, min(row + 1, len(weights) - 1)
     upper_offset = wide(offsets[u64(row)]) * f32(1 / WIDE_LANES)
     lower_offset = wide(offsets[u64(other)]) * f32(1 / WIDE_LANES)
@@ -95,7 +123,7 @@ def filter_pair(
             x, later = _load_window(staged, at), _load_window(staged, at + hop)
             a, b = multiply_add(upper, x, a), multiply_add(lower, x, b)
             c, d = multiply_add(upper, later, c), multiply_add(lower, later, d)
-        store(fresh, 2 * k, four_totals(a, b, c, d))
+        store(fresh, first + 2 * k, four_totals(a, b, c, d))
 
 
 @inline
@@ -110,7 +138,7 @@ def _apply(change: Lanes, weights: Array, index: int, pending: Array, slot: int)
 @inline
 def update_pair(
     staged: Array,
-    windows: Array,
+    windows: tuple[int, Array],
     errors: Array,
     count: int,
     steps: Array,
@@ -119,13 +147,17 @@ def update_pair(
     pending: Array,
     slot: int,
 ) -> None:
-    """Add the errors' gradient to two rows, or trade it for the one that waited in `pending`."""
+    """Add the errors' gradient to two rows, or trade it for the one that waited in `pending`.
+
+    `windows` is where the first symbol's starts, and how much later that of each error does.
+    """
     width, paired = steps.size, row + 1 < len(weights)
     for tap in range(0, width, 2 * WIDE_LANES):
         next_tap = min(tap + WIDE_LANES, width - WIDE_LANES)
         a = b = c = d = wide(0j)
         for k in range(count):
-            at, upper, lower = windows[u64(k)], errors[u64(2 * k)], errors[u64(2 * k + 1)]
+            at = windows[0] + windows[1][u64(k)]
+            upper, lower = errors[u64(2 * k)], errors[u64(2 * k + 1)]
             x, further = (
                 conjugate(_load_window(staged, at + tap)),
                 conjugate(_load_window(staged, at + next_tap)),
@@ -221,7 +253,7 @@ def adapt_each_symbol(
             _adapt_each_symbol(staged, hop, weights, steps, offsets, drift, row, rule, out, symbols)
 
 
-@kernel("staged", "weights", "offsets", "pending", "out")
+@kernel("staged", "weights", "offsets", "pending", "out", allocates=True)
 def adapt(
     samples: Array,
     first: int,
@@ -250,6 +282,8 @@ def adapt(
     batch = batch_for(staged, inputs, steps.size, stride) // block * block
     held = np.empty((outputs + 1, 2 * batch + WIDE_LANES), np.complex64)
     errors, windows = held[outputs], np.empty(block, np.int64)
+    for k in range(block):
+        windows[k] = k * hop
     for k in range(0, held.size - WIDE_LANES + 1, WIDE_LANES // 2):
         store(held, k, wide(f32(0)))
     for start in range(0, out.shape[1], batch):
@@ -257,19 +291,19 @@ def adapt(
         stop = min(start + batch, out.shape[1])
         for symbol in range(start, stop, block):
             window, count = (symbol - start) * hop, min(block, stop - symbol)
-            for k in range(count):
-                windows[u64(k)] = window + k * hop
+            _fetch(samples, first + (symbol + batch) * stride, count * stride)
+            _fetch(out, symbol, count)
             for row in range(0, outputs, 2):
-                fresh = held[row][2 * (symbol - start) :]
-                filter_pair(staged, window, hop, count, weights, offsets, row, fresh)
+                fresh = row * held.shape[1] + 2 * (symbol - start)
+                filter_pair(staged, window, hop, count, weights, offsets, row, held, fresh)
                 if symbol < hold:
                     continue
-                _block_errors(fresh, 2 * count, table, f32(table_scale), errors)
-                update_pair(staged, windows, errors, count, steps, weights, row, pending, slot)
+                _block_errors(held, fresh, 2 * count, table, f32(table_scale), errors)
+                update_pair(
+                    staged, (window, windows), errors, count, steps, weights, row, pending, slot
+                )
                 if staged.ndim == 1:
-                    upper = lower = complex(f32(0), f32(0))
-                    for k in range(count):
-                        upper, lower = upper + errors[u64(2 * k)], lower + errors[u64(2 * k + 1)]
+                    upper, lower = _error_sums(errors, count)
                     offsets[u64(row)] += drift * upper
                     if row + 1 < outputs:
                         offsets[u64(row + 1)] += drift * lower

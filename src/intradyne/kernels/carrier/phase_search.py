@@ -32,7 +32,7 @@ _CHUNK = 64
 def _limits(shape: Array) -> tuple[float, float]:
     """Return the outer levels. A loop that stores anything would read them anew in each round."""
     if shape.ndim == 0:
-        return -shape[()], shape[()] + f32(1)
+        return -f32(shape[()]), f32(shape[()]) + f32(1)
     if shape.ndim == 1:
         return shape[0], shape[1]
     return f32(0), f32(len(shape) - 1)
@@ -85,7 +85,7 @@ def _vertex(rows: Array, first: int, best: int, count: int, cyclic: bool) -> flo
     return result
 
 
-@kernel("out")
+@kernel("out", allocates=True)
 def search(
     samples: Array,
     phasors: Array,

@@ -3,8 +3,8 @@
 import numpy as np
 
 from intradyne.kernels.compiler import Array, f32, inline, kernel
-from intradyne.kernels.convolution import Plan, convolve
 from intradyne.kernels.elementary import cos_sin
+from intradyne.kernels.fourier.convolution import Plan, convolve
 from intradyne.kernels.vector import (
     WIDE_LANES,
     floor,
@@ -50,7 +50,7 @@ def _kerr(work: Array, turns_per_watt: float) -> None:
             )
 
 
-@kernel("work", "responses")
+@kernel("work", "responses", allocates=True)
 def propagate(
     work: Array, tables: Plan, turns: Array, lengths: Array, kerr: Array, responses: Array
 ) -> None:

@@ -5,7 +5,7 @@ import numpy as np
 from intradyne.kernels.compiler import Array, f32, kernel, u64
 
 
-@kernel("weights", "past", "out")
+@kernel("weights", "past", "out", allocates=True)
 def equalize(
     samples: Array,
     stride: int,

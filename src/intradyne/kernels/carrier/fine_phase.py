@@ -76,7 +76,7 @@ def _triangle(values: Array, start: int, count: int, side: int, work: Array, out
     _box(once, side, count, out)
 
 
-@kernel("out")
+@kernel("out", allocates=True)
 def average(across: Array, along: Array, side: int, out: Array) -> float:
     """Write the ratio of the two rows' triangular sums, which leave out each symbol's own term.
 

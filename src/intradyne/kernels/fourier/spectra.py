@@ -1,7 +1,7 @@
 """Spectra of windowed blocks, by the forward half of the fast convolution."""
 
 from intradyne.kernels.compiler import Array, f32, inline, kernel, u64
-from intradyne.kernels.convolution import Plan, transform
+from intradyne.kernels.fourier.convolution import Plan, transform
 from intradyne.kernels.vector import (
     WIDE_LANES,
     imaginary_part,

@@ -25,7 +25,7 @@ def duobinary(z: Array, level: float, out: Array) -> None:
         state = (survivors >> state) & 1
 
 
-@kernel("out")
+@kernel("out", allocates=True)
 def any_levels(z: Array, levels: Array, penalties: Array, a: float, out: Array) -> None:
     """Write the index of each level on the path of least squared distance and penalties."""
     count = levels.size
@@ -50,7 +50,7 @@ def any_levels(z: Array, levels: Array, penalties: Array, a: float, out: Array) 
         state = survivors[u64(k), u64(state)]
 
 
-@kernel("out")
+@kernel("out", allocates=True)
 def reduced_state(z: Array, levels: Array, taps: Array, states: int, out: Array) -> None:
     """Decide behind any response that starts with 1, which is silent ahead of z[0].
 

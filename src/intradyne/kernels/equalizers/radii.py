@@ -31,7 +31,7 @@ def power_moments(rows: Array, out: Array) -> None:
             out[row, 1] += squares
 
 
-@kernel()
+@kernel(allocates=True)
 def likeliest_row(pairs: Array, scale: float, log_densities: Array) -> int:
     """Return which row of ln P(cell) fits the symbols best.
 
@@ -60,7 +60,7 @@ def _rails(pairs: Array, first: int, rails: Array) -> float:
     return float(energy) + 1e-30
 
 
-@kernel()
+@kernel(allocates=True)
 def shared_power(early: Array, late: Array, first: int, last: int, least: float) -> float:
     """Return the sum of those |correlation|² above `least`, from lag `first` to `last`.
 

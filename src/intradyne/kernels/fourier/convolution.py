@@ -29,6 +29,7 @@ from intradyne.kernels.vector import (
 
 SMALLEST_SIZE = 64
 _FLOATS = 2 * WIDE_LANES  # in one complex vector
+_MOST_FETCHED = 2**14
 _LEAF = 256  # vectors that stay in the first-level cache
 
 
@@ -310,7 +311,9 @@ def overlap_save(
                     value = pairs[u64(2 * (source + lane) + part)] if inside else f32(0)
                     work[u64(2 * k + part * WIDE_LANES + lane)] = value
         following = max(first + done + size - 3 * margin, 0)
-        convolve(work, tables, response, (pairs[2 * following :], out[2 * done :]))
+        # What a long block fetched ahead would only push the block itself out of the cache.
+        soon = (pairs[2 * following :], out[2 * done :])
+        convolve(work, tables, response, soon if size <= _MOST_FETCHED else (response, work))
         stop = margin + min(size - 2 * margin, wanted - done)
         for k in range(margin & -WIDE_LANES, stop, WIDE_LANES):
             target = done - margin + k
