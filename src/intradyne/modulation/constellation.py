@@ -80,7 +80,7 @@ class Constellation(Model):
             raise InputError("give either a name or custom_points")
         if self.entropy and self.probabilities is not None:
             raise InputError("give either an entropy or probabilities, and not both")
-        _geometry(self)
+        _ = self.geometry
         return self
 
     @classmethod
@@ -103,7 +103,7 @@ class Constellation(Model):
     @property
     def geometry(self) -> Geometry:
         """The decision regions, rings and symmetry of the points, as receivers use them."""
-        return _geometry(self)
+        return _geometry(self.name or self.custom_points, self.entropy, self.probabilities)
 
     @property
     def points(self) -> Array:
@@ -234,11 +234,13 @@ class Constellation(Model):
 
 
 @lru_cache(maxsize=64)
-def _geometry(constellation: Constellation) -> Geometry:
-    name, entropy = constellation.name, constellation.entropy
-    points = named_points(name) if name else np.array(constellation.custom_points)
-    if constellation.probabilities is not None:
-        return Geometry(points, _own_priors(points, np.array(constellation.probabilities)))
+def _geometry(
+    given: str | tuple[complex, ...], entropy: float | None, probabilities: tuple[float, ...] | None
+) -> Geometry:
+    """It takes a constellation's fields, which are much quicker to compare than the whole."""
+    points = named_points(given) if isinstance(given, str) else np.array(given)
+    if probabilities is not None:
+        return Geometry(points, _own_priors(points, np.array(probabilities)))
     uniform = np.full(len(points), 1 / len(points))
     return Geometry(points, uniform if entropy is None else _maxwell_boltzmann(points, entropy))
 

@@ -167,7 +167,7 @@ class AdaptiveFilter:
         target = rule.radii if rule.radii.size else rule.targets, rule.scale, out
         if block == 1 and not self._pending.size:
             arguments: Any = (*shared, *target)
-            kernels.equalizers.adaptive.adapt_each_symbol(*arguments)
+            kernels.equalizers.each_symbol.adapt_each_symbol(*arguments)
         else:
             arguments = (*shared, block, self._pending, self._slot, *target)
             kernels.equalizers.adaptive.adapt(*arguments)

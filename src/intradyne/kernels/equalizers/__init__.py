@@ -6,6 +6,7 @@ from intradyne.kernels import on_first_use
 
 if TYPE_CHECKING:
     from intradyne.kernels.equalizers import adaptive as adaptive
+    from intradyne.kernels.equalizers import each_symbol as each_symbol
     from intradyne.kernels.equalizers import feedback as feedback
     from intradyne.kernels.equalizers import layout as layout
     from intradyne.kernels.equalizers import locked as locked

@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from intradyne.kernels.carrier.estimators import nearest
 from intradyne.kernels.compiler import Array, f32, inline, kernel, u64
-from intradyne.kernels.equalizers.layout import batch_for, stage
+from intradyne.kernels.equalizers.layout import batch_for, load_window, stage
 from intradyne.kernels.vector import (
     WIDE_LANES,
     Lanes,
@@ -15,7 +14,6 @@ from intradyne.kernels.vector import (
     imaginary_part,
     load_wide,
     load_wide_pairs,
-    load_wide_rails,
     load_wide_split,
     look_up,
     maximum,
@@ -27,36 +25,15 @@ from intradyne.kernels.vector import (
     store_alternate,
     store_pairs,
     truncate,
-    two_totals,
     wide,
 )
-
-
-@inline
-def _load_window(staged: Array, at: int) -> Lanes:
-    if staged.ndim == 1:
-        return load_wide(staged, at)
-    return load_wide_rails(staged, at)
-
-
-@inline
-def _error(output: complex, table: Array, scale: float) -> complex:
-    """Look the target up: a squared radius by the output's power, or a point by its position."""
-    real, imaginary = output.real, output.imag
-    if table.ndim == 1:
-        power = real * real + imaginary * imaginary
-        # Clamped as an integer, since a diverged filter's NaN must not become an address.
-        cell = min(u64(np.int64(power * scale)), u64(table.size - 1))
-        pull = table[cell] - min(power, f32(table.size - 1) / scale)
-        return complex(pull * real, pull * imaginary)
-    return nearest(output, table, scale) - output
 
 
 @inline
 def _block_errors(
     fresh: Array, first: int, count: int, table: Array, scale: float, errors: Array
 ) -> None:
-    """`_error` for a block."""
+    """Look the targets up: a squared radius by an output's power, or a point by its position."""
     last, zero = f32(len(table) - 1), truncate(wide(0))
     for k in range(0, count, WIDE_LANES):
         outputs = load_wide_pairs(fresh, first + k)
@@ -120,7 +97,7 @@ def filter_pair(
             upper = load_wide_split(weights, 2 * (width * row + tap))
             lower = load_wide_split(weights, 2 * (width * other + tap))
             at = window + k * hop + tap
-            x, later = _load_window(staged, at), _load_window(staged, at + hop)
+            x, later = load_window(staged, at), load_window(staged, at + hop)
             a, b = multiply_add(upper, x, a), multiply_add(lower, x, b)
             c, d = multiply_add(upper, later, c), multiply_add(lower, later, d)
         store(fresh, first + 2 * k, four_totals(a, b, c, d))
@@ -159,8 +136,8 @@ def update_pair(
             at = windows[0] + windows[1][u64(k)]
             upper, lower = errors[u64(2 * k)], errors[u64(2 * k + 1)]
             x, further = (
-                conjugate(_load_window(staged, at + tap)),
-                conjugate(_load_window(staged, at + next_tap)),
+                conjugate(load_window(staged, at + tap)),
+                conjugate(load_window(staged, at + next_tap)),
             )
             a, b = multiply_add(upper, x, a), multiply_add(lower, x, b)
             c, d = multiply_add(upper, further, c), multiply_add(lower, further, d)
@@ -173,84 +150,6 @@ def update_pair(
             _apply(c * step, weights, index, pending, slot)
             if paired:
                 _apply(d * step, weights, index + 2 * width, pending, slot)
-
-
-@inline
-def _adapt_each_symbol(
-    staged: Array,
-    hop: int,
-    weights: Array,
-    steps: Array,
-    offsets: Array,
-    drift: float,
-    row: int,
-    rule: tuple[Array, float],
-    out: Array,
-    symbols: tuple[int, int, int],
-) -> None:
-    """Adapt a pair after every symbol, without waiting for the update that comes just before.
-
-    That one adds to an output its error times the product of the two windows. So the weights may
-    lag by one update, and only this sum lies between one error and the next.
-    """
-    width, other = steps.size, min(row + 1, len(weights) - 1)
-    upper_offset, lower_offset = offsets[u64(row)], offsets[u64(other)]
-    upper_due = lower_due = upper_error = lower_error = complex(f32(0), f32(0))
-    start, hold, stop = symbols
-    due = before = window = 0
-    # Two passes more than there are symbols, for the last updates.
-    for symbol in range(start, stop + 2):
-        a = b = overlap = wide(0j)
-        for tap in range(0, width, WIDE_LANES):
-            step, x = load_wide(steps, tap), _load_window(staged, window + tap)
-            old = conjugate(_load_window(staged, due + tap) * step)
-            first, second = 2 * (width * row + tap), 2 * (width * other + tap)
-            upper = multiply_add(upper_due, old, load_wide_split(weights, first))
-            lower = multiply_add(lower_due, old, load_wide_split(weights, second))
-            store(weights, first, upper)
-            store(weights, second, lower)
-            a, b = multiply_add(upper, x, a), multiply_add(lower, x, b)
-            overlap += conjugate(_load_window(staged, before + tap) * step) * x
-        upper_due, lower_due = upper_error, lower_error
-        upper_error = lower_error = complex(f32(0), f32(0))
-        if staged.ndim == 1:
-            upper_offset += drift * upper_due
-            lower_offset += drift * lower_due
-        if symbol < stop:
-            (upper_sum, lower_sum), shared = two_totals(a, b), two_totals(overlap, overlap)[0]
-            upper_output = upper_sum + upper_offset + upper_due * shared
-            lower_output = lower_sum + lower_offset + lower_due * shared
-            out[u64(row), u64(symbol)], out[u64(other), u64(symbol)] = upper_output, lower_output
-            if symbol >= hold:
-                upper_error, lower_error = _error(upper_output, *rule), _error(lower_output, *rule)
-        due, before, window = before, window, window + hop
-    offsets[u64(row)], offsets[u64(other)] = upper_offset, lower_offset
-
-
-@kernel("staged", "weights", "offsets", "out")
-def adapt_each_symbol(
-    samples: Array,
-    first: int,
-    stride: int,
-    staged: Array,
-    weights: Array,
-    steps: Array,
-    offsets: Array,
-    offset_step: float,
-    hold: int,
-    table: Array,
-    table_scale: float,
-    out: Array,
-) -> None:
-    """`adapt` with blocks of one symbol and no latency."""
-    inputs = len(samples) * (2 if staged.ndim == 1 else 1)
-    reach, hop, drift = staged.shape[-1] // inputs, stride * inputs, f32(offset_step)
-    batch, rule = batch_for(staged, inputs, steps.size, stride), (table, f32(table_scale))
-    for start in range(0, out.shape[1], batch):
-        stage(samples, first + start * stride, reach, staged.ndim == 1, staged)
-        symbols = start, hold, min(start + batch, out.shape[1])
-        for row in range(0, len(weights), 2):
-            _adapt_each_symbol(staged, hop, weights, steps, offsets, drift, row, rule, out, symbols)
 
 
 @kernel("staged", "weights", "offsets", "pending", "out", allocates=True)

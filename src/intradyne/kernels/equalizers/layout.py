@@ -14,10 +14,13 @@ import numpy as np
 from intradyne.kernels.compiler import Array, aligned_zeros, f32, inline, kernel, u64
 from intradyne.kernels.vector import (
     WIDE_LANES,
+    Lanes,
     imaginary_part,
     join,
     keep_small,
+    load_wide,
     load_wide_pairs,
+    load_wide_rails,
     real_part,
     store,
     store_fours,
@@ -40,6 +43,13 @@ def batch_for(staged: Array, inputs: int, width: int, stride: int) -> int:
     """Return for how many symbols `staging` has made room."""
     symbols: int = (staged.shape[-1] // inputs - width // inputs - 1) // stride - 2
     return symbols
+
+
+@inline
+def load_window(staged: Array, at: int) -> Lanes:
+    if staged.ndim == 1:
+        return load_wide(staged, at)
+    return load_wide_rails(staged, at)
 
 
 @inline
