@@ -34,9 +34,10 @@ def test_a_trial_gives_what_it_gave(name):
         # move the SNR by about 0.05 dB.
         count, ratio = 2, 0.003
         if then.get("corrections"):
-            # A receiver that tunes itself by tables and thresholds makes more of that rounding:
-            # up to half of what other noise would do. The capture has nothing but rounding.
-            count, ratio = 2 + math.sqrt(errors) / 2, 0.5 if link.kind == "capture" else 0.025
+            # In a receiver that tunes itself, rounding can tip a choice, such as one more sweep.
+            # Over 900 lanes at both vector widths, that moved a count by up to 0.93 of its standard
+            # deviation, and the SNR by up to 0.024 dB. The capture has nothing but rounding.
+            count, ratio = 2 + math.sqrt(errors), 0.5 if link.kind == "capture" else 0.025
         expected = [bits, pytest.approx(errors, abs=count), pytest.approx(snr_db, abs=ratio)]
         assert now["lanes"][lane] == expected
 
