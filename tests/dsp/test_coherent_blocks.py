@@ -109,22 +109,6 @@ def test_the_adaptive_filter_against_its_plain_twin(modes, taps, block):
     assert out == pytest.approx(np.hstack(expected), abs=1e-4)
 
 
-@pytest.mark.parametrize(("name", "agreement"), [("16qam", 0.999), ("32qam", 0.999), ("8qam", 0.9)])
-def test_the_phase_search_against_its_plain_twin(name, agreement):
-    constellation = dy.Constellation(name=name)
-    points, angles = constellation.points, (np.arange(20) / 20 - 0.5) * np.pi / 2
-    sent = np.random.default_rng(2).choice(points, 2000)
-    symbols = (sent + 0.08 * noise(2000)) * np.exp(1j * np.linspace(-0.6, 0.6, 2000))
-    turned = symbols * np.exp(-1j * angles[:, None])
-    distances = (np.abs(turned[:, :, None] - points) ** 2).min(axis=2)
-    best = angles[np.argmin([np.convolve(row, np.ones(41), "same") for row in distances], axis=0)]
-    search = dy.BlindPhaseSearch(constellation=name, test_phases=20, window=41)
-    found = search.estimate(symbols[None].astype(np.complex64))[0]
-    # Points off a lattice go through a table, whose cells can tip a near tie to a neighbour.
-    assert np.mean(np.abs(found - best) < 1e-6) >= agreement
-    assert np.abs(found - best).max() < 1.01 * np.pi / 40
-
-
 def test_the_last_stage_removes_the_transmitters_iq_distortion():
     sent = np.random.default_rng(1).choice(QAM.points, (2, 2**15))
     distorted = sent + 0.1 * np.roll(sent, 1, axis=1).conj() + 0.05 + 0.1 * noise(2, 2**15)

@@ -174,12 +174,6 @@ def truncate(e: Emitter, a: Any) -> Any:
     return e.builder.fptosi(a, ir.VectorType(INT, a.type.count))
 
 
-@operation(lanes_of("i32"))
-def masked_bits(e: Emitter, a: Any, mask: Any) -> Any:
-    """Return the bits of real lanes that integer lanes let through."""
-    return e.builder.and_(e.builder.bitcast(a, mask.type), mask)
-
-
 def _bits(e: Emitter, a: Any) -> tuple[Any, Callable[[int], Any]]:
     """Return the bits of real lanes, and what makes a constant to go with them."""
     integers = ir.VectorType(INT, a.type.count)
@@ -230,13 +224,6 @@ def multiply_add(e: Emitter, a: Any, b: Any, c: Any) -> Any:
 @operation(widest, spread=LANES)
 def minimum(e: Emitter, a: Any, b: Any) -> Any:
     return e.pick("<", a, b)
-
-
-@operation(widest, spread=LANES)
-def positive_minimum(e: Emitter, a: Any, b: Any) -> Any:
-    """Compare reals that aren't negative as integers, for which a core has more units."""
-    integers = (e.builder.bitcast(each, ir.VectorType(INT, a.type.count)) for each in (a, b))
-    return e.builder.bitcast(e.pick("<", *integers), a.type)
 
 
 @operation(widest, spread=LANES)

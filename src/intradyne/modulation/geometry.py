@@ -11,7 +11,7 @@ from intradyne.core.signal import Array, as_complex, floats
 from intradyne.modulation.formats import gray_grid
 from intradyne.theory.awgn import Awgn
 
-_TABLE_SIDE = 256
+_TABLE_SIDE = 256  # The phase search finds a cell by one byte for each axis.
 _CHUNK_VALUES = 2**16
 
 

@@ -9,7 +9,7 @@ from pydantic import Field
 from intradyne import kernels
 from intradyne.core.cost import ADD, COMPARE, COMPLEX_MULTIPLY, MULTIPLY, Cost, storage
 from intradyne.core.quantities import Angle, Count, OddCount
-from intradyne.core.signal import Array, Layout, Signal, as_complex
+from intradyne.core.signal import Array, Layout, Signal, as_complex, floats
 from intradyne.core.stream import Context, Step
 from intradyne.dsp.carrier.frame_aided import FrameAided
 from intradyne.dsp.carrier.phase import Estimator, PhaseEstimator, Window
@@ -17,7 +17,6 @@ from intradyne.dsp.carrier.trellis_phase import TrellisPhase
 from intradyne.dsp.edges import EdgeAware
 
 _USUAL_WINDOW, _USUAL_SMOOTHING = 129, 65
-_CEILING = 2.0  # squared spacings; an outlier counts for no more
 
 
 class BlindPhaseSearch(PhaseEstimator, FrameAided, EdgeAware):
@@ -78,26 +77,23 @@ class BlindPhaseSearch(PhaseEstimator, FrameAided, EdgeAware):
         geometry, count = self.constellation.geometry, self._count
         whole = 2 * math.pi / geometry.symmetry
         span = min(self.span or whole, whole)
+        step, centre = span / count, (count - (span < whole)) / 2
+        kernel = kernels.carrier.phase_search
         # Repeats of the last phase fill the lanes. They never win, as ties go to the first.
-        steps = np.minimum(np.arange(count + -count % kernels.vector.WIDE_LANES), count - 1)
-        angles = (((steps + 0.5 * (span < whole)) / count - 0.5) * span).astype(np.float32)
+        indices = np.minimum(np.arange(count + -count % kernels.vector.WIDE_LANES), count - 1)
+        phasors = kernel.phasors_of((indices - centre) * step)
         if geometry.lattice:
-            long, short, spacing = geometry.lattice
-            levels = long - 1 if long == short else (long - 1, short - 1)
-            scale, shape = 1 / spacing, np.array(levels, np.float32)
+            shape, scale, unit = kernel.lattice_target(*geometry.lattice)
         else:
-            scale, shape = geometry.table_scale, geometry.distance_table
-        phasors = np.array([np.cos(angles), np.sin(angles)]) * np.float32(scale * gain)
+            shape, scale, unit = kernel.table_target(geometry.distance_table, geometry.table_scale)
         # Modes that share an estimate take turns in one row, whose windows are that much longer.
         shared = len(symbols) if self.joint else 1
         rows = as_complex(symbols.T.reshape(1, -1) if self.joint else symbols)
         windows = shared * self._window, shared * self.hop, shared * (self.hop + self.reach)
-        parabola = count * self.interpolate, span / count, span == whole
+        grid = phasors, (step, centre), windows, (count * self.interpolate, span == whole)
         phase = np.empty((len(rows), -(-symbols.shape[1] // self.hop)), np.float32)
-        for row, out in zip(rows, phase, strict=True):
-            kernels.carrier.phase_search.search(
-                row, phasors, angles, windows, parabola, shape, _CEILING, out
-            )
+        for row, out in zip(floats(rows), phase, strict=True):
+            kernel.search(row, *grid, shape, scale * gain, unit, out)
         return phase
 
     def estimate_cost(self) -> Cost:

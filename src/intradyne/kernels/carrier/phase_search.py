@@ -1,76 +1,90 @@
 """Blind phase search, with lanes over the test phases.
 
-Distances are integers, so the running sums are exact however long the record is. Their low bits
-hold the phase's index, so the best phase is a plain minimum.
+It works on 16-bit samples, and distances are integers, so the running sums are exact however long
+the record is. With the phase's index in a sum's low bits, the best phase is a plain minimum.
 """
+
+import math
+from typing import NamedTuple
 
 import numpy as np
 
+from intradyne.kernels.carrier import iq_words
+from intradyne.kernels.carrier.iq_words import FULL_SCALE, paired, repeated, with_bits
 from intradyne.kernels.compiler import Array, f32, i32, inline, kernel, scratch, u64
 from intradyne.kernels.vector import (
     WIDE_LANES,
     Lanes,
-    absolute,
-    float_as_bits,
-    floor,
     gather,
     load_wide,
     lowest_of_rows,
-    masked_bits,
     maximum,
     minimum,
-    positive_minimum,
     rounded,
     store,
     truncate,
 )
 
 _CHUNK = 64
+_CEILING = 2  # squared spacings; an outlier counts for no more
+_TABLE_UNIT = 2**12
+
+
+class Target(NamedTuple):
+    """A constellation in the kernel's numbers."""
+
+    shape: Array
+    """Numba compiles only the branch that its `ndim` selects. With 0 it is the last level of square
+    QAM. With 1 it holds those of cross QAM, which is a rectangle once it is folded into an octant.
+    With 2 it is a table of squared distances, in spacings."""
+    scale: float
+    """From a symbol to its 16 bits, which the rotation halves."""
+    unit: int
+    """The integer distance between neighbouring points, a power of two."""
+
+
+def lattice_target(long: int, short: int, spacing: float) -> Target:
+    # Clipping changes nothing this far out, where a sample is an outlier at every phase.
+    reach = math.hypot(long - 0.5, short - 0.5) + math.sqrt(_CEILING)
+    unit = 1 << int(math.log2(FULL_SCALE / 2 / reach))
+    last = np.array(long if long == short else (long, short))
+    return Target(np.array(last * unit - unit // 2), 2 * unit / spacing, unit)
+
+
+def table_target(table: Array, cells_per_amplitude: float) -> Target:
+    return Target(table, 2 * iq_words.CELL * cells_per_amplitude, _TABLE_UNIT)
+
+
+def phasors_of(angles: Array) -> Array:
+    """Return two rows of words: what a sample's I multiplies, and the negative of its Q's."""
+    cosine, sine = np.rint(FULL_SCALE * np.array([np.cos(angles), np.sin(angles)]))
+    words = np.empty((2, len(angles), 2), np.int16)
+    words[0, :, 0], words[0, :, 1], words[1, :, 0], words[1, :, 1] = cosine, -sine, -sine, -cosine
+    return words.view(np.int32)[..., 0]
 
 
 @inline
-def _limits(shape: Array) -> tuple[float, float]:
-    """Return the outer levels. A loop that stores anything would read them anew in each round."""
-    if shape.ndim == 0:
-        return -f32(shape[()]), f32(shape[()]) + f32(1)
-    if shape.ndim == 1:
-        return shape[0], shape[1]
-    return f32(0), f32(len(shape) - 1)
-
-
-@inline
-def _distance(
-    sample: complex,
-    phasor: tuple[Lanes, Lanes],
-    shape: Array,
-    limits: tuple[float, float],
-    base: float,
-) -> Lanes:
-    """Return `base` plus the squared distance from the rotated sample to the nearest point.
-
-    Numba compiles only the branch that the `ndim` of `shape` selects. With 0 it is the last level
-    of square QAM, at unit spacing. With 1 it holds those of cross QAM, which is a rectangle once it
-    is folded into an octant. With 2 it is a table of squared distances.
-    """
-    cosine, sine = phasor
-    if shape.ndim == 0:
-        # Half a spacing further on, the points are whole numbers.
-        i = cosine * sample.real + (sine * sample.imag + 0.5)
-        q = cosine * sample.imag + (0.5 - sine * sample.real)
-        i -= rounded(minimum(maximum(i, limits[0]), limits[1]))
-        q -= rounded(minimum(maximum(q, limits[0]), limits[1]))
-        return i * i + (q * q + base)
-    i = cosine * sample.real + sine * sample.imag
-    q = cosine * sample.imag - sine * sample.real
+def _last_levels(shape: Array) -> Lanes:
     if shape.ndim == 2:
-        side = shape.shape[0]
-        row = floor(minimum(maximum(i + side / 2, limits[0]), limits[1]))
-        column = minimum(maximum(q + side / 2, limits[0]), limits[1])
-        return gather(shape, truncate(row * side + floor(column))) + base
-    long, short = maximum(absolute(i), absolute(q)), minimum(absolute(i), absolute(q))
-    long -= positive_minimum(floor(long), limits[0]) + 0.5
-    short -= positive_minimum(floor(short), limits[1]) + 0.5
-    return long * long + (short * short + base)
+        return repeated(0)
+    if shape.ndim == 1:
+        return paired(repeated(shape[0]), repeated(shape[1]))
+    return paired(repeated(shape[()]), repeated(shape[()]))
+
+
+@inline
+def _distance(turned: Lanes, shape: Array, unit: int, last: Lanes) -> Lanes:
+    """Return the squared distance to the nearest point."""
+    if shape.ndim == 2:
+        squared = minimum(gather(shape, iq_words.cell(turned)), _CEILING)
+        return truncate(squared * (unit * unit))
+    turned = iq_words.into_quadrant(turned)
+    if shape.ndim == 1:
+        turned = iq_words.greater_first(turned)
+    whole, half = repeated(-unit), repeated(unit // 2)
+    nearest = with_bits(turned, paired(whole, whole), paired(half, half))
+    squared = iq_words.squared_distance(turned, iq_words.at_most(nearest, last))
+    return minimum(squared, repeated(_CEILING * unit * unit))
 
 
 @inline
@@ -85,70 +99,83 @@ def _vertex(rows: Array, first: int, best: int, count: int, cyclic: bool) -> flo
     return result
 
 
+@inline
+def _quantize(pairs: Array, first: int, scale: float, tail: Array, chunk: Array) -> None:
+    """Fill a word with each I and each Q from `first` on. Zeros follow the samples."""
+    inside = first + 2 * _CHUNK <= pairs.size
+    if not inside:
+        for k in range(2 * _CHUNK):
+            tail[k] = 0
+        for k in range(pairs.size - first):
+            tail[k] = pairs[u64(first + k)]
+    for k in range(0, 2 * _CHUNK, WIDE_LANES):
+        parts = (load_wide(pairs, first + k) if inside else load_wide(tail, k)) * scale
+        whole = truncate(rounded(minimum(maximum(parts, -FULL_SCALE), FULL_SCALE)))
+        store(chunk, k, paired(whole, whole))
+
+
 @kernel("out", allocates=True)
 def search(
-    samples: Array,
+    pairs: Array,
     phasors: Array,
-    angles: Array,
+    angles: tuple[float, float],
     windows: tuple[int, int, int],
-    parabola: tuple[int, float, bool],
+    parabola: tuple[int, bool],
     shape: Array,
-    ceiling: float,
+    scale: float,
+    unit: int,
     out: Array,
 ) -> None:
-    """Write, for each window, the angle whose phasor fits it best.
+    """Write, for each window of a row of complex pairs, the angle whose phasor fits it best.
 
+    `phasors` fill whole wide lanes. `angles` is their step, and the index at which it would be 0.
     `windows` is their length, their distance, and where the first one ends. `parabola` is how many
-    angles differ (or 0, not to interpolate), their step, and whether they close a circle.
-
-    `phasors` is (cosine and sine, whole wide lanes), scaled to the constellation's `shape`.
-    Distances above `ceiling` count as `ceiling`.
+    angles differ (or 0, not to interpolate), and whether they close a circle. `shape`, `scale` and
+    `unit` are those of a `Target`.
     """
-    count, (window, hop, end), (distinct, step, cyclic) = phasors.shape[1], windows, parabola
-    slots, base = 16, f32(2)
+    count, step, centre = phasors.shape[1], f32(angles[0]), f32(angles[1])
+    (window, hop, end), (distinct, cyclic) = windows, parabola
+    slots, dropped, last, done = 16, 0, _last_levels(shape), 0
     while slots < count:
         slots *= 2
-    # Added to a power of two, a distance is an integer in the float's low bits. The high bits are
-    # the same in all, and cancel from the running sums.
-    while base < ceiling or (window + 2) * ceiling * 2**23 >= 2**31 * base:
-        base *= f32(2)
-    top, limits = f32(ceiling) + base, _limits(shape)
-    history, sums = scratch(window * count).view(i32), np.empty(count + WIDE_LANES, i32)
-    for index in range(history.size):
-        history[index] = float_as_bits(base)
-    for index in range(sums.size):
-        sums[index] = index if index < count else -slots
-    mask, done = load_wide(sums, count), 0
-    chunk, winners = np.empty(_CHUNK, np.complex64), np.empty(_CHUNK, i32)
-    kept = scratch(_CHUNK * count).view(i32)
+    # Distances lose as many bits as would let a window's sum overflow.
+    while window * (_CEILING * unit * unit >> dropped) >= 2**31:
+        dropped += 1
+    history, kept = scratch(window * count).view(i32), scratch(_CHUNK * count).view(i32)
+    sums, indices = scratch(count).view(i32), np.empty(count, i32)
+    for index in range(count):
+        indices[index] = index
+    tail, chunk, winners = scratch(2 * _CHUNK), np.empty(2 * _CHUNK, i32), np.empty(_CHUNK, i32)
     length = end + (out.size - 1) * hop
     for start in range(0, length, _CHUNK):
-        # Zeros follow the samples. They are copied one by one only at the end.
-        given = min(max(samples.size - start, 0), _CHUNK)
-        for k in range(0, given - WIDE_LANES // 2 + 1, WIDE_LANES // 2):
-            store(chunk, k, load_wide(samples, start + k))
-        for k in range(given - given % (WIDE_LANES // 2), _CHUNK):
-            chunk[u64(k)] = samples[u64(start + k)] if k < given else np.complex64(0)
+        _quantize(pairs, 2 * start, scale, tail, chunk)
         for lane in range(0, count, WIDE_LANES):
-            phasor = load_wide(phasors, lane), load_wide(phasors, count + lane)
-            running, oldest = load_wide(sums, lane), start % window
-            k = 0
+            running, labels = load_wide(sums, lane), load_wide(indices, lane)
+            k, oldest = 0, start % window
             while k < _CHUNK:
                 run, at = min(_CHUNK - k, window - oldest), lane * window + oldest * WIDE_LANES
                 for each in range(run):
-                    squared = _distance(chunk[u64(k + each)], phasor, shape, limits, base)
-                    distance = masked_bits(positive_minimum(squared, top), mask)
+                    i, q = chunk[u64(2 * (k + each))], chunk[u64(2 * (k + each) + 1)]
+                    # If these were read ahead of the loop, LLVM would multiply them as 32 bits.
+                    for_i, for_q = load_wide(phasors, lane), load_wide(phasors, count + lane)
+                    turned = iq_words.difference_of_products(repeated(i), for_i, repeated(q), for_q)
+                    squared = _distance(turned, shape, unit, last)
+                    distance = iq_words.shifted_down(squared, repeated(dropped))
                     running += distance - load_wide(history, at + each * WIDE_LANES)
                     store(history, at + each * WIDE_LANES, distance)
-                    store(kept, (k + each) * count + lane, running)
+                    labelled = with_bits(running, repeated(-slots), labels)
+                    store(kept, (k + each) * count + lane, labelled)
                 k, oldest = k + run, 0
             store(sums, lane, running)
         for k in range(0, _CHUNK, WIDE_LANES):
             store(winners, k, lowest_of_rows(kept, k * count, count))
-        first, stop = end - 1 - start, min(_CHUNK, length - start)
-        for k in range(first, stop, hop):
-            out[u64(done)] = angles[u64(winners[u64(k)] & (slots - 1))]
-            end, done = end + hop, done + 1
-        for k in range(first, stop if distinct else first, hop):
+        first = end - 1 - start
+        ended = max(min(_CHUNK, length - start) - first + hop - 1, 0) // hop
+        for each in range(ended):
+            best = i32(winners[u64(first + each * hop)] & (slots - 1))
+            out[u64(done + each)] = (f32(best) - centre) * step
+        for each in range(ended if distinct else 0):
+            k = first + each * hop
             vertex = _vertex(kept, k * count, winners[u64(k)] & (slots - 1), distinct, cyclic)
-            out[u64(done - (end - 1 - start - k) // hop)] += f32(step) * vertex
+            out[u64(done + each)] += step * vertex
+        end, done = end + ended * hop, done + ended
