@@ -2,6 +2,7 @@ import re
 
 import intradyne as dy
 from intradyne.papers.carrier import _CELLS
+from intradyne.papers.tools.phase_survey import ESTIMATORS, Scenario, _changes
 
 
 def test_every_claim_holds_and_none_is_too_good():
@@ -20,3 +21,11 @@ def test_every_claim_holds_and_none_is_too_good():
         )
         assert float(losses[0]) <= float(losses[1]) <= float(losses[0]) + 0.11
         assert int(costs[0]) >= int(costs[1]) >= int(costs[2])
+
+
+def test_only_estimators_that_need_pilots_get_a_frame():
+    """The phase search can use a frame too, but as a blind estimator it must not pay for one."""
+    setting = Scenario("16qam", 1e-5)
+    for name, offered in ESTIMATORS.items():
+        link = setting.link(15, 4096).replace(**_changes(next(iter(offered(setting, 64)))))
+        assert (link.frame is not None) == name.startswith("pilots"), name

@@ -223,7 +223,8 @@ def _windows(setting: Scenario, quick: bool) -> Sequence[int]:
 
 
 def _changes(receiver: Receiver) -> dict[str, Any]:
-    framing = {"frame": _PILOTS} if "frame" in receiver[0].link_fields() else {}
+    needs_frame = receiver[0].link_fields().get("frame", False)
+    framing = {"frame": _PILOTS} if needs_frame else {}
     return {**framing, "receiver": list(receiver)}
 
 
