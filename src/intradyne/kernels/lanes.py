@@ -15,7 +15,6 @@ from numba.extending import intrinsic, lower_builtin, models, register_model, ty
 LANES = 8
 
 INT = ir.IntType(32)
-_REAL_IR = ir.VectorType(ir.FloatType(), LANES)
 _FLAGS = ("contract", "nsz", "nnan", "ninf")
 
 
@@ -72,7 +71,10 @@ class Emitter:
             )
             return tuple(self._repeat(part, each, count) for each in (number.real, number.imag))
         single = self.context.cast(self.builder, value, kind, types.float32)
-        first = self.builder.insert_element(ir.Constant(_REAL_IR, None), single, INT(0))
+        return self.broadcast(single, count)
+
+    def broadcast(self, scalar: Any, count: int) -> Any:
+        first = self.builder.insert_element(ir.VectorType(scalar.type, count)(None), scalar, INT(0))
         return self.shuffle(first, first, [0] * count)
 
     def shuffle(self, a: Any, b: Any, order: Iterable[int]) -> Any:
@@ -116,7 +118,7 @@ class Emitter:
         return self.builder.fneg(a, flags=_FLAGS)
 
     def pick(self, comparison: str, a: Any, b: Any) -> Any:
-        integer = a.type.element == INT
+        integer = isinstance(a.type.element, ir.IntType)
         compare = self.builder.icmp_signed if integer else self.builder.fcmp_ordered
         return self.builder.select(compare(comparison, a, b), a, b)
 

@@ -74,8 +74,7 @@ def load_wide_labels(e: Emitter, labels: Any, index: Any, shift: Any, mask: Any)
     builder, words = e.builder, ir.VectorType(ir.IntType(16), WIDE_LANES)
     lanes = builder.load(e.pointer(labels, index, 0, words), align=2)
     for apply, scalar in ((builder.lshr, shift), (builder.and_, mask)):
-        first = builder.insert_element(words(None), builder.trunc(scalar, words.element), INT(0))
-        lanes = apply(lanes, e.shuffle(first, first, [0] * WIDE_LANES))
+        lanes = apply(lanes, e.broadcast(builder.trunc(scalar, words.element), WIDE_LANES))
     return builder.uitofp(lanes, ir.VectorType(ir.FloatType(), WIDE_LANES))
 
 

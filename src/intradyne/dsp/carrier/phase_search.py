@@ -90,10 +90,12 @@ class BlindPhaseSearch(PhaseEstimator, FrameAided, EdgeAware):
         shared = len(symbols) if self.joint else 1
         rows = as_complex(symbols.T.reshape(1, -1) if self.joint else symbols)
         windows = shared * self._window, shared * self.hop, shared * (self.hop + self.reach)
-        grid = phasors, (step, centre), windows, (count * self.interpolate, span == whole)
+        parabola = count * self.interpolate, span == whole
         phase = np.empty((len(rows), -(-symbols.shape[1] // self.hop)), np.float32)
         for row, out in zip(floats(rows), phase, strict=True):
-            kernel.search(row, *grid, shape, scale * gain, unit, out)
+            kernel.search(
+                row, phasors, (step, centre), windows, parabola, shape, scale * gain, unit, out
+            )
         return phase
 
     def estimate_cost(self) -> Cost:

@@ -25,10 +25,6 @@ def _words(e: Emitter, halves: Any) -> Any:
     return e.builder.bitcast(halves, _WORDS_IR)
 
 
-def _pick(e: Emitter, comparison: str, a: Any, b: Any) -> Any:
-    return e.builder.select(e.builder.icmp_signed(comparison, a, b), a, b)
-
-
 def _products(e: Emitter, a: Any, b: Any) -> Any:
     return e.builder.mul(*(e.builder.sext(_halves(e, each), _PRODUCTS_IR) for each in (a, b)))
 
@@ -36,8 +32,7 @@ def _products(e: Emitter, a: Any, b: Any) -> Any:
 @operation(_WORDS)
 def repeated(e: Emitter, integer: Any) -> Any:
     """Copy a whole word into every lane."""
-    first = e.builder.insert_element(_WORDS_IR(None), e.builder.trunc(integer, INT), INT(0))
-    return e.shuffle(first, first, [0] * WIDE_LANES)
+    return e.broadcast(e.builder.trunc(integer, INT), WIDE_LANES)
 
 
 @operation(_WORDS)
@@ -59,13 +54,13 @@ def difference_of_products(e: Emitter, a: Any, b: Any, c: Any, d: Any) -> Any:
 @operation(_WORDS)
 def into_quadrant(e: Emitter, a: Any) -> Any:
     halves = _halves(e, a)
-    return _words(e, _pick(e, ">", halves, e.builder.neg(halves)))
+    return _words(e, e.pick(">", halves, e.builder.neg(halves)))
 
 
 @operation(_WORDS)
 def greater_first(e: Emitter, a: Any) -> Any:
     halves = _halves(e, a)
-    greater, lesser = (_pick(e, each, halves, e.partner(halves, 1)) for each in "><")
+    greater, lesser = (e.pick(each, halves, e.partner(halves, 1)) for each in "><")
     return _words(e, e.shuffle(greater, lesser, (k + k % 2 * _HALVES for k in range(_HALVES))))
 
 
@@ -77,7 +72,7 @@ def with_bits(e: Emitter, a: Any, kept: Any, added: Any) -> Any:
 
 @operation(_WORDS)
 def at_most(e: Emitter, a: Any, limits: Any) -> Any:
-    return _words(e, _pick(e, "<", _halves(e, a), _halves(e, limits)))
+    return _words(e, e.pick("<", _halves(e, a), _halves(e, limits)))
 
 
 @operation(_WORDS)
@@ -99,7 +94,7 @@ def cell(e: Emitter, a: Any) -> Any:
     """Return the flat index in a table of 256 by 256 cells, which is centred on 0."""
     cells = e.builder.ashr(_halves(e, a), _HALVES_IR([CELL.bit_length() - 1] * _HALVES))
     cells = e.builder.add(cells, _HALVES_IR([128] * _HALVES))
-    cells = _pick(e, "<", _pick(e, ">", cells, _HALVES_IR(None)), _HALVES_IR([255] * _HALVES))
+    cells = e.pick("<", e.pick(">", cells, _HALVES_IR(None)), _HALVES_IR([255] * _HALVES))
     # A word's bytes go from I, 0, Q, 0 to Q, I, 0, 0.
     octets = e.builder.bitcast(cells, ir.VectorType(ir.IntType(8), 4 * WIDE_LANES))
     order = (4 * lane + k for lane in range(WIDE_LANES) for k in (2, 0, 1, 3))

@@ -39,8 +39,7 @@ def _lanes(e: Emitter, value: Any) -> Any:
     """Return lanes as they are, and an integer of 16 bits or more copied into each."""
     if value.type == _VECTOR:
         return value
-    first = e.builder.insert_element(_VECTOR(None), e.builder.trunc(value, _VECTOR.element), INT(0))
-    return e.shuffle(first, first, [0] * LANES)
+    return e.broadcast(e.builder.trunc(value, _VECTOR.element), LANES)
 
 
 def _row(e: Emitter, array: Any, row: Any, offset: int = 0) -> Any:
@@ -71,18 +70,14 @@ def copy_crossed(e: Emitter, source: Any, first: Any, target: Any, place: Any) -
         e.builder.store(value, _row(e, target, place, row), align=2)
 
 
-def _pick(e: Emitter, comparison: str, a: Any, b: Any) -> Any:
-    return e.builder.select(e.builder.icmp_signed(comparison, a, b), a, b)
-
-
 @operation(_SHORTS)
 def minimum(e: Emitter, a: Any, b: Any) -> Any:
-    return _pick(e, "<", a, _lanes(e, b))
+    return e.pick("<", a, _lanes(e, b))
 
 
 @operation(_SHORTS)
 def absolute(e: Emitter, a: Any) -> Any:
-    return _pick(e, ">", a, e.builder.sub(_VECTOR(None), a))
+    return e.pick(">", a, e.builder.sub(_VECTOR(None), a))
 
 
 @operation(_SHORTS)
@@ -112,8 +107,8 @@ def insert(e: Emitter, kept: Any, value: Any) -> Any:
     """Add a value to the lowest ones of each lane, which are in rising order."""
     result = []
     for old in cgutils.unpack_tuple(e.builder, kept):
-        result.append(_pick(e, "<", old, value))
-        value = _pick(e, ">", old, value)
+        result.append(e.pick("<", old, value))
+        value = e.pick(">", old, value)
     return tuple(result)
 
 
