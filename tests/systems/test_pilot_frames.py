@@ -62,8 +62,8 @@ def test_slips_are_repaired_by_pilots_and_bounded_by_differential_coding():
     repaired = dy.Result.of(slipping_link([repair], frame={}).trial())
     coded = dy.Result.of(slipping_link([], differential=True).trial())
     assert plain.slips == coded.slips > 10
-    # The slips are a random walk: over 300 seeds the BER is 0.28, with a deviation of 0.04.
-    assert plain.ber > 0.1
+    # The slips are a random walk, so one trial's BER of 0.28 has a deviation of 0.04.
+    assert np.mean([dy.Result.of(slipping_link([]).trial(seed)).ber for seed in range(8)]) > 0.2
     assert repaired.ber < 1.3 * plain.ber_without_slips
     assert coded.ber < 1.8 * plain.ber_without_slips
 
